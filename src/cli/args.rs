@@ -1,0 +1,257 @@
+//! The command line. The help, the completions and the man page all come from these definitions.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum, ValueHint};
+
+use crate::compare::Outcome;
+use crate::options::{Algorithm, Reader, World};
+
+const INPUT_HELP: &str = "Bitcode, textual IR or C; also folders, @lists, LTO objects, archives, compile_commands.json, or - for stdin. Together they are one program";
+
+const EXAMPLES: &str = "\
+Examples:
+  steens-llvm file.c                              compile, analyse and report
+  clang -g -c -emit-llvm file.c && steens-llvm file.bc
+  steens-llvm build/ --format json -o out.json    a whole project
+  steens-llvm query file.c --points-to main:p     ask by source name
+  steens-llvm why file.c main:p main:q            why the two may alias
+  steens-llvm suite tests/ --format junit         check and compare each test, for CI
+
+Exit status: 0 fine; 1 a finding; 2 bad usage or input.";
+
+const NAMES: &str = "\
+Name a pointer as function:variable, global, file.c:LINE[:COL] or function:%value.
+A variable means the pointer that it holds; '&name' means its own storage.";
+
+/// Points-to and alias analysis for C, on LLVM bitcode. "No alias" is never wrong.
+#[derive(Parser)]
+#[command(name = "steens-llvm", after_help = EXAMPLES, subcommand_negates_reqs = true, arg_required_else_help = true, max_term_width = 110)]
+#[command(override_usage = "steens-llvm [OPTIONS] <INPUT>...\n       steens-llvm <COMMAND> [OPTIONS] <INPUT>...")]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Option<Command>,
+    #[command(flatten)]
+    pub report: Report,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args)]
+pub struct Inputs {
+    #[arg(value_name = "INPUT", required = true, help = INPUT_HELP, value_hint = ValueHint::AnyPath)]
+    pub paths: Vec<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Report {
+    #[command(flatten)]
+    pub inputs: Inputs,
+    /// Show only this function, and the classes that it can reach
+    #[arg(long, value_name = "NAME")]
+    pub function: Vec<String>,
+    /// Print this in place of the report
+    #[arg(long, value_name = "WHAT", conflicts_with = "function")]
+    pub emit: Option<Emit>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Emit {
+    /// The program in Steensgaard's statements, each with its origin
+    Constraints,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Format {
+    Text,
+    Json,
+    /// For the report and callgraph
+    Dot,
+    /// For the report: one page to browse
+    Html,
+    /// For leaks
+    Sarif,
+    /// For suite
+    Junit,
+    /// For suite
+    Markdown,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Common options")]
+pub struct Common {
+    /// The form of the output [default: text]
+    #[arg(long, global = true)]
+    pub format: Option<Format>,
+    /// Write to this file, whole or not at all, in place of stdout
+    #[arg(short, long, global = true, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    /// How hard to look [default: steensgaard]
+    #[arg(long, global = true)]
+    pub analysis: Option<Algorithm>,
+    /// Who may call into the program
+    #[arg(long, global = true, default_value = "auto")]
+    pub world: World,
+    /// A function besides main that is called from outside a closed world
+    #[arg(long, global = true, value_name = "NAME")]
+    pub entry: Vec<String>,
+    /// Models of your own library functions
+    #[arg(long, global = true, value_name = "FILE")]
+    pub models: Vec<PathBuf>,
+    /// Fall back to steensgaard if refined or andersen takes longer
+    #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds)]
+    pub time_limit: Option<Duration>,
+    /// Treat an input that cannot be read as unseen code
+    #[arg(long, global = true)]
+    pub keep_going: bool,
+    /// The compiler for C inputs [default: one that this build can read]
+    #[arg(long, global = true, value_name = "PATH", value_hint = ValueHint::CommandName)]
+    pub clang: Option<PathBuf>,
+    /// Flags for the compiler, after -g -O0
+    #[arg(long, global = true, value_name = "FLAGS", allow_hyphen_values = true)]
+    pub cflags: Vec<String>,
+    /// The crate that reads modules [default: llvm-ir, where the build has it]
+    #[arg(long, global = true)]
+    pub reader: Option<Reader>,
+    /// How many files or tests at once [default: one for each core]
+    #[arg(short, long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=512))]
+    pub jobs: Option<u16>,
+    /// Log each stage to stderr; twice for more (RUST_LOG works too)
+    #[arg(short, long, global = true, action = ArgAction::Count)]
+    pub verbose: u8,
+}
+
+fn seconds(text: &str) -> Result<Duration, String> {
+    let (number, scale) = text.strip_suffix("ms").map_or((text.trim_end_matches('s'), 1.0), |number| (number, 0.001));
+    number
+        .parse()
+        .ok()
+        .and_then(|number: f64| Duration::try_from_secs_f64(number * scale).ok())
+        .ok_or_else(|| "expected seconds, such as 30 or 0.5".into())
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Check the alias assertions (MAYALIAS, NOALIAS, ...) in the program
+    Check {
+        #[command(flatten)]
+        inputs: Inputs,
+        /// Do not fail on a NOALIAS that is answered "may"
+        #[arg(long)]
+        allow_imprecise: bool,
+    },
+    /// Compare with LLVM's own alias analysis
+    Compare {
+        #[command(flatten)]
+        inputs: Inputs,
+        /// LLVM's analyses, as opt's -aa-pipeline takes them
+        #[arg(long, value_name = "PIPELINE", default_value = "default")]
+        aa_pipeline: String,
+        /// List the pairs, by outcome: all of them, or those named
+        #[arg(long, value_name = "OUTCOME", num_args = 0..=1, require_equals = true, value_delimiter = ',')]
+        pairs: Option<Vec<Outcome>>,
+    },
+    /// Check and compare each test program on its own, for CI
+    Suite(Suite),
+    /// Write the IR with the classes as metadata: bitcode if the output ends in .bc, else text
+    Annotate {
+        /// One module
+        #[arg(value_hint = ValueHint::FilePath)]
+        input: PathBuf,
+        /// Add !alias.scope and !noalias too, for LLVM's optimiser
+        #[arg(long)]
+        scopes: bool,
+    },
+    /// Run the program, and hold the result against its real addresses
+    Validate {
+        #[command(flatten)]
+        inputs: Inputs,
+        /// A flag for the linker, such as -lz
+        #[arg(long, value_name = "FLAG", allow_hyphen_values = true)]
+        link: Vec<OsString>,
+        /// The program's arguments. It gets our stdin; its stdout goes to stderr, unless -o takes our result
+        #[arg(last = true, value_name = "ARGS")]
+        arguments: Vec<OsString>,
+    },
+    /// Ask about pointers by their source names
+    #[command(after_help = NAMES)]
+    Query {
+        #[command(flatten)]
+        inputs: Inputs,
+        #[command(flatten)]
+        question: Query,
+    },
+    /// Show the statements that make two pointers alias
+    #[command(after_help = NAMES, override_usage = "steens-llvm why [OPTIONS] <INPUT>... <A> <B>")]
+    Why {
+        /// The inputs, then the two pointers
+        #[arg(value_name = "INPUT... A B", required = true, value_hint = ValueHint::AnyPath)]
+        words: Vec<OsString>,
+    },
+    /// List the direct and indirect calls
+    Callgraph(Inputs),
+    /// Show the sizes of the classes, what merged the largest, and the time of each stage
+    Stats(Inputs),
+    /// List the allocation sites that are never freed (which is not every leak)
+    Leaks {
+        #[command(flatten)]
+        inputs: Inputs,
+        /// Exit with 1 if there is any
+        #[arg(long)]
+        fail: bool,
+    },
+    /// Print the completion script for a shell
+    Completions { shell: clap_complete::Shell },
+    /// Print the man page
+    Man,
+}
+
+#[derive(Args)]
+pub struct Suite {
+    /// Folders of .c, .ll and .bc tests, or single tests
+    #[arg(value_name = "DIR", required = true, value_hint = ValueHint::DirPath)]
+    pub folders: Vec<PathBuf>,
+    /// Run each test too, as validate does
+    #[arg(long)]
+    pub validate: bool,
+    /// A flag for the linker, such as -lz
+    #[arg(long, value_name = "FLAG", allow_hyphen_values = true, requires = "validate")]
+    pub link: Vec<OsString>,
+    /// Do not fail on a NOALIAS that is answered "may"
+    #[arg(long)]
+    pub allow_imprecise: bool,
+    /// LLVM's analyses, as opt's -aa-pipeline takes them
+    #[arg(long, value_name = "PIPELINE", default_value = "default")]
+    pub aa_pipeline: String,
+    /// The most time for one test
+    #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = seconds)]
+    pub timeout: Duration,
+    /// Fail where precision is below this file's
+    #[arg(long, value_name = "FILE")]
+    pub baseline: Option<PathBuf>,
+    /// Write the precision of this run to a file
+    #[arg(long, value_name = "FILE")]
+    pub save_baseline: Option<PathBuf>,
+}
+
+#[derive(Args)]
+#[group(required = true, multiple = false)]
+pub struct Query {
+    /// The objects that A may point to
+    #[arg(long, value_name = "A")]
+    pub points_to: Option<String>,
+    /// Whether A and B may point into the same object
+    #[arg(long, num_args = 2, value_names = ["A", "B"], action = ArgAction::Set)]
+    pub alias: Option<Vec<String>>,
+    /// The named pointers that may alias A
+    #[arg(long, value_name = "A")]
+    pub aliases_of: Option<String>,
+    /// The stores and calls that may write what A points to
+    #[arg(long, value_name = "A")]
+    pub writers: Option<String>,
+    /// The loads and calls that may read what A points to
+    #[arg(long, value_name = "A")]
+    pub readers: Option<String>,
+}

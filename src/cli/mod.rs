@@ -1,0 +1,65 @@
+//! The command: arguments in, logs and an exit status out.
+
+mod args;
+mod commands;
+mod sink;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::{CommandFactory, FromArgMatches};
+use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::EnvFilter;
+use tracing_subscriber::fmt::format::{FmtSpan, Writer};
+use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
+use tracing_subscriber::registry::LookupSpan;
+
+use self::args::Cli;
+use crate::error::Error;
+use crate::process::{cleanup, pool};
+
+fn definition() -> clap::Command {
+    let version: &str = format!("{} (LLVM {})", env!("CARGO_PKG_VERSION"), crate::llvm::version()).leak();
+    Cli::command().version(version)
+}
+
+pub fn main() -> ExitCode {
+    let cli = Cli::from_arg_matches(&definition().get_matches()).unwrap_or_else(|error| error.exit());
+    start_logging(cli.common.verbose);
+    cleanup::on_interrupt();
+    std::panic::set_hook(Box::new(|panic| tracing::debug!("{panic}")));
+    let outcome = std::panic::catch_unwind(|| commands::run(cli));
+    match outcome.unwrap_or_else(|panic| {
+        Err(Error::new(format_args!("internal error, please report it: {}", pool::panic_text(&*panic))))
+    }) {
+        Ok(found_something) => ExitCode::from(u8::from(found_something)),
+        Err(error) => {
+            drop(writeln!(std::io::stderr(), "steens-llvm: {error}"));
+            ExitCode::from(2)
+        }
+    }
+}
+
+fn start_logging(verbose: u8) {
+    let level = ["warn", "info", "debug"][usize::from(verbose.min(2))];
+    let from_environment = EnvFilter::try_from_default_env().ok().filter(|_| verbose == 0);
+    let builder = tracing_subscriber::fmt().with_env_filter(from_environment.unwrap_or_else(|| EnvFilter::new(level)));
+    builder
+        .with_writer(std::io::stderr)
+        .log_internal_errors(false)
+        .with_span_events(FmtSpan::CLOSE)
+        .event_format(Lines)
+        .init();
+}
+
+/// `steens-llvm: warning: text`, or with the stage in place of "warning".
+struct Lines;
+
+impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'static> FormatEvent<S, N> for Lines {
+    fn format_event(&self, context: &FmtContext<'_, S, N>, mut out: Writer<'_>, event: &Event<'_>) -> std::fmt::Result {
+        let stage = context.event_scope().and_then(|mut scope| scope.next()).map_or("note", |span| span.name());
+        write!(out, "steens-llvm: {}: ", if *event.metadata().level() <= Level::WARN { "warning" } else { stage })?;
+        context.format_fields(out.by_ref(), event)?;
+        writeln!(out)
+    }
+}

@@ -1,0 +1,173 @@
+//! `compare`: our answers against LLVM's own, on the pairs of accesses that `opt -passes=aa-eval` asks about.
+//!
+//! The pairs go by one row at a time and are only counted. Those to be listed wait in temporary files.
+
+pub mod show;
+
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+
+use borsh::{BorshDeserialize, BorshSerialize};
+use clap::ValueEnum;
+use rustc_hash::FxHashMap;
+
+use crate::analysis::Analysis;
+use crate::error::{Error, InFile, Result};
+use crate::form::listing::SiteId;
+use crate::form::program::FunctionId;
+use crate::llvm::{IrModule, LlvmAnswer};
+use crate::load;
+use crate::solution::Access;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Outcome {
+    /// LLVM says must or partial, and we say no
+    Contradiction,
+    /// LLVM says may, and we say no
+    Gained,
+    /// LLVM says no, and we say may
+    Lost,
+    /// Both say no
+    BothNo,
+    /// Neither says no
+    NeitherNo,
+}
+
+impl Outcome {
+    fn of(llvm: LlvmAnswer, may: bool) -> Self {
+        match (llvm, may) {
+            (LlvmAnswer::No, false) => Self::BothNo,
+            (LlvmAnswer::No, true) => Self::Lost,
+            (LlvmAnswer::May, false) => Self::Gained,
+            (_, false) => Self::Contradiction,
+            (_, true) => Self::NeitherNo,
+        }
+    }
+}
+
+/// Pairs by LLVM's answer (no, may, partial, must) and by ours (no, may).
+#[derive(Clone, Copy, Debug, Default, BorshSerialize, BorshDeserialize)]
+pub struct Counts(pub [[u64; 2]; 4]);
+
+impl Counts {
+    pub fn add(&mut self, other: &Self) {
+        self.0.as_flattened_mut().iter_mut().zip(other.0.as_flattened()).for_each(|(ours, theirs)| *ours += theirs);
+    }
+
+    pub fn pairs(&self) -> u64 {
+        self.0.as_flattened().iter().sum()
+    }
+
+    pub fn llvm(&self, answer: LlvmAnswer) -> u64 {
+        self.0[answer as usize].iter().sum()
+    }
+
+    pub fn our_no(&self) -> u64 {
+        self.0.iter().map(|row| row[0]).sum()
+    }
+
+    pub fn gained(&self) -> u64 {
+        self.0[LlvmAnswer::May as usize][0]
+    }
+
+    pub fn contradictions(&self) -> u64 {
+        self.our_no() - self.gained() - self.0[LlvmAnswer::No as usize][0]
+    }
+}
+
+/// Two accesses, and LLVM's answer.
+#[derive(Clone, Copy, BorshSerialize, BorshDeserialize)]
+pub struct Pair {
+    pub sites: [SiteId; 2],
+    pub llvm: u8,
+}
+
+#[derive(Default)]
+pub struct Comparison {
+    pub total: Counts,
+    pub functions: Vec<(FunctionId, Counts)>,
+    lists: Vec<(Outcome, File)>,
+}
+
+fn bad_pipeline(cause: String) -> Error {
+    Error::new(format_args!("--aa-pipeline: {cause}"))
+}
+
+pub fn check_pipeline(pipeline: &str) -> Result<()> {
+    let context = inkwell::context::Context::create();
+    IrModule::of(&context.create_module("empty")).alias_pairs(pipeline, &mut |_, _, _| true).map_err(bad_pipeline)
+}
+
+impl Comparison {
+    /// Contradictions are always listed, besides the `listed` outcomes.
+    pub fn run(analysis: &Analysis, pipeline: &str, listed: &[Outcome]) -> Result<Self> {
+        let _span = tracing::info_span!("compare").entered();
+        let mut comparison = Self::default();
+        for &outcome in Outcome::value_variants()
+            .iter()
+            .filter(|outcome| **outcome == Outcome::Contradiction || listed.contains(outcome))
+        {
+            comparison.lists.push((outcome, tempfile::tempfile().in_file(std::env::temp_dir().display())?));
+        }
+        for (index, source) in analysis.inputs.sources.iter().enumerate() {
+            let functions =
+                load::with_module(source, |module| comparison.module(analysis, index, IrModule::of(module), pipeline))?;
+            comparison.functions.extend(functions);
+        }
+        comparison.functions.iter().for_each(|(_, counts)| comparison.total.add(counts));
+        Ok(comparison)
+    }
+
+    fn module(
+        &self,
+        analysis: &Analysis,
+        index: usize,
+        module: IrModule<'_>,
+        pipeline: &str,
+    ) -> Result<Vec<(FunctionId, Counts)>> {
+        let Analysis { program, solution, .. } = analysis;
+        let mut lists: [Option<BufWriter<&File>>; 5] = Default::default();
+        self.lists.iter().for_each(|(outcome, file)| lists[*outcome as usize] = Some(BufWriter::new(file)));
+        let (mut functions, mut written) = (Vec::<(FunctionId, Counts)>::new(), Ok(()));
+        // Of the function at hand: its accesses, each with its kind; and an example of each kind.
+        let (mut accesses, mut kinds, mut examples) =
+            (Vec::<(SiteId, usize)>::new(), FxHashMap::default(), Vec::<Access>::new());
+        let mut row = |body: usize, at: usize, answers: &[LlvmAnswer]| {
+            let Some(function) = program.body_in(index, body) else { return true };
+            if answers.is_empty() {
+                (accesses, kinds, examples) = Default::default();
+                functions.push((function, Counts::default()));
+            }
+            let site = SiteId(program.functions[function].sites.start + at as u32);
+            let access = Access { pointer: program.sites[site].operand, size: program.sites[site].size };
+            let ours: Vec<bool> = examples.iter().map(|&other| solution.may_alias(access, other)).collect();
+            let counts = &mut functions.last_mut().expect("a function's first row is empty").1;
+            for (&llvm, &(other, kind)) in answers.iter().zip(&accesses) {
+                counts.0[llvm as usize][usize::from(ours[kind])] += 1;
+                if let Some(list) = &mut lists[Outcome::of(llvm, ours[kind]) as usize]
+                    && written.is_ok()
+                {
+                    written = Pair { sites: [other, site], llvm: llvm as u8 }.serialize(list);
+                }
+            }
+            let kind = *kinds.entry(solution.key(access)).or_insert_with(|| {
+                examples.push(access);
+                examples.len() - 1
+            });
+            accesses.push((site, kind));
+            written.is_ok()
+        };
+        module.alias_pairs(pipeline, &mut row).map_err(bad_pipeline)?;
+        written
+            .and_then(|()| lists.iter_mut().flatten().try_for_each(Write::flush))
+            .in_file(std::env::temp_dir().display())?;
+        Ok(functions)
+    }
+
+    /// The pairs of one listed outcome.
+    pub fn pairs(&self, outcome: Outcome) -> io::Result<impl Iterator<Item = Pair>> {
+        let mut file = self.lists.iter().find(|list| list.0 == outcome).map(|list| io::BufReader::new(&list.1));
+        file.as_mut().map(io::Seek::rewind).transpose()?;
+        Ok(std::iter::from_fn(move || Pair::deserialize_reader(file.as_mut()?).ok()))
+    }
+}

@@ -1,0 +1,156 @@
+//! The analysis of a module that is already in memory, for the LLVM plugin. It is no part of the stable interface.
+
+use std::io::{self, Write};
+use std::sync::OnceLock;
+
+use clap::ValueEnum;
+pub use inkwell::llvm_sys::prelude::{LLVMModuleRef, LLVMValueRef};
+
+use crate::analysis::Analysis;
+use crate::error::{Error, Result};
+use crate::form::constraints::{UNSIZED, ValueId};
+use crate::form::listing::{SiteId, Yields};
+use crate::input::Inputs;
+use crate::link::{self, LinkInput};
+use crate::llvm::{IrModule, Kind, Value};
+use crate::models::Models;
+use crate::options::{Algorithm, Options, World};
+use crate::solution::Access;
+use crate::solution::effects::Footprints;
+use crate::{output, process, read, rewrite, translate};
+
+pub struct Embedded {
+    analysis: Analysis,
+    footprints: OnceLock<Footprints>,
+}
+
+/// What a value of the module is to the analysis: its id as a pointer, or 0; and its site if it is a call.
+pub struct Known {
+    pub value: LLVMValueRef,
+    pub pointer: u32,
+    pub call: Option<u32>,
+}
+
+/// From the texts of the plugin's options, each of which may be empty. The world is open unless one says otherwise.
+pub fn options(world: &str, analysis: &str, models: &str) -> Result<Options> {
+    fn choose<T: ValueEnum>(what: &str, text: &str, default: T) -> Result<T> {
+        if text.is_empty() {
+            Ok(default)
+        } else {
+            T::from_str(text, true).map_err(|_| Error::new(format_args!("there is no {what} named `{text}`")))
+        }
+    }
+    let (world, analysis) =
+        (choose("world", world, World::Open)?, choose("analysis", analysis, Algorithm::Steensgaard)?);
+    Ok(Options {
+        world,
+        analysis,
+        models: std::env::split_paths(models).filter(|path| !path.as_os_str().is_empty()).collect(),
+        ..Options::default()
+    })
+}
+
+/// # Safety
+/// `module` is live for `'m`.
+unsafe fn borrow<'m>(module: LLVMModuleRef) -> IrModule<'m> {
+    // SAFETY: as the caller promises.
+    unsafe { IrModule::from_raw(module) }.expect("a module")
+}
+
+impl Embedded {
+    /// `with_names` reads the source names too, which only a report needs.
+    ///
+    /// # Safety
+    /// `module` is a live, valid module. The same goes for the methods below, where it must also be unchanged since.
+    pub unsafe fn new(module: LLVMModuleRef, options: &Options, with_names: bool) -> Result<Self> {
+        // SAFETY: as the caller promises.
+        let module =
+            process::on_deep_stack(|| read::walk(unsafe { borrow(module) }, with_names)).map_err(Error::new)?;
+        let unit =
+            LinkInput { name: "module".into(), archive: None, unit: translate::translate(module, options.sharper()) };
+        let program = link::link(vec![unit], Vec::new(), Models::load(&options.models)?, options)?;
+        Ok(Self { analysis: Analysis::of(program, Inputs::default(), options), footprints: OnceLock::new() })
+    }
+
+    /// # Safety
+    /// See [`Self::new`].
+    pub unsafe fn values(&self, module: LLVMModuleRef) -> Vec<Known> {
+        // SAFETY: as the caller promises.
+        let (program, module) = (&self.analysis.program, unsafe { borrow(module) });
+        let pointer = |(value, id): (Value<'_>, ValueId)| Known { value: value.raw(), pointer: id.0, call: None };
+        let mut known: Vec<Known> = module
+            .symbols()
+            .zip(program.modules[0].iter().map(|&symbol| program.symbols[symbol].value))
+            .map(pointer)
+            .collect();
+        for (id, function, instructions) in rewrite::bodies(program, 0, module) {
+            let parameters =
+                function.parameters().zip(program.functions[id].parameters.iter().map(|parameter| parameter.1));
+            known.extend(parameters.filter(|(value, _)| value.ty().yields() == Yields::Pointer).map(pointer));
+            for (id, instruction) in instructions {
+                let site = &program.sites[id];
+                let (result, call) = (
+                    if site.yields == Yields::Pointer { site.result.0 } else { 0 },
+                    site.opcode.is_call().then_some(id.0),
+                );
+                known.extend((result != 0 || call.is_some()).then_some(Known {
+                    value: instruction.raw(),
+                    pointer: result,
+                    call,
+                }));
+                if site.opcode.is_access() && instruction.accessed().kind() == Kind::Expression {
+                    known.push(pointer((instruction.accessed(), site.operand)));
+                }
+            }
+        }
+        known
+    }
+
+    /// A size of `u64::MAX` reaches anywhere in the object.
+    pub fn may_alias(&self, pointers: [u32; 2], sizes: [u64; 2]) -> bool {
+        let [a, b] = [0, 1].map(|side| Access {
+            pointer: ValueId(pointers[side]),
+            size: u32::try_from(sizes[side]).unwrap_or(UNSIZED),
+        });
+        self.analysis.solution.may_alias(a, b)
+    }
+
+    /// Whether a call may read, and may write, the object that a pointer points into.
+    pub fn mod_ref(&self, call: u32, pointer: u32) -> (bool, bool) {
+        let Analysis { program, solution, .. } = &self.analysis;
+        let footprint = self.footprints.get_or_init(|| Footprints::new(program, solution)).of(SiteId(call));
+        let touches = footprint.zip(solution.class(ValueId(pointer)));
+        touches.map_or((true, true), |(footprint, class)| {
+            (footprint.reads.binary_search(&class).is_ok(), footprint.writes.binary_search(&class).is_ok())
+        })
+    }
+
+    /// Whether two pointers get the same answers.
+    pub fn are_alike(&self, pointers: [u32; 2]) -> bool {
+        let [a, b] = pointers.map(|pointer| self.analysis.solution.key(Access { pointer: ValueId(pointer), size: 1 }));
+        a == b
+    }
+
+    /// The class of a pointer, if it has one.
+    pub fn class(&self, pointer: u32) -> Option<u32> {
+        self.analysis.solution.class(ValueId(pointer)).map(|class| class.0)
+    }
+
+    pub fn write_report(&self, out: &mut dyn Write) -> io::Result<()> {
+        output::report_text::write(&self.analysis, None, out)
+    }
+
+    /// # Safety
+    /// See [`Self::new`].
+    pub unsafe fn attach_classes(&self, module: LLVMModuleRef) {
+        // SAFETY: as the caller promises.
+        rewrite::classes::attach(&self.analysis, unsafe { borrow(module) });
+    }
+
+    /// # Safety
+    /// See [`Self::new`].
+    pub unsafe fn attach_scopes(&self, module: LLVMModuleRef) {
+        // SAFETY: as the caller promises.
+        rewrite::scopes::attach(&self.analysis, unsafe { borrow(module) });
+    }
+}

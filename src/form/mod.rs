@@ -1,0 +1,9 @@
+//! The data that passes between the stages, in the order in which it is made.
+
+pub mod constraints;
+pub mod listing;
+pub mod module;
+pub mod opcode;
+pub mod points_to;
+pub mod program;
+pub mod unit;

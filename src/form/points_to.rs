@@ -1,0 +1,124 @@
+//! What a solver found, in the one shape that all analyses share: each value has a set of places in regions.
+//!
+//! A *region* is what an analysis tells apart: a class of objects after unification, or one object in one calling
+//! context under inclusion. For Steensgaard's analysis a set is one whole region, and has that region's number.
+
+use num_integer::gcd;
+
+use super::constraints::{ObjectId, UNSIZED, ValueId};
+use super::listing::SiteId;
+use crate::util::graph::Groups;
+use crate::util::ids::{Span, define_id};
+
+define_id!(RegionId);
+define_id!(SetId);
+
+impl SetId {
+    /// For a value with no known object.
+    pub const UNKNOWN: Self = Self(u32::MAX);
+
+    pub fn known(self) -> Option<Self> {
+        (self != Self::UNKNOWN).then_some(self)
+    }
+}
+
+/// The addresses in a region at `offset` plus any multiple of `stride`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Place {
+    pub region: RegionId,
+    pub offset: i32,
+    pub stride: u32,
+}
+
+impl Place {
+    pub fn anywhere(region: RegionId) -> Self {
+        Self { region, offset: 0, stride: 1 }
+    }
+
+    pub fn new(region: RegionId, offset: i64, stride: u32) -> Self {
+        let offset = if stride == 0 { offset } else { offset.rem_euclid(stride.into()) };
+        i32::try_from(offset).map_or(Self::anywhere(region), |offset| Self { region, offset, stride })
+    }
+
+    /// Whether accesses of these sizes, at two places of one region, can share a byte.
+    pub fn overlaps(self, size: u32, other: Self, other_size: u32) -> bool {
+        let distance = i64::from(other.offset) - i64::from(self.offset);
+        let (size, other_size) = (i64::from(size.max(1)), i64::from(other_size.max(1)));
+        match i64::from(gcd(self.stride, other.stride)) {
+            _ if size == i64::from(UNSIZED) || other_size == i64::from(UNSIZED) => true,
+            0 => -other_size < distance && distance < size,
+            step => distance.rem_euclid(step) < size || step - distance.rem_euclid(step) < other_size,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Member {
+    pub object: ObjectId,
+    /// For an object that is told apart by calling context, the outermost call.
+    pub via: Option<SiteId>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Set {
+    /// Sorted.
+    pub places: Span,
+    /// It has unseen code's own memory, and with that every region that has escaped.
+    pub external: bool,
+    /// It has some region that has escaped.
+    pub escaped: bool,
+}
+
+#[derive(Debug)]
+pub struct PointsTo {
+    pub of_value: Vec<SetId>,
+    pub sets: Vec<Set>,
+    pub places: Vec<Place>,
+    /// By region.
+    pub members: Groups<Member>,
+    pub escaped: Vec<bool>,
+    pub contents: Vec<SetId>,
+    /// By object.
+    pub regions: Groups<RegionId>,
+}
+
+impl PointsTo {
+    pub fn set(&self, value: ValueId) -> Option<SetId> {
+        self.of_value[value].known()
+    }
+
+    pub fn region_count(&self) -> usize {
+        self.escaped.len()
+    }
+
+    pub fn regions_in(&self, set: SetId) -> impl Iterator<Item = RegionId> + Clone {
+        self.places[self.sets[set].places].chunk_by(|a, b| a.region == b.region).map(|run| run[0].region)
+    }
+
+    pub fn has_region(&self, set: SetId, region: RegionId) -> bool {
+        let set = self.sets[set];
+        (set.external && self.escaped[region])
+            || self.places[set.places].binary_search_by_key(&region, |place| place.region).is_ok()
+    }
+
+    pub fn has_object(&self, set: SetId, object: ObjectId) -> bool {
+        self.regions.get(object.0).iter().any(|&region| self.has_region(set, region))
+    }
+
+    /// Whether accesses of these sizes, through pointers with these sets, can share a byte.
+    pub fn overlap(&self, a: SetId, a_size: u32, b: SetId, b_size: u32) -> bool {
+        let (a, b) = (self.sets[a], self.sets[b]);
+        if (a.external && b.escaped) || (b.external && a.escaped) {
+            return true;
+        }
+        let mut sides = [(&self.places[a.places], a_size), (&self.places[b.places], b_size)];
+        sides.sort_by_key(|(places, _)| places.len());
+        let [(few, size), (mut many, other_size)] = sides;
+        few.iter().any(|place| {
+            many = &many[many.partition_point(|other| other.region < place.region)..];
+            many.iter()
+                .take_while(|other| other.region == place.region)
+                .any(|&other| place.overlaps(size, other, other_size))
+        })
+    }
+}

@@ -1,0 +1,201 @@
+//! The linked program: its constraints, and the tables that turn their ids back into words.
+
+use std::time::Duration;
+
+use super::constraints::{Constraints, ObjectId, Origin, SignatureId, ValueId};
+use super::listing::{Label, Loc, Site, SiteId, SourceFile, Symbol, SymbolId, Variable};
+use crate::models::{ModelId, Models};
+use crate::util::ids::{Span, define_id};
+use crate::util::names::{NameId, Names};
+
+define_id!(FunctionId);
+
+#[derive(Debug)]
+pub struct Program {
+    pub constraints: Constraints,
+    pub names: Names,
+    pub files: Vec<SourceFile>,
+    pub symbols: Vec<Linked>,
+    /// For each module, the program's symbol for each of its own.
+    pub modules: Vec<Vec<SymbolId>>,
+    /// In the order of their sites.
+    pub functions: Vec<Function>,
+    pub sites: Vec<Site>,
+    /// In the order of their sites.
+    pub calls: Vec<CallSite>,
+    pub objects: Vec<Object>,
+    pub variables: Vec<Variable<ValueId>>,
+    /// The values handed to `free` and its kin.
+    pub freed: Vec<ValueId>,
+    pub models: Models,
+    pub world: WorldChoice,
+    /// The inputs that had no bitcode.
+    pub unseen_files: Vec<String>,
+    /// How long each stage took so far. Reading and translating are summed over all modules.
+    pub times: Vec<(&'static str, Duration)>,
+}
+
+#[derive(Debug, Default)]
+pub struct WorldChoice {
+    pub open: bool,
+    pub reason: String,
+}
+
+impl WorldChoice {
+    pub fn name(&self) -> &'static str {
+        if self.open { "open" } else { "closed" }
+    }
+}
+
+/// A symbol after linking.
+#[derive(Debug)]
+pub struct Linked {
+    pub symbol: Symbol,
+    /// Its address.
+    pub value: ValueId,
+    pub object: Option<ObjectId>,
+    pub body: Option<FunctionId>,
+    pub meaning: Meaning,
+    /// The module whose definition won.
+    pub module: u32,
+    /// The function that an alias stands for.
+    pub target: Option<SymbolId>,
+    /// It is a function with a model that is called through a pointer, and this is what that allocates.
+    pub allocation: Option<Allocation>,
+}
+
+/// What a symbol does, besides any definition in the program.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Meaning {
+    Defined,
+    /// A weak definition, which unseen code may replace.
+    Replaceable,
+    Modelled(ModelId),
+    Unknown,
+    Assertion(AssertionKind),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct AssertionKind {
+    pub name: &'static str,
+    pub claims_alias: bool,
+    pub expected_to_fail: bool,
+}
+
+#[derive(Debug)]
+pub struct Function {
+    pub symbol: SymbolId,
+    pub signature: SignatureId,
+    pub parameters: Vec<(Label, ValueId)>,
+    pub sites: Span,
+}
+
+#[derive(Debug)]
+pub struct CallSite {
+    pub site: SiteId,
+    pub target: Target,
+    /// In the constraints' `lists`.
+    pub arguments: Span,
+    /// The calls, in the constraints, that a library function makes back into the program.
+    pub callbacks: Span,
+    pub allocation: Option<Allocation>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Target {
+    Symbol(SymbolId),
+    Pointer(ValueId),
+    Assembly,
+}
+
+/// How a library call hands out its new object.
+#[derive(Clone, Copy, Debug)]
+pub struct Allocation {
+    pub object: ObjectId,
+    /// The argument through which it is stored, if it is not the result.
+    pub through: Option<u8>,
+    /// The arguments whose product is its size.
+    pub size: [Option<u8>; 2],
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Object {
+    pub kind: ObjectKind,
+    /// The variable, the allocating function, or the library's state.
+    pub name: Option<NameId>,
+    /// For a stack object without a name.
+    pub label: Label,
+    pub function: Option<FunctionId>,
+    pub site: Option<SiteId>,
+    pub loc: Loc,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ObjectKind {
+    Stack,
+    Heap,
+    /// Made by a library call, but not the program's to `free`: a stream, a mapping.
+    Handle,
+    Global,
+    Literal,
+    Function,
+    /// The arguments behind a `...`.
+    Varargs,
+    /// Memory that the library owns.
+    Library,
+    External,
+    Forged,
+}
+
+impl Program {
+    pub fn symbol_name(&self, symbol: SymbolId) -> &str {
+        &self.names[self.symbols[symbol].symbol.name]
+    }
+
+    /// The undefined symbols that have no model.
+    pub fn unmodelled(&self) -> impl Iterator<Item = SymbolId> {
+        SymbolId::enumerate(&self.symbols).filter(|(_, linked)| linked.meaning == Meaning::Unknown).map(|(id, _)| id)
+    }
+
+    pub fn function_name(&self, function: FunctionId) -> &str {
+        self.symbol_name(self.functions[function].symbol)
+    }
+
+    /// Functions and their signatures are made together, before any other signature.
+    pub fn function_with(&self, signature: SignatureId) -> &Function {
+        &self.functions[signature.index()]
+    }
+
+    pub fn function_of(&self, site: SiteId) -> FunctionId {
+        FunctionId::new(self.functions.partition_point(|function| function.sites.end <= site.0))
+    }
+
+    pub fn sites_of(&self, function: FunctionId) -> impl Iterator<Item = (SiteId, &Site)> + Clone {
+        let span = self.functions[function].sites;
+        (span.start..).map(SiteId).zip(&self.sites[span])
+    }
+
+    pub fn calls_of(&self, function: FunctionId) -> &[CallSite] {
+        let span = self.functions[function].sites;
+        let from = |site: u32| self.calls.partition_point(|call| call.site.0 < site);
+        &self.calls[from(span.start)..from(span.end)]
+    }
+
+    pub fn call_at(&self, site: SiteId) -> Option<&CallSite> {
+        self.calls.binary_search_by_key(&site, |call| call.site).ok().map(|index| &self.calls[index])
+    }
+
+    /// The function that the `index`th body of a module became, unless another module's definition won.
+    pub fn body_in(&self, module: usize, index: usize) -> Option<FunctionId> {
+        let linked = &self.symbols[self.modules[module][index]];
+        linked.body.filter(|_| linked.module as usize == module)
+    }
+
+    pub fn origin_loc(&self, origin: Origin) -> Loc {
+        match origin {
+            Origin::Instruction(site) => self.sites[site].loc,
+            Origin::Symbol(symbol) | Origin::Exposed(symbol) => self.symbols[symbol].symbol.loc,
+            Origin::Constant | Origin::World => Loc::default(),
+        }
+    }
+}

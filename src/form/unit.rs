@@ -1,0 +1,86 @@
+//! The translation of one module: statements in its own numbering, waiting to be linked.
+//!
+//! Its first values are fixed: nothing, the external value, the forged address, then the address of each symbol.
+//! Calls are still open, since only the linker knows whether a callee is defined, modelled or unknown.
+
+use borsh::{BorshDeserialize, BorshSerialize};
+
+use super::constraints::{Statement, ValueId, ValueKind};
+use super::listing::{Label, Site, SourceFile, Symbol, SymbolId, Variable};
+use crate::util::ids::Span;
+use crate::util::names::Names;
+
+pub const EXTERNAL: ValueId = ValueId(1);
+pub const FORGED: ValueId = ValueId(2);
+const FIRST_SYMBOL: u32 = 3;
+
+pub fn symbol_value(symbol: SymbolId) -> ValueId {
+    ValueId(FIRST_SYMBOL + symbol.0)
+}
+
+#[derive(Debug, Default, BorshSerialize, BorshDeserialize)]
+pub struct Unit {
+    pub names: Names,
+    pub files: Vec<SourceFile>,
+    pub pointer_size: u32,
+    pub symbols: Vec<Symbol>,
+    /// Each alias that is plainly another symbol.
+    pub aliases: Vec<(SymbolId, SymbolId)>,
+    pub values: Vec<ValueKind>,
+    pub objects: Vec<StackObject>,
+    pub statements: Vec<Statement>,
+    /// The statements of constant expressions.
+    pub constants: Span,
+    /// The statements that define each variable, alias and ifunc.
+    pub definitions: Vec<(SymbolId, Span)>,
+    /// The bodies of the first symbols.
+    pub functions: Vec<UnitFunction>,
+    pub sites: Vec<Site>,
+    pub calls: Vec<OpenCall>,
+    pub arguments: Vec<Argument>,
+    /// The words in assembly text, any of which may name a symbol.
+    pub assembly_words: Vec<String>,
+    pub has_module_assembly: bool,
+}
+
+impl Unit {
+    /// The symbol whose address `value` is.
+    pub fn symbol_of(&self, value: ValueId) -> Option<SymbolId> {
+        value.0.checked_sub(FIRST_SYMBOL).filter(|&index| (index as usize) < self.symbols.len()).map(SymbolId)
+    }
+}
+
+/// An alloca, or the copy of a `byval` parameter.
+#[derive(Clone, Copy, Debug, BorshSerialize, BorshDeserialize)]
+pub struct StackObject {
+    pub address: ValueId,
+    pub label: Label,
+    pub size: u32,
+}
+
+#[derive(Debug, BorshSerialize, BorshDeserialize)]
+pub struct UnitFunction {
+    /// What callers pass.
+    pub parameters: Vec<ValueId>,
+    /// The parameters as the body sees them; these differ for `byval`.
+    pub locals: Vec<(Label, ValueId)>,
+    pub rest: Option<ValueId>,
+    pub result: ValueId,
+    pub sites: Span,
+    pub statements: Span,
+    pub variables: Vec<Variable<ValueId>>,
+}
+
+#[derive(Clone, Copy, Debug, BorshSerialize, BorshDeserialize)]
+pub struct OpenCall {
+    pub callee: ValueId,
+    pub arguments: Span,
+    pub result: ValueId,
+}
+
+#[derive(Clone, Copy, Debug, BorshSerialize, BorshDeserialize)]
+pub struct Argument {
+    pub value: ValueId,
+    /// Its value, if it is a constant that could be a size; else `UNSIZED`.
+    pub number: u32,
+}

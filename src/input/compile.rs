@@ -1,0 +1,100 @@
+//! Compiles the C among the inputs to bitcode, in a scratch folder, in parallel.
+
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
+
+use super::{Data, Inputs};
+use crate::error::{Error, InFile, Result};
+use crate::options::Options;
+use crate::process::cleanup::Scratch;
+use crate::process::pool::{self, Budget, Next};
+use crate::process::{clang, progress};
+
+pub struct Compilation {
+    /// Where to run, for an entry of a compilation database.
+    pub folder: Option<PathBuf>,
+    pub flags: Vec<OsString>,
+    pub file: PathBuf,
+}
+
+impl Compilation {
+    pub fn of_file(path: &Path) -> Self {
+        let file = if path.as_os_str().as_encoded_bytes().starts_with(b"-") {
+            Path::new(".").join(path)
+        } else {
+            path.to_owned()
+        };
+        Self { folder: None, flags: clang::DEFAULT_FLAGS.iter().map(OsString::from).collect(), file }
+    }
+
+    /// Flags from a database may be gcc's: those that clang refuses are dropped, and it is run again.
+    fn run(&self, clang: &Path, user_flags: &[String], scratch: &Path, output: &Path) -> Result<(), String> {
+        let mut flags = self.flags.clone();
+        loop {
+            let ours = ["-c".as_ref(), "-emit-llvm".as_ref(), self.file.as_os_str(), "-o".as_ref(), output.as_os_str()];
+            let all = flags.iter().map(OsString::as_os_str).chain(user_flags.iter().map(OsStr::new)).chain(ours);
+            let Err(said) = clang::run(clang, self.folder.as_deref(), scratch, all) else { return Ok(()) };
+            let before = flags.len();
+            flags.retain(|flag| self.folder.is_none() || !is_refused(&flag.to_string_lossy(), &said));
+            if flags.len() == before {
+                return Err(format!("does not compile: {}", clang::first_error(&said)));
+            }
+        }
+    }
+}
+
+/// Whether clang complains of the command line, quoting this flag, its name or its value.
+fn is_refused(flag: &str, said: &str) -> bool {
+    let about_flags =
+        |line: &&str| line.split_once("error: ").is_some_and(|(before, _)| before.matches(':').count() <= 1);
+    let (name, value) = flag.split_once('=').unwrap_or((flag, flag));
+    let quotes = |line: &str| {
+        line.contains(&format!("'{flag}'"))
+            || line.contains(&format!("'{name}='"))
+            || (flag.starts_with("-m") && line.contains(&format!("'{value}'")))
+    };
+    flag.starts_with('-')
+        && said.lines().filter(about_flags).any(|line| quotes(line.split("did you mean").next().unwrap_or(line)))
+}
+
+pub fn all(inputs: &mut Inputs, options: &Options) -> Result<()> {
+    let jobs: Vec<(usize, &Compilation)> = (inputs.sources.iter().enumerate())
+        .filter_map(|(at, source)| if let Data::ToCompile(job) = &source.data { Some((at, job)) } else { None })
+        .collect();
+    if jobs.is_empty() {
+        return Ok(());
+    }
+    let _span = tracing::info_span!("compile", files = jobs.len()).entered();
+    let (clang, scratch) = (clang::find(options.clang.as_deref())?, Scratch::new()?);
+    let output = |at: usize| scratch.path().join(format!("{at}.bc"));
+    let bar = progress::bar(options.progress, "compiling", jobs.len());
+    let mut outcomes = Vec::new();
+    pool::run(
+        jobs.len(),
+        options.jobs(),
+        |_| Budget::default(),
+        |job| jobs[job].1.run(&clang, &options.cflags, scratch.path(), &output(jobs[job].0)),
+        |job, outcome| {
+            bar.inc(1);
+            let outcome = outcome.unwrap_or_else(|fault| Err(format!("compiling {fault}")));
+            let next = if outcome.is_ok() || options.keep_going { Next::Continue } else { Next::Stop };
+            outcomes.push((jobs[job].0, outcome));
+            next
+        },
+    )?;
+    drop(bar);
+    outcomes.sort();
+    for (at, outcome) in outcomes {
+        let name = inputs.sources[at].name.clone();
+        match outcome {
+            Ok(()) => {
+                let size = output(at).metadata().map_err(|_| "the compiler wrote no bitcode").in_file(&name)?.len();
+                inputs.sources[at].data = Data::OnDisk(output(at), 0..size as usize);
+            }
+            Err(cause) => inputs.reject(&name, Error::in_file(&name, cause), options)?,
+        }
+    }
+    inputs.sources.retain(|source| !matches!(source.data, Data::ToCompile(_)));
+    inputs.scratch = Some(scratch);
+    Ok(())
+}

@@ -1,0 +1,54 @@
+//! Sound, fast points-to and alias analysis for C, on LLVM bitcode.
+//!
+//! Load and analyse a program with [`Analysis::run`], then ask about it by source name:
+//!
+//! ```
+//! use steens_llvm::{Analysis, Options};
+//!
+//! let analysis = Analysis::run(&["examples/demo.c"], &Options::default())?;
+//! assert!(analysis.may_alias("main:chosen", "&main:width")?);
+//! assert!(!analysis.may_alias("main:chosen", "main:title")?);
+//! assert_eq!(analysis.points_to("main:chosen")?, Some(vec!["main:width".into(), "main:height".into()]));
+//! # Ok::<(), steens_llvm::Error>(())
+//! ```
+//!
+//! Modules are parsed in forked worker processes, so that damaged input is an [`Error`] and never a crash.
+//! `docs/architecture.md` is the map of the source.
+
+// The data that passes between the stages.
+mod form;
+
+// The stages, in order; `load` drives the first four.
+mod input;
+mod link;
+mod load;
+mod models;
+mod read;
+mod solution;
+mod solve;
+mod translate;
+
+// What reads the solution.
+mod compare;
+mod output;
+mod rewrite;
+mod suite;
+mod validate;
+
+// The ways in.
+mod analysis;
+#[doc(hidden)]
+pub mod cli;
+#[doc(hidden)]
+pub mod embed;
+
+// Support.
+mod error;
+mod llvm;
+mod options;
+mod process;
+mod util;
+
+pub use analysis::Analysis;
+pub use error::Error;
+pub use options::{Algorithm, Options, World};

@@ -1,0 +1,294 @@
+//! Stage 3: the units of all modules become one program. Constraints are linked, never IR.
+
+mod symbols;
+
+use std::time::Instant;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use self::symbols::Table;
+use crate::error::{Error, Result};
+use crate::form::constraints::{Constraints, Origin, Rule, Signature, SignatureId, ValueId, ValueKind};
+use crate::form::listing::{Binding, FileId, Label, Linkage, Loc, Site, SiteId, SymbolId, Variable};
+use crate::form::program::{Function, FunctionId, Meaning, ObjectKind, Program, WorldChoice};
+use crate::form::unit::{Argument, StackObject, Unit, UnitFunction, symbol_value};
+use crate::models::Models;
+use crate::options::Options;
+use crate::translate::{Builder, choose_world};
+use crate::util::ids::Span;
+use crate::util::names::{NameId, Names};
+
+pub struct LinkInput {
+    pub name: String,
+    pub archive: Option<String>,
+    pub unit: Unit,
+}
+
+/// Turns the ids of one unit into the program's.
+struct Renumbering {
+    /// For the unit's first values: the fixed ones and its symbols.
+    first_values: Vec<ValueId>,
+    /// To be added to the rest.
+    value_base: u32,
+    name_base: u32,
+    files: Vec<FileId>,
+    /// For each body and each definition of the unit, the symbol that keeps it.
+    bodies: Vec<Option<SymbolId>>,
+    definitions: Vec<Option<SymbolId>>,
+}
+
+impl Renumbering {
+    #[inline]
+    fn value(&self, value: ValueId) -> ValueId {
+        self.first_values.get(value.index()).copied().unwrap_or(ValueId(value.0.wrapping_add(self.value_base)))
+    }
+
+    fn name(&self, name: NameId) -> NameId {
+        NameId(name.0 + self.name_base)
+    }
+
+    fn label(&self, label: Label) -> Label {
+        label.name().map_or(label, |name| Label::named(self.name(name)))
+    }
+
+    fn loc(&self, loc: Loc) -> Loc {
+        loc.known().map_or(Loc::default(), |loc| Loc { file: self.files[loc.file], ..loc })
+    }
+}
+
+pub fn link(inputs: Vec<LinkInput>, unseen_files: Vec<String>, models: Models, options: &Options) -> Result<Program> {
+    let (_span, start) = (tracing::info_span!("link").entered(), Instant::now());
+    let table = Table::join(&inputs, &models)?;
+    let exposed = exposed_symbols(&inputs, &table, &options.entries)?;
+    let has_main = table.by_name.get("main").is_some_and(|&main| table.symbols[main].meaning == Meaning::Defined);
+    let has_assembly = inputs.iter().any(|input| input.unit.has_module_assembly);
+    let total = |size: fn(&Unit) -> usize| inputs.iter().map(|input| size(&input.unit)).sum::<usize>();
+    let mut program = Program {
+        constraints: Constraints::new(inputs.iter().map(|input| input.unit.pointer_size).max().unwrap_or(8).max(1)),
+        names: Names::default(),
+        files: Vec::new(),
+        symbols: Vec::new(),
+        modules: Vec::new(),
+        functions: Vec::new(),
+        sites: Vec::with_capacity(total(|unit| unit.sites.len())),
+        calls: Vec::with_capacity(total(|unit| unit.calls.len())),
+        objects: Vec::new(),
+        variables: Vec::new(),
+        freed: Vec::new(),
+        models,
+        world: WorldChoice::default(),
+        unseen_files,
+        times: Vec::new(),
+    };
+    program.constraints.statements.reserve(total(|unit| {
+        unit.statements.len() + unit.arguments.len() + unit.calls.len() + 4 * unit.symbols.len()
+    }));
+    program.constraints.values.resize(symbol_value(SymbolId::new(table.symbols.len())).index(), ValueKind::SHARED);
+    let mut files = FxHashMap::default();
+    let numberings: Vec<Renumbering> = inputs
+        .iter()
+        .zip(0..)
+        .map(|(input, module)| renumber(&mut program, &table, &input.unit, module, &mut files))
+        .collect();
+    (program.symbols, program.modules) = (table.symbols, table.modules);
+    for linked in &mut program.symbols {
+        let (map, symbol) = (&numberings[linked.module as usize], &mut linked.symbol);
+        (symbol.name, symbol.loc) = (map.name(symbol.name), map.loc(symbol.loc));
+        (symbol.source_name, symbol.literal) =
+            (symbol.source_name.map(|name| map.name(name)), symbol.literal.map(|name| map.name(name)));
+    }
+    program.world = choose_world(&program, options.world, has_main, has_assembly);
+    for linked in program.symbols.iter_mut().filter(|linked| program.world.open && linked.meaning == Meaning::Defined) {
+        if matches!(linked.symbol.linkage, Linkage::Weak | Linkage::Common) {
+            // Calls of a weak alias go through its address, which unseen code may supply.
+            (linked.meaning, linked.target) = (Meaning::Replaceable, None);
+        }
+    }
+    inputs.iter().zip(&numberings).for_each(|(input, map)| declare_functions(&mut program, &input.unit, map));
+
+    let mut builder = Builder::new(program, table.by_name);
+    builder.variables();
+    for (input, map) in inputs.into_iter().zip(&numberings) {
+        Copier { builder: &mut builder, unit: &input.unit, map, site_base: 0, names: FxHashMap::default() }.all();
+    }
+    builder.surround(&exposed);
+    builder.program.times.push(("link", start.elapsed()));
+    Ok(builder.program)
+}
+
+/// The entry points that the user names, and the symbols that assembly does.
+fn exposed_symbols(inputs: &[LinkInput], table: &Table, entries: &[String]) -> Result<Vec<SymbolId>> {
+    let missing = |name: &String| Error::new(format_args!("--entry {name}: the program exports no such symbol"));
+    let mut exposed = entries
+        .iter()
+        .map(|name| table.by_name.get(name.as_str()).copied().ok_or_else(|| missing(name)))
+        .collect::<Result<Vec<_>>>()?;
+    for (LinkInput { unit, .. }, own) in
+        inputs.iter().zip(&table.modules).filter(|(input, _)| !input.unit.assembly_words.is_empty())
+    {
+        let words: FxHashSet<&str> = unit.assembly_words.iter().map(String::as_str).collect();
+        exposed.extend(
+            unit.symbols
+                .iter()
+                .zip(own)
+                .filter(|(symbol, _)| words.contains(&unit.names[symbol.name]))
+                .map(|(_, id)| id),
+        );
+        exposed.extend(words.iter().filter_map(|word| table.by_name.get(*word)));
+    }
+    exposed.sort_unstable();
+    exposed.dedup();
+    Ok(exposed)
+}
+
+fn renumber(
+    program: &mut Program,
+    table: &Table,
+    unit: &Unit,
+    module: u32,
+    files: &mut FxHashMap<crate::form::listing::SourceFile, FileId>,
+) -> Renumbering {
+    let fixed = (0..symbol_value(SymbolId(0)).0).map(ValueId);
+    let first_values: Vec<ValueId> =
+        fixed.chain(table.modules[module as usize].iter().map(|&symbol| symbol_value(symbol))).collect();
+    let values = Span::extend(&mut program.constraints.values, unit.values[first_values.len()..].iter().copied());
+    Renumbering {
+        value_base: values.start.wrapping_sub(first_values.len() as u32),
+        first_values,
+        name_base: program.names.append(&unit.names),
+        files: unit
+            .files
+            .iter()
+            .map(|file| *files.entry(file.clone()).or_insert_with(|| FileId::push(&mut program.files, file.clone())))
+            .collect(),
+        bodies: (0..unit.functions.len()).map(|own| table.kept(module, SymbolId::new(own))).collect(),
+        definitions: unit.definitions.iter().map(|&(own, _)| table.kept(module, own)).collect(),
+    }
+}
+
+/// All signatures come before any body, since a call may precede its callee.
+fn declare_functions(program: &mut Program, unit: &Unit, map: &Renumbering) {
+    for (function, &symbol) in unit.functions.iter().zip(&map.bodies) {
+        let Some(symbol) = symbol else { continue };
+        let signature = Signature {
+            parameters: Span::extend(
+                &mut program.constraints.lists,
+                function.parameters.iter().map(|&value| map.value(value)),
+            ),
+            rest: function.rest.map(|value| map.value(value)),
+            result: map.value(function.result),
+            object: None,
+            body: Span::default(),
+        };
+        let start = program.functions.last().map_or(0, |last| last.sites.end as usize);
+        let function = Function {
+            symbol,
+            signature: SignatureId::push(&mut program.constraints.signatures, signature),
+            parameters: function.locals.iter().map(|&(label, value)| (map.label(label), map.value(value))).collect(),
+            sites: Span::new(start, start + function.sites.len()),
+        };
+        program.symbols[symbol].body = Some(FunctionId::push(&mut program.functions, function));
+    }
+}
+
+/// Copies what is kept of one unit into the program.
+struct Copier<'a> {
+    builder: &'a mut Builder,
+    unit: &'a Unit,
+    map: &'a Renumbering,
+    /// To be added to the sites of the function at hand.
+    site_base: u32,
+    /// The source variable at each address of that function.
+    names: FxHashMap<ValueId, Variable<ValueId>>,
+}
+
+impl Copier<'_> {
+    fn all(&mut self) {
+        self.builder.function = None;
+        self.statements(self.unit.constants, None);
+        for (&(_, statements), &symbol) in self.unit.definitions.iter().zip(&self.map.definitions) {
+            let Some(symbol) = symbol else { continue };
+            let linked = &self.builder.program.symbols[symbol];
+            if let Some(target) = linked.target {
+                self.builder.origin = Origin::Symbol(symbol);
+                self.builder.add(Rule::copy(linked.value, symbol_value(target)));
+            } else {
+                self.statements(statements, Some(symbol));
+            }
+        }
+        for (function, symbol) in self.unit.functions.iter().zip(&self.map.bodies) {
+            if let Some(symbol) = *symbol {
+                self.function(function, symbol);
+            }
+        }
+    }
+
+    fn function(&mut self, function: &UnitFunction, symbol: SymbolId) {
+        let (map, program) = (self.map, &mut self.builder.program);
+        let id = program.symbols[symbol].body.expect("it was declared");
+        self.site_base = (program.sites.len() as u32).wrapping_sub(function.sites.start);
+        program.sites.extend(self.unit.sites[function.sites].iter().map(|site| Site {
+            label: map.label(site.label),
+            loc: map.loc(site.loc),
+            result: map.value(site.result),
+            operand: map.value(site.operand),
+            ..*site
+        }));
+        self.names = FxHashMap::default();
+        for variable in &function.variables {
+            let (scope, name, loc) = (map.name(variable.scope), map.name(variable.name), map.loc(variable.loc));
+            let linked = Variable { scope, name, loc, binding: variable.binding, value: map.value(variable.value) };
+            program.variables.push(linked);
+            if variable.binding == Binding::Storage {
+                self.names.entry(linked.value).or_insert(linked);
+            }
+        }
+        let start = program.constraints.statements.len();
+        self.builder.function = Some(id);
+        self.statements(function.statements, Some(symbol));
+        let program = &mut self.builder.program;
+        program.constraints.signatures[program.functions[id].signature].body =
+            Span::new(start, program.constraints.statements.len());
+    }
+
+    fn statements(&mut self, span: Span, owner: Option<SymbolId>) {
+        let (unit, map) = (self.unit, self.map);
+        let mut arguments = Vec::new();
+        for statement in &unit.statements[span] {
+            self.builder.origin = match statement.origin {
+                Origin::Instruction(site) => Origin::Instruction(SiteId(site.0.wrapping_add(self.site_base))),
+                _ => owner.map_or(Origin::Constant, Origin::Symbol),
+            };
+            match statement.rule {
+                Rule::Address { object, .. } => self.stack_object(unit.objects[object]),
+                Rule::Call { call } => {
+                    let call = unit.calls[call];
+                    arguments.clear();
+                    arguments.extend(
+                        unit.arguments[call.arguments]
+                            .iter()
+                            .map(|argument| Argument { value: map.value(argument.value), ..*argument }),
+                    );
+                    self.builder.call(map.value(call.callee), &arguments, map.value(call.result));
+                }
+                rule => self.builder.add_as(statement.role, rule.map_values(|value| map.value(value))),
+            }
+        }
+    }
+
+    fn stack_object(&mut self, object: StackObject) {
+        let address = self.map.value(object.address);
+        let variable = self.names.get(&address);
+        let id = self.builder.allocate(address, ObjectKind::Stack, variable.map(|variable| variable.name), object.size);
+        let program = &mut self.builder.program;
+        let made = &mut program.objects[id];
+        made.label = self.map.label(object.label);
+        // An alloca has no line of its own, but its variable has.
+        if let Some(variable) = variable {
+            made.loc = variable.loc;
+            if let Some(site) = made.site {
+                program.sites[site].loc = variable.loc;
+            }
+        }
+    }
+}

@@ -1,0 +1,403 @@
+//! Borrowed views of a module, over the C interface that `inkwell` exports.
+//!
+//! `inkwell`'s typed values panic on what they do not know (tokens, labels, new opcodes) and allocate as they go;
+//! these do neither. Every `unsafe` block rests on one fact: a handle borrows its module, so it is live. A method
+//! named for a kind of value is only called on that kind.
+
+use std::ffi::{CStr, c_char};
+use std::iter::successors;
+use std::marker::PhantomData;
+use std::ptr::NonNull;
+
+use inkwell::llvm_sys::core::*;
+use inkwell::llvm_sys::prelude::*;
+use inkwell::llvm_sys::target::{LLVMGetModuleDataLayout, LLVMOffsetOfElement, LLVMPointerSize};
+use inkwell::llvm_sys::{LLVMAtomicOrdering, LLVMLinkage, LLVMOpcode, LLVMTypeKind, LLVMValueKind};
+use inkwell::llvm_sys::{LLVMBasicBlock, LLVMModule, LLVMType, LLVMValue};
+
+use crate::form::listing::{Linkage, Yields};
+use crate::form::opcode::Opcode;
+
+macro_rules! handle {
+    ($name:ident, $raw:ty) => {
+        #[derive(Clone, Copy, PartialEq, Eq, Hash)]
+        pub struct $name<'m>(NonNull<$raw>, PhantomData<&'m ()>);
+
+        impl $name<'_> {
+            /// # Safety
+            /// `raw` is null, or stays live as long as the handle.
+            pub unsafe fn from_raw(raw: *mut $raw) -> Option<Self> {
+                NonNull::new(raw).map(|raw| Self(raw, PhantomData))
+            }
+
+            pub fn raw(self) -> *mut $raw {
+                self.0.as_ptr()
+            }
+        }
+    };
+}
+
+handle!(IrModule, LLVMModule);
+handle!(Value, LLVMValue);
+handle!(Type, LLVMType);
+handle!(Block, LLVMBasicBlock);
+
+/// # Safety
+/// `start` is null, or points to `len` bytes that live for `'a`.
+pub(super) unsafe fn bytes<'a>(start: *const c_char, len: usize) -> &'a [u8] {
+    if start.is_null() { &[] } else { unsafe { std::slice::from_raw_parts(start.cast(), len) } }
+}
+
+/// Calls a getter that gives a pointer and writes a length.
+macro_rules! text {
+    ($getter:ident($raw:expr)) => {{
+        let mut len = 0;
+        unsafe { bytes($getter($raw, &mut len), len as usize) }
+    }};
+}
+
+fn list<'m>(
+    first: LLVMValueRef,
+    next: unsafe extern "C" fn(LLVMValueRef) -> LLVMValueRef,
+) -> impl Iterator<Item = Value<'m>> {
+    successors(unsafe { Value::from_raw(first) }, move |value| unsafe { Value::from_raw(next(value.raw())) })
+}
+
+fn present<T>(handle: Option<T>) -> T {
+    handle.expect("a module that is whole")
+}
+
+impl<'m> IrModule<'m> {
+    pub fn of(module: &'m inkwell::module::Module<'_>) -> Self {
+        present(unsafe { Self::from_raw(module.as_mut_ptr()) })
+    }
+
+    fn functions(self) -> impl Iterator<Item = Value<'m>> {
+        list(unsafe { LLVMGetFirstFunction(self.raw()) }, LLVMGetNextFunction)
+    }
+
+    pub fn bodies(self) -> impl Iterator<Item = Value<'m>> {
+        self.functions().filter(|function| !function.is_declaration())
+    }
+
+    /// In the order of [`crate::form::module::Module`]'s symbols.
+    pub fn symbols(self) -> impl Iterator<Item = Value<'m>> {
+        self.bodies()
+            .chain(self.functions().filter(|function| function.is_declaration()))
+            .chain(list(unsafe { LLVMGetFirstGlobal(self.raw()) }, LLVMGetNextGlobal))
+            .chain(list(unsafe { LLVMGetFirstGlobalAlias(self.raw()) }, LLVMGetNextGlobalAlias))
+            .chain(list(unsafe { LLVMGetFirstGlobalIFunc(self.raw()) }, LLVMGetNextGlobalIFunc))
+    }
+
+    pub fn assembly(self) -> &'m [u8] {
+        text!(LLVMGetModuleInlineAsm(self.raw()))
+    }
+
+    pub fn pointer_size(self) -> u32 {
+        unsafe { LLVMPointerSize(LLVMGetModuleDataLayout(self.raw())) }
+    }
+
+    pub fn member_offset(self, structure: Type<'m>, member: u32) -> u64 {
+        unsafe { LLVMOffsetOfElement(LLVMGetModuleDataLayout(self.raw()), structure.raw(), member) }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Shape {
+    Struct,
+    /// An array or a vector.
+    Sequence,
+    Scalar,
+}
+
+impl Type<'_> {
+    pub fn yields(self) -> Yields {
+        match unsafe { LLVMGetTypeKind(self.raw()) } {
+            LLVMTypeKind::LLVMVoidTypeKind => Yields::Nothing,
+            LLVMTypeKind::LLVMPointerTypeKind => Yields::Pointer,
+            LLVMTypeKind::LLVMVectorTypeKind | LLVMTypeKind::LLVMScalableVectorTypeKind => self.element().yields(),
+            _ => Yields::Data,
+        }
+    }
+
+    pub fn shape(self) -> Shape {
+        use LLVMTypeKind::*;
+        match unsafe { LLVMGetTypeKind(self.raw()) } {
+            LLVMStructTypeKind => Shape::Struct,
+            LLVMArrayTypeKind | LLVMVectorTypeKind | LLVMScalableVectorTypeKind => Shape::Sequence,
+            _ => Shape::Scalar,
+        }
+    }
+
+    pub fn element(self) -> Self {
+        present(unsafe { Self::from_raw(LLVMGetElementType(self.raw())) })
+    }
+
+    pub fn member(self, index: u32) -> Option<Self> {
+        let exists = index < unsafe { LLVMCountStructElementTypes(self.raw()) };
+        exists.then(|| present(unsafe { Self::from_raw(LLVMStructGetTypeAtIndex(self.raw(), index)) }))
+    }
+
+    /// For a variadic function type, how many parameters come before the `...`.
+    pub fn fixed_parameters(self) -> Option<u32> {
+        unsafe { (LLVMIsFunctionVarArg(self.raw()) != 0).then(|| LLVMCountParamTypes(self.raw())) }
+    }
+}
+
+impl<'m> Block<'m> {
+    pub fn is_named(self) -> bool {
+        !present(unsafe { Value::from_raw(LLVMBasicBlockAsValue(self.raw())) }).name().is_empty()
+    }
+
+    pub fn instructions(self) -> impl Iterator<Item = Value<'m>> {
+        list(unsafe { LLVMGetFirstInstruction(self.raw()) }, LLVMGetNextInstruction)
+    }
+
+    pub fn successors(self) -> impl Iterator<Item = Self> {
+        let last = present(unsafe { Value::from_raw(LLVMGetBasicBlockTerminator(self.raw())) }).raw();
+        let count = unsafe { LLVMGetNumSuccessors(last) };
+        (0..count).filter_map(move |index| unsafe { Self::from_raw(LLVMGetSuccessor(last, index)) })
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    /// An instruction or a parameter.
+    Local,
+    Function,
+    Variable,
+    Alias,
+    IFunc,
+    Integer,
+    Null,
+    Aggregate,
+    Expression,
+    /// A constant around an address: `no_cfi`, `dso_local_equivalent`, `ptrauth`.
+    Wrapper,
+    Assembly,
+    Block,
+    /// A constant or metadata with no address in it.
+    Data,
+}
+
+impl<'m> Value<'m> {
+    pub fn kind(self) -> Kind {
+        use LLVMValueKind::*;
+        match unsafe { LLVMGetValueKind(self.raw()) } {
+            // The C interface says "instruction" for every kind that it has no word for.
+            LLVMInstructionValueKind if unsafe { LLVMIsConstant(self.raw()) } != 0 => Kind::Wrapper,
+            LLVMInstructionValueKind | LLVMArgumentValueKind => Kind::Local,
+            LLVMFunctionValueKind => Kind::Function,
+            LLVMGlobalVariableValueKind => Kind::Variable,
+            LLVMGlobalAliasValueKind => Kind::Alias,
+            LLVMGlobalIFuncValueKind => Kind::IFunc,
+            LLVMConstantIntValueKind if self.ty().shape() == Shape::Scalar => Kind::Integer,
+            LLVMConstantPointerNullValueKind => Kind::Null,
+            LLVMConstantArrayValueKind | LLVMConstantStructValueKind | LLVMConstantVectorValueKind => Kind::Aggregate,
+            LLVMConstantExprValueKind => Kind::Expression,
+            LLVMConstantPtrAuthValueKind => Kind::Wrapper,
+            LLVMInlineAsmValueKind => Kind::Assembly,
+            LLVMBasicBlockValueKind => Kind::Block,
+            _ => Kind::Data,
+        }
+    }
+
+    pub fn name(self) -> &'m [u8] {
+        text!(LLVMGetValueName2(self.raw()))
+    }
+
+    pub fn ty(self) -> Type<'m> {
+        present(unsafe { Type::from_raw(LLVMTypeOf(self.raw())) })
+    }
+
+    pub fn operand(self, index: u32) -> Self {
+        present(unsafe { Self::from_raw(LLVMGetOperand(self.raw(), index)) })
+    }
+
+    pub fn operands(self) -> impl Iterator<Item = Self> {
+        (0..unsafe { LLVMGetNumOperands(self.raw()) } as u32).map(move |index| self.operand(index))
+    }
+
+    /// The value of an integer constant of at most 64 bits.
+    pub fn integer(self) -> Option<i64> {
+        let fits = self.kind() == Kind::Integer && unsafe { LLVMGetIntTypeWidth(self.ty().raw()) } <= 64;
+        fits.then(|| unsafe { LLVMConstIntGetSExtValue(self.raw()) })
+    }
+
+    /// The bytes of a constant array of `i8`.
+    pub fn string(self) -> Option<&'m [u8]> {
+        let is_string =
+            unsafe { !LLVMIsAConstantDataArray(self.raw()).is_null() && LLVMIsConstantString(self.raw()) != 0 };
+        is_string.then(|| text!(LLVMGetAsString(self.raw())))
+    }
+
+    pub fn assembly_text(self) -> &'m [u8] {
+        text!(LLVMGetInlineAsmAsmString(self.raw()))
+    }
+
+    /// File, directory, line and column of an instruction or function.
+    pub fn debug_loc(self) -> Option<(&'m [u8], &'m [u8], u32, u32)> {
+        let line = unsafe { LLVMGetDebugLocLine(self.raw()) };
+        (line != 0).then(|| {
+            let (file, directory) =
+                (text!(LLVMGetDebugLocFilename(self.raw())), text!(LLVMGetDebugLocDirectory(self.raw())));
+            (file, directory, line, unsafe { LLVMGetDebugLocColumn(self.raw()) })
+        })
+    }
+
+    pub fn is_instruction(self) -> bool {
+        !unsafe { LLVMIsAInstruction(self.raw()) }.is_null()
+    }
+}
+
+/// Global values.
+impl<'m> Value<'m> {
+    pub fn is_declaration(self) -> bool {
+        unsafe { LLVMIsDeclaration(self.raw()) != 0 }
+    }
+
+    pub fn linkage(self) -> Linkage {
+        use LLVMLinkage::*;
+        match unsafe { LLVMGetLinkage(self.raw()) } {
+            _ if self.is_declaration() => Linkage::Undefined,
+            LLVMInternalLinkage | LLVMPrivateLinkage | LLVMAppendingLinkage => Linkage::Local,
+            LLVMAvailableExternallyLinkage => Linkage::Copied,
+            LLVMExternalLinkage => Linkage::Strong,
+            LLVMCommonLinkage => Linkage::Common,
+            _ => Linkage::Weak,
+        }
+    }
+
+    pub fn value_type(self) -> Type<'m> {
+        present(unsafe { Type::from_raw(LLVMGlobalGetValueType(self.raw())) })
+    }
+
+    pub fn is_read_only_variable(self) -> bool {
+        unsafe { LLVMIsGlobalConstant(self.raw()) != 0 }
+    }
+
+    pub fn section(self) -> &'m [u8] {
+        let raw = unsafe { LLVMGetSection(self.raw()) };
+        if raw.is_null() { &[] } else { unsafe { CStr::from_ptr(raw) }.to_bytes() }
+    }
+
+    pub fn parameters(self) -> impl Iterator<Item = Self> {
+        list(unsafe { LLVMGetFirstParam(self.raw()) }, LLVMGetNextParam)
+    }
+
+    pub fn blocks(self) -> impl Iterator<Item = Block<'m>> {
+        let first = unsafe { Block::from_raw(LLVMGetFirstBasicBlock(self.raw())) };
+        successors(first, |block| unsafe { Block::from_raw(LLVMGetNextBasicBlock(block.raw())) })
+    }
+
+    pub fn instructions(self) -> impl Iterator<Item = Self> {
+        self.blocks().flat_map(Block::instructions)
+    }
+
+    pub fn personality(self) -> Option<Self> {
+        unsafe {
+            (LLVMHasPersonalityFn(self.raw()) != 0).then(|| present(Self::from_raw(LLVMGetPersonalityFn(self.raw()))))
+        }
+    }
+
+    /// The type in a type attribute, such as `byval`, of a function's parameter.
+    pub fn parameter_type_attribute(self, index: u32, kind: u32) -> Option<Type<'m>> {
+        let attribute = unsafe { LLVMGetEnumAttributeAtIndex(self.raw(), index + 1, kind) };
+        if attribute.is_null() { None } else { unsafe { Type::from_raw(LLVMGetTypeAttributeValue(attribute)) } }
+    }
+}
+
+/// Instructions and constant expressions.
+impl<'m> Value<'m> {
+    pub fn opcode(self) -> Opcode {
+        convert(unsafe { LLVMGetInstructionOpcode(self.raw()) })
+    }
+
+    pub fn expression_opcode(self) -> Opcode {
+        convert(unsafe { LLVMGetConstOpcode(self.raw()) })
+    }
+
+    /// Whether a load or store is volatile or atomic.
+    pub fn is_ordered(self) -> bool {
+        unsafe {
+            LLVMGetVolatile(self.raw()) != 0
+                || LLVMGetOrdering(self.raw()) != LLVMAtomicOrdering::LLVMAtomicOrderingNotAtomic
+        }
+    }
+
+    /// The pointer through which an access goes.
+    pub fn accessed(self) -> Self {
+        self.operand(u32::from(self.opcode() == Opcode::Store))
+    }
+
+    pub fn allocated_type(self) -> Type<'m> {
+        present(unsafe { Type::from_raw(LLVMGetAllocatedType(self.raw())) })
+    }
+
+    pub fn gep_source_type(self) -> Type<'m> {
+        present(unsafe { Type::from_raw(LLVMGetGEPSourceElementType(self.raw())) })
+    }
+
+    pub fn is_in_bounds_gep(self) -> bool {
+        unsafe { LLVMIsInBounds(self.raw()) != 0 }
+    }
+
+    pub fn callee(self) -> Self {
+        present(unsafe { Self::from_raw(LLVMGetCalledValue(self.raw())) })
+    }
+
+    pub fn called_type(self) -> Type<'m> {
+        present(unsafe { Type::from_raw(LLVMGetCalledFunctionType(self.raw())) })
+    }
+
+    pub fn arguments(self) -> impl Iterator<Item = Self> {
+        (0..unsafe { LLVMGetNumArgOperands(self.raw()) }).map(move |index| self.operand(index))
+    }
+
+    pub fn is_tail_call(self) -> bool {
+        self.opcode() == Opcode::Call && unsafe { LLVMIsTailCall(self.raw()) } != 0
+    }
+
+    /// Whether a call has an attribute on an argument or, given none, on itself.
+    pub fn call_has_attribute(self, argument: Option<u32>, kind: u32) -> bool {
+        !unsafe { LLVMGetCallSiteEnumAttribute(self.raw(), argument.map_or(u32::MAX, |index| index + 1), kind) }
+            .is_null()
+    }
+
+    /// The tag and operands of each operand bundle of a call.
+    pub fn bundles(self) -> impl Iterator<Item = (Vec<u8>, Vec<Self>)> {
+        (0..unsafe { LLVMGetNumOperandBundles(self.raw()) }).map(move |index| {
+            let bundle = unsafe { LLVMGetOperandBundleAtIndex(self.raw(), index) };
+            let tag = text!(LLVMGetOperandBundleTag(bundle)).to_vec();
+            let operands = (0..unsafe { LLVMGetNumOperandBundleArgs(bundle) })
+                .filter_map(|index| unsafe { Self::from_raw(LLVMGetOperandBundleArgAtIndex(bundle, index)) })
+                .collect();
+            unsafe { LLVMDisposeOperandBundle(bundle) };
+            (tag, operands)
+        })
+    }
+}
+
+#[rustfmt::skip]
+fn convert(opcode: LLVMOpcode) -> Opcode {
+    use {LLVMOpcode::*, Opcode::*};
+    match opcode {
+        LLVMRet => Ret, LLVMBr => Br, LLVMSwitch => Switch, LLVMIndirectBr => IndirectBr, LLVMInvoke => Invoke,
+        LLVMCallBr => CallBr, LLVMResume => Resume, LLVMCatchSwitch => CatchSwitch, LLVMCatchRet => CatchRet,
+        LLVMCleanupRet => CleanupRet, LLVMUnreachable => Unreachable, LLVMFNeg => FNeg, LLVMAdd => Add,
+        LLVMFAdd => FAdd, LLVMSub => Sub, LLVMFSub => FSub, LLVMMul => Mul, LLVMFMul => FMul, LLVMUDiv => UDiv,
+        LLVMSDiv => SDiv, LLVMFDiv => FDiv, LLVMURem => URem, LLVMSRem => SRem, LLVMFRem => FRem, LLVMShl => Shl,
+        LLVMLShr => LShr, LLVMAShr => AShr, LLVMAnd => And, LLVMOr => Or, LLVMXor => Xor,
+        LLVMExtractElement => ExtractElement, LLVMInsertElement => InsertElement, LLVMShuffleVector => ShuffleVector,
+        LLVMExtractValue => ExtractValue, LLVMInsertValue => InsertValue, LLVMAlloca => Alloca, LLVMLoad => Load,
+        LLVMStore => Store, LLVMFence => Fence, LLVMAtomicCmpXchg => CmpXchg, LLVMAtomicRMW => AtomicRmw,
+        LLVMGetElementPtr => GetElementPtr, LLVMTrunc => Trunc, LLVMZExt => ZExt, LLVMSExt => SExt,
+        LLVMFPTrunc => FPTrunc, LLVMFPExt => FPExt, LLVMFPToUI => FPToUI, LLVMFPToSI => FPToSI, LLVMUIToFP => UIToFP,
+        LLVMSIToFP => SIToFP, LLVMPtrToInt => PtrToInt, LLVMIntToPtr => IntToPtr, LLVMBitCast => BitCast,
+        LLVMAddrSpaceCast => AddrSpaceCast, LLVMICmp => ICmp, LLVMFCmp => FCmp, LLVMPHI => Phi, LLVMSelect => Select,
+        LLVMFreeze => Freeze, LLVMCall => Call, LLVMVAArg => VaArg, LLVMLandingPad => LandingPad,
+        LLVMCatchPad => CatchPad, LLVMCleanupPad => CleanupPad, LLVMUserOp1 | LLVMUserOp2 => Unknown,
+        #[cfg(feature = "llvm-22")]
+        LLVMPtrToAddr => PtrToAddr,
+    }
+}

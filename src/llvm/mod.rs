@@ -1,0 +1,29 @@
+//! The boundary with LLVM. Nearly all of the crate's `unsafe` for it is here, behind borrowed handles.
+
+pub mod edit;
+mod handles;
+mod shim;
+
+pub use handles::{Block, IrModule, Kind, Shape, Type, Value};
+#[cfg(feature = "llvm-19")]
+pub use shim::is_ordinary_bitcode;
+pub use shim::{DebugVariable, LlvmAnswer, parse};
+
+#[cfg(all(feature = "llvm-19", feature = "llvm-22"))]
+compile_error!("choose one LLVM: for 22, build with --no-default-features --features llvm-22");
+
+/// The LLVM that this build is for.
+pub const MAJOR: u32 = if cfg!(feature = "llvm-19") { 19 } else { 22 };
+
+/// The version of the library in use.
+pub fn version() -> String {
+    let (major, minor, patch) = inkwell::support::get_llvm_version();
+    format!("{major}.{minor}.{patch}")
+}
+
+pub fn bitcode(module: &inkwell::module::Module<'_>) -> Vec<u8> {
+    let mut bytes = module.write_bitcode_to_memory().as_slice().to_vec();
+    // Bitcode is whole words; inkwell's slice has a terminating zero after them.
+    bytes.truncate(bytes.len() / 4 * 4);
+    bytes
+}

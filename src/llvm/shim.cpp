@@ -1,0 +1,109 @@
+// What the readers need of LLVM that its C interface lacks. The Rust side is in shim.rs.
+
+#include "llvm/Bitcode/BitcodeReader.h"
+#include "llvm/IR/DebugInfo.h"
+#include "llvm/IR/DebugProgramInstruction.h"
+#include "llvm/IR/InstIterator.h"
+#include "llvm/IR/IntrinsicInst.h"
+#include "llvm/IR/Module.h"
+#include "llvm/IRReader/IRReader.h"
+#include "llvm/Support/SourceMgr.h"
+
+using namespace llvm;
+
+namespace {
+
+struct Text {
+  const char *data;
+  size_t size;
+  Text(StringRef text) : data(text.data()), size(text.size()) {}
+};
+
+struct DebugVariable {
+  Text scope, name, file, directory;
+  unsigned line;
+  bool is_storage;
+  const Value *value;  // null where the optimiser lost it
+};
+
+using VariableSink = void (*)(void *, const DebugVariable *);
+
+void emit(const DIVariable *variable, const Value *value, bool is_storage, VariableSink sink, void *state) {
+  if (!variable) return;
+  auto *scope = dyn_cast_or_null<DILocalScope>(variable->getScope());
+  DebugVariable found{scope ? scope->getSubprogram()->getName() : "", variable->getName(), variable->getFilename(),
+                      variable->getDirectory(), variable->getLine(), is_storage, value};
+  sink(state, &found);
+}
+
+// Debug records and the older debug intrinsics share these methods, but no base class.
+template <class Record> void emit_locations(Record &record, VariableSink sink, void *state) {
+  bool is_storage = record.isAddressOfVariable() || record.getExpression()->startsWithDeref();
+  for (const Value *value : record.location_ops()) {
+    if (isa<Constant>(value) && value->getType()->isPointerTy()) value = value->stripInBoundsOffsets();
+    emit(record.getVariable(), isa<UndefValue>(value) ? nullptr : value, is_storage, sink, state);
+  }
+}
+
+size_t bundle_tag_count(const LLVMContext &context) {
+  SmallVector<StringRef, 16> tags;
+  context.getOperandBundleTags(tags);
+  return tags.size();
+}
+
+}  // namespace
+
+extern "C" {
+
+// Parses bitcode or text; `bytes[size]` must be 0. On failure gives null, and a message to be freed.
+Module *steens_parse(LLVMContext *context, const char *bytes, size_t size, char **message) {
+  SMDiagnostic problem;
+  auto module = parseIR(MemoryBufferRef(StringRef(bytes, size), "<input>"), problem, *context);
+  if (!module) {
+    std::string place = problem.getLineNo() > 0 ? "line " + std::to_string(problem.getLineNo()) + ": " : "";
+    *message = strdup((place + problem.getMessage().str()).c_str());
+  }
+  return module.release();
+}
+
+// Whether the outline of this bitcode (all but the bodies) reads, and names no operand bundle of its own.
+bool steens_is_ordinary_bitcode(const char *bytes, size_t size) {
+  LLVMContext context;
+  size_t known = bundle_tag_count(context);
+  auto module = getLazyBitcodeModule(MemoryBufferRef(StringRef(bytes, size), ""), context, true);
+  if (!module) {
+    consumeError(module.takeError());
+    return false;
+  }
+  return bundle_tag_count(context) == known;
+}
+
+// Reports the source variables of a function, or the source name of a global variable.
+void steens_debug_variables(Value *owner, VariableSink sink, void *state) {
+  if (auto *global = dyn_cast<GlobalVariable>(owner)) {
+    SmallVector<DIGlobalVariableExpression *, 1> found;
+    global->getDebugInfo(found);
+    if (!found.empty()) emit(found[0]->getVariable(), global, true, sink, state);
+    return;
+  }
+  for (Instruction &instruction : instructions(cast<Function>(owner))) {
+    if (auto *intrinsic = dyn_cast<DbgVariableIntrinsic>(&instruction)) emit_locations(*intrinsic, sink, state);
+    for (DbgVariableRecord &record : filterDbgVars(instruction.getDbgRecordRange())) {
+      if (record.isDbgAssign() && !record.isKillAddress()) {
+        emit(record.getVariable(), record.getAddress(), true, sink, state);
+      } else {
+        emit_locations(record, sink, state);
+      }
+    }
+  }
+}
+
+// The bytes that a value of this type takes, or UINT64_MAX where that is not a constant.
+uint64_t steens_size_of(const Module *module, Type *type, bool with_padding) {
+  if (!type->isSized()) return UINT64_MAX;
+  const DataLayout &layout = module->getDataLayout();
+  TypeSize size = with_padding ? layout.getTypeAllocSize(type) : layout.getTypeStoreSize(type);
+  return size.isScalable() ? UINT64_MAX : size.getFixedValue();
+}
+
+}  // extern "C"

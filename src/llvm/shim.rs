@@ -1,0 +1,149 @@
+//! The Rust side of `shim.cpp` and `alias_pairs.cpp`.
+
+use std::ffi::{CStr, CString, c_char, c_void};
+
+use inkwell::context::Context;
+use inkwell::llvm_sys::prelude::{LLVMContextRef, LLVMModuleRef, LLVMTypeRef, LLVMValueRef};
+use inkwell::module::Module;
+
+use super::handles::{IrModule, Type, Value, bytes};
+
+#[repr(C)]
+struct Text(*const c_char, usize);
+
+#[repr(C)]
+struct RawVariable {
+    scope: Text,
+    name: Text,
+    file: Text,
+    directory: Text,
+    line: u32,
+    is_storage: bool,
+    value: LLVMValueRef,
+}
+
+type VariableSink = extern "C" fn(*mut c_void, &RawVariable);
+type RowSink = extern "C" fn(*mut c_void, u32, u32, *const LlvmAnswer, usize) -> bool;
+
+unsafe extern "C" {
+    fn steens_parse(context: LLVMContextRef, bytes: *const u8, size: usize, message: *mut *mut c_char)
+    -> LLVMModuleRef;
+    #[cfg(feature = "llvm-19")]
+    fn steens_is_ordinary_bitcode(bytes: *const u8, size: usize) -> bool;
+    fn steens_debug_variables(owner: LLVMValueRef, sink: VariableSink, state: *mut c_void);
+    fn steens_size_of(module: LLVMModuleRef, ty: LLVMTypeRef, with_padding: bool) -> u64;
+    fn steens_alias_pairs(
+        module: LLVMModuleRef,
+        pipeline: *const c_char,
+        sink: RowSink,
+        state: *mut c_void,
+    ) -> *mut c_char;
+}
+
+/// # Safety
+/// `message` comes from `strdup`.
+unsafe fn take_message(message: *mut c_char) -> String {
+    // SAFETY: it is a C string that nobody else holds.
+    unsafe {
+        let text = CStr::from_ptr(message).to_string_lossy().into_owned();
+        libc::free(message.cast());
+        text
+    }
+}
+
+/// Parses bitcode or textual IR. On damaged bitcode LLVM may crash instead, so this belongs in a worker.
+pub fn parse<'c>(context: &'c Context, input: &[u8]) -> Result<Module<'c>, String> {
+    let terminated = [input, &[0]].concat();
+    let mut message = std::ptr::null_mut();
+    // SAFETY: the buffer ends in 0 and outlives the call; we get either a module of our own or a message.
+    unsafe {
+        let module = steens_parse(context.raw(), terminated.as_ptr(), input.len(), &mut message);
+        if module.is_null() { Err(take_message(message)) } else { Ok(Module::new(module)) }
+    }
+}
+
+/// Whether the outline of this bitcode reads, and names no operand bundle that LLVM does not know.
+#[cfg(feature = "llvm-19")]
+pub fn is_ordinary_bitcode(input: &[u8]) -> bool {
+    // SAFETY: the buffer outlives the call.
+    unsafe { steens_is_ordinary_bitcode(input.as_ptr(), input.len()) }
+}
+
+pub struct DebugVariable<'m> {
+    pub scope: &'m [u8],
+    pub name: &'m [u8],
+    pub file: &'m [u8],
+    pub directory: &'m [u8],
+    pub line: u32,
+    pub is_storage: bool,
+    pub value: Option<Value<'m>>,
+}
+
+impl<'m> Value<'m> {
+    /// The source variables of a function, or the one that a global variable is.
+    pub fn debug_variables(self) -> Vec<DebugVariable<'m>> {
+        extern "C" fn sink(state: *mut c_void, raw: &RawVariable) {
+            // SAFETY: `state` is the vector below, and the texts and the value belong to the module.
+            unsafe {
+                let text = |text: &Text| bytes(text.0, text.1);
+                (*state.cast::<Vec<DebugVariable<'_>>>()).push(DebugVariable {
+                    scope: text(&raw.scope),
+                    name: text(&raw.name),
+                    file: text(&raw.file),
+                    directory: text(&raw.directory),
+                    line: raw.line,
+                    is_storage: raw.is_storage,
+                    value: Value::from_raw(raw.value),
+                });
+            }
+        }
+        let mut found = Vec::new();
+        // SAFETY: `found` outlives the call.
+        unsafe { steens_debug_variables(self.raw(), sink, (&raw mut found).cast()) };
+        found
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
+#[allow(dead_code, reason = "C++ makes the values")]
+pub enum LlvmAnswer {
+    No,
+    May,
+    Partial,
+    Must,
+}
+
+/// Takes a body's number, the index of an access in it, and the answers for that access against each earlier one.
+type Row<'a> = dyn FnMut(usize, usize, &[LlvmAnswer]) -> bool + 'a;
+
+impl<'m> IrModule<'m> {
+    /// The bytes that a load or store of `ty` touches; `u64::MAX` if that is not a constant.
+    pub fn store_size(self, ty: Type<'m>) -> u64 {
+        // SAFETY: both handles are live.
+        unsafe { steens_size_of(self.raw(), ty.raw(), false) }
+    }
+
+    /// The distance between two elements of type `ty`; `u64::MAX` if that is not a constant.
+    pub fn alloc_size(self, ty: Type<'m>) -> u64 {
+        // SAFETY: both handles are live.
+        unsafe { steens_size_of(self.raw(), ty.raw(), true) }
+    }
+
+    /// Runs LLVM's alias analysis on a verified module, one row of answers at a time, until `row` says false.
+    pub fn alias_pairs(self, pipeline: &str, mut row: &mut Row<'_>) -> Result<(), String> {
+        extern "C" fn sink(state: *mut c_void, body: u32, at: u32, answers: *const LlvmAnswer, count: usize) -> bool {
+            // SAFETY: `state` is `row` below, and C++ passes `count` valid answers.
+            unsafe {
+                let answers = if count == 0 { &[] } else { std::slice::from_raw_parts(answers, count) };
+                (*state.cast::<&mut Row<'_>>())(body as usize, at as usize, answers)
+            }
+        }
+        let pipeline = CString::new(pipeline).map_err(|error| error.to_string())?;
+        // SAFETY: all arguments outlive the call.
+        unsafe {
+            let message = steens_alias_pairs(self.raw(), pipeline.as_ptr(), sink, (&raw mut row).cast());
+            if message.is_null() { Ok(()) } else { Err(take_message(message)) }
+        }
+    }
+}

@@ -1,0 +1,210 @@
+//! Library functions and variables as data: a table of their effects on pointers. `docs/models.md` has the format.
+
+mod parse;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use crate::error::{Error, Result};
+use crate::util::ids::define_id;
+use crate::util::text;
+
+define_id!(ModelId);
+
+const BUILT_IN: [(&str, &str); 4] = [
+    ("c.models", include_str!("c.models")),
+    ("posix.models", include_str!("posix.models")),
+    ("runtime.models", include_str!("runtime.models")),
+    ("llvm.models", include_str!("llvm.models")),
+];
+
+#[derive(Debug, Default)]
+pub struct Model {
+    pub names: Vec<String>,
+    pub is_variable: bool,
+    pub parameters: Vec<Access>,
+    /// The same for the arguments behind a `...`.
+    pub extra: Option<Access>,
+    /// It touches only what its arguments point to, and `errno`; it neither synchronises nor jumps away.
+    pub local: bool,
+    /// Each effect, and whether it happens once for each extra argument.
+    pub effects: Vec<(Effect, bool)>,
+    pub fresh: Option<Fresh>,
+}
+
+/// What a function may do to the memory that an argument points to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Access {
+    Read,
+    Write,
+    ReadWrite,
+}
+
+/// The one object that a call makes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Fresh {
+    /// The program is to free it.
+    pub heap: bool,
+    /// The parameters whose product is its size.
+    pub size: [Option<u8>; 2],
+    /// The parameter through which it is handed out, if not as the result.
+    pub through: Option<u8>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Effect {
+    Return(Expr),
+    Store {
+        pointer: Expr,
+        anywhere: bool,
+        value: Expr,
+    },
+    Copy {
+        to: Expr,
+        from: Expr,
+        size: Option<u8>,
+    },
+    Free(Expr),
+    Escape(Expr),
+    Scan {
+        format: Expr,
+        target: Expr,
+    },
+    /// A call whose result is not used.
+    Evaluate(Expr),
+}
+
+#[derive(Clone, Debug)]
+pub enum Expr {
+    Null,
+    Parameter(u8),
+    Extra,
+    Fresh,
+    State(String),
+    External,
+    Forged,
+    Varargs,
+    /// Anywhere in the same object.
+    Inside(Box<Expr>),
+    Load {
+        pointer: Box<Expr>,
+        anywhere: bool,
+    },
+    Call(Box<Expr>, Vec<Expr>),
+}
+
+impl Model {
+    pub fn accepts(&self, arguments: usize) -> bool {
+        arguments == self.parameters.len() || (self.extra.is_some() && arguments > self.parameters.len())
+    }
+
+    pub fn access(&self, argument: usize) -> Access {
+        self.parameters.get(argument).copied().or(self.extra).unwrap_or(Access::ReadWrite)
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Models {
+    all: Vec<Arc<Model>>,
+    functions: FxHashMap<String, ModelId>,
+    variables: FxHashMap<String, ModelId>,
+    first_from_user: usize,
+}
+
+impl Models {
+    /// The built-in table, then each file; a later entry replaces an earlier one.
+    pub fn load(files: &[PathBuf]) -> Result<Self> {
+        let mut models = Self::default();
+        for (name, text) in BUILT_IN {
+            models.add(name, text)?;
+        }
+        models.first_from_user = models.all.len();
+        for file in files {
+            models.add(&text::from_path(file), &text::from_bytes(&text::read_file(file)?))?;
+        }
+        Ok(models)
+    }
+
+    fn add(&mut self, file: &str, text: &str) -> Result<()> {
+        let first = self.all.len();
+        let at_line = |(line, cause): (usize, String)| Error::new(format_args!("{file}:{line}: {cause}"));
+        for (line, model) in parse::file(text).map_err(at_line)? {
+            let table = if model.is_variable { &mut self.variables } else { &mut self.functions };
+            for name in &model.names {
+                if table
+                    .insert(name.clone(), ModelId::new(self.all.len()))
+                    .is_some_and(|earlier| earlier.index() >= first)
+                {
+                    return Err(at_line((line, format!("`{name}` already has a model in this file"))));
+                }
+            }
+            self.all.push(Arc::new(model));
+        }
+        Ok(())
+    }
+
+    pub fn get(&self, id: ModelId) -> &Arc<Model> {
+        &self.all[id]
+    }
+
+    /// By its own name, else by its usual name, else by the longest `prefix.*`.
+    pub fn function(&self, name: &str) -> Option<ModelId> {
+        let by_prefix = || {
+            name.rmatch_indices('.')
+                .map(|(at, _)| &name[..at])
+                .chain([name])
+                .filter_map(|prefix| self.functions.get(&format!("{prefix}.*")).map(|id| (prefix.len(), id)))
+                .max()
+                .map(|(_, id)| id)
+        };
+        self.functions.get(name).or_else(|| self.functions.get(usual_name(name))).or_else(by_prefix).copied()
+    }
+
+    pub fn variable(&self, name: &str) -> Option<ModelId> {
+        self.variables.get(usual_name(name)).copied()
+    }
+
+    pub fn is_from_user(&self, function: &str) -> bool {
+        self.all.len() > self.first_from_user
+            && self.functions.get(function).is_some_and(|id| id.index() >= self.first_from_user)
+    }
+}
+
+/// Undoes the spellings that headers choose: macOS's `\x01_fopen$DARWIN_EXTSN`, glibc's `__isoc99_scanf`.
+fn usual_name(name: &str) -> &str {
+    let name = name.strip_prefix("\x01_").or(name.strip_prefix('\x01')).unwrap_or(name);
+    let name = name.split_once('$').map_or(name, |(plain, _)| plain);
+    name.strip_prefix("__isoc99_").or(name.strip_prefix("__isoc23_")).unwrap_or(name)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_spelling_finds_the_same_model() {
+        let models = Models::load(&[]).unwrap();
+        for (spelling, usual) in [
+            ("\x01_fopen$DARWIN_EXTSN", "fopen"),
+            ("fopen64", "fopen"),
+            ("__isoc99_sscanf", "sscanf"),
+            ("__isoc23_strtoll", "strtoll"),
+            ("llvm.memcpy.p0.p0.i64", "llvm.memcpy.inline.p0.p0.i32"),
+        ] {
+            assert!(models.function(usual).is_some());
+            assert_eq!(models.function(spelling), models.function(usual), "{spelling}");
+        }
+        assert_eq!(models.function("llvm.memcpyx.p0"), None);
+    }
+
+    #[test]
+    fn no_built_in_file_replaces_an_entry_of_another() {
+        let models = Models::load(&[]).unwrap();
+        for (id, model) in ModelId::enumerate(&models.all) {
+            let table = if model.is_variable { &models.variables } else { &models.functions };
+            model.names.iter().for_each(|name| assert_eq!(table[name], id, "{name}"));
+        }
+    }
+}

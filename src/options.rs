@@ -1,0 +1,89 @@
+//! The choices that change an analysis.
+
+use std::fmt::{self, Display};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::ValueEnum;
+
+/// Who may call into the program.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
+#[non_exhaustive]
+pub enum World {
+    /// Closed where main is defined and every undefined symbol has a model, else open
+    #[default]
+    Auto,
+    /// Every exported symbol escapes, and a weak definition may be replaced
+    Open,
+    /// Only the entry points are called from outside
+    Closed,
+}
+
+/// How hard to look.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
+#[non_exhaustive]
+pub enum Algorithm {
+    /// Unification, with structs collapsed: the fastest
+    #[default]
+    Steensgaard,
+    /// Unification with fields, SSA locals and calling contexts
+    Refined,
+    /// Inclusion with fields, SSA locals and calling contexts: the sharpest
+    Andersen,
+}
+
+/// The crate that reads LLVM modules.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
+pub enum Reader {
+    /// The llvm-ir crate; inkwell takes over where it falls short (LLVM 19 build only)
+    #[cfg_attr(feature = "llvm-19", default)]
+    LlvmIr,
+    /// The inkwell crate: the same results, sooner
+    #[cfg_attr(not(feature = "llvm-19"), default)]
+    Inkwell,
+}
+
+impl Display for Algorithm {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.to_possible_value().ok_or(fmt::Error)?.get_name())
+    }
+}
+
+/// How to load and analyse a program. Start from [`Options::default`] and set fields.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// The analysis to run.
+    pub analysis: Algorithm,
+    /// Who may call into the program.
+    pub world: World,
+    /// Functions besides `main` that unseen code calls in a closed world.
+    pub entries: Vec<String>,
+    /// Model files, read after the built-in models.
+    pub models: Vec<PathBuf>,
+    /// Treat a file that cannot be read as unseen code.
+    pub keep_going: bool,
+    /// Give Steensgaard's answer if a sharper analysis takes longer than this.
+    pub time_limit: Option<Duration>,
+    /// How many files to read at once; by default, one for each core.
+    pub jobs: Option<usize>,
+    /// The compiler for C inputs; by default, one whose output this build can read.
+    pub clang: Option<PathBuf>,
+    /// Flags for the compiler.
+    pub cflags: Vec<String>,
+    pub(crate) reader: Reader,
+    /// Byte offsets are wanted even if the analysis does not need them.
+    pub(crate) offsets: bool,
+    /// Show progress bars on a terminal.
+    pub(crate) progress: bool,
+}
+
+impl Options {
+    pub(crate) fn jobs(&self) -> usize {
+        self.jobs.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from)).max(1)
+    }
+
+    pub(crate) fn sharper(&self) -> bool {
+        self.analysis != Algorithm::Steensgaard
+    }
+}

@@ -1,0 +1,231 @@
+//! The report as JSON. It is the largest output, so its instructions and objects are written by hand, as bytes.
+
+use std::hash::Hash;
+use std::io::{self, Write};
+
+use rustc_hash::FxHashMap;
+use serde_json::json;
+
+use super::json::{self, Document};
+use crate::analysis::Analysis;
+use crate::form::constraints::ValueId;
+use crate::form::listing::{Loc, Site, SymbolId, SymbolKind, Yields};
+use crate::form::points_to::{Member, RegionId, SetId};
+use crate::form::program::{CallSite, FunctionId, Program, Target};
+use crate::solution::{CalleeSetId, ClassId, Solution};
+
+/// Numbers things in the order of their first use.
+struct Numbering<T> {
+    ids: FxHashMap<T, u32>,
+    items: Vec<T>,
+}
+
+impl<T: Clone + Eq + Hash> Numbering<T> {
+    fn new() -> Self {
+        Self { ids: FxHashMap::default(), items: Vec::new() }
+    }
+
+    fn id(&mut self, item: T) -> u32 {
+        *self.ids.entry(item).or_insert_with_key(|item| {
+            self.items.push(item.clone());
+            self.items.len() as u32 - 1
+        })
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Callees {
+    One(SymbolId),
+    Set(CalleeSetId),
+    Assembly,
+}
+
+struct Writer<'a> {
+    program: &'a Program,
+    solution: &'a Solution,
+    bytes: Vec<u8>,
+    /// Each file's name as JSON.
+    files: Vec<String>,
+    callees: Numbering<Callees>,
+    /// A call that has each set of callees.
+    examples: FxHashMap<CalleeSetId, ValueId>,
+    /// Sets that differ only in their offsets are one here.
+    object_sets: Numbering<(Vec<u32>, bool)>,
+    of_set: FxHashMap<SetId, u32>,
+    groups: Numbering<RegionId>,
+}
+
+pub fn write(analysis: &Analysis, only: Option<&[FunctionId]>, out: &mut dyn Write) -> io::Result<()> {
+    let Analysis { program, solution, .. } = analysis;
+    let mut document = Document::new(out, json::head(analysis))?;
+    let unmodelled = |functions: bool| {
+        let symbols = program
+            .unmodelled()
+            .filter(|&symbol| (program.symbols[symbol].symbol.kind == SymbolKind::Function) == functions);
+        symbols.map(|symbol| program.symbol_name(symbol)).collect::<Vec<_>>()
+    };
+    let summary = json!({
+        "functions": program.functions.len(),
+        "instructions": program.sites.len(),
+        "objects": solution.object_count(),
+        "classes": solution.classes().len(),
+    });
+    document.fields(json!({ "summary": summary, "unmodelled": unmodelled(true), "unmodelled_variables": unmodelled(false), "unseen_files": program.unseen_files }))?;
+    let mut writer = Writer {
+        program,
+        solution,
+        bytes: Vec::new(),
+        files: program.files.iter().map(|file| json!(file.name).to_string()).collect(),
+        callees: Numbering::new(),
+        examples: FxHashMap::default(),
+        object_sets: Numbering::new(),
+        of_set: FxHashMap::default(),
+        groups: Numbering::new(),
+    };
+    document.list_with("classes", solution.classes(), |out, class| out.write_all(writer.class(class)))?;
+    let functions =
+        (0..program.functions.len()).map(FunctionId::new).filter(|id| only.is_none_or(|only| only.contains(id)));
+    document.list_with("functions", functions, |out, function| out.write_all(writer.function(function)))?;
+    let names = |callees: &Callees| match *callees {
+        Callees::One(symbol) => vec![program.symbol_name(symbol)],
+        Callees::Set(set) => program.callee_names(solution.callees(writer.examples[&set]).1).collect(),
+        Callees::Assembly => Vec::new(),
+    };
+    document.list("callee_sets", writer.callees.items.iter().map(names))?;
+    if let Some(sharper) = solution.sharper() {
+        document.list(
+            "object_sets",
+            writer.object_sets.items.iter().map(|(groups, external)| json!({ "groups": groups, "external": external })),
+        )?;
+        document.list_with("object_groups", std::mem::take(&mut writer.groups.items), |out, region| {
+            writer.start("{");
+            writer.members(sharper.members.get(region.0));
+            writer.text(if sharper.escaped[region] { ",\"escaped\":true}" } else { ",\"escaped\":false}" });
+            out.write_all(&writer.bytes)
+        })?;
+    }
+    document.end()
+}
+
+impl Writer<'_> {
+    fn start(&mut self, text: &str) {
+        self.bytes.clear();
+        self.text(text);
+    }
+
+    #[inline]
+    fn text(&mut self, text: &str) {
+        self.bytes.extend_from_slice(text.as_bytes());
+    }
+
+    fn string(&mut self, key: &str, value: &str) {
+        self.text(key);
+        serde_json::to_writer(&mut self.bytes, value).expect("a vector takes all bytes");
+    }
+
+    #[inline]
+    fn number(&mut self, key: &str, value: Option<u32>) {
+        self.text(key);
+        self.text(value.map_or("null", |_| ""));
+        if let Some(value) = value {
+            self.text(itoa::Buffer::new().format(value));
+        }
+    }
+
+    fn loc(&mut self, loc: Loc) {
+        if let Some(loc) = loc.known() {
+            self.text(",\"loc\":{\"file\":");
+            self.bytes.extend_from_slice(self.files[loc.file].as_bytes());
+            self.number(",\"line\":", Some(loc.line));
+            self.number(",\"column\":", Some(loc.column));
+            self.text("}");
+        }
+    }
+
+    fn members(&mut self, members: &[Member]) {
+        let program = self.program;
+        self.text("\"objects\":[");
+        for (at, member) in members.iter().enumerate() {
+            let object = &program.objects[member.object];
+            self.string(if at == 0 { "{\"kind\":" } else { ",{\"kind\":" }, object.kind.name());
+            self.string(",\"name\":", &program.object_name(member.object));
+            if let Some(function) = object.function {
+                self.string(",\"function\":", program.function_name(function));
+            }
+            self.loc(object.loc);
+            if let Some(via) = member.via {
+                self.string(",\"via\":", &program.site_place(via));
+            }
+            self.text("}");
+        }
+        self.text("]");
+    }
+
+    fn class(&mut self, class: ClassId) -> &[u8] {
+        self.start("{");
+        self.number("\"id\":", Some(class.0));
+        self.text(",");
+        self.members(self.solution.members(class));
+        self.number(",\"points_to\":", self.solution.points_to(class).map(|class| class.0));
+        self.text(if self.solution.is_external(class) { ",\"external\":true}" } else { ",\"external\":false}" });
+        &self.bytes
+    }
+
+    fn function(&mut self, function: FunctionId) -> &[u8] {
+        let program = self.program;
+        self.start("{");
+        self.string("\"name\":", program.function_name(function));
+        self.loc(program.symbols[program.functions[function].symbol].symbol.loc);
+        self.text(",\"instructions\":[");
+        let (mut calls, mut opening) = (program.calls_of(function).iter(), "\n{\"index\":");
+        for (site, index) in
+            program.sites[program.functions[function].sites].iter().zip(0..).filter(|(site, _)| site.is_listed())
+        {
+            self.number(std::mem::replace(&mut opening, ",\n{\"index\":"), Some(index));
+            self.instruction(site, site.opcode.is_call().then(|| calls.next()).flatten());
+        }
+        self.text("]}");
+        &self.bytes
+    }
+
+    fn instruction(&mut self, site: &Site, call: Option<&CallSite>) {
+        self.text(",\"opcode\":\"");
+        self.text(site.opcode.spelling());
+        self.text("\"");
+        if site.yields == Yields::Pointer {
+            self.pointer(",\"class\":", ",\"set\":", site.result);
+        }
+        if site.opcode.is_access() {
+            self.pointer(",\"access\":", ",\"access_set\":", site.operand);
+        }
+        if let Some(call) = call {
+            let callees = match call.target {
+                Target::Symbol(symbol) => Callees::One(symbol),
+                Target::Assembly => Callees::Assembly,
+                Target::Pointer(callee) => {
+                    let set = self.solution.callees(callee).0;
+                    self.examples.insert(set, callee);
+                    Callees::Set(set)
+                }
+            };
+            let id = self.callees.id(callees);
+            self.number(",\"callees\":", Some(id));
+        }
+        self.loc(site.loc);
+        self.text("}");
+    }
+
+    #[inline]
+    fn pointer(&mut self, class_key: &str, set_key: &str, value: ValueId) {
+        self.number(class_key, self.solution.class(value).map(|class| class.0));
+        if let Some(sharper) = self.solution.sharper() {
+            let id = sharper.set(value).map(|set| {
+                *self.of_set.entry(set).or_insert_with(|| {
+                    let groups = sharper.regions_in(set).map(|region| self.groups.id(region)).collect();
+                    self.object_sets.id((groups, sharper.sets[set].external))
+                })
+            });
+            self.number(set_key, id);
+        }
+    }
+}

@@ -1,0 +1,69 @@
+//! Finds and runs a clang whose bitcode this build can read.
+
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use crate::error::{Error, Result};
+use crate::llvm::MAJOR;
+use crate::util::text::from_bytes;
+
+const OLDEST: u32 = 14;
+
+/// What a C file is compiled with, before the user's flags.
+pub const DEFAULT_FLAGS: [&str; 4] = ["-g", "-O0", "-Xclang", "-disable-O0-optnone"];
+
+fn on_path(name: impl AsRef<Path>) -> Option<PathBuf> {
+    std::env::split_paths(&std::env::var_os("PATH")?).map(|folder| folder.join(&name)).find(|path| path.is_file())
+}
+
+fn major_version(clang: &Path) -> Option<u32> {
+    let output = Command::new(clang).arg("-dumpversion").output().ok()?;
+    from_bytes(&output.stdout).trim().split('.').next()?.parse().ok()
+}
+
+/// The `chosen` compiler, or else the newest fitting one on the PATH.
+pub fn find(chosen: Option<&Path>) -> Result<PathBuf> {
+    let install = format!("install it (Debian: apt-get install clang-{MAJOR}), or name one with --clang");
+    if let Some(chosen) = chosen {
+        let found = if chosen.components().count() > 1 { std::path::absolute(chosen).ok() } else { on_path(chosen) };
+        return found
+            .filter(|path| path.is_file())
+            .ok_or_else(|| Error::in_file(chosen.display(), format_args!("no such compiler; {install}")));
+    }
+    let plain =
+        || on_path("clang").filter(|clang| major_version(clang).is_some_and(|major| (OLDEST..=MAJOR).contains(&major)));
+    let found = (OLDEST..=MAJOR).rev().find_map(|major| on_path(format!("clang-{major}"))).or_else(plain);
+    found
+        .ok_or_else(|| Error::new(format_args!("found no clang of version {OLDEST} to {MAJOR} on the PATH; {install}")))
+}
+
+/// Runs clang with its temporary files in `scratch`. On failure, gives all that it said.
+pub fn run(
+    clang: &Path,
+    folder: Option<&Path>,
+    scratch: &Path,
+    arguments: impl IntoIterator<Item = impl AsRef<OsStr>>,
+) -> Result<(), String> {
+    let mut command = Command::new(clang);
+    command
+        .args(arguments)
+        .args(["-fno-color-diagnostics", "-fno-crash-diagnostics"])
+        .env("TMPDIR", scratch)
+        .stdin(Stdio::null());
+    if let Some(folder) = folder {
+        command.current_dir(folder);
+    }
+    let output = command.output().map_err(|cause| format!("cannot run {}: {cause}", clang.display()))?;
+    match from_bytes(&output.stderr) {
+        _ if output.status.success() => Ok(()),
+        said if said.trim().is_empty() => Err(format!("{} stopped with {}", clang.display(), output.status)),
+        said => Err(said.into_owned()),
+    }
+}
+
+/// The one line of a compiler's output that says most.
+pub fn first_error(said: &str) -> &str {
+    let telling = |line: &&str| line.contains("error:") || line.contains("undefined reference");
+    said.lines().find(telling).or(said.lines().next()).unwrap_or_default()
+}

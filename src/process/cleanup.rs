@@ -1,0 +1,106 @@
+//! Scratch folders, unfinished output and child processes, none of which may outlive an interrupted run.
+
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use tempfile::TempDir;
+
+use crate::error::{InFile, Result};
+
+const SIGNALS: [i32; 3] = [SIGINT, SIGTERM, SIGHUP];
+
+#[derive(Clone, PartialEq, Eq)]
+pub enum Leftover {
+    File(PathBuf),
+    Folder(PathBuf),
+    /// As `kill` takes it: negative for a process group.
+    Process(i32),
+}
+
+static LEFTOVERS: Mutex<Vec<Leftover>> = Mutex::new(Vec::new());
+static IN_WORKER: AtomicBool = AtomicBool::new(false);
+
+fn leftovers() -> MutexGuard<'static, Vec<Leftover>> {
+    LEFTOVERS.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// While this lives, an interrupt removes its leftover.
+pub struct Watched(Leftover);
+
+/// Makes something and starts to watch it, with no moment in between for an interrupt.
+pub fn watch<T, E>(make: impl FnOnce() -> Result<(T, Leftover), E>) -> Result<(T, Watched), E> {
+    let mut all = leftovers();
+    let (made, leftover) = make()?;
+    all.push(leftover.clone());
+    Ok((made, Watched(leftover)))
+}
+
+impl Drop for Watched {
+    fn drop(&mut self) {
+        leftovers().retain(|leftover| *leftover != self.0);
+    }
+}
+
+/// From now on, SIGINT, SIGTERM and SIGHUP clean up before they end the process.
+pub fn on_interrupt() {
+    let Ok(mut signals) = signal_hook::iterator::Signals::new(SIGNALS) else { return };
+    std::thread::spawn(move || {
+        let Some(signal) = signals.forever().next() else { return };
+        // Held to the end, so that the main thread stops at its next change instead of reporting a dead worker.
+        let all = leftovers();
+        for leftover in all.iter().rev() {
+            match leftover {
+                // SAFETY: plain system calls on a child of ours.
+                Leftover::Process(target) => unsafe {
+                    libc::kill(*target, libc::SIGKILL);
+                    libc::waitpid(target.abs(), std::ptr::null_mut(), 0);
+                },
+                Leftover::File(path) => drop(std::fs::remove_file(path)),
+                // A compiler that is being killed may still add a file.
+                Leftover::Folder(path) => {
+                    drop((0..20).find(|_| std::fs::remove_dir_all(path).is_ok() || !path.exists()))
+                }
+            }
+        }
+        drop(signal_hook::low_level::emulate_default_handler(signal));
+    });
+}
+
+/// To be called in a new worker. Gives whether its parent is a worker too.
+pub fn enter_worker() -> bool {
+    for signal in SIGNALS {
+        // SAFETY: restores the default action; the thread that served the handler did not survive the fork.
+        unsafe { libc::signal(signal, libc::SIG_DFL) };
+    }
+    IN_WORKER.swap(true, Ordering::Relaxed)
+}
+
+/// A folder that is removed on drop, or on an interrupt.
+pub struct Scratch {
+    folder: TempDir,
+    _watched: Watched,
+}
+
+impl Scratch {
+    pub fn new() -> Result<Self> {
+        // A worker can be killed at any time, so it works inside its parent's folder.
+        let inherited = leftovers().iter().find_map(|leftover| match leftover {
+            Leftover::Folder(path) if IN_WORKER.load(Ordering::Relaxed) => Some(path.clone()),
+            _ => None,
+        });
+        let parent = inherited.unwrap_or_else(std::env::temp_dir);
+        let (folder, _watched) = watch(|| {
+            let folder = tempfile::Builder::new().prefix("steens-llvm-").tempdir_in(&parent)?;
+            let path = folder.path().to_owned();
+            std::io::Result::Ok((folder, Leftover::Folder(path)))
+        })
+        .in_file(parent.display())?;
+        Ok(Self { folder, _watched })
+    }
+
+    pub fn path(&self) -> &Path {
+        self.folder.path()
+    }
+}

@@ -1,0 +1,21 @@
+//! Other processes: workers that may crash, the compiler, and what to clean up when interrupted.
+
+pub mod clang;
+pub mod cleanup;
+pub mod pool;
+pub mod progress;
+
+/// LLVM follows nested constants and types by recursion. The pages are only touched as needed.
+const DEEP_STACK: usize = 512 << 20;
+
+pub fn on_deep_stack<T>(work: impl FnOnce() -> T) -> T {
+    stacker::grow(DEEP_STACK, work)
+}
+
+#[cfg(feature = "llvm-19")]
+pub fn spawn_deep<'s, T: Send + 's>(
+    scope: &'s std::thread::Scope<'s, '_>,
+    work: impl FnOnce() -> T + Send + 's,
+) -> std::thread::ScopedJoinHandle<'s, T> {
+    scope.spawn(|| on_deep_stack(work))
+}

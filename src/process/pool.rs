@@ -1,0 +1,287 @@
+//! Runs jobs in forked worker processes.
+//!
+//! On damaged input LLVM may crash, exit, loop or take all memory, and nothing inside the process can stop that. So
+//! all that parses IR runs here, under a budget, and only its result comes back, through a pipe.
+
+use std::fmt::{self, Display};
+use std::fs::File;
+use std::io::{self, BufReader, BufWriter, PipeReader, PipeWriter, Read, Write};
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::FileExt;
+use std::os::unix::process::ExitStatusExt;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::process::ExitStatus;
+use std::time::{Duration, Instant};
+
+use borsh::{BorshDeserialize, BorshSerialize};
+
+use super::cleanup::{self, Leftover, Watched};
+use crate::error::{Error, Result};
+
+const BUFFER: usize = 256 << 10;
+const POLL_MILLISECONDS: i32 = 20;
+
+#[derive(Clone, Copy, Default)]
+pub struct Budget {
+    /// Processor time, which a busy machine does not use up.
+    pub processor: Option<Duration>,
+    pub wall: Option<Duration>,
+    /// Bytes of resident memory, beyond what the worker had before the job.
+    pub memory: Option<u64>,
+}
+
+impl Budget {
+    /// For reading a module of this many bytes: some twenty times the time, and twice the memory, of the worst seen.
+    pub fn for_reading(size: u64) -> Self {
+        let processor = Duration::from_secs(5) + Duration::from_micros(size * 4);
+        Self { processor: Some(processor), wall: Some(processor * 20), memory: Some((512 << 20) + size * 400) }
+    }
+}
+
+/// Why a job gave no result.
+pub enum Fault {
+    Died { status: ExitStatus, last_words: String },
+    Time(Duration),
+    Memory(u64),
+}
+
+impl Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Died { last_words, .. } if !last_words.is_empty() => write!(f, "stopped: {last_words}"),
+            Self::Died { status, .. } => write!(f, "stopped with {status}"),
+            Self::Time(limit) => write!(f, "timed out after {} s", limit.as_secs_f32().round()),
+            Self::Memory(limit) => write!(f, "passed the limit of {} MiB of memory", limit >> 20),
+        }
+    }
+}
+
+/// What to do after a job.
+#[derive(PartialEq, Eq)]
+pub enum Next {
+    Continue,
+    /// Continue, but not in that worker, whose memory may be damaged.
+    Replace,
+    /// Finish the running jobs, and start no more.
+    Stop,
+}
+
+struct Worker {
+    pid: i32,
+    orders: PipeWriter,
+    replies: BufReader<PipeReader>,
+    stderr: Option<File>,
+    job: usize,
+    started: Instant,
+    resident_at_start: u64,
+    ended: Option<ExitStatus>,
+    _watched: Watched,
+}
+
+/// Runs `work` for each of `0..count` on up to `workers` processes, and hands each result to `done` as it comes.
+pub fn run<T: BorshSerialize + BorshDeserialize>(
+    count: usize,
+    workers: usize,
+    budget: impl Fn(usize) -> Budget,
+    mut work: impl FnMut(usize) -> T,
+    mut done: impl FnMut(usize, Result<T, Fault>) -> Next,
+) -> Result<()> {
+    let (mut busy, mut idle) = (Vec::<Worker>::new(), Vec::<Worker>::new());
+    let mut jobs = 0..count;
+    loop {
+        while busy.len() < workers
+            && let Some(job) = jobs.next()
+        {
+            let worker = idle.pop().map_or_else(|| Worker::start(&budget, &mut work), Ok);
+            let mut worker =
+                worker.map_err(|cause| Error::new(format_args!("cannot start a worker process: {cause}")))?;
+            (worker.job, worker.started, worker.resident_at_start) = (job, Instant::now(), worker.resident());
+            // If the worker is dead, that shows as a missing reply.
+            drop(worker.orders.write_all(&job.to_ne_bytes()));
+            busy.push(worker);
+        }
+        if busy.is_empty() {
+            return Ok(());
+        }
+        let ready = wait_for_replies(&busy);
+        for at in (0..busy.len()).rev() {
+            let budget = budget(busy[at].job);
+            let outcome = match busy[at].overrun(budget) {
+                _ if ready[at] => busy[at].reply(budget),
+                Some(fault) => Err(fault),
+                None => continue,
+            };
+            let (worker, healthy) = (busy.swap_remove(at), outcome.is_ok());
+            match done(worker.job, outcome) {
+                Next::Continue if healthy => idle.push(worker),
+                Next::Continue | Next::Replace => {}
+                Next::Stop => jobs = 0..0,
+            }
+        }
+    }
+}
+
+/// Runs one job in a worker of its own.
+pub fn run_one<T: BorshSerialize + BorshDeserialize>(
+    budget: Budget,
+    mut work: impl FnMut() -> T,
+) -> Result<Result<T, Fault>> {
+    let mut result = None;
+    run(
+        1,
+        1,
+        |_| budget,
+        |_| work(),
+        |_, outcome| {
+            result = Some(outcome);
+            Next::Stop
+        },
+    )?;
+    Ok(result.expect("the job ended"))
+}
+
+fn wait_for_replies(workers: &[Worker]) -> Vec<bool> {
+    let poll =
+        |worker: &Worker| libc::pollfd { fd: worker.replies.get_ref().as_raw_fd(), events: libc::POLLIN, revents: 0 };
+    let mut polls: Vec<libc::pollfd> = workers.iter().map(poll).collect();
+    // SAFETY: `polls` is as long as we say. If the call fails, nothing is ready, and we come back.
+    unsafe { libc::poll(polls.as_mut_ptr(), polls.len() as libc::nfds_t, POLL_MILLISECONDS) };
+    polls.iter().map(|poll| poll.revents != 0).collect()
+}
+
+impl Worker {
+    fn start<T: BorshSerialize>(
+        budget: &impl Fn(usize) -> Budget,
+        work: &mut impl FnMut(usize) -> T,
+    ) -> io::Result<Self> {
+        let ((their_orders, orders), (replies, their_replies)) = (io::pipe()?, io::pipe()?);
+        let stderr = tempfile::tempfile().ok();
+        #[cfg(target_os = "linux")]
+        // SAFETY: only widens our own pipe, so that a large reply needs few wake-ups.
+        let _ = unsafe { libc::fcntl(replies.as_raw_fd(), libc::F_SETPIPE_SZ, 1 << 20) };
+        // SAFETY: the child runs only our own job, and leaves by `_exit`. Our one other thread holds no lock but that
+        // of `watch`, which we hold here ourselves, and release in both processes.
+        let (pid, _watched) = cleanup::watch(|| match unsafe { libc::fork() } {
+            -1 => Err(io::Error::last_os_error()),
+            pid => Ok((pid, Leftover::Process(-pid))),
+        })?;
+        if pid == 0 {
+            drop((orders, replies));
+            let status = catch_unwind(AssertUnwindSafe(|| {
+                become_worker(stderr.as_ref());
+                super::on_deep_stack(|| serve(their_orders, their_replies, budget, work))
+            }));
+            // SAFETY: ends the child without running the destructors of what is its parent's.
+            unsafe { libc::_exit(i32::from(!matches!(status, Ok(Ok(()))))) }
+        }
+        let replies = BufReader::with_capacity(BUFFER, replies);
+        Ok(Self {
+            pid,
+            orders,
+            replies,
+            stderr,
+            job: 0,
+            started: Instant::now(),
+            resident_at_start: 0,
+            ended: None,
+            _watched,
+        })
+    }
+
+    /// In bytes; 0 on a system without `/proc`.
+    fn resident(&self) -> u64 {
+        let pages = std::fs::read_to_string(format!("/proc/{}/statm", self.pid)).ok();
+        // SAFETY: only asks for a constant.
+        let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as u64;
+        pages.and_then(|pages| pages.split(' ').nth(1)?.parse::<u64>().ok()).unwrap_or(0) * page
+    }
+
+    fn overrun(&self, budget: Budget) -> Option<Fault> {
+        let time = budget.wall.filter(|&limit| self.started.elapsed() > limit).map(Fault::Time);
+        time.or_else(|| {
+            budget.memory.filter(|limit| self.resident() > self.resident_at_start + limit).map(Fault::Memory)
+        })
+    }
+
+    fn reply<T: BorshDeserialize>(&mut self, budget: Budget) -> Result<T, Fault> {
+        T::deserialize_reader(&mut self.replies).map_err(|_| match self.end() {
+            status if status.signal() == Some(libc::SIGPROF) => Fault::Time(budget.processor.unwrap_or_default()),
+            status => Fault::Died { status, last_words: self.last_words() },
+        })
+    }
+
+    fn last_words(&self) -> String {
+        let mut bytes = [0; 2048];
+        let length = self.stderr.as_ref().and_then(|file| file.read_at(&mut bytes, 0).ok()).unwrap_or(0);
+        let text = String::from_utf8_lossy(&bytes[..length]);
+        text.lines().rfind(|line| !line.trim().is_empty()).unwrap_or_default().chars().take(160).collect()
+    }
+
+    /// Kills the worker and what it started.
+    fn end(&mut self) -> ExitStatus {
+        *self.ended.get_or_insert_with(|| {
+            let mut status = 0;
+            // SAFETY: plain system calls on a child that we have not yet waited for.
+            unsafe {
+                libc::kill(-self.pid, libc::SIGKILL);
+                libc::kill(self.pid, libc::SIGKILL);
+                libc::waitpid(self.pid, &mut status, 0);
+            }
+            ExitStatus::from_raw(status)
+        })
+    }
+}
+
+impl Drop for Worker {
+    fn drop(&mut self) {
+        self.end();
+    }
+}
+
+fn become_worker(stderr: Option<&File>) {
+    // SAFETY: plain system calls that change only this process.
+    unsafe {
+        // One group for a worker and all below it, so that one signal ends them all.
+        if !cleanup::enter_worker() {
+            libc::setpgid(0, 0);
+        }
+        #[cfg(target_os = "linux")]
+        libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL);
+        libc::setrlimit(libc::RLIMIT_CORE, &libc::rlimit { rlim_cur: 0, rlim_max: 0 });
+        libc::signal(libc::SIGTTOU, libc::SIG_IGN);
+        let target = stderr.map_or_else(|| libc::open(c"/dev/null".as_ptr(), libc::O_WRONLY), File::as_raw_fd);
+        libc::dup2(target, libc::STDERR_FILENO);
+    }
+    std::panic::set_hook(Box::new(|panic| eprintln!("{}", panic_text(panic.payload()))));
+}
+
+pub fn panic_text(payload: &(dyn std::any::Any + Send)) -> String {
+    let text = payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref::<&str>().copied());
+    text.and_then(|text| text.lines().next()).unwrap_or("a panic").chars().take(160).collect()
+}
+
+fn serve<T: BorshSerialize>(
+    mut orders: PipeReader,
+    replies: PipeWriter,
+    budget: &impl Fn(usize) -> Budget,
+    work: &mut impl FnMut(usize) -> T,
+) -> io::Result<()> {
+    let mut replies = BufWriter::with_capacity(BUFFER, replies);
+    let mut order = [0; size_of::<usize>()];
+    while orders.read_exact(&mut order).is_ok() {
+        let job = usize::from_ne_bytes(order);
+        let zero = libc::timeval { tv_sec: 0, tv_usec: 0 };
+        let limit = libc::timeval { tv_sec: budget(job).processor.unwrap_or_default().as_secs() as _, ..zero };
+        // SAFETY: sets this process's own timer, whose signal ends it.
+        unsafe {
+            libc::setitimer(
+                libc::ITIMER_PROF,
+                &libc::itimerval { it_interval: zero, it_value: limit },
+                std::ptr::null_mut(),
+            )
+        };
+        work(job).serialize(&mut replies)?;
+        replies.flush()?;
+    }
+    Ok(())
+}

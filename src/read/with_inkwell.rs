@@ -1,0 +1,318 @@
+//! The reader that walks LLVM's own module. It drops nothing, and knows sizes and offsets.
+
+use inkwell::attributes::Attribute;
+use num_integer::gcd;
+use rustc_hash::FxHashMap;
+
+use super::debug_info::DebugInfo;
+use super::{MAX_NESTING, is_placed, too_deep};
+use crate::form::constraints::{Shift, UNSIZED};
+use crate::form::listing::{FileId, Linkage, Loc, SiteId, Symbol, SymbolId, SymbolKind};
+use crate::form::module::{Body, Constant, ConstantId, Module, NewInstruction, Operand, Parameter, literal_text};
+use crate::form::opcode::Opcode;
+use crate::llvm::{Block, IrModule, Kind, Shape, Type, Value};
+use crate::util::ids::Span;
+use crate::util::text::from_bytes;
+
+/// The operand bundles whose operands, by the LangRef, go nowhere.
+const INERT_BUNDLES: [&[u8]; 11] = [
+    b"deopt",
+    b"funclet",
+    b"gc-transition",
+    b"cfguardtarget",
+    b"preallocated",
+    b"gc-live",
+    b"clang.arc.attachedcall",
+    b"ptrauth",
+    b"kcfi",
+    b"convergencectrl",
+    b"align",
+];
+
+struct Walk<'m> {
+    source: IrModule<'m>,
+    module: Module,
+    /// Symbols, and the constants read so far.
+    constants: FxHashMap<Value<'m>, Operand>,
+    locals: FxHashMap<Value<'m>, u32>,
+    /// Operands that name an instruction further on.
+    forward: Vec<(usize, Value<'m>)>,
+    sizes: FxHashMap<Type<'m>, u64>,
+    last_file: Option<((*const u8, *const u8), FileId)>,
+    nesting: u32,
+    too_deep: bool,
+    has_locs: bool,
+    byval: u32,
+    returns_twice: u32,
+}
+
+/// Fills the program form from a module in memory, with or without the source names of variables.
+pub fn walk(source: IrModule<'_>, with_variables: bool) -> Result<Module, String> {
+    let mut walk = Walk {
+        source,
+        module: Module::default(),
+        constants: FxHashMap::default(),
+        locals: FxHashMap::default(),
+        forward: Vec::new(),
+        sizes: FxHashMap::default(),
+        last_file: None,
+        nesting: 0,
+        too_deep: false,
+        has_locs: false,
+        byval: Attribute::get_named_enum_kind_id("byval"),
+        returns_twice: Attribute::get_named_enum_kind_id("returns_twice"),
+    };
+    walk.module.pointer_size = source.pointer_size();
+    walk.module.module_assembly = from_bytes(source.assembly()).into_owned();
+    source.symbols().for_each(|symbol| walk.symbol(symbol));
+    for (symbol, id) in source.symbols().zip(0..) {
+        if symbol.kind() != Kind::Function && !symbol.is_declaration() {
+            let definition = walk.operand(symbol.operand(0));
+            walk.module.definitions.push((SymbolId(id), definition));
+        }
+    }
+    source.bodies().for_each(|function| walk.body(function));
+    if with_variables && (walk.has_locs || walk.module.bodies.is_empty()) {
+        DebugInfo::read(source).add_to(&mut walk.module);
+    }
+    if walk.too_deep { Err(too_deep()) } else { Ok(walk.module) }
+}
+
+fn narrow(size: u64) -> u32 {
+    u32::try_from(size).unwrap_or(UNSIZED)
+}
+
+impl<'m> Walk<'m> {
+    fn symbol(&mut self, value: Value<'m>) {
+        let kind = match value.kind() {
+            Kind::Function => SymbolKind::Function,
+            Kind::Variable => SymbolKind::Variable,
+            Kind::Alias => SymbolKind::Alias,
+            _ => SymbolKind::IFunc,
+        };
+        let (is_variable, linkage) = (kind == SymbolKind::Variable, value.linkage());
+        let read_only = is_variable && value.is_read_only_variable();
+        let literal = (read_only && linkage == Linkage::Local)
+            .then(|| value.operand(0).string())
+            .flatten()
+            .and_then(literal_text);
+        let has_body = kind == SymbolKind::Function && linkage != Linkage::Undefined;
+        let symbol = Symbol {
+            name: self.module.names.add(&from_bytes(value.name())),
+            source_name: None,
+            literal: literal.map(|text| self.module.names.add(&from_bytes(text))),
+            kind,
+            linkage,
+            read_only,
+            placed: is_variable && is_placed(value.section()),
+            size: if is_variable { narrow(self.alloc_size(value.value_type())) } else { UNSIZED },
+            loc: if has_body { self.loc(value) } else { Loc::default() },
+        };
+        self.constants.insert(value, Operand::Symbol(SymbolId::push(&mut self.module.symbols, symbol)));
+    }
+
+    fn alloc_size(&mut self, ty: Type<'m>) -> u64 {
+        *self.sizes.entry(ty).or_insert_with(|| self.source.alloc_size(ty))
+    }
+
+    fn loc(&mut self, value: Value<'m>) -> Loc {
+        let Some((name, directory, line, column)) = value.debug_loc() else { return Loc::default() };
+        let key = (name.as_ptr(), directory.as_ptr());
+        let file = match self.last_file {
+            Some((last, file)) if last == key => file,
+            _ => self.module.file(&from_bytes(name), &from_bytes(directory)),
+        };
+        (self.last_file, self.has_locs) = (Some((key, file)), true);
+        Loc { file, line, column }
+    }
+
+    /// Any operand but a local one.
+    fn operand(&mut self, value: Value<'m>) -> Operand {
+        let kind = value.kind();
+        match kind {
+            Kind::Integer => return value.integer().map_or(Operand::Data, Operand::number),
+            Kind::Null => return Operand::Number(0),
+            Kind::Data | Kind::Block | Kind::Local => return Operand::Data,
+            _ => {}
+        }
+        if let Some(&known) = self.constants.get(&value) {
+            return known;
+        }
+        if self.nesting == MAX_NESTING {
+            self.too_deep = true;
+            return Operand::Data;
+        }
+        self.nesting += 1;
+        let operand = match kind {
+            Kind::Aggregate => self.aggregate(value),
+            Kind::Expression => self.expression(value),
+            Kind::Assembly => {
+                self.module.inline_assembly.push(from_bytes(value.assembly_text()).into_owned());
+                Operand::Assembly
+            }
+            _ => self.operand(value.operand(0)),
+        };
+        self.nesting -= 1;
+        self.constants.insert(value, operand);
+        operand
+    }
+
+    fn aggregate(&mut self, value: Value<'m>) -> Operand {
+        let ty = value.ty();
+        let mut members = Vec::new();
+        for (member, index) in value.operands().zip(0..) {
+            if let operand @ (Operand::Symbol(_) | Operand::Constant(_)) = self.operand(member) {
+                let place = match ty.shape() {
+                    Shape::Struct => Shift::new(self.source.member_offset(ty, index) as i64, 0),
+                    _ => Shift::new(0, self.alloc_size(ty.element())),
+                };
+                members.push((place, operand));
+            }
+        }
+        if members.is_empty() {
+            return Operand::Data;
+        }
+        Operand::Constant(ConstantId::push(&mut self.module.constants, Constant::Aggregate(members)))
+    }
+
+    fn expression(&mut self, value: Value<'m>) -> Operand {
+        let opcode = value.expression_opcode();
+        let operands: Vec<Operand> = value.operands().map(|operand| self.operand(operand)).collect();
+        let shift = if opcode == Opcode::GetElementPtr { self.gep_shift(value) } else { Shift::ANY };
+        let operands = Span::extend(&mut self.module.operands, operands);
+        let constant = Constant::Expression { opcode, yields: value.ty().yields(), operands, shift };
+        Operand::Constant(ConstantId::push(&mut self.module.constants, constant))
+    }
+
+    /// Members give an offset and array indices a stride: the elements of an array are not told apart. A constant
+    /// number of bytes is an offset too, for that is how optimised code selects a member.
+    fn gep_shift(&mut self, gep: Value<'m>) -> Shift {
+        let mut ty = gep.gep_source_type();
+        let (mut offset, mut stride, mut only_members) = (0i64, 0u64, true);
+        for (position, index) in gep.operands().skip(1).enumerate() {
+            let constant = index.integer();
+            if position > 0 {
+                match (ty.shape(), constant.map(|member| member as u32)) {
+                    (Shape::Sequence, _) => ty = ty.element(),
+                    (Shape::Struct, Some(member)) if self.alloc_size(ty) != u64::MAX => {
+                        let Some(inner) = ty.member(member) else { return Shift::ANY };
+                        offset = offset.wrapping_add(self.source.member_offset(ty, member) as i64);
+                        ty = inner;
+                        continue;
+                    }
+                    _ => return Shift::ANY,
+                }
+            }
+            if constant == Some(0) {
+                continue;
+            }
+            only_members = false;
+            match (self.alloc_size(ty), constant) {
+                (u64::MAX, _) => return Shift::ANY,
+                (1, Some(bytes)) if position == 0 && bytes.unsigned_abs() > 1 => offset = offset.wrapping_add(bytes),
+                (size, _) => stride = gcd(stride, size),
+            }
+        }
+        Shift { member: only_members && offset != 0 && gep.is_in_bounds_gep(), ..Shift::new(offset, stride) }
+    }
+
+    fn body(&mut self, function: Value<'m>) {
+        let mut body = self.module.begin_body(function.value_type().fixed_parameters().is_some());
+        // A new map, since clearing a large one for each small function would be quadratic.
+        self.locals = FxHashMap::with_capacity_and_hasher(128, Default::default());
+        for (parameter, index) in function.parameters().zip(0..) {
+            let by_value = function.parameter_type_attribute(index, self.byval).map(|ty| narrow(self.alloc_size(ty)));
+            let label = self.module.label(&mut body, &from_bytes(parameter.name()));
+            body.parameters.push(Parameter { yields: parameter.ty().yields(), label, by_value });
+            self.locals.insert(parameter, index);
+        }
+        let mut hidden = Vec::from_iter(function.personality());
+        let blocks: FxHashMap<Block<'m>, u32> = function.blocks().zip(0..).collect();
+        for (block, index) in function.blocks().zip(0..) {
+            self.module.begin_block(&mut body, block.is_named());
+            block.instructions().for_each(|instruction| self.instruction(&mut body, instruction, &mut hidden));
+            body.edges.extend(block.successors().map(|next| (index, blocks[&next])));
+        }
+        for (at, value) in self.forward.drain(..) {
+            self.module.operands[at] = Operand::Local(self.locals[&value]);
+        }
+        for value in hidden {
+            let local = self.locals.get(&value).copied();
+            body.hidden_uses.push(local.map_or_else(|| self.operand(value), Operand::Local));
+        }
+        self.module.bodies.push(body);
+    }
+
+    fn instruction(&mut self, body: &mut Body, value: Value<'m>, hidden: &mut Vec<Value<'m>>) {
+        let opcode = value.opcode();
+        let first_operand = if opcode.is_call() {
+            self.push_operands(|| [value.callee()].into_iter().chain(value.arguments()))
+        } else if opcode.only_steers() {
+            self.module.operands.len()
+        } else {
+            self.push_operands(|| value.operands())
+        };
+        if opcode.is_call() {
+            self.call_details(body, value, first_operand, hidden);
+        }
+        let ty = value.ty();
+        let size = match opcode {
+            Opcode::Load | Opcode::AtomicRmw => self.source.store_size(ty),
+            Opcode::Store => self.source.store_size(value.operand(0).ty()),
+            Opcode::CmpXchg => self.source.store_size(value.operand(1).ty()),
+            Opcode::Alloca => {
+                let count = value.operand(0).integer().map_or(u64::MAX, |count| count as u64);
+                self.alloc_size(value.allocated_type()).saturating_mul(count)
+            }
+            _ => u64::MAX,
+        };
+        let shift = if opcode == Opcode::GetElementPtr { self.gep_shift(value) } else { Shift::ANY };
+        self.locals.insert(value, (body.parameters.len() + body.sites.len()) as u32);
+        let (name, loc) = (&from_bytes(value.name()), self.loc(value));
+        let new = NewInstruction { opcode, yields: ty.yields(), name, loc, first_operand, shift, size: narrow(size) };
+        self.module.push(body, new).ordered = matches!(opcode, Opcode::Load | Opcode::Store) && value.is_ordered();
+    }
+
+    /// Adds the operands as one run, and gives where it starts.
+    fn push_operands<I: Iterator<Item = Value<'m>>>(&mut self, values: impl Fn() -> I) -> usize {
+        loop {
+            let (start, forward) = (self.module.operands.len(), self.forward.len());
+            let mut whole = true;
+            for value in values() {
+                let before = self.module.operands.len();
+                let operand = match self.locals.get(&value) {
+                    Some(&local) => Operand::Local(local),
+                    None if value.kind() == Kind::Local => {
+                        self.forward.push((before, value));
+                        Operand::Data
+                    }
+                    None => self.operand(value),
+                };
+                whole &= self.module.operands.len() == before;
+                self.module.operands.push(operand);
+            }
+            if whole {
+                return start;
+            }
+            // A new constant expression put its own operands in between. It is known now, so once more will do.
+            self.forward.truncate(forward);
+        }
+    }
+
+    fn call_details(&mut self, body: &mut Body, call: Value<'m>, first_operand: usize, hidden: &mut Vec<Value<'m>>) {
+        body.returns_twice |= call.call_has_attribute(None, self.returns_twice);
+        if let Some(fixed) = call.called_type().fixed_parameters() {
+            let arguments = (self.module.operands.len() - first_operand - 1) as u32;
+            let by_value = (fixed..arguments).filter(|&index| call.call_has_attribute(Some(index), self.byval));
+            self.module.variadic_by_value.extend(by_value.map(|index| first_operand as u32 + 1 + index));
+            if call.is_tail_call() {
+                self.module.variadic_tail_calls.insert(SiteId::new(self.module.sites.len()));
+            }
+        }
+        for (tag, operands) in call.bundles() {
+            if !INERT_BUNDLES.contains(&tag.as_slice()) && call.callee().name() != b"llvm.assume" {
+                hidden.extend(operands);
+            }
+        }
+    }
+}

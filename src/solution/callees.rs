@@ -1,0 +1,84 @@
+//! The targets of indirect calls. Calls with the same targets share one set.
+
+use rustc_hash::FxHashMap;
+
+use crate::form::constraints::{Callee, ValueId};
+use crate::form::listing::{SymbolId, SymbolKind};
+use crate::form::points_to::PointsTo;
+use crate::form::program::Program;
+use crate::solve::steensgaard::{Part, Solver};
+use crate::util::ids::define_id;
+
+define_id!(CalleeSetId);
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct CalleeSet {
+    /// Sorted.
+    pub functions: Vec<SymbolId>,
+    /// It may also be a function of unseen code.
+    pub unseen: bool,
+}
+
+pub(super) struct Callees {
+    /// The first is empty.
+    sets: Vec<CalleeSet>,
+    /// Sorted by value.
+    of_value: Vec<(ValueId, CalleeSetId)>,
+}
+
+impl Callees {
+    pub fn new(program: &Program, solver: &mut Solver<'_>) -> Self {
+        let constraints = &program.constraints;
+        let (mut sets, mut of_signature) = (vec![CalleeSet::default()], FxHashMap::default());
+        let mut of_value: Vec<(ValueId, CalleeSetId)> = (constraints.calls.iter())
+            .filter_map(|call| {
+                let Callee::Indirect(callee) = call.callee else { return None };
+                let set = of_signature
+                    .entry(solver.find_value(Part::Lambda, callee)?)
+                    .or_insert_with(|| CalleeSetId::push(&mut sets, CalleeSet::default()));
+                Some((callee, *set))
+            })
+            .collect();
+        of_value.sort_unstable();
+        of_value.dedup();
+        let mut set_of = |value: ValueId| of_signature.get(&solver.find_value(Part::Lambda, value)?).copied();
+        for (symbol, linked) in
+            SymbolId::enumerate(&program.symbols).filter(|(_, linked)| linked.symbol.kind == SymbolKind::Function)
+        {
+            if let Some(set) = set_of(linked.value) {
+                sets[set].functions.push(symbol);
+            }
+        }
+        if let Some(set) = constraints.external.and_then(|(value, _)| set_of(value)) {
+            sets[set].unseen = true;
+        }
+        Self { sets, of_value }
+    }
+
+    /// Keeps the targets that the sharper analysis finds too.
+    pub fn sharpen(&mut self, program: &Program, sharper: &PointsTo) {
+        let (mut by_cause, mut by_content) = (FxHashMap::default(), FxHashMap::default());
+        for (callee, id) in &mut self.of_value {
+            let Some(set) = sharper.set(*callee) else { continue };
+            *id = *by_cause.entry((*id, set)).or_insert_with(|| {
+                let is_found = |symbol: &SymbolId| {
+                    program.symbols[*symbol].object.is_some_and(|object| sharper.has_object(set, object))
+                };
+                let wide = &self.sets[*id];
+                let narrow = CalleeSet {
+                    functions: wide.functions.iter().copied().filter(is_found).collect(),
+                    unseen: wide.unseen && sharper.sets[set].external,
+                };
+                *by_content.entry(narrow).or_insert_with_key(|narrow| CalleeSetId::push(&mut self.sets, narrow.clone()))
+            });
+        }
+    }
+
+    pub fn of(&self, callee: ValueId) -> (CalleeSetId, &CalleeSet) {
+        let id = self
+            .of_value
+            .binary_search_by_key(&callee, |entry| entry.0)
+            .map_or(CalleeSetId(0), |at| self.of_value[at].1);
+        (id, &self.sets[id])
+    }
+}

@@ -1,0 +1,191 @@
+//! Stage 5: the frozen result. Every output reads this, and none changes it.
+//!
+//! Steensgaard's classes are always there. A sharper analysis adds its sets, and "no" from either is the answer, so
+//! it is never less sharp than the default. A pointer with no known object may alias anything.
+
+mod callees;
+pub mod effects;
+pub mod things;
+
+use std::time::{Duration, Instant};
+
+use self::callees::Callees;
+pub use self::callees::{CalleeSet, CalleeSetId};
+use crate::form::constraints::{Constraints, ObjectId, StatementId, ValueId};
+use crate::form::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
+use crate::form::program::{FunctionId, Program};
+use crate::options::{Algorithm, Options};
+use crate::solve::demand::{self, View};
+use crate::solve::sharper;
+use crate::solve::steensgaard::{Node, Part, Solver};
+use crate::util::graph::{self, Groups};
+use crate::util::ids::{Span, define_id};
+
+define_id!(
+    /// Classes are numbered in the order of their first objects.
+    ClassId
+);
+
+/// A pointer, and how many bytes are touched through it.
+#[derive(Clone, Copy, Debug)]
+pub struct Access {
+    pub pointer: ValueId,
+    pub size: u32,
+}
+
+pub struct Solution {
+    /// The analysis that gave the answers.
+    pub algorithm: Algorithm,
+    /// The one that was asked for, if it ran out of time.
+    pub gave_up: Option<Algorithm>,
+    /// By statement: whether Steensgaard's analysis needed it.
+    applied: Vec<bool>,
+    pub time: Duration,
+    classes: PointsTo,
+    sharper: Option<PointsTo>,
+    callees: Callees,
+}
+
+impl Solution {
+    pub fn new(program: &Program, options: &Options) -> Self {
+        let (_span, start) = (tracing::info_span!("solve").entered(), Instant::now());
+        let constraints = &program.constraints;
+        let mut solver = Solver::new(constraints, ());
+        let applied = demand::run(constraints, View::Flat, &mut solver);
+        let (classes, mut callees) = (freeze(constraints, &mut solver), Callees::new(program, &mut solver));
+        drop(solver);
+        let deadline = options.time_limit.and_then(|limit| start.checked_add(limit));
+        let sharper = options.sharper().then(|| sharper::solve(constraints, options.analysis, deadline)).flatten();
+        let gave_up = (options.sharper() && sharper.is_none()).then_some(options.analysis);
+        if let Some(algorithm) = gave_up {
+            tracing::warn!("{algorithm} reached the time limit; falling back to the steensgaard answer");
+        }
+        if let Some(sharper) = &sharper {
+            callees.sharpen(program, sharper);
+        }
+        let algorithm = if sharper.is_some() { options.analysis } else { Algorithm::Steensgaard };
+        Self { algorithm, gave_up, applied, time: start.elapsed(), classes, sharper, callees }
+    }
+
+    /// The statements that Steensgaard's analysis needed.
+    pub fn applied(&self) -> impl Iterator<Item = StatementId> {
+        StatementId::enumerate(&self.applied).filter(|(_, applied)| **applied).map(|(id, _)| id)
+    }
+
+    pub fn object_count(&self) -> usize {
+        self.classes().map(|class| self.members(class).len()).sum()
+    }
+
+    /// The classes that these functions' instructions mention, and those that they lead to.
+    pub fn classes_seen_from(&self, program: &Program, functions: &[FunctionId]) -> Vec<bool> {
+        let sites = functions.iter().flat_map(|&function| program.sites_of(function));
+        let roots =
+            sites.flat_map(|(_, site)| [site.result, site.operand]).filter_map(|value| Some(self.class(value)?.0));
+        graph::reachable(self.classes().len(), roots, |class| self.points_to(ClassId(class)).map(|class| class.0))
+    }
+
+    pub fn classes(&self) -> impl ExactSizeIterator<Item = ClassId> + Clone + use<> {
+        (0..self.classes.region_count() as u32).map(ClassId)
+    }
+
+    pub fn class(&self, value: ValueId) -> Option<ClassId> {
+        self.classes.set(value).map(|set| ClassId(set.0))
+    }
+
+    pub fn class_of_object(&self, object: ObjectId) -> Option<ClassId> {
+        self.classes.regions.get(object.0).first().map(|region| ClassId(region.0))
+    }
+
+    pub fn members(&self, class: ClassId) -> &[Member] {
+        self.classes.members.get(class.0)
+    }
+
+    /// The class that pointers stored in this one point to.
+    pub fn points_to(&self, class: ClassId) -> Option<ClassId> {
+        self.classes.contents[class].known().map(|set| ClassId(set.0))
+    }
+
+    pub fn is_external(&self, class: ClassId) -> bool {
+        self.classes.escaped[class]
+    }
+
+    pub fn sharper(&self) -> Option<&PointsTo> {
+        self.sharper.as_ref()
+    }
+
+    /// The result of each analysis that ran, the sharpest first.
+    pub fn layers(&self) -> impl Iterator<Item = &PointsTo> + Clone {
+        self.sharper.iter().chain([&self.classes])
+    }
+
+    pub fn sharpest(&self) -> &PointsTo {
+        self.sharper.as_ref().unwrap_or(&self.classes)
+    }
+
+    pub fn may_alias(&self, a: Access, b: Access) -> bool {
+        let by_class = self.class(a.pointer).zip(self.class(b.pointer)).is_none_or(|(a, b)| a == b);
+        by_class
+            && self.sharper().is_none_or(|sets| {
+                sets.set(a.pointer).zip(sets.set(b.pointer)).is_none_or(|(x, y)| sets.overlap(x, a.size, y, b.size))
+            })
+    }
+
+    /// Accesses with the same key get the same answers.
+    pub fn key(&self, access: Access) -> (SetId, SetId, u32) {
+        let (set, size) =
+            self.sharper().map_or((SetId::UNKNOWN, 0), |sets| (sets.of_value[access.pointer], access.size));
+        (self.classes.of_value[access.pointer], set, size)
+    }
+
+    pub fn may_point_to(&self, pointer: ValueId, object: ObjectId) -> bool {
+        self.layers().all(|layer| layer.set(pointer).is_none_or(|set| layer.has_object(set, object)))
+    }
+
+    /// What a call through this value may call.
+    pub fn callees(&self, callee: ValueId) -> (CalleeSetId, &CalleeSet) {
+        self.callees.of(callee)
+    }
+}
+
+/// A class is a location with an object in it. An address made from a number joins classes, but is no object of the
+/// program's, and alone shows nothing.
+fn freeze(constraints: &Constraints, solver: &mut Solver<'_>) -> PointsTo {
+    let locations: Vec<_> = (0..constraints.objects.len())
+        .map(|object| {
+            let node = solver.object(ObjectId::new(object));
+            solver.find(Part::Tau, node).expect("an object is a location")
+        })
+        .collect();
+    let (mut set_of, mut roots) = (vec![SetId::UNKNOWN; solver.node_count()], Vec::new());
+    let is_real = |&(object, _): &(ObjectId, &Node)| Some(object) != constraints.forged;
+    for (_, &location) in ObjectId::enumerate(&locations).filter(is_real) {
+        if set_of[location] == SetId::UNKNOWN {
+            set_of[location] = SetId::push(&mut roots, location);
+        }
+    }
+    let set = |location: Option<_>| location.map_or(SetId::UNKNOWN, |location: Node| set_of[location]);
+    let external = constraints.external.map(|(_, object)| set_of[locations[object]]);
+    let placed =
+        ObjectId::enumerate(&locations).filter(is_real).map(|(object, &location)| (object, set_of[location].0));
+    let escaped: Vec<bool> = (0..roots.len()).map(|class| Some(SetId::new(class)) == external).collect();
+    PointsTo {
+        of_value: (0..constraints.values.len())
+            .map(|value| set(solver.find_value(Part::Tau, ValueId::new(value))))
+            .collect(),
+        sets: escaped
+            .iter()
+            .enumerate()
+            .map(|(class, &escaped)| Set { places: Span::new(class, class + 1), external: escaped, escaped })
+            .collect(),
+        places: (0..roots.len()).map(|class| Place::anywhere(RegionId::new(class))).collect(),
+        members: Groups::new(roots.len(), placed.clone().map(|(object, class)| (class, Member { object, via: None }))),
+        regions: Groups::new(locations.len(), placed.map(|(object, class)| (object.0, RegionId(class)))),
+        contents: (roots.iter())
+            .map(|&location| {
+                let contents = solver.contents(location);
+                set(solver.find(Part::Tau, contents))
+            })
+            .collect(),
+        escaped,
+    }
+}

@@ -1,0 +1,122 @@
+//! Decides which statements about non-pointers matter: an integer carries addresses exactly when it can become a
+//! pointer again.
+//!
+//! A pointer is always needed. A copy or load is needed once its result is, and then needs its operand. A store of a
+//! non-pointer is needed once a needed load may read that memory, which only the solver can tell. So a counter that is
+//! only compared, used as an index, or kept where no pointer is ever read, merges nothing; and no path that the bits of
+//! an address can take is cut.
+
+use crate::form::constraints::{Callee, Constraints, Role, Rule, StatementId, ValueId};
+
+/// A solver that takes statements one by one.
+pub trait Engine {
+    fn apply(&mut self, id: StatementId, rule: Rule);
+
+    /// Holds back a store until a load may read what it writes.
+    fn hold(&mut self, id: StatementId, pointer: ValueId, size: u32);
+
+    /// Moves the stores that are no longer held back to `ready`.
+    fn release(&mut self, ready: &mut Vec<StatementId>);
+}
+
+/// How locals whose address is never taken are seen.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum View {
+    /// As memory, like any other variable.
+    Flat,
+    ValueByValue,
+}
+
+impl View {
+    fn includes(self, role: Role) -> bool {
+        role != if self == Self::Flat { Role::Flow } else { Role::Slot }
+    }
+}
+
+const END: u32 = u32::MAX;
+
+struct Demand<'a, E> {
+    constraints: &'a Constraints,
+    engine: &'a mut E,
+    needed: Vec<bool>,
+    applied: Vec<bool>,
+    /// For each value that is not needed yet, a linked list of the statements that define it.
+    first_waiting: Vec<u32>,
+    next_waiting: Vec<u32>,
+    ready: Vec<StatementId>,
+}
+
+/// Feeds the needed statements to `engine`, and gives which those were.
+pub fn run(constraints: &Constraints, view: View, engine: &mut impl Engine) -> Vec<bool> {
+    let mut demand = Demand {
+        constraints,
+        engine,
+        needed: constraints.values.iter().map(|kind| kind.pointer).collect(),
+        applied: vec![false; constraints.statements.len()],
+        first_waiting: vec![END; constraints.values.len()],
+        next_waiting: vec![0; constraints.statements.len()],
+        ready: Vec::new(),
+    };
+    for (id, statement) in
+        StatementId::enumerate(&constraints.statements).filter(|(_, statement)| view.includes(statement.role))
+    {
+        match statement.rule {
+            Rule::Copy { to, .. } | Rule::Load { to, .. } if !demand.needed[to] => {
+                demand.next_waiting[id] = std::mem::replace(&mut demand.first_waiting[to], id.0);
+            }
+            Rule::Store { pointer, from, size } if !constraints.values[from].pointer => {
+                demand.need(pointer);
+                demand.engine.hold(id, pointer, size);
+            }
+            _ => demand.apply(id),
+        }
+        demand.drain();
+    }
+    loop {
+        demand.engine.release(&mut demand.ready);
+        if demand.ready.is_empty() {
+            return demand.applied;
+        }
+        demand.drain();
+    }
+}
+
+impl<E: Engine> Demand<'_, E> {
+    #[inline]
+    fn drain(&mut self) {
+        while let Some(id) = self.ready.pop() {
+            self.apply(id);
+        }
+    }
+
+    fn apply(&mut self, id: StatementId) {
+        let constraints = self.constraints;
+        let rule = constraints.statements[id].rule;
+        self.applied[id] = true;
+        match rule {
+            Rule::Address { .. } => {}
+            Rule::Copy { from, .. } | Rule::Load { pointer: from, .. } => self.need(from),
+            Rule::Store { pointer, from, .. } => [pointer, from].into_iter().for_each(|value| self.need(value)),
+            // Behind a pointer, we do not know who is on the other side.
+            Rule::Function { signature, .. } => self.need(constraints.signatures[signature].result),
+            Rule::Call { call } => {
+                let call = constraints.calls[call];
+                if let Callee::Indirect(callee) = call.callee {
+                    constraints.lists[call.arguments].iter().chain([&callee]).for_each(|&value| self.need(value));
+                }
+            }
+        }
+        self.engine.apply(id, rule);
+    }
+
+    #[inline]
+    fn need(&mut self, value: ValueId) {
+        if !std::mem::replace(&mut self.needed[value], true) {
+            let mut waiting = self.first_waiting[value];
+            while waiting != END {
+                self.ready.push(StatementId(waiting));
+                waiting = self.next_waiting[waiting as usize];
+            }
+        }
+    }
+}

@@ -1,0 +1,11 @@
+//! Stage 4: the solvers. They see constraints and nothing else.
+
+pub mod demand;
+pub mod explain;
+mod lists;
+mod positions;
+pub mod sharper;
+pub mod steensgaard;
+#[cfg(test)]
+mod tests;
+pub mod trace;

@@ -1,0 +1,29 @@
+//! The parameters of a signature type, which grows to fit every call and every function that meet in it.
+
+#[derive(Default)]
+pub struct Positions<T> {
+    pub parameters: Vec<T>,
+    /// Stands for every position after the parameters.
+    pub rest: Option<T>,
+}
+
+impl<T: Copy> Positions<T> {
+    pub fn iter(&self) -> impl Iterator<Item = T> {
+        self.parameters.iter().copied().chain(self.rest.into_iter().cycle())
+    }
+
+    pub fn grow(&mut self, arguments: usize, fresh: impl FnMut() -> T) {
+        if self.rest.is_none() && self.parameters.len() < arguments {
+            self.parameters.resize_with(arguments, fresh);
+        }
+    }
+
+    /// Pairs the two up, and keeps the one that covers all of the other: the shorter variadic one, or else the longer
+    /// one. The work is in proportion to the one that goes.
+    pub fn merge(self, other: Self, mut same: impl FnMut(T, T)) -> Self {
+        let coverage = |it: &Self| it.rest.map_or(it.parameters.len(), |_| usize::MAX - it.parameters.len());
+        let (kept, gone) = if coverage(&other) > coverage(&self) { (other, self) } else { (self, other) };
+        gone.parameters.into_iter().chain(gone.rest).zip(kept.iter()).for_each(|(theirs, ours)| same(theirs, ours));
+        kept
+    }
+}

@@ -1,0 +1,185 @@
+//! The graph of inclusions, with its work list and its cycle elimination.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use crate::solve::sharper::sets::{Bits, EMPTY, Store};
+use crate::util::graph;
+use crate::util::ids::define_id;
+
+define_id!(NodeId);
+
+pub struct Node<U> {
+    /// All that has been passed on to `successors` and `uses`.
+    pub set: Bits,
+    /// What has arrived since.
+    pub inbox: Vec<Bits>,
+    pub successors: Vec<u32>,
+    pub uses: Vec<U>,
+    parent: NodeId,
+    rank: u32,
+    queued: bool,
+}
+
+/// Nodes are visited in sweeps, each in topological order; a node that changes behind the sweep waits for the next.
+pub struct Graph<U> {
+    pub nodes: Vec<Node<U>>,
+    sweep: BinaryHeap<Reverse<(u32, NodeId)>>,
+    next_sweep: Vec<NodeId>,
+    position: u32,
+    pub edges: usize,
+}
+
+impl<U: Copy + Ord> Graph<U> {
+    pub fn new(nodes: usize) -> Self {
+        let mut graph = Self {
+            nodes: Vec::with_capacity(nodes),
+            sweep: BinaryHeap::new(),
+            next_sweep: Vec::new(),
+            position: u32::MAX,
+            edges: 0,
+        };
+        for _ in 0..nodes {
+            graph.add_node();
+        }
+        graph
+    }
+
+    pub fn add_node(&mut self) -> NodeId {
+        let id = NodeId::new(self.nodes.len());
+        let rank = self.position.saturating_add(1);
+        NodeId::push(
+            &mut self.nodes,
+            Node {
+                set: EMPTY,
+                inbox: Vec::new(),
+                successors: Vec::new(),
+                uses: Vec::new(),
+                parent: id,
+                rank,
+                queued: false,
+            },
+        )
+    }
+
+    pub fn find(&mut self, mut node: NodeId) -> NodeId {
+        while self.nodes[node].parent != node {
+            let above = self.nodes[self.nodes[node].parent].parent;
+            (self.nodes[node].parent, node) = (above, above);
+        }
+        node
+    }
+
+    pub fn send(&mut self, to: NodeId, set: Bits) {
+        let to = self.find(to);
+        let node = &mut self.nodes[to];
+        if set == EMPTY || set == node.set || node.inbox.last() == Some(&set) {
+            return;
+        }
+        node.inbox.push(set);
+        if !std::mem::replace(&mut node.queued, true) {
+            if node.rank > self.position { self.sweep.push(Reverse((node.rank, to))) } else { self.next_sweep.push(to) }
+        }
+    }
+
+    pub fn add_edge(&mut self, from: NodeId, to: NodeId) {
+        let (from, to) = (self.find(from), self.find(to));
+        if from != to && self.nodes[from].successors.last() != Some(&to.0) {
+            self.nodes[from].successors.push(to.0);
+            self.edges += 1;
+            self.send(to, self.nodes[from].set);
+        }
+    }
+
+    /// The next node of this sweep.
+    pub fn next(&mut self) -> Option<NodeId> {
+        let Reverse((rank, node)) = self.sweep.pop()?;
+        (self.position, self.nodes[node].queued) = (rank, false);
+        Some(node)
+    }
+
+    /// Gives whether there is anything to do.
+    pub fn start_sweep(&mut self) -> bool {
+        self.position = 0;
+        self.sweep = self.next_sweep.drain(..).map(|node| Reverse((self.nodes[node].rank, node))).collect();
+        !self.sweep.is_empty()
+    }
+
+    /// Between sweeps: makes each cycle one node, `favourite` if that is in it, and ranks the nodes. `feeds` gives the
+    /// node that a use leads to, which only guides the order.
+    pub fn collapse_cycles(&mut self, favourite: Option<NodeId>, feeds: impl Fn(U) -> Option<NodeId>) {
+        self.tidy_edges();
+        let cycles = graph::components(self.nodes.len(), |node| &self.nodes[node as usize].successors);
+        for members in
+            (0..cycles.members.keys() as u32).map(|cycle| cycles.members.get(cycle)).filter(|members| members.len() > 1)
+        {
+            let kept = favourite.filter(|favourite| members.contains(&favourite.0)).unwrap_or(NodeId(members[0]));
+            let mut arrived = Vec::new();
+            let all_alike = members.iter().all(|&member| self.nodes[member as usize].set == self.nodes[kept].set);
+            for member in members.iter().map(|&member| NodeId(member)) {
+                let node = &mut self.nodes[member];
+                node.parent = kept;
+                arrived.append(&mut node.inbox);
+                // Some successors have not seen all of the others' sets, so start over.
+                if !all_alike {
+                    arrived.push(std::mem::take(&mut node.set));
+                }
+                if member != kept {
+                    let (successors, uses) = (std::mem::take(&mut node.successors), std::mem::take(&mut node.uses));
+                    self.nodes[kept].successors.extend(successors);
+                    self.nodes[kept].uses.extend(uses);
+                }
+            }
+            self.nodes[kept].uses.sort_unstable();
+            self.nodes[kept].uses.dedup();
+            arrived.into_iter().for_each(|set| self.send(kept, set));
+        }
+        self.tidy_edges();
+        self.rank(feeds);
+    }
+
+    fn tidy_edges(&mut self) {
+        self.edges = 0;
+        for node in 0..self.nodes.len() {
+            let mut successors = std::mem::take(&mut self.nodes[node].successors);
+            successors.iter_mut().for_each(|next| *next = self.find(NodeId(*next)).0);
+            successors.retain(|&next| next as usize != node);
+            successors.sort_unstable();
+            successors.dedup();
+            self.edges += successors.len();
+            self.nodes[node].successors = successors;
+        }
+    }
+
+    /// Reverse post-order.
+    fn rank(&mut self, feeds: impl Fn(U) -> Option<NodeId>) {
+        let (mut seen, mut rank) = (vec![false; self.nodes.len()], self.nodes.len() as u32);
+        let mut path: Vec<(NodeId, usize)> = Vec::new();
+        for root in (0..self.nodes.len()).map(NodeId::new) {
+            if !std::mem::replace(&mut seen[root], true) {
+                path.push((root, 0));
+            }
+            while let Some((id, edge)) = path.pop() {
+                let node = &mut self.nodes[id];
+                let next = match edge.checked_sub(node.successors.len()).map(|at| node.uses.get(at)) {
+                    None => Some(NodeId(node.successors[edge])),
+                    Some(Some(&action)) => feeds(action),
+                    Some(None) => {
+                        (node.rank, rank) = (rank, rank - 1);
+                        continue;
+                    }
+                };
+                path.push((id, edge + 1));
+                if let Some(next) = next.map(|next| self.find(next)).filter(|&next| !seen[next]) {
+                    seen[next] = true;
+                    path.push((next, 0));
+                }
+            }
+        }
+    }
+
+    /// Drops the sets that no node has any more.
+    pub fn compact(&mut self, store: &mut Store) {
+        store.compact(self.nodes.iter_mut().flat_map(|node| node.inbox.iter_mut().chain([&mut node.set])));
+    }
+}

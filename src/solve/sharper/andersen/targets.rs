@@ -1,0 +1,176 @@
+//! The things in Andersen's sets: places in objects, numbered as they come up.
+
+use num_integer::gcd;
+use rustc_hash::FxHashMap;
+
+use crate::form::constraints::{Constraints, Role, Rule, Shift, UNSIZED};
+use crate::form::points_to::{Place, RegionId};
+use crate::solve::sharper::sets::{Bits, Mask, Store, ones};
+
+/// An object with more places than this is collapsed. That also ends a loop which moves a pointer on and on.
+const MAX_PLACES: usize = 256;
+
+/// Where a shift leads from a place in an object of this size; nowhere, if to a member that the object does not have.
+pub fn shifted(place: Place, shift: Shift, size: u32) -> Option<Place> {
+    let moved = Place::new(
+        place.region,
+        i64::from(place.offset) + i64::from(shift.offset),
+        gcd(place.stride, shift.stride.into()),
+    );
+    match u32::try_from(moved.offset) {
+        _ if moved.stride != 0 => Some(moved),
+        Ok(offset) if offset <= size => Some(moved),
+        Ok(_) if shift.member => None,
+        _ => Some(Place::anywhere(place.region)),
+    }
+}
+
+#[derive(Default)]
+pub struct ObjectState {
+    targets: Vec<u32>,
+    /// It never holds an address: a string literal, a function.
+    pub empty: bool,
+    pub collapsed: bool,
+    pub escaped: bool,
+}
+
+/// A region here is an object.
+pub struct Targets<'c> {
+    constraints: &'c Constraints,
+    pub places: Vec<Place>,
+    ids: FxHashMap<Place, u32>,
+    pub objects: Vec<ObjectState>,
+    /// The targets that no shift moves.
+    fixed: Mask,
+    /// Those of collapsed objects, but for the one that now stands for them all.
+    stale: Mask,
+    pub escaped: Mask,
+    pub empty: Mask,
+    /// Collapsed since the solver last looked.
+    pub newly_collapsed: Vec<RegionId>,
+}
+
+impl<'c> Targets<'c> {
+    pub fn new(constraints: &'c Constraints) -> Self {
+        let mut objects: Vec<ObjectState> = constraints
+            .objects
+            .iter()
+            .map(|extent| ObjectState { empty: extent.read_only, ..ObjectState::default() })
+            .collect();
+        // An initializer stores through its variable's address, or through a shift of that.
+        let mut initialized = vec![false; constraints.values.len()];
+        for statement in constraints.statements.iter().rev().chain(&constraints.statements) {
+            match statement.rule {
+                Rule::Store { pointer, .. } if statement.role == Role::Initializer => initialized[pointer] = true,
+                Rule::Copy { to, from, .. } => initialized[from] |= initialized[to],
+                Rule::Address { to, object } => objects[object].empty &= !initialized[to],
+                _ => {}
+            }
+        }
+        let [fixed, stale, escaped, empty] = Default::default();
+        Self {
+            constraints,
+            places: Vec::new(),
+            ids: FxHashMap::default(),
+            objects,
+            fixed,
+            stale,
+            escaped,
+            empty,
+            newly_collapsed: Vec::new(),
+        }
+    }
+
+    pub fn id(&mut self, place: Place) -> u32 {
+        let object = &self.objects[place.region];
+        let is_whole = object.collapsed
+            || object.empty
+            || self.constraints.external.is_some_and(|(_, external)| external.0 == place.region.0);
+        let place = if is_whole { Place::anywhere(place.region) } else { place };
+        if let Some(&id) = self.ids.get(&place) {
+            return id;
+        }
+        if !is_whole && object.targets.len() == MAX_PLACES {
+            self.collapse(place.region);
+            return self.id(place);
+        }
+        let (id, object) = (self.places.len() as u32, &mut self.objects[place.region]);
+        self.places.push(place);
+        self.ids.insert(place, id);
+        object.targets.push(id);
+        for (mask, is_in) in
+            [(&mut self.fixed, place.stride == 1), (&mut self.escaped, object.escaped), (&mut self.empty, object.empty)]
+        {
+            if is_in {
+                mask.insert(id);
+            }
+        }
+        id
+    }
+
+    fn collapse(&mut self, region: RegionId) {
+        self.objects[region].collapsed = true;
+        self.objects[region]
+            .targets
+            .iter()
+            .filter(|&&id| self.places[id as usize].stride != 1)
+            .for_each(|&id| self.stale.insert(id));
+        self.newly_collapsed.push(region);
+    }
+
+    pub fn escape(&mut self, region: RegionId) {
+        self.objects[region].escaped = true;
+        self.objects[region].targets.iter().for_each(|&id| self.escaped.insert(id));
+    }
+
+    pub fn size(&self, region: RegionId) -> u32 {
+        self.constraints.objects.get(region.index()).map_or(UNSIZED, |extent| extent.size)
+    }
+
+    pub fn shift(&mut self, store: &mut Store, set: Bits, shift: Shift) -> Bits {
+        self.map(
+            store,
+            set,
+            |targets, index| !targets.fixed.word(index),
+            |targets, place| shifted(place, shift, targets.size(place.region)),
+        )
+    }
+
+    /// The same set without the places that others in it stand for. `external` is the target for all that has escaped.
+    pub fn normalize(&mut self, store: &mut Store, mut set: Bits, external: Option<u32>) -> Bits {
+        let meets = |store: &Store, set: Bits, mask: &dyn Fn(u32) -> u64| {
+            store.words(set).iter().any(|&(index, bits)| bits & mask(index) != 0)
+        };
+        if let Some(external) = external.filter(|&external| store.contains(set, external)) {
+            let covered =
+                |index: u32| self.escaped.word(index) & !(u64::from(index == external / 64) << (external % 64));
+            if meets(store, set, &covered) {
+                set = store.filter(set, |index| !covered(index));
+            }
+        }
+        if meets(store, set, &|index| self.stale.word(index)) {
+            set = self.map(store, set, |targets, index| targets.stale.word(index), |_, place| Some(place));
+        }
+        set
+    }
+
+    fn map(
+        &mut self,
+        store: &mut Store,
+        set: Bits,
+        moving: impl Fn(&Self, u32) -> u64,
+        to: impl Fn(&Self, Place) -> Option<Place>,
+    ) -> Bits {
+        for at in 0..store.words(set).len() {
+            let (index, bits) = store.words(set)[at];
+            let moving = moving(self, index);
+            store.add_word((index, bits & !moving));
+            for id in ones((index, bits & moving)) {
+                if let Some(place) = to(self, self.places[id as usize]) {
+                    store.add_bit(self.id(place));
+                }
+            }
+        }
+        store.finish()
+    }
+}

@@ -1,0 +1,291 @@
+//! Context sensitivity, by summaries.
+//!
+//! A function's summary is its own statements and the summaries of the callees that it takes in; summaries are made
+//! bottom-up. A call of a function with a small summary gets a fresh copy of it, with its own stack and heap objects.
+//! Any other call, and any call that would close a cycle, goes to the callee's one shared copy. Either is sound.
+
+use super::prepare::Prepared;
+use crate::form::constraints::{
+    Call, CallId, Callee, Constraints, Lifetime, ObjectId, Origin, Role, Rule, SignatureId, Statement, ValueId,
+};
+use crate::form::listing::SiteId;
+use crate::form::points_to::Member;
+use crate::util::graph::{self, Groups};
+use crate::util::ids::Span;
+
+/// The most statements in a summary. It is halved until all copies together stay within the two bounds below.
+const LARGEST_SUMMARY: usize = 1024;
+const GROWTH: usize = 2;
+const ALLOWANCE: usize = 100_000;
+/// An allocation wrapper's summary may be this many times larger.
+const WRAPPER_FACTOR: usize = 4;
+const MAX_WRAPPER_DEPTH: u8 = 8;
+const NO_WRAPPER: u8 = u8::MAX;
+const NO_OWNER: u32 = u32::MAX;
+
+pub struct Expanded {
+    /// Direct calls have become copies. The shared copy of a function keeps the original ids.
+    pub constraints: Constraints,
+    /// For each object, the original.
+    pub members: Vec<Member>,
+    /// For each original value, its function and its number there.
+    owners: Vec<(u32, u32)>,
+    /// For each function, the first value of each of its fresh copies.
+    bases: Vec<Vec<u32>>,
+}
+
+impl Expanded {
+    pub fn copies_of(&self, value: ValueId) -> impl Iterator<Item = ValueId> {
+        let (function, index) = self.owners[value];
+        let bases = self.bases.get(function as usize).map_or(&[][..], Vec::as_slice);
+        bases.iter().map(move |base| ValueId(base + index)).chain([value])
+    }
+}
+
+fn direct_callee(constraints: &Constraints, statement: &Statement) -> Option<SignatureId> {
+    let Rule::Call { call } = statement.rule else { return None };
+    if let Callee::Direct(callee) = constraints.calls[call].callee { Some(callee) } else { None }
+}
+
+/// For each function that returns a new heap object: how many wrappers lie between it and the allocator.
+fn wrapper_depths(constraints: &Constraints) -> Vec<u8> {
+    let mut depths = vec![NO_WRAPPER; constraints.signatures.len()];
+    let mut fresh = vec![false; constraints.values.len()];
+    for depth in 0..MAX_WRAPPER_DEPTH {
+        // Twice, since the copies that stand for a local come last in a body.
+        for statement in constraints.statements.iter().chain(&constraints.statements) {
+            match (statement.rule, direct_callee(constraints, statement)) {
+                (Rule::Address { to, object }, _) => {
+                    fresh[to] |= constraints.objects[object].lifetime == Lifetime::Heap
+                }
+                (Rule::Copy { to, from, .. }, _) => fresh[to] |= fresh[from] && !constraints.values[to].shared,
+                (Rule::Call { call }, Some(callee)) if depths[callee] < depth => {
+                    fresh[constraints.calls[call].result] = true
+                }
+                _ => {}
+            }
+            fresh[ValueId::NOTHING] = false;
+        }
+        for (signature, known) in
+            constraints.signatures.iter().zip(&mut depths).filter(|(_, known)| **known == NO_WRAPPER)
+        {
+            *known = if fresh[signature.result] { depth } else { NO_WRAPPER };
+        }
+    }
+    depths
+}
+
+struct Plan {
+    /// By statement: this call gets a fresh copy.
+    copied: Vec<bool>,
+    /// Callees before their callers.
+    order: Vec<u32>,
+}
+
+fn plan(constraints: &Constraints) -> Plan {
+    let functions = constraints.signatures.len();
+    let calls_in = |function: u32| {
+        let body = constraints.signatures[function as usize].body;
+        body.range().filter_map(|at| Some((at, direct_callee(constraints, &constraints.statements[at])?)))
+    };
+    let callees = Groups::new(
+        functions,
+        (0..functions as u32).flat_map(|function| calls_in(function).map(move |(_, callee)| (function, callee.0))),
+    );
+    let (cycles, depths) =
+        (graph::components(functions, |function| callees.get(function)), wrapper_depths(constraints));
+    // A call also costs the copies of its arguments.
+    let own_size = |function: u32| {
+        constraints.signatures[function as usize].body.len()
+            + constraints.signatures[function as usize].parameters.len()
+    };
+    let mut order: Vec<u32> = (0..functions as u32).collect();
+    order.sort_by_key(|&function| (cycles.of[function as usize], depths[function as usize], own_size(function)));
+
+    let mut largest = LARGEST_SUMMARY;
+    loop {
+        let limit =
+            |function: u32| if depths[function as usize] == NO_WRAPPER { largest } else { largest * WRAPPER_FACTOR };
+        let (mut sizes, mut copied, mut total) =
+            (vec![usize::MAX; functions], vec![false; constraints.statements.len()], 0);
+        for &function in &order {
+            let small = |wrappers_only: bool| {
+                let wanted = |callee: SignatureId| {
+                    sizes[callee] <= limit(callee.0) && (!wrappers_only || depths[callee] != NO_WRAPPER)
+                };
+                let calls: Vec<(usize, SignatureId)> =
+                    calls_in(function).filter(|&(_, callee)| wanted(callee)).collect();
+                (own_size(function) + calls.iter().map(|&(_, callee)| sizes[callee]).sum::<usize>(), calls)
+            };
+            // A wrapper must not grow too large to copy by taking in its error handling.
+            let is_wrapper = depths[function as usize] != NO_WRAPPER;
+            let (size, calls) = if is_wrapper && small(true).0 <= limit(function) { small(true) } else { small(false) };
+            calls.into_iter().for_each(|(at, _)| copied[at] = true);
+            sizes[function as usize] = size;
+            total += size;
+        }
+        if largest == 0 || total <= GROWTH * constraints.statements.len() + ALLOWANCE {
+            tracing::debug!(largest, "statements in a summary");
+            return Plan { copied, order };
+        }
+        largest /= 2;
+    }
+}
+
+/// One copy of a function.
+#[derive(Clone, Copy)]
+struct Instance {
+    body: Span,
+    /// Its first value, unless it is the shared copy.
+    base: Option<u32>,
+    via: Option<SiteId>,
+}
+
+struct Expander<'a> {
+    source: &'a Constraints,
+    copied: &'a [bool],
+    /// For each function, its values.
+    locals: Vec<Vec<ValueId>>,
+    has_shared_copy: Vec<bool>,
+    work: Vec<Instance>,
+    out: Expanded,
+}
+
+pub fn expand(prepared: &Prepared) -> Expanded {
+    let source = &prepared.constraints;
+    let Plan { copied, order } = plan(source);
+    let (owners, locals) = number_locals(source);
+    let members = (0..source.objects.len()).map(|object| Member { object: ObjectId::new(object), via: None }).collect();
+    let constraints = Constraints { calls: Vec::new(), ..source.without_statements() };
+    let out = Expanded { constraints, members, owners, bases: vec![Vec::new(); locals.len()] };
+    let mut expander =
+        Expander { source, copied: &copied, has_shared_copy: vec![false; locals.len()], locals, work: Vec::new(), out };
+    let last_body = source.signatures.last().map_or(0, |signature| signature.body.end as usize);
+    expander.work.push(Instance { body: Span::new(last_body, source.statements.len()), base: None, via: None });
+    expander.drain();
+    // Functions that nothing calls still get their answers.
+    for function in order.into_iter().rev().map(SignatureId) {
+        if expander.out.bases[function].is_empty() {
+            expander.shared_copy(function);
+            expander.drain();
+        }
+    }
+    expander.out
+}
+
+fn number_locals(constraints: &Constraints) -> (Vec<(u32, u32)>, Vec<Vec<ValueId>>) {
+    let mut owners = vec![(NO_OWNER, 0); constraints.values.len()];
+    let mut all = Vec::new();
+    for (function, signature) in SignatureId::enumerate(&constraints.signatures) {
+        let mut locals = Vec::new();
+        let mut note = |value: ValueId| {
+            if !constraints.values[value].shared && owners[value].0 == NO_OWNER {
+                owners[value] = (function.0, locals.len() as u32);
+                locals.push(value);
+            }
+            value
+        };
+        let mut listed: Vec<ValueId> = constraints.lists[signature.parameters]
+            .iter()
+            .copied()
+            .chain(signature.rest)
+            .chain([signature.result])
+            .collect();
+        for statement in &constraints.statements[signature.body] {
+            if let Rule::Call { call } = statement.rule.map_values(&mut note) {
+                let call = constraints.calls[call];
+                let callee = if let Callee::Indirect(callee) = call.callee { callee } else { ValueId::NOTHING };
+                listed.extend(constraints.lists[call.arguments].iter().chain([&callee, &call.result]));
+            }
+        }
+        listed.into_iter().map(note).for_each(drop);
+        all.push(locals);
+    }
+    (owners, all)
+}
+
+impl Expander<'_> {
+    fn value(&self, instance: Instance, value: ValueId) -> ValueId {
+        match (instance.base, self.out.owners[value]) {
+            (Some(base), (function, index)) if function != NO_OWNER => ValueId(base + index),
+            _ => value,
+        }
+    }
+
+    fn shared_copy(&mut self, function: SignatureId) -> Instance {
+        let instance = Instance { body: self.source.signatures[function].body, base: None, via: None };
+        if !std::mem::replace(&mut self.has_shared_copy[function], true) {
+            self.work.push(instance);
+        }
+        instance
+    }
+
+    fn fresh_copy(&mut self, function: SignatureId, via: Option<SiteId>) -> Instance {
+        let values = Span::extend(
+            &mut self.out.constraints.values,
+            self.locals[function].iter().map(|&value| self.source.values[value]),
+        );
+        self.out.bases[function].push(values.start);
+        let instance = Instance { body: self.source.signatures[function].body, base: Some(values.start), via };
+        self.work.push(instance);
+        instance
+    }
+
+    fn drain(&mut self) {
+        while let Some(instance) = self.work.pop() {
+            instance.body.range().for_each(|at| self.statement(instance, at));
+        }
+    }
+
+    fn statement(&mut self, instance: Instance, at: usize) {
+        let (source, Statement { rule, role, origin }) = (self.source, self.source.statements[at]);
+        let rule = match rule.map_values(|value| self.value(instance, value)) {
+            Rule::Address { to, object }
+                if instance.base.is_some() && source.objects[object].lifetime != Lifetime::Static =>
+            {
+                self.out.members.push(Member { object, via: instance.via });
+                Rule::Address { to, object: ObjectId::push(&mut self.out.constraints.objects, source.objects[object]) }
+            }
+            rule @ Rule::Function { signature, .. } => {
+                self.shared_copy(signature);
+                rule
+            }
+            Rule::Call { call } => {
+                let Call { callee, arguments, result } = source.calls[call];
+                match callee {
+                    Callee::Direct(function) => {
+                        let site = if let Origin::Instruction(site) = origin { Some(site) } else { None };
+                        let callee = if self.copied[at] {
+                            self.fresh_copy(function, instance.via.or(site))
+                        } else {
+                            self.shared_copy(function)
+                        };
+                        let signature = &source.signatures[function];
+                        for (to, from) in source.bindings(signature, &source.lists[arguments], ValueId::NOTHING) {
+                            self.out.constraints.add(
+                                Rule::copy(self.value(callee, to), self.value(instance, from)),
+                                Role::Binding,
+                                origin,
+                            );
+                        }
+                        Rule::copy(self.value(instance, result), self.value(callee, signature.result))
+                    }
+                    Callee::Indirect(callee) => {
+                        let arguments: Vec<ValueId> =
+                            source.lists[arguments].iter().map(|&value| self.value(instance, value)).collect();
+                        let (callee, result) =
+                            (Callee::Indirect(self.value(instance, callee)), self.value(instance, result));
+                        let call = Call {
+                            callee,
+                            arguments: Span::extend(&mut self.out.constraints.lists, arguments),
+                            result,
+                        };
+                        Rule::Call { call: CallId::push(&mut self.out.constraints.calls, call) }
+                    }
+                }
+            }
+            rule => rule,
+        };
+        self.out.constraints.add(rule, role, origin);
+    }
+}

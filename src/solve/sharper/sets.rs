@@ -1,0 +1,161 @@
+//! Sparse bit sets, each stored once and named by a number, so that equal sets cost nothing to keep or to compare.
+
+use std::hash::BuildHasher;
+
+use hashbrown::HashTable;
+use rustc_hash::FxBuildHasher;
+
+use crate::util::ids::{Span, define_id};
+
+define_id!(Bits);
+
+pub const EMPTY: Bits = Bits(0);
+
+/// The index of a word and its bits, which are never all zero.
+type Word = (u32, u64);
+
+pub struct Store {
+    words: Vec<Word>,
+    sets: Vec<Span>,
+    table: HashTable<(u64, Bits)>,
+    /// The set being built, dense; and which of its words are in use.
+    scratch: Vec<u64>,
+    touched: Vec<u32>,
+}
+
+/// A dense set, for masks that change.
+#[derive(Default)]
+pub struct Mask(Vec<u64>);
+
+impl Mask {
+    pub fn insert(&mut self, bit: u32) {
+        self.0.resize(self.0.len().max(bit as usize / 64 + 1), 0);
+        self.0[bit as usize / 64] |= 1 << (bit % 64);
+    }
+
+    pub fn word(&self, index: u32) -> u64 {
+        self.0.get(index as usize).copied().unwrap_or(0)
+    }
+}
+
+pub fn ones((index, mut bits): Word) -> impl Iterator<Item = u32> {
+    std::iter::from_fn(move || {
+        let lowest = (bits != 0).then(|| index * 64 + bits.trailing_zeros());
+        bits &= bits.wrapping_sub(1);
+        lowest
+    })
+}
+
+impl Store {
+    pub fn new() -> Self {
+        Self {
+            words: Vec::new(),
+            sets: vec![Span::default()],
+            table: HashTable::new(),
+            scratch: Vec::new(),
+            touched: Vec::new(),
+        }
+    }
+
+    pub fn words(&self, set: Bits) -> &[Word] {
+        &self.words[self.sets[set]]
+    }
+
+    pub fn size_in_words(&self) -> usize {
+        self.words.len()
+    }
+
+    pub fn iter(&self, set: Bits) -> impl Iterator<Item = u32> {
+        self.words(set).iter().copied().flat_map(ones)
+    }
+
+    pub fn contains(&self, set: Bits, bit: u32) -> bool {
+        let words = self.words(set);
+        words.binary_search_by_key(&(bit / 64), |word| word.0).is_ok_and(|at| words[at].1 >> (bit % 64) & 1 == 1)
+    }
+
+    /// Adds to the set being built.
+    #[inline]
+    pub fn add_word(&mut self, (index, bits): Word) {
+        if self.scratch.len() <= index as usize {
+            self.scratch.resize(index as usize + 1, 0);
+        }
+        if self.scratch[index as usize] == 0 && bits != 0 {
+            self.touched.push(index);
+        }
+        self.scratch[index as usize] |= bits;
+    }
+
+    pub fn add_bit(&mut self, bit: u32) {
+        self.add_word((bit / 64, 1 << (bit % 64)));
+    }
+
+    pub fn add_set(&mut self, set: Bits) {
+        self.sets[set].range().for_each(|at| self.add_word(self.words[at]));
+    }
+
+    /// Names the set being built, and starts a new one.
+    pub fn finish(&mut self) -> Bits {
+        self.touched.sort_unstable();
+        let start = self.words.len();
+        self.words
+            .extend(self.touched.drain(..).map(|index| (index, std::mem::take(&mut self.scratch[index as usize]))));
+        self.intern(start)
+    }
+
+    /// The part of `set` that `keep` gives for each word.
+    pub fn filter(&mut self, set: Bits, mut keep: impl FnMut(u32) -> u64) -> Bits {
+        let start = self.words.len();
+        for at in self.sets[set].range() {
+            let (index, bits) = self.words[at];
+            self.words.extend(Some((index, bits & keep(index))).filter(|word| word.1 != 0));
+        }
+        self.intern(start)
+    }
+
+    pub fn difference(&mut self, set: Bits, without: Bits) -> Bits {
+        if without == EMPTY {
+            return set;
+        }
+        let (start, mut other) = (self.words.len(), self.sets[without].range());
+        for at in self.sets[set].range() {
+            let (index, mut bits) = self.words[at];
+            while !other.is_empty() && self.words[other.start].0 <= index {
+                let (other_index, other_bits) = self.words[other.start];
+                bits &= if other_index == index { !other_bits } else { !0 };
+                other.start += 1;
+            }
+            self.words.extend(Some((index, bits)).filter(|word| word.1 != 0));
+        }
+        self.intern(start)
+    }
+
+    /// Names the words from `start` on.
+    fn intern(&mut self, start: usize) -> Bits {
+        let new = &self.words[start..];
+        if new.is_empty() {
+            return EMPTY;
+        }
+        let hash = FxBuildHasher.hash_one(new);
+        if let Some(&(_, known)) = self.table.find(hash, |&(other, set)| other == hash && self.words(set) == new) {
+            self.words.truncate(start);
+            return known;
+        }
+        let set = Bits::push(&mut self.sets, Span::new(start, self.words.len()));
+        self.table.insert_unique(hash, (hash, set), |entry| entry.0);
+        set
+    }
+
+    /// Drops all sets but the `live` ones, which get new names.
+    pub fn compact<'a>(&mut self, live: impl Iterator<Item = &'a mut Bits>) {
+        let old = std::mem::replace(self, Self::new());
+        let mut renamed = vec![None; old.sets.len()];
+        for set in live {
+            *set = *renamed[*set].get_or_insert_with(|| {
+                let start = self.words.len();
+                self.words.extend_from_slice(old.words(*set));
+                self.intern(start)
+            });
+        }
+    }
+}

@@ -1,0 +1,187 @@
+//! `suite`: check and compare each test program on its own, in parallel. A test that goes wrong is one failed row.
+
+pub mod baseline;
+pub mod show;
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::process::Stdio;
+use std::time::Duration;
+
+use borsh::{BorshDeserialize, BorshSerialize};
+use clap::ValueEnum;
+
+use self::baseline::Score;
+use crate::analysis::Analysis;
+use crate::compare::{self, Comparison, Counts, Outcome};
+use crate::error::{Error, InFile, Result};
+use crate::input;
+use crate::options::{Algorithm, Options};
+use crate::output::check::{self, Status};
+use crate::output::words::ValueNames;
+use crate::process::cleanup::Scratch;
+use crate::process::pool::{self, Budget, Next};
+use crate::process::{clang, progress};
+use crate::util::text::{self, Plain, from_path};
+use crate::validate::{self, Unbuilt};
+
+/// In a test's text, this is followed by the analysis that it needs.
+const DIRECTIVE: &str = "steens-analysis:";
+const PROBLEMS_KEPT: usize = 20;
+
+pub struct Settings {
+    pub options: Options,
+    /// The user chose the analysis, so the tests' own choices do not count.
+    pub analysis_given: bool,
+    pub pipeline: String,
+    pub allow_imprecise: bool,
+    /// The flags to link with, if the tests are to be run.
+    pub validate: Option<Vec<OsString>>,
+    pub timeout: Duration,
+}
+
+#[derive(Default, BorshSerialize, BorshDeserialize)]
+pub struct Row {
+    pub name: String,
+    /// Empty if the test passed.
+    pub problems: Vec<String>,
+    /// Why it was not run, although that was asked for.
+    pub not_run: Option<String>,
+    pub assertions: u64,
+    pub assertions_passed: u64,
+    pub counts: Counts,
+    pub accesses_checked: u64,
+    /// Sorted. None if the test could not be analysed.
+    pub scores: Option<Vec<Score>>,
+}
+
+struct Test {
+    name: String,
+    path: PathBuf,
+    root: PathBuf,
+}
+
+/// A test is named from its folder, so that a baseline fits any checkout.
+fn find_tests(roots: &[PathBuf]) -> Result<Vec<Test>> {
+    let mut tests = Vec::new();
+    for root in roots {
+        let is_folder = root.metadata().in_file(from_path(root))?.is_dir();
+        let paths = if is_folder { input::files_in(root, &["c", "ll", "bc"])? } else { vec![root.clone()] };
+        if paths.is_empty() {
+            return Err(Error::in_file(from_path(root), "holds no .c, .ll or .bc tests"));
+        }
+        for path in paths {
+            let name = if is_folder && roots.len() == 1 { path.strip_prefix(root) } else { path.strip_prefix(".") };
+            tests.push(Test {
+                name: from_path(name.unwrap_or(&path)),
+                root: if is_folder { root.clone() } else { root.with_file_name(".") },
+                path,
+            });
+        }
+    }
+    tests.sort_by(|a, b| a.name.cmp(&b.name));
+    tests.dedup_by(|a, b| a.name == b.name);
+    Ok(tests)
+}
+
+fn is_c(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension == "c")
+}
+
+pub fn run(roots: &[PathBuf], mut settings: Settings) -> Result<Vec<Row>> {
+    let tests = find_tests(roots)?;
+    // What would fail every test alike is said once.
+    crate::models::Models::load(&settings.options.models)?;
+    compare::check_pipeline(&settings.pipeline)?;
+    if settings.validate.is_some() || tests.iter().any(|test| is_c(&test.path)) {
+        settings.options.clang = Some(clang::find(settings.options.clang.as_deref())?);
+    }
+    let _scratch = Scratch::new()?;
+    let bar = progress::bar(settings.options.progress, "testing", tests.len());
+    let mut rows: Vec<Row> = Vec::new();
+    let failed = |problem: String| Row { problems: vec![problem], ..Row::default() };
+    pool::run(
+        tests.len(),
+        settings.options.jobs(),
+        |_| Budget { wall: Some(settings.timeout), ..Budget::default() },
+        |at| run_test(&tests[at], &settings).unwrap_or_else(|error| failed(error.to_string())),
+        |at, outcome| {
+            let row = Row { name: tests[at].name.clone(), ..outcome.unwrap_or_else(|fault| failed(fault.to_string())) };
+            bar.inc(1);
+            if bar.is_hidden() {
+                use std::io::Write;
+                drop(writeln!(
+                    std::io::stderr(),
+                    "[{}/{}] {} {}",
+                    rows.len() + 1,
+                    tests.len(),
+                    row.status(),
+                    Plain(&row.name)
+                ));
+            }
+            rows.push(row);
+            Next::Continue
+        },
+    )?;
+    rows.sort_by(|a, b| a.name.cmp(&b.name));
+    Ok(rows)
+}
+
+fn wanted_analysis(path: &Path) -> Option<Algorithm> {
+    let bytes = is_c(path).then(|| text::read_file(path).ok())??;
+    Algorithm::from_str(text::from_bytes(&bytes).split_once(DIRECTIVE)?.1.split_whitespace().next()?, true).ok()
+}
+
+fn run_test(test: &Test, settings: &Settings) -> Result<Row> {
+    let mut options = Options { jobs: Some(1), progress: false, ..settings.options.clone() };
+    options.cflags.extend(test.root.to_str().map(|root| format!("-I{root}")));
+    options.analysis = wanted_analysis(&test.path).filter(|_| !settings.analysis_given).unwrap_or(options.analysis);
+    let analysis = Analysis::run(&[&test.path], &options)?;
+    let (program, names) = (&analysis.program, ValueNames::new(&analysis.program));
+    let (assertions, comparison) = (check::run(&analysis), Comparison::run(&analysis, &settings.pipeline, &[])?);
+    let mut row = Row {
+        assertions: assertions.len() as u64,
+        assertions_passed: assertions.iter().filter(|assertion| assertion.status == Status::Pass).count() as u64,
+        counts: comparison.total,
+        scores: Some(baseline::scores(program, &comparison, &assertions)),
+        ..Row::default()
+    };
+    let failing = assertions.iter().filter(|assertion| assertion.fails(settings.allow_imprecise));
+    row.problems
+        .extend(failing.map(|assertion| format!("{}: {}", assertion.status.name(), assertion.describe(&analysis))));
+    let contradictions = comparison.pairs(Outcome::Contradiction).in_file(&test.name)?.take(PROBLEMS_KEPT);
+    row.problems.extend(
+        contradictions.map(|pair| format!("contradiction: {}", compare::show::describe(program, &names, pair))),
+    );
+    match settings.validate.as_ref().map(|flags| validate::build(&analysis, options.clang.as_deref(), flags)) {
+        None => {}
+        Some(Err(Unbuilt::Incomplete(reason))) => row.not_run = Some(reason),
+        Some(Err(Unbuilt::Failed(error))) => row.problems.push(error.to_string()),
+        Some(Ok(built)) => {
+            // In the scratch folder, where the files that it writes harm nobody.
+            let run = built.run(&analysis, |command| {
+                command.current_dir(built.folder()).stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null());
+            })?;
+            row.accesses_checked = run.verdict.accesses;
+            row.problems.extend(
+                run.verdict
+                    .violations
+                    .iter()
+                    .take(PROBLEMS_KEPT)
+                    .map(|violation| format!("violation: {}", violation.describe(program, &names))),
+            );
+            row.problems.extend(run.status.code().is_none().then(|| format!("crashed with {}", run.status)));
+        }
+    }
+    Ok(row)
+}
+
+impl Row {
+    pub fn passed(&self) -> bool {
+        self.problems.is_empty()
+    }
+
+    pub fn status(&self) -> &'static str {
+        if self.passed() { "pass" } else { "FAIL" }
+    }
+}

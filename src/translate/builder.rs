@@ -1,0 +1,101 @@
+//! The linked program while it is being put together.
+
+use rustc_hash::FxHashMap;
+
+use crate::form::constraints::{Extent, Lifetime, ObjectId, Origin, Role, Rule, UNSIZED, ValueId, ValueKind};
+use crate::form::listing::{Label, Loc, SymbolId};
+use crate::form::program::{FunctionId, Object, ObjectKind, Program};
+use crate::form::unit::{EXTERNAL, FORGED, symbol_value};
+use crate::util::names::NameId;
+
+/// The program's first values are laid out like a unit's.
+pub struct Builder {
+    pub program: Program,
+    /// The symbols that are joined by name.
+    pub by_name: FxHashMap<Box<str>, SymbolId>,
+    /// What the statements being added stand for, and the function that they are part of.
+    pub origin: Origin,
+    pub function: Option<FunctionId>,
+    /// Which of the first values some statement uses. For a function, that is: its address is taken.
+    used: Vec<bool>,
+    /// The address of each piece of library state, in the order of first use.
+    pub(super) state: Vec<(String, ValueId)>,
+}
+
+impl Builder {
+    pub fn new(program: Program, by_name: FxHashMap<Box<str>, SymbolId>) -> Self {
+        let used = vec![false; symbol_value(SymbolId::new(program.symbols.len())).index()];
+        Self { program, by_name, origin: Origin::World, function: None, used, state: Vec::new() }
+    }
+
+    pub fn symbol_of(&self, value: ValueId) -> Option<SymbolId> {
+        let first = symbol_value(SymbolId(0));
+        (value >= first && value.index() < self.used.len()).then(|| SymbolId(value.0 - first.0))
+    }
+
+    pub(super) fn is_used(&self, value: ValueId) -> bool {
+        self.used[value]
+    }
+
+    #[inline]
+    pub(super) fn mention(&mut self, value: ValueId) -> ValueId {
+        if let Some(used) = self.used.get_mut(value.index()) {
+            *used = true;
+        }
+        value
+    }
+
+    pub(super) fn value(&mut self, kind: ValueKind) -> ValueId {
+        self.program.constraints.value(kind)
+    }
+
+    pub fn add(&mut self, rule: Rule) {
+        self.add_as(Role::Plain, rule);
+    }
+
+    #[inline]
+    pub fn add_as(&mut self, role: Role, rule: Rule) {
+        if rule.has_effect() {
+            rule.map_values(|value| self.mention(value));
+            self.program.constraints.add(rule, role, self.origin);
+        }
+    }
+
+    pub(super) fn escape(&mut self, value: ValueId) {
+        self.add(Rule::copy(EXTERNAL, value));
+    }
+
+    /// Unseen code knows this address, and may have any of its own there instead.
+    pub(super) fn share(&mut self, value: ValueId) {
+        self.escape(value);
+        self.add(Rule::copy(value, EXTERNAL));
+    }
+
+    pub(super) fn forged(&mut self) -> ValueId {
+        self.mention(FORGED)
+    }
+
+    /// Makes an object at the current origin, and points `to` at it.
+    pub fn allocate(&mut self, to: ValueId, kind: ObjectKind, name: Option<NameId>, size: u32) -> ObjectId {
+        let lifetime = match kind {
+            ObjectKind::Stack | ObjectKind::Varargs => Lifetime::Stack,
+            ObjectKind::Heap | ObjectKind::Handle => Lifetime::Heap,
+            _ => Lifetime::Static,
+        };
+        let (site, loc) = match self.origin {
+            Origin::Instruction(site) => (Some(site), self.program.sites[site].loc),
+            origin => {
+                (None, if kind == ObjectKind::Library { Loc::default() } else { self.program.origin_loc(origin) })
+            }
+        };
+        self.program.objects.push(Object { kind, name, label: Label::default(), function: self.function, site, loc });
+        let object = ObjectId::push(&mut self.program.constraints.objects, Extent { size, read_only: false, lifetime });
+        self.add(Rule::Address { to, object });
+        object
+    }
+
+    pub(super) fn allocate_named(&mut self, to: ValueId, kind: ObjectKind, name: &str) -> ObjectId {
+        let name = self.program.names.add(name);
+        self.allocate(to, kind, Some(name), UNSIZED)
+    }
+}

@@ -1,0 +1,124 @@
+//! What a call means, now that its callee is known to be defined, modelled or neither.
+
+use super::Builder;
+use crate::form::constraints::{Call, CallId, Callee, Origin, Role, Rule, SignatureId, ValueId};
+use crate::form::listing::SymbolKind;
+use crate::form::program::{Allocation, AssertionKind, CallSite, Meaning, Target};
+use crate::form::unit::{Argument, EXTERNAL};
+use crate::util::ids::Span;
+
+const fn assertion(name: &'static str, claims_alias: bool, expected_to_fail: bool) -> AssertionKind {
+    AssertionKind { name, claims_alias, expected_to_fail }
+}
+
+const ASSERTIONS: [AssertionKind; 6] = [
+    assertion("MAYALIAS", true, false),
+    assertion("MUSTALIAS", true, false),
+    assertion("PARTIALALIAS", true, false),
+    assertion("NOALIAS", false, false),
+    assertion("EXPECTEDFAIL_MAYALIAS", true, true),
+    assertion("EXPECTEDFAIL_NOALIAS", false, true),
+];
+
+/// Knows the C name, the Itanium and Microsoft manglings, and the suffixes that LLVM gives to copies.
+pub fn assertion_kind(symbol: &str) -> Option<AssertionKind> {
+    let name = match symbol.strip_prefix("_ZL").or(symbol.strip_prefix("_Z")) {
+        Some(mangled) => {
+            let (length, rest) = mangled.split_at(mangled.find(|c: char| !c.is_ascii_digit())?);
+            rest.get(..length.parse().ok()?)?
+        }
+        None => symbol.trim_start_matches('?').split(['.', '@']).next()?,
+    };
+    ASSERTIONS.into_iter().find(|kind| kind.name == name)
+}
+
+impl Builder {
+    /// Adds a call instruction, or the call that defines an ifunc.
+    pub fn call(&mut self, callee: ValueId, arguments: &[Argument], result: ValueId) {
+        let list = self.list(arguments);
+        let first_call = self.program.constraints.calls.len();
+        let (target, allocation) = self.dispatch(callee, arguments, list, result);
+        if let Origin::Instruction(site) = self.origin {
+            let is_library = matches!(target, Target::Symbol(symbol) if self.program.symbols[symbol].body.is_none());
+            let callbacks =
+                if is_library { Span::new(first_call, self.program.constraints.calls.len()) } else { Span::default() };
+            self.program.calls.push(CallSite { site, target, arguments: list, callbacks, allocation });
+        }
+    }
+
+    /// A call that no instruction makes.
+    pub(super) fn call_back(&mut self, callee: ValueId, arguments: &[Argument], result: ValueId) {
+        let list = self.list(arguments);
+        match self.symbol_of(callee).map(|symbol| &self.program.symbols[symbol]) {
+            Some(linked) if linked.meaning == Meaning::Defined && linked.body.is_some() => {
+                drop(self.dispatch(callee, arguments, list, result))
+            }
+            _ => self.call_pointer(callee, list, result),
+        }
+    }
+
+    fn list(&mut self, arguments: &[Argument]) -> Span {
+        let values: Vec<ValueId> = arguments.iter().map(|argument| self.mention(argument.value)).collect();
+        Span::extend(&mut self.program.constraints.lists, values)
+    }
+
+    pub(super) fn dispatch(
+        &mut self,
+        callee: ValueId,
+        arguments: &[Argument],
+        list: Span,
+        result: ValueId,
+    ) -> (Target, Option<Allocation>) {
+        if callee == EXTERNAL {
+            self.call_unseen(arguments, result);
+            return (Target::Assembly, None);
+        }
+        let symbols = &self.program.symbols;
+        let symbol = self.symbol_of(callee).map(|symbol| symbols[symbol].target.unwrap_or(symbol));
+        let Some(symbol) = symbol.filter(|&symbol| symbols[symbol].symbol.kind == SymbolKind::Function) else {
+            self.call_pointer(callee, list, result);
+            return (Target::Pointer(callee), None);
+        };
+        let (body, meaning) = (symbols[symbol].body, symbols[symbol].meaning);
+        if let Some(function) = body.filter(|_| !matches!(meaning, Meaning::Assertion(_))) {
+            self.call_body(self.program.functions[function].signature, list, result);
+        }
+        let mut allocation = None;
+        match meaning {
+            Meaning::Defined => {}
+            Meaning::Modelled(model) => allocation = self.call_model(model, Some(symbol), arguments, result),
+            Meaning::Unknown | Meaning::Replaceable => self.call_unseen(arguments, result),
+            // No statement; but someone will ask about the arguments, whatever their type.
+            Meaning::Assertion(_) => {
+                for argument in arguments.iter().filter(|argument| argument.value != ValueId::NOTHING) {
+                    self.program.constraints.values[argument.value].pointer = true;
+                }
+            }
+        }
+        (Target::Symbol(symbol), allocation)
+    }
+
+    fn call_body(&mut self, signature: SignatureId, arguments: Span, result: ValueId) {
+        let constraints = &mut self.program.constraints;
+        let call = CallId::push(&mut constraints.calls, Call { callee: Callee::Direct(signature), arguments, result });
+        let bindings: Vec<_> =
+            constraints.bindings(&constraints.signatures[signature], &constraints.lists[arguments], result).collect();
+        self.add(Rule::Call { call });
+        for (to, from) in bindings {
+            self.add_as(Role::Binding, Rule::copy(to, from));
+        }
+    }
+
+    fn call_pointer(&mut self, callee: ValueId, arguments: Span, result: ValueId) {
+        if self.mention(callee) != ValueId::NOTHING {
+            let call = Call { callee: Callee::Indirect(callee), arguments, result };
+            let call = CallId::push(&mut self.program.constraints.calls, call);
+            self.add(Rule::Call { call });
+        }
+    }
+
+    fn call_unseen(&mut self, arguments: &[Argument], result: ValueId) {
+        arguments.iter().for_each(|argument| self.escape(argument.value));
+        self.add(Rule::copy(result, EXTERNAL));
+    }
+}

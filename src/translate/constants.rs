@@ -1,0 +1,111 @@
+//! Constants, and the definitions made of them: initializers, aliases and ifuncs.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Translator;
+use crate::form::constraints::{CallId, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
+use crate::form::listing::{SymbolKind, Yields};
+use crate::form::module::{Constant, Operand};
+use crate::form::unit::{Argument, EXTERNAL, OpenCall, symbol_value};
+use crate::util::ids::Span;
+
+impl Translator<'_> {
+    pub(super) fn constant_expressions(&mut self) {
+        let module = self.module;
+        for constant in &module.constants {
+            let mut value = ValueId::NOTHING;
+            if let Constant::Expression { opcode, yields, operands, shift } = *constant {
+                let before = self.unit.statements.len();
+                let to = self.value(ValueKind { pointer: yields == Yields::Pointer, ..ValueKind::SHARED });
+                self.operation(opcode, to, &module.operands[operands], shift, None);
+                if self.unit.statements.len() > before {
+                    value = to;
+                }
+            }
+            self.constants.push(value);
+        }
+        self.unit.constants = self.statements_since(0);
+    }
+
+    pub(super) fn operand(&mut self, operand: Operand) -> ValueId {
+        match operand {
+            Operand::Local(index) => ValueId(self.first_local + index),
+            Operand::Data | Operand::Number(_) => ValueId::NOTHING,
+            Operand::Symbol(symbol) => symbol_value(symbol),
+            Operand::Assembly => EXTERNAL,
+            Operand::Constant(id) if matches!(self.module.constants[id], Constant::Expression { .. }) => {
+                self.constants[id]
+            }
+            // An aggregate in a register is one value.
+            Operand::Constant(_) => {
+                let to = self.value(ValueKind::DATA);
+                for (_, from) in self.leaves(operand) {
+                    self.add(Rule::copy(to, from));
+                }
+                to
+            }
+        }
+    }
+
+    /// The addresses in a constant, each with its place in it.
+    fn leaves(&mut self, constant: Operand) -> Vec<(Shift, ValueId)> {
+        let module = self.module;
+        let (mut leaves, mut seen) = (Vec::new(), FxHashSet::default());
+        let mut work = vec![(Shift::NONE, constant)];
+        while let Some((place, operand)) = work.pop() {
+            if let Operand::Constant(id) = operand
+                && let Constant::Aggregate(members) = &module.constants[id]
+            {
+                let members = members.iter().rev().map(|&(inner, member)| (place.then(inner), member));
+                work.extend(members.filter(|&member| seen.insert(member)));
+            } else {
+                leaves.push((place, self.operand(operand)));
+            }
+        }
+        leaves.retain(|&(_, value)| value != ValueId::NOTHING);
+        leaves
+    }
+
+    pub(super) fn definitions(&mut self) {
+        for &(symbol, definition) in &self.module.definitions {
+            let (start, address) = (self.unit.statements.len(), symbol_value(symbol));
+            self.origin = Origin::Symbol(symbol);
+            match self.module.symbols[symbol].kind {
+                SymbolKind::Variable | SymbolKind::Function => self.initialize(address, definition),
+                SymbolKind::Alias => {
+                    let from = self.operand(definition);
+                    self.add(Rule::copy(address, from));
+                    if let Operand::Symbol(target) = definition {
+                        self.unit.aliases.push((symbol, target));
+                    }
+                }
+                // The loader calls the resolver, on some targets with the hardware's capabilities.
+                SymbolKind::IFunc => {
+                    let callee = self.operand(definition);
+                    let arguments =
+                        Span::extend(&mut self.unit.arguments, [Argument { value: EXTERNAL, number: UNSIZED }; 2]);
+                    let call = CallId::push(&mut self.unit.calls, OpenCall { callee, arguments, result: address });
+                    self.add(Rule::Call { call });
+                }
+            }
+            if self.unit.statements.len() > start {
+                self.unit.definitions.push((symbol, self.statements_since(start)));
+            }
+        }
+    }
+
+    fn initialize(&mut self, address: ValueId, initializer: Operand) {
+        let mut places = FxHashMap::default();
+        for (shift, from) in self.leaves(initializer) {
+            let pointer = *places.entry(shift).or_insert_with(|| {
+                if shift == Shift::NONE {
+                    return address;
+                }
+                let to = self.value(ValueKind::SHARED);
+                self.add(Rule::Copy { to, from: address, shift });
+                to
+            });
+            self.add_as(Role::Initializer, Rule::Store { pointer, from, size: self.module.pointer_size });
+        }
+    }
+}

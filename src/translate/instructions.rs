@@ -1,0 +1,232 @@
+//! The rule for each instruction and terminator.
+//!
+//! Every type is taken to carry addresses, since C moves them through integers, doubles and single bytes. The solver
+//! then leaves out the values that never become a pointer again (see `solve::demand`).
+
+use super::Translator;
+use super::locals::{Locals, is_marker};
+use crate::form::constraints::{CallId, ObjectId, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
+use crate::form::listing::{Label, SiteId, SymbolId, Yields};
+use crate::form::module::{Body, Operand};
+use crate::form::opcode::Opcode;
+use crate::form::unit::{Argument, EXTERNAL, FORGED, OpenCall, StackObject, UnitFunction};
+use crate::util::ids::Span;
+
+struct Frame<'a> {
+    locals: Option<Locals<'a>>,
+    result: ValueId,
+    rest: Option<ValueId>,
+}
+
+fn kind_of(yields: Yields) -> ValueKind {
+    if yields == Yields::Pointer { ValueKind::POINTER } else { ValueKind::DATA }
+}
+
+impl<'m> Translator<'m> {
+    pub(super) fn function(&mut self, symbol: SymbolId, body: &'m Body, follow_locals: bool) {
+        let start = self.unit.statements.len();
+        self.origin = Origin::Symbol(symbol);
+        self.first_local = self.unit.values.len() as u32;
+        let yields = body
+            .parameters
+            .iter()
+            .map(|parameter| parameter.yields)
+            .chain(self.sites[body.sites].iter().map(|site| site.yields));
+        self.unit.values.extend(yields.map(kind_of));
+        let locals: Vec<(Label, ValueId)> =
+            body.parameters.iter().zip(self.first_local..).map(|(p, value)| (p.label, ValueId(value))).collect();
+        let parameters =
+            body.parameters.iter().zip(&locals).map(|(p, &local)| self.parameter(local, p.by_value)).collect();
+        let looks_at_locals =
+            follow_locals || self.sites[body.sites].iter().any(|site| site.opcode == Opcode::IntToPtr);
+        let frame = Frame {
+            locals: looks_at_locals.then(|| Locals::new(self.module, body, &self.sites[body.sites], follow_locals)),
+            result: self.value(ValueKind::DATA),
+            rest: body.variadic.then(|| self.value(ValueKind::DATA)),
+        };
+        for &operand in &body.hidden_uses {
+            self.escape(&[operand]);
+        }
+        for (site, to) in body.sites.range().zip(self.first_local + body.parameters.len() as u32..) {
+            self.instruction(SiteId::new(site), ValueId(to), &frame);
+        }
+        if let Some(locals) = frame.locals.filter(|_| follow_locals) {
+            locals.follow(self);
+        }
+        let variables =
+            body.variables.iter().map(|variable| variable.with_value(self.operand(variable.value))).collect();
+        self.unit.functions.push(UnitFunction {
+            parameters,
+            locals,
+            rest: frame.rest,
+            result: frame.result,
+            sites: body.sites,
+            statements: self.statements_since(start),
+            variables,
+        });
+    }
+
+    /// The value that callers pass. With `byval`, the body works on a copy of what that points to.
+    fn parameter(&mut self, (label, local): (Label, ValueId), by_value: Option<u32>) -> ValueId {
+        let Some(size) = by_value else { return local };
+        let (original, bytes) =
+            (self.value(ValueKind::POINTER), self.value(ValueKind { block: true, ..ValueKind::POINTER }));
+        self.allocate(StackObject { address: local, label, size });
+        self.add(Rule::Load { to: bytes, pointer: original, size });
+        self.add(Rule::Store { pointer: local, from: bytes, size });
+        original
+    }
+
+    fn allocate(&mut self, object: StackObject) {
+        let id = ObjectId::push(&mut self.unit.objects, object);
+        self.add(Rule::Address { to: object.address, object: id });
+    }
+
+    fn instruction(&mut self, id: SiteId, value: ValueId, frame: &Frame<'_>) {
+        let (site, instruction) = (self.sites[id], self.module.instructions[id]);
+        let (operands, size) = (&self.module.operands[instruction.operands], site.size);
+        let to = if site.yields == Yields::Nothing { ValueId::NOTHING } else { value };
+        self.origin = Origin::Instruction(id);
+        let main_operand = match site.opcode {
+            Opcode::Store => Some(operands[1]),
+            opcode if opcode.is_access() || opcode.is_call() || opcode == Opcode::GetElementPtr => Some(operands[0]),
+            _ => None,
+        };
+        let pointer = main_operand.map_or(ValueId::NOTHING, |operand| self.operand(operand));
+        (self.sites[id].result, self.sites[id].operand) = (to, pointer);
+        let role = || {
+            if frame.locals.as_ref().zip(main_operand).is_some_and(|(locals, slot)| locals.is_followed(slot)) {
+                Role::Slot
+            } else {
+                Role::Plain
+            }
+        };
+        match site.opcode {
+            Opcode::Alloca => self.allocate(StackObject { address: to, label: site.label, size }),
+            Opcode::Load => self.add_as(role(), Rule::Load { to, pointer, size }),
+            Opcode::Store => {
+                let from = self.operand(operands[0]);
+                self.add_as(role(), Rule::Store { pointer, from, size });
+            }
+            Opcode::CmpXchg => {
+                let from = self.operand(operands[2]);
+                self.add(Rule::Load { to, pointer, size });
+                self.add(Rule::Store { pointer, from, size });
+            }
+            Opcode::AtomicRmw => {
+                let mut from = self.operand(operands[1]);
+                self.add(Rule::Load { to, pointer, size });
+                // Only `xchg` takes a pointer; any other kind may compute with the old contents.
+                if site.yields != Yields::Pointer {
+                    let computed = self.value(ValueKind::DATA);
+                    self.add(Rule::Copy { to: computed, from, shift: Shift::ANY });
+                    self.add(Rule::Copy { to: computed, from: to, shift: Shift::ANY });
+                    from = computed;
+                }
+                self.add(Rule::Store { pointer, from, size });
+            }
+            Opcode::VaArg => {
+                let area = self.value(ValueKind::POINTER);
+                self.add(Rule::Load { to: area, pointer, size: UNSIZED });
+                self.add(Rule::Load { to, pointer: area, size: UNSIZED });
+            }
+            Opcode::Call | Opcode::Invoke | Opcode::CallBr => self.call(id, pointer, to, frame),
+            Opcode::Ret => self.copy_all(frame.result, operands, Shift::NONE),
+            opcode => self.operation(opcode, to, operands, instruction.shift, frame.locals.as_ref()),
+        }
+    }
+
+    /// What instructions and constant expressions have in common.
+    pub(super) fn operation(
+        &mut self,
+        opcode: Opcode,
+        to: ValueId,
+        operands: &[Operand],
+        shift: Shift,
+        locals: Option<&Locals<'_>>,
+    ) {
+        use Opcode::*;
+        match opcode {
+            GetElementPtr => match self.operand(operands[0]) {
+                ValueId::NOTHING => self.make_pointer(to, operands, Shift::ANY, locals),
+                from => self.add(Rule::Copy { to, from, shift }),
+            },
+            IntToPtr => self.make_pointer(to, operands, Shift::NONE, locals),
+            // These move whole values, so an address keeps its offset.
+            Phi | Freeze | BitCast | AddrSpaceCast | PtrToInt | PtrToAddr | ExtractValue | InsertValue => {
+                self.copy_all(to, operands, Shift::NONE)
+            }
+            Select => self.copy_all(to, &operands[1..], Shift::NONE),
+            ExtractElement => self.copy_all(to, &operands[..1], Shift::NONE),
+            InsertElement | ShuffleVector => self.copy_all(to, &operands[..2], Shift::NONE),
+            // These compute, and what comes out may lead anywhere into any object that went in.
+            Add | Sub | Mul | UDiv | SDiv | URem | SRem | Shl | LShr | AShr | And | Or | Xor | FNeg | FAdd | FSub
+            | FMul | FDiv | FRem | Trunc | ZExt | SExt | FPTrunc | FPExt | FPToUI | FPToSI | UIToFP | SIToFP => {
+                self.copy_all(to, operands, Shift::ANY)
+            }
+            // A comparison or a jump moves no address.
+            ICmp | FCmp | Br | Switch | IndirectBr | Unreachable | Fence | CatchSwitch | CatchRet | CleanupRet => {}
+            // Exceptions go through a run time that we do not see. The rest are no constant expressions in any LLVM
+            // that we know, and as instructions have their rule above.
+            LandingPad | CatchPad | CleanupPad | Resume | Unknown | Alloca | Load | Store | CmpXchg | AtomicRmw
+            | VaArg | Call | Invoke | CallBr | Ret => {
+                self.escape(operands);
+                self.add(Rule::copy(to, EXTERNAL));
+            }
+        }
+    }
+
+    fn copy_all(&mut self, to: ValueId, operands: &[Operand], shift: Shift) {
+        for &operand in operands {
+            let from = self.operand(operand);
+            self.add(Rule::Copy { to, from, shift });
+        }
+    }
+
+    fn escape(&mut self, operands: &[Operand]) {
+        self.copy_all(EXTERNAL, operands, Shift::NONE);
+    }
+
+    /// A pointer made from integers points where they did; and, unless they plainly came from a pointer, to whatever
+    /// lies at a fixed address.
+    fn make_pointer(&mut self, to: ValueId, integers: &[Operand], shift: Shift, locals: Option<&Locals<'_>>) {
+        self.copy_all(to, integers, shift);
+        let may_be_forged = |operand: &Operand| match *operand {
+            Operand::Number(_) => !is_marker(*operand, self.module),
+            Operand::Constant(id) => self.constants[id] == ValueId::NOTHING,
+            Operand::Symbol(_) => false,
+            Operand::Local(_) | Operand::Data | Operand::Assembly => {
+                !locals.is_some_and(|locals| locals.came_from_pointer(*operand))
+            }
+        };
+        if integers.iter().any(may_be_forged) {
+            self.add(Rule::copy(to, FORGED));
+        }
+    }
+
+    fn call(&mut self, id: SiteId, callee: ValueId, result: ValueId, frame: &Frame<'_>) {
+        let module = self.module;
+        let start = self.unit.arguments.len();
+        for at in module.instructions[id].operands.range().skip(1) {
+            let mut value = self.operand(module.operands[at]);
+            // A struct passed to `...` is read straight from the argument area.
+            if !module.variadic_by_value.is_empty() && module.variadic_by_value.contains(&(at as u32)) {
+                let pointer = std::mem::replace(&mut value, self.value(ValueKind::DATA));
+                self.add(Rule::Load { to: value, pointer, size: UNSIZED });
+                self.add(Rule::copy(value, pointer));
+            }
+            let number = match module.operands[at] {
+                Operand::Number(number) if (0..i32::MAX).contains(&number) => number as u32,
+                _ => UNSIZED,
+            };
+            self.unit.arguments.push(Argument { value, number });
+        }
+        // A `musttail` thunk hands on its own `...` without naming it.
+        if let Some(value) = frame.rest.filter(|_| module.variadic_tail_calls.contains(&id)) {
+            self.unit.arguments.push(Argument { value, number: UNSIZED });
+        }
+        let arguments = Span::new(start, self.unit.arguments.len());
+        let call = CallId::push(&mut self.unit.calls, OpenCall { callee, arguments, result });
+        self.add(Rule::Call { call });
+    }
+}

@@ -1,0 +1,235 @@
+//! Turns a model into statements, afresh at each call, so that two calls of one function merge nothing.
+
+use std::sync::Arc;
+
+use super::Builder;
+use crate::form::constraints::{ObjectId, Rule, Shift, UNSIZED, ValueId, ValueKind};
+use crate::form::listing::{SymbolId, SymbolKind};
+use crate::form::program::{Allocation, ObjectKind};
+use crate::form::unit::{Argument, EXTERNAL};
+use crate::models::{Effect, Expr, Fresh, Model, ModelId};
+
+/// One call of a model.
+struct Instance<'a> {
+    builder: &'a mut Builder,
+    model: &'a Model,
+    symbol: Option<SymbolId>,
+    arguments: &'a [Argument],
+    /// What `...` stands for, in the effect at hand.
+    extra: ValueId,
+    fresh: Option<(ValueId, ObjectId)>,
+}
+
+impl Builder {
+    pub(super) fn call_model(
+        &mut self,
+        id: ModelId,
+        symbol: Option<SymbolId>,
+        arguments: &[Argument],
+        result: ValueId,
+    ) -> Option<Allocation> {
+        let model = Arc::clone(self.program.models.get(id));
+        let mut instance =
+            Instance { builder: self, model: &model, symbol, arguments, extra: ValueId::NOTHING, fresh: None };
+        for (effect, repeats) in &model.effects {
+            if !repeats {
+                instance.effect(effect, result);
+                continue;
+            }
+            for argument in arguments.iter().skip(model.parameters.len()) {
+                instance.extra = argument.value;
+                instance.effect(effect, result);
+            }
+        }
+        let fresh = instance.fresh;
+        // A model that is silent about a pointer result does not show that it points nowhere.
+        if self.program.constraints.values[result].pointer
+            && !model.effects.iter().any(|(effect, _)| matches!(effect, Effect::Return(_)))
+        {
+            self.add(Rule::copy(result, EXTERNAL));
+        }
+        let (object, fresh) = fresh.map(|(_, object)| object).zip(model.fresh.filter(|fresh| fresh.heap))?;
+        Some(Allocation { object, through: fresh.through, size: fresh.size })
+    }
+
+    /// The address of a piece of library state. Its object is made at the end, by `library_state`.
+    pub(super) fn state(&mut self, name: &str) -> ValueId {
+        let name = self.program.models.variable(name).map_or(name, |id| &self.program.models.get(id).names[0]);
+        if let Some((_, value)) = self.state.iter().find(|(known, _)| known == name) {
+            return *value;
+        }
+        let name = name.to_owned();
+        let value = self.value(ValueKind::SHARED);
+        self.state.push((name, value));
+        value
+    }
+
+    /// Gives each piece of state from `first` on its object and its first contents; these may bring in more state.
+    pub(super) fn library_state(&mut self, first: usize) {
+        let mut next = first;
+        while let Some((name, value)) = self.state.get(next).cloned() {
+            next += 1;
+            let id = self.program.models.variable(&name);
+            let names = id.map_or(&[][..], |id| &self.program.models.get(id).names);
+            let symbols = names
+                .iter()
+                .filter_map(|name| self.by_name.get(name.as_str()))
+                .map(|&symbol| &self.program.symbols[symbol]);
+            // A program may declare or define the variable itself, under any of its names.
+            let addresses: Vec<ValueId> = symbols
+                .filter(|linked| linked.symbol.kind == SymbolKind::Variable)
+                .map(|linked| linked.value)
+                .collect();
+            if addresses.is_empty() {
+                self.allocate_named(value, ObjectKind::Library, &name);
+            }
+            for address in addresses {
+                self.add(Rule::copy(value, address));
+                self.add(Rule::copy(address, value));
+            }
+            if let Some(id) = id {
+                self.call_model(id, None, &[], ValueId::NOTHING);
+            }
+        }
+    }
+}
+
+impl Instance<'_> {
+    fn effect(&mut self, effect: &Effect, result: ValueId) {
+        match effect {
+            Effect::Return(value) if result != ValueId::NOTHING => {
+                let from = self.evaluate(value);
+                self.builder.add(Rule::copy(result, from));
+            }
+            // Where the result is not wanted, the callbacks in it still run.
+            Effect::Return(value) | Effect::Evaluate(value) => drop(self.evaluate(value)),
+            Effect::Store { pointer, anywhere, value } => {
+                let (pointer, from) = (self.evaluate(pointer), self.evaluate(value));
+                self.builder.add(Rule::Store { pointer, from, size: self.access_size(*anywhere) });
+            }
+            Effect::Copy { to, from, size } => {
+                let (to, from, size) = (self.evaluate(to), self.evaluate(from), self.number(*size));
+                let pointer = (self.access_size(false)..UNSIZED).contains(&size);
+                let bytes = self.builder.value(ValueKind { pointer, block: true, shared: false });
+                self.builder.add(Rule::Load { to: bytes, pointer: from, size: size.max(1) });
+                self.builder.add(Rule::Store { pointer: to, from: bytes, size: size.max(1) });
+            }
+            Effect::Free(value) => {
+                let value = self.evaluate(value);
+                if value != ValueId::NOTHING {
+                    self.builder.program.constraints.values[value].pointer = true;
+                    self.builder.program.freed.push(value);
+                }
+            }
+            Effect::Escape(value) => {
+                let value = self.evaluate(value);
+                self.builder.escape(value);
+            }
+            Effect::Scan { format, target } => {
+                let format = self.evaluate(format);
+                let program = &self.builder.program;
+                let text = self.builder.symbol_of(format).and_then(|symbol| program.symbols[symbol].symbol.literal);
+                if text.is_none_or(|text| scans_pointers(&program.names[text])) {
+                    let (pointer, from, forged) =
+                        (self.evaluate(target), self.builder.value(ValueKind::DATA), self.builder.forged());
+                    self.builder.add(Rule::copy(from, forged));
+                    self.builder.add(Rule::Store { pointer, from, size: self.access_size(false) });
+                }
+            }
+        }
+    }
+
+    fn access_size(&self, anywhere: bool) -> u32 {
+        if anywhere { UNSIZED } else { self.builder.program.constraints.pointer_size }
+    }
+
+    fn number(&self, parameter: Option<u8>) -> u32 {
+        parameter.and_then(|index| self.arguments.get(usize::from(index))).map_or(UNSIZED, |argument| argument.number)
+    }
+
+    fn evaluate(&mut self, expr: &Expr) -> ValueId {
+        match expr {
+            Expr::Null => ValueId::NOTHING,
+            Expr::Parameter(index) => {
+                self.arguments.get(usize::from(*index)).map_or(ValueId::NOTHING, |argument| argument.value)
+            }
+            Expr::Extra => self.extra,
+            Expr::Fresh => self.model.fresh.map_or(ValueId::NOTHING, |fresh| self.fresh(fresh)),
+            Expr::State(name) => self.builder.state(name),
+            Expr::External => EXTERNAL,
+            Expr::Forged => self.builder.forged(),
+            Expr::Varargs => self.varargs(),
+            Expr::Inside(inner) => self.derive(inner, true, |to, from| Rule::Copy { to, from, shift: Shift::ANY }),
+            Expr::Load { pointer, anywhere } => {
+                let size = self.access_size(*anywhere);
+                self.derive(pointer, false, |to, pointer| Rule::Load { to, pointer, size })
+            }
+            Expr::Call(callee, arguments) => {
+                let callee = self.evaluate(callee);
+                let arguments: Vec<Argument> = arguments
+                    .iter()
+                    .map(|argument| Argument { value: self.evaluate(argument), number: UNSIZED })
+                    .collect();
+                let result = self.builder.value(ValueKind::DATA);
+                self.builder.call_back(callee, &arguments, result);
+                result
+            }
+        }
+    }
+
+    fn derive(&mut self, inner: &Expr, same_type: bool, rule: impl Fn(ValueId, ValueId) -> Rule) -> ValueId {
+        let from = self.evaluate(inner);
+        if from == ValueId::NOTHING {
+            return from;
+        }
+        let pointer = same_type && self.builder.program.constraints.values[from].pointer;
+        let to = self.builder.value(ValueKind { pointer, ..ValueKind::DATA });
+        self.builder.add(rule(to, from));
+        to
+    }
+
+    fn fresh(&mut self, fresh: Fresh) -> ValueId {
+        if let Some((value, _)) = self.fresh {
+            return value;
+        }
+        let size = match fresh.size {
+            [first, None] => self.number(first),
+            [first, second] => self.number(first).saturating_mul(self.number(second)),
+        };
+        let builder = &mut *self.builder;
+        let name = self.symbol.map(|symbol| builder.program.symbols[symbol].symbol.name);
+        let value = builder.value(ValueKind::POINTER);
+        let object =
+            builder.allocate(value, if fresh.heap { ObjectKind::Heap } else { ObjectKind::Handle }, name, size);
+        self.fresh = Some((value, object));
+        // A program that defines `malloc` replaces it for the library too.
+        if let Some(&own) = builder.by_name.get("malloc")
+            && builder.program.symbols[own].body.is_some()
+            && self.symbol != Some(own)
+        {
+            builder.call_back(builder.program.symbols[own].value, &[], value);
+        }
+        value
+    }
+
+    /// The area that holds the calling function's `...`.
+    fn varargs(&mut self) -> ValueId {
+        let builder = &mut *self.builder;
+        let signature = builder.function.map(|function| builder.program.functions[function].signature);
+        let Some(rest) = signature.and_then(|signature| builder.program.constraints.signatures[signature].rest) else {
+            return EXTERNAL;
+        };
+        let area = builder.value(ValueKind::POINTER);
+        builder.allocate_named(area, ObjectKind::Varargs, "...");
+        builder.add(Rule::Store { pointer: area, from: rest, size: UNSIZED });
+        area
+    }
+}
+
+/// Whether a `scanf` format has `%p`, or allocates with `%ms` or the older `%as`.
+fn scans_pointers(format: &str) -> bool {
+    let conversion = |rest: &str| {
+        rest.trim_start_matches(|c: char| c.is_ascii_digit() || "$'lh".contains(c)).starts_with(['p', 'm', 'a'])
+    };
+    format.split('%').skip(1).any(conversion)
+}

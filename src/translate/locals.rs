@@ -1,0 +1,188 @@
+//! Locals whose address is never taken: only loads and stores name them, so their values can be followed.
+
+use rustc_hash::FxHashMap;
+
+use super::Translator;
+use crate::form::constraints::{Origin, Role, Rule, UNSIZED, ValueId, ValueKind};
+use crate::form::listing::{Site, SiteId};
+use crate::form::module::{Body, Module, Operand};
+use crate::form::opcode::Opcode;
+use crate::util::graph::Groups;
+
+/// How many instructions `came_from_pointer` looks at before it gives up.
+const SEARCH_STEPS: u32 = 64;
+/// How many joins of control flow, for each instruction, are followed before a local is taken as one value.
+const JOINS_PER_INSTRUCTION: usize = 16;
+
+/// Numbers this close to zero are markers, such as `SIG_IGN` and `MAP_FAILED`: no memory lies there.
+const FIRST_ADDRESS: u32 = 4096;
+
+/// On 16-bit targets, only null is no address.
+pub fn is_marker(integer: Operand, module: &Module) -> bool {
+    matches!(integer, Operand::Number(number) if number.unsigned_abs() < if module.pointer_size < 4 { 1 } else { FIRST_ADDRESS })
+}
+
+/// Instructions are counted from the start of the function here.
+pub struct Locals<'m> {
+    module: &'m Module,
+    body: &'m Body,
+    opcodes: Vec<Opcode>,
+    private: Vec<bool>,
+    /// Private, and always accessed whole.
+    followed: Vec<bool>,
+    /// For each alloca, the stores to it.
+    stores: Groups<u32>,
+}
+
+impl<'m> Locals<'m> {
+    pub fn new(module: &'m Module, body: &'m Body, sites: &[Site], follow: bool) -> Self {
+        let private: Vec<bool> = sites.iter().map(|site| site.opcode == Opcode::Alloca).collect();
+        let opcodes = sites.iter().map(|site| site.opcode).collect();
+        let mut locals = Self { module, body, opcodes, followed: private.clone(), private, stores: Groups::default() };
+        let mut stores = Vec::new();
+        for (site, at) in sites.iter().zip(0..) {
+            let operands = locals.operands(at);
+            let is_lifetime = site.opcode == Opcode::Call
+                && matches!(operands[0], Operand::Symbol(callee) if module.names[module.symbols[callee].name].starts_with("llvm.lifetime."));
+            for (position, &operand) in operands.iter().enumerate() {
+                let Some(slot) = locals.instruction(operand).filter(|_| !is_lifetime) else { continue };
+                let accesses =
+                    matches!((site.opcode, position), (Opcode::Load, 0) | (Opcode::Store, 1)) && !site.ordered;
+                locals.private[slot as usize] &= accesses;
+                locals.followed[slot as usize] &=
+                    accesses && site.size == sites[slot as usize].size && site.size != UNSIZED;
+                if accesses && site.opcode == Opcode::Store {
+                    stores.push((slot, at));
+                }
+            }
+        }
+        if !follow || body.returns_twice || body.hidden_uses.iter().any(|operand| matches!(operand, Operand::Local(_)))
+        {
+            locals.followed.fill(false);
+        }
+        locals.stores = Groups::new(sites.len(), stores.iter().copied());
+        locals
+    }
+
+    fn instruction(&self, operand: Operand) -> Option<u32> {
+        let Operand::Local(local) = operand else { return None };
+        local.checked_sub(self.body.parameters.len() as u32)
+    }
+
+    fn operands(&self, at: u32) -> &'m [Operand] {
+        &self.module.operands[self.module.instructions[SiteId(self.body.sites.start + at)].operands]
+    }
+
+    pub fn is_followed(&self, pointer: Operand) -> bool {
+        self.instruction(pointer).is_some_and(|slot| self.followed[slot as usize])
+    }
+
+    /// Whether this integer is, on every path that the function itself shows, computed from an address or a marker.
+    pub fn came_from_pointer(&self, integer: Operand) -> bool {
+        self.is_derived(integer, true, &mut Vec::new(), &mut { SEARCH_STEPS })
+    }
+
+    /// `unchanged` says that no arithmetic follows, which could make an address of a marker.
+    fn is_derived(&self, integer: Operand, unchanged: bool, open: &mut Vec<(u32, bool)>, steps: &mut u32) -> bool {
+        use Opcode::*;
+        let Some(at) = self.instruction(integer) else {
+            return matches!(integer, Operand::Constant(_)) || (unchanged && is_marker(integer, self.module));
+        };
+        // A way round a loop adds nothing to the ways into it.
+        if open.contains(&(at, unchanged)) {
+            return true;
+        }
+        let Some(left) = steps.checked_sub(1) else { return false };
+        *steps = left;
+        open.push((at, unchanged));
+        let operands = self.operands(at);
+        let mut derived = |operand: &Operand, unchanged: bool| self.is_derived(*operand, unchanged, open, steps);
+        let answer = match self.opcodes[at as usize] {
+            PtrToInt => true,
+            Add | Sub | And | Or | Xor | Shl | LShr | AShr | Mul | UDiv | Trunc => {
+                operands.iter().any(|operand| derived(operand, false))
+            }
+            Phi | ZExt | SExt | Freeze => operands.iter().all(|operand| derived(operand, unchanged)),
+            Select => operands[1..].iter().all(|operand| derived(operand, unchanged)),
+            Load => self.instruction(operands[0]).is_some_and(|slot| {
+                self.private[slot as usize]
+                    && self.stores.get(slot).iter().all(|&store| derived(&self.operands(store)[0], unchanged))
+            }),
+            _ => false,
+        };
+        open.pop();
+        answer
+    }
+
+    /// Adds, for each load of a followed local, copies from the stores that reach it, as SSA form would.
+    pub(super) fn follow(&self, translator: &mut Translator<'_>) {
+        let mut flow = Flow {
+            locals: self,
+            translator,
+            at_end: FxHashMap::default(),
+            at_start: FxHashMap::default(),
+            open: Vec::new(),
+        };
+        let mut block = 0;
+        for (&opcode, at) in self.opcodes.iter().zip(0..) {
+            while self.body.blocks.get(block as usize + 1).is_some_and(|&start| start <= at) {
+                block += 1;
+            }
+            let (site, operands) = (SiteId(self.body.sites.start + at), self.operands(at));
+            let pointer = if opcode == Opcode::Load || opcode == Opcode::Store { operands.last() } else { None };
+            let Some(slot) =
+                pointer.and_then(|&pointer| self.instruction(pointer)).filter(|&slot| self.followed[slot as usize])
+            else {
+                continue;
+            };
+            flow.translator.origin = Origin::Instruction(site);
+            if opcode == Opcode::Store {
+                let stored = flow.translator.operand(operands[0]);
+                flow.at_end.insert((block, slot), stored);
+            } else {
+                let rule = Rule::copy(flow.translator.sites[site].result, flow.latest(block, slot));
+                flow.translator.add_as(Role::Flow, rule);
+            }
+        }
+        let before = Groups::new(self.body.blocks.len(), self.body.edges.iter().map(|&(from, to)| (to, from)));
+        while let Some((block, slot, to)) = flow.open.pop() {
+            for &earlier in before.get(block) {
+                let from = flow.latest(earlier, slot);
+                flow.translator.add_as(Role::Flow, Rule::copy(to, from));
+            }
+        }
+    }
+}
+
+struct Flow<'a, 'm, 't> {
+    locals: &'a Locals<'m>,
+    translator: &'a mut Translator<'t>,
+    /// By block and local: the last value stored there so far.
+    at_end: FxHashMap<(u32, u32), ValueId>,
+    at_start: FxHashMap<(u32, u32), ValueId>,
+    /// Values at the start of a block that still need the copies from the blocks before.
+    open: Vec<(u32, u32, ValueId)>,
+}
+
+impl Flow<'_, '_, '_> {
+    fn latest(&mut self, block: u32, slot: u32) -> ValueId {
+        const EVERYWHERE: u32 = u32::MAX;
+        if let Some(&value) = self.at_end.get(&(block, slot)).or_else(|| self.at_start.get(&(block, slot))) {
+            return value;
+        }
+        let stores = self.locals.stores.get(slot);
+        let as_one = stores.len() <= 1 || self.at_start.len() > JOINS_PER_INSTRUCTION * self.locals.opcodes.len();
+        *self.at_start.entry((if as_one { EVERYWHERE } else { block }, slot)).or_insert_with(|| {
+            let to = self.translator.value(ValueKind::DATA);
+            if as_one {
+                for &store in stores {
+                    let from = self.translator.operand(self.locals.operands(store)[0]);
+                    self.translator.add_as(Role::Flow, Rule::copy(to, from));
+                }
+            } else {
+                self.open.push((block, slot, to));
+            }
+            to
+        })
+    }
+}

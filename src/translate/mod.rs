@@ -1,0 +1,92 @@
+//! Stage 2: the one place that gives instructions, constants and library calls their meaning.
+//!
+//! [`translate`] does all that one module decides alone. What a call means, and what unseen code can reach, depend on
+//! the whole program: the linker asks [`Builder`] for those.
+
+mod builder;
+mod calls;
+mod constants;
+mod instructions;
+mod library;
+mod locals;
+mod world;
+
+use rustc_hash::FxHashSet;
+
+pub use builder::Builder;
+pub use calls::assertion_kind;
+pub use world::choose_world;
+
+use crate::form::constraints::{Origin, Role, Rule, Statement, ValueId, ValueKind};
+use crate::form::listing::Site;
+use crate::form::module::Module;
+use crate::form::unit::Unit;
+use crate::util::ids::Span;
+
+struct Translator<'m> {
+    module: &'m Module,
+    sites: Vec<Site>,
+    unit: Unit,
+    /// The value of each constant expression.
+    constants: Vec<ValueId>,
+    /// Of the function at hand, the value of its first parameter or instruction.
+    first_local: u32,
+    origin: Origin,
+}
+
+/// `follow_locals` adds the `Flow` statements that the sharper analyses use.
+pub fn translate(mut module: Module, follow_locals: bool) -> Unit {
+    let sites = std::mem::take(&mut module.sites);
+    // Nothing, the external value and the forged address; then the symbols.
+    let mut values = vec![ValueKind::SHARED; 3 + module.symbols.len()];
+    values[ValueId::NOTHING].pointer = false;
+    let unit = Unit { values, statements: Vec::with_capacity(sites.len()), ..Unit::default() };
+    let mut translator =
+        Translator { module: &module, sites, unit, constants: Vec::new(), first_local: 0, origin: Origin::Constant };
+    translator.constant_expressions();
+    translator.definitions();
+    for (body, symbol) in module.bodies.iter().zip(0..) {
+        translator.function(crate::form::listing::SymbolId(symbol), body, follow_locals);
+    }
+    let Translator { sites, unit, .. } = translator;
+    Unit {
+        assembly_words: assembly_words(&module),
+        has_module_assembly: !module.module_assembly.trim().is_empty(),
+        names: module.names,
+        files: module.files,
+        pointer_size: module.pointer_size,
+        symbols: module.symbols,
+        sites,
+        ..unit
+    }
+}
+
+/// Assembly can reach a symbol by writing its name.
+fn assembly_words(module: &Module) -> Vec<String> {
+    let mut seen = FxHashSet::default();
+    let texts = module.inline_assembly.iter().chain([&module.module_assembly]);
+    let words = texts.flat_map(|text| text.split(|c: char| !c.is_alphanumeric() && c != '_' && c != '.'));
+    // Mach-O and 32-bit Windows put an underscore before each C name.
+    let spellings = words.flat_map(|word| [word, word.strip_prefix('_').unwrap_or(word)]);
+    spellings.filter(|word| !word.is_empty() && seen.insert(*word)).map(str::to_owned).collect()
+}
+
+impl Translator<'_> {
+    fn value(&mut self, kind: ValueKind) -> ValueId {
+        ValueId::push(&mut self.unit.values, kind)
+    }
+
+    fn add(&mut self, rule: Rule) {
+        self.add_as(Role::Plain, rule);
+    }
+
+    fn add_as(&mut self, role: Role, rule: Rule) {
+        if rule.has_effect() {
+            self.unit.statements.push(Statement { rule, role, origin: self.origin });
+        }
+    }
+
+    fn statements_since(&self, start: usize) -> Span {
+        Span::new(start, self.unit.statements.len())
+    }
+}

@@ -1,0 +1,164 @@
+//! Adds the calls of `runtime.c` to a module.
+
+use std::ffi::CString;
+
+use inkwell::attributes::Attribute;
+use rustc_hash::FxHashMap;
+
+use crate::form::constraints::{ObjectId, Rule, ValueId};
+use crate::form::listing::{Linkage, SiteId, SymbolKind, Yields};
+use crate::form::opcode::Opcode;
+use crate::form::program::{Allocation, FunctionId, Meaning, ObjectKind, Program, Target};
+use crate::llvm::edit::Editor;
+use crate::llvm::{IrModule, Kind, Value};
+use crate::rewrite;
+
+struct Instrumenter<'a, 'm> {
+    program: &'a Program,
+    module: IrModule<'m>,
+    editor: Editor<'m>,
+}
+
+/// `index` is the module's place in the program.
+pub fn instrument(program: &Program, index: usize, module: IrModule<'_>) {
+    let instrumenter = Instrumenter { program, module, editor: Editor::new(module) };
+    let symbols: Vec<Value<'_>> = module.symbols().collect();
+    for (id, function, instructions) in rewrite::bodies(program, index, module) {
+        if !function.function_has_attribute(Attribute::get_named_enum_kind_id("naked")) {
+            instrumenter.body(id, function, &instructions);
+        }
+    }
+    instrumenter.symbols(index, &symbols);
+}
+
+impl<'m> Instrumenter<'_, 'm> {
+    /// A function that tells the run time where the module's variables and functions lie.
+    fn symbols(&self, index: usize, symbols: &[Value<'m>]) {
+        let (program, editor) = (self.program, &self.editor);
+        let pairs = || symbols.iter().copied().zip(program.modules[index].iter().map(|&id| (id, &program.symbols[id])));
+        for (value, (_, linked)) in pairs() {
+            if matches!(linked.meaning, Meaning::Assertion(_)) && value.is_declaration() {
+                editor.give_body(value);
+            }
+        }
+        editor.define(&CString::new(format!("__steens_module_{index}")).expect("no zero in a number"));
+        for (value, (id, linked)) in pairs()
+            .filter(|(value, (_, linked))| linked.module as usize == index && !value.name().starts_with(b"llvm."))
+        {
+            let is_defined = linked.symbol.linkage > Linkage::Copied;
+            match (linked.symbol.kind, linked.object) {
+                (SymbolKind::Variable, Some(object)) if is_defined && value.section() != b"llvm.metadata" => {
+                    editor.keep_distinct(value);
+                    editor.call(
+                        c"__steens_global",
+                        &[value, editor.number(self.module.alloc_size(value.value_type())), editor.number(object.0)],
+                    );
+                }
+                (SymbolKind::Function, object) if is_defined || object.is_some() => {
+                    let allocates = linked
+                        .allocation
+                        .filter(|allocation| allocation.through.is_none())
+                        .map_or(0, |allocation| allocation.object.0 + 1);
+                    editor.call(c"__steens_function", &[value, editor.number(id.0), editor.number(allocates)]);
+                }
+                _ => {}
+            }
+        }
+    }
+
+    fn stack_objects(&self, function: FunctionId) -> FxHashMap<ValueId, ObjectId> {
+        let constraints = &self.program.constraints;
+        let statements =
+            &constraints.statements[constraints.signatures[self.program.functions[function].signature].body];
+        let object = |rule: Rule| if let Rule::Address { to, object } = rule { Some((to, object)) } else { None };
+        statements
+            .iter()
+            .filter_map(|statement| object(statement.rule))
+            .filter(|&(_, object)| self.program.objects[object].kind == ObjectKind::Stack)
+            .collect()
+    }
+
+    fn body(&self, id: FunctionId, function: Value<'m>, instructions: &[(SiteId, Value<'m>)]) {
+        let (program, editor, objects) = (self.program, &self.editor, self.stack_objects(id));
+        let mark = editor.before(instructions[0].1).call(c"__steens_mark", &[]);
+        for ((parameter, (_, value)), at) in function.parameters().zip(&program.functions[id].parameters).zip(0..) {
+            if let Some((ty, object)) = function
+                .parameter_type_attribute(at, Attribute::get_named_enum_kind_id("byval"))
+                .zip(objects.get(value))
+            {
+                editor.call(
+                    c"__steens_local",
+                    &[parameter, editor.number(self.module.alloc_size(ty)), editor.number(object.0)],
+                );
+            }
+        }
+        let mut released = false;
+        for &(site, instruction) in instructions {
+            let opcode = program.sites[site].opcode;
+            // Nothing may come between a `musttail` call and its return.
+            if instruction.is_must_tail_call()
+                || (matches!(opcode, Opcode::Ret | Opcode::Resume) && !std::mem::take(&mut released))
+            {
+                editor.before(instruction).call(c"__steens_release", &[mark]);
+                released = opcode == Opcode::Call;
+            }
+            if opcode == Opcode::Alloca {
+                let size = editor.after(instruction).multiply(
+                    instruction.operand(0),
+                    editor.number(self.module.alloc_size(instruction.allocated_type())),
+                );
+                editor.call(
+                    c"__steens_local",
+                    &[instruction, size, editor.number(objects[&program.sites[site].result].0)],
+                );
+            } else if opcode.is_access() {
+                editor.before(instruction).call(c"__steens_access", &[instruction.accessed(), editor.number(site.0)]);
+            } else if opcode.is_call() {
+                self.call(site, instruction);
+            }
+        }
+    }
+
+    fn call(&self, site: SiteId, instruction: Value<'m>) {
+        let (program, editor) = (self.program, &self.editor);
+        let Some(call) = program.call_at(site) else { return };
+        let has_sequel = instruction.opcode() == Opcode::Call && !instruction.is_must_tail_call();
+        match call.target {
+            // With these gone, no two locals share their bytes.
+            Target::Symbol(symbol) if program.symbol_name(symbol).starts_with("llvm.lifetime.") => {
+                return editor.erase(instruction);
+            }
+            Target::Pointer(_) if instruction.callee().kind() == Kind::Local => {
+                editor.before(instruction).call(c"__steens_call", &[instruction.callee(), editor.number(site.0)]);
+                if has_sequel && program.sites[site].yields == Yields::Pointer {
+                    editor.after(instruction).call(c"__steens_returned", &[instruction.callee(), instruction]);
+                }
+            }
+            Target::Symbol(symbol) if has_sequel => {
+                if let Some(allocation) = call.allocation {
+                    self.allocated(instruction, allocation, program.models.is_from_user(program.symbol_name(symbol)));
+                }
+            }
+            _ => {}
+        }
+        // A `longjmp` to here leaves frames behind that never return.
+        if has_sequel && instruction.call_has_attribute(None, Attribute::get_named_enum_kind_id("returns_twice")) {
+            let mark = editor.before(instruction).call(c"__steens_mark", &[]);
+            editor.after(instruction).call(c"__steens_release", &[mark]);
+        }
+    }
+
+    fn allocated(&self, call: Value<'m>, allocation: Allocation, by_user_model: bool) {
+        let editor = self.editor.after(call);
+        let argument = |index: Option<u8>| call.arguments().nth(index?.into());
+        let size = match allocation.size.map(|index| argument(index).filter(|size| size.is_integer())) {
+            [Some(count), Some(size)] => editor.multiply(count, size),
+            [size, _] => size.unwrap_or(editor.number(0u64)),
+        };
+        let (hook, pointer) = argument(allocation.through)
+            .map_or((c"__steens_allocated", call), |place| (c"__steens_allocated_through", place));
+        if pointer.ty().yields() == Yields::Pointer {
+            editor.call(hook, &[pointer, size, editor.number(allocation.object.0), editor.number(by_user_model)]);
+        }
+    }
+}

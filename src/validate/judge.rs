@@ -1,0 +1,136 @@
+//! Holds the run time's notes against the solution.
+
+use std::collections::BTreeSet;
+use std::io::{self, Read};
+
+use serde_json::{Value, json};
+
+use crate::analysis::Analysis;
+use crate::form::constraints::ObjectId;
+use crate::form::listing::{SiteId, SymbolId};
+use crate::form::points_to::Member;
+use crate::form::program::Program;
+use crate::output::words::{UNSEEN, ValueNames};
+use crate::solution::Access;
+
+/// The counters before the table, as in `runtime.c`.
+pub const HEADER_WORDS: u64 = 5;
+const NOBODY: u32 = 0x7fff_ffff;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Violation {
+    /// The instruction touched an object that the solution rules out.
+    Touched(SiteId, ObjectId),
+    /// Two instructions that "never alias" touched the same byte of one object.
+    SameByte(SiteId, SiteId),
+    Called(SiteId, Option<SymbolId>),
+}
+
+pub struct Verdict {
+    pub accesses: u64,
+    pub unattributed: u64,
+    pub calls: u64,
+    /// Notes that did not fit the table.
+    pub dropped: u64,
+    /// Instructions that touched an object although the solution knows none for them, and so says "may".
+    pub unknown_pointers: usize,
+    pub violations: Vec<Violation>,
+}
+
+pub fn judge(Analysis { program, solution, .. }: &Analysis, notes: impl Read) -> io::Result<Verdict> {
+    let mut notes = io::BufReader::with_capacity(1 << 20, notes);
+    let mut word = || {
+        let mut bytes = [0; 8];
+        notes.read_exact(&mut bytes).map(|()| u64::from_ne_bytes(bytes))
+    };
+    let (accesses, unattributed, calls, _, dropped) = (word()?, word()?, word()?, word()?, word()?);
+    let (mut violations, mut unknown) = (BTreeSet::new(), BTreeSet::new());
+    // A wild store of the program could reach the notes, so their numbers are checked.
+    let access =
+        |site: u32| program.sites.get(site as usize).map(|site| Access { pointer: site.operand, size: site.size });
+    for note in std::iter::from_fn(|| word().ok()).filter(|&note| note != 0) {
+        let (site, other) = ((note >> 31) as u32 & NOBODY, note as u32 & NOBODY);
+        let Some(ours) = access(site) else { continue };
+        let site = SiteId(site);
+        violations.extend(match note >> 62 {
+            1 if (other as usize) < program.objects.len() => {
+                unknown.extend(solution.class(ours.pointer).is_none().then_some(site));
+                (!solution.may_point_to(ours.pointer, ObjectId(other)))
+                    .then_some(Violation::Touched(site, ObjectId(other)))
+            }
+            2 => access(other)
+                .filter(|&theirs| !solution.may_alias(ours, theirs))
+                .map(|_| Violation::SameByte(site, SiteId(other))),
+            3 => {
+                let (callees, callee) = (
+                    solution.callees(ours.pointer).1,
+                    ((other as usize) < program.symbols.len()).then_some(SymbolId(other)),
+                );
+                let is_unknown = callees.functions.is_empty() && !callees.unseen;
+                unknown.extend(is_unknown.then_some(site));
+                (!is_unknown && !callee.map_or(callees.unseen, |callee| callees.functions.contains(&callee)))
+                    .then_some(Violation::Called(site, callee))
+            }
+            _ => None,
+        });
+    }
+    // Where one of two instructions has the wrong object, that says it all.
+    let wrong: BTreeSet<SiteId> = violations
+        .iter()
+        .filter_map(|violation| if let Violation::Touched(site, _) = violation { Some(*site) } else { None })
+        .collect();
+    violations
+        .retain(|violation| !matches!(violation, Violation::SameByte(a, b) if wrong.contains(a) || wrong.contains(b)));
+    Ok(Verdict {
+        accesses,
+        unattributed,
+        calls,
+        dropped,
+        unknown_pointers: unknown.len(),
+        violations: violations.into_iter().collect(),
+    })
+}
+
+impl Violation {
+    pub fn describe(self, program: &Program, names: &ValueNames<'_>) -> String {
+        let instruction = |site: SiteId| {
+            format!(
+                "{}: `{}` in {}",
+                program.site_place(site),
+                names.instruction(site),
+                program.function_name(program.function_of(site))
+            )
+        };
+        let at = |loc| program.place(loc).map_or(String::new(), |place| format!(" ({place})"));
+        match self {
+            Self::Touched(site, object) => format!(
+                "{} touched {}{}, which the solution rules out",
+                instruction(site),
+                program.object_label(object),
+                at(program.objects[object].loc)
+            ),
+            Self::SameByte(a, b) => format!(
+                "{} touched the same byte as {}, but the solution says no alias",
+                instruction(a),
+                instruction(b)
+            ),
+            Self::Called(site, callee) => {
+                let callee = callee.map_or(UNSEEN.to_owned(), |callee| {
+                    format!("{}{}", program.symbol_name(callee), at(program.symbols[callee].symbol.loc))
+                });
+                format!("{} called {callee}, which the solution rules out", instruction(site))
+            }
+        }
+    }
+
+    pub fn json(self, program: &Program) -> Value {
+        let (site, key, other) = match self {
+            Self::Touched(site, object) => (site, "object", program.member_json(Member { object, via: None })),
+            Self::SameByte(a, b) => (a, "other_instruction", program.site_json(b)),
+            Self::Called(site, callee) => {
+                (site, "callee", callee.map_or(UNSEEN, |callee| program.symbol_name(callee)).into())
+            }
+        };
+        json!({ "instruction": program.site_json(site), key: other })
+    }
+}
