@@ -20,7 +20,7 @@ build_openssl() {
   cd "$LARGE/openssl"
   perl "$CORPUS/src/openssl-src/openssl/Configure" linux-x86_64 no-asm no-shared no-module no-tests no-apps no-docs \
     CC="$CLANG" AR="llvm-ar-$LLVM" RANLIB="llvm-ranlib-$LLVM" CFLAGS='-O2 -flto=thin' >configure.log
-  make -j"$JOBS" build_libs >build.log
+  make -j"$JOBS" build_libs >build.log 2>&1
   find "$PWD" -name '*.o' | sort | only_bitcode >"$LARGE/openssl.list"
 }
 

@@ -54,3 +54,37 @@ fetch_debian() {
   mv "$work/$name"-*/ "$CORPUS/src/$name"
   rm -rf "$work"
 }
+
+# csmith_programs COUNT: leaves, in $CORPUS/csmith/COUNT.list, the first COUNT seeds' programs that end within a second.
+csmith_programs() {
+  local folder=$CORPUS/csmith next=1 found=0
+  [ -f "$folder/$1.list" ] && return
+  say "generating $1 Csmith programs"
+  mkdir -p "$folder"
+  while [ "$found" -lt "$1" ]; do
+    # shellcheck disable=SC2016 # the inner shell expands these
+    seq "$next" $((next + 49)) | (cd "$folder" && xargs -n1 -P"$JOBS" sh -c '
+      [ -f "$0.c" ] || [ -f "$0.endless" ] && exit
+      csmith --seed "$0" --max-funcs 5 -o "$0.new.c" && "$CLANG" -w -I/usr/include/csmith "$0.new.c" -o "$0.run" || exit 255
+      if timeout 1 "./$0.run" >"$0.out"; then mv "$0.new.c" "$0.c"; else mv "$0.new.c" "$0.endless"; fi
+      rm "$0.run"')
+    next=$((next + 50))
+    found=$(find "$folder" -name '*.c' | wc -l)
+  done
+  find "$folder" -name '*.c' | sort -V | sed -n "1,$1p" >"$folder/$1.list"
+}
+
+# workload NAME COMMAND...: puts a program of the corpus to real work. COMMAND stands for the program, and runs in
+# the working folder.
+workload() {
+  local name=$1 work=$ROOT/bench/workloads text=$CORPUS/src/lua-src/lua-5.4.7/lparser.c
+  shift
+  case $name in
+    lua) "$@" "$work/script.lua" ;;
+    sqlite) rm -f test.db && "$@" test.db <"$work/script.sql" ;;
+    bzip2) "$@" -c <"$text" >packed.bz2 && "$@" -dc packed.bz2 | cmp - "$text" && cksum <packed.bz2 ;;
+    byacc) "$@" -d -v -g "$CORPUS/src/mawk/parse.y" && cksum y.tab.c ;;
+    ed) cp "$text" text.c && "$@" -s text.c <"$work/script.ed" ;;
+    mawk) "$@" -f "$work/script.awk" "$text" ;;
+  esac
+}

@@ -40,6 +40,12 @@ impl Place {
         i32::try_from(offset).map_or(Self::anywhere(region), |offset| Self { region, offset, stride })
     }
 
+    /// Whether every address of `other`, a place in the same region, is one of these.
+    pub fn covers(self, other: Self) -> bool {
+        let distance = self.offset.abs_diff(other.offset);
+        other.stride.is_multiple_of(self.stride) && distance.is_multiple_of(self.stride)
+    }
+
     /// Whether accesses of these sizes, at two places of one region, can share a byte.
     pub fn overlaps(self, size: u32, other: Self, other_size: u32) -> bool {
         let distance = i64::from(other.offset) - i64::from(self.offset);

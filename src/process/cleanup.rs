@@ -60,7 +60,7 @@ pub fn on_interrupt() {
                 Leftover::File(path) => drop(std::fs::remove_file(path)),
                 // A compiler that is being killed may still add a file.
                 Leftover::Folder(path) => {
-                    drop((0..20).find(|_| std::fs::remove_dir_all(path).is_ok() || !path.exists()))
+                    (0..20).find(|_| std::fs::remove_dir_all(path).is_ok() || !path.exists());
                 }
             }
         }

@@ -51,7 +51,7 @@ impl Builder {
         let list = self.list(arguments);
         match self.symbol_of(callee).map(|symbol| &self.program.symbols[symbol]) {
             Some(linked) if linked.meaning == Meaning::Defined && linked.body.is_some() => {
-                drop(self.dispatch(callee, arguments, list, result))
+                self.dispatch(callee, arguments, list, result);
             }
             _ => self.call_pointer(callee, list, result),
         }

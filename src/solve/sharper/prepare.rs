@@ -39,12 +39,21 @@ pub fn prepare(original: &Constraints) -> Prepared {
     };
 
     let mut constraints = original.without_statements();
+    // A followed local keeps its address for the report, but outside its function, where it is never copied.
+    let mut is_slot = vec![false; original.values.len()];
+    for statement in original.statements.iter().filter(|statement| statement.role == Role::Slot) {
+        if let Rule::Load { pointer, .. } | Rule::Store { pointer, .. } = statement.rule {
+            is_slot[pointer] = true;
+        }
+    }
     let mut in_body = vec![false; original.statements.len()];
     for (id, signature) in SignatureId::enumerate(&original.signatures) {
-        in_body[signature.body.range()].fill(true);
-        constraints.signatures[id].body = append(&mut constraints, signature.body.range().filter_map(keep));
+        for at in signature.body.range() {
+            in_body[at] = !matches!(original.statements[at].rule, Rule::Address { to, .. } if is_slot[to]);
+        }
+        constraints.signatures[id].body = append(&mut constraints, signature.body.range().filter(|&at| in_body[at]).filter_map(keep));
     }
-    append(&mut constraints, (0..in_body.len()).filter(|&id| !in_body[id]).filter_map(keep));
+    append(&mut constraints, (0..in_body.len()).filter(|&at| !in_body[at]).filter_map(keep));
 
     let mut same_as: Vec<ValueId> = (0..constraints.values.len())
         .map(|value| if live.get(value) == Some(&false) { ValueId::NOTHING } else { ValueId::new(value) })

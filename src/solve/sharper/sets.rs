@@ -113,6 +113,21 @@ impl Store {
         self.intern(start)
     }
 
+    /// `set` without those of its `candidates` for which it also has one of `covers[bit]`.
+    pub fn without_covered(&mut self, set: Bits, candidates: &Mask, covers: &[Vec<u32>]) -> Bits {
+        self.add_set(set);
+        let start = self.words.len();
+        for at in self.sets[set].range() {
+            let (index, bits) = self.words[at];
+            let is_in = |&bit: &u32| self.scratch.get(bit as usize / 64).is_some_and(|word| word >> (bit % 64) & 1 == 1);
+            let covered = ones((index, bits & candidates.word(index))).filter(|&bit| covers[bit as usize].iter().any(is_in));
+            let kept = covered.fold(bits, |bits, bit| bits & !(1 << (bit % 64)));
+            self.words.extend(Some((index, kept)).filter(|word| word.1 != 0));
+        }
+        self.touched.drain(..).for_each(|index| self.scratch[index as usize] = 0);
+        self.intern(start)
+    }
+
     pub fn difference(&mut self, set: Bits, without: Bits) -> Bits {
         if without == EMPTY {
             return set;

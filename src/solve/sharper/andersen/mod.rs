@@ -137,6 +137,8 @@ impl Andersen<'_> {
             // Looking for cycles costs the whole graph, so it waits until as much other work has been done.
             if work > (self.graph.nodes.len() + self.graph.edges) / 2 {
                 work = 0;
+                let (nodes, edges, places) = (self.graph.nodes.len(), self.graph.edges, self.targets.places.len());
+                tracing::debug!(steps, nodes, edges, places, words = self.store.size_in_words(), "looking for cycles");
                 self.graph.collapse_cycles(self.external.map(|(node, _)| node), |action| match action {
                     Use::Shift(_, to) => Some(to),
                     Use::Through(port, other) => port.gives().then_some(other),

@@ -44,6 +44,9 @@ pub struct Targets<'c> {
     fixed: Mask,
     /// Those of collapsed objects, but for the one that now stands for them all.
     stale: Mask,
+    /// For each target, the others that stand for all of its addresses; and which targets have any.
+    wider: Vec<Vec<u32>>,
+    narrow: Mask,
     pub escaped: Mask,
     pub empty: Mask,
     /// Collapsed since the solver last looked.
@@ -67,7 +70,7 @@ impl<'c> Targets<'c> {
                 _ => {}
             }
         }
-        let [fixed, stale, escaped, empty] = Default::default();
+        let [fixed, stale, narrow, escaped, empty] = Default::default();
         Self {
             constraints,
             places: Vec::new(),
@@ -75,6 +78,8 @@ impl<'c> Targets<'c> {
             objects,
             fixed,
             stale,
+            wider: Vec::new(),
+            narrow,
             escaped,
             empty,
             newly_collapsed: Vec::new(),
@@ -97,6 +102,13 @@ impl<'c> Targets<'c> {
         let (id, object) = (self.places.len() as u32, &mut self.objects[place.region]);
         self.places.push(place);
         self.ids.insert(place, id);
+        self.wider.push(Vec::new());
+        for (inner, outer) in object.targets.iter().flat_map(|&other| [(id, other), (other, id)]) {
+            if self.places[outer as usize].covers(self.places[inner as usize]) {
+                self.wider[inner as usize].push(outer);
+                self.narrow.insert(inner);
+            }
+        }
         object.targets.push(id);
         for (mask, is_in) in
             [(&mut self.fixed, place.stride == 1), (&mut self.escaped, object.escaped), (&mut self.empty, object.empty)]
@@ -150,6 +162,9 @@ impl<'c> Targets<'c> {
         }
         if meets(store, set, &|index| self.stale.word(index)) {
             set = self.map(store, set, |targets, index| targets.stale.word(index), |_, place| Some(place));
+        }
+        if meets(store, set, &|index| self.narrow.word(index)) {
+            set = store.without_covered(set, &self.narrow, &self.wider);
         }
         set
     }

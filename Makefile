@@ -1,0 +1,70 @@
+# LLVM=19 (the default) reads the bitcode of clang 14 to 19; LLVM=22 that of clang 14 to 22.
+LLVM ?= 19
+PREFIX ?= $(or $(CARGO_HOME),$(HOME)/.cargo)
+
+# Each LLVM has its own build folder, since the two give files of one name.
+TARGET := $(if $(filter 19,$(LLVM)),target,target/llvm-$(LLVM))
+FLAGS := --release --locked --target-dir $(TARGET) --no-default-features --features llvm-$(LLVM)
+STEENS := $(CURDIR)/$(TARGET)/release/steens-llvm
+PLUGIN := $(CURDIR)/$(TARGET)/release/libsteens_plugin.so
+NEED := scripts/need.sh
+export LLVM STEENS PLUGIN
+
+.PHONY: demo build install plugin test lint corpus bench bench-large precision soundness plugin-proof
+
+demo: build
+	$(STEENS) examples/demo.c
+	@echo
+	$(STEENS) why examples/demo.c main:chosen '&main:height'
+
+build:
+	@$(NEED) build
+	cargo build $(FLAGS)
+
+install: build
+	install -d $(PREFIX)/bin $(PREFIX)/share/man/man1
+	install $(STEENS) $(PREFIX)/bin/
+	$(STEENS) man -o $(PREFIX)/share/man/man1/steens-llvm.1
+
+plugin:
+	@$(NEED) build
+	cargo build $(FLAGS) --workspace
+ifneq ($(TARGET),target)
+	install -D $(PLUGIN) target/release/libsteens_plugin.so
+endif
+
+test:
+	@$(NEED) build test
+	cargo test $(FLAGS) --workspace
+
+lint:
+	@$(NEED) build lint
+	cargo fmt --all --check
+	cargo check $(FLAGS) --workspace
+	cargo clippy $(FLAGS) --workspace --all-targets -- -D warnings
+	shellcheck -x .ci/run scripts/*.sh
+	mypy --strict --cache-dir target/mypy scripts/*.py
+
+corpus:
+	@$(NEED) build corpus
+	scripts/corpus.sh
+
+bench: build corpus
+	python3 scripts/bench.py corpus
+
+bench-large: build
+	@$(NEED) corpus large
+	scripts/corpus-large.sh openssl tinyconfig defconfig
+	python3 scripts/bench.py large
+
+precision: build corpus
+	python3 scripts/bench.py precision
+
+soundness: build corpus
+	@$(NEED) csmith
+	scripts/soundness.sh
+
+plugin-proof: plugin corpus
+	@$(NEED) csmith
+	scripts/plugin-proof.sh
+	python3 scripts/bench.py plugin

@@ -1,0 +1,28 @@
+PRAGMA journal_mode = WAL;
+PRAGMA foreign_keys = ON;
+CREATE TABLE author(id INTEGER PRIMARY KEY, name TEXT UNIQUE COLLATE NOCASE);
+CREATE TABLE book(id INTEGER PRIMARY KEY, author REFERENCES author ON DELETE CASCADE, title TEXT, price REAL, extra BLOB);
+CREATE TABLE log(what TEXT, id INT, PRIMARY KEY(what, id)) WITHOUT ROWID;
+CREATE TRIGGER gone AFTER DELETE ON book BEGIN INSERT INTO log VALUES('gone', old.id); END;
+BEGIN;
+WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 100) INSERT INTO author SELECT i, printf('author %03d', i) FROM n;
+WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 3000)
+  INSERT INTO book SELECT i, i * 7 % 100 + 1, 'title ' || hex(i * 31), i % 97 / 4.0, zeroblob(i % 300) FROM n;
+COMMIT;
+CREATE INDEX by_author ON book(author, price DESC);
+CREATE VIEW totals AS SELECT name, count(*) AS books, round(sum(price), 2) AS total FROM author JOIN book ON book.author = author.id GROUP BY name;
+ANALYZE;
+SELECT * FROM totals ORDER BY total DESC, name LIMIT 5;
+SELECT id, rank() OVER (PARTITION BY author ORDER BY price, id), lag(title) OVER (ORDER BY id) FROM book WHERE title LIKE '%313%' LIMIT 8;
+SELECT json_group_array(json_object('id', id, 'title', upper(title))) FROM book WHERE id IN (SELECT max(id) FROM book GROUP BY author % 3);
+SELECT key, value FROM json_each('{"a": [1, 2], "b": null}') UNION SELECT 'day', date('2020-02-28', '+2 days');
+SAVEPOINT trial;
+UPDATE book SET price = price * 2, title = replace(title, 'title', 'book') WHERE id % 3 = 0;
+ROLLBACK TO trial;
+RELEASE trial;
+INSERT INTO author VALUES(1, 'first') ON CONFLICT(id) DO UPDATE SET name = excluded.name RETURNING *;
+DELETE FROM author WHERE id % 10 = 0;
+ALTER TABLE book RENAME COLUMN extra TO cover;
+SELECT count(*), group_concat(DISTINCT what) FROM log;
+VACUUM;
+PRAGMA integrity_check;

@@ -1,0 +1,181 @@
+"""Benchmarks, as ratios to LLVM's own tools in the same run. Prints the tables of docs/ in Markdown.
+
+Usage: bench.py corpus|large|shapes|precision|plugin...
+"""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import shapes
+
+ROOT = Path(__file__).resolve().parent.parent
+CORPUS = Path(os.environ.get("CORPUS", ROOT / "corpus"))
+LLVM = os.environ.get("LLVM", "19")
+STEENS = os.environ.get("STEENS", str(ROOT / "target/release/steens-llvm"))
+PLUGIN = os.environ.get("PLUGIN", str(ROOT / "target/release/libsteens_plugin.so"))
+PROGRAMS = ["sqlite3", "sqlite", "zstd", "lua", "mawk", "bzip2", "byacc", "ed"]
+ANALYSES = ["steensgaard", "refined", "andersen"]
+
+Command = list[str]
+
+
+@dataclass
+class Cost:
+    seconds: float
+    processor: float
+    mebibytes: float  # the peak of the largest process
+
+    def against(self, base: "Cost") -> str:
+        return f"{self.seconds / base.seconds:.2f}× / {self.mebibytes / base.mebibytes:.2f}×"
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.3g} s / {self.mebibytes:.0f} MiB"
+
+
+def run(commands: Iterable[Command]) -> Cost:
+    """The cost of the commands, one after another."""
+    cost = Cost(0, 0, 0)
+    for command in commands:
+        start = time.perf_counter()
+        child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        _, status, usage = os.wait4(child.pid, 0)
+        if status != 0:
+            sys.exit(f"failed: {' '.join(command)}")
+        cost.seconds += time.perf_counter() - start
+        cost.processor += usage.ru_utime + usage.ru_stime
+        cost.mebibytes = max(cost.mebibytes, usage.ru_maxrss / 1024)
+    return cost
+
+
+def race(rounds: int, *jobs: list[Command]) -> list[Cost]:
+    """The median cost of each job. They take turns, so that a busy moment hits all alike."""
+    samples = zip(*([run(job) for job in jobs] for _ in range(rounds)))
+    fields = ("seconds", "processor", "mebibytes")
+    return [Cost(*(statistics.median(getattr(cost, field) for cost in costs) for field in fields)) for costs in samples]
+
+
+def table(*headings: str) -> None:
+    print("\n| " + " | ".join(headings) + " |\n|---|" + "--:|" * (len(headings) - 1))
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def module(name: str, kind: str) -> str:
+    return str(CORPUS / "bc" / f"{name}-{kind}.bc")
+
+
+def load(path: str, llvm: str = LLVM) -> Command:
+    return [f"opt-{llvm}", "-disable-output", "-disable-verify", "-passes=no-op-module", path]
+
+
+def report(*arguments: str) -> list[Command]:
+    return [[STEENS, "--format", "json", *arguments]]
+
+
+def ask(*arguments: str) -> Any:
+    return json.loads(subprocess.run([STEENS, *arguments, "--format", "json"], capture_output=True, check=True).stdout)
+
+
+def corpus() -> None:
+    table("program", "LLVM's load", "llvm-ir", "inkwell", "translate + link + solve", "cfl-steens-aa")
+    for name, kind in [(name, "O0") for name in PROGRAMS] + [("sqlite3", "O2"), ("sqlite3", "g")]:
+        path, old = module(name, kind), module(name, "clang14")
+        base, default, inkwell = race(9, [load(path)], report(path), report(path, "--reader", "inkwell"))
+        stages = [ask("stats", path)["milliseconds"] for _ in range(5)]
+        ours = statistics.median(times["translate"] + times["link"] + times["solve"] for times in stages) / 1000
+        rival = "-"
+        if kind == "O0":
+            # It only works when asked, so it is asked what aa-eval asks, in the way that costs least: after mem2reg.
+            with_it = ["opt-14", "-disable-output", "-passes=mem2reg,aa-eval", "-aa-pipeline=cfl-steens-aa", old]
+            rival = "{1.seconds:.3g} s ({0.seconds:.3g} s)".format(*race(1, [with_it[:3] + ["-aa-pipeline=", old]], [with_it]))
+        row(f"{name} -{kind}", base, default.against(base), inkwell.against(base), f"{ours / base.seconds:.2f}×", rival)
+
+    table("on SQLite", "ours", "baseline", "ratio")
+    ssa, debug = module("sqlite3", "ssa"), module("sqlite3", "g")
+    why = [STEENS, "why", debug, "sqlite3VdbeExec:pOp", "sqlite3PagerOpen:pPager"]
+    for title, ours_job, base_job in [
+        ("`compare`, against aa-eval", [[STEENS, "compare", ssa]], [[f"opt-{LLVM}", "-disable-output", "-passes=aa-eval", ssa]]),
+        ("`why`, against the report", [why], report(debug)),
+    ]:
+        first, second = race(3, ours_job, base_job)
+        row(title, first, second, first.against(second))
+
+    with tempfile.TemporaryDirectory() as folder:
+        tests = sorted(ROOT.glob("c_tests/s*/*.c"))
+        subprocess.run([f"clang-{LLVM}", "-w", "-c", "-emit-llvm", *tests], cwd=folder, check=True)
+        print(f"\n`suite`: {len(tests) / race(3, [[STEENS, 'suite', folder]])[0].seconds:.0f} small bitcode files a second")
+
+
+def large() -> None:
+    table("program", "modules", "instructions", "LLVM's load", "two workers", "one worker", "time / load", "speed-up")
+    for name in ["openssl", "tinyconfig", "defconfig"]:
+        listed = CORPUS / "large" / f"{name}.list"
+        paths = listed.read_text().split()
+        base = run(map(load, paths))
+        two, one = race(3, report(f"@{listed}", "-j2"), report(f"@{listed}", "-j1"))
+        with subprocess.Popen(report(f"@{listed}")[0], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as child:
+            summary = next(line for line in child.stdout or [] if line.startswith('"summary"'))
+        instructions = json.loads("{" + summary.rstrip(",\n") + "}")["summary"]["instructions"]
+        ratios = f"{two.seconds / base.seconds:.2f}×", f"{one.seconds / two.seconds:.2f}×"
+        row(name, len(paths), f"{instructions:,}", f"{base.seconds:.3g} s", two, one, *ratios)
+    growth()
+
+
+def growth() -> None:
+    table("shape", "size 50,000", "size 500,000", "growth")
+    with tempfile.TemporaryDirectory() as folder:
+        for name, make in shapes.ALL.items():
+            paths = [f"{folder}/{size}.bc" for size in (50_000, 500_000)]
+            for size, path in zip((50_000, 500_000), paths):
+                text = "\n".join(make(size))
+                subprocess.run([f"llvm-as-{LLVM}", "-disable-verify", "-o", path], input=text, text=True, check=True)
+            small, big = race(3, *map(report, paths))
+            row(name, small, big, big.against(small))
+
+
+def precision() -> None:
+    table("program", "pairs", "LLVM: may", *ANALYSES)
+    for name in PROGRAMS:
+        results = [ask("compare", module(name, "ssa"), "--analysis", analysis) for analysis in ANALYSES]
+        may = results[0]["llvm"]["may"]
+        row(name, f"{results[0]['pairs']:,}", f"{may:,}", *(f"{100 * result['gained'] / may:.1f}%" for result in results))
+
+    table("program", *ANALYSES)
+    for name in PROGRAMS:
+        path = module(name, "O0")
+        base, *costs = race(3, [load(path)], *(report(path, "--analysis", analysis) for analysis in ANALYSES))
+        row(name, *(f"{cost.seconds / base.seconds:.1f}× / {cost.mebibytes:.0f} MiB" for cost in costs))
+
+    # `compare` exits with 1 on a contradiction, and so ends this script.
+    runs = [(name, kind, analysis) for name in PROGRAMS for kind in ("O0", "O2") for analysis in ANALYSES]
+    pairs = sum(ask("compare", module(name, kind), "--analysis", analysis)["pairs"] for name, kind, analysis in runs)
+    print(f"\nNo contradiction among {pairs:,} answers at -O0 and -O2.")
+
+
+def plugin() -> None:
+    table("program", "clang -O2", "added by the plugin")
+    for name in ["lua", "sqlite3", "bzip2"]:
+        flags, *sources = (CORPUS / "bc" / f"{name}.sources").read_text().split("\n")[:-1]
+        plain = [[f"clang-{LLVM}", "-w", "-O2", "-c", "-o", os.devnull, *flags.split(), source] for source in sources]
+        without, with_it = race(3, plain, [command + [f"-fpass-plugin={PLUGIN}"] for command in plain])
+        row(name, f"{without.processor:.3g} s", f"{100 * (with_it.processor / without.processor - 1):+.1f}%")
+
+
+JOBS: dict[str, Callable[[], None]] = {"corpus": corpus, "large": large, "shapes": growth, "precision": precision, "plugin": plugin}
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2 or not set(sys.argv[1:]) <= JOBS.keys():
+        sys.exit(__doc__)
+    for job in sys.argv[1:]:
+        JOBS[job]()

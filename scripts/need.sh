@@ -1,0 +1,76 @@
+#!/usr/bin/env bash
+# Installs the system packages that the named jobs need and that are missing. Without apt, it says what to install.
+# Usage: need.sh build|test|csmith|lint|corpus|large...
+set -euo pipefail
+LLVM=${LLVM:-19}
+missing=()
+
+# want PACKAGE PROOF...: the package is there if any proof is, each a command or a file.
+want() {
+  local package=$1 proof
+  shift
+  for proof in "$@"; do
+    if command -v "$proof" >/dev/null || [ -e "$proof" ]; then return; fi
+  done
+  missing+=("$package")
+}
+
+llvm_headers() {
+  local prefix=LLVM_SYS_${LLVM}1_PREFIX
+  if [ -n "${!prefix:-}" ]; then echo "${!prefix}/include"; else "llvm-config-$LLVM" --includedir 2>/dev/null || true; fi
+}
+
+csmith() {
+  want csmith csmith
+  want libcsmith-dev /usr/include/csmith/csmith.h
+}
+
+for job in "$@"; do
+  case $job in
+    build)
+      want g++ c++
+      want "clang-$LLVM" "clang-$LLVM"
+      want "llvm-$LLVM" "opt-$LLVM"
+      want "llvm-$LLVM-dev" "$(llvm_headers)/llvm/IR/Module.h"
+      ;;
+    test)
+      want clang-14 clang-14
+      want clang-22 clang-22
+      want graphviz dot
+      want chromium chromium
+      want libxml2-utils xmllint
+      csmith
+      ;;
+    csmith) csmith ;;
+    lint)
+      want shellcheck shellcheck
+      want mypy mypy
+      ;;
+    corpus)
+      want clang-14 clang-14
+      want llvm-14 opt-14
+      want dpkg-dev dpkg-source
+      want python3 python3
+      ;;
+    large)
+      want "lld-$LLVM" "ld.lld-$LLVM"
+      want linux-source-6.1 /usr/src/linux-source-6.1.tar.xz
+      want libelf-dev /usr/include/gelf.h
+      want libssl-dev /usr/include/openssl/bio.h
+      for tool in flex bison bc perl; do want "$tool" "$tool"; done
+      ;;
+    *) echo "unknown job: $job" >&2; exit 2 ;;
+  esac
+done
+
+[ ${#missing[@]} -gt 0 ] || exit 0
+if ! command -v apt-get >/dev/null; then
+  echo "Please install these, or your system's packages for them: ${missing[*]}" >&2
+  echo "If LLVM $LLVM has no llvm-config-$LLVM on the PATH, set LLVM_SYS_${LLVM}1_PREFIX to where it is installed." >&2
+  exit 1
+fi
+echo "Installing the missing system packages: ${missing[*]}" >&2
+root=(env DEBIAN_FRONTEND=noninteractive)
+[ "$(id -u)" = 0 ] || root=(sudo "${root[@]}")
+"${root[@]}" apt-get update -qq || true # one unreachable source need not stop the install
+"${root[@]}" apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null

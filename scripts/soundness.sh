@@ -1,0 +1,45 @@
+#!/usr/bin/env bash
+# Runs the corpus and Csmith's programs under `validate`, with each analysis. Any violation or contradiction fails it.
+set -euo pipefail
+# shellcheck source=scripts/lib.sh
+. "$(dirname "$0")/lib.sh"
+ANALYSES=${ANALYSES:-steensgaard refined andersen}
+PROGRAMS=${PROGRAMS:-1000}
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+cd "$work"
+
+# validated FILE ANALYSIS ARGUMENT...: stands for the program, and notes the result in `results`.
+validated() {
+  local status=0
+  "$STEENS" validate "$1" --analysis "$2" --format json -o "result.$BASHPID" -- "${@:3}" || status=$?
+  cat "result.$BASHPID" >>results
+  return $status
+}
+
+total() { awk -F'[:,]' -v key="\"$1\"" '$1 == key { sum += $2 } END { printf "%.0f", sum }' results; }
+
+echo "| program | analysis | accesses checked | indirect calls | unattributed | violations |"
+echo "|---|---|--:|--:|--:|--:|"
+for name in lua sqlite bzip2 byacc ed mawk; do
+  for level in O0 O2; do
+    for analysis in $ANALYSES; do
+      : >results
+      workload "$name" validated "$CORPUS/bc/$name-$level.bc" "$analysis" >output 2>&1 || { cat output results; exit 1; }
+      if grep '"exit_code"' results | grep -qv ':0,'; then say "$name-$level failed"; cat output; exit 1; fi
+      echo "| $name -$level | $analysis | $(total accesses_checked) | $(total calls_checked) | $(total accesses_unattributed) | $(total violations) |"
+    done
+  done
+done
+
+[ "$PROGRAMS" -gt 0 ] || exit 0
+csmith_programs "$PROGRAMS"
+mkdir csmith
+# Every other program is optimised.
+awk '{ print (NR % 2 ? "-O0" : "-O2"), $0 }' "$CORPUS/csmith/$PROGRAMS.list" |
+  (cd csmith && xargs -n2 -P"$JOBS" "$CLANG" -w -c -emit-llvm -I/usr/include/csmith)
+for analysis in $ANALYSES; do
+  printf 'Csmith, %s: ' "$analysis"
+  "$STEENS" suite csmith --validate --analysis "$analysis" --timeout 600 >output 2>/dev/null || { grep -v ' pass ' output; exit 1; }
+  tail -n 1 output
+done
