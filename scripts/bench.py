@@ -136,10 +136,10 @@ def growth() -> None:
     table("shape", "size 50,000", "size 500,000", "growth")
     with tempfile.TemporaryDirectory() as folder:
         for name, make in shapes.ALL.items():
-            paths = [f"{folder}/{size}.bc" for size in (50_000, 500_000)]
+            # As text, since llvm-as overflows its stack on the long chain.
+            paths = [f"{folder}/{size}.ll" for size in (50_000, 500_000)]
             for size, path in zip((50_000, 500_000), paths):
-                text = "\n".join(make(size))
-                subprocess.run([f"llvm-as-{LLVM}", "-disable-verify", "-o", path], input=text, text=True, check=True)
+                Path(path).write_text("\n".join(make(size)))
             small, big = race(3, *map(report, paths))
             row(name, small, big, big.against(small))
 

@@ -36,6 +36,7 @@ for job in "$@"; do
     test)
       want clang-14 clang-14
       want clang-22 clang-22
+      want python3 python3
       want graphviz dot
       want chromium chromium
       want libxml2-utils xmllint

@@ -95,7 +95,6 @@ fn read_all(sources: &[Source], options: &Options) -> Result<Vec<Option<Result<T
     let reader = if wants_offsets { Reader::Inkwell } else { options.reader };
     let bar = progress::bar(options.progress, "reading", sources.len());
     let mut outcomes: Vec<_> = sources.iter().map(|_| None).collect();
-    // The largest first would balance better, but in order the first bad file is always the one named.
     let mut worker = Worker { reader, alone: sources.len() == 1, follow_locals: options.sharper() };
     let budget = |at: usize| Budget::for_reading(sources[at].size());
     let second_try = Worker { reader: Reader::Inkwell, ..worker };
@@ -194,7 +193,13 @@ pub fn with_module<T: BorshSerialize + BorshDeserialize>(
     source: &Source,
     mut job: impl FnMut(&inkwell::module::Module<'_>) -> Result<T>,
 ) -> Result<T> {
-    let outcome = pool::run_one(Budget::default(), || {
+    // The verifier is on the clock; the job, which may be quadratic by its nature, is not.
+    let budget = Budget {
+        wall: None,
+        memory: Budget::for_reading(4 * source.size()).memory,
+        ..Budget::for_reading(source.size())
+    };
+    let outcome = pool::run_one(budget, || {
         let context = std::mem::ManuallyDrop::new(Context::create());
         let module = std::mem::ManuallyDrop::new(
             read::parse(&context, &source.bytes().in_file(&source.name)?).in_file(&source.name)?,
@@ -206,6 +211,7 @@ pub fn with_module<T: BorshSerialize + BorshDeserialize>(
             .verify()
             .map_err(|message| format!("is not valid IR ({})", first_line(message)))
             .in_file(&source.name)?;
+        pool::limit_processor_time(None);
         job(&module)
     })?;
     outcome.map_err(|fault| format!("LLVM {fault}")).in_file(&source.name)?

@@ -14,7 +14,7 @@ use crate::form::program::{Function, FunctionId, Meaning, ObjectKind, Program, W
 use crate::form::unit::{Argument, StackObject, Unit, UnitFunction, symbol_value};
 use crate::models::Models;
 use crate::options::Options;
-use crate::translate::{Builder, choose_world};
+use crate::translate::{Builder, choose_world, hidden_code};
 use crate::util::ids::Span;
 use crate::util::names::{NameId, Names};
 
@@ -61,7 +61,7 @@ pub fn link(inputs: Vec<LinkInput>, unseen_files: Vec<String>, models: Models, o
     let table = Table::join(&inputs, &models)?;
     let exposed = exposed_symbols(&inputs, &table, &options.entries)?;
     let has_main = table.by_name.get("main").is_some_and(|&main| table.symbols[main].meaning == Meaning::Defined);
-    let has_assembly = inputs.iter().any(|input| input.unit.has_module_assembly);
+    let hidden_code = inputs.iter().find_map(|input| hidden_code(&input.unit));
     let total = |size: fn(&Unit) -> usize| inputs.iter().map(|input| size(&input.unit)).sum::<usize>();
     let mut program = Program {
         constraints: Constraints::new(inputs.iter().map(|input| input.unit.pointer_size).max().unwrap_or(8).max(1)),
@@ -83,6 +83,7 @@ pub fn link(inputs: Vec<LinkInput>, unseen_files: Vec<String>, models: Models, o
     program.constraints.statements.reserve(total(|unit| {
         unit.statements.len() + unit.arguments.len() + unit.calls.len() + 4 * unit.symbols.len()
     }));
+    program.constraints.values.reserve(total(|unit| unit.values.len() + unit.arguments.len()));
     program.constraints.values.resize(symbol_value(SymbolId::new(table.symbols.len())).index(), ValueKind::SHARED);
     let mut files = FxHashMap::default();
     let numberings: Vec<Renumbering> = inputs
@@ -97,7 +98,7 @@ pub fn link(inputs: Vec<LinkInput>, unseen_files: Vec<String>, models: Models, o
         (symbol.source_name, symbol.literal) =
             (symbol.source_name.map(|name| map.name(name)), symbol.literal.map(|name| map.name(name)));
     }
-    program.world = choose_world(&program, options.world, has_main, has_assembly);
+    program.world = choose_world(&program, options.world, has_main, hidden_code);
     for linked in program.symbols.iter_mut().filter(|linked| program.world.open && linked.meaning == Meaning::Defined) {
         if matches!(linked.symbol.linkage, Linkage::Weak | Linkage::Common) {
             // Calls of a weak alias go through its address, which unseen code may supply.

@@ -14,16 +14,18 @@ use crate::util::text::Plain;
 pub fn statement(program: &Program, names: &ValueNames<'_>, rule: Rule) -> String {
     let constraints = &program.constraints;
     let name = |value: ValueId| names.qualified(value);
+    let memory =
+        |pointer: ValueId| name(pointer).strip_prefix('&').map_or_else(|| format!("*{}", name(pointer)), str::to_owned);
     let list =
         |values: &mut dyn Iterator<Item = &ValueId>| values.map(|&value| name(value)).collect::<Vec<_>>().join(", ");
     match rule {
         Rule::Address { to, object } if name(to).starts_with('&') => {
-            format!("{} = address of {}", name(to), program.object_label(object))
+            format!("declare {}", program.object_label(object))
         }
         Rule::Address { to, object } => format!("{} = &{}", name(to), program.object_label(object)),
         Rule::Copy { to, from, shift } => format!("{} = {}{}", name(to), name(from), shift_text(shift)),
-        Rule::Load { to, pointer, .. } => format!("{} = *{}", name(to), name(pointer)),
-        Rule::Store { pointer, from, .. } => format!("*{} = {}", name(pointer), name(from)),
+        Rule::Load { to, pointer, .. } => format!("{} = {}", name(to), memory(pointer)),
+        Rule::Store { pointer, from, .. } => format!("{} = {}", memory(pointer), name(from)),
         Rule::Function { to, signature } => {
             let signature = &constraints.signatures[signature];
             format!(

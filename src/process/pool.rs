@@ -31,7 +31,7 @@ pub struct Budget {
 }
 
 impl Budget {
-    /// For reading a module of this many bytes: some twenty times the time, and twice the memory, of the worst seen.
+    /// For reading a module of this many bytes; far above what any real one takes.
     pub fn for_reading(size: u64) -> Self {
         let processor = Duration::from_secs(5) + Duration::from_micros(size * 4);
         Self { processor: Some(processor), wall: Some(processor * 20), memory: Some((512 << 20) + size * 400) }
@@ -270,18 +270,19 @@ fn serve<T: BorshSerialize>(
     let mut order = [0; size_of::<usize>()];
     while orders.read_exact(&mut order).is_ok() {
         let job = usize::from_ne_bytes(order);
-        let zero = libc::timeval { tv_sec: 0, tv_usec: 0 };
-        let limit = libc::timeval { tv_sec: budget(job).processor.unwrap_or_default().as_secs() as _, ..zero };
-        // SAFETY: sets this process's own timer, whose signal ends it.
-        unsafe {
-            libc::setitimer(
-                libc::ITIMER_PROF,
-                &libc::itimerval { it_interval: zero, it_value: limit },
-                std::ptr::null_mut(),
-            )
-        };
+        limit_processor_time(budget(job).processor);
         work(job).serialize(&mut replies)?;
         replies.flush()?;
     }
     Ok(())
+}
+
+/// For a worker to call: it ends by SIGPROF once it has used this much more.
+pub fn limit_processor_time(limit: Option<Duration>) {
+    let zero = libc::timeval { tv_sec: 0, tv_usec: 0 };
+    let it_value = libc::timeval { tv_sec: limit.unwrap_or_default().as_secs() as _, ..zero };
+    // SAFETY: sets this process's own timer.
+    unsafe {
+        libc::setitimer(libc::ITIMER_PROF, &libc::itimerval { it_interval: zero, it_value }, std::ptr::null_mut())
+    };
 }

@@ -100,14 +100,13 @@ impl<'c> Explainer<'c> {
         let mut ends = Vec::new();
         let [start, goal] = [a, b].map(|pointer| {
             let node = node_of(&mut self.solver, pointer);
-            match pointer {
-                Pointer::ContentsOf(address) => ends.push((self.solver.node(address), node)),
-                // With nothing else to show, show what it points to.
-                Pointer::Value(_) if a == b => ends.push((node, self.solver.contents(node))),
-                Pointer::Value(_) => {}
+            if let Pointer::ContentsOf(address) = pointer {
+                ends.push((self.solver.node(address), node));
             }
             node
         });
+        // Two that are one but ⊥ alias nothing, so show too that they point somewhere.
+        ends.push((start, self.solver.contents(start)));
         let nodes = self.solver.node_count();
         let (record, mut chain) = (&self.solver.trace, Vec::new());
         let forests = [Part::Tau, Part::Lambda].map(|part| Forest::new(record, part, nodes));

@@ -11,8 +11,8 @@ pub struct Lists<T> {
 }
 
 impl<T: Copy> Lists<T> {
-    pub fn new() -> Self {
-        Self { entries: Vec::new() }
+    pub fn with_capacity(entries: usize) -> Self {
+        Self { entries: Vec::with_capacity(entries) }
     }
 
     #[inline]

@@ -58,6 +58,7 @@ struct Join<C> {
 pub struct Solver<'c, T: Trace = ()> {
     constraints: &'c Constraints,
     ecrs: [QuickUnionUf<Ecr>; 2],
+    nodes: usize,
     /// A signature is found by its result's node.
     signatures: rustc_hash::FxHashMap<Node, Positions<Node>>,
     of_value: Vec<u32>,
@@ -258,14 +259,18 @@ impl<T: Trace> Solver<'_, T> {
 /// Nodes.
 impl<'c, T: Trace> Solver<'c, T> {
     pub fn new(constraints: &'c Constraints, trace: T) -> Self {
+        // Room for the usual number of nodes at once: growing would copy them, and touch twice the memory.
+        let room =
+            constraints.values.iter().filter(|kind| kind.pointer).count() * 5 / 4 + 2 * constraints.objects.len() + 1;
         Self {
             constraints,
-            ecrs: PARTS.map(|_| QuickUnionUf::new(1)),
+            ecrs: PARTS.map(|_| QuickUnionUf::new(room)),
+            nodes: 1,
             signatures: Default::default(),
             of_value: vec![NONE.0; constraints.values.len()],
             of_object: vec![NONE.0; constraints.objects.len()],
-            pending: Lists::new(),
-            held: Lists::new(),
+            pending: Lists::with_capacity(2 * constraints.statements.len()),
+            held: Lists::with_capacity(0),
             released: Vec::new(),
             joins: Vec::new(),
             trace,
@@ -274,8 +279,11 @@ impl<'c, T: Trace> Solver<'c, T> {
 
     #[inline]
     fn fresh(&mut self) -> Node {
-        self.ecrs[Part::Lambda as usize].insert(Ecr::default());
-        Node::new(self.ecrs[Part::Tau as usize].insert(Ecr::default()))
+        if self.nodes == self.ecrs[0].size() {
+            self.ecrs.iter_mut().for_each(|ecrs| ecrs.extend([Ecr::default()]));
+        }
+        self.nodes += 1;
+        Node::new(self.nodes - 1)
     }
 
     fn new_slot(&mut self, part: Part, owner: Node, by: Option<T::Cause>) -> Node {
@@ -334,6 +342,6 @@ impl<'c, T: Trace> Solver<'c, T> {
     }
 
     pub fn node_count(&self) -> usize {
-        self.ecrs[Part::Tau as usize].size()
+        self.nodes
     }
 }

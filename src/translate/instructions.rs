@@ -10,6 +10,7 @@ use crate::form::listing::{Label, SiteId, SymbolId, Yields};
 use crate::form::module::{Body, Operand};
 use crate::form::opcode::Opcode;
 use crate::form::unit::{Argument, EXTERNAL, FORGED, OpenCall, StackObject, UnitFunction};
+use crate::util::graph::{self, Groups};
 use crate::util::ids::Span;
 
 struct Frame<'a> {
@@ -24,7 +25,7 @@ fn kind_of(yields: Yields) -> ValueKind {
 
 impl<'m> Translator<'m> {
     pub(super) fn function(&mut self, symbol: SymbolId, body: &'m Body, follow_locals: bool) {
-        let start = self.unit.statements.len();
+        let (start, first_argument) = (self.unit.statements.len(), self.unit.arguments.len());
         self.origin = Origin::Symbol(symbol);
         self.first_local = self.unit.values.len() as u32;
         let yields = body
@@ -53,6 +54,7 @@ impl<'m> Translator<'m> {
         if let Some(locals) = frame.locals.filter(|_| follow_locals) {
             locals.follow(self);
         }
+        self.drop_dead_ends(start, first_argument, frame.result);
         let variables =
             body.variables.iter().map(|variable| variable.with_value(self.operand(variable.value))).collect();
         self.unit.functions.push(UnitFunction {
@@ -64,6 +66,34 @@ impl<'m> Translator<'m> {
             statements: self.statements_since(start),
             variables,
         });
+    }
+
+    /// Drops the function's statements about integers that are never stored, passed, returned or made a pointer. The
+    /// solver would pass them over too; here that costs a worker's time, and not the one process's that links.
+    fn drop_dead_ends(&mut self, start: usize, first_argument: usize, result: ValueId) {
+        let (unit, first) = (&mut self.unit, self.first_local);
+        let local = |value: ValueId| value.0.checked_sub(first);
+        let integer_defined = |rule: Rule| match rule {
+            Rule::Copy { to, .. } | Rule::Load { to, .. } if !unit.values[to].pointer => local(to),
+            _ => None,
+        };
+        let rules = unit.statements[start..].iter().map(|statement| statement.rule);
+        let source =
+            |rule: Rule| if let Rule::Copy { from, .. } | Rule::Store { from, .. } = rule { local(from) } else { None };
+        let sources = Groups::new(
+            unit.values.len() - first as usize,
+            rules.clone().filter_map(|rule| integer_defined(rule).zip(source(rule))),
+        );
+        let passed =
+            unit.arguments[first_argument..].iter().map(|argument| argument.value).chain([result]).filter_map(local);
+        let roots = rules.filter(|&rule| integer_defined(rule).is_none()).filter_map(source).chain(passed);
+        let used = graph::reachable(sources.keys(), roots, |value| sources.get(value).iter().copied());
+        let mut kept = start;
+        for at in start..unit.statements.len() {
+            unit.statements[kept] = unit.statements[at];
+            kept += usize::from(integer_defined(unit.statements[at].rule).is_none_or(|value| used[value as usize]));
+        }
+        unit.statements.truncate(kept);
     }
 
     /// The value that callers pass. With `byval`, the body works on a copy of what that points to.

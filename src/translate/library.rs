@@ -97,6 +97,12 @@ impl Builder {
 impl Instance<'_> {
     fn effect(&mut self, effect: &Effect, result: ValueId) {
         match effect {
+            // A plain allocator needs no value in between.
+            Effect::Return(Expr::Fresh)
+                if self.model.effects.len() == 1 && self.builder.program.constraints.values[result].pointer =>
+            {
+                self.fresh(self.model.fresh.expect("it has a `new`"), Some(result));
+            }
             Effect::Return(value) if result != ValueId::NOTHING => {
                 let from = self.evaluate(value);
                 self.builder.add(Rule::copy(result, from));
@@ -154,7 +160,7 @@ impl Instance<'_> {
                 self.arguments.get(usize::from(*index)).map_or(ValueId::NOTHING, |argument| argument.value)
             }
             Expr::Extra => self.extra,
-            Expr::Fresh => self.model.fresh.map_or(ValueId::NOTHING, |fresh| self.fresh(fresh)),
+            Expr::Fresh => self.model.fresh.map_or(ValueId::NOTHING, |fresh| self.fresh(fresh, None)),
             Expr::State(name) => self.builder.state(name),
             Expr::External => EXTERNAL,
             Expr::Forged => self.builder.forged(),
@@ -188,7 +194,7 @@ impl Instance<'_> {
         to
     }
 
-    fn fresh(&mut self, fresh: Fresh) -> ValueId {
+    fn fresh(&mut self, fresh: Fresh, into: Option<ValueId>) -> ValueId {
         if let Some((value, _)) = self.fresh {
             return value;
         }
@@ -198,7 +204,7 @@ impl Instance<'_> {
         };
         let builder = &mut *self.builder;
         let name = self.symbol.map(|symbol| builder.program.symbols[symbol].symbol.name);
-        let value = builder.value(ValueKind::POINTER);
+        let value = into.unwrap_or_else(|| builder.value(ValueKind::POINTER));
         let object =
             builder.allocate(value, if fresh.heap { ObjectKind::Heap } else { ObjectKind::Handle }, name, size);
         self.fresh = Some((value, object));

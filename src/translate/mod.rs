@@ -15,7 +15,7 @@ use rustc_hash::FxHashSet;
 
 pub use builder::Builder;
 pub use calls::assertion_kind;
-pub use world::choose_world;
+pub use world::{choose_world, hidden_code};
 
 use crate::form::constraints::{Origin, Role, Rule, Statement, ValueId, ValueKind};
 use crate::form::listing::Site;

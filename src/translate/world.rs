@@ -4,7 +4,7 @@ use super::Builder;
 use crate::form::constraints::{Origin, Rule, Signature, SignatureId, UNSIZED, ValueId, ValueKind};
 use crate::form::listing::{Linkage, SymbolId, SymbolKind};
 use crate::form::program::{Linked, Meaning, ObjectKind, Program, WorldChoice};
-use crate::form::unit::{Argument, EXTERNAL, FORGED};
+use crate::form::unit::{Argument, EXTERNAL, FORGED, OpenCall, Unit};
 use crate::options::World;
 use crate::util::ids::Span;
 use crate::util::text::{count, cut_list};
@@ -12,7 +12,31 @@ use crate::util::text::{count, cut_list};
 /// The built-in model of how `main` and the constructors are called.
 const START: &str = "steens.start";
 
-pub fn choose_world(program: &Program, asked: World, has_main: bool, has_assembly: bool) -> WorldChoice {
+/// Signs of code that no symbol stands for.
+pub fn hidden_code(unit: &Unit) -> Option<&'static str> {
+    const PROT_EXEC: u32 = 4;
+    let makes_code = |call: &OpenCall| {
+        let protects = unit
+            .symbol_of(call.callee)
+            .is_some_and(|callee| matches!(&unit.names[unit.symbols[callee].name], "mmap" | "mmap64" | "mprotect"));
+        protects
+            && unit.arguments[call.arguments]
+                .get(2)
+                .is_some_and(|flags| flags.number != UNSIZED && flags.number & PROT_EXEC != 0)
+    };
+    let calls_address = |call: &OpenCall| {
+        call.callee > FORGED && unit.symbol_of(call.callee).is_none() && unit.values[call.callee].shared
+    };
+    if unit.has_module_assembly {
+        Some("there is assembly outside any function")
+    } else if unit.calls.iter().any(makes_code) {
+        Some("the program makes memory executable")
+    } else {
+        unit.calls.iter().any(calls_address).then_some("the program calls a fixed address")
+    }
+}
+
+pub fn choose_world(program: &Program, asked: World, has_main: bool, hidden_code: Option<&str>) -> WorldChoice {
     let unknown: Vec<&str> = program
         .unmodelled()
         .map(|symbol| program.symbol_name(symbol))
@@ -25,7 +49,7 @@ pub fn choose_world(program: &Program, asked: World, has_main: bool, has_assembl
         World::Auto if !program.unseen_files.is_empty() => {
             (true, format!("{} without bitcode", count(program.unseen_files.len(), "input")))
         }
-        World::Auto if has_assembly => (true, "there is assembly outside any function".to_owned()),
+        World::Auto if hidden_code.is_some() => (true, hidden_code.unwrap_or_default().to_owned()),
         World::Auto if !unknown.is_empty() => (true, format!("no model for {}", cut_list(unknown.iter(), 3))),
         World::Auto => (false, "main is defined, and every undefined symbol has a model".to_owned()),
     };

@@ -51,7 +51,8 @@ pub fn prepare(original: &Constraints) -> Prepared {
         for at in signature.body.range() {
             in_body[at] = !matches!(original.statements[at].rule, Rule::Address { to, .. } if is_slot[to]);
         }
-        constraints.signatures[id].body = append(&mut constraints, signature.body.range().filter(|&at| in_body[at]).filter_map(keep));
+        constraints.signatures[id].body =
+            append(&mut constraints, signature.body.range().filter(|&at| in_body[at]).filter_map(keep));
     }
     append(&mut constraints, (0..in_body.len()).filter(|&at| !in_body[at]).filter_map(keep));
 

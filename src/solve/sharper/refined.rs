@@ -79,7 +79,7 @@ pub fn solve(constraints: &Constraints, deadline: Deadline) -> Option<Found> {
         parents: (0..objects as u32).map(|node| (node, 0)).collect(),
         nodes: (0..objects).map(|_| Node { weight: 1, ..Node::default() }).collect(),
         values: vec![(None, List::default()); constraints.values.len()],
-        uses: Lists::new(),
+        uses: Lists::with_capacity(2 * constraints.statements.len()),
         work: Vec::new(),
         held: Vec::new(),
         releases: 0,
@@ -233,10 +233,12 @@ impl Refined<'_> {
     fn function(&mut self, signature: SignatureId) {
         let (constraints, definition) = (self.constraints, self.constraints.signatures[signature]);
         let Some(object) = definition.object else { return };
-        let result = self.fresh();
+        // Unseen code is not only called: it also calls every function that it meets.
+        let is_unseen = constraints.external.is_some_and(|(_, external)| external == object);
+        let result = if is_unseen { definition.result } else { self.fresh() };
         self.flow(definition.result, result);
         let mut position = |parameter: ValueId| {
-            let position = self.fresh();
+            let position = if is_unseen { parameter } else { self.fresh() };
             self.flow(position, parameter);
             position
         };

@@ -119,8 +119,10 @@ impl Store {
         let start = self.words.len();
         for at in self.sets[set].range() {
             let (index, bits) = self.words[at];
-            let is_in = |&bit: &u32| self.scratch.get(bit as usize / 64).is_some_and(|word| word >> (bit % 64) & 1 == 1);
-            let covered = ones((index, bits & candidates.word(index))).filter(|&bit| covers[bit as usize].iter().any(is_in));
+            let is_in =
+                |&bit: &u32| self.scratch.get(bit as usize / 64).is_some_and(|word| word >> (bit % 64) & 1 == 1);
+            let covered =
+                ones((index, bits & candidates.word(index))).filter(|&bit| covers[bit as usize].iter().any(is_in));
             let kept = covered.fold(bits, |bits, bit| bits & !(1 << (bit % 64)));
             self.words.extend(Some((index, kept)).filter(|word| word.1 != 0));
         }

@@ -93,6 +93,8 @@ impl<U: Copy + Ord> Graph<U> {
 
     /// The next node of this sweep.
     pub fn next(&mut self) -> Option<NodeId> {
+        // Between sweeps, every node is behind.
+        self.position = u32::MAX;
         let Reverse((rank, node)) = self.sweep.pop()?;
         (self.position, self.nodes[node].queued) = (rank, false);
         Some(node)

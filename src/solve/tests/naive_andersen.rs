@@ -1,0 +1,105 @@
+//! The inclusion rules, applied until nothing changes, on plain sets. Unseen code is plain sets too: it reads, writes
+//! and calls every object that it holds, at every offset.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::form::constraints::{Callee, Constraints, Rule, UNSIZED, ValueId};
+use crate::form::points_to::{Place, RegionId};
+use crate::solve::sharper::andersen::targets::shifted;
+
+type Set = BTreeSet<Place>;
+
+#[derive(Clone, PartialEq)]
+struct State {
+    values: Vec<Set>,
+    written: BTreeMap<(Place, u32), Set>,
+}
+
+impl State {
+    fn copy(&mut self, to: ValueId, from: ValueId) {
+        let set = self.values[from].clone();
+        self.values[to].extend(set);
+    }
+
+    fn call(&mut self, constraints: &Constraints, callee: ValueId, arguments: &[ValueId], result: ValueId) {
+        for signature in &constraints.signatures {
+            if self.values[callee].iter().any(|place| signature.object.is_some_and(|object| object.0 == place.region.0))
+            {
+                constraints.bindings(signature, arguments, result).for_each(|(to, from)| self.copy(to, from));
+            }
+        }
+    }
+
+    fn apply(&mut self, constraints: &Constraints, rule: Rule) {
+        match rule {
+            Rule::Address { to, object } => self.values[to].extend([Place::new(RegionId(object.0), 0, 0)]),
+            Rule::Function { .. } => {}
+            Rule::Copy { to, from, shift } => {
+                let moved: Set = self.values[from]
+                    .iter()
+                    .filter_map(|&place| shifted(place, shift, constraints.objects[place.region.index()].size))
+                    .collect();
+                self.values[to].extend(moved);
+            }
+            Rule::Load { to, pointer, size } => {
+                for read in self.values[pointer].clone() {
+                    let overlapping = self.written.iter().filter(|((place, length), _)| {
+                        place.region == read.region && place.overlaps(*length, read, size)
+                    });
+                    self.values[to].extend(overlapping.flat_map(|(_, set)| set));
+                }
+            }
+            Rule::Store { pointer, from, size } => self.values[pointer]
+                .iter()
+                .for_each(|&place| self.written.entry((place, size)).or_default().extend(&self.values[from])),
+            Rule::Call { call } => {
+                let call = constraints.calls[call];
+                let Callee::Indirect(callee) = call.callee else { unreachable!() };
+                self.call(constraints, callee, &constraints.lists[call.arguments], call.result);
+            }
+        }
+    }
+}
+
+fn fixpoint(constraints: &Constraints) -> State {
+    let mut state = State { values: vec![Set::new(); constraints.values.len()], written: BTreeMap::new() };
+    loop {
+        let before = state.clone();
+        constraints.statements.iter().for_each(|statement| state.apply(constraints, statement.rule));
+        if let Some((unseen, _)) = constraints.external {
+            state.values[unseen] =
+                state.values[unseen].iter().flat_map(|&place| [place, Place::anywhere(place.region)]).collect();
+            state.apply(constraints, Rule::Store { pointer: unseen, from: unseen, size: UNSIZED });
+            state.call(constraints, unseen, &[unseen; super::MOST_ARGUMENTS + 1], unseen);
+        }
+        if state == before {
+            return state;
+        }
+    }
+}
+
+/// Whether some exact offset leaves its object.
+pub fn widens(constraints: &Constraints) -> bool {
+    let state = fixpoint(constraints);
+    constraints.statements.iter().any(|statement| {
+        let Rule::Copy { from, shift, .. } = statement.rule else { return false };
+        let leaves = |place: &Place| {
+            shifted(*place, shift, constraints.objects[place.region.index()].size).is_some_and(|to| to.stride == 1)
+        };
+        shift.stride == 0 && state.values[from].iter().filter(|place| place.stride == 0).any(leaves)
+    })
+}
+
+/// Each value's set, without the places that others in it stand for.
+pub fn solve(constraints: &Constraints) -> Vec<Set> {
+    let state = fixpoint(constraints);
+    let escaped = constraints.external.map_or(Set::new(), |(unseen, _)| state.values[unseen].clone());
+    let flag = constraints.external.map(|(_, object)| Place::anywhere(RegionId(object.0)));
+    let is_covered = |set: &Set, place: Place| {
+        let by_flag = flag.is_some_and(|flag| {
+            place != flag && set.contains(&flag) && escaped.contains(&Place::anywhere(place.region))
+        });
+        by_flag || set.iter().any(|&other| other != place && other.region == place.region && other.covers(place))
+    };
+    state.values.iter().map(|set| set.iter().copied().filter(|&place| !is_covered(set, place)).collect()).collect()
+}

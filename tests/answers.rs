@@ -1,0 +1,194 @@
+//! `query`, `why`, `callgraph`, `stats`, `leaks`, and the pictures.
+
+mod common;
+use common::*;
+
+const PROGRAM: &str = r#"#include <stdlib.h>
+#include <string.h>
+int *keep; void hide(void *);
+static void set(int *to) { *to = 1; }
+static int order(const void *a, const void *b) { return 0; }
+int main(int n, char **v) {
+  int x, y, z; static int calls;
+  int *p = &x;
+  int *q = &y;
+  int *r = n ? p : q;
+  int *s = &z;
+  void (*f)(int *) = set;
+  f(r);
+  memset(q, 0, sizeof y);
+  qsort(s, 1, sizeof z, order);
+  char *lost = malloc(1);
+  char *freed = malloc(2); free(freed);
+  keep = malloc(4);
+  const char *text = "</script><img src=x onerror=document.title='markup'>\"\\";
+  return *p + calls++ + strlen(text);
+}
+"#;
+
+fn folder() -> Folder {
+    Folder::with(&[("t.c", PROGRAM)])
+}
+
+#[test]
+fn things_are_found_by_every_kind_of_name() {
+    let folder = folder();
+    let objects =
+        |arguments: &str| column(&folder.json(&format!("query t.c --points-to {arguments}"))["objects"], "name");
+    assert_eq!(objects("main:r"), json!(["x", "y"]));
+    assert_eq!(objects("'&main:r'"), json!(["r"]));
+    assert_eq!(objects("'&main:calls'"), json!(["main.calls"]));
+    assert_eq!(objects("keep"), json!(["malloc@t.c:18"]));
+    assert_eq!(objects("t.c:11"), json!(["z"]));
+    assert_eq!(objects("t.c:15:9"), json!(["z"]));
+    assert_eq!(objects("set:%0"), json!(["x", "y"]));
+    assert_eq!(objects("main:p --analysis andersen"), json!(["x"]));
+    assert_eq!(objects("main:r --analysis andersen"), json!(["x", "y"]));
+    assert_eq!(objects("main:s --cflags=-O2"), json!(["z"]));
+    folder.refuses("query t.c --points-to mian:r", &["did you mean main:r"]);
+    folder.refuses("query t.c --points-to lost", &["did you mean main:lost"]);
+    folder.refuses("query t.c --points-to main:r --cflags=-g0", &["compile with -g"]);
+}
+
+#[test]
+fn aliases_writers_and_readers() {
+    let folder = folder();
+    let answer = |pair: &str| folder.json(&format!("query t.c --alias {pair}"))["answer"].clone();
+    assert_eq!(
+        [
+            answer("main:p main:q"),
+            answer("main:p main:s"),
+            answer("main:p main:x"),
+            answer("main:p main:q --analysis andersen")
+        ],
+        ["may", "no", "may", "no"]
+    );
+    assert_eq!(folder.json("query t.c --aliases-of main:p")["aliases"], json!(["main:q", "main:r", "set:to"]));
+    let lines = |key: &str| {
+        items(&folder.json(&format!("query t.c --{key} '&main:y'"))[key])
+            .map(|it| json!([it["loc"]["line"], it["direct"]]))
+            .collect::<Value>()
+    };
+    assert_eq!(lines("writers"), json!([[13, false], [14, true], [4, true]]));
+    assert_eq!(lines("readers"), json!([[20, true]]));
+}
+
+#[test]
+fn why_shows_the_source_or_the_escape() {
+    let folder = folder();
+    let chain = folder.json("why t.c '&main:x' '&main:y'")["chain"].clone();
+    let sources: Vec<&str> = items(&chain).filter_map(|step| step["source"].as_str()).collect();
+    assert_eq!(sources, ["int *p = &x;", "int *r = n ? p : q;", "int *q = &y;"]);
+    has(&folder.ok("steens-llvm why t.c main:p main:s"), &["no alias"]);
+    folder.write("u.c", "void hide(void *);\nint main(void) {\n  int a, b;\n  hide(&a);\n  hide(&b);\n}");
+    has(
+        &folder.ok("steens-llvm why u.c '&main:a' '&main:b'"),
+        &["u.c:4  hide(&a);", "escapes to hide, which has no model"],
+    );
+    assert_eq!(column(&folder.json("stats u.c")["largest"][0]["missing_models"], "name"), json!(["hide"]));
+}
+
+#[test]
+fn the_call_graph_has_indirect_calls_and_callbacks() {
+    let calls = folder().json("callgraph t.c")["calls"].clone();
+    let brief = |call: &Value| json!([call["caller"], call["indirect"], call["callees"], call["callbacks"]]);
+    assert_eq!(
+        items(&calls).take(2).map(brief).collect::<Value>(),
+        json!([["main", true, ["set"], null], ["main", false, ["qsort"], ["order"]]])
+    );
+}
+
+#[test]
+fn graphs_render_with_names_as_text() {
+    let folder = folder();
+    has(&folder.ok("steens-llvm t.c --format dot | dot -Tsvg"), &["main:x", "&lt;/script&gt;"]);
+    has(&folder.ok("steens-llvm callgraph t.c --format dot | dot -Tsvg"), &[">order<", "stroke-dasharray"]);
+    let part = folder.ok("steens-llvm t.c --format dot --function set");
+    assert!(part.contains("main:x") && !part.contains("main:z"));
+    folder.refuses("t.c --function sett", &["did you mean set"]);
+}
+
+#[test]
+fn stats_has_the_three_tables() {
+    let stats = Folder::new().json("stats $ROOT/c_tests/steensgaard/paper_assignment.c");
+    let table = |ones: u32| json!([{ "size": 1, "classes": ones }, { "size": 2, "classes": 1 }]);
+    assert_eq!(
+        stats["class_sizes"],
+        json!({ "all": table(3), "pointed_to": table(1), "address_taken": [{ "size": 1, "classes": 2 }, { "size": 2, "classes": 1 }] })
+    );
+    assert!(["read", "translate", "link", "solve"].iter().all(|stage| stats["milliseconds"][stage].is_number()));
+}
+
+#[test]
+fn leaks_are_sites_that_are_never_freed() {
+    let folder = folder();
+    for analysis in ANALYSES {
+        let leaks = folder.json(&format!("leaks t.c --analysis {analysis}"))["leaks"].clone();
+        assert_eq!(
+            items(&leaks).map(|leak| json!([leak["loc"]["line"], leak["reachable_from_global"]])).collect::<Value>(),
+            json!([[16, false], [18, true]])
+        );
+    }
+    assert_eq!(items(&folder.json("leaks t.c --world open")["leaks"]).count(), 1);
+    let sarif = folder.sh("steens-llvm leaks t.c --format sarif --fail").exits(1).json();
+    assert_eq!(sarif["runs"][0]["results"][0]["locations"][0]["physicalLocation"]["region"]["startLine"], 16);
+    folder.write("w.c", "#include <stdlib.h>\nstatic void *get(void) { return malloc(1); }\nint main(void) {\n free(get());\n get();\n}");
+    assert_eq!(folder.json("leaks w.c")["leaks"], json!([]));
+    assert_eq!(
+        items(&folder.json("leaks w.c --analysis refined")["leaks"])
+            .map(|leak| leak["via"]["loc"]["line"].clone())
+            .collect::<Value>(),
+        json!([5])
+    );
+}
+
+/// Opens the page in Chromium, runs `script` after the page's own, and gives what that returns.
+fn browse(folder: &Folder, arguments: &str, script: &str) -> Value {
+    let page = folder.ok(&format!("steens-llvm {arguments} --format html"));
+    let probe = format!(
+        "<script>document.body.textContent = 'RESULT' + encodeURIComponent(JSON.stringify((() => {{ {script} }})())) + 'RESULT';</script></body>"
+    );
+    folder.write("page.html", page.replace("</body>", &probe));
+    let dom = folder.ok(r#"chromium --headless --disable-gpu --no-first-run --disable-background-networking --disable-component-update --disable-sync \
+        --user-data-dir=profile --window-size=1200,800 $([ "$(id -u)" != 0 ] || echo --no-sandbox) --dump-dom "file://$PWD/page.html""#);
+    folder.write("result", dom.split("RESULT").nth(1).unwrap());
+    serde_json::from_str(&folder.ok(r#"printf '%b' "$(sed 's/%/\\x/g' result)""#)).unwrap()
+}
+
+#[test]
+fn the_page_answers_clicks_and_keys_and_shows_source_as_text() {
+    let script = r#"
+        const all = (selector) => [...document.querySelectorAll(selector)], key = (key) => document.activeElement.dispatchEvent(new KeyboardEvent('keydown', { key, bubbles: true }));
+        all('[data-line="10"] .mark').find((mark) => mark.textContent === 'r').click();
+        const result = { panel: byId('panel').textContent, lit: [...new Set(all('.lit').map((mark) => mark.textContent))].sort(), bars: all('.bar').length };
+        key('n'); result.next = all('.here')[0].dataset.line;
+        key('/'); byId('search').value = 'main:lost'; byId('search').dispatchEvent(new Event('input')); key('Enter');
+        result.found = byId('panel').textContent;
+        key('Escape'); result.cleared = all('.lit').length;
+        return { ...result, images: all('img').length, line: all('[data-line="19"]')[0].textContent, title: document.title };"#;
+    let result = browse(&folder(), "t.c", script);
+    has(result["panel"].as_str().unwrap(), &["2 members", "main:x", "main:y"]);
+    has(result["found"].as_str().unwrap(), &["main:lost", "Points to", "malloc@t.c:16"]);
+    assert_eq!(result["lit"], json!(["p", "q", "r", "to", "x", "y"]));
+    assert_eq!(
+        [&result["next"], &result["cleared"], &result["images"], &result["bars"]],
+        [&json!("13"), &json!(0), &json!(0), &json!(2)]
+    );
+    assert_eq!((&result["line"], &result["title"]), (&json!(PROGRAM.lines().nth(18)), &json!("steens-llvm: t.c")));
+}
+
+#[test]
+fn without_source_the_page_shows_the_ir() {
+    let result = browse(
+        &folder(),
+        "t.c --cflags=-g0",
+        "return [...document.querySelectorAll('.mark')].map((mark) => mark.parentNode.textContent)",
+    );
+    assert!(
+        items(&result).count() > 10
+            && items(&result).all(|line| ["alloca", "load", "store", "call ptr", "phi ptr", "ptr @malloc"]
+                .iter()
+                .any(|word| line.as_str().unwrap().contains(word))),
+        "{result}"
+    );
+}

@@ -1,0 +1,108 @@
+//! Model files, and `validate`, which catches a false one.
+
+mod common;
+use common::*;
+
+const POOL: &str = "#include <stdlib.h>
+    void *pool_get(size_t n) { static char pool[256]; static size_t used; return pool + (used += n) - n; }
+    void *same(void *p) { return p; }";
+
+fn with_pool(program: &str, models: &str) -> Folder {
+    let folder =
+        Folder::with(&[("pool.c", POOL), ("t.c", program), ("my.models", &format!("steens-models 1\n{models}"))]);
+    folder.ok("clang-$V -c pool.c");
+    folder
+}
+
+#[test]
+fn a_model_of_an_allocator_closes_the_world_and_holds_when_run() {
+    let program = "void *pool_get(unsigned long); void NOALIAS(void *, void *);
+        int main(void) { int *a = pool_get(8), *b = pool_get(8); *a = 1; *b = 2; NOALIAS(a, b); return *a - 1; }";
+    let folder = with_pool(program, "pool_get(size): return new(size)  # never freed\n");
+    folder.sh("steens-llvm check t.c").exits(1);
+    assert_eq!(folder.json("check t.c --models my.models")["world"], "closed");
+    let result = folder.json("validate t.c --models my.models --link pool.o");
+    assert_eq!((&result["violations"], &result["accesses_unattributed"]), (&json!(0), &json!(0)));
+}
+
+#[test]
+fn a_false_model_is_a_violation_that_names_both_lines() {
+    let program = "void *same(void *);\nint target;\nint main(void) {\n  int *p = same(&target);\n  *p = 1;\n}";
+    let folder = with_pool(program, "same(p): return new\n");
+    assert_eq!(folder.json("validate t.c --link pool.o")["violations"], 0);
+    for analysis in ANALYSES {
+        let ran = folder
+            .sh(&format!("steens-llvm validate t.c --models my.models --link pool.o --analysis {analysis}"))
+            .exits(1);
+        has(&ran.out, &["violation: t.c:5: `store", "touched target (t.c:2)", "1 violation."]);
+    }
+    folder.write("suite/t.c", program);
+    has(
+        &folder.sh("steens-llvm suite suite --validate --models my.models --link $PWD/pool.o").exits(1).out,
+        &["violation: "],
+    );
+}
+
+#[test]
+fn a_wrong_callee_and_a_wrong_offset_are_violations_too() {
+    let calls = "void *same(void *); void a(void) {}\nvoid b(void) {}\nint main(int n, char **v) { void (*f)(void) = n ? same(a) : b; f(); }";
+    let ran = with_pool(calls, "same(p): return 0\n")
+        .sh("steens-llvm validate t.c --models my.models --link pool.o")
+        .exits(1);
+    has(&ran.out, &["t.c:3", "called a (t.c:1)"]);
+    let fields = "void *memchr(const void *, int, unsigned long); struct { char a, b; } s;\nint main(void) { s.b = 7;\nreturn *(char *)memchr(&s, 7, 2) - 7; }";
+    let ran = with_pool(fields, "memchr(p, c, n): return p\n")
+        .sh("steens-llvm validate t.c --models my.models --analysis andersen")
+        .exits(1);
+    has(&ran.out, &["t.c:3", "touched the same byte as t.c:2"]);
+}
+
+#[test]
+fn the_program_gets_its_arguments_and_stdin_and_may_crash() {
+    let program = "#include <stdio.h>\n#include <stdlib.h>\nint twice(int n) { return 2 * n; }\nint (*f)(int) = twice;
+        int main(int n, char **v) { int *p = malloc(4); scanf(\"%d\", p); printf(\"%s %d\\n\", v[1], f(*p)); fflush(stdout); abort(); }";
+    let ran = Folder::with(&[("t.c", program)]).sh("echo 21 | steens-llvm validate t.c --format json -- word").exits(0);
+    let result = ran.json();
+    assert_eq!(
+        (ran.err.as_str(), &result["calls_checked"], &result["exit_code"]),
+        ("word 42\n", &json!(1), &Value::Null)
+    );
+    assert!(result["accesses_checked"].as_u64() > Some(5) && result["accesses_unattributed"].as_u64() > Some(0));
+}
+
+#[test]
+fn a_mistake_in_a_model_file_is_reported_with_its_line() {
+    let folder = Folder::with(&[("t.ll", "@x = global i8 0")]);
+    for (text, line, cause) in [
+        ("get(n): return new", 1, "starts with the line `steens-models 1`"),
+        ("# new\nsteens-models 2", 2, "version 2"),
+        ("steens-models 1\n\nget(n): return m", 3, "`m` is not a parameter"),
+        ("steens-models 1\nget(n) return new", 2, "expected `:`"),
+        ("steens-models 1\nget(n): n = new", 2, "an effect is"),
+        ("steens-models 1\nget(n\n", 2, "end of the line"),
+        ("steens-models 1\nget(n)\nget(m)", 3, "already has a model"),
+        (&format!("steens-models 1\nget(n): return {}n", "*".repeat(100_000)), 2, "nested"),
+    ] {
+        folder.write("my.models", text);
+        folder.refuses("t.ll --models my.models", &[&format!("my.models:{line}: "), cause]);
+    }
+}
+
+#[test]
+fn a_model_gives_way_to_a_definition_and_to_another_arity() {
+    let marks = "void MAYALIAS(void *, void *); static int x, decoy;";
+    let folder = Folder::with(&[
+        (
+            "own.c",
+            &format!("{marks} void *strdup(void *p) {{ return p; }} int main(void) {{ MAYALIAS(strdup(&x), &x); }}"),
+        ),
+        (
+            "other.c",
+            &format!(
+                "{marks} void *index(void *); int main(int n, char **v) {{ MAYALIAS(n ? index(&x) : &decoy, &x); }}"
+            ),
+        ),
+    ]);
+    folder.ok("steens-llvm check own.c --cflags=-fno-builtin");
+    assert_eq!(folder.json("check other.c --cflags=-fno-builtin")["world"], "open");
+}
