@@ -83,7 +83,7 @@ impl Embedded {
             .zip(program.modules[0].iter().map(|&symbol| program.symbols[symbol].value))
             .map(pointer)
             .collect();
-        for (id, function, instructions) in rewrite::bodies(program, 0, module) {
+        for rewrite::Body { id, function, instructions } in rewrite::bodies(program, 0, module) {
             let parameters =
                 function.parameters().zip(program.functions[id].parameters.iter().map(|parameter| parameter.1));
             known.extend(parameters.filter(|(value, _)| value.ty().yields() == Yields::Pointer).map(pointer));

@@ -237,6 +237,29 @@ impl Constraints {
         }
     }
 
+    /// Each value that a rule mentions, those in its call or signature included.
+    pub fn for_each_value(&self, rule: Rule, mut visit: impl FnMut(ValueId)) {
+        let rule = rule.map_values(|value| {
+            visit(value);
+            value
+        });
+        let (list, others) = match rule {
+            Rule::Function { signature, .. } => {
+                let signature = self.signatures[signature];
+                (signature.parameters, [signature.rest, Some(signature.result)])
+            }
+            Rule::Call { call } => {
+                let call = self.calls[call];
+                (
+                    call.arguments,
+                    [if let Callee::Indirect(callee) = call.callee { Some(callee) } else { None }, Some(call.result)],
+                )
+            }
+            _ => return,
+        };
+        self.lists[list].iter().copied().chain(others.into_iter().flatten()).for_each(visit);
+    }
+
     /// The copies `(to, from)` that a call of `signature` makes.
     pub fn bindings<'a>(
         &'a self,

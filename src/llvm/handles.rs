@@ -226,6 +226,10 @@ impl<'m> Value<'m> {
 
     /// The bytes of a constant array of `i8`.
     pub fn string(self) -> Option<&'m [u8]> {
+        let empty = unsafe { LLVMConstStringInContext2(LLVMGetTypeContext(self.ty().raw()), c"".as_ptr(), 0, 0) };
+        if self.raw() == empty {
+            return Some(&[0]);
+        }
         let is_string =
             unsafe { !LLVMIsAConstantDataArray(self.raw()).is_null() && LLVMIsConstantString(self.raw()) != 0 };
         is_string.then(|| text!(LLVMGetAsString(self.raw())))

@@ -29,7 +29,8 @@ pub fn chain(analysis: &Analysis, a: &Thing, b: &Thing) -> Option<([Pointer; 2],
     let pairs = a.pointers.iter().flat_map(|&a| b.pointers.iter().map(move |&b| [a, b]));
     let ends =
         pairs.into_iter().find(|&[a, b]| class(analysis, a).is_some() && class(analysis, a) == class(analysis, b))?;
-    Some((ends, Explainer::new(&analysis.program.constraints, analysis.solution.applied()).chain(ends[0], ends[1])))
+    let statements: Vec<StatementId> = analysis.solution.applied().collect();
+    Some((ends, Explainer::chain(&analysis.program.constraints, &statements, ends[0], ends[1])))
 }
 
 /// What one line of the source, or one fact about the world, adds to the chain.
@@ -96,6 +97,9 @@ pub fn answer(analysis: &Analysis, a: &str, b: &str) -> Result<Answer> {
         json!({ "loc": program.loc_json(step.loc), "source": text, "notes": step.notes, "statements": step.statements })
     };
     let chain: Vec<Value> = steps.iter().map(&mut one).collect();
+    if escaped && program.world.open {
+        lines.push(format!("The world is open: {}.", program.world.reason));
+    }
     if !analysis.reach(&things[0]).may_alias(&analysis.reach(&things[1])) {
         lines.push(format!("This is the default analysis; {} tells the two apart.", analysis.solution.algorithm));
     }
@@ -154,11 +158,9 @@ fn note(analysis: &Analysis, statement: &Statement) -> Option<String> {
             Meaning::Unknown => {
                 format!("{} escapes: it is defined elsewhere, and has no model", program.symbol_name(symbol))
             }
-            _ if program.world.open => format!(
-                "{} escapes: unseen code can name it, and the world is open: {}",
-                program.symbol_name(symbol),
-                program.world.reason
-            ),
+            _ if program.world.open => {
+                format!("{} escapes: the world is open, so unseen code can name it", program.symbol_name(symbol))
+            }
             _ => format!(
                 "{} escapes: an entry point, assembly or its section makes it known outside",
                 program.symbol_name(symbol)

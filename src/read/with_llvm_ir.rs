@@ -145,6 +145,11 @@ fn linkage(linkage: llvm_ir::module::Linkage) -> Linkage {
 }
 
 fn string(constant: &C) -> Option<Vec<u8>> {
+    if let C::AggregateZero(ty) = constant
+        && matches!(&**ty, Type::ArrayType { element_type, num_elements: 1 } if **element_type == Type::IntegerType { bits: 8 })
+    {
+        return Some(vec![0]);
+    }
     let C::Array { elements, .. } = constant else { return None };
     let byte = |element: &ConstantRef| if let C::Int { bits: 8, value } = **element { Some(value as u8) } else { None };
     (elements.len() <= MAX_LITERAL + 1).then(|| elements.iter().map(byte).collect()).flatten()

@@ -16,7 +16,7 @@ pub fn attach(Analysis { program, solution, .. }: &Analysis, module: IrModule<'_
     let (class, access) = (editor.kind("steens.class"), editor.kind("steens.access"));
     let node = |value: ValueId| editor.node(solution.class(value).map(|class| editor.integer(class.0)));
     editor.name_once(c"steens.version", editor.node([editor.integer(FORMAT_VERSION)]));
-    for (site, instruction) in super::bodies(program, 0, module).into_iter().flat_map(|body| body.2) {
+    for (site, instruction) in super::bodies(program, 0, module).into_iter().flat_map(|body| body.instructions) {
         let site = &program.sites[site];
         let touched = if site.opcode.is_access() { site.operand } else { ValueId::NOTHING };
         if site.is_listed() {

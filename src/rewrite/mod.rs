@@ -7,15 +7,19 @@ use crate::form::listing::SiteId;
 use crate::form::program::{FunctionId, Program};
 use crate::llvm::{IrModule, Value};
 
-/// The bodies of the program's `index`th module, each with what it became, and its instructions with their sites.
-pub fn bodies<'m>(
-    program: &Program,
-    index: usize,
-    module: IrModule<'m>,
-) -> Vec<(FunctionId, Value<'m>, Vec<(SiteId, Value<'m>)>)> {
+/// A function of a module, beside what it became in the program.
+pub struct Body<'m> {
+    pub id: FunctionId,
+    pub function: Value<'m>,
+    pub instructions: Vec<(SiteId, Value<'m>)>,
+}
+
+/// The bodies of the program's `index`th module that the linker kept.
+pub fn bodies<'m>(program: &Program, index: usize, module: IrModule<'m>) -> Vec<Body<'m>> {
     let body = |(at, function): (usize, Value<'m>)| {
         let id = program.body_in(index, at)?;
-        Some((id, function, program.sites_of(id).map(|(site, _)| site).zip(function.instructions()).collect()))
+        let instructions = program.sites_of(id).map(|(site, _)| site).zip(function.instructions()).collect();
+        Some(Body { id, function, instructions })
     };
     module.bodies().enumerate().filter_map(body).collect()
 }

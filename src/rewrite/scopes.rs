@@ -41,7 +41,7 @@ fn is_direct(mut pointer: Value<'_>) -> bool {
 pub fn attach(Analysis { program, solution, .. }: &Analysis, module: IrModule<'_>) {
     let editor = Editor::new(module);
     let (scope_kind, noalias_kind) = (editor.kind("alias.scope"), editor.kind("noalias"));
-    for (_, _, instructions) in super::bodies(program, 0, module) {
+    for super::Body { instructions, .. } in super::bodies(program, 0, module) {
         let (mut groups, mut by_key) = (Vec::<Group<'_>>::new(), FxHashMap::default());
         for (site, instruction) in instructions {
             let site = &program.sites[site];

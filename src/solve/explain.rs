@@ -82,6 +82,13 @@ pub enum Pointer {
     ContentsOf(ValueId),
 }
 
+impl Pointer {
+    fn value(self) -> ValueId {
+        let (Self::Value(value) | Self::ContentsOf(value)) = self;
+        value
+    }
+}
+
 /// A solver that has run with a record.
 pub struct Explainer<'c> {
     constraints: &'c Constraints,
@@ -95,8 +102,21 @@ impl<'c> Explainer<'c> {
         Self { constraints, solver }
     }
 
-    /// Statements that, alone, put `a` and `b` in one class; in order from `a` to `b`. They must be in one class.
-    pub fn chain(&mut self, a: Pointer, b: Pointer) -> Vec<StatementId> {
+    /// Statements that, alone, put `a` and `b` in one class; in order from `a` to `b`. All of `statements` must.
+    ///
+    /// It solves outwards from the two, and stops when they meet: near causes make shorter chains than far ones.
+    pub fn chain(constraints: &'c Constraints, statements: &[StatementId], a: Pointer, b: Pointer) -> Vec<StatementId> {
+        let mut explainer = Self::new(constraints, std::iter::empty());
+        for id in nearest_first(constraints, statements, [a, b].map(Pointer::value)) {
+            explainer.solver.apply(id, constraints.statements[id].rule);
+            if are_merged(&mut explainer.solver, a, b) {
+                break;
+            }
+        }
+        explainer.explain(a, b)
+    }
+
+    fn explain(&mut self, a: Pointer, b: Pointer) -> Vec<StatementId> {
         let mut ends = Vec::new();
         let [start, goal] = [a, b].map(|pointer| {
             let node = node_of(&mut self.solver, pointer);
@@ -182,8 +202,7 @@ impl<'c> Explainer<'c> {
 }
 
 fn node_of<T: Trace>(solver: &mut Solver<'_, T>, pointer: Pointer) -> Node {
-    let (Pointer::Value(value) | Pointer::ContentsOf(value)) = pointer;
-    let node = solver.node(value);
+    let node = solver.node(pointer.value());
     if matches!(pointer, Pointer::Value(_)) { node } else { solver.contents(node) }
 }
 
@@ -196,11 +215,38 @@ pub fn replay(
 ) -> bool {
     let mut solver = Solver::new(constraints, ());
     statements.for_each(|id| solver.apply(id, constraints.statements[id].rule));
+    are_merged(&mut solver, a, b)
+}
+
+fn are_merged<T: Trace>(solver: &mut Solver<'_, T>, a: Pointer, b: Pointer) -> bool {
     let [a, b] = [a, b].map(|pointer| {
-        let node = node_of(&mut solver, pointer);
+        let node = node_of(solver, pointer);
         solver.find(Part::Tau, node)
     });
     a.is_some() && a == b
+}
+
+/// The statements in breadth-first order from two values, through the values that they share; then the rest.
+fn nearest_first(constraints: &Constraints, statements: &[StatementId], ends: [ValueId; 2]) -> Vec<StatementId> {
+    let mut mentions: Vec<(u32, u32)> = Vec::new();
+    for (&id, at) in statements.iter().zip(0..) {
+        constraints.for_each_value(constraints.statements[id].rule, |value| mentions.push((at, value.0)));
+    }
+    let values = Groups::new(statements.len(), mentions.iter().copied());
+    let users = Groups::new(constraints.values.len(), mentions.iter().map(|&(at, value)| (value, at)));
+    let (mut taken, mut seen) = (vec![false; statements.len()], vec![false; constraints.values.len()]);
+    let (mut queue, mut order) = (VecDeque::from(ends.map(|value| value.0)), Vec::new());
+    seen[ValueId::NOTHING] = true;
+    while let Some(value) = queue.pop_front() {
+        if !std::mem::replace(&mut seen[value as usize], true) {
+            for &at in users.get(value).iter().filter(|&&at| !std::mem::replace(&mut taken[at as usize], true)) {
+                order.push(statements[at as usize]);
+                queue.extend(values.get(at));
+            }
+        }
+    }
+    order.extend(statements.iter().zip(taken).filter(|(_, taken)| !taken).map(|(id, _)| id));
+    order
 }
 
 /// A few statements as constraints of their own, so that replaying them costs nothing of the whole program's size.

@@ -23,7 +23,7 @@ struct Instrumenter<'a, 'm> {
 pub fn instrument(program: &Program, index: usize, module: IrModule<'_>) {
     let instrumenter = Instrumenter { program, module, editor: Editor::new(module) };
     let symbols: Vec<Value<'_>> = module.symbols().collect();
-    for (id, function, instructions) in rewrite::bodies(program, index, module) {
+    for rewrite::Body { id, function, instructions } in rewrite::bodies(program, index, module) {
         if !function.function_has_attribute(Attribute::get_named_enum_kind_id("naked")) {
             instrumenter.body(id, function, &instructions);
         }

@@ -48,7 +48,7 @@ function classLink(id) {
 function opened(index) {
   const listing = data.listings[index];
   if (!listing.lines) {
-    listing.lines = listing.text.split('\n');
+    listing.lines = listing.text.replace(/\n$/, '').split('\n');
     listing.byLine = new Map();
     for (let at = 0; at < listing.marks.length; at += 4) {
       if (!listing.byLine.has(listing.marks[at])) listing.byLine.set(listing.marks[at], []);

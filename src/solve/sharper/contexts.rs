@@ -183,22 +183,13 @@ fn number_locals(constraints: &Constraints) -> (Vec<(u32, u32)>, Vec<Vec<ValueId
                 owners[value] = (function.0, locals.len() as u32);
                 locals.push(value);
             }
-            value
         };
-        let mut listed: Vec<ValueId> = constraints.lists[signature.parameters]
-            .iter()
-            .copied()
-            .chain(signature.rest)
-            .chain([signature.result])
-            .collect();
+        let own =
+            constraints.lists[signature.parameters].iter().copied().chain(signature.rest).chain([signature.result]);
+        own.for_each(&mut note);
         for statement in &constraints.statements[signature.body] {
-            if let Rule::Call { call } = statement.rule.map_values(&mut note) {
-                let call = constraints.calls[call];
-                let callee = if let Callee::Indirect(callee) = call.callee { callee } else { ValueId::NOTHING };
-                listed.extend(constraints.lists[call.arguments].iter().chain([&callee, &call.result]));
-            }
+            constraints.for_each_value(statement.rule, &mut note);
         }
-        listed.into_iter().map(note).for_each(drop);
         all.push(locals);
     }
     (owners, all)

@@ -187,7 +187,7 @@ proptest! {
         let all = || (0..constraints.statements.len()).map(StatementId::new);
         for ends in [[Pointer::Value(ValueId(a)), Pointer::Value(ValueId(b))], [Pointer::ContentsOf(ValueId(a)), Pointer::Value(ValueId(b))]] {
             if replay(&constraints, all(), ends[0], ends[1]) {
-                let chain = Explainer::new(&constraints, all()).chain(ends[0], ends[1]);
+                let chain = Explainer::chain(&constraints, &all().collect::<Vec<_>>(), ends[0], ends[1]);
                 prop_assert!(replay(&constraints, chain.into_iter(), ends[0], ends[1]));
             }
         }
