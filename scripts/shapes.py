@@ -22,9 +22,10 @@ def pending_lists(size: int) -> Iterator[str]:
 def giant_class(size: int) -> Iterator[str]:
     """Every function is in one table, and calls through it."""
     count = size // 4
-    yield f"@table = internal global [{count} x ptr] [{', '.join(f'ptr @f{n}' for n in range(count))}]"
     for n in range(count):
         yield f"define internal ptr @f{n}(ptr %p) {{\n%a = alloca ptr\n%f = load ptr, ptr @table\n%r = call ptr %f(ptr %a)\nret ptr %p\n}}"
+    # After the functions, since LLVM's parser is quadratic in the forward references of one constant.
+    yield f"@table = internal global [{count} x ptr] [{', '.join(f'ptr @f{n}' for n in range(count))}]"
     yield "define void @main() {\nret void\n}"
 
 
