@@ -50,8 +50,11 @@ same_output() {
   local seed route analyses=(steensgaard refined andersen)
   seed=$(basename "$1" .c)
   for route in scopes steens-aa; do
-    STEENS_WORLD=auto STEENS_ANALYSIS=${analyses[seed % 3]} optimise "$route" "$seed.bc" -I/usr/include/csmith "$1" &&
-      link "$seed" "$seed.bc" && timeout 20 "./$seed" | cmp - "${1%.c}.out" || { echo "$1 differs by the route $route"; return 255; }
+    if ! { STEENS_WORLD=auto STEENS_ANALYSIS=${analyses[seed % 3]} optimise "$route" "$seed.bc" -I/usr/include/csmith "$1" &&
+      link "$seed" "$seed.bc" && timeout 20 "./$seed" | cmp - "${1%.c}.out"; }; then
+      echo "$1 differs by the route $route"
+      return 255
+    fi
   done
   rm "$seed" "$seed.bc"
 }

@@ -68,7 +68,11 @@ impl Embedded {
             process::on_deep_stack(|| read::walk(unsafe { borrow(module) }, with_names)).map_err(Error::new)?;
         let unit =
             LinkInput { name: "module".into(), archive: None, unit: translate::translate(module, options.sharper()) };
-        let program = link::link(vec![unit], Vec::new(), Models::load(&options.models)?, options)?;
+        let mut models = Models::load(&options.models)?;
+        if options.world == World::Open {
+            models.keep_only_reserved_names();
+        }
+        let program = link::link(vec![unit], Vec::new(), models, options)?;
         Ok(Self { analysis: Analysis::of(program, Inputs::default(), options), footprints: OnceLock::new() })
     }
 

@@ -58,7 +58,7 @@ fn sharper_cases_are_sound_under_every_analysis_but_beyond_the_default() {
 #[test]
 fn every_assertion_is_true_of_the_real_addresses() {
     Folder::new().ok(r#"for test in $ROOT/c_tests/*/*.c; do
-        clang-$V -w -DRUN_MARKS "$test" -o test -pthread
+        clang-$V -w -DRUN_MARKS "$test" -o test -pthread -lm
         ./test | grep -c ok || { echo "$test" >&2; exit 1; }
     done"#);
 }

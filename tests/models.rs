@@ -89,7 +89,7 @@ fn a_mistake_in_a_model_file_is_reported_with_its_line() {
 }
 
 #[test]
-fn a_model_gives_way_to_a_definition_and_to_another_arity() {
+fn a_model_gives_way_to_a_definition_and_to_another_prototype() {
     let marks = "void MAYALIAS(void *, void *); static int x, decoy;";
     let folder = Folder::with(&[
         (
@@ -103,6 +103,13 @@ fn a_model_gives_way_to_a_definition_and_to_another_arity() {
             ),
         ),
     ]);
+    folder.write(
+        "link.c",
+        format!(
+            "{marks} void link(int **, int *); int main(void) {{ int *p = &decoy; link(&p, &x); MAYALIAS(p, &x); }}"
+        ),
+    );
+    has(&folder.sh("steens-llvm check link.c").exits(0).err, &["`link` does not fit its model"]);
     folder.ok("steens-llvm check own.c --cflags=-fno-builtin");
     assert_eq!(folder.json("check other.c --cflags=-fno-builtin")["world"], "open");
 }

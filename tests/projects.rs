@@ -114,3 +114,17 @@ fn many_calls_with_many_targets_keep_the_report_linear() {
     };
     size(2000).into_iter().zip(size(20_000)).for_each(|(small, large)| assert!(large < 12 * small));
 }
+
+#[test]
+fn a_weak_definition_may_stay_where_the_strong_one_is_in_an_archive() {
+    let folder = Folder::with(&[
+        (
+            "main.c",
+            "int weak, *got; __attribute__((weak)) int *hook(void) { return &weak; } int main(void) { got = hook(); }",
+        ),
+        ("member.c", "int strong; int *hook(void) { return &strong; }"),
+    ]);
+    folder.ok("clang-$V -flto -c member.c; llvm-ar-$V rc lib.a member.o");
+    assert!(classes(&folder.json("main.c lib.a")).contains("got -> strong,weak"));
+    assert!(classes(&folder.json("main.c member.o")).contains("got -> strong"));
+}

@@ -124,3 +124,16 @@ fn the_report_and_the_classes_are_passes() {
     assert!(opt("-disable-output", "print<steens>", APART).contains("world:    open"));
     assert!(opt("", "steens-annotate,verify", APART).contains("!steens.class"));
 }
+
+#[test]
+fn a_call_reads_a_struct_that_it_passes_by_value() {
+    let ir = "define internal void @callee(i32 %n, ...) {\nret void\n}
+        define void @f() {\n%s = alloca [3 x i64]\nstore i64 7, ptr %s\ncall void (i32, ...) @callee(i32 1, ptr byval([3 x i64]) %s)\nret void\n}";
+    assert!(opt(WITH_US, "require<steens-aa>,function(dse)", ir).contains("store i64 7"));
+}
+
+#[test]
+fn a_name_that_c_does_not_reserve_may_be_another_files() {
+    let ir = "declare i32 @link(ptr, ptr)\ndefine i32 @f() {\n%a = alloca ptr\n%b = alloca i32\n%n = call i32 @link(ptr %a, ptr %b)\nret i32 %n\n}";
+    assert!(opt("-disable-output", "print<steens>", ir).contains("no model: link"));
+}

@@ -60,6 +60,8 @@ pub struct Linked {
     pub module: u32,
     /// The function that an alias stands for.
     pub target: Option<SymbolId>,
+    /// Other definitions that a linker might choose instead.
+    pub rivals: Vec<SymbolId>,
     /// It is a function with a model that is called through a pointer, and this is what that allocates.
     pub allocation: Option<Allocation>,
 }

@@ -14,7 +14,7 @@ use crate::form::program::{Function, FunctionId, Meaning, ObjectKind, Program, W
 use crate::form::unit::{Argument, StackObject, Unit, UnitFunction, symbol_value};
 use crate::models::Models;
 use crate::options::Options;
-use crate::translate::{Builder, choose_world, hidden_code};
+use crate::translate::{Builder, choose_world, hidden_code, runs_data};
 use crate::util::ids::Span;
 use crate::util::names::{NameId, Names};
 
@@ -108,6 +108,7 @@ pub fn link(inputs: Vec<LinkInput>, unseen_files: Vec<String>, models: Models, o
     inputs.iter().zip(&numberings).for_each(|(input, map)| declare_functions(&mut program, &input.unit, map));
 
     let mut builder = Builder::new(program, table.by_name);
+    builder.runs_data = inputs.iter().any(|input| runs_data(&input.unit));
     builder.variables();
     for (input, map) in inputs.into_iter().zip(&numberings) {
         Copier { builder: &mut builder, unit: &input.unit, map, site_base: 0, names: FxHashMap::default() }.all();

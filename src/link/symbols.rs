@@ -4,6 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::LinkInput;
 use crate::error::{Error, Result};
+use crate::form::constraints::ValueId;
 use crate::form::listing::{Linkage, SymbolId, SymbolKind};
 use crate::form::program::{Linked, Meaning};
 use crate::form::unit::symbol_value;
@@ -17,7 +18,7 @@ pub struct Table {
     pub by_name: FxHashMap<Box<str>, SymbolId>,
     /// For each module, the program's symbol for each of its own.
     pub modules: Vec<Vec<SymbolId>>,
-    /// Weak definitions that lost, but live on under an alias: by module and symbol there.
+    /// Weak definitions that lost, but live on as a rival or under an alias: by module and symbol there.
     pub survivors: FxHashMap<(u32, SymbolId), SymbolId>,
 }
 
@@ -38,8 +39,9 @@ impl Table {
             linked.meaning = meaning(linked, &inputs[linked.module as usize].unit.names[linked.symbol.name], models);
         }
         for (input, module) in inputs.iter().zip(0..) {
+            table.keep_rivals(inputs, module);
             table.resolve_aliases(input, module);
-            table.check_arities(input, module, models);
+            table.check_calls(input, module, models);
         }
         Ok(table)
     }
@@ -54,6 +56,7 @@ impl Table {
             meaning: Meaning::Defined,
             module,
             target: None,
+            rivals: Vec::new(),
             allocation: None,
         };
         SymbolId::push(&mut self.symbols, linked)
@@ -100,33 +103,51 @@ impl Table {
         if self.symbols[id].module == module { Some(id) } else { self.survivors.get(&(module, own)).copied() }
     }
 
+    fn revive(&mut self, input: &LinkInput, module: u32, own: SymbolId) -> SymbolId {
+        let id = self.push(input, module, own);
+        self.symbols[id].symbol.linkage = Linkage::Local;
+        self.survivors.insert((module, own), id);
+        id
+    }
+
+    /// A strong definition in an archive beats a weak one only if something else makes the linker take that member.
+    fn keep_rivals(&mut self, inputs: &[LinkInput], module: u32) {
+        let input = &inputs[module as usize];
+        for (own, _) in SymbolId::enumerate(&input.unit.symbols).filter(|(_, symbol)| symbol.linkage == Linkage::Weak) {
+            let id = self.modules[module as usize][own];
+            let archive = &inputs[self.symbols[id].module as usize].archive;
+            if self.symbols[id].symbol.linkage == Linkage::Strong && archive.is_some() && *archive != input.archive {
+                let rival = self.revive(input, module, own);
+                self.symbols[id].rivals.push(rival);
+            }
+        }
+    }
+
     /// An alias names its own module's definition, even where the target's name goes to another.
     fn resolve_aliases(&mut self, input: &LinkInput, module: u32) {
         for &(alias, target) in &input.unit.aliases {
             let Some(alias) = self.kept(module, alias) else { continue };
-            let target = self.kept(module, target).unwrap_or_else(|| {
-                let id = self.push(input, module, target);
-                self.symbols[id].symbol.linkage = Linkage::Local;
-                self.survivors.insert((module, target), id);
-                id
-            });
+            let target = self.kept(module, target).unwrap_or_else(|| self.revive(input, module, target));
             self.symbols[alias].target = Some(target);
         }
     }
 
     /// A function that is called with other arguments than its model has is some other function of that name.
-    fn check_arities(&mut self, input: &LinkInput, module: u32, models: &Models) {
-        for call in &input.unit.calls {
+    fn check_calls(&mut self, input: &LinkInput, module: u32, models: &Models) {
+        let unit = &input.unit;
+        for call in &unit.calls {
+            let yields_number = call.result != ValueId::NOTHING && !unit.values[call.result].pointer;
             let Some(own) = input.unit.symbol_of(call.callee) else { continue };
             let linked = &mut self.symbols[self.modules[module as usize][own]];
             if let Meaning::Modelled(model) = linked.meaning
-                && !models.get(model).accepts(call.arguments.len())
+                && !models.get(model).accepts(
+                    unit.arguments[call.arguments].iter().map(|argument| unit.values[argument.value].pointer),
+                    yields_number,
+                )
             {
-                let (name, arguments) = (&input.unit.names[input.unit.symbols[own].name], call.arguments.len());
+                let (file, name) = (Plain(&input.name), Plain(&unit.names[unit.symbols[own].name]));
                 tracing::warn!(
-                    "{}: `{}` is called with {arguments} arguments, which its model does not fit",
-                    Plain(&input.name),
-                    Plain(name)
+                    "{file}: a call of `{name}` does not fit its model, so it counts as some other function"
                 );
                 linked.meaning = Meaning::Unknown;
             }

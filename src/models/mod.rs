@@ -24,6 +24,8 @@ const BUILT_IN: [(&str, &str); 4] = [
 pub struct Model {
     pub names: Vec<String>,
     pub is_variable: bool,
+    /// It returns a number; a function of that name that does not is another one.
+    pub returns_number: bool,
     pub parameters: Vec<Access>,
     /// The same for the arguments behind a `...`.
     pub extra: Option<Access>,
@@ -40,6 +42,8 @@ pub enum Access {
     Read,
     Write,
     ReadWrite,
+    /// The argument is a number.
+    None,
 }
 
 /// The one object that a call makes.
@@ -68,6 +72,11 @@ pub enum Effect {
     },
     Free(Expr),
     Escape(Expr),
+    /// The memory may hold code, if these `PROT_` flags allow it.
+    Execute {
+        memory: Expr,
+        protection: u8,
+    },
     Scan {
         format: Expr,
         target: Expr,
@@ -96,8 +105,13 @@ pub enum Expr {
 }
 
 impl Model {
-    pub fn accepts(&self, arguments: usize) -> bool {
-        arguments == self.parameters.len() || (self.extra.is_some() && arguments > self.parameters.len())
+    /// Whether a call fits, given which of its arguments are pointers, and whether its result is a number.
+    pub fn accepts(&self, pointers: impl ExactSizeIterator<Item = bool>, yields_number: bool) -> bool {
+        let count_fits =
+            pointers.len() == self.parameters.len() || (self.extra.is_some() && pointers.len() > self.parameters.len());
+        count_fits
+            && (yields_number || !self.returns_number)
+            && !pointers.zip(&self.parameters).any(|(is_pointer, access)| is_pointer && *access == Access::None)
     }
 
     pub fn access(&self, argument: usize) -> Access {
@@ -110,6 +124,7 @@ pub struct Models {
     all: Vec<Arc<Model>>,
     functions: FxHashMap<String, ModelId>,
     variables: FxHashMap<String, ModelId>,
+    posix: std::ops::Range<usize>,
     first_from_user: usize,
 }
 
@@ -118,7 +133,11 @@ impl Models {
     pub fn load(files: &[PathBuf]) -> Result<Self> {
         let mut models = Self::default();
         for (name, text) in BUILT_IN {
+            let first = models.all.len();
             models.add(name, text)?;
+            if name == "posix.models" {
+                models.posix = first..models.all.len();
+            }
         }
         models.first_from_user = models.all.len();
         for file in files {
@@ -143,6 +162,13 @@ impl Models {
             self.all.push(Arc::new(model));
         }
         Ok(())
+    }
+
+    /// Drops the POSIX models whose names C leaves to programs: another file may well define its own `link`.
+    pub fn keep_only_reserved_names(&mut self) {
+        let is_reserved =
+            |name: &str| ["_", "str", "mem", "wcs", "posix_", "pthread_"].iter().any(|prefix| name.starts_with(prefix));
+        self.functions.retain(|name, id| !self.posix.contains(&id.index()) || is_reserved(name));
     }
 
     pub fn get(&self, id: ModelId) -> &Arc<Model> {
@@ -175,7 +201,9 @@ impl Models {
 /// Undoes the spellings that headers choose: macOS's `\x01_fopen$DARWIN_EXTSN`, glibc's `__isoc99_scanf`.
 fn usual_name(name: &str) -> &str {
     let name = name.strip_prefix("\x01_").or(name.strip_prefix('\x01')).unwrap_or(name);
-    let name = name.split_once('$').map_or(name, |(plain, _)| plain);
+    let is_variant = |suffix: &str| ["UNIX2003", "INODE64", "DARWIN_EXTSN", "NOCANCEL", "1050"].contains(&suffix);
+    let name =
+        name.split_once('$').filter(|(_, rest)| rest.split('$').all(is_variant)).map_or(name, |(plain, _)| plain);
     name.strip_prefix("__isoc99_").or(name.strip_prefix("__isoc23_")).unwrap_or(name)
 }
 
@@ -196,7 +224,7 @@ mod tests {
             assert!(models.function(usual).is_some());
             assert_eq!(models.function(spelling), models.function(usual), "{spelling}");
         }
-        assert_eq!(models.function("llvm.memcpyx.p0"), None);
+        assert_eq!([models.function("llvm.memcpyx.p0"), models.function("puts$to")], [None, None]);
     }
 
     #[test]

@@ -6,8 +6,10 @@ const HEADER: &str = "steens-models";
 const VERSION: &str = "1";
 const MAX_NESTING: u32 = 32;
 const MAX_PARAMETERS: usize = 64;
-const KEYWORDS: [&str; 12] =
-    ["return", "copy", "free", "escape", "scan", "new", "handle", "external", "unknown", "varargs", "const", "out"];
+const KEYWORDS: [&str; 14] = [
+    "int", "execute", "return", "copy", "free", "escape", "scan", "new", "handle", "external", "unknown", "varargs",
+    "const", "out",
+];
 
 /// The entries with their line numbers, or the line and cause of the first mistake.
 pub fn file(text: &str) -> Result<Vec<(usize, Model)>, (usize, String)> {
@@ -95,6 +97,7 @@ impl<'a> Parser<'a> {
 
     fn entry(mut self) -> Result<Model, String> {
         self.model.is_variable = self.eat("variable");
+        self.model.returns_number = self.eat("int");
         while let Some(name) = self.take(is_name) {
             self.model.names.push(name.to_owned());
         }
@@ -126,6 +129,8 @@ impl<'a> Parser<'a> {
             }
             let access = if self.eat("const") {
                 Access::Read
+            } else if self.eat("int") {
+                Access::None
             } else if self.eat("out") {
                 Access::Write
             } else {
@@ -161,12 +166,15 @@ impl<'a> Parser<'a> {
         if self.eat("return") {
             return Ok(self.list()?.into_iter().map(Effect::Return).collect());
         }
-        if let Some(verb) = self.take(|token| ["copy", "free", "escape", "scan"].contains(&token)) {
+        if let Some(verb) = self.take(|token| ["copy", "free", "escape", "scan", "execute"].contains(&token)) {
             self.expect("(")?;
             let first = self.expr()?;
             let effect = match verb {
                 "free" => Effect::Free(first),
                 "escape" => Effect::Escape(first),
+                "execute" => {
+                    Effect::Execute { memory: first, protection: self.expect(",").and_then(|()| self.parameter())? }
+                }
                 _ => {
                     self.expect(",")?;
                     let second = self.expr()?;
@@ -198,7 +206,7 @@ impl<'a> Parser<'a> {
                     .collect())
             }
             _ => {
-                Err("an effect is `return`, a store such as `*p = q`, a call, or one of copy, free, escape and scan"
+                Err("an effect is `return`, a store such as `*p = q`, a call, or one of copy, free, escape, scan and execute"
                     .into())
             }
         }

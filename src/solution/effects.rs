@@ -32,7 +32,9 @@ fn library_accesses(program: &Program, call: &CallSite, callee: SymbolId) -> imp
         .iter()
         .enumerate()
         .filter(|&(_, &value)| program.constraints.values[value].pointer);
-    arguments.filter_map(move |(position, &value)| Some((value, model?.access(position))))
+    arguments.filter_map(move |(position, &value)| {
+        Some((value, model?.access(position))).filter(|(_, access)| *access != Access::None)
+    })
 }
 
 /// A graph over functions and sets of callees, which keeps calls with many targets from multiplying its edges.
@@ -233,12 +235,18 @@ impl Footprints {
             all.push(summary);
         }
         let is_own_code = |site: SiteId| !matches!(program.call_at(site).map(|call| call.target), Some(Target::Symbol(symbol)) if program.symbols[symbol].meaning != Meaning::Defined);
-        let of_site = graph
+        let mut of_site: FxHashMap<SiteId, u32> = graph
             .entered
             .iter()
             .filter(|&&(site, _)| is_own_code(site))
             .map(|&(site, node)| (site, cycles.of[node as usize]))
             .collect();
+        // A call that passes a struct to `...` reads it itself.
+        for statement in &program.constraints.statements {
+            if let (Rule::Load { .. }, Origin::Instruction(site)) = (statement.rule, statement.origin) {
+                of_site.remove(&site);
+            }
+        }
         Self { of_site, all }
     }
 

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use crate::form::constraints::{Extent, Lifetime, ObjectId, Origin, Role, Rule, UNSIZED, ValueId, ValueKind};
-use crate::form::listing::{Label, Loc, SymbolId};
+use crate::form::listing::{Label, Linkage, Loc, SymbolId};
 use crate::form::program::{FunctionId, Object, ObjectKind, Program};
 use crate::form::unit::{EXTERNAL, FORGED, symbol_value};
 use crate::util::names::NameId;
@@ -16,6 +16,10 @@ pub struct Builder {
     /// What the statements being added stand for, and the function that they are part of.
     pub origin: Origin,
     pub function: Option<FunctionId>,
+    /// The program makes memory of its own executable, so any indirect call may enter unseen code.
+    pub runs_data: bool,
+    /// The program's own `malloc` and its kin, which the library then uses too.
+    pub(super) own_allocator: Vec<SymbolId>,
     /// Which of the first values some statement uses. For a function, that is: its address is taken.
     used: Vec<bool>,
     /// The address of each piece of library state, in the order of first use.
@@ -25,7 +29,21 @@ pub struct Builder {
 impl Builder {
     pub fn new(program: Program, by_name: FxHashMap<Box<str>, SymbolId>) -> Self {
         let used = vec![false; symbol_value(SymbolId::new(program.symbols.len())).index()];
-        Self { program, by_name, origin: Origin::World, function: None, used, state: Vec::new() }
+        let allocator = ["malloc", "calloc", "realloc", "free", "memalign", "aligned_alloc", "posix_memalign"]
+            .iter()
+            .filter_map(|name| by_name.get(*name));
+        let own_allocator =
+            allocator.copied().filter(|&symbol| program.symbols[symbol].symbol.linkage > Linkage::Copied).collect();
+        Self {
+            program,
+            by_name,
+            runs_data: false,
+            own_allocator,
+            origin: Origin::World,
+            function: None,
+            used,
+            state: Vec::new(),
+        }
     }
 
     pub fn symbol_of(&self, value: ValueId) -> Option<SymbolId> {

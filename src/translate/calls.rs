@@ -2,7 +2,7 @@
 
 use super::Builder;
 use crate::form::constraints::{Call, CallId, Callee, Origin, Role, Rule, SignatureId, ValueId};
-use crate::form::listing::SymbolKind;
+use crate::form::listing::{SymbolId, SymbolKind};
 use crate::form::program::{Allocation, AssertionKind, CallSite, Meaning, Target};
 use crate::form::unit::{Argument, EXTERNAL};
 use crate::util::ids::Span;
@@ -75,7 +75,9 @@ impl Builder {
         }
         let symbols = &self.program.symbols;
         let symbol = self.symbol_of(callee).map(|symbol| symbols[symbol].target.unwrap_or(symbol));
-        let Some(symbol) = symbol.filter(|&symbol| symbols[symbol].symbol.kind == SymbolKind::Function) else {
+        let Some(symbol) = symbol
+            .filter(|&symbol| symbols[symbol].symbol.kind == SymbolKind::Function && symbols[symbol].rivals.is_empty())
+        else {
             self.call_pointer(callee, list, result);
             return (Target::Pointer(callee), None);
         };
@@ -86,7 +88,10 @@ impl Builder {
         let mut allocation = None;
         match meaning {
             Meaning::Defined => {}
-            Meaning::Modelled(model) => allocation = self.call_model(model, Some(symbol), arguments, result),
+            Meaning::Modelled(model) => {
+                allocation = self.call_model(model, Some(symbol), arguments, result);
+                self.call_lowered(symbol, arguments);
+            }
             Meaning::Unknown | Meaning::Replaceable => self.call_unseen(arguments, result),
             // No statement; but someone will ask about the arguments, whatever their type.
             Meaning::Assertion(_) => {
@@ -96,6 +101,17 @@ impl Builder {
             }
         }
         (Target::Symbol(symbol), allocation)
+    }
+
+    /// The back end turns `llvm.memcpy` into a call of `memcpy`, which may be the program's own.
+    fn call_lowered(&mut self, intrinsic: SymbolId, arguments: &[Argument]) {
+        let plain = self.program.symbol_name(intrinsic).strip_prefix("llvm.").and_then(|rest| rest.split('.').next());
+        let own = plain.and_then(|plain| self.by_name.get(plain)).map(|&own| &self.program.symbols[own]);
+        if let Some(own) = own.filter(|own| {
+            own.body.is_some() && self.program.models.function(&self.program.names[own.symbol.name]).is_some()
+        }) {
+            self.call_back(own.value, arguments, ValueId::NOTHING);
+        }
     }
 
     fn call_body(&mut self, signature: SignatureId, arguments: Span, result: ValueId) {
@@ -111,6 +127,9 @@ impl Builder {
 
     fn call_pointer(&mut self, callee: ValueId, arguments: Span, result: ValueId) {
         if self.mention(callee) != ValueId::NOTHING {
+            if self.runs_data && self.symbol_of(callee).is_none() {
+                self.add(Rule::copy(callee, EXTERNAL));
+            }
             let call = Call { callee: Callee::Indirect(callee), arguments, result };
             let call = CallId::push(&mut self.program.constraints.calls, call);
             self.add(Rule::Call { call });

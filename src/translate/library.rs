@@ -32,11 +32,9 @@ impl Builder {
         let mut instance =
             Instance { builder: self, model: &model, symbol, arguments, extra: ValueId::NOTHING, fresh: None };
         for (effect, repeats) in &model.effects {
-            if !repeats {
-                instance.effect(effect, result);
-                continue;
-            }
-            for argument in arguments.iter().skip(model.parameters.len()) {
+            // With no extra argument, the rest of the effect still happens.
+            let extras = arguments.get(model.parameters.len()..).filter(|extras| *repeats && !extras.is_empty());
+            for argument in extras.unwrap_or(&[Argument { value: ValueId::NOTHING, number: UNSIZED }]) {
                 instance.extra = argument.value;
                 instance.effect(effect, result);
             }
@@ -131,6 +129,12 @@ impl Instance<'_> {
                 let value = self.evaluate(value);
                 self.builder.escape(value);
             }
+            Effect::Execute { memory, protection } => {
+                if may_execute(self.number(Some(*protection))) {
+                    let memory = self.evaluate(memory);
+                    self.builder.share(memory);
+                }
+            }
             Effect::Scan { format, target } => {
                 let format = self.evaluate(format);
                 let program = &self.builder.program;
@@ -199,6 +203,10 @@ impl Instance<'_> {
             return value;
         }
         let size = match fresh.size {
+            // Such a program may use more than it asked for.
+            _ if ["malloc_usable_size", "malloc_size"].iter().any(|name| self.builder.by_name.contains_key(*name)) => {
+                UNSIZED
+            }
             [first, None] => self.number(first),
             [first, second] => self.number(first).saturating_mul(self.number(second)),
         };
@@ -208,12 +216,9 @@ impl Instance<'_> {
         let object =
             builder.allocate(value, if fresh.heap { ObjectKind::Heap } else { ObjectKind::Handle }, name, size);
         self.fresh = Some((value, object));
-        // A program that defines `malloc` replaces it for the library too.
-        if let Some(&own) = builder.by_name.get("malloc")
-            && builder.program.symbols[own].body.is_some()
-            && self.symbol != Some(own)
-        {
-            builder.call_back(builder.program.symbols[own].value, &[], value);
+        // The block then comes from the program's allocator, and goes back to it, in calls that we do not see.
+        if !builder.own_allocator.is_empty() {
+            builder.share(value);
         }
         value
     }
@@ -238,4 +243,9 @@ fn scans_pointers(format: &str) -> bool {
         rest.trim_start_matches(|c: char| c.is_ascii_digit() || "$'lh".contains(c)).starts_with(['p', 'm', 'a'])
     };
     format.split('%').skip(1).any(conversion)
+}
+
+/// Whether flags for `mmap` or `mprotect` have `PROT_EXEC`, or are not known.
+pub(super) fn may_execute(protection: u32) -> bool {
+    protection & 4 != 0
 }

@@ -39,11 +39,15 @@ impl<'m> Locals<'m> {
         let private: Vec<bool> = sites.iter().map(|site| site.opcode == Opcode::Alloca).collect();
         let opcodes = sites.iter().map(|site| site.opcode).collect();
         let mut locals = Self { module, body, opcodes, followed: private.clone(), private, stores: Groups::default() };
-        let mut stores = Vec::new();
+        let (mut stores, mut returns_twice) = (Vec::new(), body.returns_twice);
         for (site, at) in sites.iter().zip(0..) {
             let operands = locals.operands(at);
-            let is_lifetime = site.opcode == Opcode::Call
-                && matches!(operands[0], Operand::Symbol(callee) if module.names[module.symbols[callee].name].starts_with("llvm.lifetime."));
+            let calls = |prefix: &str| {
+                site.opcode == Opcode::Call
+                    && matches!(operands[0], Operand::Symbol(callee) if module.names[module.symbols[callee].name].starts_with(prefix))
+            };
+            let is_lifetime = calls("llvm.lifetime.");
+            returns_twice |= calls("llvm.eh.sjlj.setjmp");
             for (position, &operand) in operands.iter().enumerate() {
                 let Some(slot) = locals.instruction(operand).filter(|_| !is_lifetime) else { continue };
                 let accesses =
@@ -56,8 +60,7 @@ impl<'m> Locals<'m> {
                 }
             }
         }
-        if !follow || body.returns_twice || body.hidden_uses.iter().any(|operand| matches!(operand, Operand::Local(_)))
-        {
+        if !follow || returns_twice || body.hidden_uses.iter().any(|operand| matches!(operand, Operand::Local(_))) {
             locals.followed.fill(false);
         }
         locals.stores = Groups::new(sites.len(), stores.iter().copied());

@@ -15,7 +15,7 @@ use rustc_hash::FxHashSet;
 
 pub use builder::Builder;
 pub use calls::assertion_kind;
-pub use world::{choose_world, hidden_code};
+pub use world::{choose_world, hidden_code, runs_data};
 
 use crate::form::constraints::{Origin, Role, Rule, Statement, ValueId, ValueKind};
 use crate::form::listing::Site;

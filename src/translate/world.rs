@@ -12,25 +12,22 @@ use crate::util::text::{count, cut_list};
 /// The built-in model of how `main` and the constructors are called.
 const START: &str = "steens.start";
 
+/// Whether a module may turn its own memory into code.
+pub fn runs_data(unit: &Unit) -> bool {
+    unit.calls.iter().any(|call| {
+        let protects =
+            unit.symbol_of(call.callee).is_some_and(|callee| &unit.names[unit.symbols[callee].name] == "mprotect");
+        protects && unit.arguments[call.arguments].get(2).is_some_and(|flags| super::library::may_execute(flags.number))
+    })
+}
+
 /// Signs of code that no symbol stands for.
 pub fn hidden_code(unit: &Unit) -> Option<&'static str> {
-    const PROT_EXEC: u32 = 4;
-    let makes_code = |call: &OpenCall| {
-        let protects = unit
-            .symbol_of(call.callee)
-            .is_some_and(|callee| matches!(&unit.names[unit.symbols[callee].name], "mmap" | "mmap64" | "mprotect"));
-        protects
-            && unit.arguments[call.arguments]
-                .get(2)
-                .is_some_and(|flags| flags.number != UNSIZED && flags.number & PROT_EXEC != 0)
-    };
     let calls_address = |call: &OpenCall| {
         call.callee > FORGED && unit.symbol_of(call.callee).is_none() && unit.values[call.callee].shared
     };
     if unit.has_module_assembly {
         Some("there is assembly outside any function")
-    } else if unit.calls.iter().any(makes_code) {
-        Some("the program makes memory executable")
     } else {
         unit.calls.iter().any(calls_address).then_some("the program calls a fixed address")
     }
@@ -87,7 +84,7 @@ impl Builder {
         for symbol in (0..self.program.symbols.len()).map(SymbolId::new) {
             self.expose(symbol);
         }
-        for &symbol in exposed {
+        for symbol in [exposed, &self.own_allocator].concat() {
             self.origin = Origin::Exposed(symbol);
             self.escape(self.program.symbols[symbol].value);
         }
@@ -112,6 +109,9 @@ impl Builder {
         let Linked { symbol: info, value, meaning, body, .. } = self.program.symbols[symbol];
         let (name, open) = (self.program.names[info.name].to_owned(), self.program.world.open);
         self.origin = Origin::Exposed(symbol);
+        for rival in self.program.symbols[symbol].rivals.clone() {
+            self.add(Rule::copy(value, self.program.symbols[rival].value));
+        }
         let is_exported = info.linkage != Linkage::Local;
         if info.kind == SymbolKind::Variable && is_exported && self.program.models.variable(&name).is_some() {
             self.state(&name);

@@ -128,6 +128,9 @@ impl<'m> Instrumenter<'_, 'm> {
             Target::Symbol(symbol) if program.symbol_name(symbol).starts_with("llvm.lifetime.") => {
                 return editor.erase(instruction);
             }
+            Target::Symbol(symbol) if program.symbol_name(symbol).starts_with("llvm.stackrestore") => {
+                editor.before(instruction).call(c"__steens_restore", &[instruction.operand(0)]);
+            }
             Target::Pointer(_) if instruction.callee().kind() == Kind::Local => {
                 editor.before(instruction).call(c"__steens_call", &[instruction.callee(), editor.number(site.0)]);
                 if has_sequel && program.sites[site].yields == Yields::Pointer {

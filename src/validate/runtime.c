@@ -108,6 +108,12 @@ word __steens_release(word mark) {
   return 0;
 }
 
+/* A variable-length array ends where the stack pointer goes back above it. */
+word __steens_restore(word top) {
+  while (depth && live[depth - 1].address < top) __steens_release(depth - 1);
+  return 0;
+}
+
 static void end_thread(void *unused) {
   __steens_release(0);
   munmap(live, DEEPEST * sizeof *live);
