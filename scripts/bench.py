@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -168,7 +169,10 @@ def plugin() -> None:
     for name in ["lua", "sqlite3", "bzip2"]:
         flags, *sources = (CORPUS / "bc" / f"{name}.sources").read_text().split("\n")[:-1]
         plain = [[f"clang-{LLVM}", "-w", "-O2", "-c", "-o", os.devnull, *flags.split(), source] for source in sources]
-        without, with_it = race(3, plain, [command + [f"-fpass-plugin={PLUGIN}"] for command in plain])
+        jobs = [plain, [command + [f"-fpass-plugin={PLUGIN}"] for command in plain]]
+        # Side by side, since the difference is smaller than the machine's drift.
+        with ThreadPoolExecutor(2) as pool:
+            without, with_it = pool.map(lambda job: race(3, job)[0], jobs)
         row(name, f"{without.processor:.3g} s", f"{100 * (with_it.processor / without.processor - 1):+.1f}%")
 
 

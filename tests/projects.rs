@@ -22,6 +22,7 @@ fn every_container_gives_the_classes_of_the_linked_module() {
     let folder = Folder::with(&FILES);
     folder.ok(r#"build() { mkdir $1; (cd $1; clang-$V -fcommon -c "${@:2}" ../src/*.c); }
         build bc -emit-llvm; build ll -emit-llvm -S; build lto -flto; build thin -flto=thin; build embed -fembed-bitcode
+        build fat -flto -ffat-lto-objects
         llvm-link-$V bc/*.bc -o linked.bc; llvm-ar-$V rc lib.a lto/*.o; llvm-ar-$V rcT thin.a thin/*.o; ld -r embed/*.o -o joined.o
         printf '# objects\r\nbc/a.bc\r\n"ll/b.ll" lto/c.o\r\n' >list; cp lib.a lto/"#);
     let expected = classes(&folder.json("linked.bc"));
@@ -31,9 +32,19 @@ fn every_container_gives_the_classes_of_the_linked_module() {
             .all(|class| expected.contains(*class)),
         "{expected:?}"
     );
-    for input in
-        ["bc/*.bc", "bc/c.bc bc/b.bc bc/a.bc", "ll", "lto", "thin/*.o", "embed", "lib.a", "thin.a", "joined.o", "@list"]
-    {
+    for input in [
+        "bc/*.bc",
+        "bc/c.bc bc/b.bc bc/a.bc",
+        "ll",
+        "lto",
+        "thin/*.o",
+        "embed",
+        "fat",
+        "lib.a",
+        "thin.a",
+        "joined.o",
+        "@list",
+    ] {
         assert_eq!(classes(&folder.json(input)), expected, "{input}");
     }
     assert_eq!(folder.ok("steens-llvm bc -j1"), folder.ok("steens-llvm bc -j3"));

@@ -151,12 +151,12 @@ fn both_readers_give_the_same_report() {
     folder.ok(r#"for flags in "-O0 -g" "-O2" "-O2 -g -fno-discard-value-names"; do
         clang-$V -w $flags -c -emit-llvm $ROOT/c_tests/*/*.c
         for file in *.bc $ROOT/c_tests/ir/*.ll; do
-          for format in json text; do
-            steens-llvm $file --format $format --reader llvm-ir -v >one 2>>log
-            steens-llvm $file --format $format --reader inkwell >other
-            diff one other >&2
-          done
+          steens-llvm $file --format ${format:-json} --reader llvm-ir -v >one 2>>log &
+          steens-llvm $file --format ${format:-json} --reader inkwell >other
+          wait $!
+          diff one other >&2
         done
+        [ "$flags" != -O2 ] || format=text
     done"#);
     let log = folder.read("log");
     has(

@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use self::symbols::Table;
 use crate::error::{Error, Result};
 use crate::form::constraints::{Constraints, Origin, Rule, Signature, SignatureId, ValueId, ValueKind};
-use crate::form::listing::{Binding, FileId, Label, Linkage, Loc, Site, SiteId, SymbolId, Variable};
+use crate::form::listing::{Binding, FileId, Label, Linkage, Loc, Site, SiteId, SourceFile, SymbolId, Variable};
 use crate::form::program::{Function, FunctionId, Meaning, ObjectKind, Program, WorldChoice};
 use crate::form::unit::{Argument, StackObject, Unit, UnitFunction, symbol_value};
 use crate::models::Models;
@@ -148,7 +148,7 @@ fn renumber(
     table: &Table,
     unit: &Unit,
     module: u32,
-    files: &mut FxHashMap<crate::form::listing::SourceFile, FileId>,
+    files: &mut FxHashMap<SourceFile, FileId>,
 ) -> Renumbering {
     let fixed = (0..symbol_value(SymbolId(0)).0).map(ValueId);
     let first_values: Vec<ValueId> =

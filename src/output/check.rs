@@ -8,7 +8,7 @@ use super::report_text::member_list;
 use crate::analysis::Analysis;
 use crate::form::constraints::{UNSIZED, ValueId};
 use crate::form::listing::SiteId;
-use crate::form::program::{AssertionKind, Meaning, Program, Target};
+use crate::form::program::{AssertionKind, CallSite, Meaning, Program, Target};
 use crate::solution::Access;
 use crate::util::text::{Plain, count};
 
@@ -58,7 +58,7 @@ impl Assertion {
 }
 
 pub fn run(Analysis { program, solution, .. }: &Analysis) -> Vec<Assertion> {
-    let judge = |call: &crate::form::program::CallSite| {
+    let judge = |call: &CallSite| {
         let Target::Symbol(symbol) = call.target else { return None };
         let Meaning::Assertion(kind) = program.symbols[symbol].meaning else { return None };
         // An optimiser may have dropped the arguments of a defined assertion; nothing is known of them then.

@@ -48,7 +48,9 @@ pub enum Fault {
 impl Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Died { last_words, .. } if !last_words.is_empty() => write!(f, "stopped: {last_words}"),
+            Self::Died { status, last_words } if !last_words.is_empty() => {
+                write!(f, "stopped with {status} ({last_words})")
+            }
             Self::Died { status, .. } => write!(f, "stopped with {status}"),
             Self::Time(limit) => write!(f, "timed out after {} s", limit.as_secs_f32().round()),
             Self::Memory(limit) => write!(f, "passed the limit of {} MiB of memory", limit >> 20),

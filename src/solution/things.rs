@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::Solution;
 use crate::error::{Error, Result};
-use crate::form::constraints::{Origin, Role, Rule, UNSIZED, ValueId};
+use crate::form::constraints::{Origin, Role, Rule, Statement, UNSIZED, ValueId};
 use crate::form::listing::{Binding, Loc, SymbolId, SymbolKind, Variable, Yields};
 use crate::form::opcode::Opcode;
 use crate::form::points_to::{PointsTo, SetId};
@@ -118,7 +118,7 @@ pub fn named(program: &Program) -> Vec<Thing> {
         .filter_map(|(symbol, linked)| Some((global_name(program, symbol)?, Some(global_pointer(linked)))));
     let mut all: Vec<(String, Option<Pointer>)> = locals.chain(globals).collect();
     all.sort_by(|a, b| a.0.cmp(&b.0));
-    let slot_store = |statement: &crate::form::constraints::Statement| match statement.rule {
+    let slot_store = |statement: &Statement| match statement.rule {
         Rule::Store { pointer, from, .. } if statement.role == Role::Slot => Some((pointer, from)),
         _ => None,
     };

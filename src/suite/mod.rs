@@ -16,6 +16,7 @@ use crate::analysis::Analysis;
 use crate::compare::{self, Comparison, Counts, Outcome};
 use crate::error::{Error, InFile, Result};
 use crate::input;
+use crate::models::Models;
 use crate::options::{Algorithm, Options};
 use crate::output::check::{self, Status};
 use crate::output::words::ValueNames;
@@ -91,7 +92,7 @@ fn is_c(path: &Path) -> bool {
 pub fn run(roots: &[PathBuf], mut settings: Settings) -> Result<Vec<Row>> {
     let tests = find_tests(roots)?;
     // What would fail every test alike is said once.
-    crate::models::Models::load(&settings.options.models)?;
+    Models::load(&settings.options.models)?;
     compare::check_pipeline(&settings.pipeline)?;
     if settings.validate.is_some() || tests.iter().any(|test| is_c(&test.path)) {
         settings.options.clang = Some(clang::find(settings.options.clang.as_deref())?);

@@ -18,7 +18,7 @@ pub use calls::assertion_kind;
 pub use world::{choose_world, hidden_code, runs_data};
 
 use crate::form::constraints::{Origin, Role, Rule, Statement, ValueId, ValueKind};
-use crate::form::listing::Site;
+use crate::form::listing::{Site, SymbolId};
 use crate::form::module::Module;
 use crate::form::unit::Unit;
 use crate::util::ids::Span;
@@ -46,7 +46,7 @@ pub fn translate(mut module: Module, follow_locals: bool) -> Unit {
     translator.constant_expressions();
     translator.definitions();
     for (body, symbol) in module.bodies.iter().zip(0..) {
-        translator.function(crate::form::listing::SymbolId(symbol), body, follow_locals);
+        translator.function(SymbolId(symbol), body, follow_locals);
     }
     let Translator { sites, unit, .. } = translator;
     Unit {

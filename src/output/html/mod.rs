@@ -9,11 +9,12 @@ use serde_json::{Value, json};
 use super::source;
 use crate::analysis::Analysis;
 use crate::error::Result;
-use crate::form::constraints::{Origin, Rule, ValueId};
-use crate::form::listing::{Site, Yields};
+use crate::form::constraints::{ObjectId, Origin, Rule, ValueId};
+use crate::form::listing::{Loc, Site, Yields};
 use crate::form::opcode::Opcode;
-use crate::form::program::{FunctionId, ObjectKind};
+use crate::form::program::{FunctionId, Object, ObjectKind};
 use crate::load;
+use crate::solution::ClassId;
 
 /// How a mark is placed on its line.
 const AT_COLUMN: u32 = 0;
@@ -56,7 +57,7 @@ impl Page {
             let members: Vec<u32> = solution.members(class).iter().map(|member| member.object.0).collect();
             json!([members, solution.points_to(class).map(|class| class.0), solution.is_external(class)])
         };
-        let object = |(id, object): (_, &crate::form::program::Object)| {
+        let object = |(id, object): (_, &Object)| {
             json!([program.object_label(id), object.kind.name(), program.place(object.loc)])
         };
         let data = json!({
@@ -64,7 +65,7 @@ impl Page {
             "setting": format!("steensgaard, {} world: {}", program.world.name(), program.world.reason),
             "listings": sources.into_iter().flatten().filter(|listing| !listing.marks.is_empty()).chain(listings).map(listing).collect::<Vec<_>>(),
             "classes": solution.classes().map(class).collect::<Vec<_>>(),
-            "objects": crate::form::constraints::ObjectId::enumerate(&program.objects).map(object).collect::<Vec<_>>(),
+            "objects": ObjectId::enumerate(&program.objects).map(object).collect::<Vec<_>>(),
         });
         Ok(Self { data })
     }
@@ -92,12 +93,12 @@ fn source_listings(
         .iter()
         .map(|file| Some(Listing { name: file.name.clone(), text: source::read(file)?, ..Listing::default() }))
         .collect();
-    let mut mark = |loc: crate::form::listing::Loc, how: u32, at: u32, class: Option<crate::solution::ClassId>| {
+    let mut mark = |loc: Loc, how: u32, at: u32, class: Option<ClassId>| {
         if let (Some(listing), Some(class)) = (loc.known().and_then(|loc| listings[loc.file].as_mut()), class) {
             listing.marks.insert([loc.line, how, at, class.0]);
         }
     };
-    for (id, object) in crate::form::constraints::ObjectId::enumerate(&program.objects) {
+    for (id, object) in ObjectId::enumerate(&program.objects) {
         if matches!(object.kind, ObjectKind::Stack | ObjectKind::Global) && object.function.is_none_or(is_shown) {
             // A pointer variable takes the colour of what it points to, any other its own.
             let own = solution.class_of_object(id);

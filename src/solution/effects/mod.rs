@@ -1,0 +1,104 @@
+//! What instructions and calls may read and write: for a query, and for an optimiser.
+
+mod accessors;
+mod footprints;
+
+pub use self::accessors::accessors;
+pub use self::footprints::Footprints;
+use rustc_hash::FxHashMap;
+
+use crate::form::constraints::{Callee, ValueId};
+use crate::form::listing::{SiteId, SymbolId};
+use crate::form::opcode::Opcode;
+use crate::form::program::{CallSite, FunctionId, Meaning, Program, Target};
+use crate::models::Access;
+use crate::solution::{CalleeSetId, Solution};
+
+fn own_access(opcode: Opcode) -> Option<Access> {
+    match opcode {
+        Opcode::Load => Some(Access::Read),
+        Opcode::Store => Some(Access::Write),
+        _ => opcode.is_access().then_some(Access::ReadWrite),
+    }
+}
+
+/// A function's part in a call, beyond what its body in the program does.
+fn library_accesses(program: &Program, call: &CallSite, callee: SymbolId) -> impl Iterator<Item = (ValueId, Access)> {
+    let model = if let Meaning::Modelled(model) = program.symbols[callee].meaning {
+        Some(program.models.get(model))
+    } else {
+        None
+    };
+    let arguments = program.constraints.lists[call.arguments]
+        .iter()
+        .enumerate()
+        .filter(|&(_, &value)| program.constraints.values[value].pointer);
+    arguments.filter_map(move |(position, &value)| {
+        Some((value, model?.access(position))).filter(|(_, access)| *access != Access::None)
+    })
+}
+
+/// A graph over functions and sets of callees, which keeps calls with many targets from multiplying its edges.
+struct CallGraph<'a> {
+    program: &'a Program,
+    solution: &'a Solution,
+    sets: FxHashMap<CalleeSetId, u32>,
+    edges: Vec<(u32, u32)>,
+    /// For each call: the nodes that it enters.
+    entered: Vec<(SiteId, u32)>,
+}
+
+impl<'a> CallGraph<'a> {
+    /// Nodes are the symbols, then unseen code, then the sets.
+    fn new(program: &'a Program, solution: &'a Solution) -> Self {
+        let mut graph = Self { program, solution, sets: FxHashMap::default(), edges: Vec::new(), entered: Vec::new() };
+        let unseen = graph.unseen();
+        for (id, function) in FunctionId::enumerate(&program.functions) {
+            for call in program.calls_of(id) {
+                let mut nodes = vec![match call.target {
+                    Target::Symbol(symbol) => symbol.0,
+                    Target::Pointer(callee) => graph.set(callee),
+                    Target::Assembly => unseen,
+                }];
+                for callback in &program.constraints.calls[call.callbacks] {
+                    nodes.push(match callback.callee {
+                        Callee::Direct(signature) => program.function_with(signature).symbol.0,
+                        Callee::Indirect(callee) => graph.set(callee),
+                    });
+                }
+                graph.edges.extend(nodes.iter().map(|&node| (function.symbol.0, node)));
+                graph.entered.extend(nodes.iter().map(|&node| (call.site, node)));
+            }
+        }
+        for (symbol, linked) in SymbolId::enumerate(&program.symbols) {
+            if matches!(linked.meaning, Meaning::Unknown | Meaning::Replaceable) {
+                graph.edges.push((symbol.0, unseen));
+            }
+            let escapes = |object| {
+                solution.layers().all(|layer| layer.regions.get(object).iter().any(|&region| layer.escaped[region]))
+            };
+            if linked.body.is_some() && linked.object.is_some_and(|object| escapes(object.0)) {
+                graph.edges.push((unseen, symbol.0));
+            }
+        }
+        graph
+    }
+
+    fn unseen(&self) -> u32 {
+        self.program.symbols.len() as u32
+    }
+
+    fn nodes(&self) -> usize {
+        self.program.symbols.len() + 1 + self.sets.len()
+    }
+
+    fn set(&mut self, callee: ValueId) -> u32 {
+        let ((id, set), next, unseen) = (self.solution.callees(callee), self.nodes() as u32, self.unseen());
+        *self.sets.entry(id).or_insert_with(|| {
+            // With no known target, it may be anything.
+            let beyond = (set.unseen || set.functions.is_empty()).then_some(unseen);
+            self.edges.extend(set.functions.iter().map(|symbol| symbol.0).chain(beyond).map(|node| (next, node)));
+            next
+        })
+    }
+}
