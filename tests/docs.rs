@@ -23,8 +23,8 @@ fn checkout() -> Folder {
 #[test]
 fn the_readme_shows_real_output() {
     let folder = checkout();
-    for session in blocks("README.md", "console").concat().split("$ ").skip(1) {
-        let (command, shown) = session.split_once('\n').unwrap();
+    for example in blocks("README.md", "console").concat().split("$ ").skip(1) {
+        let (command, shown) = example.split_once('\n').unwrap();
         let real = folder.ok(command);
         shown.split("...\n").for_each(|part| has(&real, &[part.trim_end()]));
     }
