@@ -5,14 +5,13 @@ set -euo pipefail
 LLVM=${LLVM:-19}
 missing=()
 
-# want PACKAGE PROOF...: the package is there if any proof is, each a command or a file.
+# want PACKAGE PROOF: the package is there if the proof is: a program on the PATH, or a file below $SYSROOT.
 want() {
-  local package=$1 proof
-  shift
-  for proof in "$@"; do
-    if command -v "$proof" >/dev/null || [ -e "$proof" ]; then return; fi
-  done
-  missing+=("$package")
+  case $2 in
+    /*) [ ! -e "${SYSROOT:-}$2" ] || return 0 ;;
+    *) [ -z "$(type -P "$2")" ] || return 0 ;;
+  esac
+  [[ " ${missing[*]} " = *" $1 "* ]] || missing+=("$1")
 }
 
 llvm_headers() {
@@ -20,7 +19,7 @@ llvm_headers() {
   if [ -n "${!prefix:-}" ]; then echo "${!prefix}/include"; else "llvm-config-$LLVM" --includedir 2>/dev/null || true; fi
 }
 
-csmith() {
+want_csmith() {
   want csmith csmith
   want libcsmith-dev /usr/include/csmith/csmith.h
 }
@@ -40,9 +39,10 @@ for job in "$@"; do
       want graphviz dot
       want chromium chromium
       want libxml2-utils xmllint
-      csmith
+      want "lld-$LLVM" "ld.lld-$LLVM"
+      want_csmith
       ;;
-    csmith) csmith ;;
+    csmith) want_csmith ;;
     lint)
       want shellcheck shellcheck
       want mypy mypy
