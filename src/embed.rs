@@ -46,6 +46,7 @@ pub fn options(world: &str, analysis: &str, models: &str) -> Result<Options> {
         world,
         analysis,
         models: std::env::split_paths(models).filter(|path| !path.as_os_str().is_empty()).collect(),
+        one_file: true,
         ..Options::default()
     })
 }
@@ -68,11 +69,7 @@ impl Embedded {
             process::on_deep_stack(|| read::walk(unsafe { borrow(module) }, with_names)).map_err(Error::new)?;
         let unit =
             LinkInput { name: "module".into(), archive: None, unit: translate::translate(module, options.sharper()) };
-        let mut models = Models::load(&options.models)?;
-        if options.world == World::Open {
-            models.keep_only_reserved_names();
-        }
-        let program = link::link(vec![unit], Vec::new(), models, options)?;
+        let program = link::link(vec![unit], Vec::new(), Models::load(&options.models)?, options)?;
         Ok(Self { analysis: Analysis::of(program, Inputs::default(), options), footprints: OnceLock::new() })
     }
 

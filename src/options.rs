@@ -74,6 +74,8 @@ pub struct Options {
     pub(crate) reader: Reader,
     /// Byte offsets are wanted even if the analysis does not need them.
     pub(crate) offsets: bool,
+    /// The input is one file of a program that is being compiled, so any name may be another file's.
+    pub(crate) one_file: bool,
     /// Show progress bars on a terminal.
     pub(crate) progress: bool,
 }

@@ -93,8 +93,8 @@ fn options(common: &Common) -> Result<Options> {
         clang: common.clang.clone(),
         cflags: common.cflags.iter().map(words).collect::<Result<Vec<_>>>()?.concat(),
         reader: common.reader.unwrap_or_default(),
-        offsets: false,
         progress: true,
+        ..Options::default()
     })
 }
 

@@ -125,8 +125,12 @@ pub struct Symbol {
     pub kind: SymbolKind,
     pub linkage: Linkage,
     pub read_only: bool,
-    /// A variable in a section of the programmer's choosing.
+    /// It lies in a section of the programmer's choosing, and so can be reached without its name.
     pub placed: bool,
+    /// The loader may put another definition in its place (`-fsemantic-interposition`).
+    pub interposable: bool,
+    /// The compiler was told that the name need not mean the library's function (`-ffreestanding`, `-fno-builtin`).
+    pub not_builtin: bool,
     pub size: u32,
     pub loc: Loc,
 }

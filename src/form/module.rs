@@ -77,6 +77,8 @@ pub struct Body {
     pub edges: Vec<(u32, u32)>,
     /// It calls something like `setjmp`, so there is control flow that `edges` does not show.
     pub returns_twice: bool,
+    /// It is all assembly, which finds the arguments and leaves the result where the calling convention puts them.
+    pub naked: bool,
     /// Operands handed to a run time that we cannot see: the personality, and those of unknown operand bundles.
     pub hidden_uses: Vec<Operand>,
     pub variables: Vec<Variable<Operand>>,

@@ -9,12 +9,12 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use self::symbols::Table;
 use crate::error::{Error, Result};
 use crate::form::constraints::{Constraints, Origin, Rule, Signature, SignatureId, ValueId, ValueKind};
-use crate::form::listing::{Binding, FileId, Label, Linkage, Loc, Site, SiteId, SourceFile, SymbolId, Variable};
+use crate::form::listing::{Binding, FileId, Label, Loc, Site, SiteId, SourceFile, SymbolId, Variable};
 use crate::form::program::{Function, FunctionId, Meaning, ObjectKind, Program, WorldChoice};
 use crate::form::unit::{Argument, StackObject, Unit, UnitFunction, symbol_value};
 use crate::models::Models;
 use crate::options::Options;
-use crate::translate::{Builder, choose_world, hidden_code, runs_data};
+use crate::translate::{Builder, hidden_code, runs_data, settle_world};
 use crate::util::ids::Span;
 use crate::util::names::{NameId, Names};
 
@@ -98,13 +98,7 @@ pub fn link(inputs: Vec<LinkInput>, unseen_files: Vec<String>, models: Models, o
         (symbol.source_name, symbol.literal) =
             (symbol.source_name.map(|name| map.name(name)), symbol.literal.map(|name| map.name(name)));
     }
-    program.world = choose_world(&program, options.world, has_main, hidden_code);
-    for linked in program.symbols.iter_mut().filter(|linked| program.world.open && linked.meaning == Meaning::Defined) {
-        if matches!(linked.symbol.linkage, Linkage::Weak | Linkage::Common) {
-            // Calls of a weak alias go through its address, which unseen code may supply.
-            (linked.meaning, linked.target) = (Meaning::Replaceable, None);
-        }
-    }
+    settle_world(&mut program, options, has_main, hidden_code);
     inputs.iter().zip(&numberings).for_each(|(input, map)| declare_functions(&mut program, &input.unit, map));
 
     let mut builder = Builder::new(program, table.by_name);
@@ -133,7 +127,7 @@ fn exposed_symbols(inputs: &[LinkInput], table: &Table, entries: &[String]) -> R
             unit.symbols
                 .iter()
                 .zip(own)
-                .filter(|(symbol, _)| words.contains(&unit.names[symbol.name]))
+                .filter(|(symbol, _)| words.contains(unit.names[symbol.name].trim_start_matches('\x01')))
                 .map(|(_, id)| id),
         );
         exposed.extend(words.iter().filter_map(|word| table.by_name.get(*word)));

@@ -91,9 +91,11 @@ impl Table {
             let (winner, loser) = if wins { (input, first) } else { (first, input) };
             tracing::warn!("`{}` is taken from {}, not from {}", Plain(name), Plain(&winner.name), Plain(&loser.name));
         }
+        let not_builtin = known.symbol.not_builtin || symbol.not_builtin;
         if wins {
             (known.symbol, known.module) = (symbol, module);
         }
+        known.symbol.not_builtin = not_builtin;
         Ok(id)
     }
 

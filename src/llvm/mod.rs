@@ -5,9 +5,9 @@ mod handles;
 mod shim;
 
 pub use handles::{Block, IrModule, Kind, Shape, Type, Value};
-#[cfg(feature = "llvm-19")]
-pub use shim::is_ordinary_bitcode;
 pub use shim::{DebugVariable, LlvmAnswer, parse};
+#[cfg(feature = "llvm-19")]
+pub use shim::{Outline, outline};
 
 #[cfg(all(feature = "llvm-19", feature = "llvm-22"))]
 compile_error!("choose one LLVM: for 22, build with --no-default-features --features llvm-22");

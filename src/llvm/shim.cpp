@@ -51,6 +51,18 @@ size_t bundle_tag_count(const LLVMContext &context) {
   return tags.size();
 }
 
+// `#pragma clang section` leaves attributes in place of a section.
+bool has_section_by_pragma(const GlobalValue &symbol) {
+  auto *variable = dyn_cast<GlobalVariable>(&symbol);
+  return variable && variable->hasImplicitSection();
+}
+
+bool limits_builtins(const Function &function) {
+  return any_of(function.getAttributes().getFnAttrs(), [](Attribute attribute) {
+    return attribute.isStringAttribute() && attribute.getKindAsString().starts_with("no-builtin");
+  });
+}
+
 }  // namespace
 
 extern "C" {
@@ -66,16 +78,32 @@ Module *steens_parse(LLVMContext *context, const char *bytes, size_t size, char 
   return module.release();
 }
 
-// Whether the outline of this bitcode (all but the bodies) reads, and names no operand bundle of its own.
-bool steens_is_ordinary_bitcode(const char *bytes, size_t size) {
+// What the outline of this bitcode (all but the bodies) shows. The numbers are those of `Outline` in shim.rs.
+uint8_t steens_outline(const char *bytes, size_t size) {
   LLVMContext context;
   size_t known = bundle_tag_count(context);
   auto module = getLazyBitcodeModule(MemoryBufferRef(StringRef(bytes, size), ""), context, true);
   if (!module) {
     consumeError(module.takeError());
-    return false;
+    return 2;
   }
-  return bundle_tag_count(context) == known;
+  if (bundle_tag_count(context) != known) return 2;
+  return any_of((*module)->globals(), has_section_by_pragma) || any_of((*module)->functions(), limits_builtins);
+}
+
+bool steens_has_section_by_pragma(const GlobalValue *symbol) { return has_section_by_pragma(*symbol); }
+
+bool steens_is_interposable(const GlobalValue *symbol) { return symbol->isInterposable(); }
+
+// Whether the function, a call of it, or a function that uses it says that it need not be the library's.
+bool steens_is_not_builtin(const Function *function) {
+  std::string own = "no-builtin-" + function->getName().str();
+  auto denies = [&](const Function *f) { return f->hasFnAttribute("no-builtins") || f->hasFnAttribute(own); };
+  return denies(function) || any_of(function->users(), [&](const User *user) {
+    auto *call = dyn_cast<CallBase>(user);
+    auto *instruction = dyn_cast<Instruction>(user);
+    return (call && call->getCalledOperand() == function && call->isNoBuiltin()) || (instruction && denies(instruction->getFunction()));
+  });
 }
 
 // Reports the source variables of a function, or the source name of a global variable.

@@ -29,7 +29,10 @@ unsafe extern "C" {
     fn steens_parse(context: LLVMContextRef, bytes: *const u8, size: usize, message: *mut *mut c_char)
     -> LLVMModuleRef;
     #[cfg(feature = "llvm-19")]
-    fn steens_is_ordinary_bitcode(bytes: *const u8, size: usize) -> bool;
+    fn steens_outline(bytes: *const u8, size: usize) -> Outline;
+    fn steens_has_section_by_pragma(symbol: LLVMValueRef) -> bool;
+    fn steens_is_interposable(symbol: LLVMValueRef) -> bool;
+    fn steens_is_not_builtin(function: LLVMValueRef) -> bool;
     fn steens_debug_variables(owner: LLVMValueRef, sink: VariableSink, state: *mut c_void);
     fn steens_size_of(module: LLVMModuleRef, ty: LLVMTypeRef, with_padding: bool) -> u64;
     fn steens_alias_pairs(
@@ -62,11 +65,22 @@ pub fn parse<'c>(context: &'c Context, input: &[u8]) -> Result<Module<'c>, Strin
     }
 }
 
-/// Whether the outline of this bitcode reads, and names no operand bundle that LLVM does not know.
+/// What bitcode shows without its bodies.
 #[cfg(feature = "llvm-19")]
-pub fn is_ordinary_bitcode(input: &[u8]) -> bool {
+#[repr(u8)]
+#[allow(dead_code, reason = "C++ makes the values")]
+pub enum Outline {
+    Ordinary,
+    /// Attributes give a variable its section, or deny that a function is the library's.
+    Attributes,
+    /// It does not read, or names an operand bundle that LLVM does not know.
+    Strange,
+}
+
+#[cfg(feature = "llvm-19")]
+pub fn outline(input: &[u8]) -> Outline {
     // SAFETY: the buffer outlives the call.
-    unsafe { steens_is_ordinary_bitcode(input.as_ptr(), input.len()) }
+    unsafe { steens_outline(input.as_ptr(), input.len()) }
 }
 
 pub struct DebugVariable<'m> {
@@ -80,6 +94,21 @@ pub struct DebugVariable<'m> {
 }
 
 impl<'m> Value<'m> {
+    pub fn has_section_by_pragma(self) -> bool {
+        // SAFETY: a live global value.
+        unsafe { steens_has_section_by_pragma(self.raw()) }
+    }
+
+    pub fn is_interposable(self) -> bool {
+        // SAFETY: a live global value.
+        unsafe { steens_is_interposable(self.raw()) }
+    }
+
+    pub fn is_not_builtin(self) -> bool {
+        // SAFETY: a live function.
+        unsafe { steens_is_not_builtin(self.raw()) }
+    }
+
     /// The source variables of a function, or the one that a global variable is.
     pub fn debug_variables(self) -> Vec<DebugVariable<'m>> {
         extern "C" fn sink(state: *mut c_void, raw: &RawVariable) {

@@ -23,6 +23,8 @@ const BUILT_IN: [(&str, &str); 4] = [
 #[derive(Debug, Default)]
 pub struct Model {
     pub names: Vec<String>,
+    /// Those of the names that ISO C gives to its library.
+    reserved: Vec<String>,
     pub is_variable: bool,
     /// It returns a number; a function of that name that does not is another one.
     pub returns_number: bool,
@@ -34,6 +36,17 @@ pub struct Model {
     /// Each effect, and whether it happens once for each extra argument.
     pub effects: Vec<(Effect, bool)>,
     pub fresh: Option<Fresh>,
+}
+
+/// How sure it is that a name means what its model describes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Owner {
+    /// The user says so, or the name is the compiler's or the implementation's.
+    Certain,
+    /// ISO C reserves it, except in a freestanding program.
+    HostedC,
+    /// A program is free to use it for something of its own.
+    Anyone,
 }
 
 /// What a function may do to the memory that an argument points to.
@@ -124,7 +137,6 @@ pub struct Models {
     all: Vec<Arc<Model>>,
     functions: FxHashMap<String, ModelId>,
     variables: FxHashMap<String, ModelId>,
-    posix: std::ops::Range<usize>,
     first_from_user: usize,
 }
 
@@ -133,11 +145,7 @@ impl Models {
     pub fn load(files: &[PathBuf]) -> Result<Self> {
         let mut models = Self::default();
         for (name, text) in BUILT_IN {
-            let first = models.all.len();
             models.add(name, text)?;
-            if name == "posix.models" {
-                models.posix = first..models.all.len();
-            }
         }
         models.first_from_user = models.all.len();
         for file in files {
@@ -164,11 +172,15 @@ impl Models {
         Ok(())
     }
 
-    /// Drops the POSIX models whose names C leaves to programs: another file may well define its own `link`.
-    pub fn keep_only_reserved_names(&mut self) {
-        let is_reserved =
-            |name: &str| ["_", "str", "mem", "wcs", "posix_", "pthread_"].iter().any(|prefix| name.starts_with(prefix));
-        self.functions.retain(|name, id| !self.posix.contains(&id.index()) || is_reserved(name));
+    pub fn owner(&self, id: ModelId, name: &str) -> Owner {
+        let name = usual_name(name);
+        if id.index() >= self.first_from_user || name.starts_with('_') || name.starts_with("llvm.") {
+            Owner::Certain
+        } else if self.all[id].reserved.iter().any(|reserved| reserved == name) {
+            Owner::HostedC
+        } else {
+            Owner::Anyone
+        }
     }
 
     pub fn get(&self, id: ModelId) -> &Arc<Model> {

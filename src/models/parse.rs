@@ -98,9 +98,12 @@ impl<'a> Parser<'a> {
     fn entry(mut self) -> Result<Model, String> {
         self.model.is_variable = self.eat("variable");
         self.model.returns_number = self.eat("int");
-        while let Some(name) = self.take(is_name) {
-            self.model.names.push(name.to_owned());
+        if self.eat("[") {
+            self.names();
+            self.model.reserved.clone_from(&self.model.names);
+            self.expect("]")?;
         }
+        self.names();
         if self.model.names.is_empty() {
             return self.unexpected("a name");
         }
@@ -119,6 +122,12 @@ impl<'a> Parser<'a> {
             }
         }
         if self.tokens.is_empty() { Ok(self.model) } else { self.unexpected("`:` and the effects") }
+    }
+
+    fn names(&mut self) {
+        while let Some(name) = self.take(is_name) {
+            self.model.names.push(name.to_owned());
+        }
     }
 
     fn parameter_list(&mut self) -> Result<(), String> {

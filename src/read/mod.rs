@@ -11,6 +11,7 @@ pub use with_inkwell::walk;
 #[cfg(feature = "llvm-19")]
 pub use with_llvm_ir::{Shortfall, read as with_llvm_ir};
 
+use crate::form::listing::SymbolKind;
 use crate::llvm;
 
 /// Both readers follow nested constants by recursion, as LLVM does, on a worker's large stack.
@@ -60,7 +61,9 @@ fn version_after(bytes: &[u8], marker: &str) -> Option<(u32, String)> {
     Some((version.split('.').next()?.parse().ok()?, version))
 }
 
-/// Whether a variable in this section can be reached through the section, without its name.
-fn is_placed(section: &[u8]) -> bool {
-    !section.is_empty() && section != b"llvm.metadata"
+/// Whether a symbol in this section can be reached through the section, without its name. Compilers and linker scripts
+/// sort code into sections such as `.text.hot` and `.init.text`, which nobody walks.
+fn is_placed(kind: SymbolKind, section: &[u8]) -> bool {
+    let sorts_code = kind == SymbolKind::Function && (section.starts_with(b".") || section.starts_with(b"__TEXT"));
+    !section.is_empty() && section != b"llvm.metadata" && !sorts_code
 }

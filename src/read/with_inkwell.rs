@@ -44,6 +44,7 @@ struct Walk<'m> {
     has_locs: bool,
     byval: u32,
     returns_twice: u32,
+    naked: u32,
 }
 
 /// Fills the program form from a module in memory, with or without the source names of variables.
@@ -60,6 +61,7 @@ pub fn walk(source: IrModule<'_>, with_variables: bool) -> Result<Module, String
         too_deep: false,
         has_locs: false,
         byval: Attribute::get_named_enum_kind_id("byval"),
+        naked: Attribute::get_named_enum_kind_id("naked"),
         returns_twice: Attribute::get_named_enum_kind_id("returns_twice"),
     };
     walk.module.pointer_size = source.pointer_size();
@@ -104,7 +106,9 @@ impl<'m> Walk<'m> {
             kind,
             linkage,
             read_only,
-            placed: is_variable && is_placed(value.section()),
+            placed: (is_variable || has_body) && (is_placed(kind, value.section()) || value.has_section_by_pragma()),
+            interposable: linkage == Linkage::Strong && value.is_interposable(),
+            not_builtin: kind == SymbolKind::Function && linkage <= Linkage::Copied && value.is_not_builtin(),
             size: if is_variable { narrow(self.alloc_size(value.value_type())) } else { UNSIZED },
             loc: if has_body { self.loc(value) } else { Loc::default() },
         };
@@ -218,6 +222,7 @@ impl<'m> Walk<'m> {
 
     fn body(&mut self, function: Value<'m>) {
         let mut body = self.module.begin_body(function.value_type().fixed_parameters().is_some());
+        body.naked = function.function_has_attribute(self.naked);
         // A new map, since clearing a large one for each small function would be quadratic.
         self.locals = FxHashMap::with_capacity_and_hasher(128, Default::default());
         for (parameter, index) in function.parameters().zip(0..) {

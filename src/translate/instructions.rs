@@ -36,15 +36,19 @@ impl<'m> Translator<'m> {
         self.unit.values.extend(yields.map(kind_of));
         let locals: Vec<(Label, ValueId)> =
             body.parameters.iter().zip(self.first_local..).map(|(p, value)| (p.label, ValueId(value))).collect();
-        let parameters =
+        let parameters: Vec<ValueId> =
             body.parameters.iter().zip(&locals).map(|(p, &local)| self.parameter(local, p.by_value)).collect();
         let looks_at_locals =
             follow_locals || self.sites[body.sites].iter().any(|site| site.opcode == Opcode::IntToPtr);
         let frame = Frame {
             locals: looks_at_locals.then(|| Locals::new(self.module, body, &self.sites[body.sites], follow_locals)),
             result: self.value(ValueKind::DATA),
-            rest: body.variadic.then(|| self.value(ValueKind::DATA)),
+            rest: (body.variadic || body.naked).then(|| self.value(ValueKind::DATA)),
         };
+        if body.naked {
+            parameters.iter().chain(&frame.rest).for_each(|&from| self.add(Rule::copy(EXTERNAL, from)));
+            self.add(Rule::copy(frame.result, EXTERNAL));
+        }
         for &operand in &body.hidden_uses {
             self.escape(&[operand]);
         }

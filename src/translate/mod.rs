@@ -3,6 +3,7 @@
 //! [`translate`] does all that one module decides alone. What a call means, and what unseen code can reach, depend on
 //! the whole program: the linker asks [`Builder`] for those.
 
+mod assembly;
 mod builder;
 mod calls;
 mod constants;
@@ -11,11 +12,9 @@ mod library;
 mod locals;
 mod world;
 
-use rustc_hash::FxHashSet;
-
 pub use builder::Builder;
 pub use calls::assertion_kind;
-pub use world::{choose_world, hidden_code, runs_data};
+pub use world::{hidden_code, runs_data, settle_world};
 
 use crate::form::constraints::{Origin, Role, Rule, Statement, ValueId, ValueKind};
 use crate::form::listing::{Site, SymbolId};
@@ -50,7 +49,7 @@ pub fn translate(mut module: Module, follow_locals: bool) -> Unit {
     }
     let Translator { sites, unit, .. } = translator;
     Unit {
-        assembly_words: assembly_words(&module),
+        assembly_words: assembly::names(module.inline_assembly.iter().chain([&module.module_assembly])),
         has_module_assembly: !module.module_assembly.trim().is_empty(),
         names: module.names,
         files: module.files,
@@ -59,16 +58,6 @@ pub fn translate(mut module: Module, follow_locals: bool) -> Unit {
         sites,
         ..unit
     }
-}
-
-/// Assembly can reach a symbol by writing its name.
-fn assembly_words(module: &Module) -> Vec<String> {
-    let mut seen = FxHashSet::default();
-    let texts = module.inline_assembly.iter().chain([&module.module_assembly]);
-    let words = texts.flat_map(|text| text.split(|c: char| !c.is_alphanumeric() && c != '_' && c != '.'));
-    // Mach-O and 32-bit Windows put an underscore before each C name.
-    let spellings = words.flat_map(|word| [word, word.strip_prefix('_').unwrap_or(word)]);
-    spellings.filter(|word| !word.is_empty() && seen.insert(*word)).map(str::to_owned).collect()
 }
 
 impl Translator<'_> {

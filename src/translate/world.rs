@@ -2,10 +2,11 @@
 
 use super::Builder;
 use crate::form::constraints::{Origin, Rule, Signature, SignatureId, UNSIZED, ValueId, ValueKind};
-use crate::form::listing::{Linkage, SymbolId, SymbolKind};
+use crate::form::listing::{Linkage, Symbol, SymbolId, SymbolKind};
 use crate::form::program::{Linked, Meaning, ObjectKind, Program, WorldChoice};
 use crate::form::unit::{Argument, EXTERNAL, FORGED, OpenCall, Unit};
-use crate::options::World;
+use crate::models::Owner;
+use crate::options::{Options, World};
 use crate::util::ids::Span;
 use crate::util::text::{count, cut_list};
 
@@ -33,7 +34,37 @@ pub fn hidden_code(unit: &Unit) -> Option<&'static str> {
     }
 }
 
-pub fn choose_world(program: &Program, asked: World, has_main: bool, hidden_code: Option<&str>) -> WorldChoice {
+/// Chooses the world, and with it what the symbols mean that other code may define.
+pub fn settle_world(program: &mut Program, options: &Options, has_main: bool, hidden_code: Option<&str>) {
+    if options.one_file {
+        drop_models(program, |symbol, reserved| symbol.not_builtin || !reserved);
+    }
+    program.world = choose_world(program, options.world, has_main, hidden_code);
+    if !program.world.open {
+        return;
+    }
+    drop_models(program, |symbol, _| symbol.not_builtin);
+    for linked in program.symbols.iter_mut().filter(|linked| linked.meaning == Meaning::Defined) {
+        if linked.symbol.interposable || matches!(linked.symbol.linkage, Linkage::Weak | Linkage::Common) {
+            // Calls of such an alias go through its address, which unseen code may supply.
+            (linked.meaning, linked.target) = (Meaning::Replaceable, None);
+        }
+    }
+}
+
+/// Takes the built-in model from each symbol that a file which we do not see `may_define`, given whether ISO C reserves
+/// its name.
+fn drop_models(program: &mut Program, may_define: impl Fn(&Symbol, bool) -> bool) {
+    for linked in &mut program.symbols {
+        let Meaning::Modelled(model) = linked.meaning else { continue };
+        let owner = program.models.owner(model, &program.names[linked.symbol.name]);
+        if owner != Owner::Certain && may_define(&linked.symbol, owner == Owner::HostedC) {
+            linked.meaning = Meaning::Unknown;
+        }
+    }
+}
+
+fn choose_world(program: &Program, asked: World, has_main: bool, hidden_code: Option<&str>) -> WorldChoice {
     let unknown: Vec<&str> = program
         .unmodelled()
         .map(|symbol| program.symbol_name(symbol))
@@ -57,7 +88,7 @@ impl Builder {
     /// Gives each global variable its object.
     pub fn variables(&mut self) {
         for symbol in (0..self.program.symbols.len()).map(SymbolId::new) {
-            let Linked { symbol: info, value, .. } = self.program.symbols[symbol];
+            let Linked { symbol: info, value, meaning, .. } = self.program.symbols[symbol];
             if info.kind != SymbolKind::Variable {
                 continue;
             }
@@ -70,7 +101,7 @@ impl Builder {
                     ObjectKind::Global
                 };
             // Any other definition may lose to a larger or a writable one.
-            let is_final = info.linkage >= Linkage::Strong && !info.placed;
+            let is_final = info.linkage >= Linkage::Strong && !info.placed && meaning != Meaning::Replaceable;
             let name = if kind == ObjectKind::Literal { info.literal } else { Some(info.name) };
             let object = self.allocate(value, kind, name, if is_final { info.size } else { UNSIZED });
             self.program.constraints.objects[object].read_only = is_final && info.read_only;

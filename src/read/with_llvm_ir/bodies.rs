@@ -27,6 +27,7 @@ impl<'a> Convert<'a> {
 
     pub(super) fn body(&mut self, function: &'a Function) {
         let mut body = self.module.begin_body(function.is_var_arg);
+        body.naked = function.function_attributes.contains(&FunctionAttribute::Naked);
         self.numbered.clear();
         self.named = FxHashMap::default();
         let results = function
@@ -214,6 +215,9 @@ impl<'a> Convert<'a> {
         };
         self.take([callee].into_iter().chain(arguments.iter().map(|(argument, _)| argument)));
         body.returns_twice |= attributes.contains(&FunctionAttribute::ReturnsTwice);
+        if attributes.contains(&FunctionAttribute::NoBuiltin) {
+            self.shortfall = Some(Shortfall::Drops("the attributes of symbols"));
+        }
         let first = self.module.operands.len() + 1;
         let by_value = (param_types.len()..arguments.len()).filter(|&index| is_by_value(&arguments[index].1));
         self.module.variadic_by_value.extend(by_value.map(|index| (first + index) as u32));

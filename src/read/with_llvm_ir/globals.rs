@@ -40,6 +40,8 @@ impl<'a> Convert<'a> {
         for function in &source.functions {
             let id = self.symbol(&function.name, SymbolKind::Function, linkage(function.linkage));
             self.module.symbols[id].loc = self.loc(&function.debugloc);
+            self.module.symbols[id].placed =
+                function.section.as_ref().is_some_and(|section| is_placed(SymbolKind::Function, section.as_bytes()));
         }
         for function in &source.func_declarations {
             self.symbol(&function.name, SymbolKind::Function, Linkage::Undefined);
@@ -56,7 +58,8 @@ impl<'a> Convert<'a> {
             symbol.literal =
                 bytes.as_deref().and_then(literal_text).map(|text| self.module.names.add(&from_bytes(text)));
             symbol.read_only = variable.is_constant;
-            symbol.placed = variable.section.as_ref().is_some_and(|section| is_placed(section.as_bytes()));
+            symbol.placed =
+                variable.section.as_ref().is_some_and(|section| is_placed(SymbolKind::Variable, section.as_bytes()));
             definitions.extend(variable.initializer.as_ref().map(|initializer| (id, initializer)));
         }
         for alias in &source.global_aliases {
@@ -82,6 +85,8 @@ impl<'a> Convert<'a> {
             linkage,
             read_only: false,
             placed: false,
+            interposable: false,
+            not_builtin: false,
             size: UNSIZED,
             loc: Loc::default(),
         };

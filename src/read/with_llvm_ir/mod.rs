@@ -16,7 +16,7 @@ use rustc_hash::FxHashMap;
 
 use crate::form::listing::{FileId, Loc, SymbolId, Yields};
 use crate::form::module::{Module, Operand};
-use crate::llvm::{self, IrModule};
+use crate::llvm::{self, IrModule, Outline};
 use crate::read::debug_info::DebugInfo;
 use crate::read::is_bitcode;
 
@@ -31,10 +31,16 @@ pub enum Shortfall {
 /// the only module: there is a core to spare for reading its debug info, and nothing needs to be freed afterwards.
 pub fn read(bytes: &[u8], alone: bool) -> Result<Module, Shortfall> {
     let has = |text: &str| memmem::find(bytes, text.as_bytes()).is_some();
-    if is_bitcode(bytes) && !llvm::is_ordinary_bitcode(bytes) {
-        return Err(Shortfall::Fails("unknown operand bundles, or an outline that does not read".into()));
-    } else if !is_bitcode(bytes) && (has("[ \"") || has("[\"")) {
-        return Err(Shortfall::Drops("operand bundles"));
+    let attributes = Shortfall::Drops("the attributes of symbols");
+    match is_bitcode(bytes).then(|| llvm::outline(bytes)) {
+        Some(Outline::Strange) => {
+            return Err(Shortfall::Fails("unknown operand bundles, or an outline that does not read".into()));
+        }
+        Some(Outline::Attributes) => return Err(attributes),
+        None if has("[ \"") || has("[\"") => return Err(Shortfall::Drops("operand bundles")),
+        None if ["-section\"", "no-builtin", "nobuiltin"].into_iter().any(has) => return Err(attributes),
+        _ if has("SemanticInterposition") => return Err(attributes),
+        _ => {}
     }
     let has_debug_info = has("Debug Info Version");
     if has_debug_info && !alone {
