@@ -126,17 +126,6 @@ impl Embedded {
         })
     }
 
-    /// Whether two pointers get the same answers.
-    pub fn are_alike(&self, pointers: [u32; 2]) -> bool {
-        let [a, b] = pointers.map(|pointer| self.analysis.solution.key(Access { pointer: ValueId(pointer), size: 1 }));
-        a == b
-    }
-
-    /// The class of a pointer, if it has one.
-    pub fn class(&self, pointer: u32) -> Option<u32> {
-        self.analysis.solution.class(ValueId(pointer)).map(|class| class.0)
-    }
-
     pub fn write_report(&self, out: &mut dyn Write) -> io::Result<()> {
         output::report_text::write(&self.analysis, None, out)
     }

@@ -73,16 +73,6 @@ extern "C" fn steens_mod_ref(analysis: &Embedded, call: u32, pointer: u32) -> u8
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn steens_class(analysis: &Embedded, pointer: u32) -> u64 {
-    guarded(None, || analysis.class(pointer)).unwrap_or(u32::MAX).into()
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn steens_are_alike(analysis: &Embedded, a: u32, b: u32) -> bool {
-    guarded(false, || analysis.are_alike([a, b]))
-}
-
-#[unsafe(no_mangle)]
 extern "C" fn steens_print(analysis: &Embedded, _module: LLVMModuleRef) {
     guarded((), || drop(analysis.write_report(&mut std::io::BufWriter::new(std::io::stderr()))));
 }

@@ -1,11 +1,7 @@
-// Registers the analysis and the passes with LLVM, and keeps answers from going stale as the optimiser edits the
-// module. All else is in Rust; see lib.rs.
-
-#include <deque>
+// Registers the analysis and the passes with LLVM. All else is in Rust; see lib.rs.
 
 #include "llvm/Analysis/AliasAnalysis.h"
 #include "llvm/IR/Module.h"
-#include "llvm/IR/ValueHandle.h"
 #include "llvm/Passes/PassBuilder.h"
 #include "llvm/Support/CommandLine.h"
 #if LLVM_VERSION_MAJOR >= 22
@@ -13,6 +9,8 @@
 #else
 #include "llvm/Passes/PassPlugin.h"
 #endif
+
+#include "snapshot.h"
 
 using namespace llvm;
 
@@ -23,8 +21,6 @@ void steens_free(Embedded *);
 void steens_list_values(const Embedded *, Module *, void *state);
 bool steens_may_alias(const Embedded *, uint32_t a, uint64_t a_size, uint32_t b, uint64_t b_size);
 uint8_t steens_mod_ref(const Embedded *, uint32_t call, uint32_t pointer);
-uint64_t steens_class(const Embedded *, uint32_t pointer);
-bool steens_are_alike(const Embedded *, uint32_t a, uint32_t b);
 void steens_print(const Embedded *, Module *);
 void steens_attach_classes(const Embedded *, Module *);
 void steens_attach_scopes(const Embedded *, Module *);
@@ -46,65 +42,14 @@ Analysis analyse(Module &module, bool with_names) {
   return {steens_analyse(&module, options, with_names), steens_free};
 }
 
-size_t fingerprint(const Value *value) {
-  auto *instruction = dyn_cast<Instruction>(value);
-  return instruction ? size_t(hash_combine_range(instruction->value_op_begin(), instruction->value_op_end())) : 0;
-}
-
-struct Answers;
-
-// A value that the analysis saw.
-struct Known final : CallbackVH {
-  Answers &answers;
-  uint32_t pointer, call;
-  size_t operands;
-  Known(Answers &answers, Value *value, uint32_t pointer, uint32_t call)
-      : CallbackVH(value), answers(answers), pointer(pointer), call(call), operands(fingerprint(value)) {}
-  void deleted() override;
-  void allUsesReplacedWith(Value *replacement) override;
-};
-
+// A solution, and the module as it was solved.
 struct Answers {
   Analysis analysis;
-  std::deque<Known> storage;
-  DenseMap<const Value *, const Known *> known;
-  DenseSet<uint64_t> spoiled_classes;
-  explicit Answers(Analysis analysis) : analysis(std::move(analysis)) {}
-
-  // An instruction whose operands have changed may do the work of others now.
-  const Known *find(const Value *value) const {
-    const Known *found = known.lookup(value);
-    return found && found->operands == fingerprint(value) ? found : nullptr;
-  }
-
-  // 0 where nothing is known.
-  uint32_t pointer(const Value *value) const {
-    const Known *found = find(value);
-    return found && !spoiled_classes.contains(steens_class(analysis.get(), found->pointer)) ? found->pointer : 0;
+  Snapshot snapshot;
+  explicit Answers(Module &module) : analysis(analyse(module, false)), snapshot(module) {
+    if (analysis) steens_list_values(analysis.get(), &module, &snapshot);
   }
 };
-
-void Known::deleted() {
-  answers.known.erase(getValPtr());
-  setValPtr(nullptr);
-}
-
-void Known::allUsesReplacedWith(Value *replacement) {
-  const Value *old = getValPtr();
-  const Embedded *analysis = answers.analysis.get();
-  const Known *other = answers.known.lookup(replacement->stripPointerCasts());
-  if (isa<Function>(old)) {
-    // Two functions were merged: the one that stays gets the other's arguments.
-    if (other) answers.known.clear();
-  } else if (isa<AllocaInst, GlobalVariable>(old) || isNoAliasCall(old)) {
-    // Two objects may have been merged, and then all pointers into either are.
-    answers.spoiled_classes.insert(steens_class(analysis, pointer));
-    if (other) answers.spoiled_classes.insert(steens_class(analysis, other->pointer));
-  } else if (other && replacement->getValueID() == old->getValueID() && !steens_are_alike(analysis, pointer, other->pointer)) {
-    // One of two twins now stands for both.
-    answers.known.erase(replacement);
-  }
-}
 
 class SteensAA : public AnalysisInfoMixin<SteensAA> {
   friend AnalysisInfoMixin<SteensAA>;
@@ -114,30 +59,35 @@ class SteensAA : public AnalysisInfoMixin<SteensAA> {
   struct Result : AAResultBase {
     std::unique_ptr<Answers> answers;
 
-    // It follows the module's changes itself, so only an explicit request drops it.
-    bool invalidate(Module &, const PreservedAnalyses &preserved, ModuleAnalysisManager::Invalidator &) {
-      return !preserved.getChecker<SteensAA>().preservedWhenStateless();
+    // LLVM calls this after each module pass. Function analyses hold on to this result, so it is renewed in place, and
+    // only an explicit request drops it.
+    bool invalidate(Module &module, const PreservedAnalyses &preserved, ModuleAnalysisManager::Invalidator &) {
+      if (!preserved.getChecker<SteensAA>().preservedWhenStateless()) return true;
+      if (answers->analysis && !answers->snapshot.has_same_outline(module)) answers = std::make_unique<Answers>(module);
+      return false;
     }
 
     AliasResult alias(const MemoryLocation &a, const MemoryLocation &b, AAQueryInfo &, const Instruction *) {
       auto size = [](LocationSize size) { return size.hasValue() && !size.isScalable() ? size.getValue().getFixedValue() : UINT64_MAX; };
-      uint32_t first = answers->pointer(a.Ptr), second = first ? answers->pointer(b.Ptr) : 0;
-      bool may = !second || steens_may_alias(answers->analysis.get(), first, size(a.Size), second, size(b.Size));
-      return may ? AliasResult::MayAlias : AliasResult::NoAlias;
+      Snapshot &snapshot = answers->snapshot;
+      uint32_t first = snapshot.ids(a.Ptr).pointer, second = snapshot.ids(b.Ptr).pointer;
+      bool apart = first && second && !steens_may_alias(answers->analysis.get(), first, size(a.Size), second, size(b.Size));
+      return apart && snapshot.is_intact({a.Ptr, b.Ptr}) ? AliasResult::NoAlias : AliasResult::MayAlias;
     }
 
     using AAResultBase::getModRefInfo;
     ModRefInfo getModRefInfo(const CallBase *call, const MemoryLocation &location, AAQueryInfo &) {
-      const Known *known = answers->find(call);
-      uint32_t pointer = known ? answers->pointer(location.Ptr) : 0;
-      return pointer ? ModRefInfo(steens_mod_ref(answers->analysis.get(), known->call, pointer)) : ModRefInfo::ModRef;
+      Snapshot &snapshot = answers->snapshot;
+      uint32_t site = snapshot.ids(call).call, pointer = snapshot.ids(location.Ptr).pointer;
+      if (site == Snapshot::NO_CALL || !pointer) return ModRefInfo::ModRef;
+      auto answer = ModRefInfo(steens_mod_ref(answers->analysis.get(), site, pointer));
+      return answer == ModRefInfo::ModRef || snapshot.is_intact({call, location.Ptr}) ? answer : ModRefInfo::ModRef;
     }
   };
 
   Result run(Module &module, ModuleAnalysisManager &) {
     Result result;
-    result.answers = std::make_unique<Answers>(analyse(module, false));
-    if (const Embedded *analysis = result.answers->analysis.get()) steens_list_values(analysis, &module, result.answers.get());
+    result.answers = std::make_unique<Answers>(module);
     return result;
   }
 };
@@ -183,9 +133,6 @@ PassPluginLibraryInfo steens_plugin_info() { return {LLVM_PLUGIN_API_VERSION, "s
 
 void steens_fail(Module *module, const char *message, size_t size) { module->getContext().emitError("steens-llvm: " + StringRef(message, size)); }
 
-void steens_know(Answers *answers, Value *value, uint32_t pointer, uint32_t call) {
-  auto [entry, is_new] = answers->known.try_emplace(value);
-  if (is_new) entry->second = &answers->storage.emplace_back(*answers, value, pointer, call);
-}
+void steens_know(Snapshot *snapshot, Value *value, uint32_t pointer, uint32_t call) { snapshot->name(value, {pointer, call}); }
 
 }  // extern "C"
