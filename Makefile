@@ -67,4 +67,5 @@ soundness: build corpus
 plugin-proof: plugin corpus
 	@$(NEED) csmith
 	scripts/plugin-proof.sh
+	python3 scripts/pointer_programs.py prove 0 2000
 	python3 scripts/bench.py plugin

@@ -137,3 +137,100 @@ fn a_name_that_c_does_not_reserve_may_be_another_files() {
     let ir = "declare i32 @link(ptr, ptr)\ndefine i32 @f() {\n%a = alloca ptr\n%b = alloca i32\n%n = call i32 @link(ptr %a, ptr %b)\nret i32 %n\n}";
     assert!(opt("-disable-output", "print<steens>", ir).contains("no model: link"));
 }
+
+/// Writes the files, and requires the same output from two lines of shell that each build `./t`.
+#[track_caller]
+fn behaves_the_same(files: &[(&str, &str)], without: &str, with: &str) {
+    let write: String = files.iter().map(|(name, text)| format!("cat >{name} <<'END'\n{text}\nEND\n")).collect();
+    let output = |build: &str| sh(&format!("cd $(mktemp -d); trap 'rm -r $PWD' EXIT\n{write}{build}; ./t"), "");
+    assert!(!output(without).is_empty());
+    for analysis in ["steensgaard", "refined", "andersen"] {
+        assert_eq!(output(&format!("export STEENS_ANALYSIS={analysis}; {with}")), output(without), "{analysis}: {with}");
+    }
+}
+
+/// The answer for one pair in `@f`, after `passes` have changed the module under the analysis.
+fn answer_after(passes: &str, ir: &str, pair: [&str; 2]) -> String {
+    let flags = "-aa-pipeline=steens-aa -steens-analysis=andersen -disable-output -print-all-alias-modref-info";
+    let answers = opt(flags, &format!("require<steens-aa>,{passes},function(aa-eval)"), ir);
+    let line = answers.lines().find(|line| line.contains("Alias:") && pair.iter().all(|name| line.contains(name)));
+    line.unwrap_or_else(|| panic!("{answers}")).split(':').next().unwrap().trim().to_owned()
+}
+
+#[test]
+fn an_address_computed_from_a_merged_value_gets_may() {
+    let branch = |name: &str, table: &str| {
+        format!("{name}:\n%row.{name} = load ptr, ptr {table}\n%cell.{name} = getelementptr i32, ptr %row.{name}, i64 %i\nstore i32 1, ptr %cell.{name}\nbr label %end")
+    };
+    let ir = format!(
+        "{APART}define internal void @f(i1 %c, i64 %i, ptr %s, ptr %t) {{\nbr i1 %c, label %a, label %b\n{}\n{}
+        end:\nstore i32 2, ptr @x\nstore i32 2, ptr @y\nret void\n}}\ndefine void @g(i1 %c, i64 %i) {{\ncall void @f(i1 %c, i64 %i, ptr @p, ptr @q)\nret void\n}}",
+        branch("a", "%s"),
+        branch("b", "%t")
+    );
+    assert_eq!(answer_after("verify", &ir, ["%cell.a", "@y"]), "NoAlias");
+    for object in ["@x", "@y"] {
+        assert_eq!(answer_after("function(simplifycfg<sink-common-insts>)", &ir, ["%cell", object]), "MayAlias");
+    }
+}
+
+#[test]
+fn an_allocation_that_now_stands_for_another_gets_may() {
+    let ir = "@kept = internal global ptr null\ndeclare ptr @malloc(i64)
+        define void @f(i1 %c) {\nbr i1 %c, label %a, label %b\na:\n%one = call ptr @malloc(i64 4)\nstore i32 0, ptr %one\nret void
+        b:\n%two = call ptr @malloc(i64 4)\nstore ptr %two, ptr @kept\n%back = load ptr, ptr @kept\nstore i32 1, ptr %back\nret void\n}";
+    assert_eq!(answer_after("verify", ir, ["%one", "%back"]), "NoAlias");
+    assert_eq!(answer_after("function(simplifycfg<hoist-common-insts>)", ir, ["%one", "%back"]), "MayAlias");
+}
+
+#[test]
+fn a_function_that_takes_over_anothers_callers_is_analysed_again() {
+    let twin = |name: &str| {
+        format!("define internal void @{name}(ptr %left, ptr %right) {{\nstore i32 1, ptr %left\nstore i32 2, ptr %right\nstore i32 3, ptr %left\nret void\n}}\n")
+    };
+    let ir = format!("{APART}{}{}define void @caller() {{\ncall void @f(ptr @x, ptr @y)\ncall void @g(ptr @x, ptr @x)\nret void\n}}", twin("f"), twin("g"));
+    assert_eq!(answer_after("verify", &ir, ["%left", "%right"]), "NoAlias");
+    assert_eq!(answer_after("mergefunc", &ir, ["%left", "%right"]), "MayAlias");
+}
+
+#[test]
+fn a_name_that_the_program_is_free_to_use_gets_no_model() {
+    for (name, flags) in [
+        ("remove", "-ffreestanding"),
+        ("remove", "-fno-builtin"),
+        ("free", "-fno-builtin-free"),
+        ("setlinebuf", "-std=c17"),
+        ("sem_post", "-std=c17"),
+        ("pthread_detach", "-std=c17"),
+    ] {
+        let main = format!(
+            "void {name}(void *); int *back(void), printf(const char *, ...);
+            int main(void) {{ int n; {name}(&n); int *p = back(); n = 1; *p = 2; printf(\"%d\", n); return 0; }}"
+        );
+        let other = format!("static void *list; void {name}(void *n) {{ list = n; }} void *back(void) {{ return list; }}");
+        let build = format!("clang-$V -w -O2 {flags} *.c -o t");
+        behaves_the_same(&[("main.c", &main), ("other.c", &other)], &build, &format!("{build} -fpass-plugin=$PLUGIN"));
+    }
+    let ir = "declare i32 @remove(ptr)\ndeclare i32 @puts(ptr)\ndefine void @f(ptr %a) {\ncall i32 @remove(ptr %a) nobuiltin\ncall i32 @puts(ptr %a)\nret void\n}";
+    assert!(opt("-disable-output", "print<steens>", ir).contains("no model: remove ("));
+}
+
+#[test]
+fn a_definition_that_may_be_interposed_is_not_trusted() {
+    let library = "int level; void hook(int *p) {} int *current(void) { static int own; return &own; }
+        int first(void) { int x; hook(&x); int *p = current(); x = 1; *p = 2; return x; }
+        int second(void) { level = 1; hook(0); return level; }";
+    let main = "extern int level; int first(void), second(void), printf(const char *, ...); static int *kept;
+        void hook(int *p) { kept = p; level = 2; } int *current(void) { return kept; }
+        int main(void) { int a = first(); printf(\"%d %d\", a, second()); }";
+    let build = |flags: &str| {
+        format!("clang-$V -O2 -fPIC -fsemantic-interposition -shared {flags} lib.c -o lib.so; clang-$V main.c ./lib.so -o t")
+    };
+    behaves_the_same(&[("lib.c", library), ("main.c", main)], &build(""), &build("-fpass-plugin=$PLUGIN"));
+}
+
+#[test]
+fn seeded_pointer_heavy_programs_behave_the_same() {
+    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/../scripts/pointer_programs.py");
+    assert!(sh(&format!("LLVM=$V python3 -B '{script}' prove 0 24"), "").contains("24 pointer-heavy programs behave"));
+}
