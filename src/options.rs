@@ -59,6 +59,8 @@ pub struct Options {
     pub world: World,
     /// Functions besides `main` that unseen code calls in a closed world.
     pub entries: Vec<String>,
+    /// The program is linked so that it can run its data as code, as with `-z execstack`.
+    pub executable_data: bool,
     /// Model files, read after the built-in models.
     pub models: Vec<PathBuf>,
     /// Treat a file that cannot be read as unseen code.

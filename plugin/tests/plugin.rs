@@ -145,7 +145,11 @@ fn behaves_the_same(files: &[(&str, &str)], without: &str, with: &str) {
     let output = |build: &str| sh(&format!("cd $(mktemp -d); trap 'rm -r $PWD' EXIT\n{write}{build}; ./t"), "");
     assert!(!output(without).is_empty());
     for analysis in ["steensgaard", "refined", "andersen"] {
-        assert_eq!(output(&format!("export STEENS_ANALYSIS={analysis}; {with}")), output(without), "{analysis}: {with}");
+        assert_eq!(
+            output(&format!("export STEENS_ANALYSIS={analysis}; {with}")),
+            output(without),
+            "{analysis}: {with}"
+        );
     }
 }
 
@@ -160,7 +164,9 @@ fn answer_after(passes: &str, ir: &str, pair: [&str; 2]) -> String {
 #[test]
 fn an_address_computed_from_a_merged_value_gets_may() {
     let branch = |name: &str, table: &str| {
-        format!("{name}:\n%row.{name} = load ptr, ptr {table}\n%cell.{name} = getelementptr i32, ptr %row.{name}, i64 %i\nstore i32 1, ptr %cell.{name}\nbr label %end")
+        format!(
+            "{name}:\n%row.{name} = load ptr, ptr {table}\n%cell.{name} = getelementptr i32, ptr %row.{name}, i64 %i\nstore i32 1, ptr %cell.{name}\nbr label %end"
+        )
     };
     let ir = format!(
         "{APART}define internal void @f(i1 %c, i64 %i, ptr %s, ptr %t) {{\nbr i1 %c, label %a, label %b\n{}\n{}
@@ -186,9 +192,15 @@ fn an_allocation_that_now_stands_for_another_gets_may() {
 #[test]
 fn a_function_that_takes_over_anothers_callers_is_analysed_again() {
     let twin = |name: &str| {
-        format!("define internal void @{name}(ptr %left, ptr %right) {{\nstore i32 1, ptr %left\nstore i32 2, ptr %right\nstore i32 3, ptr %left\nret void\n}}\n")
+        format!(
+            "define internal void @{name}(ptr %left, ptr %right) {{\nstore i32 1, ptr %left\nstore i32 2, ptr %right\nstore i32 3, ptr %left\nret void\n}}\n"
+        )
     };
-    let ir = format!("{APART}{}{}define void @caller() {{\ncall void @f(ptr @x, ptr @y)\ncall void @g(ptr @x, ptr @x)\nret void\n}}", twin("f"), twin("g"));
+    let ir = format!(
+        "{APART}{}{}define void @caller() {{\ncall void @f(ptr @x, ptr @y)\ncall void @g(ptr @x, ptr @x)\nret void\n}}",
+        twin("f"),
+        twin("g")
+    );
     assert_eq!(answer_after("verify", &ir, ["%left", "%right"]), "NoAlias");
     assert_eq!(answer_after("mergefunc", &ir, ["%left", "%right"]), "MayAlias");
 }
@@ -207,7 +219,8 @@ fn a_name_that_the_program_is_free_to_use_gets_no_model() {
             "void {name}(void *); int *back(void), printf(const char *, ...);
             int main(void) {{ int n; {name}(&n); int *p = back(); n = 1; *p = 2; printf(\"%d\", n); return 0; }}"
         );
-        let other = format!("static void *list; void {name}(void *n) {{ list = n; }} void *back(void) {{ return list; }}");
+        let other =
+            format!("static void *list; void {name}(void *n) {{ list = n; }} void *back(void) {{ return list; }}");
         let build = format!("clang-$V -w -O2 {flags} *.c -o t");
         behaves_the_same(&[("main.c", &main), ("other.c", &other)], &build, &format!("{build} -fpass-plugin=$PLUGIN"));
     }
@@ -224,7 +237,9 @@ fn a_definition_that_may_be_interposed_is_not_trusted() {
         void hook(int *p) { kept = p; level = 2; } int *current(void) { return kept; }
         int main(void) { int a = first(); printf(\"%d %d\", a, second()); }";
     let build = |flags: &str| {
-        format!("clang-$V -O2 -fPIC -fsemantic-interposition -shared {flags} lib.c -o lib.so; clang-$V main.c ./lib.so -o t")
+        format!(
+            "clang-$V -O2 -fPIC -fsemantic-interposition -shared {flags} lib.c -o lib.so; clang-$V main.c ./lib.so -o t"
+        )
     };
     behaves_the_same(&[("lib.c", library), ("main.c", main)], &build(""), &build("-fpass-plugin=$PLUGIN"));
 }

@@ -97,6 +97,9 @@ pub struct Common {
     /// A function besides main that is called from outside a closed world
     #[arg(long, global = true, value_name = "NAME")]
     pub entry: Vec<String>,
+    /// The program is linked so that it can run its data as code, as with -z execstack
+    #[arg(long, global = true)]
+    pub executable_data: bool,
     /// Models of your own library functions
     #[arg(long, global = true, value_name = "FILE")]
     pub models: Vec<PathBuf>,

@@ -86,6 +86,7 @@ fn options(common: &Common) -> Result<Options> {
         analysis: common.analysis.unwrap_or_default(),
         world: common.world,
         entries: common.entry.clone(),
+        executable_data: common.executable_data,
         models: common.models.clone(),
         keep_going: common.keep_going,
         time_limit: common.time_limit,

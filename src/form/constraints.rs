@@ -121,6 +121,24 @@ pub enum Role {
     Slot,
     /// A copy that stands in for `Slot` statements, in the analyses that follow such locals value by value.
     Flow,
+    /// The copy that makes an integer of a pointer.
+    Cast,
+    /// One of the two copies, side by side, that add or subtract two integers.
+    Sum,
+    /// `result = index`, for `result = pointer + index`. It holds only where the index is the distance to another
+    /// object; see `solve::moves`.
+    Index,
+    /// `callee = unseen code`. It holds only where the callee may be data or a fixed address; see `solve::jumps`.
+    Jump,
+    /// What unseen code does, in a program that has none unless a `Jump` holds.
+    Dormant,
+}
+
+impl Role {
+    /// Whether the solver decides if it holds.
+    pub fn is_conditional(self) -> bool {
+        matches!(self, Self::Index | Self::Jump)
+    }
 }
 
 #[derive(Clone, Copy, Debug, BorshSerialize, BorshDeserialize)]
@@ -201,6 +219,8 @@ pub struct Constraints {
     pub external: Option<(ValueId, ObjectId)>,
     /// The object that stands for addresses made from plain numbers.
     pub forged: Option<ObjectId>,
+    /// Nothing keeps any of the program's data from being run as code.
+    pub executable_data: bool,
     pub pointer_size: u32,
 }
 
@@ -215,6 +235,7 @@ impl Constraints {
             lists: Vec::new(),
             external: None,
             forged: None,
+            executable_data: false,
             pointer_size,
         }
     }

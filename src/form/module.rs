@@ -90,6 +90,7 @@ pub struct Module {
     pub names: Names,
     pub files: Vec<SourceFile>,
     pub pointer_size: u32,
+    pub triple: String,
     pub symbols: Vec<Symbol>,
     /// A variable's initializer, an alias's target, an ifunc's resolver.
     pub definitions: Vec<(SymbolId, Operand)>,

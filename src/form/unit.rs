@@ -23,6 +23,7 @@ pub struct Unit {
     pub names: Names,
     pub files: Vec<SourceFile>,
     pub pointer_size: u32,
+    pub triple: String,
     pub symbols: Vec<Symbol>,
     /// Each alias that is plainly another symbol.
     pub aliases: Vec<(SymbolId, SymbolId)>,

@@ -14,7 +14,7 @@ use crate::form::program::{Function, FunctionId, Meaning, ObjectKind, Program, W
 use crate::form::unit::{Argument, StackObject, Unit, UnitFunction, symbol_value};
 use crate::models::Models;
 use crate::options::Options;
-use crate::translate::{Builder, hidden_code, runs_data, settle_world};
+use crate::translate::{Builder, guards_data, settle_world};
 use crate::util::ids::Span;
 use crate::util::names::{NameId, Names};
 
@@ -61,7 +61,7 @@ pub fn link(inputs: Vec<LinkInput>, unseen_files: Vec<String>, models: Models, o
     let table = Table::join(&inputs, &models)?;
     let exposed = exposed_symbols(&inputs, &table, &options.entries)?;
     let has_main = table.by_name.get("main").is_some_and(|&main| table.symbols[main].meaning == Meaning::Defined);
-    let hidden_code = inputs.iter().find_map(|input| hidden_code(&input.unit));
+    let has_assembly = inputs.iter().any(|input| input.unit.has_module_assembly);
     let total = |size: fn(&Unit) -> usize| inputs.iter().map(|input| size(&input.unit)).sum::<usize>();
     let mut program = Program {
         constraints: Constraints::new(inputs.iter().map(|input| input.unit.pointer_size).max().unwrap_or(8).max(1)),
@@ -98,11 +98,12 @@ pub fn link(inputs: Vec<LinkInput>, unseen_files: Vec<String>, models: Models, o
         (symbol.source_name, symbol.literal) =
             (symbol.source_name.map(|name| map.name(name)), symbol.literal.map(|name| map.name(name)));
     }
-    settle_world(&mut program, options, has_main, hidden_code);
+    settle_world(&mut program, options, has_main, has_assembly);
     inputs.iter().zip(&numberings).for_each(|(input, map)| declare_functions(&mut program, &input.unit, map));
 
     let mut builder = Builder::new(program, table.by_name);
-    builder.runs_data = inputs.iter().any(|input| runs_data(&input.unit));
+    builder.program.constraints.executable_data =
+        options.executable_data || !inputs.iter().all(|input| guards_data(&input.unit.triple));
     builder.variables();
     for (input, map) in inputs.into_iter().zip(&numberings) {
         Copier { builder: &mut builder, unit: &input.unit, map, site_base: 0, names: FxHashMap::default() }.all();

@@ -93,6 +93,10 @@ impl<'m> IrModule<'m> {
         text!(LLVMGetModuleInlineAsm(self.raw()))
     }
 
+    pub fn triple(self) -> &'m [u8] {
+        unsafe { CStr::from_ptr(LLVMGetTarget(self.raw())) }.to_bytes()
+    }
+
     pub fn pointer_size(self) -> u32 {
         unsafe { LLVMPointerSize(LLVMGetModuleDataLayout(self.raw())) }
     }

@@ -114,7 +114,12 @@ pub enum Expr {
         pointer: Box<Expr>,
         anywhere: bool,
     },
-    Call(Box<Expr>, Vec<Expr>),
+    Call {
+        callee: Box<Expr>,
+        arguments: Vec<Expr>,
+        /// The callee may as well be data, which is then not called.
+        if_function: bool,
+    },
 }
 
 impl Model {

@@ -200,7 +200,7 @@ impl<'a> Parser<'a> {
             return self.expect(")").map(|()| vec![effect]);
         }
         match self.expr()? {
-            call @ Expr::Call(..) => Ok(vec![Effect::Evaluate(call)]),
+            call @ Expr::Call { .. } => Ok(vec![Effect::Evaluate(call)]),
             Expr::Load { pointer, anywhere } => {
                 self.expect("=")?;
                 let values = self.list()?;
@@ -251,10 +251,14 @@ impl<'a> Parser<'a> {
             if self.eat("[") {
                 self.expect("?").and_then(|()| self.expect("]"))?;
                 value = Expr::Load { pointer: Box::new(value), anywhere: true };
-            } else if self.eat("(") {
+            } else if let Some(first) = self.take(|token| token == "(" || token == "?") {
+                let if_function = first == "?";
+                if if_function {
+                    self.expect("(")?;
+                }
                 let arguments = if self.tokens.first() == Some(&")") { Vec::new() } else { self.list()? };
                 self.expect(")")?;
-                value = Expr::Call(Box::new(value), arguments);
+                value = Expr::Call { callee: Box::new(value), arguments, if_function };
             } else {
                 return Ok(value);
             }

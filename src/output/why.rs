@@ -150,7 +150,10 @@ fn note(analysis: &Analysis, statement: &Statement) -> Option<String> {
         _ => (false, false),
     };
     match statement.origin {
-        Origin::World if program.constraints.external.is_some() => {
+        _ if statement.role == Role::Jump => {
+            Some("the callee may be data or a fixed address, so this calls unseen code".into())
+        }
+        Origin::World if analysis.solution.class(EXTERNAL).is_some() => {
             Some("unseen code may read, write, keep, return and call all that escapes to it".into())
         }
         Origin::World => Some("the library's own state".into()),

@@ -65,6 +65,7 @@ pub fn walk(source: IrModule<'_>, with_variables: bool) -> Result<Module, String
         returns_twice: Attribute::get_named_enum_kind_id("returns_twice"),
     };
     walk.module.pointer_size = source.pointer_size();
+    walk.module.triple = from_bytes(source.triple()).into_owned();
     walk.module.module_assembly = from_bytes(source.assembly()).into_owned();
     source.symbols().for_each(|symbol| walk.symbol(symbol));
     for (symbol, id) in source.symbols().zip(0..) {

@@ -157,7 +157,11 @@ fn freeze(constraints: &Constraints, solver: &mut Solver<'_>) -> PointsTo {
         })
         .collect();
     let (mut set_of, mut roots) = (vec![SetId::UNKNOWN; solver.node_count()], Vec::new());
-    let is_real = |&(object, _): &(ObjectId, &Node)| Some(object) != constraints.forged;
+    let dormant = constraints
+        .external
+        .filter(|&(value, _)| solver.find_value(Part::Tau, value).is_none())
+        .map(|(_, object)| object);
+    let is_real = |&(object, _): &(ObjectId, &Node)| Some(object) != constraints.forged && Some(object) != dormant;
     for (_, &location) in ObjectId::enumerate(&locations).filter(is_real) {
         if set_of[location] == SetId::UNKNOWN {
             set_of[location] = SetId::push(&mut roots, location);

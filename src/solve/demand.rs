@@ -5,11 +5,15 @@
 //! non-pointer is needed once a needed load may read that memory, which only the solver can tell. So a counter that is
 //! only compared, used as an index, or kept where no pointer is ever read, merges nothing; and no path that the bits of
 //! an address can take is cut.
+//!
+//! It also holds back the conditional statements, until `jumps` or `moves` finds that they hold.
 
+use super::jumps::{Jumps, Locations};
+use super::moves::Integers;
 use crate::form::constraints::{Callee, Constraints, Role, Rule, StatementId, ValueId};
 
 /// A solver that takes statements one by one.
-pub trait Engine {
+pub trait Engine: Locations {
     fn apply(&mut self, id: StatementId, rule: Rule);
 
     /// Holds back a store until a load may read what it writes.
@@ -17,6 +21,9 @@ pub trait Engine {
 
     /// Moves the stores that are no longer held back to `ready`.
     fn release(&mut self, ready: &mut Vec<StatementId>);
+
+    /// Pointers may move between the objects of this value, to any offset.
+    fn mix(&mut self, _distance: ValueId) {}
 }
 
 /// How locals whose address is never taken are seen.
@@ -25,6 +32,8 @@ pub enum View {
     /// As memory, like any other variable.
     Flat,
     ValueByValue,
+    /// The same, and with each index that may be made of pointers: all that any sharper analysis may need.
+    Widest,
 }
 
 impl View {
@@ -34,6 +43,8 @@ impl View {
 }
 
 const END: u32 = u32::MAX;
+/// Each look at the conditional statements costs a pass over the program. After this many, all are taken to hold.
+pub const MAX_ROUNDS: u32 = 16;
 
 struct Demand<'a, E> {
     constraints: &'a Constraints,
@@ -57,10 +68,15 @@ pub fn run(constraints: &Constraints, view: View, engine: &mut impl Engine) -> V
         next_waiting: vec![0; constraints.statements.len()],
         ready: Vec::new(),
     };
-    for (id, statement) in
-        StatementId::enumerate(&constraints.statements).filter(|(_, statement)| view.includes(statement.role))
-    {
+    let statements =
+        StatementId::enumerate(&constraints.statements).filter(|(_, statement)| view.includes(statement.role));
+    let (mut jumps, mut dormant, mut has_casts) = (Jumps::default(), Vec::new(), false);
+    for (id, statement) in statements.clone() {
+        has_casts |= statement.role == Role::Cast;
         match statement.rule {
+            _ if statement.role == Role::Index => {}
+            _ if statement.role == Role::Jump => jumps.waiting.push(id),
+            _ if statement.role == Role::Dormant => dormant.push(id),
             Rule::Copy { to, .. } | Rule::Load { to, .. } if !demand.needed[to] => {
                 demand.next_waiting[id] = std::mem::replace(&mut demand.first_waiting[to], id.0);
             }
@@ -72,16 +88,50 @@ pub fn run(constraints: &Constraints, view: View, engine: &mut impl Engine) -> V
         }
         demand.drain();
     }
-    loop {
-        demand.engine.release(&mut demand.ready);
-        if demand.ready.is_empty() {
-            return demand.applied;
+    for round in 0.. {
+        demand.settle();
+        demand.ready =
+            if round < MAX_ROUNDS { jumps.due(constraints, demand.engine) } else { std::mem::take(&mut jumps.waiting) };
+        if !demand.ready.is_empty() {
+            demand.ready.append(&mut dormant);
+            continue;
         }
-        demand.drain();
+        let integers = has_casts.then(|| Integers::new(constraints, statements.clone(), demand.engine));
+        if !integers.is_some_and(|integers| demand.follow_moves(&integers, view, round)) {
+            break;
+        }
     }
+    demand.applied
 }
 
 impl<E: Engine> Demand<'_, E> {
+    fn settle(&mut self) {
+        loop {
+            self.drain();
+            self.engine.release(&mut self.ready);
+            if self.ready.is_empty() {
+                return;
+            }
+        }
+    }
+
+    /// Gives whether it found anything new.
+    fn follow_moves(&mut self, integers: &Integers, view: View, round: u32) -> bool {
+        if view == View::Widest {
+            self.ready = integers.indices(round < MAX_ROUNDS).filter(|&id| !self.applied[id]).collect();
+            return !self.ready.is_empty();
+        }
+        let distances: Vec<ValueId> = if round < MAX_ROUNDS {
+            integers.distances(&self.needed, self.engine)
+        } else {
+            integers.sums().filter(|&sum| !self.needed[sum]).collect()
+        };
+        distances.iter().for_each(|&distance| self.need(distance));
+        self.settle();
+        distances.iter().for_each(|&distance| self.engine.mix(distance));
+        !distances.is_empty()
+    }
+
     #[inline]
     fn drain(&mut self) {
         while let Some(id) = self.ready.pop() {

@@ -2,7 +2,9 @@
 
 pub mod demand;
 pub mod explain;
+mod jumps;
 mod lists;
+mod moves;
 mod positions;
 pub mod sharper;
 pub mod steensgaard;

@@ -7,6 +7,7 @@
 use union_find::{QuickUnionUf, Union, UnionFind, UnionResult};
 
 use super::demand::Engine;
+use super::jumps::Locations;
 use super::lists::{List, Lists};
 use super::positions::Positions;
 use super::trace::Trace;
@@ -105,6 +106,17 @@ impl<T: Trace> Engine for Solver<'_, T> {
 
     fn release(&mut self, ready: &mut Vec<StatementId>) {
         ready.append(&mut self.released);
+    }
+}
+
+impl<T: Trace> Locations for Solver<'_, T> {
+    fn locations(&mut self, value: ValueId) -> impl Iterator<Item = u32> {
+        self.find_value(Part::Tau, value).map(|node| node.0).into_iter()
+    }
+
+    fn location_of(&mut self, object: ObjectId) -> u32 {
+        let node = self.object(object);
+        self.ecrs[Part::Tau as usize].find(node.index()) as u32
     }
 }
 

@@ -16,8 +16,8 @@ pub struct Builder {
     /// What the statements being added stand for, and the function that they are part of.
     pub origin: Origin,
     pub function: Option<FunctionId>,
-    /// The program makes memory of its own executable, so any indirect call may enter unseen code.
-    pub runs_data: bool,
+    /// Some call goes through a pointer, and so may turn out to enter unseen code.
+    pub(super) has_jumps: bool,
     /// The program's own `malloc` and its kin, which the library then uses too.
     pub(super) own_allocator: Vec<SymbolId>,
     /// Which of the first values some statement uses. For a function, that is: its address is taken.
@@ -37,7 +37,7 @@ impl Builder {
         Self {
             program,
             by_name,
-            runs_data: false,
+            has_jumps: false,
             own_allocator,
             origin: Origin::World,
             function: None,

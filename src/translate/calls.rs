@@ -46,13 +46,14 @@ impl Builder {
         }
     }
 
-    /// A call that no instruction makes.
-    pub(super) fn call_back(&mut self, callee: ValueId, arguments: &[Argument], result: ValueId) {
+    /// A call that no instruction makes. With `if_function`, a callee that is data is not called.
+    pub(super) fn call_back(&mut self, callee: ValueId, arguments: &[Argument], result: ValueId, if_function: bool) {
         let list = self.list(arguments);
         match self.symbol_of(callee).map(|symbol| &self.program.symbols[symbol]) {
             Some(linked) if linked.meaning == Meaning::Defined && linked.body.is_some() => {
                 self.dispatch(callee, arguments, list, result);
             }
+            _ if if_function => self.call_functions(callee, list, result),
             _ => self.call_pointer(callee, list, result),
         }
     }
@@ -110,7 +111,7 @@ impl Builder {
         if let Some(own) = own.filter(|own| {
             own.body.is_some() && self.program.models.function(&self.program.names[own.symbol.name]).is_some()
         }) {
-            self.call_back(own.value, arguments, ValueId::NOTHING);
+            self.call_back(own.value, arguments, ValueId::NOTHING, false);
         }
     }
 
@@ -126,10 +127,13 @@ impl Builder {
     }
 
     fn call_pointer(&mut self, callee: ValueId, arguments: Span, result: ValueId) {
+        self.has_jumps |= callee != ValueId::NOTHING;
+        self.program.constraints.add(Rule::copy(callee, EXTERNAL), Role::Jump, self.origin);
+        self.call_functions(callee, arguments, result);
+    }
+
+    fn call_functions(&mut self, callee: ValueId, arguments: Span, result: ValueId) {
         if self.mention(callee) != ValueId::NOTHING {
-            if self.runs_data && self.symbol_of(callee).is_none() {
-                self.add(Rule::copy(callee, EXTERNAL));
-            }
             let call = Call { callee: Callee::Indirect(callee), arguments, result };
             let call = CallId::push(&mut self.program.constraints.calls, call);
             self.add(Rule::Call { call });

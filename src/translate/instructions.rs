@@ -4,7 +4,8 @@
 //! then leaves out the values that never become a pointer again (see `solve::demand`).
 
 use super::Translator;
-use super::locals::{Locals, is_marker};
+use super::integers::is_never_forged;
+use super::locals::Locals;
 use crate::form::constraints::{CallId, ObjectId, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
 use crate::form::listing::{Label, SiteId, SymbolId, Yields};
 use crate::form::module::{Body, Operand};
@@ -26,7 +27,7 @@ fn kind_of(yields: Yields) -> ValueKind {
 impl<'m> Translator<'m> {
     pub(super) fn function(&mut self, symbol: SymbolId, body: &'m Body, follow_locals: bool) {
         let (start, first_argument) = (self.unit.statements.len(), self.unit.arguments.len());
-        self.origin = Origin::Symbol(symbol);
+        (self.origin, self.body) = (Origin::Symbol(symbol), Some(body));
         self.first_local = self.unit.values.len() as u32;
         let yields = body
             .parameters
@@ -183,17 +184,24 @@ impl<'m> Translator<'m> {
         match opcode {
             GetElementPtr => match self.operand(operands[0]) {
                 ValueId::NOTHING => self.make_pointer(to, operands, Shift::ANY, locals),
-                from => self.add(Rule::Copy { to, from, shift }),
+                from => {
+                    self.add(Rule::Copy { to, from, shift });
+                    self.indices(to, operands);
+                }
             },
             IntToPtr => self.make_pointer(to, operands, Shift::NONE, locals),
             // These move whole values, so an address keeps its offset.
-            Phi | Freeze | BitCast | AddrSpaceCast | PtrToInt | PtrToAddr | ExtractValue | InsertValue => {
+            PtrToInt | PtrToAddr => self.copy_as(Role::Cast, to, operands, Shift::NONE),
+            Phi | Freeze | BitCast | AddrSpaceCast | ExtractValue | InsertValue => {
                 self.copy_all(to, operands, Shift::NONE)
             }
             Select => self.copy_all(to, &operands[1..], Shift::NONE),
             ExtractElement => self.copy_all(to, &operands[..1], Shift::NONE),
             InsertElement | ShuffleVector => self.copy_all(to, &operands[..2], Shift::NONE),
             // These compute, and what comes out may lead anywhere into any object that went in.
+            Add | Sub if operands.iter().all(|&operand| self.operand(operand) != ValueId::NOTHING) => {
+                self.copy_as(Role::Sum, to, operands, Shift::ANY)
+            }
             Add | Sub | Mul | UDiv | SDiv | URem | SRem | Shl | LShr | AShr | And | Or | Xor | FNeg | FAdd | FSub
             | FMul | FDiv | FRem | Trunc | ZExt | SExt | FPTrunc | FPExt | FPToUI | FPToSI | UIToFP | SIToFP => {
                 self.copy_all(to, operands, Shift::ANY)
@@ -211,10 +219,47 @@ impl<'m> Translator<'m> {
     }
 
     fn copy_all(&mut self, to: ValueId, operands: &[Operand], shift: Shift) {
+        self.copy_as(Role::Plain, to, operands, shift);
+    }
+
+    fn copy_as(&mut self, role: Role, to: ValueId, operands: &[Operand], shift: Shift) {
+        // An operand may need statements of its own, which must not come between the two of a sum.
+        if let &[a, b] = operands {
+            return [a, b]
+                .map(|operand| self.operand(operand))
+                .into_iter()
+                .for_each(|from| self.add_as(role, Rule::Copy { to, from, shift }));
+        }
         for &operand in operands {
             let from = self.operand(operand);
-            self.add(Rule::Copy { to, from, shift });
+            self.add_as(role, Rule::Copy { to, from, shift });
         }
+    }
+
+    /// An index may be the distance to another object, or even its address.
+    fn indices(&mut self, to: ValueId, operands: &[Operand]) {
+        for &index in &operands[1..] {
+            let is_address = matches!(self.definition(index), Some((Opcode::PtrToInt, _)));
+            self.copy_as(if is_address { Role::Plain } else { Role::Index }, to, &[index], Shift::ANY);
+        }
+        // `p - old + fresh` is `p + (fresh - old)`.
+        let is_negated =
+            |index: Operand| matches!(self.definition(index), Some((Opcode::Sub, [Operand::Number(0), _])));
+        if let (Some((Opcode::GetElementPtr, &[_, first @ Operand::Local(_)])), &[_, second @ Operand::Local(_)]) =
+            (self.definition(operands[0]), operands)
+            && is_negated(first) != is_negated(second)
+        {
+            let from = self.value(ValueKind::DATA);
+            self.copy_as(Role::Sum, from, &[first, second], Shift::ANY);
+            self.add_as(Role::Index, Rule::Copy { to, from, shift: Shift::ANY });
+        }
+    }
+
+    /// The opcode and the operands of the instruction that gives this value.
+    fn definition(&self, operand: Operand) -> Option<(Opcode, &'m [Operand])> {
+        let (Operand::Local(local), Some(body)) = (operand, self.body) else { return None };
+        let site = SiteId(body.sites.start + local.checked_sub(body.parameters.len() as u32)?);
+        Some((self.sites[site].opcode, &self.module.operands[self.module.instructions[site].operands]))
     }
 
     fn escape(&mut self, operands: &[Operand]) {
@@ -225,15 +270,7 @@ impl<'m> Translator<'m> {
     /// lies at a fixed address.
     fn make_pointer(&mut self, to: ValueId, integers: &[Operand], shift: Shift, locals: Option<&Locals<'_>>) {
         self.copy_all(to, integers, shift);
-        let may_be_forged = |operand: &Operand| match *operand {
-            Operand::Number(_) => !is_marker(*operand, self.module),
-            Operand::Constant(id) => self.constants[id] == ValueId::NOTHING,
-            Operand::Symbol(_) => false,
-            Operand::Local(_) | Operand::Data | Operand::Assembly => {
-                !locals.is_some_and(|locals| locals.came_from_pointer(*operand))
-            }
-        };
-        if integers.iter().any(may_be_forged) {
+        if !integers.iter().all(|&integer| is_never_forged(integer, self.module, locals)) {
             self.add(Rule::copy(to, FORGED));
         }
     }

@@ -131,6 +131,8 @@ impl Instance<'_> {
             }
             Effect::Execute { memory, protection } => {
                 if may_execute(self.number(Some(*protection))) {
+                    // Permission goes by pages, and the program's objects share theirs.
+                    self.builder.program.constraints.executable_data |= !matches!(memory, Expr::State(_));
                     let memory = self.evaluate(memory);
                     self.builder.share(memory);
                 }
@@ -174,14 +176,14 @@ impl Instance<'_> {
                 let size = self.access_size(*anywhere);
                 self.derive(pointer, false, |to, pointer| Rule::Load { to, pointer, size })
             }
-            Expr::Call(callee, arguments) => {
+            Expr::Call { callee, arguments, if_function } => {
                 let callee = self.evaluate(callee);
                 let arguments: Vec<Argument> = arguments
                     .iter()
                     .map(|argument| Argument { value: self.evaluate(argument), number: UNSIZED })
                     .collect();
                 let result = self.builder.value(ValueKind::DATA);
-                self.builder.call_back(callee, &arguments, result);
+                self.builder.call_back(callee, &arguments, result, *if_function);
                 result
             }
         }
@@ -246,6 +248,6 @@ fn scans_pointers(format: &str) -> bool {
 }
 
 /// Whether flags for `mmap` or `mprotect` have `PROT_EXEC`, or are not known.
-pub(super) fn may_execute(protection: u32) -> bool {
+fn may_execute(protection: u32) -> bool {
     protection & 4 != 0
 }

@@ -9,18 +9,8 @@ use crate::form::module::{Body, Module, Operand};
 use crate::form::opcode::Opcode;
 use crate::util::graph::Groups;
 
-/// How many instructions `came_from_pointer` looks at before it gives up.
-const SEARCH_STEPS: u32 = 64;
 /// How many joins of control flow, for each instruction, are followed before a local is taken as one value.
 const JOINS_PER_INSTRUCTION: usize = 16;
-
-/// Numbers this close to zero are markers, such as `SIG_IGN` and `MAP_FAILED`: no memory lies there.
-const FIRST_ADDRESS: u32 = 4096;
-
-/// On 16-bit targets, only null is no address.
-pub fn is_marker(integer: Operand, module: &Module) -> bool {
-    matches!(integer, Operand::Number(number) if number.unsigned_abs() < if module.pointer_size < 4 { 1 } else { FIRST_ADDRESS })
-}
 
 /// Instructions are counted from the start of the function here.
 pub struct Locals<'m> {
@@ -80,41 +70,15 @@ impl<'m> Locals<'m> {
         self.instruction(pointer).is_some_and(|slot| self.followed[slot as usize])
     }
 
-    /// Whether this integer is, on every path that the function itself shows, computed from an address or a marker.
-    pub fn came_from_pointer(&self, integer: Operand) -> bool {
-        self.is_derived(integer, true, &mut Vec::new(), &mut { SEARCH_STEPS })
+    /// The opcode and the operands of the instruction that gives this value.
+    pub fn definition(&self, operand: Operand) -> Option<(Opcode, &'m [Operand])> {
+        self.instruction(operand).map(|at| (self.opcodes[at as usize], self.operands(at)))
     }
 
-    /// `unchanged` says that no arithmetic follows, which could make an address of a marker.
-    fn is_derived(&self, integer: Operand, unchanged: bool, open: &mut Vec<(u32, bool)>, steps: &mut u32) -> bool {
-        use Opcode::*;
-        let Some(at) = self.instruction(integer) else {
-            return matches!(integer, Operand::Constant(_)) || (unchanged && is_marker(integer, self.module));
-        };
-        // A way round a loop adds nothing to the ways into it.
-        if open.contains(&(at, unchanged)) {
-            return true;
-        }
-        let Some(left) = steps.checked_sub(1) else { return false };
-        *steps = left;
-        open.push((at, unchanged));
-        let operands = self.operands(at);
-        let mut derived = |operand: &Operand, unchanged: bool| self.is_derived(*operand, unchanged, open, steps);
-        let answer = match self.opcodes[at as usize] {
-            PtrToInt => true,
-            Add | Sub | And | Or | Xor | Shl | LShr | AShr | Mul | UDiv | Trunc => {
-                operands.iter().any(|operand| derived(operand, false))
-            }
-            Phi | ZExt | SExt | Freeze => operands.iter().all(|operand| derived(operand, unchanged)),
-            Select => operands[1..].iter().all(|operand| derived(operand, unchanged)),
-            Load => self.instruction(operands[0]).is_some_and(|slot| {
-                self.private[slot as usize]
-                    && self.stores.get(slot).iter().all(|&store| derived(&self.operands(store)[0], unchanged))
-            }),
-            _ => false,
-        };
-        open.pop();
-        answer
+    /// All that is ever stored at `pointer`, if that is a local whose address is never taken.
+    pub fn stored_at(&self, pointer: Operand) -> Option<impl Iterator<Item = Operand>> {
+        let slot = self.instruction(pointer).filter(|&slot| self.private[slot as usize])?;
+        Some(self.stores.get(slot).iter().map(|&store| self.operands(store)[0]))
     }
 
     /// Adds, for each load of a followed local, copies from the stores that reach it, as SSA form would.

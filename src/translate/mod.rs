@@ -8,17 +8,18 @@ mod builder;
 mod calls;
 mod constants;
 mod instructions;
+mod integers;
 mod library;
 mod locals;
 mod world;
 
 pub use builder::Builder;
 pub use calls::assertion_kind;
-pub use world::{hidden_code, runs_data, settle_world};
+pub use world::{guards_data, settle_world};
 
 use crate::form::constraints::{Origin, Role, Rule, Statement, ValueId, ValueKind};
 use crate::form::listing::{Site, SymbolId};
-use crate::form::module::Module;
+use crate::form::module::{Body, Module};
 use crate::form::unit::Unit;
 use crate::util::ids::Span;
 
@@ -28,7 +29,8 @@ struct Translator<'m> {
     unit: Unit,
     /// The value of each constant expression.
     constants: Vec<ValueId>,
-    /// Of the function at hand, the value of its first parameter or instruction.
+    /// The function at hand, and the value of its first parameter or instruction.
+    body: Option<&'m Body>,
     first_local: u32,
     origin: Origin,
 }
@@ -40,8 +42,15 @@ pub fn translate(mut module: Module, follow_locals: bool) -> Unit {
     let mut values = vec![ValueKind::SHARED; 3 + module.symbols.len()];
     values[ValueId::NOTHING].pointer = false;
     let unit = Unit { values, statements: Vec::with_capacity(sites.len()), ..Unit::default() };
-    let mut translator =
-        Translator { module: &module, sites, unit, constants: Vec::new(), first_local: 0, origin: Origin::Constant };
+    let mut translator = Translator {
+        module: &module,
+        sites,
+        unit,
+        constants: Vec::new(),
+        body: None,
+        first_local: 0,
+        origin: Origin::Constant,
+    };
     translator.constant_expressions();
     translator.definitions();
     for (body, symbol) in module.bodies.iter().zip(0..) {
@@ -54,6 +63,7 @@ pub fn translate(mut module: Module, follow_locals: bool) -> Unit {
         names: module.names,
         files: module.files,
         pointer_size: module.pointer_size,
+        triple: module.triple,
         symbols: module.symbols,
         sites,
         ..unit

@@ -1,10 +1,10 @@
 //! What lies around the program: who calls it, what unseen code can reach, and what the library holds.
 
 use super::Builder;
-use crate::form::constraints::{Origin, Rule, Signature, SignatureId, UNSIZED, ValueId, ValueKind};
+use crate::form::constraints::{Origin, Role, Rule, Signature, SignatureId, UNSIZED, ValueId, ValueKind};
 use crate::form::listing::{Linkage, Symbol, SymbolId, SymbolKind};
 use crate::form::program::{Linked, Meaning, ObjectKind, Program, WorldChoice};
-use crate::form::unit::{Argument, EXTERNAL, FORGED, OpenCall, Unit};
+use crate::form::unit::{Argument, EXTERNAL, FORGED};
 use crate::models::Owner;
 use crate::options::{Options, World};
 use crate::util::ids::Span;
@@ -13,33 +13,17 @@ use crate::util::text::{count, cut_list};
 /// The built-in model of how `main` and the constructors are called.
 const START: &str = "steens.start";
 
-/// Whether a module may turn its own memory into code.
-pub fn runs_data(unit: &Unit) -> bool {
-    unit.calls.iter().any(|call| {
-        let protects =
-            unit.symbol_of(call.callee).is_some_and(|callee| &unit.names[unit.symbols[callee].name] == "mprotect");
-        protects && unit.arguments[call.arguments].get(2).is_some_and(|flags| super::library::may_execute(flags.number))
-    })
-}
-
-/// Signs of code that no symbol stands for.
-pub fn hidden_code(unit: &Unit) -> Option<&'static str> {
-    let calls_address = |call: &OpenCall| {
-        call.callee > FORGED && unit.symbol_of(call.callee).is_none() && unit.values[call.callee].shared
-    };
-    if unit.has_module_assembly {
-        Some("there is assembly outside any function")
-    } else {
-        unit.calls.iter().any(calls_address).then_some("the program calls a fixed address")
-    }
+/// Whether the target refuses to run data as code, unless the program asks for that.
+pub fn guards_data(triple: &str) -> bool {
+    triple.is_empty() || ["linux", "apple", "bsd", "windows", "wasm"].iter().any(|system| triple.contains(system))
 }
 
 /// Chooses the world, and with it what the symbols mean that other code may define.
-pub fn settle_world(program: &mut Program, options: &Options, has_main: bool, hidden_code: Option<&str>) {
+pub fn settle_world(program: &mut Program, options: &Options, has_main: bool, has_assembly: bool) {
     if options.one_file {
         drop_models(program, |symbol, reserved| symbol.not_builtin || !reserved);
     }
-    program.world = choose_world(program, options.world, has_main, hidden_code);
+    program.world = choose_world(program, options.world, has_main, has_assembly);
     if !program.world.open {
         return;
     }
@@ -64,7 +48,7 @@ fn drop_models(program: &mut Program, may_define: impl Fn(&Symbol, bool) -> bool
     }
 }
 
-fn choose_world(program: &Program, asked: World, has_main: bool, hidden_code: Option<&str>) -> WorldChoice {
+fn choose_world(program: &Program, asked: World, has_main: bool, has_assembly: bool) -> WorldChoice {
     let unknown: Vec<&str> = program
         .unmodelled()
         .map(|symbol| program.symbol_name(symbol))
@@ -77,7 +61,7 @@ fn choose_world(program: &Program, asked: World, has_main: bool, hidden_code: Op
         World::Auto if !program.unseen_files.is_empty() => {
             (true, format!("{} without bitcode", count(program.unseen_files.len(), "input")))
         }
-        World::Auto if hidden_code.is_some() => (true, hidden_code.unwrap_or_default().to_owned()),
+        World::Auto if has_assembly => (true, "there is assembly outside any function".to_owned()),
         World::Auto if !unknown.is_empty() => (true, format!("no model for {}", cut_list(unknown.iter(), 3))),
         World::Auto => (false, "main is defined, and every undefined symbol has a model".to_owned()),
     };
@@ -232,9 +216,10 @@ impl Builder {
         if self.is_used(FORGED) {
             self.program.constraints.forged = Some(self.allocate_named(FORGED, ObjectKind::Forged, "<fixed address>"));
         }
-        if !runs {
+        if !runs && !self.has_jumps {
             return;
         }
+        let first = self.program.constraints.statements.len();
         if self.is_used(FORGED) {
             self.share(FORGED);
         }
@@ -254,6 +239,9 @@ impl Builder {
         self.add(Rule::Load { to: EXTERNAL, pointer: EXTERNAL, size: UNSIZED });
         self.add(Rule::Store { pointer: EXTERNAL, from: EXTERNAL, size: UNSIZED });
         self.add(Rule::Function { to: EXTERNAL, signature });
+        if !runs {
+            self.program.constraints.statements[first..].iter_mut().for_each(|it| it.role = Role::Dormant);
+        }
     }
 }
 

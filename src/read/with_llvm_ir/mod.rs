@@ -107,6 +107,7 @@ fn convert(source: &llvm_ir::Module) -> Result<Module, Shortfall> {
         shortfall: None,
     };
     convert.module.pointer_size = source.data_layout.alignments.ptr_alignment(0).size / 8;
+    convert.module.triple = source.target_triple.clone().unwrap_or_default();
     convert.module.module_assembly.clone_from(&source.inline_assembly);
     convert.symbols();
     for function in &source.functions {

@@ -23,7 +23,7 @@ pub struct Prepared {
 pub fn prepare(original: &Constraints) -> Prepared {
     // What unification finds empty is empty for every sharper analysis.
     let mut coarse = Solver::new(original, ());
-    let applied = demand::run(original, View::ValueByValue, &mut coarse);
+    let applied = demand::run(original, View::Widest, &mut coarse);
     let live: Vec<bool> =
         (0..original.values.len()).map(|value| coarse.find_value(Part::Tau, ValueId::new(value)).is_some()).collect();
     drop(coarse);
@@ -123,6 +123,8 @@ fn count_definitions(constraints: &Constraints) -> Vec<Definitions> {
     }
     for statement in &constraints.statements {
         match statement.rule {
+            Rule::Copy { to, .. } if statement.role.is_conditional() => counts[to].others += 2,
+            Rule::Copy { to, .. } if statement.role == Role::Cast => counts[to].others += 1,
             Rule::Copy { to, shift, .. } if is_plain(shift) => counts[to].plain_copies += 1,
             Rule::Copy { to, .. } | Rule::Load { to, .. } | Rule::Address { to, .. } | Rule::Function { to, .. } => {
                 counts[to].others += 1
@@ -192,7 +194,9 @@ fn rewrite(constraints: &mut Constraints, definitions: &[Definitions], same_as: 
         };
         let body = Span::extend(
             &mut constraints.statements,
-            rewritten.filter(|statement| !is_idle(statement.rule) && seen.insert(statement.rule)),
+            rewritten.filter(|statement| {
+                !is_idle(statement.rule) && seen.insert((statement.rule, statement.role.is_conditional()))
+            }),
         );
         if let Some(signature) = constraints.signatures.get_mut(index) {
             signature.body = body;

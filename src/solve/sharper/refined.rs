@@ -13,9 +13,12 @@ use num_integer::gcd;
 use rustc_hash::FxHashMap;
 
 use super::{Deadline, Found};
-use crate::form::constraints::{CallId, Callee, Constraints, Rule, Shift, SignatureId, StatementId, UNSIZED, ValueId};
+use crate::form::constraints::{
+    CallId, Callee, Constraints, ObjectId, Rule, Shift, SignatureId, StatementId, UNSIZED, ValueId,
+};
 use crate::form::points_to::{Place, RegionId};
 use crate::solve::demand::{self, Engine, View};
+use crate::solve::jumps::Locations;
 use crate::solve::lists::{List, Lists};
 use crate::solve::positions::Positions;
 
@@ -107,12 +110,13 @@ impl Engine for Refined<'_> {
                 }
             }
         }
-        while let Some(next) = self.work.pop() {
-            self.steps = self.steps.wrapping_add(1);
-            self.late |= self.steps.is_multiple_of(4096) && self.deadline.check().is_none();
-            if !self.late {
-                self.perform(next);
-            }
+        self.settle();
+    }
+
+    fn mix(&mut self, distance: ValueId) {
+        if let Some(pointer) = self.pointer(distance) {
+            self.fold(pointer.node, 1);
+            self.settle();
         }
     }
 
@@ -132,10 +136,30 @@ impl Engine for Refined<'_> {
     }
 }
 
+impl Locations for Refined<'_> {
+    fn locations(&mut self, value: ValueId) -> impl Iterator<Item = u32> {
+        self.pointer(value).map(|pointer| pointer.node).into_iter()
+    }
+
+    fn location_of(&mut self, object: ObjectId) -> u32 {
+        self.resolve(Pointer { node: object.0, offset: 0, stride: 0 }).node
+    }
+}
+
 /// Values.
 impl Refined<'_> {
     fn fresh(&mut self) -> ValueId {
         ValueId::push(&mut self.values, (None, List::default()))
+    }
+
+    fn settle(&mut self) {
+        while let Some(next) = self.work.pop() {
+            self.steps = self.steps.wrapping_add(1);
+            self.late |= self.steps.is_multiple_of(4096) && self.deadline.check().is_none();
+            if !self.late {
+                self.perform(next);
+            }
+        }
     }
 
     fn watch(&mut self, value: ValueId, action: Use) {
@@ -245,7 +269,7 @@ impl Refined<'_> {
         let parameters =
             constraints.lists[definition.parameters].iter().map(|&parameter| position(parameter)).collect();
         let positions = Positions { parameters, rest: definition.rest.map(position) };
-        let node = self.resolve(Pointer { node: object.0, offset: 0, stride: 0 }).node;
+        let node = self.location_of(object);
         self.add_signature(node, Box::new((positions, result)));
     }
 }

@@ -102,7 +102,7 @@ impl<U: Copy + Ord> Graph<U> {
 
     /// Gives whether there is anything to do.
     pub fn start_sweep(&mut self) -> bool {
-        self.position = 0;
+        self.position = if self.next_sweep.is_empty() { u32::MAX } else { 0 };
         self.sweep = self.next_sweep.drain(..).map(|node| Reverse((self.nodes[node].rank, node))).collect();
         !self.sweep.is_empty()
     }

@@ -4,11 +4,13 @@
 //! thousand loads through one large set cost a thousand edges, not a million. Unseen code is a flag and not a set:
 //! one target stands for every object that has escaped, and the memory of all those is one node.
 
+mod conditions;
 mod graph;
 pub mod targets;
 
 use rustc_hash::FxHashMap;
 
+use self::conditions::Conditions;
 use self::graph::{Graph, NodeId};
 use self::targets::Targets;
 use super::sets::{Bits, EMPTY, Store};
@@ -82,8 +84,12 @@ pub fn solve(constraints: &Constraints, deadline: Deadline) -> Option<Found> {
         shifts: FxHashMap::default(),
         arrivals: FxHashMap::default(),
     };
+    let mut conditions = Conditions::new(constraints);
     solver.add_statements();
     solver.run(deadline)?;
+    while conditions.apply(&mut solver) {
+        solver.run(deadline)?;
+    }
     Some(solver.finish())
 }
 
@@ -94,7 +100,7 @@ fn node(value: ValueId) -> NodeId {
 impl Andersen<'_> {
     fn add_statements(&mut self) {
         let constraints = self.constraints;
-        for statement in &constraints.statements {
+        for statement in constraints.statements.iter().filter(|statement| !statement.role.is_conditional()) {
             let mut watch = |value: ValueId, action: Use| self.graph.nodes[node(value)].uses.push(action);
             match statement.rule {
                 Rule::Address { to, object } => {
@@ -214,13 +220,17 @@ impl Andersen<'_> {
                 }
             }
         }
+        self.merge_collapsed();
+        1 + successors + uses
+    }
+
+    fn merge_collapsed(&mut self) {
         while let Some(region) = self.targets.newly_collapsed.pop() {
             if self.memory[region].whole.is_none() {
                 let whole = self.graph.add_node();
                 self.make_whole(region, whole);
             }
         }
-        1 + successors + uses
     }
 
     /// An edge between something on the side of the objects and something on the side of the statement.

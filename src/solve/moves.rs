@@ -1,0 +1,118 @@
+//! Finds `p += fresh - old`, which moves a pointer into another block. ISO C forbids it, and real code does it.
+//!
+//! Indices are not followed as a rule, since that would merge all that counters are stored beside. This follows only
+//! the integers that are made of pointers, in a graph of its own, and so merges nothing.
+//!
+//! For unification it is then enough to solve each sum of two addresses that reaches an index. That puts `fresh` and
+//! `old` in one class, and so `p` wherever it may alias `old`. In a difference that C allows, they are one already.
+
+use rustc_hash::FxHashMap;
+
+use super::jumps::Locations;
+use crate::form::constraints::{Callee, Constraints, Role, Rule, Statement, StatementId, ValueId};
+use crate::util::graph::{self, Groups};
+
+/// Where integers go. The nodes are the values, then one for all calls through pointers, then locations.
+pub struct Integers {
+    nodes: usize,
+    edges: Vec<(u32, u32)>,
+    /// For each integer that is a cast, the pointer.
+    casts: FxHashMap<ValueId, ValueId>,
+    /// Each result, with its two operands.
+    sums: Vec<(ValueId, [ValueId; 2])>,
+    indices: Vec<(StatementId, ValueId)>,
+}
+
+impl Integers {
+    pub fn new<'s>(
+        constraints: &Constraints,
+        statements: impl Iterator<Item = (StatementId, &'s Statement)>,
+        solver: &mut impl Locations,
+    ) -> Self {
+        let calls = constraints.values.len() as u32;
+        let (mut edges, mut casts, mut halves, mut indices) =
+            (Vec::new(), FxHashMap::default(), Vec::new(), Vec::new());
+        let carries = |value: ValueId| {
+            let kind = constraints.values[value];
+            value != ValueId::NOTHING
+                && (!kind.pointer || kind.block || constraints.external.is_some_and(|(external, _)| value == external))
+        };
+        let mut memory = |pointer: ValueId| solver.locations(pointer).next().map(|location| calls + 1 + location);
+        for (id, statement) in statements {
+            let mut exchange = |given: &mut dyn Iterator<Item = ValueId>, taken: &mut dyn Iterator<Item = ValueId>| {
+                edges.extend(given.filter(|&value| carries(value)).map(|value| (value.0, calls)));
+                edges.extend(taken.filter(|&value| carries(value)).map(|value| (calls, value.0)));
+            };
+            match (statement.rule, statement.role) {
+                (_, Role::Jump) => {}
+                (Rule::Copy { to, from, .. }, Role::Cast) => drop(casts.insert(to, from)),
+                (Rule::Copy { from, .. }, Role::Index) => indices.push((id, from)),
+                (Rule::Copy { to, from, .. }, role) if carries(to) && carries(from) => {
+                    halves.extend((role == Role::Sum).then_some((to, from)));
+                    edges.push((from.0, to.0));
+                }
+                (Rule::Load { to, pointer, .. }, _) if carries(to) => {
+                    edges.extend(memory(pointer).map(|at| (at, to.0)))
+                }
+                (Rule::Store { pointer, from, .. }, _) if carries(from) => {
+                    edges.extend(memory(pointer).map(|at| (from.0, at)))
+                }
+                (Rule::Call { call }, _) if matches!(constraints.calls[call].callee, Callee::Indirect(_)) => {
+                    let call = constraints.calls[call];
+                    exchange(&mut constraints.lists[call.arguments].iter().copied(), &mut [call.result].into_iter());
+                }
+                (Rule::Function { signature, .. }, _) => {
+                    let signature = constraints.signatures[signature];
+                    let parameters = &mut constraints.lists[signature.parameters].iter().copied().chain(signature.rest);
+                    exchange(&mut [signature.result].into_iter(), parameters);
+                }
+                _ => {}
+            }
+        }
+        let sums =
+            halves.windows(2).filter(|pair| pair[0].0 == pair[1].0).map(|pair| (pair[0].0, [pair[0].1, pair[1].1]));
+        let nodes = edges.iter().map(|&(from, to)| from.max(to)).fold(calls, u32::max) as usize + 1;
+        Self { nodes, edges, casts, sums: sums.collect(), indices }
+    }
+
+    fn reach(
+        &self,
+        roots: impl Iterator<Item = ValueId>,
+        edges: impl Iterator<Item = (u32, u32)> + Clone,
+    ) -> Vec<bool> {
+        let next = Groups::new(self.nodes, edges);
+        graph::reachable(self.nodes, roots.map(|value| value.0), |node| next.get(node).iter().copied())
+    }
+
+    /// The `Index` statements: all, or only those whose index may be made of pointers.
+    pub fn indices(&self, only_of_pointers: bool) -> impl Iterator<Item = StatementId> {
+        let reached = self.reach(self.casts.keys().copied(), self.edges.iter().copied());
+        self.indices.iter().filter(move |&&(_, index)| reached[index] || !only_of_pointers).map(|&(id, _)| id)
+    }
+
+    pub fn sums(&self) -> impl Iterator<Item = ValueId> {
+        self.sums.iter().map(|&(sum, _)| sum)
+    }
+
+    /// Of the sums that are not `solved`, those that may be the distance between two locations, and an index.
+    pub fn distances(&self, solved: &[bool], solver: &mut impl Locations) -> Vec<ValueId> {
+        let pointers = |operands: [ValueId; 2]| self.casts.get(&operands[0]).zip(self.casts.get(&operands[1]));
+        let mut is_difference = vec![false; self.nodes];
+        self.sums.iter().for_each(|&(sum, operands)| is_difference[sum] = pointers(operands).is_some());
+        let addresses = self.edges.iter().copied().filter(|&(_, to)| !is_difference[to as usize]);
+        let is_address = self.reach(self.casts.keys().copied(), addresses);
+        let mut location = |pointer: ValueId| solver.locations(pointer).next();
+        let mut crosses = |operands: [ValueId; 2]| match pointers(operands) {
+            Some((&a, &b)) => location(a).zip(location(b)).is_some_and(|(a, b)| a != b),
+            None => operands.iter().all(|&operand| is_address[operand]),
+        };
+        let open = self.sums.iter().filter(|&&(sum, operands)| !solved[sum.index()] && crosses(operands));
+        let mut found: Vec<ValueId> = open.map(|&(sum, _)| sum).collect();
+        if !found.is_empty() {
+            let backwards = self.edges.iter().map(|&(from, to)| (to, from));
+            let is_index = self.reach(self.indices.iter().map(|&(_, index)| index), backwards);
+            found.retain(|&sum| is_index[sum]);
+        }
+        found
+    }
+}
