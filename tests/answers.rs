@@ -192,3 +192,86 @@ fn without_source_the_page_shows_the_ir() {
         "{result}"
     );
 }
+
+#[test]
+fn leaks_pass_over_what_cannot_run_and_over_the_callers_own_buffer() {
+    let program = "#include <stdlib.h>\n#include <unistd.h>
+        void *uncalled(void) { return malloc(1); }
+        static void *only_from_uncalled(void) { return malloc(2); } void *dead(void) { return only_from_uncalled(); }
+        static void at_end(void) { malloc(3); }
+        __attribute__((constructor)) static void first(void) { malloc(4); }
+        static char *into(char *buffer) { return realpath(\".\", buffer); }
+        static void *kept; void never_called(void) { free(kept); }
+        int main(void) { char own[4096]; getcwd(own, sizeof own); into(own); atexit(at_end);
+          getcwd(NULL, 0);
+          kept = malloc(5); }";
+    let folder = Folder::with(&[("t.c", program)]);
+    for analysis in ANALYSES {
+        let leaks = folder.json(&format!("leaks t.c --analysis {analysis}"))["leaks"].clone();
+        let lines: std::collections::BTreeSet<_> =
+            items(&leaks).filter_map(|leak| leak["loc"]["line"].as_u64()).collect();
+        assert_eq!(Vec::from_iter(lines), [5, 6, 10, 11], "{analysis}");
+    }
+    folder.write(
+        "w.c",
+        "void *malloc(unsigned long); static void *get(void) { return malloc(1); } int main(void) { get(); get(); }",
+    );
+    has(
+        &folder.ok("steens-llvm leaks w.c --analysis andersen"),
+        &["1 never freed, of 1 allocation site (reached by 2 calls)."],
+    );
+}
+
+#[test]
+fn writers_and_readers_include_library_calls_that_go_through_a_struct() {
+    let program = "#include <getopt.h>\n#include <stdio.h>\n#include <sys/socket.h>\n#include <sys/uio.h>
+        static int verbose; static char in[8], packet[8], out[8], late[8], text[8];
+        int main(int n, char **v) {
+          struct option options[] = {{\"v\", 0, &verbose, 1}, {0}}; getopt_long(n, v, \"\", options, 0);
+          readv(0, &(struct iovec){in, 8}, 1);
+          recvmsg(0, &(struct msghdr){.msg_iov = &(struct iovec){packet, 8}}, 0);
+          writev(1, &(struct iovec){out, 8}, 1);
+          typeof(readv) *pointer = readv; pointer(0, &(struct iovec){late, 8}, 1);
+          FILE *f = fmemopen(text, 8, \"w\");
+          fprintf(f, \"%d\", optind); }";
+    let folder = Folder::with(&[("t.c", program)]);
+    for analysis in ANALYSES {
+        let lines = |key: &str, name: &str| {
+            let sites = folder.json(&format!("query t.c --{key} '&{name}' --analysis {analysis}"))[key].clone();
+            items(&sites).filter_map(|site| site["loc"]["line"].as_u64()).collect::<Vec<_>>()
+        };
+        for (name, line) in [("verbose", 7), ("optind", 7), ("in", 8), ("packet", 9), ("late", 11)] {
+            assert_eq!(lines("writers", name), [line], "{name} {analysis}");
+        }
+        assert_eq!((lines("writers", "out"), lines("readers", "out")), (vec![], vec![10]));
+        assert!(lines("writers", "text").contains(&13));
+    }
+}
+
+#[test]
+fn sarif_counts_characters_and_tells_files_of_one_name_apart() {
+    let folder = Folder::with(&[
+        ("x y/u.c", "void *malloc(unsigned long); int other(void);\nint main(void) { /* ééé */ malloc(3); other(); }"),
+        ("z/u.c", "void *malloc(unsigned long);\nint other(void) { return !malloc(4); }"),
+    ]);
+    folder.ok("for part in 'x y' z; do (cd \"$part\"; clang-$V -w -g -c -emit-llvm u.c); done");
+    let places = |line: &str| {
+        let run = folder.sh(line).exits(0).json()["runs"][0].clone();
+        assert_eq!(run["columnKind"], "unicodeCodePoints");
+        assert!(
+            run["originalUriBaseIds"]["SRCROOT"]["uri"]
+                .as_str()
+                .is_some_and(|uri| uri.starts_with("file:///") && uri.ends_with('/'))
+        );
+        items(&run["results"]).map(|result| result["locations"][0]["physicalLocation"].clone()).collect::<Vec<_>>()
+    };
+    let place = |uri: &str, column: u32| json!({ "artifactLocation": { "uri": uri, "uriBaseId": "SRCROOT" }, "region": { "startLine": 2, "startColumn": column } });
+    assert_eq!(places("steens-llvm leaks . --format sarif"), [place("x%20y/u.c", 28), place("z/u.c", 27)]);
+    let outside = places("rm 'x y/u.c'; cd z; steens-llvm leaks .. --format sarif").remove(0);
+    assert_eq!(outside["region"], json!({ "startLine": 2 }));
+    assert!(
+        outside["artifactLocation"]["uri"]
+            .as_str()
+            .is_some_and(|uri| uri.starts_with("file:///") && uri.ends_with("/x%20y/u.c"))
+    );
+}

@@ -113,3 +113,55 @@ fn a_model_gives_way_to_a_definition_and_to_another_prototype() {
     folder.ok("steens-llvm check own.c --cflags=-fno-builtin");
     assert_eq!(folder.json("check other.c --cflags=-fno-builtin")["world"], "open");
 }
+
+#[test]
+fn an_intrinsic_without_an_entry_goes_by_its_attributes() {
+    let program =
+        "#include <immintrin.h>\nvoid MAYALIAS(void *, void *), NOALIAS(void *, void *); static int x, apart, decoy;
+        int main(int n, char **v) {
+          void *from[2] = {&x}, *to[2] = {&decoy};
+          __m128i all = _mm_set1_epi8(-n), both = _mm_maskload_epi64((void *)from, all);
+          _mm_maskstore_epi64((void *)to, all, _mm_avg_epu8(both, both));
+          MAYALIAS(to[0], &x); NOALIAS(to[0], &apart); }";
+    let folder = Folder::with(&[("t.c", program)]);
+    assert_eq!(folder.json("t.c --cflags=-mavx2")["unmodelled"], json!([]));
+    for analysis in ANALYSES {
+        folder.ok(&format!("steens-llvm check t.c --cflags=-mavx2 --analysis {analysis}"));
+    }
+    folder.write("p.c", "int main(void) { return !__builtin_thread_pointer(); }");
+    assert_eq!(items(&folder.json("p.c")["unmodelled"]).count(), 1);
+}
+
+#[test]
+fn missing_parts_of_a_program_may_own_a_stream_a_conversion_or_a_freestanding_name() {
+    let folder = Folder::with(&[(
+        "t.c",
+        "#include <stdio.h>\nvoid MAYALIAS(void *, void *), NOALIAS(void *, void *), *back(void);
+        void f(FILE *stream) { int x, y, z, *p = &x; fwrite(&p, sizeof p, 1, stream); printf(\"%W\", &y); printf(\"%% %5p\", &z);
+          MAYALIAS(back(), &x); MAYALIAS(back(), &y); NOALIAS(back(), &z); }",
+    )]);
+    folder.ok("steens-llvm check t.c");
+    assert_eq!(folder.json("t.c --cflags=-ffreestanding")["unmodelled"], json!(["fwrite", "printf", "back"]));
+}
+
+#[test]
+fn a_parameter_may_have_the_name_of_a_word_of_the_format() {
+    let program = "void MAYALIAS(void *, void *), each(void (*)(void *), void *); static int x, decoy; static void *seen = &decoy;
+        static void see(void *p) { seen = p; } int main(void) { each(see, &x); MAYALIAS(seen, &x); }";
+    with_pool(program, "each(write, arguments): write(arguments)\noptional(x)\n")
+        .ok("steens-llvm check t.c --models my.models");
+}
+
+#[test]
+fn data_beside_functions_is_code_where_any_data_may_be_executable() {
+    let program =
+        "void MAYALIAS(void *, void *); typedef void put(int **, int *); static void nothing(int **to, int *what) {}
+        static char code[8]; static put *table[] = {nothing, (put *)code};
+        int main(int n, char **v) { int x, decoy, *p = &decoy; table[n](&p, &x); MAYALIAS(p, &x); }";
+    let folder = Folder::with(&[("t.c", program)]);
+    for flags in ["--executable-data", "--cflags=--target=arm-none-eabi"] {
+        for analysis in ANALYSES {
+            folder.ok(&format!("steens-llvm check t.c --analysis {analysis} {flags}"));
+        }
+    }
+}

@@ -131,8 +131,20 @@ pub struct Symbol {
     pub interposable: bool,
     /// The compiler was told that the name need not mean the library's function (`-ffreestanding`, `-fno-builtin`).
     pub not_builtin: bool,
+    pub touches: Touches,
     pub size: u32,
     pub loc: Loc,
+}
+
+/// The memory that an intrinsic may touch, by LLVM's attributes. The numbers are those of `shim.cpp`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+#[repr(u8)]
+pub enum Touches {
+    /// Also for a symbol that is no intrinsic, and for one that returns a pointer, which may come from anywhere.
+    Anything,
+    Nothing,
+    ReadsArguments,
+    UsesArguments,
 }
 
 /// How a source variable relates to a value of the IR.

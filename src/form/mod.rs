@@ -4,6 +4,7 @@ pub mod constraints;
 pub mod listing;
 pub mod module;
 pub mod opcode;
+pub mod plain_flow;
 pub mod points_to;
 pub mod program;
 pub mod unit;

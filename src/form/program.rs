@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::constraints::{Constraints, ObjectId, Origin, SignatureId, ValueId};
 use super::listing::{Label, Loc, Site, SiteId, SourceFile, Symbol, SymbolId, Variable};
-use crate::models::{ModelId, Models};
+use crate::models::{Model, ModelId, Models};
 use crate::util::ids::{Span, define_id};
 use crate::util::names::{NameId, Names};
 
@@ -25,8 +25,12 @@ pub struct Program {
     pub calls: Vec<CallSite>,
     pub objects: Vec<Object>,
     pub variables: Vec<Variable<ValueId>>,
-    /// The values handed to `free` and its kin.
-    pub freed: Vec<ValueId>,
+    /// The values handed to `free` and its kin, and where.
+    pub freed: Vec<(ValueId, Origin)>,
+    /// The address of each piece of library state, in the order of first use.
+    pub state: Vec<(String, ValueId)>,
+    /// The pointers that a signal handler takes from the interrupted code's registers. They may point anywhere.
+    pub from_registers: Vec<ValueId>,
     pub models: Models,
     pub world: WorldChoice,
     /// The inputs that had no bitcode.
@@ -157,6 +161,10 @@ impl Program {
     /// The undefined symbols that have no model.
     pub fn unmodelled(&self) -> impl Iterator<Item = SymbolId> {
         SymbolId::enumerate(&self.symbols).filter(|(_, linked)| linked.meaning == Meaning::Unknown).map(|(id, _)| id)
+    }
+
+    pub fn model_of(&self, symbol: SymbolId) -> Option<&Model> {
+        if let Meaning::Modelled(model) = self.symbols[symbol].meaning { Some(self.models.get(model)) } else { None }
     }
 
     pub fn function_name(&self, function: FunctionId) -> &str {

@@ -75,6 +75,8 @@ pub fn link(inputs: Vec<LinkInput>, unseen_files: Vec<String>, models: Models, o
         objects: Vec::new(),
         variables: Vec::new(),
         freed: Vec::new(),
+        state: Vec::new(),
+        from_registers: Vec::new(),
         models,
         world: WorldChoice::default(),
         unseen_files,

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::LinkInput;
 use crate::error::{Error, Result};
 use crate::form::constraints::ValueId;
-use crate::form::listing::{Linkage, SymbolId, SymbolKind};
+use crate::form::listing::{Linkage, SymbolId, SymbolKind, Touches};
 use crate::form::program::{Linked, Meaning};
 use crate::form::unit::symbol_value;
 use crate::models::Models;
@@ -169,5 +169,11 @@ fn meaning(linked: &Linked, name: &str, models: &Models) -> Meaning {
         return Meaning::Defined;
     }
     let model = if is_function { models.function(name) } else { models.variable(name) };
-    model.map_or(Meaning::Unknown, Meaning::Modelled)
+    let by_attributes = || match linked.symbol.touches {
+        Touches::Anything => None,
+        Touches::Nothing => models.function("steens.touches_nothing"),
+        Touches::ReadsArguments => models.function("steens.reads_arguments"),
+        Touches::UsesArguments => models.function("steens.uses_arguments"),
+    };
+    model.or_else(by_attributes).map_or(Meaning::Unknown, Meaning::Modelled)
 }

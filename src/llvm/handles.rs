@@ -142,6 +142,10 @@ impl Type<'_> {
         exists.then(|| present(unsafe { Self::from_raw(LLVMStructGetTypeAtIndex(self.raw(), index)) }))
     }
 
+    pub fn result(self) -> Self {
+        present(unsafe { Self::from_raw(LLVMGetReturnType(self.raw())) })
+    }
+
     /// For a variadic function type, how many parameters come before the `...`.
     pub fn fixed_parameters(self) -> Option<u32> {
         unsafe { (LLVMIsFunctionVarArg(self.raw()) != 0).then(|| LLVMCountParamTypes(self.raw())) }

@@ -5,6 +5,7 @@
 #include "llvm/IR/DebugProgramInstruction.h"
 #include "llvm/IR/InstIterator.h"
 #include "llvm/IR/IntrinsicInst.h"
+#include "llvm/IR/Intrinsics.h"
 #include "llvm/IR/Module.h"
 #include "llvm/IRReader/IRReader.h"
 #include "llvm/Support/SourceMgr.h"
@@ -92,6 +93,17 @@ uint8_t steens_outline(const char *bytes, size_t size) {
 }
 
 bool steens_has_section_by_pragma(const GlobalValue *symbol) { return has_section_by_pragma(*symbol); }
+
+// The numbers are those of `Touches` in form/listing.rs.
+uint8_t steens_intrinsic_touches(unsigned id) {
+  static thread_local LLVMContext *context = new LLVMContext;
+#if LLVM_VERSION_MAJOR >= 22
+  MemoryEffects effects = Intrinsic::getFnAttributes(*context, id).getMemoryEffects();
+#else
+  MemoryEffects effects = Intrinsic::getAttributes(*context, id).getMemoryEffects();
+#endif
+  return effects.doesNotAccessMemory() ? 1 : !effects.onlyAccessesArgPointees() ? 0 : effects.onlyReadsMemory() ? 2 : 3;
+}
 
 bool steens_is_interposable(const GlobalValue *symbol) { return symbol->isInterposable(); }
 

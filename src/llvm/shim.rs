@@ -3,10 +3,12 @@
 use std::ffi::{CStr, CString, c_char, c_void};
 
 use inkwell::context::Context;
+use inkwell::llvm_sys::core::LLVMLookupIntrinsicID;
 use inkwell::llvm_sys::prelude::{LLVMContextRef, LLVMModuleRef, LLVMTypeRef, LLVMValueRef};
 use inkwell::module::Module;
 
 use super::handles::{IrModule, Type, Value, bytes};
+use crate::form::listing::{Touches, Yields};
 
 #[repr(C)]
 struct Text(*const c_char, usize);
@@ -31,6 +33,7 @@ unsafe extern "C" {
     #[cfg(feature = "llvm-19")]
     fn steens_outline(bytes: *const u8, size: usize) -> Outline;
     fn steens_has_section_by_pragma(symbol: LLVMValueRef) -> bool;
+    fn steens_intrinsic_touches(id: u32) -> Touches;
     fn steens_is_interposable(symbol: LLVMValueRef) -> bool;
     fn steens_is_not_builtin(function: LLVMValueRef) -> bool;
     fn steens_debug_variables(owner: LLVMValueRef, sink: VariableSink, state: *mut c_void);
@@ -81,6 +84,20 @@ pub enum Outline {
 pub fn outline(input: &[u8]) -> Outline {
     // SAFETY: the buffer outlives the call.
     unsafe { steens_outline(input.as_ptr(), input.len()) }
+}
+
+/// What a declared function with this name and this kind of result may touch.
+pub fn touches(name: &[u8], result: Yields) -> Touches {
+    if result == Yields::Pointer || !name.starts_with(b"llvm.") {
+        return Touches::Anything;
+    }
+    // SAFETY: the name outlives the call, and the id is one that LLVM has just given.
+    unsafe {
+        match LLVMLookupIntrinsicID(name.as_ptr().cast(), name.len()) {
+            0 => Touches::Anything,
+            id => steens_intrinsic_touches(id),
+        }
+    }
 }
 
 pub struct DebugVariable<'m> {

@@ -25,7 +25,7 @@ pub struct Model {
     pub names: Vec<String>,
     /// Those of the names that ISO C gives to its library.
     reserved: Vec<String>,
-    pub is_variable: bool,
+    pub kind: Kind,
     /// It returns a number; a function of that name that does not is another one.
     pub returns_number: bool,
     pub parameters: Vec<Access>,
@@ -36,6 +36,16 @@ pub struct Model {
     /// Each effect, and whether it happens once for each extra argument.
     pub effects: Vec<(Effect, bool)>,
     pub fresh: Option<Fresh>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub enum Kind {
+    #[default]
+    Function,
+    Variable,
+    /// State that exists only in a program that names one of these functions. Elsewhere, no effect that mentions it
+    /// takes place.
+    Optional(Vec<String>),
 }
 
 /// How sure it is that a name means what its model describes.
@@ -94,6 +104,13 @@ pub enum Effect {
         format: Expr,
         target: Expr,
     },
+    /// The value goes to the handlers that a program can register for `printf`, if the format may name one.
+    Print {
+        format: Expr,
+        value: Expr,
+    },
+    /// The memory is read or written, though no address moves.
+    Touch(Expr, Access),
     /// A call whose result is not used.
     Evaluate(Expr),
 }
@@ -103,6 +120,8 @@ pub enum Expr {
     Null,
     Parameter(u8),
     Extra,
+    /// Any one of the call's arguments.
+    Arguments,
     Fresh,
     State(String),
     External,
@@ -122,7 +141,44 @@ pub enum Expr {
     },
 }
 
+impl Expr {
+    fn mentions(&self, states: &[String]) -> bool {
+        match self {
+            Self::State(name) => states.contains(name),
+            Self::Inside(inner) | Self::Load { pointer: inner, .. } => inner.mentions(states),
+            Self::Call { callee, arguments, .. } => arguments.iter().chain([&**callee]).any(|it| it.mentions(states)),
+            _ => false,
+        }
+    }
+}
+
+impl Effect {
+    pub fn mentions(&self, states: &[String]) -> bool {
+        match self {
+            Self::Return(a)
+            | Self::Free(a)
+            | Self::Escape(a)
+            | Self::Evaluate(a)
+            | Self::Touch(a, _)
+            | Self::Execute { memory: a, .. } => a.mentions(states),
+            Self::Store { pointer: a, value: b, .. }
+            | Self::Copy { to: a, from: b, .. }
+            | Self::Scan { format: a, target: b }
+            | Self::Print { format: a, value: b } => a.mentions(states) || b.mentions(states),
+        }
+    }
+}
+
 impl Model {
+    /// The parameter whose buffer the result is, for a function that allocates only when it is given none.
+    pub fn own_buffer(&self) -> Option<u8> {
+        let frees = self.effects.iter().any(|(effect, _)| matches!(effect, Effect::Free(_)));
+        self.effects.iter().filter(|_| !frees).find_map(|(effect, _)| match effect {
+            Effect::Return(Expr::Parameter(index)) => Some(*index),
+            _ => None,
+        })
+    }
+
     /// Whether a call fits, given which of its arguments are pointers, and whether its result is a number.
     pub fn accepts(&self, pointers: impl ExactSizeIterator<Item = bool>, yields_number: bool) -> bool {
         let count_fits =
@@ -142,6 +198,7 @@ pub struct Models {
     all: Vec<Arc<Model>>,
     functions: FxHashMap<String, ModelId>,
     variables: FxHashMap<String, ModelId>,
+    optional: FxHashMap<String, ModelId>,
     first_from_user: usize,
 }
 
@@ -163,7 +220,11 @@ impl Models {
         let first = self.all.len();
         let at_line = |(line, cause): (usize, String)| Error::new(format_args!("{file}:{line}: {cause}"));
         for (line, model) in parse::file(text).map_err(at_line)? {
-            let table = if model.is_variable { &mut self.variables } else { &mut self.functions };
+            let table = match model.kind {
+                Kind::Function => &mut self.functions,
+                Kind::Variable => &mut self.variables,
+                Kind::Optional(_) => &mut self.optional,
+            };
             for name in &model.names {
                 if table
                     .insert(name.clone(), ModelId::new(self.all.len()))
@@ -209,6 +270,12 @@ impl Models {
         self.variables.get(usual_name(name)).copied()
     }
 
+    /// The names of the optional states that are absent, given which functions the program `names`.
+    pub fn absent_states(&self, names: impl Fn(&str) -> bool) -> Vec<String> {
+        let is_absent = |id: ModelId| matches!(&self.all[id].kind, Kind::Optional(makers) if !makers.iter().any(|maker| names(maker)));
+        self.optional.iter().filter(|&(_, &id)| is_absent(id)).map(|(name, _)| name.clone()).collect()
+    }
+
     pub fn is_from_user(&self, function: &str) -> bool {
         self.all.len() > self.first_from_user
             && self.functions.get(function).is_some_and(|id| id.index() >= self.first_from_user)
@@ -248,7 +315,11 @@ mod tests {
     fn no_built_in_file_replaces_an_entry_of_another() {
         let models = Models::load(&[]).unwrap();
         for (id, model) in ModelId::enumerate(&models.all) {
-            let table = if model.is_variable { &models.variables } else { &models.functions };
+            let table = match model.kind {
+                Kind::Function => &models.functions,
+                Kind::Variable => &models.variables,
+                Kind::Optional(_) => &models.optional,
+            };
             model.names.iter().for_each(|name| assert_eq!(table[name], id, "{name}"));
         }
     }

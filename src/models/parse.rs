@@ -1,6 +1,6 @@
 //! The parser of model files.
 
-use super::{Access, Effect, Expr, Fresh, Model};
+use super::{Access, Effect, Expr, Fresh, Kind, Model};
 
 const HEADER: &str = "steens-models";
 const VERSION: &str = "1";
@@ -95,8 +95,25 @@ impl<'a> Parser<'a> {
         Some(first)
     }
 
+    /// One of the format's own words. A parameter may have such a name, and then comes first.
+    fn word(&mut self, words: &[&str]) -> Option<&'a str> {
+        let is_parameter = self.tokens.first().is_some_and(|first| self.parameters.contains(first));
+        self.take(|token| !is_parameter && words.contains(&token))
+    }
+
     fn entry(mut self) -> Result<Model, String> {
-        self.model.is_variable = self.eat("variable");
+        if let ["optional", state, ":", makers @ ..] = self.tokens {
+            self.tokens = makers;
+            self.names();
+            let kind = Kind::Optional(std::mem::replace(&mut self.model.names, vec![(*state).to_owned()]));
+            return if self.tokens.is_empty() {
+                Ok(Model { kind, ..self.model })
+            } else {
+                self.unexpected("a function's name")
+            };
+        } else if self.eat("variable") {
+            self.model.kind = Kind::Variable;
+        }
         self.model.returns_number = self.eat("int");
         if self.eat("[") {
             self.names();
@@ -107,7 +124,7 @@ impl<'a> Parser<'a> {
         if self.model.names.is_empty() {
             return self.unexpected("a name");
         }
-        if !self.model.is_variable {
+        if self.model.kind == Kind::Function {
             self.parameter_list()?;
             self.model.local = self.eat("local");
         }
@@ -175,12 +192,14 @@ impl<'a> Parser<'a> {
         if self.eat("return") {
             return Ok(self.list()?.into_iter().map(Effect::Return).collect());
         }
-        if let Some(verb) = self.take(|token| ["copy", "free", "escape", "scan", "execute"].contains(&token)) {
+        if let Some(verb) = self.word(&["copy", "free", "escape", "scan", "execute", "print", "read", "write"]) {
             self.expect("(")?;
             let first = self.expr()?;
             let effect = match verb {
                 "free" => Effect::Free(first),
                 "escape" => Effect::Escape(first),
+                "read" => Effect::Touch(first, Access::Read),
+                "write" => Effect::Touch(first, Access::Write),
                 "execute" => {
                     Effect::Execute { memory: first, protection: self.expect(",").and_then(|()| self.parameter())? }
                 }
@@ -189,6 +208,7 @@ impl<'a> Parser<'a> {
                     let second = self.expr()?;
                     match verb {
                         "scan" => Effect::Scan { format: first, target: second },
+                        "print" => Effect::Print { format: first, value: second },
                         _ => Effect::Copy {
                             to: first,
                             from: second,
@@ -215,7 +235,7 @@ impl<'a> Parser<'a> {
                     .collect())
             }
             _ => {
-                Err("an effect is `return`, a store such as `*p = q`, a call, or one of copy, free, escape, scan and execute"
+                Err("an effect is `return`, a store such as `*p = q`, a call, or one of copy, free, escape, read, write, scan, print and execute"
                     .into())
             }
         }
@@ -270,26 +290,23 @@ impl<'a> Parser<'a> {
         if let Some(state) = self.take(|token| token.len() > 1 && token.starts_with('$')) {
             return Ok(Expr::State(state[1..].to_owned()));
         }
-        Ok(
-            match self
-                .take(|token| ["(", "0", "...", "new", "handle", "external", "unknown", "varargs"].contains(&token))
-            {
-                Some("(") => self.expr().and_then(|inner| self.expect(")").map(|()| inner))?,
-                Some("0") => Expr::Null,
-                Some("...") if self.model.extra.is_none() => {
-                    return Err("`...` is used, but the parameters do not end in it".into());
-                }
-                Some("...") => {
-                    self.uses_extra = true;
-                    Expr::Extra
-                }
-                Some("external") => Expr::External,
-                Some("unknown") => Expr::Forged,
-                Some("varargs") => Expr::Varargs,
-                Some(word) => self.fresh(word == "new")?,
-                None => Expr::Parameter(self.parameter()?),
-            },
-        )
+        Ok(match self.word(&["(", "0", "...", "new", "handle", "external", "unknown", "varargs", "arguments"]) {
+            Some("(") => self.expr().and_then(|inner| self.expect(")").map(|()| inner))?,
+            Some("0") => Expr::Null,
+            Some("...") if self.model.extra.is_none() => {
+                return Err("`...` is used, but the parameters do not end in it".into());
+            }
+            Some("...") => {
+                self.uses_extra = true;
+                Expr::Extra
+            }
+            Some("arguments") => Expr::Arguments,
+            Some("external") => Expr::External,
+            Some("unknown") => Expr::Forged,
+            Some("varargs") => Expr::Varargs,
+            Some(word) => self.fresh(word == "new")?,
+            None => Expr::Parameter(self.parameter()?),
+        })
     }
 
     fn fresh(&mut self, heap: bool) -> Result<Expr, String> {

@@ -4,9 +4,13 @@ use std::io::{self, Write};
 
 use serde_json::{Value, json};
 
+use super::sarif;
 use crate::analysis::Analysis;
+use crate::form::constraints::{Origin, ValueId};
+use crate::form::listing::{SiteId, SymbolId};
 use crate::form::points_to::{Member, PointsTo, RegionId, SetId};
-use crate::form::program::{ObjectKind, Program};
+use crate::form::program::{ObjectKind, Program, Target};
+use crate::solution::effects;
 use crate::util::graph;
 use crate::util::text::{Plain, count};
 
@@ -24,7 +28,7 @@ struct Fates<'a> {
     from_global: Vec<bool>,
 }
 
-fn fates<'a>(program: &Program, layer: &'a PointsTo) -> Fates<'a> {
+fn fates<'a>(program: &Program, layer: &'a PointsTo, runs: impl Fn(Origin) -> bool) -> Fates<'a> {
     let regions = layer.region_count() as u32;
     // The nodes are the regions, then the sets.
     let reach = |roots: &mut dyn Iterator<Item = u32>, through_contents: bool| {
@@ -35,7 +39,14 @@ fn fates<'a>(program: &Program, layer: &'a PointsTo) -> Fates<'a> {
             ),
         })
     };
-    let freed = reach(&mut program.freed.iter().filter_map(|&value| Some(regions + layer.set(value)?.0)), false);
+    let freed = reach(
+        &mut program
+            .freed
+            .iter()
+            .filter(|free| runs(free.1))
+            .filter_map(|&(value, _)| Some(regions + layer.set(value)?.0)),
+        false,
+    );
     // An object that stands for a calling context which never comes about has no pointer to it.
     let made = reach(&mut layer.of_value.iter().filter_map(|set| Some(regions + set.known()?.0)), false);
     let is_global =
@@ -51,11 +62,30 @@ fn fates<'a>(program: &Program, layer: &'a PointsTo) -> Fates<'a> {
 }
 
 pub fn find(Analysis { program, solution, .. }: &Analysis) -> Vec<Leak> {
-    let Fates { layer, lost, from_global } = fates(program, solution.sharpest());
+    let may_run = effects::may_run(program, solution);
+    let is_reached = |site: SiteId| may_run[program.functions[program.function_of(site)].symbol];
+    let runs = |origin: Origin| if let Origin::Instruction(site) = origin { is_reached(site) } else { true };
+    let Fates { layer, lost, from_global } = fates(program, solution.sharpest(), runs);
+    // `getcwd` and its kin allocate only when they are given no buffer.
+    let has_buffer = |site: SiteId| {
+        let call = program.call_at(site)?;
+        let Target::Symbol(callee) = call.target else { return None };
+        let buffer =
+            program.constraints.lists[call.arguments].get(usize::from(program.model_of(callee)?.own_buffer()?))?;
+        Some(*buffer != ValueId::NOTHING && solution.layers().all(|layer| layer.set(*buffer).is_some()))
+    };
+    let is_made = |member: Member| match program.objects[member.object].site {
+        Some(site) => is_reached(site) && member.via.is_none_or(is_reached) && has_buffer(site) != Some(true),
+        None => SymbolId::enumerate(&program.symbols).any(|(symbol, linked)| {
+            linked.allocation.is_some_and(|allocation| allocation.object == member.object)
+                && may_run[symbol]
+                && program.model_of(symbol).is_none_or(|model| model.own_buffer().is_none())
+        }),
+    };
     let regions = (0..layer.region_count()).map(RegionId::new).filter(|&region| lost[region]);
     let all = regions.flat_map(|region| layer.members.get(region.0).iter().map(move |&member| (member, region)));
     let mut leaks: Vec<Leak> = all
-        .filter(|(member, _)| program.objects[member.object].kind == ObjectKind::Heap)
+        .filter(|(member, _)| program.objects[member.object].kind == ObjectKind::Heap && is_made(*member))
         .map(|(member, region)| Leak { member, from_global: from_global[region] })
         .collect();
     leaks.sort_by_key(|leak| (leak.member, !leak.from_global));
@@ -91,13 +121,11 @@ pub fn write_text(analysis: &Analysis, leaks: &[Leak], out: &mut dyn Write) -> i
         writeln!(out, "{}{}", Plain(&place), Plain(&leak.message(program)))?;
     }
     let sites = program.objects.iter().filter(|object| object.kind == ObjectKind::Heap).count();
-    writeln!(
-        out,
-        "{}{} never freed, of {}.\n{SCOPE}",
-        if leaks.is_empty() { "" } else { "\n" },
-        leaks.len(),
-        count(sites, "allocation site")
-    )?;
+    let lost = leaks.chunk_by(|a, b| a.member.object == b.member.object).count();
+    let calls =
+        if leaks.len() > lost { format!(" (reached by {})", count(leaks.len(), "call")) } else { String::new() };
+    let gap = if leaks.is_empty() { "" } else { "\n" };
+    writeln!(out, "{gap}{lost} never freed, of {}{calls}.\n{SCOPE}", count(sites, "allocation site"))?;
     super::report_text::write_setting(analysis, out)
 }
 
@@ -113,39 +141,14 @@ pub fn json(program: &Program, leaks: &[Leak]) -> Value {
     json!({ "scope": SCOPE, "leaks": leaks.iter().map(one).collect::<Vec<_>>() })
 }
 
-/// SARIF 2.1.0.
 pub fn sarif(program: &Program, leaks: &[Leak]) -> Value {
-    let uri = |path: &str| {
-        let encode = |byte: u8| {
-            if byte.is_ascii_alphanumeric() || b"/-._~".contains(&byte) {
-                char::from(byte).to_string()
-            } else {
-                format!("%{byte:02X}")
-            }
-        };
-        format!(
-            "{}{}",
-            if path.starts_with('/') { "file://" } else { "" },
-            path.bytes().map(encode).collect::<String>()
-        )
+    let finding = |leak: &Leak| sarif::Finding {
+        level: if leak.from_global { "note" } else { "warning" },
+        message: leak.message(program),
+        function: leak.function(program),
+        loc: program.objects[leak.member.object].loc,
+        via: leak.member.via,
     };
-    let result = |leak: &Leak| {
-        let mut location = json!({ "logicalLocations": [{ "name": leak.function(program), "kind": "function" }] });
-        if let Some(loc) = program.objects[leak.member.object].loc.known() {
-            let region = json!({ "startLine": loc.line, "startColumn": loc.column.max(1) });
-            location["physicalLocation"] =
-                json!({ "artifactLocation": { "uri": uri(&program.files[loc.file].name) }, "region": region });
-        }
-        let level = if leak.from_global { "note" } else { "warning" };
-        json!({ "ruleId": RULE, "level": level, "message": { "text": leak.message(program) }, "locations": [location] })
-    };
-    let rule = json!({ "id": RULE, "shortDescription": { "text": "Allocation that is never freed" }, "fullDescription": { "text": SCOPE } });
-    json!({
-        "$schema": "https://json.schemastore.org/sarif-2.1.0.json",
-        "version": "2.1.0",
-        "runs": [{
-            "tool": { "driver": { "name": env!("CARGO_PKG_NAME"), "version": env!("CARGO_PKG_VERSION"), "rules": [rule] } },
-            "results": leaks.iter().map(result).collect::<Vec<_>>(),
-        }],
-    })
+    let rule = sarif::Rule { id: RULE, title: "Allocation that is never freed", description: SCOPE };
+    sarif::log(program, &rule, leaks.iter().map(finding))
 }

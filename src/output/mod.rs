@@ -10,6 +10,7 @@ pub mod leaks;
 pub mod query;
 pub mod report_json;
 pub mod report_text;
+mod sarif;
 mod source;
 pub mod stats;
 pub mod why;

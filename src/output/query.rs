@@ -151,13 +151,7 @@ fn aliases_of(analysis: &Analysis, thing: &Thing) -> Answer {
 fn accessors(analysis: &Analysis, thing: &Thing, writes: bool) -> Answer {
     let (program, reach, names) = (&analysis.program, analysis.reach(thing), ValueNames::new(&analysis.program));
     let (key, verb) = if writes { ("writers", "write") } else { ("readers", "read") };
-    let found = effects::accessors(
-        program,
-        &analysis.solution,
-        writes,
-        |pointer| reach.may_alias_value(pointer),
-        reach.may_have_escaped(),
-    );
+    let found = effects::accessors(program, &analysis.solution, writes, &reach);
     let item = |&(site, direct): &(_, bool)| {
         let mut json = program.site_json(site);
         json["direct"] = direct.into();

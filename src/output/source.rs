@@ -7,11 +7,14 @@ use crate::util::text;
 
 const MAX_SOURCE: u64 = 64 << 20;
 
-/// Looks where the compiler ran, then from the working folder.
 pub fn read(file: &SourceFile) -> Option<String> {
-    let paths = [Path::new(&file.directory).join(&file.name), file.name.clone().into()];
-    let path = paths
-        .iter()
-        .find(|path| path.metadata().is_ok_and(|data| data.is_file() && (1..=MAX_SOURCE).contains(&data.len())))?;
-    Some(text::from_bytes(&text::read_file(path).ok()?).into_owned())
+    bytes(file).map(|bytes| text::from_bytes(&bytes).into_owned())
+}
+
+/// Looks where the compiler ran or, if that folder is gone, from the working folder.
+pub fn bytes(file: &SourceFile) -> Option<Vec<u8>> {
+    let folder = Some(Path::new(&file.directory)).filter(|folder| folder.is_dir());
+    let path = folder.unwrap_or(Path::new("")).join(&file.name);
+    path.metadata().ok().filter(|data| data.is_file() && (1..=MAX_SOURCE).contains(&data.len()))?;
+    text::read_file(&path).ok()
 }

@@ -7,10 +7,10 @@ use rustc_hash::FxHashMap;
 use super::debug_info::DebugInfo;
 use super::{MAX_NESTING, is_placed, too_deep};
 use crate::form::constraints::{Shift, UNSIZED};
-use crate::form::listing::{FileId, Linkage, Loc, SiteId, Symbol, SymbolId, SymbolKind};
+use crate::form::listing::{FileId, Linkage, Loc, SiteId, Symbol, SymbolId, SymbolKind, Touches};
 use crate::form::module::{Body, Constant, ConstantId, Module, NewInstruction, Operand, Parameter, literal_text};
 use crate::form::opcode::Opcode;
-use crate::llvm::{Block, IrModule, Kind, Shape, Type, Value};
+use crate::llvm::{self, Block, IrModule, Kind, Shape, Type, Value};
 use crate::util::ids::Span;
 use crate::util::text::from_bytes;
 
@@ -110,6 +110,11 @@ impl<'m> Walk<'m> {
             placed: (is_variable || has_body) && (is_placed(kind, value.section()) || value.has_section_by_pragma()),
             interposable: linkage == Linkage::Strong && value.is_interposable(),
             not_builtin: kind == SymbolKind::Function && linkage <= Linkage::Copied && value.is_not_builtin(),
+            touches: if kind == SymbolKind::Function {
+                llvm::touches(value.name(), value.value_type().result().yields())
+            } else {
+                Touches::Anything
+            },
             size: if is_variable { narrow(self.alloc_size(value.value_type())) } else { UNSIZED },
             loc: if has_body { self.loc(value) } else { Loc::default() },
         };

@@ -3,6 +3,7 @@
 //! Steensgaard's classes are always there. A sharper analysis adds its sets, and "no" from either is the answer, so
 //! it is never less sharp than the default. A pointer with no known object may alias anything.
 
+mod anywhere;
 mod callees;
 pub mod effects;
 pub mod things;
@@ -52,13 +53,16 @@ impl Solution {
         let constraints = &program.constraints;
         let mut solver = Solver::new(constraints, ());
         let applied = demand::run(constraints, View::Flat, &mut solver);
-        let (classes, mut callees) = (freeze(constraints, &mut solver), Callees::new(program, &mut solver));
+        let (mut classes, mut callees) = (freeze(constraints, &mut solver), Callees::new(program, &mut solver));
         drop(solver);
         let deadline = options.time_limit.and_then(|limit| start.checked_add(limit));
-        let sharper = options.sharper().then(|| sharper::solve(constraints, options.analysis, deadline)).flatten();
+        let mut sharper = options.sharper().then(|| sharper::solve(constraints, options.analysis, deadline)).flatten();
         let gave_up = (options.sharper() && sharper.is_none()).then_some(options.analysis);
         if let Some(algorithm) = gave_up {
             tracing::warn!("{algorithm} reached the time limit; falling back to the steensgaard answer");
+        }
+        for layer in sharper.iter_mut().chain([&mut classes]) {
+            anywhere::forget(constraints, &program.from_registers, layer);
         }
         if let Some(sharper) = &sharper {
             callees.sharpen(program, sharper);

@@ -69,6 +69,13 @@ impl<'a> Reach<'a> {
         self.0.iter().all(|(layer, ours)| Self::meets(layer, ours, layer.set(value).as_slice()))
     }
 
+    /// Whether it may share an object with the sets that each analysis has for something. No set is no object here.
+    pub fn is_among(&self, sets: impl Fn(&PointsTo) -> Vec<SetId>) -> bool {
+        self.0.iter().all(|(layer, ours)| {
+            Some(sets(layer)).is_some_and(|theirs| !theirs.is_empty() && Self::meets(layer, ours, &theirs))
+        })
+    }
+
     pub fn may_have_escaped(&self) -> bool {
         self.0.iter().all(|(layer, sets)| sets.is_empty() || sets.iter().any(|&set| layer.sets[set].escaped))
     }

@@ -6,8 +6,8 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::form::constraints::{Constraints, ObjectId, Role, Rule, StatementId, ValueId};
-use crate::util::graph::{self, Groups};
+use crate::form::constraints::{Constraints, ObjectId, Rule, StatementId, ValueId};
+use crate::form::plain_flow::PlainFlow;
 
 const FUNCTION: u8 = 1;
 const DATA: u8 = 2;
@@ -61,34 +61,10 @@ impl Jumps {
     }
 }
 
-/// The values that get an address of data by copies, or through variables that are only ever used whole.
+/// By value: whether an address of data plainly gets there.
 fn plainly_data(constraints: &Constraints, kinds: &[u8]) -> Vec<bool> {
-    let values = constraints.values.len() as u32;
-    let statements = constraints
-        .statements
-        .iter()
-        .filter(|statement| !statement.role.is_conditional() && statement.role != Role::Dormant);
-    let rules = statements.map(|statement| statement.rule);
-    let roots = rules.clone().filter_map(|rule| match rule {
-        Rule::Address { to, object } if kinds[object.index()] == DATA => Some(to.0),
+    PlainFlow::new(constraints).reach(constraints.statements.iter().filter_map(|statement| match statement.rule {
+        Rule::Address { to, object } if kinds[object.index()] == DATA => Some(to),
         _ => None,
-    });
-    let mut is_whole = vec![false; values as usize];
-    roots.clone().for_each(|value| is_whole[value as usize] = true);
-    for rule in rules.clone() {
-        if let Rule::Copy { from, .. } = rule {
-            is_whole[from] = false;
-        }
-    }
-    // The nodes are the values, then what is stored at each.
-    let edges = rules.filter_map(|rule| match rule {
-        Rule::Copy { to, from, .. } if constraints.external.is_none_or(|(external, _)| to != external) => {
-            Some((from.0, to.0))
-        }
-        Rule::Load { to, pointer, .. } if is_whole[pointer] => Some((values + pointer.0, to.0)),
-        Rule::Store { pointer, from, .. } if is_whole[pointer] => Some((from.0, values + pointer.0)),
-        _ => None,
-    });
-    let next = Groups::new(2 * values as usize, edges);
-    graph::reachable(next.keys(), roots, |node| next.get(node).iter().copied())
+    }))
 }

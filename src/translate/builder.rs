@@ -22,8 +22,8 @@ pub struct Builder {
     pub(super) own_allocator: Vec<SymbolId>,
     /// Which of the first values some statement uses. For a function, that is: its address is taken.
     used: Vec<bool>,
-    /// The address of each piece of library state, in the order of first use.
-    pub(super) state: Vec<(String, ValueId)>,
+    /// The optional library state that this program does not have.
+    pub(super) absent: Vec<String>,
 }
 
 impl Builder {
@@ -34,7 +34,9 @@ impl Builder {
             .filter_map(|name| by_name.get(*name));
         let own_allocator =
             allocator.copied().filter(|&symbol| program.symbols[symbol].symbol.linkage > Linkage::Copied).collect();
+        let is_named = |name: &str| if name == "external" { program.world.open } else { by_name.contains_key(name) };
         Self {
+            absent: program.models.absent_states(is_named),
             program,
             by_name,
             has_jumps: false,
@@ -42,7 +44,6 @@ impl Builder {
             origin: Origin::World,
             function: None,
             used,
-            state: Vec::new(),
         }
     }
 

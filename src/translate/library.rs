@@ -32,6 +32,9 @@ impl Builder {
         let mut instance =
             Instance { builder: self, model: &model, symbol, arguments, extra: ValueId::NOTHING, fresh: None };
         for (effect, repeats) in &model.effects {
+            if effect.mentions(&instance.builder.absent) {
+                continue;
+            }
             // With no extra argument, the rest of the effect still happens.
             let extras = arguments.get(model.parameters.len()..).filter(|extras| *repeats && !extras.is_empty());
             for argument in extras.unwrap_or(&[Argument { value: ValueId::NOTHING, number: UNSIZED }]) {
@@ -53,19 +56,19 @@ impl Builder {
     /// The address of a piece of library state. Its object is made at the end, by `library_state`.
     pub(super) fn state(&mut self, name: &str) -> ValueId {
         let name = self.program.models.variable(name).map_or(name, |id| &self.program.models.get(id).names[0]);
-        if let Some((_, value)) = self.state.iter().find(|(known, _)| known == name) {
+        if let Some((_, value)) = self.program.state.iter().find(|(known, _)| known == name) {
             return *value;
         }
         let name = name.to_owned();
         let value = self.value(ValueKind::SHARED);
-        self.state.push((name, value));
+        self.program.state.push((name, value));
         value
     }
 
     /// Gives each piece of state from `first` on its object and its first contents; these may bring in more state.
     pub(super) fn library_state(&mut self, first: usize) {
         let mut next = first;
-        while let Some((name, value)) = self.state.get(next).cloned() {
+        while let Some((name, value)) = self.program.state.get(next).cloned() {
             next += 1;
             let id = self.program.models.variable(&name);
             let names = id.map_or(&[][..], |id| &self.program.models.get(id).names);
@@ -122,7 +125,7 @@ impl Instance<'_> {
                 let value = self.evaluate(value);
                 if value != ValueId::NOTHING {
                     self.builder.program.constraints.values[value].pointer = true;
-                    self.builder.program.freed.push(value);
+                    self.builder.program.freed.push((value, self.builder.origin));
                 }
             }
             Effect::Escape(value) => {
@@ -137,11 +140,16 @@ impl Instance<'_> {
                     self.builder.share(memory);
                 }
             }
+            Effect::Print { format, value } => {
+                let registers = !self.builder.absent.iter().any(|state| state == "printf_handlers");
+                if registers || (self.builder.program.world.open && self.may_be(format, has_own_conversion)) {
+                    let value = self.evaluate(value);
+                    self.builder.escape(value);
+                }
+            }
+            Effect::Touch(..) => {}
             Effect::Scan { format, target } => {
-                let format = self.evaluate(format);
-                let program = &self.builder.program;
-                let text = self.builder.symbol_of(format).and_then(|symbol| program.symbols[symbol].symbol.literal);
-                if text.is_none_or(|text| scans_pointers(&program.names[text])) {
+                if self.may_be(format, scans_pointers) {
                     let (pointer, from, forged) =
                         (self.evaluate(target), self.builder.value(ValueKind::DATA), self.builder.forged());
                     self.builder.add(Rule::copy(from, forged));
@@ -149,6 +157,14 @@ impl Instance<'_> {
                 }
             }
         }
+    }
+
+    /// Whether a format is not known, or is of this `kind`.
+    fn may_be(&mut self, format: &Expr, kind: fn(&str) -> bool) -> bool {
+        let format = self.evaluate(format);
+        let program = &self.builder.program;
+        let text = self.builder.symbol_of(format).and_then(|symbol| program.symbols[symbol].symbol.literal);
+        text.is_none_or(|text| kind(&program.names[text]))
     }
 
     fn access_size(&self, anywhere: bool) -> u32 {
@@ -166,6 +182,11 @@ impl Instance<'_> {
                 self.arguments.get(usize::from(*index)).map_or(ValueId::NOTHING, |argument| argument.value)
             }
             Expr::Extra => self.extra,
+            Expr::Arguments => {
+                let any = self.builder.value(ValueKind::DATA);
+                self.arguments.iter().for_each(|argument| self.builder.add(Rule::copy(any, argument.value)));
+                any
+            }
             Expr::Fresh => self.model.fresh.map_or(ValueId::NOTHING, |fresh| self.fresh(fresh, None)),
             Expr::State(name) => self.builder.state(name),
             Expr::External => EXTERNAL,
@@ -245,6 +266,15 @@ fn scans_pointers(format: &str) -> bool {
         rest.trim_start_matches(|c: char| c.is_ascii_digit() || "$'lh".contains(c)).starts_with(['p', 'm', 'a'])
     };
     format.split('%').skip(1).any(conversion)
+}
+
+/// Whether a `printf` format has a conversion that the C library does not know by itself.
+fn has_own_conversion(format: &str) -> bool {
+    let is_own = |rest: &str| {
+        let conversion = rest.trim_start_matches(|c: char| c.is_ascii_digit() || "$'-+ #.*hlLqjzt".contains(c));
+        !conversion.starts_with(|c: char| "diouxXeEfFgGaAcspnmCS".contains(c))
+    };
+    format.replace("%%", "").split('%').skip(1).any(is_own)
 }
 
 /// Whether flags for `mmap` or `mprotect` have `PROT_EXEC`, or are not known.

@@ -11,6 +11,7 @@ mod instructions;
 mod integers;
 mod library;
 mod locals;
+mod signals;
 mod world;
 
 pub use builder::Builder;

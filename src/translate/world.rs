@@ -103,16 +103,17 @@ impl Builder {
             self.origin = Origin::Exposed(symbol);
             self.escape(self.program.symbols[symbol].value);
         }
+        self.signal_handlers();
         // A stub can bring in library state, and state can take a function's address.
         let mut states = 0;
         loop {
             self.origin = Origin::World;
             self.library_state(states);
-            states = self.state.len();
+            states = self.program.state.len();
             for symbol in (0..self.program.symbols.len()).map(SymbolId::new) {
                 self.function_as_value(symbol);
             }
-            if self.state.len() == states {
+            if self.program.state.len() == states {
                 break;
             }
         }
@@ -223,7 +224,7 @@ impl Builder {
         if self.is_used(FORGED) {
             self.share(FORGED);
         }
-        for (_, value) in self.state.clone() {
+        for (_, value) in self.program.state.clone() {
             self.escape(value);
         }
         let object = self.allocate_named(EXTERNAL, ObjectKind::External, "<unseen code>");

@@ -4,7 +4,7 @@ use llvm_ir::{Constant as C, ConstantRef, Type};
 
 use super::{Convert, Shortfall, text, yields};
 use crate::form::constraints::{Shift, UNSIZED};
-use crate::form::listing::{Linkage, Loc, Symbol, SymbolId, SymbolKind, Yields};
+use crate::form::listing::{Linkage, Loc, Symbol, SymbolId, SymbolKind, Touches, Yields};
 use crate::form::module::{Constant, ConstantId, MAX_LITERAL, Operand, literal_text};
 use crate::form::opcode::Opcode;
 use crate::read::{MAX_NESTING, is_placed};
@@ -44,7 +44,9 @@ impl<'a> Convert<'a> {
                 function.section.as_ref().is_some_and(|section| is_placed(SymbolKind::Function, section.as_bytes()));
         }
         for function in &source.func_declarations {
-            self.symbol(&function.name, SymbolKind::Function, Linkage::Undefined);
+            let id = self.symbol(&function.name, SymbolKind::Function, Linkage::Undefined);
+            self.module.symbols[id].touches =
+                crate::llvm::touches(function.name.as_bytes(), yields(&function.return_type));
         }
         for variable in &source.global_vars {
             let linkage = variable.initializer.as_ref().map_or(Linkage::Undefined, |_| linkage(variable.linkage));
@@ -87,6 +89,7 @@ impl<'a> Convert<'a> {
             placed: false,
             interposable: false,
             not_builtin: false,
+            touches: Touches::Anything,
             size: UNSIZED,
             loc: Loc::default(),
         };

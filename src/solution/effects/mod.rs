@@ -7,12 +7,13 @@ pub use self::accessors::accessors;
 pub use self::footprints::Footprints;
 use rustc_hash::FxHashMap;
 
-use crate::form::constraints::{Callee, ValueId};
-use crate::form::listing::{SiteId, SymbolId};
+use crate::form::constraints::{Callee, Origin, Rule, ValueId};
+use crate::form::listing::{Linkage, SiteId, SymbolId};
 use crate::form::opcode::Opcode;
-use crate::form::program::{CallSite, FunctionId, Meaning, Program, Target};
+use crate::form::program::{CallSite, FunctionId, Linked, Meaning, Program, Target};
 use crate::models::Access;
 use crate::solution::{CalleeSetId, Solution};
+use crate::util::graph::{self, Groups};
 
 fn own_access(opcode: Opcode) -> Option<Access> {
     match opcode {
@@ -24,11 +25,7 @@ fn own_access(opcode: Opcode) -> Option<Access> {
 
 /// A function's part in a call, beyond what its body in the program does.
 fn library_accesses(program: &Program, call: &CallSite, callee: SymbolId) -> impl Iterator<Item = (ValueId, Access)> {
-    let model = if let Meaning::Modelled(model) = program.symbols[callee].meaning {
-        Some(program.models.get(model))
-    } else {
-        None
-    };
+    let model = program.model_of(callee);
     let arguments = program.constraints.lists[call.arguments]
         .iter()
         .enumerate()
@@ -36,6 +33,25 @@ fn library_accesses(program: &Program, call: &CallSite, callee: SymbolId) -> imp
     arguments.filter_map(move |(position, &value)| {
         Some((value, model?.access(position))).filter(|(_, access)| *access != Access::None)
     })
+}
+
+/// By symbol: whether anything can call it, from `main`, from the start-up code or from unseen code.
+pub fn may_run(program: &Program, solution: &Solution) -> Vec<bool> {
+    let mut graph = CallGraph::new(program, solution);
+    let is_main = |&(symbol, linked): &(SymbolId, &Linked)| {
+        linked.symbol.linkage != Linkage::Local && program.symbol_name(symbol) == "main"
+    };
+    let mut roots: Vec<u32> = SymbolId::enumerate(&program.symbols).filter(is_main).map(|(main, _)| main.0).collect();
+    for statement in
+        program.constraints.statements.iter().filter(|statement| !matches!(statement.origin, Origin::Instruction(_)))
+    {
+        if let Rule::Call { call } = statement.rule {
+            roots.push(graph.node(program.constraints.calls[call].callee));
+        }
+    }
+    roots.push(graph.unseen());
+    let callees = Groups::new(graph.nodes(), graph.edges.iter().copied());
+    graph::reachable(graph.nodes(), roots, |node| callees.get(node).iter().copied())
 }
 
 /// A graph over functions and sets of callees, which keeps calls with many targets from multiplying its edges.
@@ -61,10 +77,7 @@ impl<'a> CallGraph<'a> {
                     Target::Assembly => unseen,
                 }];
                 for callback in &program.constraints.calls[call.callbacks] {
-                    nodes.push(match callback.callee {
-                        Callee::Direct(signature) => program.function_with(signature).symbol.0,
-                        Callee::Indirect(callee) => graph.set(callee),
-                    });
+                    nodes.push(graph.node(callback.callee));
                 }
                 graph.edges.extend(nodes.iter().map(|&node| (function.symbol.0, node)));
                 graph.entered.extend(nodes.iter().map(|&node| (call.site, node)));
@@ -90,6 +103,13 @@ impl<'a> CallGraph<'a> {
 
     fn nodes(&self) -> usize {
         self.program.symbols.len() + 1 + self.sets.len()
+    }
+
+    fn node(&mut self, callee: Callee) -> u32 {
+        match callee {
+            Callee::Direct(signature) => self.program.function_with(signature).symbol.0,
+            Callee::Indirect(callee) => self.set(callee),
+        }
     }
 
     fn set(&mut self, callee: ValueId) -> u32 {

@@ -1,0 +1,42 @@
+//! Where values go by copies, and through variables that are only ever used whole. That much needs no solver, and no
+//! analysis mixes it up.
+
+use super::constraints::{Constraints, Role, Rule, ValueId};
+use crate::util::graph::{self, Groups};
+
+pub struct PlainFlow {
+    /// The nodes are the values, then what is stored at each.
+    next: Groups<u32>,
+}
+
+impl PlainFlow {
+    pub fn new(constraints: &Constraints) -> Self {
+        let values = constraints.values.len() as u32;
+        let holds = |role: Role| !role.is_conditional() && role != Role::Dormant;
+        let rules =
+            constraints.statements.iter().filter(|statement| holds(statement.role)).map(|statement| statement.rule);
+        let (mut is_whole, mut is_copied) = (vec![false; values as usize], vec![false; values as usize]);
+        for rule in rules.clone() {
+            match rule {
+                Rule::Address { to, .. } => is_whole[to] = !is_copied[to],
+                Rule::Copy { from, .. } => (is_whole[from], is_copied[from]) = (false, true),
+                _ => {}
+            }
+        }
+        let is_external = |value: ValueId| value == super::unit::EXTERNAL;
+        let edges = rules.filter_map(|rule| match rule {
+            Rule::Copy { to, from, .. } if !is_external(to) => Some((from.0, to.0)),
+            Rule::Load { to, pointer, .. } if is_whole[pointer] && !is_external(to) => Some((values + pointer.0, to.0)),
+            Rule::Store { pointer, from, .. } if is_whole[pointer] => Some((from.0, values + pointer.0)),
+            _ => None,
+        });
+        Self { next: Groups::new(2 * values as usize, edges) }
+    }
+
+    /// By value: whether one of `roots` gets there.
+    pub fn reach(&self, roots: impl IntoIterator<Item = ValueId>) -> Vec<bool> {
+        graph::reachable(self.next.keys(), roots.into_iter().map(|value| value.0), |node| {
+            self.next.get(node).iter().copied()
+        })
+    }
+}

@@ -1,0 +1,117 @@
+//! Findings as SARIF 2.1.0.
+
+use std::path::{Component, Path, PathBuf};
+
+use rustc_hash::FxHashMap;
+use serde_json::{Value, json};
+
+use super::source;
+use crate::form::listing::{FileId, Loc, SiteId};
+use crate::form::program::Program;
+
+/// Stands for the working folder.
+const ROOT: &str = "SRCROOT";
+
+pub struct Rule {
+    pub id: &'static str,
+    pub title: &'static str,
+    pub description: &'static str,
+}
+
+pub struct Finding<'p> {
+    pub level: &'static str,
+    pub message: String,
+    pub function: &'p str,
+    pub loc: Loc,
+    /// The call that leads there.
+    pub via: Option<SiteId>,
+}
+
+struct Places<'p> {
+    program: &'p Program,
+    root: PathBuf,
+    sources: FxHashMap<FileId, Option<Vec<u8>>>,
+}
+
+pub fn log<'p>(program: &Program, rule: &Rule, findings: impl Iterator<Item = Finding<'p>>) -> Value {
+    let mut places =
+        Places { program, root: std::env::current_dir().unwrap_or_else(|_| "/".into()), sources: FxHashMap::default() };
+    let result = |finding: Finding<'_>| {
+        let mut result = json!({
+            "ruleId": rule.id,
+            "ruleIndex": 0,
+            "level": finding.level,
+            "message": { "text": message(&finding.message) },
+            "locations": [places.location(finding.function, finding.loc)],
+        });
+        if let Some(via) = finding.via {
+            let caller = program.function_name(program.function_of(via));
+            result["relatedLocations"] = json!([places.location(caller, program.sites[via].loc)]);
+        }
+        result
+    };
+    let results: Vec<Value> = findings.map(result).collect();
+    let rule = json!({ "id": rule.id, "shortDescription": { "text": rule.title }, "fullDescription": { "text": rule.description } });
+    json!({
+        "$schema": "https://json.schemastore.org/sarif-2.1.0.json",
+        "version": "2.1.0",
+        "runs": [{
+            "tool": { "driver": { "name": env!("CARGO_PKG_NAME"), "version": env!("CARGO_PKG_VERSION"), "rules": [rule] } },
+            "originalUriBaseIds": { ROOT: { "uri": format!("file://{}", encode(&places.root.join(""))) } },
+            "columnKind": "unicodeCodePoints",
+            "results": results,
+        }],
+    })
+}
+
+impl Places<'_> {
+    fn location(&mut self, function: &str, loc: Loc) -> Value {
+        let mut location = json!({ "logicalLocations": [{ "name": function, "kind": "function" }] });
+        let Some(loc) = loc.known() else { return location };
+        let file = &self.program.files[loc.file];
+        let path = without_dots(&self.root.join(&file.directory).join(&file.name));
+        let artifact = match path.strip_prefix(&self.root) {
+            Ok(inside) => json!({ "uri": encode(inside), "uriBaseId": ROOT }),
+            Err(_) => json!({ "uri": format!("file://{}", encode(&path)) }),
+        };
+        let mut region = json!({ "startLine": loc.line });
+        // Debug info counts bytes, which SARIF cannot. Without the source, the region is the whole line.
+        let text = self.sources.entry(loc.file).or_insert_with(|| source::bytes(file)).as_deref();
+        let line = text.and_then(|text| text.split(|&byte| byte == b'\n').nth(loc.line as usize - 1));
+        if let Some(before) = line.zip(loc.column.checked_sub(1)).and_then(|(line, bytes)| line.get(..bytes as usize)) {
+            region["startColumn"] =
+                (str::from_utf8(before).map_or(before.len(), |text| text.chars().count()) + 1).into();
+        }
+        location["physicalLocation"] = json!({ "artifactLocation": artifact, "region": region });
+        location
+    }
+}
+
+/// In a message, braces mark placeholders and brackets mark links.
+fn message(text: &str) -> String {
+    text.replace('{', "{{").replace('}', "}}").replace('[', "\\[").replace(']', "\\]")
+}
+
+/// SARIF forbids `..` in a file URI.
+fn without_dots(path: &Path) -> PathBuf {
+    let mut clean = PathBuf::new();
+    for part in path.components() {
+        if part == Component::ParentDir {
+            clean.pop();
+        } else {
+            clean.push(part);
+        }
+    }
+    clean
+}
+
+fn encode(path: &Path) -> String {
+    let encode = |&byte: &u8| {
+        if byte.is_ascii_alphanumeric() || b"/-._~".contains(&byte) {
+            char::from(byte).to_string()
+        } else {
+            format!("%{byte:02X}")
+        }
+    };
+    path.as_os_str().as_encoded_bytes().iter().map(encode).collect()
+}

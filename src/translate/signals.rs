@@ -1,0 +1,130 @@
+//! What a signal handler gets beyond its arguments: frames on the program's signal stack, and the registers of the code
+//! that it interrupted.
+
+use super::Builder;
+use crate::form::constraints::{Callee, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
+use crate::form::plain_flow::PlainFlow;
+use crate::form::program::{Function, FunctionId, ObjectKind, Target};
+use crate::form::unit::FORGED;
+use crate::util::graph;
+
+/// The registers lie in the context, or on some systems behind a pointer in it.
+const LOADS_TO_REGISTERS: usize = 2;
+
+impl Builder {
+    pub(super) fn signal_handlers(&mut self) {
+        self.origin = Origin::World;
+        if self.program.state.iter().any(|(name, _)| name == "signal_context") {
+            self.registers();
+            if self.by_name.contains_key("sigaltstack") {
+                self.frames();
+            }
+        }
+    }
+
+    /// Which of its parameters are pointers, if its address is taken.
+    fn shape(&self, function: &Function) -> Option<Vec<bool>> {
+        let is_pointer = |&(_, value): &(_, ValueId)| self.program.constraints.values[value].pointer;
+        self.is_used(self.program.symbols[function.symbol].value)
+            .then(|| function.parameters.iter().map(is_pointer).collect())
+    }
+
+    /// The locals of a handler, and of all that it calls, may lie in the signal stack.
+    fn frames(&mut self) {
+        let (program, constraints) = (&self.program, &self.program.constraints);
+        let shapes: Vec<_> = program.functions.iter().map(|function| self.shape(function)).collect();
+        let with_shape = |wanted: fn(&[bool]) -> bool| {
+            (0..).zip(&shapes).filter(move |(_, shape)| shape.as_deref().is_some_and(wanted)).map(|(id, _)| id)
+        };
+        // The last node stands for any call through a pointer.
+        let anywhere = program.functions.len() as u32;
+        let handlers = with_shape(|shape| matches!(shape, [] | [false] | [false, true] | [false, true, true]));
+        let runs =
+            graph::reachable(anywhere as usize + 1, handlers, |node| match program.functions.get(node as usize) {
+                None => with_shape(|_| true).collect::<Vec<u32>>(),
+                Some(function) => (constraints.statements[constraints.signatures[function.signature].body].iter())
+                    .filter_map(|statement| {
+                        if let Rule::Call { call } = statement.rule {
+                            Some(constraints.calls[call].callee)
+                        } else {
+                            None
+                        }
+                    })
+                    .map(|callee| if let Callee::Direct(signature) = callee { signature.0 } else { anywhere })
+                    .collect(),
+            });
+        let mut is_taken = vec![false; constraints.values.len()];
+        constraints.lists.iter().for_each(|&value| is_taken[value] = true);
+        let mut locals = Vec::new();
+        for statement in &constraints.statements {
+            match statement.rule {
+                Rule::Copy { from, .. } | Rule::Store { from, .. } => is_taken[from] = true,
+                Rule::Address { to, object } if program.objects[object].kind == ObjectKind::Stack => {
+                    locals.extend(program.objects[object].function.filter(|&function| runs[function]).map(|_| to));
+                }
+                _ => {}
+            }
+        }
+        let (pointer, from) = (self.state("signal_stack"), self.value(ValueKind::SHARED));
+        self.add(Rule::Load { to: from, pointer, size: UNSIZED });
+        for to in locals.into_iter().filter(|&local| is_taken[local]) {
+            // Every calling context is to see it.
+            self.program.constraints.values[to].shared = true;
+            self.add(Rule::Copy { to, from, shift: Shift::ANY });
+        }
+    }
+
+    /// Finds the pointers that are made of integers in a handler's context.
+    fn registers(&mut self) {
+        let (program, constraints) = (&self.program, &self.program.constraints);
+        let has_context = |function: &&Function| self.shape(function).is_some_and(|shape| shape == [false, true, true]);
+        let mut handlers = program.functions.iter().filter(has_context).peekable();
+        if handlers.peek().is_none() || !self.is_used(FORGED) {
+            return;
+        }
+        // A handler is put into an action by an initializer, by name, or in a function that calls `sigaction`.
+        let installs = |function: FunctionId| {
+            program
+                .calls_of(function)
+                .iter()
+                .any(|call| matches!(call.target, Target::Symbol(symbol) if program.symbol_name(symbol) == "sigaction"))
+        };
+        let installers: Vec<bool> = (0..program.functions.len()).map(FunctionId::new).map(installs).collect();
+        let stored: Vec<ValueId> = (constraints.statements.iter())
+            .filter_map(|statement| match (statement.rule, statement.origin) {
+                (Rule::Store { from, .. }, Origin::Instruction(site)) if installers[program.function_of(site)] => {
+                    Some(from)
+                }
+                (Rule::Store { from, .. }, _)
+                    if statement.role == Role::Initializer || self.symbol_of(from).is_some() =>
+                {
+                    Some(from)
+                }
+                _ => None,
+            })
+            .collect();
+        let flow = PlainFlow::new(constraints);
+        let is_installed = |function: &&Function| {
+            let reached = flow.reach([program.symbols[function.symbol].value]);
+            stored.iter().any(|&value| reached[value])
+        };
+        let mut reached = flow.reach(handlers.filter(is_installed).map(|function| function.parameters[2].1));
+        let mut integers = Vec::new();
+        for _ in 0..LOADS_TO_REGISTERS {
+            let loads = constraints.statements.iter().filter_map(|statement| match statement.rule {
+                Rule::Load { to, pointer, .. } if reached[pointer] => Some(to),
+                _ => None,
+            });
+            let (pointers, loaded): (Vec<_>, Vec<_>) = loads.partition(|&to| constraints.values[to].pointer);
+            integers.extend(loaded);
+            reached = flow.reach(pointers);
+        }
+        let reached = flow.reach(integers);
+        self.program.from_registers = (constraints.statements.iter())
+            .filter_map(|statement| match statement.rule {
+                Rule::Copy { to, from: FORGED, .. } if reached[to] => Some(to),
+                _ => None,
+            })
+            .collect();
+    }
+}
