@@ -51,6 +51,10 @@ fn newer_bitcode_is_read_or_names_the_build_that_does() {
             "new.bc",
             &["new.bc", "LLVM 22.", "LLVM 19.", "cargo build --no-default-features --features llvm-22"],
         );
+        for flags in ["", "-fno-ident"] {
+            folder.ok(&format!("clang-22 -O2 -S -emit-llvm {flags} demo.c -o new.ll"));
+            folder.refuses("new.ll", &["new.ll: was made by LLVM 2", "reads up to LLVM 19."]);
+        }
     }
 }
 

@@ -17,6 +17,21 @@ use crate::llvm;
 /// Both readers follow nested constants by recursion, as LLVM does, on a worker's large stack.
 const MAX_NESTING: u32 = 200_000;
 
+/// Words of textual IR that tell its age where no producer is named, each with the LLVM that brought it.
+const NEWER_WORDS: [(u32, &str); 11] = [
+    (22, " ptrtoaddr "),
+    (22, " nocreateundeforpoison"),
+    (22, "target_mem0:"),
+    (22, "@llvm.lifetime.start.p0(ptr"),
+    (21, " captures("),
+    (21, "errnomem:"),
+    (21, " dead_on_return"),
+    (21, "atomGroup:"),
+    (21, "keyInstructions:"),
+    (20, "icmp samesign "),
+    (20, " sanitize_type"),
+];
+
 fn too_deep() -> String {
     format!("has constants nested deeper than the limit of {MAX_NESTING} levels")
 }
@@ -30,10 +45,14 @@ pub fn parse<'c>(context: &'c Context, bytes: &[u8]) -> Result<inkwell::module::
     llvm::parse(context, bytes).map_err(|message| {
         let first_line = message.lines().next().unwrap_or_default();
         let cause = first_line.split(" (Producer: ").next().unwrap_or_default();
-        let made_by =
-            version_after(message.as_bytes(), "Producer: 'LLVM").or_else(|| version_after(bytes, "clang version "));
-        match made_by {
-            Some((major, version)) if major > llvm::MAJOR => newer(major, &version),
+        let named =
+            versions_after(message.as_bytes(), "Producer: 'LLVM").chain(versions_after(bytes, "clang version "));
+        let has = |word: &str| !is_bitcode(bytes) && memchr::memmem::find(bytes, word.as_bytes()).is_some();
+        let by_words = NEWER_WORDS.iter().find(|&&(major, word)| major > llvm::MAJOR && has(word));
+        let by_words = by_words
+            .map(|(major, word)| (*major, format!("{major} or later (it has `{}`)", word.trim_matches([' ', '(']))));
+        match named.max().filter(|(major, _)| *major > llvm::MAJOR).or(by_words) {
+            Some((major, version)) => newer(major, &version),
             _ if is_bitcode(bytes) => format!("is damaged or truncated bitcode ({cause})"),
             _ => format!("is neither bitcode nor valid textual IR ({cause})"),
         }
@@ -53,12 +72,13 @@ fn newer(major: u32, version: &str) -> String {
     )
 }
 
-/// The major number and the text of the version that follows `marker`.
-fn version_after(bytes: &[u8], marker: &str) -> Option<(u32, String)> {
-    let rest = &bytes[memchr::memmem::find(bytes, marker.as_bytes())? + marker.len()..];
-    let version: String =
-        rest.iter().take(16).map(|&byte| char::from(byte)).take_while(|c| c.is_ascii_digit() || *c == '.').collect();
-    Some((version.split('.').next()?.parse().ok()?, version))
+/// The major number and the text of each version that follows `marker`.
+fn versions_after<'a>(bytes: &'a [u8], marker: &'a str) -> impl Iterator<Item = (u32, String)> + 'a {
+    memchr::memmem::find_iter(bytes, marker.as_bytes()).filter_map(move |at| {
+        let characters = bytes[at + marker.len()..].iter().take(16).map(|&byte| char::from(byte));
+        let version: String = characters.take_while(|c| c.is_ascii_digit() || *c == '.').collect();
+        Some((version.split('.').next()?.parse().ok()?, version))
+    })
 }
 
 /// Whether a symbol in this section can be reached through the section, without its name. Compilers and linker scripts
