@@ -67,9 +67,13 @@ impl Embedded {
         // SAFETY: as the caller promises.
         let module =
             process::on_deep_stack(|| read::walk(unsafe { borrow(module) }, with_names)).map_err(Error::new)?;
-        let unit =
-            LinkInput { name: "module".into(), archive: None, unit: translate::translate(module, options.sharper()) };
-        let program = link::link(vec![unit], Vec::new(), Models::load(&options.models)?, options)?;
+        let unit = LinkInput {
+            name: "module".into(),
+            archive: None,
+            twins: None,
+            unit: translate::translate(module, options.sharper()),
+        };
+        let program = link::link(vec![unit], link::Setting::default(), Models::load(&options.models)?, options)?;
         Ok(Self { analysis: Analysis::of(program, Inputs::default(), options), footprints: OnceLock::new() })
     }
 

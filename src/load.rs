@@ -22,6 +22,8 @@ use crate::{read, translate};
 #[derive(BorshSerialize, BorshDeserialize)]
 struct Translated {
     unit: Unit,
+    /// Of all but the names of its files; only for a module that has twins.
+    fingerprint: [u8; 32],
     takeover: Option<Takeover>,
     read_nanos: u64,
     translate_nanos: u64,
@@ -39,6 +41,7 @@ pub fn load(inputs: &mut Inputs, options: &Options) -> Result<Program> {
     let models = Models::load(&options.models)?;
     let mut times = [("read", Duration::ZERO), ("translate", Duration::ZERO)];
     let (mut units, mut first_error) = (Vec::new(), None);
+    let mut builds = rustc_hash::FxHashSet::default();
     let outcomes = read_all(&inputs.sources, options)?;
     for (source, outcome) in std::mem::take(&mut inputs.sources).into_iter().zip(outcomes) {
         match outcome {
@@ -58,7 +61,12 @@ pub fn load(inputs: &mut Inputs, options: &Options) -> Result<Program> {
                 }
                 times[0].1 += Duration::from_nanos(translated.read_nanos);
                 times[1].1 += Duration::from_nanos(translated.translate_nanos);
+                // The same file, compiled twice to the same effect.
+                if source.twins.as_ref().is_some_and(|twins| !builds.insert((twins.clone(), translated.fingerprint))) {
+                    continue;
+                }
                 units.push(LinkInput {
+                    twins: source.twins.clone(),
                     name: source.name.clone(),
                     archive: source.archive.clone(),
                     unit: translated.unit,
@@ -78,7 +86,12 @@ pub fn load(inputs: &mut Inputs, options: &Options) -> Result<Program> {
     }
     tracing::info_span!("translate")
         .in_scope(|| tracing::info!("the workers read for {:.1?} and translated for {:.1?}", times[0].1, times[1].1));
-    let mut program = link::link(units, inputs.unseen.clone(), models, options)?;
+    let mut program = link::link(
+        units,
+        link::Setting { unseen_files: inputs.unseen.clone(), unordered: inputs.unordered },
+        models,
+        options,
+    )?;
     program.times.splice(0..0, times);
     Ok(program)
 }
@@ -142,8 +155,14 @@ impl Worker {
         let start = Instant::now();
         let (module, takeover) = self.read(&source.bytes().map_err(|cause| cause.to_string())?)?;
         let read = start.elapsed();
-        let unit = translate::translate(module, self.follow_locals);
+        let mut unit = translate::translate(module, self.follow_locals);
+        let (files, mut hasher) = (std::mem::take(&mut unit.files), blake3::Hasher::new());
+        if source.twins.is_some() {
+            unit.serialize(&mut hasher).map_err(|cause| cause.to_string())?;
+        }
+        unit.files = files;
         Ok(Translated {
+            fingerprint: hasher.finalize().into(),
             unit,
             takeover,
             read_nanos: read.as_nanos() as u64,

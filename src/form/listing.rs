@@ -131,6 +131,10 @@ pub struct Symbol {
     pub interposable: bool,
     /// The compiler was told that the name need not mean the library's function (`-ffreestanding`, `-fno-builtin`).
     pub not_builtin: bool,
+    /// A declaration that may stay undefined, and so takes no member from an archive.
+    pub optional: bool,
+    /// A weak definition that is the same wherever it stands, such as an inline function of C++.
+    pub equivalent: bool,
     pub touches: Touches,
     pub size: u32,
     pub loc: Loc,

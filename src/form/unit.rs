@@ -45,6 +45,11 @@ pub struct Unit {
 }
 
 impl Unit {
+    /// The name that a linker sees. A leading \x01 tells LLVM to take the rest as it is.
+    pub fn link_name(&self, symbol: &Symbol) -> &str {
+        self.names[symbol.name].trim_start_matches('\x01')
+    }
+
     /// The symbol whose address `value` is.
     pub fn symbol_of(&self, value: ValueId) -> Option<SymbolId> {
         value.0.checked_sub(FIRST_SYMBOL).filter(|&index| (index as usize) < self.symbols.len()).map(SymbolId)

@@ -2,6 +2,7 @@
 
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use super::{Data, Inputs};
 use crate::error::{Error, InFile, Result};
@@ -13,6 +14,7 @@ use crate::process::{clang, progress};
 pub struct Compilation {
     /// Where to run, for an entry of a compilation database.
     pub folder: Option<PathBuf>,
+    pub environment: Vec<(OsString, OsString)>,
     pub flags: Vec<OsString>,
     pub file: PathBuf,
 }
@@ -24,7 +26,18 @@ impl Compilation {
         } else {
             path.to_owned()
         };
-        Self { folder: None, flags: clang::DEFAULT_FLAGS.iter().map(OsString::from).collect(), file }
+        Self {
+            folder: None,
+            environment: Vec::new(),
+            flags: clang::DEFAULT_FLAGS.iter().map(OsString::from).collect(),
+            file,
+        }
+    }
+
+    fn command(&self, clang: &Path) -> Command {
+        let mut command = Command::new(clang);
+        command.envs(self.environment.iter().cloned()).current_dir(self.folder.as_deref().unwrap_or(Path::new(".")));
+        command
     }
 
     /// Flags from a database may be gcc's: those that clang refuses are dropped, and it is run again.
@@ -33,14 +46,30 @@ impl Compilation {
         loop {
             let ours = ["-c".as_ref(), "-emit-llvm".as_ref(), self.file.as_os_str(), "-o".as_ref(), output.as_os_str()];
             let all = flags.iter().map(OsString::as_os_str).chain(user_flags.iter().map(OsStr::new)).chain(ours);
-            let Err(said) = clang::run(clang, self.folder.as_deref(), scratch, all) else { return Ok(()) };
+            let Err(said) = clang::run(self.command(clang), scratch, all) else { return Ok(()) };
             let before = flags.len();
+            let mut words = flags.iter().map(|flag| flag.to_string_lossy());
+            if let Some(flag) =
+                words.find(|flag| self.folder.is_some() && chooses_machine(flag) && is_refused(flag, &said))
+            {
+                return Err(format!(
+                    "is compiled with {flag}, which clang refuses ({}); name its target with --cflags=--target=TRIPLE",
+                    clang::first_error(&said)
+                ));
+            }
             flags.retain(|flag| self.folder.is_none() || !is_refused(&flag.to_string_lossy(), &said));
             if flags.len() == before {
                 return Err(format!("does not compile: {}", clang::first_error(&said)));
             }
         }
     }
+}
+
+/// Without such a flag, other branches of `#if` would be compiled.
+fn chooses_machine(flag: &str) -> bool {
+    ["--target=", "-march=", "-mcpu=", "-mmcu=", "-mabi=", "-mfpu=", "-mfloat-abi=", "-mbig-endian"]
+        .iter()
+        .any(|known| flag.starts_with(known))
 }
 
 /// Whether clang complains of the command line, quoting this flag, its name or its value.

@@ -1,116 +1,75 @@
-//! Reads `compile_commands.json`, and rewrites each command so that it writes nothing into the user's tree.
+//! Reads `compile_commands.json`.
 
 use std::ffi::OsString;
+use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
 use rustc_hash::FxHashSet;
 use serde::Deserialize;
+use serde_bytes::ByteBuf;
 
+use super::command::{self, Command};
 use super::compile::Compilation;
 use super::{Data, Inputs, Source};
 use crate::error::{Error, InFile, Result};
+use crate::options::Options;
 use crate::util::text::{self, from_path};
 
-const COMPILED: [&str; 8] = ["c", "i", "cc", "cpp", "cxx", "c++", "C", "m"];
-const LAUNCHERS: [&str; 4] = ["ccache", "sccache", "distcc", "icecc"];
-/// Dropped, with the word after them.
-const DROPPED_PAIRS: [&str; 10] =
-    ["-o", "-MF", "-MT", "-MQ", "-MJ", "--param", "--serialize-diagnostics", "-aux-info", "-dumpbase", "-dumpdir"];
-const DROPPED: [&str; 5] = ["-c", "-S", "-E", "--", "-pedantic-errors"];
-/// Flags that write other files, turn warnings into errors, or add code that is not the program's.
-const DROPPED_PREFIXES: [&str; 22] = [
-    "-o",
-    "-M",
-    "-Wp,-M",
-    "-Werror",
-    "-Wa,",
-    "-flto",
-    "-ffat-lto",
-    "-save-",
-    "--save-",
-    "-gsplit-dwarf",
-    "-ftime-trace",
-    "-fdump-",
-    "-fstack-usage",
-    "-fsave-optimization",
-    "-foptimization-record",
-    "-fprofile-",
-    "-ftest-coverage",
-    "-fcoverage-",
-    "--coverage",
-    "-fplugin",
-    "-fsanitize",
-    "-fproc-stat-report",
-];
-
+/// Build tools write the bytes of names as they are, in whatever code page.
 #[derive(Deserialize)]
 struct Entry {
-    directory: PathBuf,
-    file: PathBuf,
-    arguments: Option<Vec<String>>,
-    command: Option<String>,
+    directory: ByteBuf,
+    file: ByteBuf,
+    arguments: Option<Vec<ByteBuf>>,
+    command: Option<ByteBuf>,
 }
 
-pub fn read(path: &Path, inputs: &mut Inputs) -> Result<()> {
+pub fn read(path: &Path, inputs: &mut Inputs, options: &Options) -> Result<()> {
     let entries: Vec<Entry> = serde_json::from_slice(&text::read_file(path)?)
         .map_err(|cause| format!("is not a compilation database ({cause})"))
         .in_file(from_path(path))?;
     let mut seen = FxHashSet::default();
-    for Entry { directory, file, arguments, command } in entries {
-        let folder = path.with_file_name("").join(directory);
+    for entry in entries {
+        let locate = |decode: fn(&[u8]) -> Vec<u8>| {
+            let [directory, file] =
+                [&entry.directory, &entry.file].map(|name| PathBuf::from(OsString::from_vec(decode(name))));
+            (path.with_file_name("").join(directory), file, decode)
+        };
+        let readings = [<[u8]>::to_vec, from_legacy].map(locate);
+        let found = readings.iter().find(|(folder, file, _)| folder.join(file).exists());
+        let (folder, file, decode) = found.unwrap_or(&readings[0]).clone();
         let full = folder.join(&file);
         let name = from_path(&full);
-        let Some(words) = arguments.or_else(|| shlex::split(&command?)) else {
-            return Err(Error::in_file(
-                from_path(path),
-                format_args!("the entry for {name} has no command that can be read"),
-            ));
-        };
-        if !file.extension().is_some_and(|found| COMPILED.iter().any(|wanted| found == *wanted)) {
+        let refuse = |cause: &str| Error::in_file(from_path(path), format_args!("the entry for {name} {cause}"));
+        let listed = entry.arguments.map(|words| words.iter().map(|word| OsString::from_vec(decode(word))).collect());
+        let words = listed
+            .or_else(|| command::split(&decode(&entry.command?)))
+            .ok_or_else(|| refuse("has no command that can be read"))?;
+        if !command::is_source(&file) {
             inputs.unseen.push(name);
             continue;
         }
-        let flags = flags(words, &folder);
-        // A library that is built both static and shared lists each file twice.
-        let only_for_sharing =
-            |flag: &&OsString| flag.eq_ignore_ascii_case("-fPIC") || flag.as_encoded_bytes().ends_with(b"_EXPORTS");
-        if seen.insert((name.clone(), flags.iter().filter(|flag| !only_for_sharing(flag)).cloned().collect::<Vec<_>>()))
-        {
-            let data = Data::ToCompile(Compilation { folder: Some(folder), flags, file });
-            inputs.sources.push(Source { name, archive: None, data });
+        let mut command = Command::new(&words, &folder).map_err(|cause| refuse(&cause))?;
+        command
+            .arguments
+            .extend(options.cflags.iter().filter(|flag| flag.starts_with("--target=")).map(OsString::from));
+        let (flags, twins) = match command.flags() {
+            Ok(flags) => (flags, full.canonicalize().unwrap_or(full)),
+            Err(cause) => {
+                inputs.reject(&name, Error::in_file(&name, cause), options)?;
+                continue;
+            }
+        };
+        if seen.insert((twins.clone(), folder.clone(), flags.clone(), command.environment.clone())) {
+            let data =
+                Data::ToCompile(Compilation { folder: Some(folder), environment: command.environment, flags, file });
+            inputs.sources.push(Source { name, archive: None, twins: Some(twins), data });
         }
     }
     Ok(())
 }
 
-fn flags(words: Vec<String>, folder: &Path) -> Vec<OsString> {
-    // Old C that gcc accepts is an error to a recent clang.
-    let lenient =
-        ["implicit-function-declaration", "implicit-int", "int-conversion", "incompatible-function-pointer-types"];
-    let mut flags: Vec<String> =
-        ["-g".to_owned(), "-w".to_owned()].into_iter().chain(lenient.map(|name| format!("-Wno-{name}"))).collect();
-    let is_launcher = |word: &String| {
-        Path::new(word).file_name().is_some_and(|name| LAUNCHERS.iter().any(|launcher| name == *launcher))
-    };
-    let response = |word: &str| shlex::split(&std::fs::read_to_string(folder.join(word.strip_prefix('@')?)).ok()?);
-    let mut words = words
-        .into_iter()
-        .skip_while(is_launcher)
-        .skip(1)
-        .flat_map(|word| response(&word).unwrap_or_else(|| vec![word]));
-    while let Some(word) = words.next() {
-        let takes_path = flags.last().is_some_and(|last| last == "-include" || last == "-imacros" || last == "-D");
-        let is_source = !word.starts_with('-')
-            && Path::new(&word).extension().is_some_and(|found| COMPILED.iter().any(|wanted| found == *wanted));
-        if DROPPED_PAIRS.contains(&word.as_str()) {
-            words.next();
-        } else if takes_path
-            || !(is_source
-                || DROPPED.contains(&word.as_str())
-                || DROPPED_PREFIXES.iter().any(|prefix| word.starts_with(prefix)))
-        {
-            flags.push(word);
-        }
-    }
-    flags.into_iter().map(OsString::from).collect()
+/// For a file that an editor saved in Windows-1252, while the names on disk are UTF-8.
+fn from_legacy(bytes: &[u8]) -> Vec<u8> {
+    encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned().into_bytes()
 }

@@ -1,6 +1,7 @@
 //! Stage 0: from the paths on a command line to a list of modules. Files are told apart by content; only C sources,
 //! and the choice of files in a folder, go by name.
 
+pub mod command;
 mod compile;
 mod container;
 mod database;
@@ -11,10 +12,10 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::FileExt;
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::compile::Compilation;
 use self::container::Content;
@@ -35,6 +36,8 @@ pub struct Source {
     pub name: String,
     /// The archive that it is a member of.
     pub archive: Option<String>,
+    /// Shared by the modules that are builds of one source file.
+    pub twins: Option<PathBuf>,
     data: Data,
 }
 
@@ -76,15 +79,18 @@ pub struct Inputs {
     pub sources: Vec<Source>,
     /// Code without bitcode, and the files that `--keep-going` passed over.
     pub unseen: Vec<String>,
+    /// A folder gave several archives, whose order is not known.
+    pub unordered: bool,
     /// Holds what was compiled.
     scratch: Option<Scratch>,
 }
 
 impl Inputs {
     pub fn gather(paths: &[PathBuf], options: &Options) -> Result<Self> {
-        let mut gather = Gather { inputs: Self::default(), options, native: None };
+        let mut gather = Gather { inputs: Self::default(), options, native: None, seen: FxHashSet::default() };
         paths.iter().try_for_each(|path| gather.argument(path, 0))?;
         let Gather { mut inputs, native, .. } = gather;
+        inputs.find_twins();
         compile::all(&mut inputs, options)?;
         match (native, paths.first()) {
             _ if !inputs.sources.is_empty() => Ok(inputs),
@@ -99,6 +105,24 @@ impl Inputs {
             }
             (None, None) => Err(Error::new("no input was given")),
         }
+    }
+
+    /// Libtool compiles each file twice: to `name.o`, and to `.libs/name.o`.
+    fn find_twins(&mut self) {
+        for source in self.sources.iter_mut().filter(|source| source.archive.is_none()) {
+            if let Data::OnDisk(path, Range { start: 0, .. }) = &source.data {
+                source.twins = path
+                    .canonicalize()
+                    .ok()
+                    .map(|path| path.components().filter(|part| part.as_os_str() != ".libs").collect());
+            }
+        }
+        let mut counts = FxHashMap::<PathBuf, usize>::default();
+        self.sources
+            .iter()
+            .filter_map(|source| source.twins.clone())
+            .for_each(|twins| *counts.entry(twins).or_default() += 1);
+        self.sources.iter_mut().for_each(|source| drop(source.twins.take_if(|twins| counts[twins] == 1)));
     }
 
     /// Fails, or with `--keep-going` counts the file as unseen code.
@@ -117,6 +141,8 @@ struct Gather<'a> {
     options: &'a Options,
     /// The first input that was native code.
     native: Option<String>,
+    /// The device and inode of each file so far.
+    seen: FxHashSet<(u64, u64)>,
 }
 
 impl Gather<'_> {
@@ -143,17 +169,21 @@ impl Gather<'_> {
             let path = Path::new(OsStr::from_bytes(path));
             [path.to_owned(), list.with_file_name("").join(path)].into_iter().find(|path| path.exists())
         };
-        for line in text::read_file(list)?.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii) {
+        for (line, number) in text::read_file(list)?.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii).zip(1..) {
             if line.is_empty() || line.starts_with(b"#") {
                 continue;
             }
             // A response file has several words on a line, and quotes.
             let words = if locate(line).is_some() { None } else { shlex::bytes::split(line) };
             let words = words
-                .filter(|words| words.iter().all(|word| locate(word).is_some()))
+                .filter(|words| words.iter().all(|word| !word.is_empty() && locate(word).is_some()))
                 .unwrap_or_else(|| vec![line.to_vec()]);
             for word in words {
-                self.argument(&locate(&word).unwrap_or_else(|| OsStr::from_bytes(&word).into()), nesting + 1)?;
+                let read =
+                    self.argument(&locate(&word).unwrap_or_else(|| OsStr::from_bytes(&word).into()), nesting + 1);
+                // The innermost list is the place to look.
+                let is_list = word.starts_with(b"@") && Path::new(OsStr::from_bytes(&word[1..])).is_file();
+                if is_list { read } else { read.in_file(format_args!("{}:{number}", from_path(list))) }?;
             }
         }
         Ok(())
@@ -168,7 +198,9 @@ impl Gather<'_> {
         }
         // A build tree holds each object twice: loose, and in its archive.
         let found = self.inputs.sources.split_off(first);
-        let has_archives = found.iter().any(|source| source.archive.is_some());
+        let archives: FxHashSet<_> = found.iter().filter_map(|source| source.archive.as_ref()).collect();
+        let has_archives = !archives.is_empty();
+        self.inputs.unordered |= archives.len() > 1;
         let mut seen = FxHashSet::default();
         for source in found {
             let is_new = !has_archives || seen.insert(fingerprint(&source).in_file(&source.name)?);
@@ -189,8 +221,13 @@ impl Gather<'_> {
 
     fn file(&mut self, path: &Path, name: &str, archive: Option<&str>) -> Result<()> {
         let file = File::open(path).in_file(name)?;
-        if !file.metadata().in_file(name)?.is_file() {
+        let metadata = file.metadata().in_file(name)?;
+        if !metadata.is_file() {
             return self.stream(name.to_owned(), file);
+        } else if !self.seen.insert((metadata.dev(), metadata.ino())) {
+            // An archive may be named again so that it is searched again.
+            self.inputs.unordered |= archive.is_some() || path.extension().is_some_and(|extension| extension == "a");
+            return Ok(());
         }
         // SAFETY: the map is only read, and only until this returns; no build should change an input meanwhile.
         let bytes = unsafe { memmap2::Mmap::map(&file) }.in_file(name)?;
@@ -199,7 +236,12 @@ impl Gather<'_> {
             && !bytes.is_empty()
         {
             let data = Data::ToCompile(Compilation::of_file(path));
-            self.inputs.sources.push(Source { name: name.to_owned(), archive: None, data });
+            self.inputs.sources.push(Source {
+                name: name.to_owned(),
+                archive: None,
+                twins: path.canonicalize().ok(),
+                data,
+            });
             return Ok(());
         }
         self.content(name, Some(path), &bytes, 0..bytes.len(), archive)
@@ -227,6 +269,7 @@ impl Gather<'_> {
                     self.inputs.sources.push(Source {
                         name: name.to_owned(),
                         archive: archive.map(str::to_owned),
+                        twins: None,
                         data,
                     });
                 }
@@ -247,7 +290,7 @@ impl Gather<'_> {
             }
             Ok(Content::Database) if archive.is_none() => {
                 let path = path.ok_or_else(|| Error::in_file(name, "a compilation database must be a file"))?;
-                database::read(path, &mut self.inputs)?;
+                database::read(path, &mut self.inputs, self.options)?;
             }
             Ok(Content::Native | Content::Archive(_) | Content::Database) => {
                 self.native.get_or_insert_with(|| archive.unwrap_or(name).to_owned());

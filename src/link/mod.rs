@@ -1,11 +1,17 @@
 //! Stage 3: the units of all modules become one program. Constraints are linked, never IR.
 
+mod files;
+mod members;
+mod rivals;
 mod symbols;
+mod wrap;
 
+use std::path::PathBuf;
 use std::time::Instant;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use self::members::Member;
 use self::symbols::Table;
 use crate::error::{Error, Result};
 use crate::form::constraints::{Constraints, Origin, Rule, Signature, SignatureId, ValueId, ValueKind};
@@ -13,7 +19,7 @@ use crate::form::listing::{Binding, FileId, Label, Loc, Site, SiteId, SourceFile
 use crate::form::program::{Function, FunctionId, Meaning, ObjectKind, Program, WorldChoice};
 use crate::form::unit::{Argument, StackObject, Unit, UnitFunction, symbol_value};
 use crate::models::Models;
-use crate::options::Options;
+use crate::options::{Options, World};
 use crate::translate::{Builder, guards_data, settle_world};
 use crate::util::ids::Span;
 use crate::util::names::{NameId, Names};
@@ -21,7 +27,24 @@ use crate::util::names::{NameId, Names};
 pub struct LinkInput {
     pub name: String,
     pub archive: Option<String>,
+    /// Modules with the same one are builds of one source file, so any of them may be the one that is linked.
+    pub twins: Option<PathBuf>,
     pub unit: Unit,
+}
+
+/// What is known of the link, besides the modules.
+#[derive(Default)]
+pub struct Setting {
+    /// The inputs that had no bitcode.
+    pub unseen_files: Vec<String>,
+    /// The archives come from a folder, so their order means nothing.
+    pub unordered: bool,
+}
+
+fn members_of(inputs: &[LinkInput]) -> Vec<Member<'_>> {
+    let runs = inputs.chunk_by(|a, b| a.archive.is_some() && a.archive == b.archive).enumerate();
+    runs.flat_map(|(place, run)| run.iter().map(move |input| Member::of(&input.unit, input.archive.is_none(), place)))
+        .collect()
 }
 
 /// Turns the ids of one unit into the program's.
@@ -56,9 +79,12 @@ impl Renumbering {
     }
 }
 
-pub fn link(inputs: Vec<LinkInput>, unseen_files: Vec<String>, models: Models, options: &Options) -> Result<Program> {
+pub fn link(mut inputs: Vec<LinkInput>, setting: Setting, models: Models, options: &Options) -> Result<Program> {
     let (_span, start) = (tracing::info_span!("link").entered(), Instant::now());
-    let table = Table::join(&inputs, &models)?;
+    let Setting { unseen_files, unordered } = setting;
+    let wrapped = wrap::unwrap_real(&mut inputs);
+    let is_link_line = !unordered && unseen_files.is_empty() && options.world != World::Open;
+    let table = Table::join(&inputs, &rivals::choose(&inputs, &options.entries, is_link_line)?, &wrapped, &models);
     let exposed = exposed_symbols(&inputs, &table, &options.entries)?;
     let has_main = table.by_name.get("main").is_some_and(|&main| table.symbols[main].meaning == Meaning::Defined);
     let has_assembly = inputs.iter().any(|input| input.unit.has_module_assembly);
@@ -93,6 +119,7 @@ pub fn link(inputs: Vec<LinkInput>, unseen_files: Vec<String>, models: Models, o
         .zip(0..)
         .map(|(input, module)| renumber(&mut program, &table, &input.unit, module, &mut files))
         .collect();
+    files::tell_apart(&mut program.files);
     (program.symbols, program.modules) = (table.symbols, table.modules);
     for linked in &mut program.symbols {
         let (map, symbol) = (&numberings[linked.module as usize], &mut linked.symbol);
@@ -127,11 +154,7 @@ fn exposed_symbols(inputs: &[LinkInput], table: &Table, entries: &[String]) -> R
     {
         let words: FxHashSet<&str> = unit.assembly_words.iter().map(String::as_str).collect();
         exposed.extend(
-            unit.symbols
-                .iter()
-                .zip(own)
-                .filter(|(symbol, _)| words.contains(unit.names[symbol.name].trim_start_matches('\x01')))
-                .map(|(_, id)| id),
+            unit.symbols.iter().zip(own).filter(|(symbol, _)| words.contains(unit.link_name(symbol))).map(|(_, id)| id),
         );
         exposed.extend(words.iter().filter_map(|word| table.by_name.get(*word)));
     }

@@ -1,9 +1,10 @@
 //! Joins the symbols of all modules by name, with a linker's rules, and decides what each one means.
 
+use std::collections::BTreeSet;
+
 use rustc_hash::FxHashMap;
 
 use super::LinkInput;
-use crate::error::{Error, Result};
 use crate::form::constraints::ValueId;
 use crate::form::listing::{Linkage, SymbolId, SymbolKind, Touches};
 use crate::form::program::{Linked, Meaning};
@@ -18,12 +19,17 @@ pub struct Table {
     pub by_name: FxHashMap<Box<str>, SymbolId>,
     /// For each module, the program's symbol for each of its own.
     pub modules: Vec<Vec<SymbolId>>,
-    /// Weak definitions that lost, but live on as a rival or under an alias: by module and symbol there.
+    /// Definitions that lost, but live on as a rival or under an alias: by module and symbol there.
     pub survivors: FxHashMap<(u32, SymbolId), SymbolId>,
 }
 
 impl Table {
-    pub fn join(inputs: &[LinkInput], models: &Models) -> Result<Self> {
+    pub fn join(
+        inputs: &[LinkInput],
+        chosen: &FxHashMap<&str, Vec<usize>>,
+        wrapped: &BTreeSet<String>,
+        models: &Models,
+    ) -> Self {
         let mut table = Self {
             symbols: Vec::new(),
             by_name: FxHashMap::default(),
@@ -31,19 +37,25 @@ impl Table {
             survivors: FxHashMap::default(),
         };
         for (input, module) in inputs.iter().zip(0..) {
-            let own = (0..input.unit.symbols.len()).map(|index| table.add(inputs, module, SymbolId::new(index)));
-            let own = own.collect::<Result<_>>()?;
+            let own = (0..input.unit.symbols.len()).map(|index| table.add(input, module, SymbolId::new(index), chosen));
+            let own = own.collect();
             table.modules.push(own);
+        }
+        for name in wrapped {
+            if let (Some(&plain), Some(&wrapper)) =
+                (table.by_name.get(name.as_str()), table.by_name.get(format!("__wrap_{name}").as_str()))
+            {
+                table.symbols[plain].rivals.push(wrapper);
+            }
         }
         for linked in &mut table.symbols {
             linked.meaning = meaning(linked, &inputs[linked.module as usize].unit.names[linked.symbol.name], models);
         }
         for (input, module) in inputs.iter().zip(0..) {
-            table.keep_rivals(inputs, module);
             table.resolve_aliases(input, module);
             table.check_calls(input, module, models);
         }
-        Ok(table)
+        table
     }
 
     fn push(&mut self, input: &LinkInput, module: u32, own: SymbolId) -> SymbolId {
@@ -62,41 +74,32 @@ impl Table {
         SymbolId::push(&mut self.symbols, linked)
     }
 
-    fn add(&mut self, inputs: &[LinkInput], module: u32, own: SymbolId) -> Result<SymbolId> {
-        let input = &inputs[module as usize];
+    fn add(&mut self, input: &LinkInput, module: u32, own: SymbolId, chosen: &FxHashMap<&str, Vec<usize>>) -> SymbolId {
         let symbol = input.unit.symbols[own];
-        // A leading \x01 tells LLVM to take the name as it is.
-        let name = input.unit.names[symbol.name].trim_start_matches('\x01');
+        let name = input.unit.link_name(&symbol);
         if symbol.linkage == Linkage::Local || name.is_empty() {
-            return Ok(self.push(input, module, own));
+            return self.push(input, module, own);
         }
-        let Some(&id) = self.by_name.get(name) else {
+        let id = self.by_name.get(name).copied().unwrap_or_else(|| {
             let id = self.push(input, module, own);
             self.by_name.insert(name.into(), id);
-            return Ok(id);
-        };
+            id
+        });
+        let choice = chosen.get(name).filter(|_| symbol.linkage > Linkage::Copied);
+        let rank = choice.map(|modules| modules.iter().position(|&it| it == module as usize));
         let known = &mut self.symbols[id];
-        let mut wins = symbol.linkage > known.symbol.linkage;
-        if symbol.linkage == Linkage::Strong && known.symbol.linkage == Linkage::Strong {
-            let first = &inputs[known.module as usize];
-            // A linker takes from an archive only what is still missing.
-            if first.archive == input.archive {
-                return Err(Error::new(format_args!(
-                    "{} and {} both define `{name}`, so they are not parts of one program. Give the files of one program \
-                     (an @list file can name them), or use `steens-llvm suite` to take each file on its own",
-                    first.name, input.name
-                )));
-            }
-            wins = input.archive.is_none();
-            let (winner, loser) = if wins { (input, first) } else { (first, input) };
-            tracing::warn!("`{}` is taken from {}, not from {}", Plain(name), Plain(&winner.name), Plain(&loser.name));
-        }
-        let not_builtin = known.symbol.not_builtin || symbol.not_builtin;
-        if wins {
+        let (not_builtin, optional) =
+            (known.symbol.not_builtin || symbol.not_builtin, known.symbol.optional && symbol.optional);
+        if rank.map_or(symbol.linkage > known.symbol.linkage, |rank| rank == Some(0)) {
             (known.symbol, known.module) = (symbol, module);
         }
-        known.symbol.not_builtin = not_builtin;
-        Ok(id)
+        (known.symbol.not_builtin, known.symbol.optional) = (not_builtin, optional);
+        if let Some(Some(1..)) = rank {
+            tracing::info!("`{}` may also be the one in {}", Plain(name), Plain(&input.name));
+            let rival = self.revive(input, module, own);
+            self.symbols[id].rivals.push(rival);
+        }
+        id
     }
 
     /// The symbol that stands for a module's own definition of `own`, unless that is dropped.
@@ -110,19 +113,6 @@ impl Table {
         self.symbols[id].symbol.linkage = Linkage::Local;
         self.survivors.insert((module, own), id);
         id
-    }
-
-    /// A strong definition in an archive beats a weak one only if something else makes the linker take that member.
-    fn keep_rivals(&mut self, inputs: &[LinkInput], module: u32) {
-        let input = &inputs[module as usize];
-        for (own, _) in SymbolId::enumerate(&input.unit.symbols).filter(|(_, symbol)| symbol.linkage == Linkage::Weak) {
-            let id = self.modules[module as usize][own];
-            let archive = &inputs[self.symbols[id].module as usize].archive;
-            if self.symbols[id].symbol.linkage == Linkage::Strong && archive.is_some() && *archive != input.archive {
-                let rival = self.revive(input, module, own);
-                self.symbols[id].rivals.push(rival);
-            }
-        }
     }
 
     /// An alias names its own module's definition, even where the target's name goes to another.

@@ -166,6 +166,11 @@ impl<'m> Editor<'m> {
         }
     }
 
+    /// Makes a definition lose to that of any other module.
+    pub fn give_way(&self, symbol: Value<'m>) {
+        unsafe { LLVMSetLinkage(symbol.raw(), LLVMLinkage::LLVMWeakAnyLinkage) };
+    }
+
     /// The instruction must have no uses, and its handle none afterwards.
     pub fn erase(&self, instruction: Value<'m>) {
         unsafe { LLVMInstructionEraseFromParent(instruction.raw()) };

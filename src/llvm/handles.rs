@@ -280,6 +280,17 @@ impl<'m> Value<'m> {
         }
     }
 
+    pub fn is_weak_reference(self) -> bool {
+        unsafe { LLVMGetLinkage(self.raw()) == LLVMLinkage::LLVMExternalWeakLinkage }
+    }
+
+    pub fn has_one_definition_rule(self) -> bool {
+        matches!(
+            unsafe { LLVMGetLinkage(self.raw()) },
+            LLVMLinkage::LLVMWeakODRLinkage | LLVMLinkage::LLVMLinkOnceODRLinkage
+        )
+    }
+
     pub fn value_type(self) -> Type<'m> {
         present(unsafe { Type::from_raw(LLVMGlobalGetValueType(self.raw())) })
     }

@@ -216,7 +216,7 @@ impl Models {
         Ok(models)
     }
 
-    fn add(&mut self, file: &str, text: &str) -> Result<()> {
+    pub fn add(&mut self, file: &str, text: &str) -> Result<()> {
         let first = self.all.len();
         let at_line = |(line, cause): (usize, String)| Error::new(format_args!("{file}:{line}: {cause}"));
         for (line, model) in parse::file(text).map_err(at_line)? {

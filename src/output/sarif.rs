@@ -1,6 +1,6 @@
 //! Findings as SARIF 2.1.0.
 
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
 use rustc_hash::FxHashMap;
 use serde_json::{Value, json};
@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use super::source;
 use crate::form::listing::{FileId, Loc, SiteId};
 use crate::form::program::Program;
+use crate::util::text::without_dots;
 
 /// Stands for the working folder.
 const ROOT: &str = "SRCROOT";
@@ -90,19 +91,6 @@ impl Places<'_> {
 /// In a message, braces mark placeholders and brackets mark links.
 fn message(text: &str) -> String {
     text.replace('{', "{{").replace('}', "}}").replace('[', "\\[").replace(']', "\\]")
-}
-
-/// SARIF forbids `..` in a file URI.
-fn without_dots(path: &Path) -> PathBuf {
-    let mut clean = PathBuf::new();
-    for part in path.components() {
-        if part == Component::ParentDir {
-            clean.pop();
-        } else {
-            clean.push(part);
-        }
-    }
-    clean
 }
 
 fn encode(path: &Path) -> String {

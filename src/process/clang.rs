@@ -40,20 +40,16 @@ pub fn find(chosen: Option<&Path>) -> Result<PathBuf> {
 
 /// Runs clang with its temporary files in `scratch`. On failure, gives all that it said.
 pub fn run(
-    clang: &Path,
-    folder: Option<&Path>,
+    mut command: Command,
     scratch: &Path,
     arguments: impl IntoIterator<Item = impl AsRef<OsStr>>,
 ) -> Result<(), String> {
-    let mut command = Command::new(clang);
+    let clang = command.get_program().to_owned();
     command
         .args(arguments)
         .args(["-fno-color-diagnostics", "-fno-crash-diagnostics"])
         .env("TMPDIR", scratch)
         .stdin(Stdio::null());
-    if let Some(folder) = folder {
-        command.current_dir(folder);
-    }
     let output = command.output().map_err(|cause| format!("cannot run {}: {cause}", clang.display()))?;
     match from_bytes(&output.stderr) {
         _ if output.status.success() => Ok(()),

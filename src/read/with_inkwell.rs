@@ -110,6 +110,8 @@ impl<'m> Walk<'m> {
             placed: (is_variable || has_body) && (is_placed(kind, value.section()) || value.has_section_by_pragma()),
             interposable: linkage == Linkage::Strong && value.is_interposable(),
             not_builtin: kind == SymbolKind::Function && linkage <= Linkage::Copied && value.is_not_builtin(),
+            optional: value.is_weak_reference(),
+            equivalent: value.has_one_definition_rule(),
             touches: if kind == SymbolKind::Function {
                 llvm::touches(value.name(), value.value_type().result().yields())
             } else {

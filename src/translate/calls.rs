@@ -3,7 +3,7 @@
 use super::Builder;
 use crate::form::constraints::{Call, CallId, Callee, Origin, Role, Rule, SignatureId, ValueId};
 use crate::form::listing::{SymbolId, SymbolKind};
-use crate::form::program::{Allocation, AssertionKind, CallSite, Meaning, Target};
+use crate::form::program::{Allocation, AssertionKind, CallSite, Linked, Meaning, Target};
 use crate::form::unit::{Argument, EXTERNAL};
 use crate::util::ids::Span;
 
@@ -63,7 +63,7 @@ impl Builder {
         Span::extend(&mut self.program.constraints.lists, values)
     }
 
-    pub(super) fn dispatch(
+    fn dispatch(
         &mut self,
         callee: ValueId,
         arguments: &[Argument],
@@ -75,14 +75,28 @@ impl Builder {
             return (Target::Assembly, None);
         }
         let symbols = &self.program.symbols;
-        let symbol = self.symbol_of(callee).map(|symbol| symbols[symbol].target.unwrap_or(symbol));
+        let symbol = self
+            .symbol_of(callee)
+            .filter(|&symbol| symbols[symbol].rivals.is_empty())
+            .map(|symbol| symbols[symbol].target.unwrap_or(symbol));
         let Some(symbol) = symbol
             .filter(|&symbol| symbols[symbol].symbol.kind == SymbolKind::Function && symbols[symbol].rivals.is_empty())
         else {
             self.call_pointer(callee, list, result);
             return (Target::Pointer(callee), None);
         };
-        let (body, meaning) = (symbols[symbol].body, symbols[symbol].meaning);
+        (Target::Symbol(symbol), self.call_symbol(symbol, arguments, list, result))
+    }
+
+    /// A call of this very function, whatever else its name may stand for.
+    pub(super) fn call_symbol(
+        &mut self,
+        symbol: SymbolId,
+        arguments: &[Argument],
+        list: Span,
+        result: ValueId,
+    ) -> Option<Allocation> {
+        let Linked { body, meaning, .. } = self.program.symbols[symbol];
         if let Some(function) = body.filter(|_| !matches!(meaning, Meaning::Assertion(_))) {
             self.call_body(self.program.functions[function].signature, list, result);
         }
@@ -101,7 +115,7 @@ impl Builder {
                 }
             }
         }
-        (Target::Symbol(symbol), allocation)
+        allocation
     }
 
     /// The back end turns `llvm.memcpy` into a call of `memcpy`, which may be the program's own.

@@ -185,7 +185,7 @@ impl Builder {
 
     /// A body that does nothing but call `symbol`, so that a library function keeps its meaning behind a pointer.
     fn stub(&mut self, symbol: SymbolId) -> SignatureId {
-        let Linked { value, meaning, .. } = self.program.symbols[symbol];
+        let meaning = self.program.symbols[symbol].meaning;
         let fixed =
             if let Meaning::Modelled(model) = meaning { self.program.models.get(model).parameters.len() } else { 0 };
         let is_variadic =
@@ -196,7 +196,7 @@ impl Builder {
             .collect();
         let list = Span::extend(&mut self.program.constraints.lists, arguments.iter().map(|argument| argument.value));
         let result = self.value(ValueKind::DATA);
-        self.program.symbols[symbol].allocation = self.dispatch(value, &arguments, list, result).1;
+        self.program.symbols[symbol].allocation = self.call_symbol(symbol, &arguments, list, result);
         let signature = Signature {
             parameters: Span { end: list.start + fixed as u32, ..list },
             rest: is_variadic.then(|| arguments[fixed].value),

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::fmt::{self, Display, Write};
 use std::io::Read;
-use std::path::Path;
+use std::path::{Component, Path, PathBuf};
 
 use crate::error::{Error, InFile, Result};
 
@@ -25,6 +25,14 @@ pub fn from_bytes(bytes: &[u8]) -> Cow<'_, str> {
 
 pub fn from_path(path: &Path) -> String {
     from_bytes(path.as_os_str().as_encoded_bytes()).into_owned()
+}
+
+/// An absolute path without `.` and `..`, by its text alone.
+pub fn without_dots(path: &Path) -> PathBuf {
+    path.components().fold(PathBuf::new(), |clean, part| match (part, clean.parent()) {
+        (Component::ParentDir, Some(above)) => above.to_owned(),
+        _ => clean.join(part),
+    })
 }
 
 /// Drops a byte-order mark, and turns the UTF-16 that one announces into UTF-8.

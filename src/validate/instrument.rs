@@ -39,6 +39,8 @@ impl<'m> Instrumenter<'_, 'm> {
         for (value, (_, linked)) in pairs() {
             if matches!(linked.meaning, Meaning::Assertion(_)) && value.is_declaration() {
                 editor.give_body(value);
+            } else if linked.module as usize != index && value.linkage() == Linkage::Strong {
+                editor.give_way(value);
             }
         }
         editor.define(&CString::new(format!("__steens_module_{index}")).expect("no zero in a number"));

@@ -76,8 +76,8 @@ pub fn build(analysis: &Analysis, clang: Option<&Path>, link_flags: &[OsString])
     // Unoptimised, so that the code which runs is the code which was analysed.
     let inputs = [path("program"), path("runtime.o")].into_iter().chain(files).map(OsString::from).collect();
     let link = [words(&["-O0", "-w", "-o"]), inputs, link_flags.to_vec(), words(&["-lm", "-pthread"])].concat();
-    match clang::run(&clang, None, scratch.path(), compile)
-        .and_then(|()| clang::run(&clang, None, scratch.path(), link))
+    match clang::run(Command::new(&clang), scratch.path(), compile)
+        .and_then(|()| clang::run(Command::new(&clang), scratch.path(), link))
     {
         Ok(()) => Ok(Built { scratch }),
         Err(said) => Err(match said.lines().find_map(|line| line.split_once("undefined reference to ")) {

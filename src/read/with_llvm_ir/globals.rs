@@ -1,5 +1,6 @@
 //! Symbols and constants.
 
+use llvm_ir::module::Linkage as L;
 use llvm_ir::{Constant as C, ConstantRef, Type};
 
 use super::{Convert, Shortfall, text, yields};
@@ -11,8 +12,7 @@ use crate::read::{MAX_NESTING, is_placed};
 use crate::util::ids::Span;
 use crate::util::text::from_bytes;
 
-fn linkage(linkage: llvm_ir::module::Linkage) -> Linkage {
-    use llvm_ir::module::Linkage as L;
+fn linkage(linkage: L) -> Linkage {
     match linkage {
         L::Internal | L::Private | L::Appending => Linkage::Local,
         L::AvailableExternally => Linkage::Copied,
@@ -38,19 +38,24 @@ impl<'a> Convert<'a> {
         let source = self.source;
         let mut definitions = Vec::new();
         for function in &source.functions {
-            let id = self.symbol(&function.name, SymbolKind::Function, linkage(function.linkage));
+            let id = self.symbol(&function.name, SymbolKind::Function, function.linkage, true);
             self.module.symbols[id].loc = self.loc(&function.debugloc);
             self.module.symbols[id].placed =
                 function.section.as_ref().is_some_and(|section| is_placed(SymbolKind::Function, section.as_bytes()));
         }
         for function in &source.func_declarations {
-            let id = self.symbol(&function.name, SymbolKind::Function, Linkage::Undefined);
+            let id = self.symbol(&function.name, SymbolKind::Function, function.linkage, false);
             self.module.symbols[id].touches =
                 crate::llvm::touches(function.name.as_bytes(), yields(&function.return_type));
         }
         for variable in &source.global_vars {
-            let linkage = variable.initializer.as_ref().map_or(Linkage::Undefined, |_| linkage(variable.linkage));
-            let id = self.symbol(text(&variable.name), SymbolKind::Variable, linkage);
+            let id = self.symbol(
+                text(&variable.name),
+                SymbolKind::Variable,
+                variable.linkage,
+                variable.initializer.is_some(),
+            );
+            let linkage = self.module.symbols[id].linkage;
             let bytes = variable
                 .initializer
                 .as_deref()
@@ -65,12 +70,11 @@ impl<'a> Convert<'a> {
             definitions.extend(variable.initializer.as_ref().map(|initializer| (id, initializer)));
         }
         for alias in &source.global_aliases {
-            definitions
-                .push((self.symbol(text(&alias.name), SymbolKind::Alias, linkage(alias.linkage)), &alias.aliasee));
+            definitions.push((self.symbol(text(&alias.name), SymbolKind::Alias, alias.linkage, true), &alias.aliasee));
         }
         for ifunc in &source.global_ifuncs {
             definitions
-                .push((self.symbol(text(&ifunc.name), SymbolKind::IFunc, linkage(ifunc.linkage)), &ifunc.resolver_fn));
+                .push((self.symbol(text(&ifunc.name), SymbolKind::IFunc, ifunc.linkage, true), &ifunc.resolver_fn));
         }
         for (id, definition) in definitions {
             let operand = self.constant(definition);
@@ -78,13 +82,15 @@ impl<'a> Convert<'a> {
         }
     }
 
-    fn symbol(&mut self, name: &'a str, kind: SymbolKind, linkage: Linkage) -> SymbolId {
+    fn symbol(&mut self, name: &'a str, kind: SymbolKind, theirs: L, is_defined: bool) -> SymbolId {
         let symbol = Symbol {
             name: self.module.names.add(name),
             source_name: None,
             literal: None,
             kind,
-            linkage,
+            linkage: if is_defined { linkage(theirs) } else { Linkage::Undefined },
+            optional: theirs == L::ExternalWeak,
+            equivalent: matches!(theirs, L::WeakODR | L::LinkOnceODR),
             read_only: false,
             placed: false,
             interposable: false,

@@ -1,0 +1,249 @@
+//! A compiler's command line, as a build wrote it; and the flags that make clang read the same code, and write nothing
+//! into the user's tree.
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::path::{Path, PathBuf};
+
+const COMPILED: [&str; 8] = ["c", "i", "cc", "cpp", "cxx", "c++", "C", "m"];
+const COMPILERS: [&str; 10] = ["gcc", "g++", "cc", "c++", "clang", "clang++", "c89", "c99", "emcc", "em++"];
+/// Compilers for small machines, whose dialects and predefined macros clang does not have.
+const FOREIGN: [&str; 14] = [
+    "cl", "clang-cl", "armcc", "iccarm", "iccavr", "icc430", "sdcc", "xc8", "xc8-cc", "armcl", "cl430", "cl2000",
+    "cl6x", "ccrx",
+];
+/// These run the command that follows them.
+const LAUNCHERS: [&str; 8] = ["ccache", "sccache", "distcc", "icecc", "env", "nice", "time", "exec"];
+/// The variables that change which headers a compiler finds.
+pub const ENVIRONMENT: [&str; 4] = ["CPATH", "C_INCLUDE_PATH", "CPLUS_INCLUDE_PATH", "OBJC_INCLUDE_PATH"];
+const MAX_RESPONSE_FILES: usize = 256;
+/// Kept, with the word after them.
+const KEPT_PAIRS: [&str; 19] = [
+    "-D",
+    "-U",
+    "-I",
+    "-include",
+    "-imacros",
+    "-isystem",
+    "-iquote",
+    "-idirafter",
+    "-isysroot",
+    "-iprefix",
+    "-iwithprefix",
+    "-iwithprefixbefore",
+    "-include-pch",
+    "--sysroot",
+    "-target",
+    "-arch",
+    "-Xclang",
+    "-Xpreprocessor",
+    "-mllvm",
+];
+/// Dropped, with the word after them.
+const DROPPED_PAIRS: [&str; 20] = [
+    "-l",
+    "-L",
+    "-T",
+    "-u",
+    "-z",
+    "-e",
+    "-B",
+    "-Xlinker",
+    "-Xassembler",
+    "-dumpbase-ext",
+    "-o",
+    "-MF",
+    "-MT",
+    "-MQ",
+    "-MJ",
+    "--param",
+    "--serialize-diagnostics",
+    "-aux-info",
+    "-dumpbase",
+    "-dumpdir",
+];
+const DROPPED: [&str; 5] = ["-c", "-S", "-E", "--", "-pedantic-errors"];
+/// Flags that write other files, turn warnings into errors, or add code that is not the program's.
+const DROPPED_PREFIXES: [&str; 22] = [
+    "-o",
+    "-M",
+    "-Wp,-M",
+    "-Werror",
+    "-Wa,",
+    "-flto",
+    "-ffat-lto",
+    "-save-",
+    "--save-",
+    "-gsplit-dwarf",
+    "-ftime-trace",
+    "-fdump-",
+    "-fstack-usage",
+    "-fsave-optimization",
+    "-foptimization-record",
+    "-fprofile-",
+    "-ftest-coverage",
+    "-fcoverage-",
+    "--coverage",
+    "-fplugin",
+    "-fsanitize",
+    "-fproc-stat-report",
+];
+
+pub struct Command {
+    pub environment: Vec<(OsString, OsString)>,
+    pub compiler: PathBuf,
+    /// With each response file in its place.
+    pub arguments: Vec<OsString>,
+}
+
+/// A tool's name, as what stands before it and the tool itself: `arm-none-eabi` and `gcc`. A version is left out.
+pub fn tool_name(program: &OsStr) -> Option<(&str, &str)> {
+    let name = Path::new(program).file_name()?.to_str()?;
+    let name =
+        ["-posix", "-win32"].iter().fold(name.trim_end_matches(".exe"), |name, suffix| name.trim_end_matches(suffix));
+    let is_version = |text: &str| text.chars().all(|c| c.is_ascii_digit() || c == '.');
+    let name = name.rsplit_once('-').filter(|(_, last)| is_version(last)).map_or(name, |(first, _)| first);
+    Some(name.rsplit_once('-').filter(|_| !FOREIGN.contains(&name)).unwrap_or(("", name)))
+}
+
+pub fn is_compiler(word: &OsStr) -> bool {
+    !word.as_bytes().starts_with(b"-")
+        && assignment(word).is_none()
+        && tool_name(word).is_some_and(|(_, tool)| COMPILERS.contains(&tool))
+}
+
+pub fn is_launcher(word: &OsStr) -> bool {
+    tool_name(word).is_some_and(|(_, tool)| LAUNCHERS.contains(&tool))
+}
+
+pub fn is_source(path: &Path) -> bool {
+    path.extension().is_some_and(|found| COMPILED.iter().any(|wanted| found == *wanted))
+}
+
+/// `NAME=value`
+pub fn assignment(word: &OsStr) -> Option<(&OsStr, &OsStr)> {
+    let (name, value) = word.as_bytes().split_at(memchr::memchr(b'=', word.as_bytes())?);
+    let is_name = !name.is_empty() && name.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_');
+    is_name.then(|| (OsStr::from_bytes(name), OsStr::from_bytes(&value[1..])))
+}
+
+pub fn split(line: &[u8]) -> Option<Vec<OsString>> {
+    Some(shlex::bytes::split(line)?.into_iter().map(OsString::from_vec).collect())
+}
+
+/// Puts the words of each `@file` in its place.
+pub fn expand(words: &[OsString], folder: &Path) -> Result<Vec<OsString>, String> {
+    let (mut left, mut done, mut files) = (Vec::from_iter(words.iter().rev().cloned()), Vec::new(), 0);
+    while let Some(word) = left.pop() {
+        let path = word.as_bytes().strip_prefix(b"@").map(|name| folder.join(OsStr::from_bytes(name)));
+        match path.filter(|path| path.is_file()).and_then(|path| split(&crate::util::text::read_file(&path).ok()?)) {
+            Some(_) if files == MAX_RESPONSE_FILES => {
+                return Err(format!("names more than {MAX_RESPONSE_FILES} response files"));
+            }
+            Some(words) => {
+                files += 1;
+                left.extend(words.into_iter().rev());
+            }
+            None => done.push(word),
+        }
+    }
+    Ok(done)
+}
+
+impl Command {
+    /// Passes over whatever stands before the compiler.
+    pub fn new(words: &[OsString], folder: &Path) -> Result<Self, String> {
+        let leads = |word: &OsString| is_launcher(word) || assignment(word).is_some();
+        // A script of any name may stand for the compiler, or may run the one that follows it.
+        let before_flags = words.iter().take_while(|word| {
+            !["-c", "-o", "-I", "-D", "-x"].iter().any(|flag| word.as_bytes().starts_with(flag.as_bytes()))
+        });
+        let known = before_flags
+            .enumerate()
+            .find(|(_, word)| is_compiler(word) && !folder.join(word).is_dir())
+            .map(|(at, _)| at);
+        let at =
+            known.or_else(|| words.iter().position(|word| !leads(word))).ok_or("has no compiler in its command")?;
+        let settings = words[..at].iter().filter_map(|word| assignment(word));
+        let environment = settings.filter(|(name, _)| ENVIRONMENT.iter().any(|known| name == known));
+        // `ccache -c x.c` means the usual compiler.
+        let (compiler, rest) =
+            if words[at].as_bytes().starts_with(b"-") { ("cc".into(), at) } else { (words[at].clone().into(), at + 1) };
+        Ok(Self {
+            environment: environment.map(|(name, value)| (name.into(), value.into())).collect(),
+            compiler,
+            arguments: expand(&words[rest..], folder)?,
+        })
+    }
+
+    /// Each argument, with the next word where that belongs to it.
+    pub fn items(&self) -> impl Iterator<Item = (&OsStr, Option<&OsStr>)> {
+        let mut words = self.arguments.iter().map(OsString::as_os_str);
+        std::iter::from_fn(move || {
+            let word = words.next()?;
+            let is_pair = word == "-x" || KEPT_PAIRS.iter().chain(&DROPPED_PAIRS).any(|flag| word == *flag);
+            Some((word, is_pair.then(|| words.next()).flatten()))
+        })
+    }
+
+    /// The machine that the compiler's name says it compiles for, unless that is this one.
+    fn target(&self) -> Result<Option<String>, String> {
+        let (prefix, tool) = tool_name(self.compiler.as_os_str()).unwrap_or_default();
+        let is_given = self.arguments.iter().any(|word| word == "-target" || word.as_bytes().starts_with(b"--target="));
+        let refuse = |what: String| {
+            Err(format!("is compiled {what}, for a target that is not known; name it with --cflags=--target=TRIPLE"))
+        };
+        match (prefix, tool) {
+            _ if is_given => Ok(None),
+            (_, "emcc" | "em++") => Ok(Some("wasm32-unknown-emscripten".into())),
+            ("mingw32", _) => Ok(Some("i686-w64-mingw32".into())),
+            ("avr" | "msp430" | "m68k" | "bpf" | "hexagon" | "xtensa", _) => Ok(Some(prefix.into())),
+            ("xc16" | "xc32" | "pic30" | "pic32" | "tricore" | "pru", _) => refuse(format!("by {prefix}-{tool}")),
+            _ if FOREIGN.contains(&tool) || tool == "armclang" => refuse(format!("by {tool}")),
+            _ if prefix.contains('-') && COMPILERS.contains(&tool) && !prefix.starts_with("afl-") => {
+                Ok(Some(prefix.into()))
+            }
+            // Clang passes over these in silence on another machine.
+            _ if !cfg!(target_arch = "arm")
+                && self.arguments.iter().any(|word| word == "-mthumb" || word == "-marm") =>
+            {
+                refuse("with flags for ARM".into())
+            }
+            _ => Ok(None),
+        }
+    }
+
+    /// All but the inputs and outputs.
+    pub fn flags(&self) -> Result<Vec<OsString>, String> {
+        // Old C that gcc accepts is an error to a recent clang.
+        let lenient = [
+            "implicit-function-declaration",
+            "implicit-int",
+            "int-conversion",
+            "incompatible-function-pointer-types",
+            "incompatible-pointer-types",
+            "return-type",
+        ];
+        let mut flags: Vec<OsString> =
+            ["-g".into(), "-w".into()].into_iter().chain(lenient.map(|name| format!("-Wno-{name}").into())).collect();
+        if tool_name(self.compiler.as_os_str()).is_some_and(|(_, tool)| tool.ends_with("++")) {
+            flags.push("--driver-mode=g++".into());
+        }
+        if let Some(target) = self.target()? {
+            // A cross compiler keeps its library's headers beside itself.
+            let installed = self.compiler.parent().and_then(Path::parent).filter(|folder| folder.is_absolute());
+            let homes = installed.into_iter().chain(["/usr", "/usr/lib"].map(Path::new));
+            let headers = homes.map(|home| home.join(&target).join("include")).find(|folder| folder.is_dir());
+            flags.extend(headers.into_iter().flat_map(|folder| ["-idirafter".into(), folder.into()]));
+            flags.push(format!("--target={target}").into());
+        }
+        for (word, value) in self.items() {
+            let is_dropped = !word.as_bytes().starts_with(b"-")
+                || word == "-"
+                || DROPPED.iter().chain(&DROPPED_PAIRS).any(|flag| word == *flag)
+                || DROPPED_PREFIXES.iter().any(|prefix| word.as_bytes().starts_with(prefix.as_bytes()));
+            flags.extend([word].into_iter().chain(value).filter(|_| !is_dropped).map(OsString::from));
+        }
+        Ok(flags)
+    }
+}

@@ -1,0 +1,96 @@
+//! Chooses among the definitions of one name. Where the linker's choice cannot be known, it keeps them all.
+
+use rustc_hash::FxHashMap;
+
+use super::LinkInput;
+use super::members::{self, Member, Search};
+use crate::error::{Error, Result};
+use crate::form::listing::Linkage;
+
+/// For each name that several modules define: those whose definition may be linked, the likeliest first.
+/// `is_link_line` says that the inputs are all that the linker gets, in its order.
+pub fn choose<'a>(
+    inputs: &'a [LinkInput],
+    entries: &'a [String],
+    is_link_line: bool,
+) -> Result<FxHashMap<&'a str, Vec<usize>>> {
+    let members = super::members_of(inputs);
+    let mut definers = members::definers(&members);
+    let has_main = definers.contains_key("main");
+    definers.retain(|_, definitions| definitions.len() > 1);
+    let roots: Vec<&str> = entries.iter().map(String::as_str).chain(["main"]).collect();
+    let searches: &[Search] = match is_link_line && has_main {
+        true if !definers.is_empty() => &[Search::FromStart, Search::Onwards],
+        _ => &[],
+    };
+    let links: Vec<Vec<bool>> = searches.iter().map(|&search| members::taken(&members, &roots, search)).collect();
+    let equivalent = equivalent_names(inputs);
+    // In the order of the modules, so that the same clash is always the one reported.
+    let names = members.iter().flat_map(|member| &member.defines).filter_map(|(name, _)| definers.remove_entry(name));
+    names
+        .map(|(name, definitions)| {
+            let mut chosen = possible(inputs, &members, &links, name, &definitions)?;
+            chosen.truncate(if equivalent.contains(name) && definitions.iter().all(|it| it.1 == Linkage::Weak) {
+                1
+            } else {
+                usize::MAX
+            });
+            Ok((name, chosen))
+        })
+        .collect()
+}
+
+fn equivalent_names(inputs: &[LinkInput]) -> rustc_hash::FxHashSet<&str> {
+    let units = inputs.iter().map(|input| &input.unit);
+    units
+        .flat_map(|unit| unit.symbols.iter().filter(|symbol| symbol.equivalent).map(|symbol| unit.link_name(symbol)))
+        .collect()
+}
+
+fn possible(
+    inputs: &[LinkInput],
+    members: &[Member<'_>],
+    links: &[Vec<bool>],
+    name: &str,
+    definitions: &[(usize, Linkage)],
+) -> Result<Vec<usize>> {
+    let are_twins = |a: usize, b: usize| inputs[a].twins.is_some() && inputs[a].twins == inputs[b].twins;
+    // The first of the strongest, and whatever else is as strong as a definition can be, or is its twin.
+    let best = |among: &dyn Fn(usize) -> bool| {
+        let among = || definitions.iter().copied().filter(|&(at, _)| among(at));
+        let strongest = among().map(|(_, linkage)| linkage).max();
+        let first = among().find(|&(_, linkage)| Some(linkage) == strongest);
+        let stays = |&(at, linkage): &(usize, Linkage)| {
+            linkage == Linkage::Strong || first.is_some_and(|(first, _)| at == first || are_twins(at, first))
+        };
+        (strongest, among().filter(stays).map(|(at, _)| at).collect::<Vec<_>>())
+    };
+    let (strongest, loose) = best(&|at| members[at].is_loose);
+    if strongest == Some(Linkage::Strong) {
+        return match loose.iter().find(|&&other| other != loose[0] && !are_twins(loose[0], other)) {
+            None => Ok(loose),
+            Some(&other) => Err(Error::new(format_args!(
+                "{} and {} both define `{name}`, so they are not parts of one program. Give the files of one program \
+                 (an @list file can name them), or use `steens-llvm suite` to take each file on its own",
+                inputs[loose[0]].name, inputs[other].name
+            ))),
+        };
+    }
+    let (mut chosen, mut is_settled) = (Vec::new(), !links.is_empty());
+    for taken in links {
+        let (strongest, linked) = best(&|at| taken[at]);
+        is_settled &= strongest.is_some();
+        chosen.extend(linked);
+        // With `--whole-archive`, a strong definition beats a weak one that would have been enough.
+        chosen.extend(
+            definitions.iter().filter(|it| it.1 == Linkage::Strong && strongest < Some(Linkage::Strong)).map(|it| it.0),
+        );
+    }
+    if !is_settled {
+        chosen =
+            loose.into_iter().chain(definitions.iter().map(|it| it.0).filter(|&at| !members[at].is_loose)).collect();
+    }
+    let mut seen = rustc_hash::FxHashSet::default();
+    chosen.retain(|&at| seen.insert(at));
+    Ok(chosen)
+}
