@@ -46,6 +46,8 @@ pub mod embed;
 mod error;
 mod llvm;
 mod options;
+#[cfg(test)]
+mod parser_tests;
 mod process;
 mod util;
 
