@@ -41,6 +41,11 @@ for job in "$@"; do
       want libxml2-utils xmllint
       want "lld-$LLVM" "ld.lld-$LLVM"
       want_csmith
+      want cmake cmake
+      want ninja-build ninja
+      want meson meson
+      want ccache ccache
+      want libtool-bin libtool
       ;;
     csmith) want_csmith ;;
     lint)
@@ -52,6 +57,12 @@ for job in "$@"; do
       want llvm-14 opt-14
       want dpkg-dev dpkg-source
       want python3 python3
+      want cmake cmake
+      for tool in autoconf automake flex bison; do want "$tool" "$tool"; done
+      want libtool libtoolize
+      want libonig-dev /usr/include/oniguruma.h
+      want libpcre2-dev /usr/include/pcre2.h
+      want zlib1g-dev /usr/include/zlib.h
       ;;
     large)
       want "lld-$LLVM" "ld.lld-$LLVM"

@@ -67,6 +67,7 @@ impl Analysis {
     /// The input, for a heading.
     pub(crate) fn title(&self) -> String {
         match self.inputs.sources.as_slice() {
+            _ if self.inputs.program.is_some() => self.inputs.program.clone().unwrap_or_default(),
             [] => "module".into(),
             [only] => only.name.clone(),
             many => format!("{} modules", many.len()),

@@ -18,8 +18,12 @@
 // The data that passes between the stages.
 mod form;
 
+// Records a build.
+mod capture;
+
 // The stages, in order; `load` drives the first four.
 mod input;
+mod libraries;
 mod link;
 mod load;
 mod models;

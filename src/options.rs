@@ -10,7 +10,7 @@ use clap::ValueEnum;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
 #[non_exhaustive]
 pub enum World {
-    /// Closed where main is defined and every undefined symbol has a model, else open
+    /// Closed where main is defined and every undefined symbol has a model or is a library's, else open
     #[default]
     Auto,
     /// Every exported symbol escapes, and a weak definition may be replaced
@@ -61,6 +61,12 @@ pub struct Options {
     pub entries: Vec<String>,
     /// The program is linked so that it can run its data as code, as with `-z execstack`.
     pub executable_data: bool,
+    /// The program or shared library to take, where the input holds several.
+    pub program: Option<String>,
+    /// Libraries without bitcode, as a linker's `-l` names them.
+    pub libraries: Vec<String>,
+    /// Where to look for them first, as with `-L`.
+    pub library_folders: Vec<PathBuf>,
     /// Model files, read after the built-in models.
     pub models: Vec<PathBuf>,
     /// Treat a file that cannot be read as unseen code.

@@ -21,10 +21,16 @@ fn asked_for(jobs: &str, prepare: &str) -> String {
 fn each_job_asks_for_every_package_that_it_needs() {
     for (job, packages) in [
         ("build", "g++ clang-19 llvm-19 llvm-19-dev"),
-        ("test", "clang-14 clang-22 python3 graphviz chromium libxml2-utils lld-19 csmith libcsmith-dev"),
+        (
+            "test",
+            "clang-14 clang-22 python3 graphviz chromium libxml2-utils lld-19 csmith libcsmith-dev cmake ninja-build meson ccache libtool-bin",
+        ),
         ("csmith", "csmith libcsmith-dev"),
         ("lint", "shellcheck mypy"),
-        ("corpus", "clang-14 llvm-14 dpkg-dev python3"),
+        (
+            "corpus",
+            "clang-14 llvm-14 dpkg-dev python3 cmake autoconf automake flex bison libtool libonig-dev libpcre2-dev zlib1g-dev",
+        ),
         ("large", "lld-19 linux-source-6.1 libelf-dev libssl-dev flex bison bc perl"),
     ] {
         assert_eq!(asked_for(job, ""), packages, "{job}");

@@ -9,13 +9,14 @@ use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum, ValueHint};
 use crate::compare::Outcome;
 use crate::options::{Algorithm, Reader, World};
 
-const INPUT_HELP: &str = "Bitcode, textual IR or C; also folders, @lists, LTO objects, archives, compile_commands.json, or - for stdin. Together they are one program";
+const INPUT_HELP: &str = "Bitcode, textual IR or C; also a capture, folders, @lists, LTO objects, archives, compile_commands.json, or - for stdin. Together they are one program";
 
 const EXAMPLES: &str = "\
 Examples:
   steens-llvm file.c                              compile, analyse and report
   clang -g -c -emit-llvm file.c && steens-llvm file.bc
-  steens-llvm build/ --format json -o out.json    a whole project
+  steens-llvm capture -- make -j2                 record a project's build in .steens
+  steens-llvm .steens --program NAME              report on one of its programs
   steens-llvm query file.c --points-to main:p     ask by source name
   steens-llvm why file.c main:p main:q            why the two may alias
   steens-llvm suite tests/ --format junit         check and compare each test, for CI
@@ -91,6 +92,15 @@ pub struct Common {
     /// How hard to look [default: steensgaard]
     #[arg(long, global = true)]
     pub analysis: Option<Algorithm>,
+    /// The program or shared library to take, where the input holds several
+    #[arg(long, global = true, value_name = "NAME")]
+    pub program: Option<String>,
+    /// A library without bitcode, found as a linker finds it
+    #[arg(short = 'l', long = "library", global = true, value_name = "NAME")]
+    pub libraries: Vec<String>,
+    /// A folder in which to look for libraries first
+    #[arg(short = 'L', long = "library-path", global = true, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    pub library_folders: Vec<PathBuf>,
     /// Who may call into the program
     #[arg(long, global = true, default_value = "auto")]
     pub world: World,
@@ -137,6 +147,17 @@ fn seconds(text: &str) -> Result<Duration, String> {
 
 #[derive(Subcommand)]
 pub enum Command {
+    /// Run a build, and record what it compiles and links (in .steens, or the folder after -o)
+    #[command(
+        after_help = "Example:\n  make clean && steens-llvm capture -- make -j2\n  steens-llvm callgraph .steens --program NAME\n\nThe exit status is the build's own."
+    )]
+    Capture {
+        /// The build's command and its arguments
+        #[arg(required = true, trailing_var_arg = true, value_name = "COMMAND", value_hint = ValueHint::CommandWithArguments)]
+        command: Vec<OsString>,
+    },
+    /// List the programs and shared libraries in a capture, a folder or a compilation database
+    Programs(Inputs),
     /// Check the alias assertions (MAYALIAS, NOALIAS, ...) in the program
     Check {
         #[command(flatten)]

@@ -13,11 +13,12 @@ use crate::analysis::Analysis;
 use crate::compare::{self, Comparison, Outcome};
 use crate::error::{Error, Result};
 use crate::form::program::FunctionId;
+use crate::input::Inputs;
 use crate::llvm::IrModule;
 use crate::options::Options;
 use crate::output::query::{Answer, Question};
 use crate::output::{
-    callgraph, check, constraints, dot, html, json, leaks, query, report_json, report_text, stats, why,
+    callgraph, check, constraints, dot, html, json, leaks, programs, query, report_json, report_text, stats, why,
 };
 use crate::suite::baseline::{self, Baseline};
 use crate::util::text::Plain;
@@ -45,6 +46,8 @@ pub fn run(Cli { command, report, common }: Cli) -> Result<bool> {
     let no_finding = |()| false;
     match command {
         None => job.report(&report).map(no_finding),
+        Some(Command::Capture { .. }) => unreachable!("it has no output, and an exit status of its own"),
+        Some(Command::Programs(inputs)) => job.programs(&inputs.paths).map(no_finding),
         Some(Command::Check { inputs, allow_imprecise }) => job.check(&inputs.paths, allow_imprecise),
         Some(Command::Compare { inputs, aa_pipeline, pairs }) => job.compare(&inputs.paths, &aa_pipeline, pairs),
         Some(Command::Suite(suite)) => job.suite(suite, common.analysis.is_some()),
@@ -78,7 +81,7 @@ pub fn run(Cli { command, report, common }: Cli) -> Result<bool> {
     }
 }
 
-fn options(common: &Common) -> Result<Options> {
+pub fn options(common: &Common) -> Result<Options> {
     let words = |flags: &String| {
         shlex::split(flags).ok_or_else(|| Error::new(format_args!("--cflags: a quote is not closed in {flags}")))
     };
@@ -87,6 +90,9 @@ fn options(common: &Common) -> Result<Options> {
         world: common.world,
         entries: common.entry.clone(),
         executable_data: common.executable_data,
+        program: common.program.clone(),
+        libraries: common.libraries.clone(),
+        library_folders: common.library_folders.clone(),
         models: common.models.clone(),
         keep_going: common.keep_going,
         time_limit: common.time_limit,
@@ -180,6 +186,14 @@ impl Job {
             (Format::Json, ..) => report_json::write(&analysis, only.as_deref(), out),
             (Format::Dot, ..) => dot::write(&analysis, only.as_deref(), out),
             _ => report_text::write(&analysis, only.as_deref(), out),
+        })
+    }
+
+    fn programs(self, paths: &[PathBuf]) -> Result<()> {
+        let listed = load::list_programs(&mut Inputs::gather_for(paths, &self.options, true)?, &self.options)?;
+        self.sink.write(|out| match self.format {
+            Format::Json => programs::write_json(&listed, out),
+            _ => programs::write_text(&listed, out),
         })
     }
 

@@ -5,6 +5,8 @@ mod commands;
 mod sink;
 
 use std::io::Write;
+use std::os::unix::process::ExitStatusExt;
+use std::path::Path;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches};
@@ -14,9 +16,9 @@ use tracing_subscriber::fmt::format::{FmtSpan, Writer};
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::registry::LookupSpan;
 
-use self::args::Cli;
-use crate::error::Error;
-use crate::process::{cleanup, pool};
+use self::args::{Cli, Command};
+use crate::error::{Error, Result};
+use crate::process::{cleanup, handover, pool};
 
 fn definition() -> clap::Command {
     let version: &str = format!("{} (LLVM {})", env!("CARGO_PKG_VERSION"), crate::llvm::version()).leak();
@@ -26,18 +28,32 @@ fn definition() -> clap::Command {
 pub fn main() -> ExitCode {
     let cli = Cli::from_arg_matches(&definition().get_matches()).unwrap_or_else(|error| error.exit());
     start_logging(cli.common.verbose);
-    cleanup::on_interrupt();
+    handover::enable();
     std::panic::set_hook(Box::new(|panic| tracing::debug!("{panic}")));
-    let outcome = std::panic::catch_unwind(|| commands::run(cli));
+    let outcome = std::panic::catch_unwind(|| run(cli));
     match outcome.unwrap_or_else(|panic| {
         Err(Error::new(format_args!("internal error, please report it: {}", pool::panic_text(&*panic))))
     }) {
-        Ok(found_something) => ExitCode::from(u8::from(found_something)),
+        Ok(code) => ExitCode::from(code),
         Err(error) => {
-            drop(writeln!(std::io::stderr(), "steens-llvm: {error}"));
+            drop(writeln!(std::io::stderr(), "steens-llvm: {}", handover::attempt(error)));
             ExitCode::from(2)
         }
     }
+}
+
+/// Gives the exit status.
+fn run(cli: Cli) -> Result<u8> {
+    let Some(Command::Capture { command }) = &cli.command else {
+        cleanup::on_interrupt();
+        return commands::run(cli).map(u8::from);
+    };
+    let folder = cli.common.output.as_deref().unwrap_or(Path::new(".steens"));
+    let status = crate::capture::run(folder, command, &commands::options(&cli.common)?)?;
+    if let Some(signal) = status.signal() {
+        drop(signal_hook::low_level::emulate_default_handler(signal));
+    }
+    Ok(status.code().unwrap_or(128 + status.signal().unwrap_or(0)) as u8)
 }
 
 fn start_logging(verbose: u8) {

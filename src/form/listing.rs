@@ -149,6 +149,8 @@ pub enum Touches {
     Nothing,
     ReadsArguments,
     UsesArguments,
+    /// No intrinsic, but a function that takes and gives plain numbers only.
+    Numbers,
 }
 
 /// How a source variable relates to a value of the IR.

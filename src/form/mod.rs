@@ -1,6 +1,7 @@
 //! The data that passes between the stages, in the order in which it is made.
 
 pub mod constraints;
+pub mod link_line;
 pub mod listing;
 pub mod module;
 pub mod opcode;

@@ -1,5 +1,6 @@
 //! The linked program: its constraints, and the tables that turn their ids back into words.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use super::constraints::{Constraints, ObjectId, Origin, SignatureId, ValueId};
@@ -33,6 +34,7 @@ pub struct Program {
     pub from_registers: Vec<ValueId>,
     pub models: Models,
     pub world: WorldChoice,
+    pub libraries: Vec<LinkedLibrary>,
     /// The inputs that had no bitcode.
     pub unseen_files: Vec<String>,
     /// How long each stage took so far. Reading and translating are summed over all modules.
@@ -51,6 +53,18 @@ impl WorldChoice {
     }
 }
 
+/// A library without bitcode.
+#[derive(Debug)]
+pub struct LinkedLibrary {
+    pub name: String,
+    pub path: PathBuf,
+    pub is_run_time: bool,
+    /// It finds symbols by name at run time.
+    pub looks_up: bool,
+    /// The program's symbols that it can name.
+    pub reaches: Vec<SymbolId>,
+}
+
 /// A symbol after linking.
 #[derive(Debug)]
 pub struct Linked {
@@ -60,6 +74,8 @@ pub struct Linked {
     pub object: Option<ObjectId>,
     pub body: Option<FunctionId>,
     pub meaning: Meaning,
+    /// If it is undefined, that shows no missing part of the program: a library has it.
+    pub is_provided: bool,
     /// The module whose definition won.
     pub module: u32,
     /// The function that an alias stands for.
@@ -161,6 +177,12 @@ impl Program {
     /// The undefined symbols that have no model.
     pub fn unmodelled(&self) -> impl Iterator<Item = SymbolId> {
         SymbolId::enumerate(&self.symbols).filter(|(_, linked)| linked.meaning == Meaning::Unknown).map(|(id, _)| id)
+    }
+
+    /// Those of them that no library has.
+    pub fn unresolved(&self) -> impl Iterator<Item = SymbolId> {
+        self.unmodelled()
+            .filter(|&symbol| !self.symbols[symbol].is_provided && !self.symbol_name(symbol).starts_with("llvm."))
     }
 
     pub fn model_of(&self, symbol: SymbolId) -> Option<&Model> {

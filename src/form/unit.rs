@@ -18,7 +18,7 @@ pub fn symbol_value(symbol: SymbolId) -> ValueId {
     ValueId(FIRST_SYMBOL + symbol.0)
 }
 
-#[derive(Debug, Default, BorshSerialize, BorshDeserialize)]
+#[derive(Clone, Debug, Default, BorshSerialize, BorshDeserialize)]
 pub struct Unit {
     pub names: Names,
     pub files: Vec<SourceFile>,
@@ -64,7 +64,7 @@ pub struct StackObject {
     pub size: u32,
 }
 
-#[derive(Debug, BorshSerialize, BorshDeserialize)]
+#[derive(Clone, Debug, BorshSerialize, BorshDeserialize)]
 pub struct UnitFunction {
     /// What callers pass.
     pub parameters: Vec<ValueId>,

@@ -11,6 +11,7 @@ use crate::process::cleanup::Scratch;
 use crate::process::pool::{self, Budget, Next};
 use crate::process::{clang, progress};
 
+#[derive(Clone)]
 pub struct Compilation {
     /// Where to run, for an entry of a compilation database.
     pub folder: Option<PathBuf>,
@@ -41,7 +42,7 @@ impl Compilation {
     }
 
     /// Flags from a database may be gcc's: those that clang refuses are dropped, and it is run again.
-    fn run(&self, clang: &Path, user_flags: &[String], scratch: &Path, output: &Path) -> Result<(), String> {
+    pub fn run(&self, clang: &Path, user_flags: &[String], scratch: &Path, output: &Path) -> Result<(), String> {
         let mut flags = self.flags.clone();
         loop {
             let ours = ["-c".as_ref(), "-emit-llvm".as_ref(), self.file.as_os_str(), "-o".as_ref(), output.as_os_str()];
@@ -120,7 +121,14 @@ pub fn all(inputs: &mut Inputs, options: &Options) -> Result<()> {
                 let size = output(at).metadata().map_err(|_| "the compiler wrote no bitcode").in_file(&name)?.len();
                 inputs.sources[at].data = Data::OnDisk(output(at), 0..size as usize);
             }
-            Err(cause) => inputs.reject(&name, Error::in_file(&name, cause), options)?,
+            Err(mut cause) => {
+                if cause.ends_with("file not found")
+                    && matches!(&inputs.sources[at].data, Data::ToCompile(job) if job.folder.is_some())
+                {
+                    cause += ". If the build generates that header, it is missing until the project is built; `steens-llvm capture -- make` builds and records it";
+                }
+                inputs.reject(&name, Error::in_file(&name, cause), options)?
+            }
         }
     }
     inputs.sources.retain(|source| !matches!(source.data, Data::ToCompile(_)));

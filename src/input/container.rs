@@ -8,6 +8,7 @@ use std::path::PathBuf;
 use object::read::archive::ArchiveFile;
 use object::{FileKind, Object, ObjectSection};
 
+use crate::libraries::symbols::is_archive;
 use crate::read::is_bitcode;
 use crate::util::text::without_bom;
 
@@ -21,6 +22,8 @@ pub enum Content {
     Modules(Vec<Range<usize>>),
     /// Each member's name and, unless the archive is thin, its place.
     Archive(Vec<(PathBuf, Option<Range<usize>>)>),
+    /// Native code from wllvm or gllvm, with the paths of its bitcode.
+    Listed(Vec<PathBuf>),
     Database,
     Native,
 }
@@ -43,7 +46,7 @@ pub fn identify(bytes: &[u8]) -> Result<Content, String> {
     if is_bitcode(bytes) {
         return whole();
     }
-    if bytes.starts_with(b"!<arch>\n") || bytes.starts_with(b"!<thin>\n") {
+    if is_archive(bytes) {
         return members(bytes).map(Content::Archive).map_err(|cause| format!("is a damaged archive ({cause})"));
     }
     let head = without_bom(&bytes[..bytes.len().min(HEAD)]);
@@ -76,7 +79,12 @@ fn embedded(bytes: &[u8]) -> object::Result<Content> {
             return Ok(Content::Modules(split(data, start as usize)));
         }
     }
-    Ok(Content::Native)
+    let Some(list) = [".llvm_bc", "__llvm_bc"].iter().find_map(|name| file.section_by_name(name)) else {
+        return Ok(Content::Native);
+    };
+    let paths = list.data()?.split(|&byte| byte == b'\n' || byte == 0).filter(|path| !path.is_empty());
+    let paths: Vec<PathBuf> = paths.map(|path| OsStr::from_bytes(path).into()).collect();
+    Ok(if paths.is_empty() { Content::Native } else { Content::Listed(paths) })
 }
 
 /// A linker joins the sections of its inputs, with zeros between them. Each is a magic number and then blocks, which

@@ -2,8 +2,11 @@
 
 mod files;
 mod members;
+mod outside;
+pub mod programs;
 mod rivals;
 mod symbols;
+mod world;
 mod wrap;
 
 use std::path::PathBuf;
@@ -15,15 +18,17 @@ use self::members::Member;
 use self::symbols::Table;
 use crate::error::{Error, Result};
 use crate::form::constraints::{Constraints, Origin, Rule, Signature, SignatureId, ValueId, ValueKind};
+use crate::form::link_line::LinkLine;
 use crate::form::listing::{Binding, FileId, Label, Loc, Site, SiteId, SourceFile, SymbolId, Variable};
 use crate::form::program::{Function, FunctionId, Meaning, ObjectKind, Program, WorldChoice};
 use crate::form::unit::{Argument, StackObject, Unit, UnitFunction, symbol_value};
 use crate::models::Models;
-use crate::options::{Options, World};
-use crate::translate::{Builder, guards_data, settle_world};
+use crate::options::Options;
+use crate::translate::{Builder, guards_data};
 use crate::util::ids::Span;
 use crate::util::names::{NameId, Names};
 
+#[derive(Clone)]
 pub struct LinkInput {
     pub name: String,
     pub archive: Option<String>,
@@ -39,6 +44,17 @@ pub struct Setting {
     pub unseen_files: Vec<String>,
     /// The archives come from a folder, so their order means nothing.
     pub unordered: bool,
+    /// The modules were picked from those of several programs, so some may not belong.
+    pub is_guess: bool,
+    /// For a program whose link was recorded.
+    pub line: Option<LinkLine>,
+}
+
+impl Setting {
+    /// Whether a look-up at run time may find this symbol of the program.
+    fn may_export(&self, name: &str) -> bool {
+        self.line.as_ref().is_none_or(|line| line.exports_all || line.exports.contains(name))
+    }
 }
 
 fn members_of(inputs: &[LinkInput]) -> Vec<Member<'_>> {
@@ -81,11 +97,9 @@ impl Renumbering {
 
 pub fn link(mut inputs: Vec<LinkInput>, setting: Setting, models: Models, options: &Options) -> Result<Program> {
     let (_span, start) = (tracing::info_span!("link").entered(), Instant::now());
-    let Setting { unseen_files, unordered } = setting;
-    let wrapped = wrap::unwrap_real(&mut inputs);
-    let is_link_line = !unordered && unseen_files.is_empty() && options.world != World::Open;
-    let table = Table::join(&inputs, &rivals::choose(&inputs, &options.entries, is_link_line)?, &wrapped, &models);
-    let exposed = exposed_symbols(&inputs, &table, &options.entries)?;
+    let wrapped = wrap::redirect(&mut inputs, setting.line.as_ref());
+    let table = Table::join(&inputs, &rivals::choose(&inputs, &setting, options)?, &wrapped, &models);
+    let mut exposed = exposed_symbols(&inputs, &table, &options.entries)?;
     let has_main = table.by_name.get("main").is_some_and(|&main| table.symbols[main].meaning == Meaning::Defined);
     let has_assembly = inputs.iter().any(|input| input.unit.has_module_assembly);
     let total = |size: fn(&Unit) -> usize| inputs.iter().map(|input| size(&input.unit)).sum::<usize>();
@@ -105,7 +119,8 @@ pub fn link(mut inputs: Vec<LinkInput>, setting: Setting, models: Models, option
         from_registers: Vec::new(),
         models,
         world: WorldChoice::default(),
-        unseen_files,
+        libraries: Vec::new(),
+        unseen_files: setting.unseen_files.clone(),
         times: Vec::new(),
     };
     program.constraints.statements.reserve(total(|unit| {
@@ -127,12 +142,24 @@ pub fn link(mut inputs: Vec<LinkInput>, setting: Setting, models: Models, option
         (symbol.source_name, symbol.literal) =
             (symbol.source_name.map(|name| map.name(name)), symbol.literal.map(|name| map.name(name)));
     }
-    settle_world(&mut program, options, has_main, has_assembly);
+    if options.one_file {
+        world::drop_models(&mut program, |symbol, reserved| symbol.not_builtin || !reserved);
+    }
+    let triple = inputs.first().map_or("", |input| &input.unit.triple);
+    let libraries = outside::join(&mut program, &table.by_name, &setting, options, triple)?;
+    let signs = world::Signs { has_main, has_assembly };
+    program.world =
+        world::choose(&program, options.world, &signs, &setting, Some(&libraries).filter(|_| !options.one_file));
+    if program.world.open {
+        world::open(&mut program);
+    }
+    exposed.extend(outside::reached(&program, &table.by_name, &setting, options));
     inputs.iter().zip(&numberings).for_each(|(input, map)| declare_functions(&mut program, &input.unit, map));
 
     let mut builder = Builder::new(program, table.by_name);
-    builder.program.constraints.executable_data =
-        options.executable_data || !inputs.iter().all(|input| guards_data(&input.unit.triple));
+    builder.program.constraints.executable_data = options.executable_data
+        || setting.line.as_ref().is_some_and(|line| line.executable_data)
+        || !inputs.iter().all(|input| guards_data(&input.unit.triple));
     builder.variables();
     for (input, map) in inputs.into_iter().zip(&numberings) {
         Copier { builder: &mut builder, unit: &input.unit, map, site_base: 0, names: FxHashMap::default() }.all();

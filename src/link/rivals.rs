@@ -2,23 +2,26 @@
 
 use rustc_hash::FxHashMap;
 
-use super::LinkInput;
 use super::members::{self, Member, Search};
+use super::{LinkInput, Setting};
 use crate::error::{Error, Result};
 use crate::form::listing::Linkage;
+use crate::options::{Options, World};
 
 /// For each name that several modules define: those whose definition may be linked, the likeliest first.
-/// `is_link_line` says that the inputs are all that the linker gets, in its order.
 pub fn choose<'a>(
     inputs: &'a [LinkInput],
-    entries: &'a [String],
-    is_link_line: bool,
+    setting: &Setting,
+    options: &Options,
 ) -> Result<FxHashMap<&'a str, Vec<usize>>> {
+    // The inputs are all that the linker gets, in its order.
+    let is_link_line = !setting.unordered && setting.unseen_files.is_empty() && options.world != World::Open;
+    let may_clash = setting.line.is_none() && !setting.is_guess;
     let members = super::members_of(inputs);
     let mut definers = members::definers(&members);
     let has_main = definers.contains_key("main");
     definers.retain(|_, definitions| definitions.len() > 1);
-    let roots: Vec<&str> = entries.iter().map(String::as_str).chain(["main"]).collect();
+    let roots: Vec<&str> = options.entries.iter().map(String::as_str).chain(["main"]).collect();
     let searches: &[Search] = match is_link_line && has_main {
         true if !definers.is_empty() => &[Search::FromStart, Search::Onwards],
         _ => &[],
@@ -29,7 +32,7 @@ pub fn choose<'a>(
     let names = members.iter().flat_map(|member| &member.defines).filter_map(|(name, _)| definers.remove_entry(name));
     names
         .map(|(name, definitions)| {
-            let mut chosen = possible(inputs, &members, &links, name, &definitions)?;
+            let mut chosen = possible(inputs, &members, &links, may_clash.then_some(name), &definitions)?;
             chosen.truncate(if equivalent.contains(name) && definitions.iter().all(|it| it.1 == Linkage::Weak) {
                 1
             } else {
@@ -47,11 +50,12 @@ fn equivalent_names(inputs: &[LinkInput]) -> rustc_hash::FxHashSet<&str> {
         .collect()
 }
 
+/// Two strong definitions outside archives are an error, if there is a name for the `clash`.
 fn possible(
     inputs: &[LinkInput],
     members: &[Member<'_>],
     links: &[Vec<bool>],
-    name: &str,
+    clash: Option<&str>,
     definitions: &[(usize, Linkage)],
 ) -> Result<Vec<usize>> {
     let are_twins = |a: usize, b: usize| inputs[a].twins.is_some() && inputs[a].twins == inputs[b].twins;
@@ -67,9 +71,9 @@ fn possible(
     };
     let (strongest, loose) = best(&|at| members[at].is_loose);
     if strongest == Some(Linkage::Strong) {
-        return match loose.iter().find(|&&other| other != loose[0] && !are_twins(loose[0], other)) {
+        return match loose.iter().find(|&&other| other != loose[0] && !are_twins(loose[0], other)).zip(clash) {
             None => Ok(loose),
-            Some(&other) => Err(Error::new(format_args!(
+            Some((&other, name)) => Err(Error::new(format_args!(
                 "{} and {} both define `{name}`, so they are not parts of one program. Give the files of one program \
                  (an @list file can name them), or use `steens-llvm suite` to take each file on its own",
                 inputs[loose[0]].name, inputs[other].name

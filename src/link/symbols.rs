@@ -66,6 +66,7 @@ impl Table {
             object: None,
             body: None,
             meaning: Meaning::Defined,
+            is_provided: false,
             module,
             target: None,
             rivals: Vec::new(),
@@ -160,7 +161,7 @@ fn meaning(linked: &Linked, name: &str, models: &Models) -> Meaning {
     }
     let model = if is_function { models.function(name) } else { models.variable(name) };
     let by_attributes = || match linked.symbol.touches {
-        Touches::Anything => None,
+        Touches::Anything | Touches::Numbers => None,
         Touches::Nothing => models.function("steens.touches_nothing"),
         Touches::ReadsArguments => models.function("steens.reads_arguments"),
         Touches::UsesArguments => models.function("steens.uses_arguments"),

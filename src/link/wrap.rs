@@ -3,10 +3,12 @@
 use std::collections::BTreeSet;
 
 use super::LinkInput;
+use crate::form::link_line::LinkLine;
 use crate::form::listing::Linkage;
 
-/// Points each `__real_NAME` at NAME, and gives the names that may be wrapped: all that have a wrapper.
-pub fn unwrap_real(inputs: &mut [LinkInput]) -> BTreeSet<String> {
+/// Renames the uses whose target is certain, and gives the names whose uses may go to the wrapper or not. Without a
+/// link line, those are all that have a wrapper.
+pub fn redirect(inputs: &mut [LinkInput], line: Option<&LinkLine>) -> BTreeSet<String> {
     let names = |prefix: &str, wanted: fn(Linkage) -> bool| -> BTreeSet<String> {
         let units = inputs.iter().map(|input| &input.unit);
         let symbols = units.flat_map(|unit| {
@@ -14,18 +16,22 @@ pub fn unwrap_real(inputs: &mut [LinkInput]) -> BTreeSet<String> {
         });
         symbols.filter_map(|name| name.strip_prefix(prefix)).map(str::to_owned).collect()
     };
-    let wrapped = names("__wrap_", |linkage| linkage != Linkage::Local);
+    let wrapped = line.map_or_else(|| names("__wrap_", |linkage| linkage != Linkage::Local), |line| line.wraps.clone());
     if wrapped.is_empty() {
         return wrapped;
     }
-    let own = names("__real_", |linkage| linkage > Linkage::Copied);
+    let (own, is_certain) =
+        (names("__real_", |linkage| linkage > Linkage::Copied), line.is_some_and(|line| line.wraps_exactly));
     for LinkInput { unit, .. } in inputs {
-        for symbol in &mut unit.symbols {
-            let real = unit.names[symbol.name].strip_prefix("__real_").filter(|name| !own.contains(*name));
-            if let Some(name) = real.and_then(|name| wrapped.get(name)) {
-                symbol.name = unit.names.add(name);
+        for symbol in unit.symbols.iter_mut().filter(|symbol| symbol.linkage <= Linkage::Copied) {
+            let name = &unit.names[symbol.name];
+            let real =
+                name.strip_prefix("__real_").filter(|name| !own.contains(*name)).and_then(|name| wrapped.get(name));
+            let is_wrapped = is_certain && symbol.linkage == Linkage::Undefined && wrapped.contains(name);
+            if let Some(name) = real.cloned().or(is_wrapped.then(|| format!("__wrap_{name}"))) {
+                symbol.name = unit.names.add(&name);
             }
         }
     }
-    wrapped
+    if is_certain { BTreeSet::new() } else { wrapped }
 }

@@ -5,7 +5,7 @@ mod handles;
 mod shim;
 
 pub use handles::{Block, IrModule, Kind, Shape, Type, Value};
-pub use shim::{DebugVariable, LlvmAnswer, parse, touches};
+pub use shim::{DebugVariable, LlvmAnswer, intrinsic_touches, parse};
 #[cfg(feature = "llvm-19")]
 pub use shim::{Outline, outline};
 

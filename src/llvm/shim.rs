@@ -8,7 +8,7 @@ use inkwell::llvm_sys::prelude::{LLVMContextRef, LLVMModuleRef, LLVMTypeRef, LLV
 use inkwell::module::Module;
 
 use super::handles::{IrModule, Type, Value, bytes};
-use crate::form::listing::{Touches, Yields};
+use crate::form::listing::Touches;
 
 #[repr(C)]
 struct Text(*const c_char, usize);
@@ -86,11 +86,7 @@ pub fn outline(input: &[u8]) -> Outline {
     unsafe { steens_outline(input.as_ptr(), input.len()) }
 }
 
-/// What a declared function with this name and this kind of result may touch.
-pub fn touches(name: &[u8], result: Yields) -> Touches {
-    if result == Yields::Pointer || !name.starts_with(b"llvm.") {
-        return Touches::Anything;
-    }
+pub fn intrinsic_touches(name: &[u8]) -> Touches {
     // SAFETY: the name outlives the call, and the id is one that LLVM has just given.
     unsafe {
         match LLVMLookupIntrinsicID(name.as_ptr().cast(), name.len()) {

@@ -13,9 +13,10 @@ use crate::util::text;
 
 define_id!(ModelId);
 
-const BUILT_IN: [(&str, &str); 4] = [
+const BUILT_IN: [(&str, &str); 5] = [
     ("c.models", include_str!("c.models")),
     ("posix.models", include_str!("posix.models")),
+    ("glibc.models", include_str!("glibc.models")),
     ("runtime.models", include_str!("runtime.models")),
     ("llvm.models", include_str!("llvm.models")),
 ];
@@ -95,10 +96,10 @@ pub enum Effect {
     },
     Free(Expr),
     Escape(Expr),
-    /// The memory may hold code, if these `PROT_` flags allow it.
+    /// The memory may hold code, if these `PROT_` flags allow it or there are none.
     Execute {
         memory: Expr,
-        protection: u8,
+        protection: Option<u8>,
     },
     Scan {
         format: Expr,
@@ -198,6 +199,8 @@ pub struct Models {
     all: Vec<Arc<Model>>,
     functions: FxHashMap<String, ModelId>,
     variables: FxHashMap<String, ModelId>,
+    /// The names that end in a `*` with no dot before it.
+    starts: Vec<String>,
     optional: FxHashMap<String, ModelId>,
     first_from_user: usize,
 }
@@ -233,6 +236,7 @@ impl Models {
                     return Err(at_line((line, format!("`{name}` already has a model in this file"))));
                 }
             }
+            self.starts.extend(model.names.iter().filter(|name| name.ends_with('*') && !name.ends_with(".*")).cloned());
             self.all.push(Arc::new(model));
         }
         Ok(())
@@ -253,7 +257,7 @@ impl Models {
         &self.all[id]
     }
 
-    /// By its own name, else by its usual name, else by the longest `prefix.*`.
+    /// By its own name, else by its usual name, else by the longest `prefix.*` or `prefix*`.
     pub fn function(&self, name: &str) -> Option<ModelId> {
         let by_prefix = || {
             name.rmatch_indices('.')
@@ -263,7 +267,19 @@ impl Models {
                 .max()
                 .map(|(_, id)| id)
         };
-        self.functions.get(name).or_else(|| self.functions.get(usual_name(name))).or_else(by_prefix).copied()
+        let by_start = || {
+            self.starts
+                .iter()
+                .filter(|start| name.starts_with(&start[..start.len() - 1]))
+                .max_by_key(|start| start.len())
+                .and_then(|start| self.functions.get(start))
+        };
+        self.functions
+            .get(name)
+            .or_else(|| self.functions.get(usual_name(name)))
+            .or_else(by_prefix)
+            .or_else(by_start)
+            .copied()
     }
 
     pub fn variable(&self, name: &str) -> Option<ModelId> {

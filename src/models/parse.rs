@@ -143,7 +143,8 @@ impl<'a> Parser<'a> {
 
     fn names(&mut self) {
         while let Some(name) = self.take(is_name) {
-            self.model.names.push(name.to_owned());
+            let star = if self.eat("*") { "*" } else { "" };
+            self.model.names.push(format!("{name}{star}"));
         }
     }
 
@@ -201,7 +202,7 @@ impl<'a> Parser<'a> {
                 "read" => Effect::Touch(first, Access::Read),
                 "write" => Effect::Touch(first, Access::Write),
                 "execute" => {
-                    Effect::Execute { memory: first, protection: self.expect(",").and_then(|()| self.parameter())? }
+                    Effect::Execute { memory: first, protection: self.eat(",").then(|| self.parameter()).transpose()? }
                 }
                 _ => {
                     self.expect(",")?;

@@ -7,6 +7,7 @@ pub mod dot;
 pub mod html;
 pub mod json;
 pub mod leaks;
+pub mod programs;
 pub mod query;
 pub mod report_json;
 pub mod report_text;

@@ -71,6 +71,16 @@ pub fn write(analysis: &Analysis, only: Option<&[FunctionId]>, out: &mut dyn Wri
         "classes": solution.classes().len(),
     });
     document.fields(json!({ "summary": summary, "unmodelled": unmodelled(true), "unmodelled_variables": unmodelled(false), "unseen_files": program.unseen_files }))?;
+    let names = |symbols: &mut dyn Iterator<Item = SymbolId>| {
+        symbols.map(|symbol| program.symbol_name(symbol)).collect::<Vec<_>>()
+    };
+    let libraries = program
+        .libraries
+        .iter()
+        .map(|library| json!({ "name": library.name, "reaches": names(&mut library.reaches.iter().copied()) }));
+    document.fields(
+        json!({ "unresolved": names(&mut program.unresolved()), "libraries": libraries.collect::<Vec<_>>() }),
+    )?;
     let mut writer = Writer {
         program,
         solution,

@@ -46,7 +46,18 @@ pub fn write(analysis: &Analysis, only: Option<&[FunctionId]>, out: &mut dyn Wri
     let (objects, classes) = (count(solution.object_count(), "object"), count(solution.classes().len(), "alias class"));
     writeln!(out, "{}: {functions}, {instructions}, {objects} in {classes}", Plain(&analysis.title()))?;
     write_setting(analysis, out)?;
-    let unmodelled: Vec<_> = program.unmodelled().map(|symbol| Plain(program.symbol_name(symbol))).collect();
+    for library in program.libraries.iter().filter(|library| !library.is_run_time || !library.reaches.is_empty()) {
+        let names = cut_list(library.reaches.iter().map(|&symbol| Plain(program.symbol_name(symbol))), 8);
+        writeln!(
+            out,
+            "library:  {} reaches what it is given{}{names}",
+            Plain(&library.name),
+            if names.is_empty() { "" } else { ", and " }
+        )?;
+    }
+    let mut unmodelled: Vec<_> = program.unmodelled().collect();
+    unmodelled.sort_by_key(|&symbol| program.symbols[symbol].is_provided);
+    let unmodelled: Vec<_> = unmodelled.into_iter().map(|symbol| Plain(program.symbol_name(symbol))).collect();
     if !unmodelled.is_empty() {
         writeln!(
             out,

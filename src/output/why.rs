@@ -165,7 +165,7 @@ fn note(analysis: &Analysis, statement: &Statement) -> Option<String> {
                 format!("{} escapes: the world is open, so unseen code can name it", program.symbol_name(symbol))
             }
             _ => format!(
-                "{} escapes: an entry point, assembly or its section makes it known outside",
+                "{} escapes: a library, an entry point, assembly or its section makes it known outside",
                 program.symbol_name(symbol)
             ),
         }),

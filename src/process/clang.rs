@@ -34,8 +34,17 @@ pub fn find(chosen: Option<&Path>) -> Result<PathBuf> {
     let plain =
         || on_path("clang").filter(|clang| major_version(clang).is_some_and(|major| (OLDEST..=MAJOR).contains(&major)));
     let found = (OLDEST..=MAJOR).rev().find_map(|major| on_path(format!("clang-{major}"))).or_else(plain);
-    found
-        .ok_or_else(|| Error::new(format_args!("found no clang of version {OLDEST} to {MAJOR} on the PATH; {install}")))
+    found.ok_or_else(|| {
+        let is_newer = |major: u32| (MAJOR + 1..=22).contains(&major);
+        let has_newer = (OLDEST..=22).any(|major| is_newer(major) && on_path(format!("clang-{major}")).is_some())
+            || on_path("clang").and_then(|clang| major_version(&clang)).is_some_and(is_newer);
+        let other = if has_newer {
+            format!(". For the newer one there, use the LLVM 22 build: {}", super::handover::REMEDY)
+        } else {
+            String::new()
+        };
+        Error::new(format_args!("found no clang of version {OLDEST} to {MAJOR} on the PATH; {install}{other}"))
+    })
 }
 
 /// Runs clang with its temporary files in `scratch`. On failure, gives all that it said.

@@ -2,8 +2,10 @@
 
 pub mod clang;
 pub mod cleanup;
+pub mod handover;
 pub mod pool;
 pub mod progress;
+pub mod trace;
 
 /// LLVM follows nested constants and types by recursion. The pages are only touched as needed.
 const DEEP_STACK: usize = 512 << 20;

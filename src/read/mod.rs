@@ -11,7 +11,7 @@ pub use with_inkwell::walk;
 #[cfg(feature = "llvm-19")]
 pub use with_llvm_ir::{Shortfall, read as with_llvm_ir};
 
-use crate::form::listing::SymbolKind;
+use crate::form::listing::{SymbolKind, Touches, Yields};
 use crate::llvm;
 
 /// Both readers follow nested constants by recursion, as LLVM does, on a worker's large stack.
@@ -60,16 +60,13 @@ pub fn parse<'c>(context: &'c Context, bytes: &[u8]) -> Result<inkwell::module::
 }
 
 fn newer(major: u32, version: &str) -> String {
-    let remedy = if major <= 22 {
-        "Build for LLVM 22 with `cargo build --no-default-features --features llvm-22` (or `make LLVM=22 install`), or c"
+    let (ours, clang) = (llvm::version(), llvm::MAJOR);
+    let other = if major <= 22 {
+        format!(", or use the LLVM 22 build: {}", crate::process::handover::REMEDY)
     } else {
-        "C"
+        String::new()
     };
-    let ours = llvm::version();
-    format!(
-        "was made by LLVM {version}, and this build reads up to LLVM {ours}. {remedy}ompile with clang-{}",
-        llvm::MAJOR
-    )
+    format!("was made by LLVM {version}, and this build reads up to LLVM {ours}. Compile with clang-{clang}{other}")
 }
 
 /// The major number and the text of each version that follows `marker`.
@@ -79,6 +76,14 @@ fn versions_after<'a>(bytes: &'a [u8], marker: &'a str) -> impl Iterator<Item = 
         let version: String = characters.take_while(|c| c.is_ascii_digit() || *c == '.').collect();
         Some((version.split('.').next()?.parse().ok()?, version))
     })
+}
+
+fn touches(name: &[u8], result: Yields, only_numbers: bool) -> Touches {
+    match name.starts_with(b"llvm.") {
+        true if result != Yields::Pointer => llvm::intrinsic_touches(name),
+        false if only_numbers => Touches::Numbers,
+        _ => Touches::Anything,
+    }
 }
 
 /// Whether a symbol in this section can be reached through the section, without its name. Compilers and linker scripts

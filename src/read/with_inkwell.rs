@@ -5,12 +5,12 @@ use num_integer::gcd;
 use rustc_hash::FxHashMap;
 
 use super::debug_info::DebugInfo;
-use super::{MAX_NESTING, is_placed, too_deep};
+use super::{MAX_NESTING, is_placed, too_deep, touches};
 use crate::form::constraints::{Shift, UNSIZED};
-use crate::form::listing::{FileId, Linkage, Loc, SiteId, Symbol, SymbolId, SymbolKind, Touches};
+use crate::form::listing::{FileId, Linkage, Loc, SiteId, Symbol, SymbolId, SymbolKind, Touches, Yields};
 use crate::form::module::{Body, Constant, ConstantId, Module, NewInstruction, Operand, Parameter, literal_text};
 use crate::form::opcode::Opcode;
-use crate::llvm::{self, Block, IrModule, Kind, Shape, Type, Value};
+use crate::llvm::{Block, IrModule, Kind, Shape, Type, Value};
 use crate::util::ids::Span;
 use crate::util::text::from_bytes;
 
@@ -112,15 +112,19 @@ impl<'m> Walk<'m> {
             not_builtin: kind == SymbolKind::Function && linkage <= Linkage::Copied && value.is_not_builtin(),
             optional: value.is_weak_reference(),
             equivalent: value.has_one_definition_rule(),
-            touches: if kind == SymbolKind::Function {
-                llvm::touches(value.name(), value.value_type().result().yields())
-            } else {
-                Touches::Anything
-            },
+            touches: if kind == SymbolKind::Function && !has_body { Self::touches(value) } else { Touches::Anything },
             size: if is_variable { narrow(self.alloc_size(value.value_type())) } else { UNSIZED },
             loc: if has_body { self.loc(value) } else { Loc::default() },
         };
         self.constants.insert(value, Operand::Symbol(SymbolId::push(&mut self.module.symbols, symbol)));
+    }
+
+    fn touches(function: Value<'m>) -> Touches {
+        let (ty, is_number) =
+            (function.value_type(), |ty: Type<'m>| ty.shape() == Shape::Scalar && ty.yields() != Yields::Pointer);
+        let parameters = function.parameters().map(Value::ty);
+        let only_numbers = ty.fixed_parameters().is_none() && parameters.chain([ty.result()]).all(is_number);
+        touches(function.name(), ty.result().yields(), only_numbers)
     }
 
     fn alloc_size(&mut self, ty: Type<'m>) -> u64 {

@@ -22,7 +22,7 @@ use crate::output::check::{self, Status};
 use crate::output::words::ValueNames;
 use crate::process::cleanup::Scratch;
 use crate::process::pool::{self, Budget, Next};
-use crate::process::{clang, progress};
+use crate::process::{clang, handover, progress};
 use crate::util::text::{self, Plain, from_path};
 use crate::validate::{self, Unbuilt};
 
@@ -99,7 +99,7 @@ pub fn run(roots: &[PathBuf], mut settings: Settings) -> Result<Vec<Row>> {
     }
     let _scratch = Scratch::new()?;
     let bar = progress::bar(settings.options.progress, "testing", tests.len());
-    let mut rows: Vec<Row> = Vec::new();
+    let (mut rows, mut too_new) = (Vec::<Row>::new(), None);
     let failed = |problem: String| Row { problems: vec![problem], ..Row::default() };
     pool::run(
         tests.len(),
@@ -108,6 +108,12 @@ pub fn run(roots: &[PathBuf], mut settings: Settings) -> Result<Vec<Row>> {
         |at| run_test(&tests[at], &settings).unwrap_or_else(|error| failed(error.to_string())),
         |at, outcome| {
             let row = Row { name: tests[at].name.clone(), ..outcome.unwrap_or_else(|fault| failed(fault.to_string())) };
+            too_new = too_new
+                .take()
+                .or_else(|| row.problems.iter().find(|problem| handover::is_due(problem)).map(Error::new));
+            if too_new.is_some() {
+                return Next::Stop;
+            }
             bar.inc(1);
             if bar.is_hidden() {
                 use std::io::Write;
@@ -124,6 +130,7 @@ pub fn run(roots: &[PathBuf], mut settings: Settings) -> Result<Vec<Row>> {
             Next::Continue
         },
     )?;
+    too_new.map_or(Ok(()), Err)?;
     rows.sort_by(|a, b| a.name.cmp(&b.name));
     Ok(rows)
 }

@@ -34,7 +34,13 @@ impl Builder {
             .filter_map(|name| by_name.get(*name));
         let own_allocator =
             allocator.copied().filter(|&symbol| program.symbols[symbol].symbol.linkage > Linkage::Copied).collect();
-        let is_named = |name: &str| if name == "external" { program.world.open } else { by_name.contains_key(name) };
+        let is_named = |name: &str| {
+            if name == "external" {
+                program.world.open || program.libraries.iter().any(|library| !library.is_run_time)
+            } else {
+                by_name.contains_key(name)
+            }
+        };
         Self {
             absent: program.models.absent_states(is_named),
             program,

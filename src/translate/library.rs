@@ -133,7 +133,7 @@ impl Instance<'_> {
                 self.builder.escape(value);
             }
             Effect::Execute { memory, protection } => {
-                if may_execute(self.number(Some(*protection))) {
+                if may_execute(self.number(*protection)) {
                     // Permission goes by pages, and the program's objects share theirs.
                     self.builder.program.constraints.executable_data |= !matches!(memory, Expr::State(_));
                     let memory = self.evaluate(memory);

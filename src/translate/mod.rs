@@ -16,7 +16,7 @@ mod world;
 
 pub use builder::Builder;
 pub use calls::assertion_kind;
-pub use world::{guards_data, settle_world};
+pub use world::guards_data;
 
 use crate::form::constraints::{Origin, Role, Rule, Statement, ValueId, ValueKind};
 use crate::form::listing::{Site, SymbolId};

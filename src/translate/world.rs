@@ -2,13 +2,10 @@
 
 use super::Builder;
 use crate::form::constraints::{Origin, Role, Rule, Signature, SignatureId, UNSIZED, ValueId, ValueKind};
-use crate::form::listing::{Linkage, Symbol, SymbolId, SymbolKind};
-use crate::form::program::{Linked, Meaning, ObjectKind, Program, WorldChoice};
+use crate::form::listing::{Linkage, SymbolId, SymbolKind};
+use crate::form::program::{Linked, Meaning, ObjectKind};
 use crate::form::unit::{Argument, EXTERNAL, FORGED};
-use crate::models::Owner;
-use crate::options::{Options, World};
 use crate::util::ids::Span;
-use crate::util::text::{count, cut_list};
 
 /// The built-in model of how `main` and the constructors are called.
 const START: &str = "steens.start";
@@ -16,56 +13,6 @@ const START: &str = "steens.start";
 /// Whether the target refuses to run data as code, unless the program asks for that.
 pub fn guards_data(triple: &str) -> bool {
     triple.is_empty() || ["linux", "apple", "bsd", "windows", "wasm"].iter().any(|system| triple.contains(system))
-}
-
-/// Chooses the world, and with it what the symbols mean that other code may define.
-pub fn settle_world(program: &mut Program, options: &Options, has_main: bool, has_assembly: bool) {
-    if options.one_file {
-        drop_models(program, |symbol, reserved| symbol.not_builtin || !reserved);
-    }
-    program.world = choose_world(program, options.world, has_main, has_assembly);
-    if !program.world.open {
-        return;
-    }
-    drop_models(program, |symbol, _| symbol.not_builtin);
-    for linked in program.symbols.iter_mut().filter(|linked| linked.meaning == Meaning::Defined) {
-        if linked.symbol.interposable || matches!(linked.symbol.linkage, Linkage::Weak | Linkage::Common) {
-            // Calls of such an alias go through its address, which unseen code may supply.
-            (linked.meaning, linked.target) = (Meaning::Replaceable, None);
-        }
-    }
-}
-
-/// Takes the built-in model from each symbol that a file which we do not see `may_define`, given whether ISO C reserves
-/// its name.
-fn drop_models(program: &mut Program, may_define: impl Fn(&Symbol, bool) -> bool) {
-    for linked in &mut program.symbols {
-        let Meaning::Modelled(model) = linked.meaning else { continue };
-        let owner = program.models.owner(model, &program.names[linked.symbol.name]);
-        if owner != Owner::Certain && may_define(&linked.symbol, owner == Owner::HostedC) {
-            linked.meaning = Meaning::Unknown;
-        }
-    }
-}
-
-fn choose_world(program: &Program, asked: World, has_main: bool, has_assembly: bool) -> WorldChoice {
-    let unknown: Vec<&str> = program
-        .unmodelled()
-        .map(|symbol| program.symbol_name(symbol))
-        .filter(|name| !name.starts_with("llvm."))
-        .collect();
-    let (open, reason) = match asked {
-        World::Open => (true, "asked for with --world".to_owned()),
-        World::Closed => (false, "asked for with --world".to_owned()),
-        World::Auto if !has_main => (true, "there is no main, so unseen code may use every exported symbol".to_owned()),
-        World::Auto if !program.unseen_files.is_empty() => {
-            (true, format!("{} without bitcode", count(program.unseen_files.len(), "input")))
-        }
-        World::Auto if has_assembly => (true, "there is assembly outside any function".to_owned()),
-        World::Auto if !unknown.is_empty() => (true, format!("no model for {}", cut_list(unknown.iter(), 3))),
-        World::Auto => (false, "main is defined, and every undefined symbol has a model".to_owned()),
-    };
-    WorldChoice { open, reason }
 }
 
 impl Builder {
@@ -213,6 +160,7 @@ impl Builder {
         let runs = self.is_used(EXTERNAL)
             || program.world.open
             || !program.unseen_files.is_empty()
+            || program.libraries.iter().any(|library| !library.is_run_time)
             || program.unmodelled().next().is_some();
         if self.is_used(FORGED) {
             self.program.constraints.forged = Some(self.allocate_named(FORGED, ObjectKind::Forged, "<fixed address>"));

@@ -8,7 +8,7 @@ use super::ids::define_id;
 
 define_id!(NameId);
 
-#[derive(Debug, Default, BorshSerialize, BorshDeserialize)]
+#[derive(Clone, Debug, Default, BorshSerialize, BorshDeserialize)]
 pub struct Names {
     text: String,
     ends: Vec<u32>,

@@ -49,6 +49,14 @@ pub fn without_bom(bytes: &[u8]) -> Cow<'_, [u8]> {
     }
 }
 
+pub fn map_file(path: &Path) -> std::io::Result<memmap2::Mmap> {
+    if !path.metadata()?.is_file() {
+        return Err(std::io::Error::other("is not a regular file"));
+    }
+    // SAFETY: the map is only read, and not for long; no build should change the file meanwhile.
+    unsafe { memmap2::Mmap::map(&std::fs::File::open(path)?) }
+}
+
 /// Reads a file that a person may have saved from any editor; lines end in `\n` afterwards.
 pub fn read_file(path: &Path) -> Result<Vec<u8>> {
     let name = from_path(path);

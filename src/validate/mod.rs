@@ -75,7 +75,14 @@ pub fn build(analysis: &Analysis, clang: Option<&Path>, link_flags: &[OsString])
         [words(&["-O2", "-w", "-fPIC", "-c", "-o"]), vec![path("runtime.o").into(), path("runtime.c").into()]].concat();
     // Unoptimised, so that the code which runs is the code which was analysed.
     let inputs = [path("program"), path("runtime.o")].into_iter().chain(files).map(OsString::from).collect();
-    let link = [words(&["-O0", "-w", "-o"]), inputs, link_flags.to_vec(), words(&["-lm", "-pthread"])].concat();
+    let link = [
+        words(&["-O0", "-w", "-o"]),
+        inputs,
+        link_flags.to_vec(),
+        recorded_flags(analysis),
+        words(&["-lm", "-pthread"]),
+    ]
+    .concat();
     match clang::run(Command::new(&clang), scratch.path(), compile)
         .and_then(|()| clang::run(Command::new(&clang), scratch.path(), link))
     {
@@ -90,6 +97,25 @@ pub fn build(analysis: &Analysis, clang: Option<&Path>, link_flags: &[OsString])
             }
         }),
     }
+}
+
+/// What the program is known to be linked with.
+fn recorded_flags(Analysis { program, inputs, .. }: &Analysis) -> Vec<OsString> {
+    let mut flags: Vec<OsString> = inputs.native_files.iter().map(OsString::from).collect();
+    if let Some(line) = &inputs.line {
+        flags.extend(line.wraps.iter().flat_map(|name| ["-Xlinker".into(), format!("--wrap={name}").into()]));
+        flags.extend((line.exports_all || !line.exports.is_empty()).then(|| "-rdynamic".into()));
+    }
+    for path in program.libraries.iter().filter_map(|library| std::path::absolute(&library.path).ok()) {
+        flags.extend([
+            "-Xlinker".into(),
+            "-rpath".into(),
+            "-Xlinker".into(),
+            path.with_file_name("").into(),
+            path.into(),
+        ]);
+    }
+    flags
 }
 
 impl Built {

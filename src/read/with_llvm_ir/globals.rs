@@ -8,7 +8,7 @@ use crate::form::constraints::{Shift, UNSIZED};
 use crate::form::listing::{Linkage, Loc, Symbol, SymbolId, SymbolKind, Touches, Yields};
 use crate::form::module::{Constant, ConstantId, MAX_LITERAL, Operand, literal_text};
 use crate::form::opcode::Opcode;
-use crate::read::{MAX_NESTING, is_placed};
+use crate::read::{MAX_NESTING, is_placed, touches};
 use crate::util::ids::Span;
 use crate::util::text::from_bytes;
 
@@ -45,8 +45,11 @@ impl<'a> Convert<'a> {
         }
         for function in &source.func_declarations {
             let id = self.symbol(&function.name, SymbolKind::Function, function.linkage, false);
+            let mut types = function.parameters.iter().map(|parameter| &parameter.ty).chain([&function.return_type]);
+            let only_numbers = !function.is_var_arg
+                && types.all(|ty| matches!(**ty, Type::VoidType | Type::IntegerType { .. } | Type::FPType(_)));
             self.module.symbols[id].touches =
-                crate::llvm::touches(function.name.as_bytes(), yields(&function.return_type));
+                touches(function.name.as_bytes(), yields(&function.return_type), only_numbers);
         }
         for variable in &source.global_vars {
             let id = self.symbol(

@@ -1,103 +1,39 @@
-//! Drives the front of the pipeline: each module is read and translated in a worker, and the results are linked.
+//! Reads and translates modules in worker processes.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use borsh::{BorshDeserialize, BorshSerialize};
 use inkwell::context::Context;
 
 use crate::error::{Error, InFile, Result};
 use crate::form::module::Module;
-use crate::form::program::Program;
 use crate::form::unit::Unit;
-use crate::input::{Inputs, Source};
-use crate::link::{self, LinkInput};
+use crate::input::Source;
 use crate::llvm::IrModule;
-use crate::models::Models;
 use crate::options::{Options, Reader};
 use crate::process::pool::{self, Budget, Next};
 use crate::process::progress;
-use crate::util::text::Plain;
 use crate::{read, translate};
 
 #[derive(BorshSerialize, BorshDeserialize)]
-struct Translated {
-    unit: Unit,
+pub struct Translated {
+    pub unit: Unit,
     /// Of all but the names of its files; only for a module that has twins.
-    fingerprint: [u8; 32],
-    takeover: Option<Takeover>,
-    read_nanos: u64,
-    translate_nanos: u64,
+    pub fingerprint: [u8; 32],
+    pub takeover: Option<Takeover>,
+    pub read_nanos: u64,
+    pub translate_nanos: u64,
 }
 
 /// Why `inkwell` read a module in place of `llvm-ir`.
 #[derive(BorshSerialize, BorshDeserialize)]
-enum Takeover {
+pub enum Takeover {
     Drops(String),
     Fails(String),
 }
 
-/// Afterwards, `inputs.sources` are the program's modules, in order.
-pub fn load(inputs: &mut Inputs, options: &Options) -> Result<Program> {
-    let models = Models::load(&options.models)?;
-    let mut times = [("read", Duration::ZERO), ("translate", Duration::ZERO)];
-    let (mut units, mut first_error) = (Vec::new(), None);
-    let mut builds = rustc_hash::FxHashSet::default();
-    let outcomes = read_all(&inputs.sources, options)?;
-    for (source, outcome) in std::mem::take(&mut inputs.sources).into_iter().zip(outcomes) {
-        match outcome {
-            Some(Ok(translated)) => {
-                match translated.takeover {
-                    Some(Takeover::Drops(what)) => {
-                        tracing::info!("{}: read with inkwell, since llvm-ir drops {what}", Plain(&source.name))
-                    }
-                    Some(Takeover::Fails(why)) => {
-                        tracing::warn!(
-                            "{}: read with inkwell, since llvm-ir cannot convert it ({})",
-                            Plain(&source.name),
-                            Plain(&why)
-                        );
-                    }
-                    None => {}
-                }
-                times[0].1 += Duration::from_nanos(translated.read_nanos);
-                times[1].1 += Duration::from_nanos(translated.translate_nanos);
-                // The same file, compiled twice to the same effect.
-                if source.twins.as_ref().is_some_and(|twins| !builds.insert((twins.clone(), translated.fingerprint))) {
-                    continue;
-                }
-                units.push(LinkInput {
-                    twins: source.twins.clone(),
-                    name: source.name.clone(),
-                    archive: source.archive.clone(),
-                    unit: translated.unit,
-                });
-                inputs.sources.push(source);
-            }
-            Some(Err(cause)) => {
-                let error = Error::in_file(&source.name, cause);
-                first_error.get_or_insert_with(|| error.clone());
-                inputs.reject(&source.name, error, options)?;
-            }
-            None => {}
-        }
-    }
-    if let Some(error) = first_error.filter(|_| units.is_empty()) {
-        return Err(error);
-    }
-    tracing::info_span!("translate")
-        .in_scope(|| tracing::info!("the workers read for {:.1?} and translated for {:.1?}", times[0].1, times[1].1));
-    let mut program = link::link(
-        units,
-        link::Setting { unseen_files: inputs.unseen.clone(), unordered: inputs.unordered },
-        models,
-        options,
-    )?;
-    program.times.splice(0..0, times);
-    Ok(program)
-}
-
 /// An outcome is missing only after an earlier module has failed.
-fn read_all(sources: &[Source], options: &Options) -> Result<Vec<Option<Result<Translated, String>>>> {
+pub fn read_all(sources: &[Source], options: &Options) -> Result<Vec<Option<Result<Translated, String>>>> {
     let _span = tracing::info_span!("read", modules = sources.len()).entered();
     let wants_offsets = options.offsets || options.sharper();
     if options.reader == Reader::LlvmIr && !cfg!(feature = "llvm-19") {

@@ -1,0 +1,136 @@
+//! Reads a capture folder: the plans of its programs, and their modules.
+
+use std::path::{Path, PathBuf};
+
+use rustc_hash::FxHashMap;
+
+use super::{Data, Inputs, Source};
+use crate::capture::store::{Linked, Part, Store};
+use crate::error::{Error, InFile, Result};
+use crate::form::link_line::{self, Code, Link, LinkLine, Native, Plan, Product, Seat};
+use crate::libraries::file_name;
+use crate::options::Options;
+use crate::util::text::from_path;
+
+struct Reader<'a> {
+    store: Store,
+    links: Vec<Linked>,
+    inputs: &'a mut Inputs,
+    /// For each module of the folder, its place among the sources.
+    sources: FxHashMap<String, usize>,
+}
+
+/// The sources that `inputs` has already become parts of each program.
+pub fn read(folder: &Path, inputs: &mut Inputs, options: &Options, all_programs: bool) -> Result<()> {
+    let store = Store::open(folder)?;
+    let mut links = store.links()?;
+    if links.is_empty() {
+        let parts =
+            store.compiled()?.into_iter().flat_map(|compiled| compiled.parts).map(|part| (part, None)).collect();
+        links.push(Linked::of_objects(folder, parts));
+    }
+    links.retain(|link| !link.parts.is_empty() || !link.shared.is_empty());
+    if links.is_empty() {
+        return Err(Error::in_file(
+            from_path(folder),
+            "holds nothing, since the build compiled nothing; capture a clean build",
+        ));
+    }
+    let mut plans: Vec<Plan> = links.iter().map(|link| outline(link, &links)).collect();
+    let chosen =
+        (!all_programs).then(|| link_line::choose(&plans, options.program.as_deref()).map(|plan| plan.name.clone()));
+    let chosen = chosen.transpose().in_file(from_path(folder))?;
+    let given = inputs
+        .sources
+        .iter()
+        .enumerate()
+        .map(|(at, source)| Seat { code: Code::Module(at), archive: source.archive.clone() });
+    let given: Vec<Seat> = given.collect();
+    let mut reader = Reader { store, links, inputs, sources: FxHashMap::default() };
+    for (at, plan) in
+        plans.iter_mut().enumerate().filter(|(_, plan)| chosen.as_ref().is_none_or(|name| *name == plan.name))
+    {
+        reader.fill(plan, at)?;
+        plan.links[0].seats.extend(given.iter().cloned());
+    }
+    plans.retain(|plan| !plan.links.is_empty());
+    inputs.plans = plans;
+    Ok(())
+}
+
+/// A plan with its names only. It goes by its file's name, with as many folders as tell it from the others.
+fn outline(link: &Linked, all: &[Linked]) -> Plan {
+    let path: &Path = &link.output;
+    let tails = path.ancestors().skip(1).filter_map(|folder| path.strip_prefix(folder).ok());
+    let is_unique = |tail: &&Path| all.iter().filter(|other| other.output.ends_with(tail)).count() == 1;
+    let name = from_path(tails.into_iter().find(is_unique).unwrap_or(path));
+    let mut aliases =
+        vec![from_path(path), from_path(&path.iter().filter(|part| *part != ".libs").collect::<PathBuf>())];
+    // `libz.so.1.3` is also `libz.so.1`, `libz.so` and `libz`.
+    let file = file_name(path);
+    aliases.extend(
+        file.match_indices('.').filter(|_| link.product == Product::SharedLibrary).map(|(at, _)| file[..at].to_owned()),
+    );
+    Plan { name, aliases, product: link.product, links: Vec::new(), line: None }
+}
+
+impl Reader<'_> {
+    fn fill(&mut self, plan: &mut Plan, own: usize) -> Result<()> {
+        let (mut order, mut line) = (vec![own], LinkLine { wraps_exactly: true, ..LinkLine::default() });
+        while let Some(&at) = order.get(plan.links.len()) {
+            let link = self.links[at].clone();
+            let seats =
+                link.parts.iter().map(|(part, archive)| Ok(Seat { code: self.code(part)?, archive: archive.clone() }));
+            let exports = (link.product == Product::SharedLibrary).then(|| link.exports.clone());
+            plan.links.push(Link { name: file_name(&link.output), seats: seats.collect::<Result<_>>()?, exports });
+            for path in link.shared.iter().chain(&link.libraries) {
+                match self.links.iter().position(|other| other.output == *path && link.shared.contains(path)) {
+                    Some(other) => order.extend((!order.contains(&other)).then_some(other)),
+                    None => line.libraries.extend((!line.libraries.contains(path)).then(|| path.to_path_buf())),
+                }
+            }
+            line.wraps_exactly &= link.wraps.is_empty() || !link.is_lld;
+            line.wraps.extend(link.wraps);
+            line.exports.extend(link.exports);
+            line.entries.extend(link.entries);
+            line.exports_all |= link.exports_all && at == own;
+            line.executable_data |= link.executable_data;
+        }
+        line.wraps_exactly &= order.len() == 1;
+        // An archive has not been linked yet.
+        plan.line = (plan.product != Product::Archive).then_some(line);
+        Ok(())
+    }
+
+    fn code(&mut self, part: &Part) -> Result<Code> {
+        let (source, id) = match part {
+            Part::Module { source, bitcode } => (source, bitcode),
+            Part::Native { name, file, defines, needs } => {
+                let file = file.as_ref().map(|file| file.to_path_buf());
+                return Ok(Code::Native(Native {
+                    name: name.clone(),
+                    file,
+                    defines: defines.clone(),
+                    needs: needs.clone(),
+                }));
+            }
+        };
+        if !self.sources.contains_key(id) {
+            let path = self.store.bitcode(id)?;
+            let size = path
+                .metadata()
+                .map_err(|cause| format!("is missing from its capture folder ({cause}); capture a clean build"))
+                .in_file(from_path(&path))?
+                .len();
+            let name = from_path(self.store.shorten(source));
+            self.sources.insert(id.clone(), self.inputs.sources.len());
+            self.inputs.sources.push(Source {
+                name,
+                archive: None,
+                twins: None,
+                data: Data::Recorded(path, size as usize),
+            });
+        }
+        Ok(Code::Module(self.sources[id]))
+    }
+}

@@ -1,0 +1,158 @@
+//! Libraries without bitcode. Only their symbol tables are read: what they define, and what they can name.
+
+mod script;
+pub mod search;
+pub mod symbols;
+
+use std::path::{Path, PathBuf};
+
+use rustc_hash::FxHashSet;
+
+use self::search::Folders;
+use self::symbols::{Content, Symbols};
+use crate::error::{Error, InFile, Result};
+use crate::util::text::from_path;
+
+/// The C and C++ run-time libraries, which need no flag. Each is read only while a symbol is still missing.
+const RUN_TIME: [&str; 13] =
+    ["c", "m", "gcc", ":libgcc_s.so.1", "crypt", "atomic", "stdc++", "c++", "resolv", "dl", "pthread", "rt", "util"];
+/// The run times of the sanitizers and of coverage, which the compiler brings along.
+const INSTRUMENTS: [&str; 13] = [
+    "__asan_",
+    "__hwasan_",
+    "__lsan_",
+    "__msan_",
+    "__tsan_",
+    "__ubsan_",
+    "__dfsan_",
+    "__sanitizer_",
+    "__sancov_",
+    "__llvm_profile_",
+    "__gcov_",
+    "llvm_gcda_",
+    "llvm_gcov_",
+];
+
+pub struct Library {
+    /// Its file's name.
+    pub name: String,
+    pub path: PathBuf,
+    /// It is part of the C or C++ implementation.
+    pub is_run_time: bool,
+    pub symbols: Symbols,
+}
+
+pub struct Libraries {
+    pub all: Vec<Library>,
+    /// The libraries that some other needs, and that were not found.
+    pub missing: Vec<String>,
+    folders: Folders,
+    seen: FxHashSet<PathBuf>,
+}
+
+pub fn is_instrument(symbol: &str) -> bool {
+    INSTRUMENTS.iter().any(|prefix| symbol.starts_with(prefix))
+}
+
+/// Whether a file has the name of a run-time library.
+pub fn is_run_time(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    let stem = name.split('.').next().unwrap_or_default().trim_start_matches("lib");
+    let is_part = ["gcc_s", "c_nonshared", "mvec", "c++abi"].contains(&stem)
+        || ["ld-", "m-2"].iter().any(|it| stem.starts_with(it));
+    RUN_TIME.contains(&stem) || is_part
+}
+
+impl Libraries {
+    pub fn new(folders: Folders) -> Self {
+        Self { all: Vec::new(), missing: Vec::new(), folders, seen: FxHashSet::default() }
+    }
+
+    /// As `-l` does.
+    pub fn add_named(&mut self, name: &str) -> Result<()> {
+        let missing = || Error::new(format_args!("-l {name}: no such library was found; name its folder with -L"));
+        self.add(&self.folders.find(name.as_ref(), false).ok_or_else(missing)?)
+    }
+
+    /// Adds a library or a linker script, and all that it needs.
+    pub fn add(&mut self, path: &Path) -> Result<()> {
+        let mut work = vec![path.to_owned()];
+        while let Some(path) = work.pop() {
+            if !self.seen.insert(path.canonicalize().in_file(from_path(&path))?) {
+                continue;
+            }
+            let is_run_time = is_run_time(&path) && self.folders.is_system(&path);
+            match symbols::read(&path, is_run_time).in_file(from_path(&path))? {
+                Content::Script(names) => {
+                    work.extend(self.folders.of_script(&path, &names).in_file(from_path(&path))?.into_iter().rev())
+                }
+                Content::Symbols(symbols) => {
+                    for needed in &symbols.needed {
+                        match self.folders.find_needed(needed, &path, &symbols.run_path) {
+                            // Those are read if the program itself lacks a symbol.
+                            _ if self::is_run_time(needed) => {}
+                            Some(found) => work.push(found),
+                            None => {
+                                self.missing.push(format!("{} (which {} needs)", from_path(needed), file_name(&path)))
+                            }
+                        }
+                    }
+                    self.all.push(Library { name: file_name(&path), path, is_run_time, symbols });
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds the run-time libraries that define any of `wanted`.
+    pub fn add_run_time(&mut self, mut wanted: Vec<&str>) {
+        let serves_others = self.all.iter().any(|library| !library.is_run_time);
+        for name in RUN_TIME {
+            wanted.retain(|symbol| self.definer(symbol).is_none());
+            // Another library may call any function of the C library, and so reach the program through it.
+            let is_needed = name == "c" && serves_others;
+            let Some(path) =
+                self.folders.system().find(name.as_ref(), false).filter(|_| is_needed || !wanted.is_empty())
+            else {
+                continue;
+            };
+            let before = self.all.len();
+            if let Err(error) = self.add(&path) {
+                tracing::warn!("{error}");
+            }
+            let added = self.all.split_off(before);
+            let defines_any = |library: &Library| wanted.iter().any(|symbol| library.symbols.defines.contains(*symbol));
+            self.all.extend(
+                added
+                    .into_iter()
+                    .filter(|library| defines_any(library) || (is_needed && library.name.starts_with("libc.so"))),
+            );
+        }
+    }
+
+    pub fn definer(&self, symbol: &str) -> Option<usize> {
+        self.all.iter().position(|library| library.symbols.defines.contains(symbol))
+    }
+
+    /// The `-l` names of installed libraries that together define all of `wanted`, if there are such.
+    pub fn suggest(&self, mut wanted: Vec<&str>) -> Option<Vec<String>> {
+        let mut offers: Vec<(String, Vec<&str>)> = (self.folders.offered().into_iter())
+            .map(|(name, path)| (name, symbols::defined_among(&path, &wanted)))
+            .collect();
+        let mut names = Vec::new();
+        while !wanted.is_empty() {
+            offers.iter_mut().for_each(|(_, defined)| defined.retain(|symbol| wanted.contains(symbol)));
+            let (name, defined) = offers
+                .iter()
+                .filter(|offer| !offer.1.is_empty())
+                .min_by_key(|(name, defined)| (usize::MAX - defined.len(), name.len()))?;
+            wanted.retain(|symbol| !defined.contains(symbol));
+            names.push(name.clone());
+        }
+        Some(names)
+    }
+}
+
+pub fn file_name(path: &Path) -> String {
+    from_path(path.file_name().unwrap_or(path.as_os_str()).as_ref())
+}

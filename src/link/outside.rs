@@ -1,0 +1,139 @@
+//! What the libraries define, and which of the program's symbols they reach.
+
+use rustc_hash::FxHashMap;
+
+use super::Setting;
+use crate::error::Result;
+use crate::form::listing::{Linkage, SymbolId, SymbolKind, Touches};
+use crate::form::program::{LinkedLibrary, Meaning, Program};
+use crate::libraries::search::Folders;
+use crate::libraries::{Libraries, Library, is_instrument};
+use crate::models::Owner;
+use crate::options::{Options, World};
+
+/// These load code, or find a symbol by its name, at run time.
+pub const LOOK_UPS: [&str; 5] = ["dlopen", "dlmopen", "dlsym", "dlvsym", "dlfunc"];
+
+/// Reads the libraries, and gives each undefined symbol its own.
+pub fn join(
+    program: &mut Program,
+    by_name: &FxHashMap<Box<str>, SymbolId>,
+    setting: &Setting,
+    options: &Options,
+    triple: &str,
+) -> Result<Libraries> {
+    let mut libraries = Libraries::new(Folders::new(&options.library_folders, triple));
+    setting.line.iter().flat_map(|line| &line.libraries).try_for_each(|path| libraries.add(path))?;
+    options.libraries.iter().try_for_each(|name| libraries.add_named(name))?;
+    // Whoever compiles one file does not know what it will be linked with.
+    if !options.one_file {
+        libraries.add_run_time(
+            program
+                .unmodelled()
+                .map(|symbol| link_name(program, symbol))
+                .filter(|name| !name.starts_with("llvm.") && !is_instrument(name))
+                .collect(),
+        );
+    }
+    for symbol in (0..program.symbols.len()).map(SymbolId::new) {
+        let name = link_name(program, symbol);
+        let library = libraries.definer(name).map(|at| &libraries.all[at]);
+        let (meaning, linked) = (meaning(program, symbol, library, setting), &program.symbols[symbol]);
+        // Where the link has succeeded, a weak reference that nothing defines is null.
+        let is_null = linked.symbol.optional && setting.line.is_some();
+        // The linker marks the ends of a section; what lies in one has escaped already.
+        let is_section_end = name.starts_with("__start_") || name.starts_with("__stop_");
+        let is_provided = library.is_some() || is_instrument(name) || is_null || is_section_end;
+        (program.symbols[symbol].meaning, program.symbols[symbol].is_provided) = (meaning, is_provided);
+        if meaning == Meaning::Replaceable {
+            program.symbols[symbol].target = None;
+        }
+    }
+    let mut exported: Vec<(&str, SymbolId)> = by_name.iter().map(|(name, &symbol)| (&**name, symbol)).collect();
+    exported.retain(|&(_, symbol)| program.symbols[symbol].symbol.linkage > Linkage::Copied);
+    exported.sort_unstable();
+    let linked = |library: &Library| {
+        let symbols = &library.symbols;
+        let looks_up = !library.is_run_time
+            && options.world != World::Closed
+            && LOOK_UPS.iter().any(|name| symbols.needs.contains(*name));
+        let is_reached = |name: &str| {
+            symbols.needs.contains(name) || symbols.yields.contains(name) || (looks_up && setting.may_export(name))
+        };
+        let reaches = exported
+            .iter()
+            .filter(|(name, _)| is_reached(name) && !(library.is_run_time && *name == "main"))
+            .map(|&(_, symbol)| symbol)
+            .collect();
+        LinkedLibrary {
+            name: library.name.clone(),
+            path: library.path.clone(),
+            is_run_time: library.is_run_time,
+            looks_up,
+            reaches,
+        }
+    };
+    program.libraries = libraries.all.iter().map(linked).collect();
+    Ok(libraries)
+}
+
+/// Without a version, as in `memcpy@GLIBC_2.2.5`.
+pub fn link_name(program: &Program, symbol: SymbolId) -> &str {
+    let name = program.symbol_name(symbol).trim_start_matches('\x01');
+    name.split('@').next().unwrap_or(name)
+}
+
+/// What a symbol means, given the first library that defines it.
+fn meaning(program: &Program, symbol: SymbolId, library: Option<&Library>, setting: &Setting) -> Meaning {
+    let (info, name) = (program.symbols[symbol].symbol, link_name(program, symbol));
+    match (program.symbols[symbol].meaning, library) {
+        (Meaning::Unknown, Some(library))
+            if library.is_run_time && info.touches == Touches::Numbers && program.models.function(name).is_none() =>
+        {
+            program.models.function("steens.numbers").map_or(Meaning::Unknown, Meaning::Modelled)
+        }
+        // An inline function that has no definition of its own was inlined everywhere, or the link would have failed.
+        (Meaning::Unknown, None)
+            if info.linkage == Linkage::Copied
+                && info.kind == SymbolKind::Function
+                && setting.line.is_some()
+                && setting.unseen_files.is_empty() =>
+        {
+            Meaning::Defined
+        }
+        (Meaning::Modelled(model), Some(library))
+            if !library.is_run_time && program.models.owner(model, name) == Owner::Anyone =>
+        {
+            Meaning::Unknown
+        }
+        // A member of a static library beats a weak definition.
+        (Meaning::Defined, Some(library))
+            if matches!(info.linkage, Linkage::Weak | Linkage::Common) && !info.equivalent && !library.is_run_time =>
+        {
+            Meaning::Replaceable
+        }
+        (meaning, _) => meaning,
+    }
+}
+
+/// The symbols that code without bitcode can name, even in a closed world.
+pub fn reached(
+    program: &Program,
+    by_name: &FxHashMap<Box<str>, SymbolId>,
+    setting: &Setting,
+    options: &Options,
+) -> Vec<SymbolId> {
+    let looks_up = options.world != World::Closed && super::world::look_up(program).is_some();
+    let is_reached = |name: &str| {
+        let is_entry = setting.line.as_ref().is_some_and(|line| line.entries.iter().any(|entry| entry == name));
+        is_entry || is_instrument(name) || (looks_up && setting.may_export(name))
+    };
+    let named = by_name
+        .iter()
+        .filter(|&(name, &symbol)| program.symbols[symbol].symbol.linkage > Linkage::Copied && is_reached(name));
+    let mut reached: Vec<SymbolId> = named.map(|(_, &symbol)| symbol).collect();
+    reached.extend(program.libraries.iter().flat_map(|library| &library.reaches));
+    reached.sort_unstable();
+    reached.dedup();
+    reached
+}

@@ -1,0 +1,119 @@
+//! Decides whether the world is open, and says why and what would close it.
+
+use super::Setting;
+use super::outside::{LOOK_UPS, link_name};
+use crate::form::listing::{Linkage, Symbol, SymbolId};
+use crate::form::program::{Meaning, Program, WorldChoice};
+use crate::libraries::Libraries;
+use crate::models::Owner;
+use crate::options::World;
+use crate::util::text::{count, cut_list};
+
+const NAMES_SHOWN: usize = 3;
+
+/// What the modules show.
+pub struct Signs {
+    pub has_main: bool,
+    pub has_assembly: bool,
+}
+
+/// Takes the built-in model from each symbol that a file which we do not see `may_define`, given whether ISO C reserves
+/// its name.
+pub fn drop_models(program: &mut Program, may_define: impl Fn(&Symbol, bool) -> bool) {
+    for linked in &mut program.symbols {
+        let Meaning::Modelled(model) = linked.meaning else { continue };
+        let owner = program.models.owner(model, &program.names[linked.symbol.name]);
+        if owner != Owner::Certain && may_define(&linked.symbol, owner == Owner::HostedC) {
+            linked.meaning = Meaning::Unknown;
+        }
+    }
+}
+
+/// Lets the missing parts of the program define what they can.
+pub fn open(program: &mut Program) {
+    drop_models(program, |symbol, _| symbol.not_builtin);
+    for linked in program.symbols.iter_mut().filter(|linked| linked.meaning == Meaning::Defined) {
+        if linked.symbol.interposable || matches!(linked.symbol.linkage, Linkage::Weak | Linkage::Common) {
+            // Calls of such an alias go through its address, which unseen code may supply.
+            (linked.meaning, linked.target) = (Meaning::Replaceable, None);
+        }
+    }
+}
+
+/// The function with which the program loads code or looks up a symbol, if it does.
+pub fn look_up(program: &Program) -> Option<&'static str> {
+    let undefined = SymbolId::enumerate(&program.symbols).filter(|(_, linked)| linked.meaning == Meaning::Unknown);
+    undefined
+        .filter_map(|(symbol, _)| LOOK_UPS.iter().position(|&name| name == link_name(program, symbol)))
+        .min()
+        .map(|at| LOOK_UPS[at])
+}
+
+pub fn choose(
+    program: &Program,
+    asked: World,
+    signs: &Signs,
+    setting: &Setting,
+    libraries: Option<&Libraries>,
+) -> WorldChoice {
+    let choice = |open: bool, reason: &str| WorldChoice { open, reason: reason.to_owned() };
+    match asked {
+        World::Open | World::Closed => return choice(asked == World::Open, "asked for with --world"),
+        World::Auto if !signs.has_main => {
+            return choice(true, "there is no main, so unseen code may use every exported symbol");
+        }
+        World::Auto => {}
+    }
+    let unresolved: Vec<&str> = program.unresolved().map(|symbol| link_name(program, symbol)).collect();
+    let missing = libraries.map_or(&[][..], |libraries| &libraries.missing);
+    let look_up = look_up(program).and_then(|function| match &setting.line {
+        Some(line) => line
+            .exports_all
+            .then(|| format!("it calls {function} and exports its symbols, so code that it loads may use any of them")),
+        None => {
+            Some(format!("it calls {function} and may export its symbols, so code that it loads may use any of them"))
+        }
+    });
+    let unseen = &program.unseen_files;
+    let causes: Vec<String> = [
+        (!unresolved.is_empty()).then(|| format!("no model for {}", cut_list(unresolved.iter(), NAMES_SHOWN))),
+        (!unseen.is_empty()).then(|| {
+            format!("{} without bitcode: {}", count(unseen.len(), "input"), cut_list(unseen.iter(), NAMES_SHOWN))
+        }),
+        (!missing.is_empty()).then(|| format!("{} was not found", cut_list(missing.iter(), NAMES_SHOWN))),
+        signs.has_assembly.then(|| "there is assembly outside any function".to_owned()),
+        look_up,
+    ]
+    .into_iter()
+    .flatten()
+    .collect();
+    let remedy = match libraries
+        .filter(|_| causes.len() == 1 && !unresolved.is_empty())
+        .map(|libraries| libraries.suggest(unresolved))
+    {
+        _ if causes.is_empty() => return choice(false, &why_closed(program, setting)),
+        Some(Some(names)) => format!("to close it, add -l {}", names.join(" -l ")),
+        Some(None) => "to close it, name the library with -l NAME, or vouch for it with --world closed".to_owned(),
+        None => "--world closed closes it, if you vouch that no such code uses the program's symbols".to_owned(),
+    };
+    choice(true, &format!("{}; {remedy}", causes.join("; ")))
+}
+
+fn why_closed(program: &Program, setting: &Setting) -> String {
+    let from_library = program.unmodelled().any(|symbol| program.symbols[symbol].is_provided);
+    let mut reason = format!(
+        "main is defined, and every undefined symbol has a model{}",
+        if from_library { " or is a library's" } else { "" }
+    );
+    if let Some(library) = program
+        .libraries
+        .iter()
+        .find(|library| library.looks_up && setting.line.as_ref().is_none_or(|line| line.exports_all))
+    {
+        reason += &format!(
+            "; but {} looks up symbols at run time, so it reaches all that may be exported, unless you pass --world closed",
+            library.name
+        );
+    }
+    reason
+}
