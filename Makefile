@@ -1,4 +1,5 @@
 # LLVM=19 (the default) reads the bitcode of clang 14 to 19; LLVM=22 that of clang 14 to 22.
+# `make install` installs both, as one command.
 LLVM ?= 19
 PREFIX ?= $(or $(CARGO_HOME),$(HOME)/.cargo)
 
@@ -10,7 +11,7 @@ PLUGIN := $(CURDIR)/$(TARGET)/release/libsteens_plugin.so
 NEED := scripts/need.sh
 export LLVM STEENS PLUGIN
 
-.PHONY: demo build install plugin test lint corpus bench bench-large precision soundness plugin-proof
+.PHONY: demo build install plugin test lint corpus projects bench bench-capture bench-large precision soundness plugin-proof
 
 demo: build
 	$(STEENS) examples/demo.c
@@ -24,6 +25,12 @@ build:
 install: build
 	install -d $(PREFIX)/bin $(PREFIX)/share/man/man1
 	install $(STEENS) $(PREFIX)/bin/
+ifeq ($(LLVM),19)
+	@# The command hands what LLVM 19 cannot read to this second build.
+	if LLVM=22 $(NEED) build; then \
+	  $(MAKE) LLVM=22 build && install target/llvm-22/release/steens-llvm $(PREFIX)/bin/steens-llvm-22; \
+	else echo "LLVM 22 is missing, so the installed command reads the output of clang 14 to 19 only." >&2; fi
+endif
 	$(STEENS) man -o $(PREFIX)/share/man/man1/steens-llvm.1
 
 plugin:
@@ -43,11 +50,19 @@ lint:
 	cargo check $(FLAGS) --workspace
 	cargo clippy $(FLAGS) --workspace --all-targets -- -D warnings
 	shellcheck -x .ci/run scripts/*.sh
-	mypy --strict --cache-dir target/mypy scripts/*.py
+	mypy --strict --cache-dir target/mypy scripts/*.py bench/workloads/*.py
 
 corpus:
 	@$(NEED) build corpus
 	scripts/corpus.sh
+
+projects: build
+	@$(NEED) corpus
+	scripts/corpus-projects.sh
+
+bench-capture: build
+	@$(NEED) corpus
+	scripts/corpus-projects.sh time
 
 bench: build corpus
 	python3 scripts/bench.py corpus
@@ -57,10 +72,10 @@ bench-large: build
 	scripts/corpus-large.sh openssl tinyconfig defconfig
 	python3 scripts/bench.py large
 
-precision: build corpus
+precision: corpus projects
 	python3 scripts/bench.py precision
 
-soundness: build corpus
+soundness: corpus projects
 	@$(NEED) csmith
 	scripts/soundness.sh
 

@@ -86,5 +86,39 @@ workload() {
     byacc) "$@" -d -v -g "$CORPUS/src/mawk/parse.y" && cksum y.tab.c ;;
     ed) cp "$text" text.c && "$@" -s text.c <"$work/script.ed" ;;
     mawk) "$@" -f "$work/script.awk" "$text" ;;
+    jq) "$@" -n -R -f "$work/script.jq" "$text" ;;
+    pngtest) "$@" -m "$CORPUS/src/libpng1.6/pngtest.png" "$CORPUS"/src/libpng1.6/contrib/pngsuite/basn*.png ;;
+    nginx)
+      mkdir -p html logs && cp "$text" html/text.c && chmod -R a+rX .
+      sed "s|@HERE@|$PWD|g" "$work/nginx.conf" >nginx.conf
+      serve web.socket nginx_clients "$@" -p "$PWD" -c nginx.conf
+      ;;
+    redis-server) serve redis.socket redis_clients "$@" --port 0 --unixsocket redis.socket --appendonly yes ;;
   esac
+}
+
+# serve SOCKET CLIENTS COMMAND...: runs a server and, once it listens on its socket file, the clients, which stop it.
+serve() {
+  local socket=$1 clients=$2 server
+  shift 2
+  rm -f "$socket"
+  "$@" &
+  server=$!
+  while [ ! -S "$socket" ]; do
+    kill -0 "$server" && sleep 0.2 || return 1
+  done
+  "$clients" "$socket" && wait "$server"
+}
+
+nginx_clients() {
+  local status=0
+  python3 "$ROOT/bench/workloads/web_client.py" "$1" || status=$?
+  kill -QUIT "$(cat logs/nginx.pid)"
+  return $status
+}
+
+redis_clients() {
+  local tools=$CORPUS/build/redis/src
+  "$tools/redis-benchmark" -s "$1" -n 300 -r 100 -c 4 -q || true
+  "$tools/redis-cli" -s "$1" <"$ROOT/bench/workloads/script.redis"
 }

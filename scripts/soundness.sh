@@ -9,27 +9,39 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
 
-# validated FILE ANALYSIS ARGUMENT...: stands for the program, and notes the result in `results`.
+# validated ANALYSIS ARGUMENT...: stands for the program that `input` names, and notes the result in `results`.
 validated() {
   local status=0
-  "$STEENS" validate "$1" --analysis "$2" --format json -o "result.$BASHPID" -- "${@:3}" || status=$?
+  "$STEENS" validate "${input[@]}" --analysis "$1" --format json -o "result.$BASHPID" -- "${@:2}" || status=$?
   cat "result.$BASHPID" >>results
   return $status
 }
 
 total() { awk -F'[:,]' -v key="\"$1\"" '$1 == key { sum += $2 } END { printf "%.0f", sum }' results; }
 
+# rows WORKLOAD TITLE
+rows() {
+  local analysis
+  for analysis in $ANALYSES; do
+    : >results
+    workload "$1" validated "$analysis" >output 2>&1 || { cat output results; exit 1; }
+    if grep '"exit_code"' results | grep -qv ':0,'; then say "$2 failed"; cat output; exit 1; fi
+    echo "| $2 | $analysis | $(total accesses_checked) | $(total calls_checked) | $(total accesses_unattributed) | $(total violations) |"
+  done
+}
+
 echo "| program | analysis | accesses checked | indirect calls | unattributed | violations |"
 echo "|---|---|--:|--:|--:|--:|"
-for name in lua sqlite bzip2 byacc ed mawk; do
+for name in ${MODULES-lua sqlite bzip2 byacc ed mawk}; do
   for level in O0 O2; do
-    for analysis in $ANALYSES; do
-      : >results
-      workload "$name" validated "$CORPUS/bc/$name-$level.bc" "$analysis" >output 2>&1 || { cat output results; exit 1; }
-      if grep '"exit_code"' results | grep -qv ':0,'; then say "$name-$level failed"; cat output; exit 1; fi
-      echo "| $name -$level | $analysis | $(total accesses_checked) | $(total calls_checked) | $(total accesses_unattributed) | $(total violations) |"
-    done
+    input=("$CORPUS/bc/$name-$level.bc")
+    rows "$name" "$name -$level"
   done
+done
+# The two servers load no code here, so their world is closed: that leaves more to get wrong.
+for program in ${CAPTURED-jq/jq libpng/pngtest nginx/nginx redis/redis-server}; do
+  input=("$CORPUS/captures/${program%/*}" --program "${program#*/}" --world closed)
+  rows "${program#*/}" "${program#*/}"
 done
 
 [ "$PROGRAMS" -gt 0 ] || exit 0
