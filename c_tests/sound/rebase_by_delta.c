@@ -14,6 +14,9 @@ int main(int argc, char **argv) {
   { BLOCKS(char); MAYALIAS(by_steps(cursor, (uintptr_t)old, (uintptr_t)fresh), fresh + argc); }
   { BLOCKS(char); adjust(&cursor, fresh - old); MAYALIAS(cursor, fresh + argc); }
   { BLOCKS(char); volatile int narrow = fresh - old; MAYALIAS(cursor + narrow, fresh + argc); }
+  { BLOCKS(char); char *to = old; to += fresh - old; MAYALIAS(cursor + (to - old), fresh + argc); }
+  { BLOCKS(char); char *to = old; if (argc) to = fresh; MAYALIAS(cursor + (to - old), fresh + argc); }
+  { BLOCKS(char); char *from = fresh, *to = from; from = old; MAYALIAS(cursor + (to - from), fresh + argc); }
   {
     /* What is stored through the moved pointer is in the new block. */
     BLOCKS(void *);

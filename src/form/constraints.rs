@@ -125,6 +125,8 @@ pub enum Role {
     Cast,
     /// One of the two copies, side by side, that add or subtract two integers.
     Sum,
+    /// The same for `p - start`, where `p` was made from `start`. `Flow` statements stand in for it, as for `Slot`.
+    Length,
     /// `result = index`, for `result = pointer + index`. It holds only where the index is the distance to another
     /// object; see `solve::moves`.
     Index,

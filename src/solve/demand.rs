@@ -38,7 +38,7 @@ pub enum View {
 
 impl View {
     fn includes(self, role: Role) -> bool {
-        role != if self == Self::Flat { Role::Flow } else { Role::Slot }
+        if self == Self::Flat { role != Role::Flow } else { !matches!(role, Role::Slot | Role::Length) }
     }
 }
 

@@ -48,7 +48,7 @@ impl Integers {
                 (Rule::Copy { to, from, .. }, Role::Cast) => drop(casts.insert(to, from)),
                 (Rule::Copy { from, .. }, Role::Index) => indices.push((id, from)),
                 (Rule::Copy { to, from, .. }, role) if carries(to) && carries(from) => {
-                    halves.extend((role == Role::Sum).then_some((to, from)));
+                    halves.extend(matches!(role, Role::Sum | Role::Length).then_some((to, from)));
                     edges.push((from.0, to.0));
                 }
                 (Rule::Load { to, pointer, .. }, _) if carries(to) => {

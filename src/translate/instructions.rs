@@ -3,9 +3,9 @@
 //! Every type is taken to carry addresses, since C moves them through integers, doubles and single bytes. The solver
 //! then leaves out the values that never become a pointer again (see `solve::demand`).
 
-use super::Translator;
 use super::integers::is_never_forged;
 use super::locals::Locals;
+use super::{Translator, lengths};
 use crate::form::constraints::{CallId, ObjectId, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
 use crate::form::listing::{Label, SiteId, SymbolId, Yields};
 use crate::form::module::{Body, Operand};
@@ -18,7 +18,12 @@ struct Frame<'a> {
     locals: Option<Locals<'a>>,
     result: ValueId,
     rest: Option<ValueId>,
+    /// How many more instructions `lengths::steps` may look at.
+    budget: usize,
 }
+
+/// The budget of a function, for each of its instructions.
+const STEPS_PER_INSTRUCTION: usize = 32;
 
 fn kind_of(yields: Yields) -> ValueKind {
     if yields == Yields::Pointer { ValueKind::POINTER } else { ValueKind::DATA }
@@ -41,10 +46,11 @@ impl<'m> Translator<'m> {
             body.parameters.iter().zip(&locals).map(|(p, &local)| self.parameter(local, p.by_value)).collect();
         let looks_at_locals =
             follow_locals || self.sites[body.sites].iter().any(|site| site.opcode == Opcode::IntToPtr);
-        let frame = Frame {
+        let mut frame = Frame {
             locals: looks_at_locals.then(|| Locals::new(self.module, body, &self.sites[body.sites], follow_locals)),
             result: self.value(ValueKind::DATA),
             rest: (body.variadic || body.naked).then(|| self.value(ValueKind::DATA)),
+            budget: if follow_locals { STEPS_PER_INSTRUCTION * body.sites.len() } else { 0 },
         };
         if body.naked {
             parameters.iter().chain(&frame.rest).for_each(|&from| self.add(Rule::copy(EXTERNAL, from)));
@@ -54,7 +60,7 @@ impl<'m> Translator<'m> {
             self.escape(&[operand]);
         }
         for (site, to) in body.sites.range().zip(self.first_local + body.parameters.len() as u32..) {
-            self.instruction(SiteId::new(site), ValueId(to), &frame);
+            self.instruction(SiteId::new(site), ValueId(to), &mut frame);
         }
         if let Some(locals) = frame.locals.filter(|_| follow_locals) {
             locals.follow(self);
@@ -117,7 +123,7 @@ impl<'m> Translator<'m> {
         self.add(Rule::Address { to: object.address, object: id });
     }
 
-    fn instruction(&mut self, id: SiteId, value: ValueId, frame: &Frame<'_>) {
+    fn instruction(&mut self, id: SiteId, value: ValueId, frame: &mut Frame<'_>) {
         let (site, instruction) = (self.sites[id], self.module.instructions[id]);
         let (operands, size) = (&self.module.operands[instruction.operands], site.size);
         let to = if site.yields == Yields::Nothing { ValueId::NOTHING } else { value };
@@ -166,9 +172,18 @@ impl<'m> Translator<'m> {
                 self.add(Rule::Load { to, pointer: area, size: UNSIZED });
             }
             Opcode::Call | Opcode::Invoke | Opcode::CallBr => self.call(id, pointer, to, frame),
+            Opcode::Sub => self.subtraction(id, to, operands, frame),
             Opcode::Ret => self.copy_all(frame.result, operands, Shift::NONE),
             opcode => self.operation(opcode, to, operands, instruction.shift, frame.locals.as_ref()),
         }
+    }
+
+    fn subtraction(&mut self, id: SiteId, to: ValueId, operands: &[Operand], frame: &mut Frame<'_>) {
+        let steps = (frame.locals.as_ref().zip(self.body))
+            .and_then(|(locals, body)| lengths::steps(locals, id.0 - body.sites.start, &mut frame.budget));
+        let Some(steps) = steps else { return self.operation(Opcode::Sub, to, operands, Shift::ANY, None) };
+        self.copy_as(Role::Length, to, operands, Shift::ANY);
+        self.copy_as(Role::Flow, to, &steps, Shift::ANY);
     }
 
     /// What instructions and constant expressions have in common.

@@ -1,5 +1,7 @@
 //! Locals whose address is never taken: only loads and stores name them, so their values can be followed.
 
+use std::ops::Range;
+
 use rustc_hash::FxHashMap;
 
 use super::Translator;
@@ -22,13 +24,17 @@ pub struct Locals<'m> {
     followed: Vec<bool>,
     /// For each alloca, the stores to it.
     stores: Groups<u32>,
+    /// For each block, those that lead to it.
+    before: Groups<u32>,
 }
 
 impl<'m> Locals<'m> {
     pub fn new(module: &'m Module, body: &'m Body, sites: &[Site], follow: bool) -> Self {
         let private: Vec<bool> = sites.iter().map(|site| site.opcode == Opcode::Alloca).collect();
         let opcodes = sites.iter().map(|site| site.opcode).collect();
-        let mut locals = Self { module, body, opcodes, followed: private.clone(), private, stores: Groups::default() };
+        let before = Groups::new(body.blocks.len(), body.edges.iter().map(|&(from, to)| (to, from)));
+        let mut locals =
+            Self { module, body, opcodes, followed: private.clone(), private, stores: Groups::default(), before };
         let (mut stores, mut returns_twice) = (Vec::new(), body.returns_twice);
         for (site, at) in sites.iter().zip(0..) {
             let operands = locals.operands(at);
@@ -57,12 +63,29 @@ impl<'m> Locals<'m> {
         locals
     }
 
-    fn instruction(&self, operand: Operand) -> Option<u32> {
+    pub fn instruction(&self, operand: Operand) -> Option<u32> {
         let Operand::Local(local) = operand else { return None };
         local.checked_sub(self.body.parameters.len() as u32)
     }
 
-    fn operands(&self, at: u32) -> &'m [Operand] {
+    pub fn opcode(&self, at: u32) -> Opcode {
+        self.opcodes[at as usize]
+    }
+
+    pub fn block_of(&self, at: u32) -> u32 {
+        self.body.blocks.partition_point(|&start| start <= at) as u32 - 1
+    }
+
+    pub fn block(&self, block: u32) -> Range<u32> {
+        let end = self.body.blocks.get(block as usize + 1);
+        self.body.blocks[block as usize]..end.map_or(self.opcodes.len() as u32, |&end| end)
+    }
+
+    pub fn before(&self, block: u32) -> &[u32] {
+        self.before.get(block)
+    }
+
+    pub fn operands(&self, at: u32) -> &'m [Operand] {
         &self.module.operands[self.module.instructions[SiteId(self.body.sites.start + at)].operands]
     }
 
@@ -111,9 +134,8 @@ impl<'m> Locals<'m> {
                 flow.translator.add_as(Role::Flow, rule);
             }
         }
-        let before = Groups::new(self.body.blocks.len(), self.body.edges.iter().map(|&(from, to)| (to, from)));
         while let Some((block, slot, to)) = flow.open.pop() {
-            for &earlier in before.get(block) {
+            for &earlier in self.before(block) {
                 let from = flow.latest(earlier, slot);
                 flow.translator.add_as(Role::Flow, Rule::copy(to, from));
             }

@@ -9,6 +9,7 @@ mod calls;
 mod constants;
 mod instructions;
 mod integers;
+mod lengths;
 mod library;
 mod locals;
 mod signals;
