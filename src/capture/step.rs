@@ -187,17 +187,11 @@ fn compilation(
     for at in languages.into_iter().rev() {
         flags.drain(at..flags.len().min(at + 1 + usize::from(flags[at] == "-x")));
     }
+    // The ends of scopes would add paths that no run takes.
+    let inner = ["-disable-llvm-passes", "-disable-O0-optnone", "-disable-lifetime-markers"];
+    flags.extend(inner.into_iter().flat_map(|flag| ["-Xclang", flag]).map(OsString::from));
     // The library's inline and fortified wrappers would merge the arguments of all their calls.
-    let ours = [
-        "-g",
-        "-Xclang",
-        "-disable-llvm-passes",
-        "-Xclang",
-        "-disable-O0-optnone",
-        "-fno-inline",
-        "-Wp,-U_FORTIFY_SOURCE",
-    ];
-    flags.extend(ours.map(OsString::from));
+    flags.extend(["-g", "-fno-inline", "-Wp,-U_FORTIFY_SOURCE"].map(OsString::from));
     flags.extend(language.into_iter().flat_map(|language| ["-x".into(), language.to_owned()]));
     Ok(Compilation {
         folder: Some(folder.to_owned()),
