@@ -110,7 +110,7 @@ pub fn run(roots: &[PathBuf], mut settings: Settings) -> Result<Vec<Row>> {
             let row = Row { name: tests[at].name.clone(), ..outcome.unwrap_or_else(|fault| failed(fault.to_string())) };
             too_new = too_new
                 .take()
-                .or_else(|| row.problems.iter().find(|problem| handover::is_due(problem)).map(Error::new));
+                .or_else(|| row.problems.iter().find(handover::is_due).map(Error::new));
             if too_new.is_some() {
                 return Next::Stop;
             }
