@@ -83,6 +83,7 @@ workload() {
     lua) "$@" "$work/script.lua" ;;
     sqlite) rm -f test.db && "$@" test.db <"$work/script.sql" ;;
     bzip2) "$@" -c <"$text" >packed.bz2 && "$@" -dc packed.bz2 | cmp - "$text" && cksum <packed.bz2 ;;
+    zlib) "$@" <"$text" ;;
     byacc) "$@" -d -v -g "$CORPUS/src/mawk/parse.y" && cksum y.tab.c ;;
     ed) cp "$text" text.c && "$@" -s text.c <"$work/script.ed" ;;
     mawk) "$@" -f "$work/script.awk" "$text" ;;

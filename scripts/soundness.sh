@@ -32,7 +32,7 @@ rows() {
 
 echo "| program | analysis | accesses checked | indirect calls | unattributed | violations |"
 echo "|---|---|--:|--:|--:|--:|"
-for name in ${MODULES-lua sqlite bzip2 byacc ed mawk}; do
+for name in ${MODULES-lua sqlite bzip2 zlib byacc ed mawk}; do
   for level in O0 O2; do
     input=("$CORPUS/bc/$name-$level.bc")
     rows "$name" "$name -$level"
