@@ -9,21 +9,16 @@ const APART: &str = "static int x, y, *p = &x, *q = &y;\nint main(void) {\n  *p 
 fn llvms_counts_equal_those_of_aa_eval() {
     let folder = Folder::new();
     folder.ok("csmith --seed 3 --max-funcs 4 -o t.c; clang-$V -w -I/usr/include/csmith -c -emit-llvm -Xclang -disable-O0-optnone t.c -o O0.bc
-        clang-$V -O2 -c -emit-llvm $ROOT/c_tests/sound/overlapping_members.c -o O2.bc");
+        clang-$V -O2 -c -emit-llvm $ROOT/c_tests/sound/overlapping_members.c -o O2.bc
+        clang-$V -w -I/usr/include/csmith -c -emit-llvm -O1 -Xclang -disable-llvm-passes t.c -o tags.bc");
+    let count = |report: &str, words: &str| {
+        let line = report.lines().find(|line| line.contains(words)).unwrap();
+        line.split_whitespace().next().unwrap().parse::<u64>().unwrap()
+    };
     for (file, pipeline) in [("O0.bc", "default"), ("O2.bc", "default"), ("O2.bc", "tbaa")] {
         let theirs =
             folder.sh(&format!("opt-$V -disable-output -passes=aa-eval -aa-pipeline={pipeline} {file}")).exits(0).err;
-        let count = |words: &str| {
-            theirs
-                .lines()
-                .find(|line| line.contains(words))
-                .unwrap()
-                .split_whitespace()
-                .next()
-                .unwrap()
-                .parse::<u64>()
-                .unwrap()
-        };
+        let count = |words: &str| count(&theirs, words);
         let ours = folder.json(&format!("compare {file} --aa-pipeline {pipeline}"));
         assert!(count("Total Alias Queries") > 0);
         assert_eq!(ours["pairs"], count("Total Alias Queries"));
@@ -31,6 +26,17 @@ fn llvms_counts_equal_those_of_aa_eval() {
             .iter()
             .for_each(|answer| assert_eq!(ours["llvm"][answer], count(&format!("{answer} alias responses"))));
     }
+    let [with, without] = ["-evaluate-aa-metadata", ""]
+        .map(|flag| folder.sh(&format!("opt-$V -disable-output -passes=aa-eval {flag} tags.bc")).exits(0).err);
+    let ours = folder.json("compare tags.bc --accesses");
+    for answer in ["no", "may", "partial", "must"] {
+        let words = format!("{answer} alias responses");
+        assert_eq!(ours["llvm"][answer], count(&with, &words) - count(&without, &words));
+    }
+    let untyped = folder.json("compare tags.bc --accesses --aa-pipeline basic-aa");
+    assert!(untyped["llvm"]["may"].as_u64() > ours["llvm"]["may"].as_u64());
+    folder.write("typed/t.c", "void f(int *i, float *x) { *i = 1; *x = 2; }");
+    assert_eq!(folder.json("suite typed --accesses")["summary"]["compare"]["llvm"]["may"], 0);
     folder.refuses("compare O0.bc --aa-pipeline nonsense", &["--aa-pipeline", "nonsense"]);
 }
 

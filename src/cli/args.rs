@@ -170,9 +170,8 @@ pub enum Command {
     Compare {
         #[command(flatten)]
         inputs: Inputs,
-        /// LLVM's analyses, as opt's -aa-pipeline takes them
-        #[arg(long, value_name = "PIPELINE", default_value = "default")]
-        aa_pipeline: String,
+        #[command(flatten)]
+        llvm: Llvm,
         /// List the pairs, by outcome: all of them, or those named
         #[arg(long, value_name = "OUTCOME", num_args = 0..=1, require_equals = true, value_delimiter = ',')]
         pairs: Option<Vec<Outcome>>,
@@ -233,6 +232,16 @@ pub enum Command {
 }
 
 #[derive(Args)]
+pub struct Llvm {
+    /// LLVM's analyses, as opt's -aa-pipeline takes them
+    #[arg(long, value_name = "PIPELINE", default_value = "default")]
+    pub aa_pipeline: String,
+    /// Ask about pairs of accesses, so that LLVM's type-based analysis takes part
+    #[arg(long)]
+    pub accesses: bool,
+}
+
+#[derive(Args)]
 pub struct Suite {
     /// Folders of .c, .ll and .bc tests, or single tests
     #[arg(value_name = "DIR", required = true, value_hint = ValueHint::DirPath)]
@@ -246,9 +255,8 @@ pub struct Suite {
     /// Do not fail on a NOALIAS that is answered "may"
     #[arg(long)]
     pub allow_imprecise: bool,
-    /// LLVM's analyses, as opt's -aa-pipeline takes them
-    #[arg(long, value_name = "PIPELINE", default_value = "default")]
-    pub aa_pipeline: String,
+    #[command(flatten)]
+    pub llvm: Llvm,
     /// The most time for one test
     #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = seconds)]
     pub timeout: Duration,

@@ -7,10 +7,10 @@ use std::process::Stdio;
 
 use clap::ValueEnum;
 
-use super::args::{Cli, Command, Common, Format, Query, Report, Suite};
+use super::args::{Cli, Command, Common, Format, Llvm, Query, Report, Suite};
 use super::sink::Sink;
 use crate::analysis::Analysis;
-use crate::compare::{self, Comparison, Outcome};
+use crate::compare::{self, Comparison, Outcome, Questions};
 use crate::error::{Error, Result};
 use crate::form::program::FunctionId;
 use crate::input::Inputs;
@@ -49,7 +49,7 @@ pub fn run(Cli { command, report, common }: Cli) -> Result<bool> {
         Some(Command::Capture { .. }) => unreachable!("it has no output, and an exit status of its own"),
         Some(Command::Programs(inputs)) => job.programs(&inputs.paths).map(no_finding),
         Some(Command::Check { inputs, allow_imprecise }) => job.check(&inputs.paths, allow_imprecise),
-        Some(Command::Compare { inputs, aa_pipeline, pairs }) => job.compare(&inputs.paths, &aa_pipeline, pairs),
+        Some(Command::Compare { inputs, llvm, pairs }) => job.compare(&inputs.paths, llvm, pairs),
         Some(Command::Suite(suite)) => job.suite(suite, common.analysis.is_some()),
         Some(Command::Annotate { input, scopes }) => {
             job.annotate(input, scopes, common.output.as_deref()).map(no_finding)
@@ -210,12 +210,22 @@ impl Job {
         Ok(assertions.iter().any(|assertion| assertion.fails(allow_imprecise)))
     }
 
-    fn compare(self, inputs: &[PathBuf], pipeline: &str, pairs: Option<Vec<Outcome>>) -> Result<bool> {
-        compare::check_pipeline(pipeline)?;
+    /// C is compiled with the tags that LLVM's type-based analysis needs, but is no more optimised than without.
+    fn questions(&mut self, Llvm { aa_pipeline: pipeline, accesses }: Llvm) -> Questions {
+        if accesses && !self.options.cflags.iter().any(|flag| flag.starts_with("-O")) {
+            let flags = ["-O1", "-Xclang", "-disable-llvm-passes", "-Xclang", "-disable-lifetime-markers"];
+            self.options.cflags.splice(0..0, flags.map(String::from));
+        }
+        Questions { pipeline, accesses }
+    }
+
+    fn compare(mut self, inputs: &[PathBuf], llvm: Llvm, pairs: Option<Vec<Outcome>>) -> Result<bool> {
+        let questions = self.questions(llvm);
+        compare::check_pipeline(&questions.pipeline)?;
         let analysis = Analysis::run(inputs, &self.options)?;
         let listed =
             pairs.map_or(Vec::new(), |named| if named.is_empty() { Outcome::value_variants().to_vec() } else { named });
-        let comparison = Comparison::run(&analysis, pipeline, &listed)?;
+        let comparison = Comparison::run(&analysis, &questions, &listed)?;
         self.sink.write(|out| match self.format {
             Format::Json => compare::show::write_json(&analysis, &comparison, out),
             _ => compare::show::write_text(&analysis, &comparison, out),
@@ -223,14 +233,15 @@ impl Job {
         Ok(comparison.total.contradictions() > 0)
     }
 
-    fn suite(self, asked: Suite, analysis_given: bool) -> Result<bool> {
+    fn suite(mut self, asked: Suite, analysis_given: bool) -> Result<bool> {
         let old = asked.baseline.as_deref().map(Baseline::read).transpose()?;
         let new = asked.save_baseline.as_deref().map(|path| Sink::open(Some(path))).transpose()?;
-        let Suite { aa_pipeline: pipeline, allow_imprecise, timeout, .. } = asked;
+        let Suite { llvm, allow_imprecise, timeout, .. } = asked;
+        let questions = self.questions(llvm);
         let settings = suite::Settings {
             options: self.options,
             analysis_given,
-            pipeline,
+            questions,
             allow_imprecise,
             validate: asked.validate.then_some(asked.link),
             timeout,

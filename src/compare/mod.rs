@@ -82,8 +82,17 @@ pub struct Pair {
     pub llvm: u8,
 }
 
+/// What LLVM is asked.
+pub struct Questions {
+    /// Its analyses, as `opt -aa-pipeline` takes them.
+    pub pipeline: String,
+    /// About each store and each other access, with their metadata; else about each two pointers that are accessed.
+    pub accesses: bool,
+}
+
 #[derive(Default)]
 pub struct Comparison {
+    pub accesses: bool,
     pub total: Counts,
     pub functions: Vec<(FunctionId, Counts)>,
     lists: Vec<(Outcome, File)>,
@@ -95,14 +104,16 @@ fn bad_pipeline(cause: String) -> Error {
 
 pub fn check_pipeline(pipeline: &str) -> Result<()> {
     let context = inkwell::context::Context::create();
-    IrModule::of(&context.create_module("empty")).alias_pairs(pipeline, &mut |_, _, _| true).map_err(bad_pipeline)
+    IrModule::of(&context.create_module("empty"))
+        .alias_pairs(pipeline, false, &mut |_, _, _| true)
+        .map_err(bad_pipeline)
 }
 
 impl Comparison {
     /// Contradictions are always listed, besides the `listed` outcomes.
-    pub fn run(analysis: &Analysis, pipeline: &str, listed: &[Outcome]) -> Result<Self> {
+    pub fn run(analysis: &Analysis, questions: &Questions, listed: &[Outcome]) -> Result<Self> {
         let _span = tracing::info_span!("compare").entered();
-        let mut comparison = Self::default();
+        let mut comparison = Self { accesses: questions.accesses, ..Self::default() };
         for &outcome in Outcome::value_variants()
             .iter()
             .filter(|outcome| **outcome == Outcome::Contradiction || listed.contains(outcome))
@@ -110,8 +121,9 @@ impl Comparison {
             comparison.lists.push((outcome, tempfile::tempfile().in_file(std::env::temp_dir().display())?));
         }
         for (index, source) in analysis.inputs.sources.iter().enumerate() {
-            let functions =
-                load::with_module(source, |module| comparison.module(analysis, index, IrModule::of(module), pipeline))?;
+            let functions = load::with_module(source, |module| {
+                comparison.module(analysis, index, IrModule::of(module), questions)
+            })?;
             comparison.functions.extend(functions);
         }
         comparison.functions.iter().for_each(|(_, counts)| comparison.total.add(counts));
@@ -123,7 +135,7 @@ impl Comparison {
         analysis: &Analysis,
         index: usize,
         module: IrModule<'_>,
-        pipeline: &str,
+        questions: &Questions,
     ) -> Result<Vec<(FunctionId, Counts)>> {
         let Analysis { program, solution, .. } = analysis;
         let mut lists: [Option<BufWriter<&File>>; 5] = Default::default();
@@ -142,7 +154,9 @@ impl Comparison {
             let access = Access { pointer: program.sites[site].operand, size: program.sites[site].size };
             let ours: Vec<bool> = examples.iter().map(|&other| solution.may_alias(access, other)).collect();
             let counts = &mut functions.last_mut().expect("a function's first row is empty").1;
-            for (&llvm, &(other, kind)) in answers.iter().zip(&accesses) {
+            for (&llvm, &(other, kind)) in
+                answers.iter().zip(&accesses).filter(|(llvm, _)| **llvm != LlvmAnswer::NotAsked)
+            {
                 counts.0[llvm as usize][usize::from(ours[kind])] += 1;
                 if let Some(list) = &mut lists[Outcome::of(llvm, ours[kind]) as usize]
                     && written.is_ok()
@@ -157,7 +171,7 @@ impl Comparison {
             accesses.push((site, kind));
             written.is_ok()
         };
-        module.alias_pairs(pipeline, &mut row).map_err(bad_pipeline)?;
+        module.alias_pairs(&questions.pipeline, questions.accesses, &mut row).map_err(bad_pipeline)?;
         written
             .and_then(|()| lists.iter_mut().flatten().try_for_each(Write::flush))
             .in_file(std::env::temp_dir().display())?;

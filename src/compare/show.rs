@@ -39,7 +39,8 @@ pub fn describe(program: &Program, names: &ValueNames<'_>, pair: Pair) -> String
 
 pub fn write_text(analysis: &Analysis, comparison: &Comparison, out: &mut dyn Write) -> io::Result<()> {
     let (program, total) = (&analysis.program, &comparison.total);
-    writeln!(out, "{}: {} of loads and stores", Plain(&analysis.title()), count(total.pairs() as usize, "pair"))?;
+    let what = if comparison.accesses { "a store and another access, with their types" } else { "loads and stores" };
+    writeln!(out, "{}: {} of {what}", Plain(&analysis.title()), count(total.pairs() as usize, "pair"))?;
     write_setting(analysis, out)?;
     writeln!(out, "\n  {:14}{:>12}{:>12}{:>12}", "", "we: no", "we: may", "total")?;
     for (answer, [no, may]) in LLVM_ANSWERS.iter().zip(total.0) {

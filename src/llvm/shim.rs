@@ -41,6 +41,7 @@ unsafe extern "C" {
     fn steens_alias_pairs(
         module: LLVMModuleRef,
         pipeline: *const c_char,
+        accesses: bool,
         sink: RowSink,
         state: *mut c_void,
     ) -> *mut c_char;
@@ -154,6 +155,7 @@ pub enum LlvmAnswer {
     May,
     Partial,
     Must,
+    NotAsked,
 }
 
 /// Takes a body's number, the index of an access in it, and the answers for that access against each earlier one.
@@ -173,7 +175,7 @@ impl<'m> IrModule<'m> {
     }
 
     /// Runs LLVM's alias analysis on a verified module, one row of answers at a time, until `row` says false.
-    pub fn alias_pairs(self, pipeline: &str, mut row: &mut Row<'_>) -> Result<(), String> {
+    pub fn alias_pairs(self, pipeline: &str, accesses: bool, mut row: &mut Row<'_>) -> Result<(), String> {
         extern "C" fn sink(state: *mut c_void, body: u32, at: u32, answers: *const LlvmAnswer, count: usize) -> bool {
             // SAFETY: `state` is `row` below, and C++ passes `count` valid answers.
             unsafe {
@@ -184,7 +186,7 @@ impl<'m> IrModule<'m> {
         let pipeline = CString::new(pipeline).map_err(|error| error.to_string())?;
         // SAFETY: all arguments outlive the call.
         unsafe {
-            let message = steens_alias_pairs(self.raw(), pipeline.as_ptr(), sink, (&raw mut row).cast());
+            let message = steens_alias_pairs(self.raw(), pipeline.as_ptr(), accesses, sink, (&raw mut row).cast());
             if message.is_null() { Ok(()) } else { Err(take_message(message)) }
         }
     }

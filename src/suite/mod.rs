@@ -13,7 +13,7 @@ use clap::ValueEnum;
 
 use self::baseline::Score;
 use crate::analysis::Analysis;
-use crate::compare::{self, Comparison, Counts, Outcome};
+use crate::compare::{self, Comparison, Counts, Outcome, Questions};
 use crate::error::{Error, InFile, Result};
 use crate::input;
 use crate::models::Models;
@@ -34,7 +34,7 @@ pub struct Settings {
     pub options: Options,
     /// The user chose the analysis, so the tests' own choices do not count.
     pub analysis_given: bool,
-    pub pipeline: String,
+    pub questions: Questions,
     pub allow_imprecise: bool,
     /// The flags to link with, if the tests are to be run.
     pub validate: Option<Vec<OsString>>,
@@ -93,7 +93,7 @@ pub fn run(roots: &[PathBuf], mut settings: Settings) -> Result<Vec<Row>> {
     let tests = find_tests(roots)?;
     // What would fail every test alike is said once.
     Models::load(&settings.options.models)?;
-    compare::check_pipeline(&settings.pipeline)?;
+    compare::check_pipeline(&settings.questions.pipeline)?;
     if settings.validate.is_some() || tests.iter().any(|test| is_c(&test.path)) {
         settings.options.clang = Some(clang::find(settings.options.clang.as_deref())?);
     }
@@ -108,9 +108,7 @@ pub fn run(roots: &[PathBuf], mut settings: Settings) -> Result<Vec<Row>> {
         |at| run_test(&tests[at], &settings).unwrap_or_else(|error| failed(error.to_string())),
         |at, outcome| {
             let row = Row { name: tests[at].name.clone(), ..outcome.unwrap_or_else(|fault| failed(fault.to_string())) };
-            too_new = too_new
-                .take()
-                .or_else(|| row.problems.iter().find(handover::is_due).map(Error::new));
+            too_new = too_new.take().or_else(|| row.problems.iter().find(handover::is_due).map(Error::new));
             if too_new.is_some() {
                 return Next::Stop;
             }
@@ -146,7 +144,7 @@ fn run_test(test: &Test, settings: &Settings) -> Result<Row> {
     options.analysis = wanted_analysis(&test.path).filter(|_| !settings.analysis_given).unwrap_or(options.analysis);
     let analysis = Analysis::run(&[&test.path], &options)?;
     let (program, names) = (&analysis.program, ValueNames::new(&analysis.program));
-    let (assertions, comparison) = (check::run(&analysis), Comparison::run(&analysis, &settings.pipeline, &[])?);
+    let (assertions, comparison) = (check::run(&analysis), Comparison::run(&analysis, &settings.questions, &[])?);
     let mut row = Row {
         assertions: assertions.len() as u64,
         assertions_passed: assertions.iter().filter(|assertion| assertion.status == Status::Pass).count() as u64,
