@@ -37,7 +37,12 @@ pub fn join(
     }
     for symbol in (0..program.symbols.len()).map(SymbolId::new) {
         let name = link_name(program, symbol);
-        let library = libraries.definer(name).map(|at| &libraries.all[at]);
+        // A call that does not fit the model may mean a function of that name in a missing part of the program.
+        let is_namesake = setting.line.is_none()
+            && program.symbols[symbol].meaning == Meaning::Unknown
+            && program.models.function(name).is_some();
+        let library =
+            libraries.definer(name).map(|at| &libraries.all[at]).filter(|found| !(found.is_run_time && is_namesake));
         let (meaning, linked) = (meaning(program, symbol, library, setting), &program.symbols[symbol]);
         // Where the link has succeeded, a weak reference that nothing defines is null.
         let is_null = linked.symbol.optional && setting.line.is_some();
