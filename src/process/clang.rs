@@ -35,7 +35,7 @@ pub fn find(chosen: Option<&Path>) -> Result<PathBuf> {
         || on_path("clang").filter(|clang| major_version(clang).is_some_and(|major| (OLDEST..=MAJOR).contains(&major)));
     let found = (OLDEST..=MAJOR).rev().find_map(|major| on_path(format!("clang-{major}"))).or_else(plain);
     found.ok_or_else(|| {
-        let is_newer = |major: u32| major > MAJOR && major <= 22;
+        let is_newer = |major: u32| (MAJOR + 1..23).contains(&major);
         let has_newer = (OLDEST..=22).any(|major| is_newer(major) && on_path(format!("clang-{major}")).is_some())
             || on_path("clang").and_then(|clang| major_version(&clang)).is_some_and(is_newer);
         let other = if has_newer {
