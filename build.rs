@@ -3,5 +3,5 @@
 include!("src/llvm/compile_cxx.rs");
 
 fn main() {
-    compile_cxx("steens_shim", &["src/llvm/shim.cpp", "src/llvm/alias_pairs.cpp"]);
+    compile_cxx("steens_shim", &["src/llvm/shim.cpp", "src/llvm/alias_pairs.cpp", "src/llvm/declarations.cpp"]);
 }

@@ -26,6 +26,7 @@ pub struct Analysis {
 impl Analysis {
     /// Loads the inputs as one program, and analyses it. They may be anything that the command accepts.
     pub fn run(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Self> {
+        options.check()?;
         let paths: Vec<PathBuf> = inputs.iter().map(|path| path.as_ref().to_owned()).collect();
         let mut inputs = Inputs::gather(&paths, options)?;
         let program = load::load(&mut inputs, options)?;

@@ -64,9 +64,9 @@ impl Embedded {
     /// # Safety
     /// `module` is a live, valid module. The same goes for the methods below, where it must also be unchanged since.
     pub unsafe fn new(module: LLVMModuleRef, options: &Options, with_names: bool) -> Result<Self> {
+        let wanted = read::Wanted { variables: with_names, types: options.needs_types() };
         // SAFETY: as the caller promises.
-        let module =
-            process::on_deep_stack(|| read::walk(unsafe { borrow(module) }, with_names)).map_err(Error::new)?;
+        let module = process::on_deep_stack(|| read::walk(unsafe { borrow(module) }, wanted)).map_err(Error::new)?;
         let unit = LinkInput {
             name: "module".into(),
             archive: None,
@@ -117,7 +117,7 @@ impl Embedded {
             pointer: ValueId(pointers[side]),
             size: u32::try_from(sizes[side]).unwrap_or(UNSIZED),
         });
-        self.analysis.solution.may_alias(a, b)
+        self.analysis.solution.may_overlap(a, b)
     }
 
     /// Whether a call may read, and may write, the object that a pointer points into.

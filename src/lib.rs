@@ -57,4 +57,4 @@ mod util;
 
 pub use analysis::Analysis;
 pub use error::Error;
-pub use options::{Algorithm, Options, World};
+pub use options::{Algorithm, Assumption, Options, World};

@@ -6,6 +6,8 @@ use std::time::Duration;
 
 use clap::ValueEnum;
 
+use crate::error::{Error, Result};
+
 /// Who may call into the program.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
 #[non_exhaustive]
@@ -32,6 +34,22 @@ pub enum Algorithm {
     Andersen,
 }
 
+/// A promise about the program, for sharper answers. [`Algorithm::Steensgaard`] takes none.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum)]
+#[non_exhaustive]
+pub enum Assumption {
+    /// A function is called through a pointer only with a type that fits its own
+    TypedCalls,
+    /// What is stored as a member of a struct is read as that member, and an index stays in its member array
+    TypedMemory,
+}
+
+impl Display for Assumption {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.to_possible_value().ok_or(fmt::Error)?.get_name())
+    }
+}
+
 /// The crate that reads LLVM modules.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
 pub enum Reader {
@@ -55,6 +73,8 @@ impl Display for Algorithm {
 pub struct Options {
     /// The analysis to run.
     pub analysis: Algorithm,
+    /// What the user promises about the program.
+    pub assumptions: Vec<Assumption>,
     /// Who may call into the program.
     pub world: World,
     /// Functions besides `main` that unseen code calls in a closed world.
@@ -91,6 +111,23 @@ pub struct Options {
 impl Options {
     pub(crate) fn jobs(&self) -> usize {
         self.jobs.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from)).max(1)
+    }
+
+    pub(crate) fn assumes(&self, assumption: Assumption) -> bool {
+        self.sharper() && self.assumptions.contains(&assumption)
+    }
+
+    pub(crate) fn needs_types(&self) -> bool {
+        self.assumes(Assumption::TypedMemory)
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        match self.assumptions.first().filter(|_| !self.sharper()) {
+            Some(first) => {
+                Err(Error::new(format_args!("--assume {first} needs --analysis refined or --analysis andersen")))
+            }
+            None => Ok(()),
+        }
     }
 
     pub(crate) fn sharper(&self) -> bool {

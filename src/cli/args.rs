@@ -7,7 +7,7 @@ use std::time::Duration;
 use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum, ValueHint};
 
 use crate::compare::Outcome;
-use crate::options::{Algorithm, Reader, World};
+use crate::options::{Algorithm, Assumption, Reader, World};
 
 const INPUT_HELP: &str = "Bitcode, textual IR or C; also a capture, folders, @lists, LTO objects, archives, compile_commands.json, or - for stdin. Together they are one program";
 
@@ -92,6 +92,9 @@ pub struct Common {
     /// How hard to look [default: steensgaard]
     #[arg(long, global = true)]
     pub analysis: Option<Algorithm>,
+    /// Promises about the program, for sharper answers under refined or andersen; validate checks them
+    #[arg(long, global = true, value_name = "NAME", value_delimiter = ',')]
+    pub assume: Vec<Assumption>,
     /// The program or shared library to take, where the input holds several
     #[arg(long, global = true, value_name = "NAME")]
     pub program: Option<String>,

@@ -87,6 +87,7 @@ pub fn options(common: &Common) -> Result<Options> {
     };
     Ok(Options {
         analysis: common.analysis.unwrap_or_default(),
+        assumptions: common.assume.clone(),
         world: common.world,
         entries: common.entry.clone(),
         executable_data: common.executable_data,
@@ -234,6 +235,7 @@ impl Job {
     }
 
     fn suite(mut self, asked: Suite, analysis_given: bool) -> Result<bool> {
+        self.options.check()?;
         let old = asked.baseline.as_deref().map(Baseline::read).transpose()?;
         let new = asked.save_baseline.as_deref().map(|path| Sink::open(Some(path))).transpose()?;
         let Suite { llvm, allow_imprecise, timeout, .. } = asked;
@@ -295,7 +297,7 @@ impl Job {
             command.args(arguments).stdout(if stdout_is_free { Stdio::inherit() } else { io::stderr().into() });
         })?;
         self.sink.write(|out| match self.format {
-            Format::Json => json::write(&analysis, validation.json(&analysis.program), out),
+            Format::Json => json::write(&analysis, validation.json(&analysis), out),
             _ => validation.write_text(&analysis, out),
         })?;
         Ok(!validation.verdict.violations.is_empty())
@@ -306,7 +308,10 @@ impl Job {
         let answer = ask(&analysis)?;
         self.sink.write(|out| match self.format {
             Format::Json => json::write(&analysis, answer.json, out),
-            _ => answer.lines.iter().try_for_each(|line| writeln!(out, "{}", Plain(line))),
+            _ => {
+                answer.lines.iter().try_for_each(|line| writeln!(out, "{}", Plain(line)))?;
+                report_text::write_assumptions(&analysis.solution.assumption_names(), out)
+            }
         })
     }
 
@@ -324,7 +329,7 @@ impl Job {
         let found = leaks::find(&analysis);
         self.sink.write(|out| match self.format {
             Format::Json => json::write(&analysis, leaks::json(&analysis.program, &found), out),
-            Format::Sarif => writeln!(out, "{:#}", leaks::sarif(&analysis.program, &found)),
+            Format::Sarif => writeln!(out, "{:#}", leaks::sarif(&analysis, &found)),
             _ => leaks::write_text(&analysis, &found, out),
         })?;
         Ok(!found.is_empty())

@@ -1,9 +1,14 @@
 //! Steensgaard's statements over dense ids: all that a solver sees of a program.
 
+use std::sync::Arc;
+
 use borsh::{BorshDeserialize, BorshSerialize};
 use num_integer::gcd;
+use rustc_hash::FxHashMap;
 
 use super::listing::{SiteId, SymbolId};
+use super::prototype::Prototype;
+use super::types::{TypeId, Types};
 use crate::util::ids::{Span, define_id};
 
 define_id!(
@@ -31,23 +36,62 @@ pub const UNSIZED: u32 = u32::MAX;
 pub struct Shift {
     pub offset: i32,
     pub stride: u16,
+    pub kind: Move,
+    /// Under `typed-memory`: the struct that the pointer is taken to point to, before it moves.
+    pub ty: TypeId,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, BorshSerialize, BorshDeserialize)]
+pub enum Move {
+    Bytes,
     /// It selects a struct member, so the result lies within the object.
-    pub member: bool,
+    Member,
+    /// A constant index into a small array. It moves by exactly `offset`; a solver that would rather not tell the
+    /// elements apart adds the multiples of `stride`.
+    Index,
+    /// The same for `p + 1`, which may be repeated without end.
+    Step,
+    /// No move: the pointer is only used as one to `ty`.
+    Cast,
+    /// To one word of a block that is copied.
+    Piece,
+    /// One pointer is taken from another, so the result is no address.
+    Distance,
 }
 
 impl Shift {
-    pub const NONE: Self = Self { offset: 0, stride: 0, member: false };
-    pub const ANY: Self = Self { offset: 0, stride: 1, member: false };
+    pub const NONE: Self = Self { offset: 0, stride: 0, kind: Move::Bytes, ty: TypeId::NONE };
+    pub const ANY: Self = Self { stride: 1, ..Self::NONE };
 
     pub fn new(offset: i64, stride: u64) -> Self {
         // A divisor of a stride covers all that the stride does.
         let stride = u16::try_from(stride).unwrap_or_else(|_| gcd(stride, 1 << 15) as u16);
         let offset = if stride == 0 { offset } else { offset.rem_euclid(stride.into()) };
-        i32::try_from(offset).map_or(Self::ANY, |offset| Self { offset, stride, member: false })
+        i32::try_from(offset).map_or(Self::ANY, |offset| Self { offset, stride, ..Self::NONE })
+    }
+
+    /// An `Index` or a `Step`.
+    pub fn by_elements(kind: Move, offset: i64, size: u64) -> Self {
+        let rough = Self::new(offset, size);
+        i32::try_from(offset).map_or(rough, |offset| Self { offset, kind, ..rough })
+    }
+
+    pub fn cast(ty: TypeId) -> Self {
+        Self { kind: Move::Cast, ty, ..Self::NONE }
     }
 
     pub fn then(self, next: Self) -> Self {
         Self::new(i64::from(self.offset) + i64::from(next.offset), gcd(self.stride, next.stride).into())
+    }
+
+    /// Whether it leaves a pointer just as it is.
+    pub fn is_plain(self) -> bool {
+        self.offset == 0 && self.stride == 0 && self.ty == TypeId::NONE && self.kind != Move::Piece
+    }
+
+    /// The stride, for a solver that tells the elements of an array apart.
+    pub fn exact_stride(self) -> u16 {
+        if matches!(self.kind, Move::Index | Move::Step) { 0 } else { self.stride }
     }
 }
 
@@ -158,10 +202,12 @@ pub struct ValueKind {
     pub shared: bool,
     /// It stands for the bytes of a `memcpy`, each of which keeps its offset.
     pub block: bool,
+    /// It is a number in the program itself.
+    pub number: bool,
 }
 
 impl ValueKind {
-    pub const DATA: Self = Self { pointer: false, shared: false, block: false };
+    pub const DATA: Self = Self { pointer: false, shared: false, block: false, number: false };
     pub const POINTER: Self = Self { pointer: true, ..Self::DATA };
     pub const SHARED: Self = Self { shared: true, ..Self::POINTER };
 }
@@ -172,6 +218,8 @@ pub struct Extent {
     pub size: u32,
     pub read_only: bool,
     pub lifetime: Lifetime,
+    /// Under `typed-memory`: the struct that a variable, or each element of it, is declared as.
+    pub ty: TypeId,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -187,6 +235,27 @@ pub struct Call {
     pub callee: Callee,
     pub arguments: Span,
     pub result: ValueId,
+    /// Under `typed-calls`, an indirect call reaches only the functions that this fits.
+    pub prototype: Prototype,
+    pub among: Among,
+}
+
+/// What else is known of the functions that an indirect call reaches. Each list is in `callees`, and sorted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Among {
+    /// Direct calls beside it stand in for these.
+    AllBut(Span),
+    Only(Span),
+}
+
+impl Among {
+    pub const ALL: Self = Self::AllBut(Span { start: 0, end: 0 });
+}
+
+impl Call {
+    pub fn new(callee: Callee, arguments: Span, result: ValueId) -> Self {
+        Self { callee, arguments, result, prototype: Prototype::ANY, among: Among::ALL }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -206,6 +275,7 @@ pub struct Signature {
     pub object: Option<ObjectId>,
     /// The statements of its body.
     pub body: Span,
+    pub prototype: Prototype,
 }
 
 #[derive(Clone, Debug)]
@@ -217,6 +287,9 @@ pub struct Constraints {
     pub signatures: Vec<Signature>,
     /// The arguments of calls and the parameters of signatures.
     pub lists: Vec<ValueId>,
+    pub callees: Vec<SignatureId>,
+    /// There under `typed-memory`.
+    pub types: Option<Arc<Types>>,
     /// The value through which unseen code holds all that it knows, and the object that stands for its own memory.
     pub external: Option<(ValueId, ObjectId)>,
     /// The object that stands for addresses made from plain numbers.
@@ -235,6 +308,8 @@ impl Constraints {
             calls: Vec::new(),
             signatures: Vec::new(),
             lists: Vec::new(),
+            callees: Vec::new(),
+            types: None,
             external: None,
             forged: None,
             executable_data: false,
@@ -247,7 +322,19 @@ impl Constraints {
         let Self { values, objects, calls, signatures, lists, .. } = self;
         let (values, objects, calls, signatures, lists) =
             (values.clone(), objects.clone(), calls.clone(), signatures.clone(), lists.clone());
-        Self { values, objects, calls, signatures, lists, statements: Vec::new(), ..*self }
+        let (callees, types) = (self.callees.clone(), self.types.clone());
+        Self { values, objects, calls, signatures, lists, callees, types, statements: Vec::new(), ..*self }
+    }
+
+    /// Replaces each statement with those that `replace` adds. The bodies must come first, in order.
+    pub fn rewrite(&mut self, mut replace: impl FnMut(&mut Self, Statement)) {
+        let (old, mut next) = (std::mem::take(&mut self.statements), 0);
+        for function in 0..self.signatures.len() {
+            let (start, body) = (self.statements.len(), self.signatures[function].body);
+            old[body].iter().for_each(|&statement| replace(self, statement));
+            (self.signatures[function].body, next) = (Span::new(start, self.statements.len()), body.end as usize);
+        }
+        old[next..].iter().for_each(|&statement| replace(self, statement));
     }
 
     pub fn value(&mut self, kind: ValueKind) -> ValueId {
@@ -281,6 +368,33 @@ impl Constraints {
             _ => return,
         };
         self.lists[list].iter().copied().chain(others.into_iter().flatten()).for_each(visit);
+    }
+
+    /// Whether an indirect call enters this function, if its callee points there.
+    pub fn admits(&self, call: CallId, function: SignatureId) -> bool {
+        let Call { prototype, among, .. } = self.calls[call];
+        let has = |list: Span| self.callees[list].binary_search(&function).is_ok();
+        match among {
+            Among::AllBut(list) => prototype.fits(self.signatures[function].prototype) && !has(list),
+            Among::Only(list) => has(list),
+        }
+    }
+
+    /// For each call, the first one that admits the same functions.
+    pub fn alike_calls(&self) -> Vec<CallId> {
+        let mut first = FxHashMap::default();
+        CallId::enumerate(&self.calls)
+            .map(|(id, call)| *first.entry((call.prototype, call.among)).or_insert(id))
+            .collect()
+    }
+
+    /// For each object, the function that it is.
+    pub fn functions(&self) -> Vec<Option<SignatureId>> {
+        let mut functions = vec![None; self.objects.len()];
+        for (id, signature) in SignatureId::enumerate(&self.signatures) {
+            signature.object.into_iter().for_each(|object| functions[object] = Some(id));
+        }
+        functions
     }
 
     /// The copies `(to, from)` that a call of `signature` makes.

@@ -4,6 +4,8 @@ use borsh::{BorshDeserialize, BorshSerialize};
 
 use super::constraints::ValueId;
 use super::opcode::Opcode;
+use super::prototype::Prototype;
+use super::types::TypeId;
 use crate::util::ids::define_id;
 use crate::util::names::{NameId, Names};
 
@@ -137,6 +139,9 @@ pub struct Symbol {
     pub equivalent: bool,
     pub touches: Touches,
     pub size: u32,
+    /// For the assumptions: a variable's struct type, and a function's type.
+    pub ty: TypeId,
+    pub prototype: Prototype,
     pub loc: Loc,
 }
 

@@ -3,9 +3,12 @@
 pub mod constraints;
 pub mod link_line;
 pub mod listing;
+pub mod members;
 pub mod module;
 pub mod opcode;
 pub mod plain_flow;
 pub mod points_to;
 pub mod program;
+pub mod prototype;
+pub mod types;
 pub mod unit;

@@ -8,6 +8,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::constraints::{Shift, ValueId};
 use super::listing::{FileId, Label, Loc, Site, SiteId, SourceFile, Symbol, SymbolId, Variable, Yields};
 use super::opcode::Opcode;
+use super::prototype::Prototype;
+use super::types::Types;
 use crate::util::ids::{Span, define_id};
 use crate::util::names::Names;
 
@@ -54,7 +56,7 @@ pub enum Constant {
 pub struct Instruction {
     /// In LLVM's order, but without blocks, and with a callee before its arguments.
     pub operands: Span,
-    /// How far a GEP moves.
+    /// How far a GEP moves, or an addition of a constant that is as wide as a pointer. For an alloca, a cast to its type.
     pub shift: Shift,
 }
 
@@ -103,6 +105,13 @@ pub struct Module {
     pub variadic_by_value: FxHashSet<u32>,
     /// Tail calls of variadic functions.
     pub variadic_tail_calls: FxHashSet<SiteId>,
+    /// The type of each call through a pointer.
+    pub prototypes: FxHashMap<SiteId, Prototype>,
+    /// Read only for `typed-memory`, like the next two.
+    pub types: Types,
+    /// By the index of its first operand: the shifts that a GEP makes before its last.
+    pub leading_shifts: FxHashMap<u32, Vec<Shift>>,
+    pub is_optimised: bool,
     /// The text of each piece of inline assembly.
     pub inline_assembly: Vec<String>,
     pub module_assembly: String,

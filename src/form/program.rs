@@ -5,6 +5,8 @@ use std::time::Duration;
 
 use super::constraints::{Constraints, ObjectId, Origin, SignatureId, ValueId};
 use super::listing::{Label, Loc, Site, SiteId, SourceFile, Symbol, SymbolId, Variable};
+
+use super::prototype::Prototype;
 use crate::models::{Model, ModelId, Models};
 use crate::util::ids::{Span, define_id};
 use crate::util::names::{NameId, Names};
@@ -30,8 +32,7 @@ pub struct Program {
     pub freed: Vec<(ValueId, Origin)>,
     /// The address of each piece of library state, in the order of first use.
     pub state: Vec<(String, ValueId)>,
-    /// The pointers that a signal handler takes from the interrupted code's registers. They may point anywhere.
-    pub from_registers: Vec<ValueId>,
+    pub registers: Registers,
     pub models: Models,
     pub world: WorldChoice,
     pub libraries: Vec<LinkedLibrary>,
@@ -84,6 +85,8 @@ pub struct Linked {
     pub rivals: Vec<SymbolId>,
     /// It is a function with a model that is called through a pointer, and this is what that allocates.
     pub allocation: Option<Allocation>,
+    /// The user's model for calls of this definition.
+    pub stand_in: Option<ModelId>,
 }
 
 /// What a symbol does, besides any definition in the program.
@@ -120,6 +123,9 @@ pub struct CallSite {
     pub arguments: Span,
     /// The calls, in the constraints, that a library function makes back into the program.
     pub callbacks: Span,
+    /// Of a call through a pointer.
+    pub prototype: Prototype,
+
     pub allocation: Option<Allocation>,
 }
 
@@ -189,6 +195,11 @@ impl Program {
         if let Meaning::Modelled(model) = self.symbols[symbol].meaning { Some(self.models.get(model)) } else { None }
     }
 
+    pub fn stand_in(&self, symbol: SymbolId) -> Option<&Model> {
+        let linked = &self.symbols[symbol];
+        Some(self.models.get(linked.stand_in.filter(|_| linked.meaning == Meaning::Defined)?))
+    }
+
     pub fn function_name(&self, function: FunctionId) -> &str {
         self.symbol_name(self.functions[function].symbol)
     }
@@ -230,4 +241,13 @@ impl Program {
             Origin::Constant | Origin::World => Loc::default(),
         }
     }
+}
+
+/// What signal handlers see of the code that they interrupted.
+#[derive(Debug, Default)]
+pub struct Registers {
+    /// The handlers' third parameters.
+    pub contexts: Vec<ValueId>,
+    /// The pointers that are made of what lies there, and so may be any address.
+    pub pointers: Vec<ValueId>,
 }

@@ -7,6 +7,8 @@ use borsh::{BorshDeserialize, BorshSerialize};
 
 use super::constraints::{Statement, ValueId, ValueKind};
 use super::listing::{Label, Site, SourceFile, Symbol, SymbolId, Variable};
+use super::prototype::Prototype;
+use super::types::{Declaration, Type, TypeId};
 use crate::util::ids::Span;
 use crate::util::names::Names;
 
@@ -42,6 +44,9 @@ pub struct Unit {
     /// The words in assembly text, any of which may name a symbol.
     pub assembly_words: Vec<String>,
     pub has_module_assembly: bool,
+    pub types: Vec<Type>,
+    pub declarations: Vec<Declaration>,
+    pub is_optimised: bool,
 }
 
 impl Unit {
@@ -62,6 +67,7 @@ pub struct StackObject {
     pub address: ValueId,
     pub label: Label,
     pub size: u32,
+    pub ty: TypeId,
 }
 
 #[derive(Clone, Debug, BorshSerialize, BorshDeserialize)]
@@ -82,6 +88,7 @@ pub struct OpenCall {
     pub callee: ValueId,
     pub arguments: Span,
     pub result: ValueId,
+    pub prototype: Prototype,
 }
 
 #[derive(Clone, Copy, Debug, BorshSerialize, BorshDeserialize)]

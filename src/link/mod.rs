@@ -10,6 +10,7 @@ mod world;
 mod wrap;
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Instant;
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -17,16 +18,18 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use self::members::Member;
 use self::symbols::Table;
 use crate::error::{Error, Result};
-use crate::form::constraints::{Constraints, Origin, Rule, Signature, SignatureId, ValueId, ValueKind};
+use crate::form::constraints::{Constraints, Origin, Rule, Shift, Signature, SignatureId, ValueId, ValueKind};
 use crate::form::link_line::LinkLine;
 use crate::form::listing::{Binding, FileId, Label, Loc, Site, SiteId, SourceFile, SymbolId, Variable};
-use crate::form::program::{Function, FunctionId, Meaning, ObjectKind, Program, WorldChoice};
+use crate::form::program::{Function, FunctionId, Meaning, ObjectKind, Program, Registers, WorldChoice};
+use crate::form::types::{TypeId, Types};
 use crate::form::unit::{Argument, StackObject, Unit, UnitFunction, symbol_value};
 use crate::models::Models;
-use crate::options::Options;
+use crate::options::{Assumption, Options};
 use crate::translate::{Builder, guards_data};
 use crate::util::ids::Span;
 use crate::util::names::{NameId, Names};
+use crate::util::text::Plain;
 
 #[derive(Clone)]
 pub struct LinkInput {
@@ -71,6 +74,7 @@ struct Renumbering {
     value_base: u32,
     name_base: u32,
     files: Vec<FileId>,
+    types: Vec<TypeId>,
     /// For each body and each definition of the unit, the symbol that keeps it.
     bodies: Vec<Option<SymbolId>>,
     definitions: Vec<Option<SymbolId>>,
@@ -116,7 +120,7 @@ pub fn link(mut inputs: Vec<LinkInput>, setting: Setting, models: Models, option
         variables: Vec::new(),
         freed: Vec::new(),
         state: Vec::new(),
-        from_registers: Vec::new(),
+        registers: Registers::default(),
         models,
         world: WorldChoice::default(),
         libraries: Vec::new(),
@@ -128,17 +132,18 @@ pub fn link(mut inputs: Vec<LinkInput>, setting: Setting, models: Models, option
     }));
     program.constraints.values.reserve(total(|unit| unit.values.len() + unit.arguments.len()));
     program.constraints.values.resize(symbol_value(SymbolId::new(table.symbols.len())).index(), ValueKind::SHARED);
-    let mut files = FxHashMap::default();
+    let (mut files, mut types) = (FxHashMap::default(), Types::default());
     let numberings: Vec<Renumbering> = inputs
         .iter()
         .zip(0..)
-        .map(|(input, module)| renumber(&mut program, &table, &input.unit, module, &mut files))
+        .map(|(input, module)| renumber(&mut program, &table, &input.unit, module, &mut files, &mut types))
         .collect();
+    program.constraints.types = typed_memory(&mut inputs, types, options);
     files::tell_apart(&mut program.files);
     (program.symbols, program.modules) = (table.symbols, table.modules);
     for linked in &mut program.symbols {
         let (map, symbol) = (&numberings[linked.module as usize], &mut linked.symbol);
-        (symbol.name, symbol.loc) = (map.name(symbol.name), map.loc(symbol.loc));
+        (symbol.name, symbol.loc, symbol.ty) = (map.name(symbol.name), map.loc(symbol.loc), map.types[symbol.ty]);
         (symbol.source_name, symbol.literal) =
             (symbol.source_name.map(|name| map.name(name)), symbol.literal.map(|name| map.name(name)));
     }
@@ -160,6 +165,7 @@ pub fn link(mut inputs: Vec<LinkInput>, setting: Setting, models: Models, option
     builder.program.constraints.executable_data = options.executable_data
         || setting.line.as_ref().is_some_and(|line| line.executable_data)
         || !inputs.iter().all(|input| guards_data(&input.unit.triple));
+    builder.typed_calls = options.assumes(Assumption::TypedCalls);
     builder.variables();
     for (input, map) in inputs.into_iter().zip(&numberings) {
         Copier { builder: &mut builder, unit: &input.unit, map, site_base: 0, names: FxHashMap::default() }.all();
@@ -167,6 +173,21 @@ pub fn link(mut inputs: Vec<LinkInput>, setting: Setting, models: Models, option
     builder.surround(&exposed);
     builder.program.times.push(("link", start.elapsed()));
     Ok(builder.program)
+}
+
+/// The types for `typed-memory`, if that is asked for and can be used.
+fn typed_memory(inputs: &mut [LinkInput], mut types: Types, options: &Options) -> Option<Arc<Types>> {
+    if let Some(input) = inputs.iter().find(|input| input.unit.is_optimised) {
+        tracing::warn!(
+            "{}: is optimised, which hides the members of structs, so typed-memory has no effect; use -O0 or `capture`",
+            Plain(&input.name)
+        );
+        return None;
+    }
+    let mut seen = FxHashSet::default();
+    let declarations = inputs.iter_mut().flat_map(|input| std::mem::take(&mut input.unit.declarations));
+    types.declare(declarations.filter(|declaration| seen.insert(declaration.clone())).collect());
+    options.needs_types().then(|| Arc::new(types))
 }
 
 /// The entry points that the user names, and the symbols that assembly does.
@@ -196,6 +217,7 @@ fn renumber(
     unit: &Unit,
     module: u32,
     files: &mut FxHashMap<SourceFile, FileId>,
+    types: &mut Types,
 ) -> Renumbering {
     let fixed = (0..symbol_value(SymbolId(0)).0).map(ValueId);
     let first_values: Vec<ValueId> =
@@ -204,6 +226,7 @@ fn renumber(
     Renumbering {
         value_base: values.start.wrapping_sub(first_values.len() as u32),
         first_values,
+        types: types.join(&unit.types),
         name_base: program.names.append(&unit.names),
         files: unit
             .files
@@ -228,6 +251,7 @@ fn declare_functions(program: &mut Program, unit: &Unit, map: &Renumbering) {
             result: map.value(function.result),
             object: None,
             body: Span::default(),
+            prototype: program.symbols[symbol].symbol.prototype,
         };
         let start = program.functions.last().map_or(0, |last| last.sites.end as usize);
         let function = Function {
@@ -318,7 +342,11 @@ impl Copier<'_> {
                             .iter()
                             .map(|argument| Argument { value: map.value(argument.value), ..*argument }),
                     );
-                    self.builder.call(map.value(call.callee), &arguments, map.value(call.result));
+                    self.builder.call(map.value(call.callee), &arguments, map.value(call.result), call.prototype);
+                }
+                Rule::Copy { to, from, shift } => {
+                    let (to, from, ty) = (map.value(to), map.value(from), map.types[shift.ty]);
+                    self.builder.add_as(statement.role, Rule::Copy { to, from, shift: Shift { ty, ..shift } });
                 }
                 rule => self.builder.add_as(statement.role, rule.map_values(|value| map.value(value))),
             }
@@ -330,6 +358,7 @@ impl Copier<'_> {
         let variable = self.names.get(&address);
         let id = self.builder.allocate(address, ObjectKind::Stack, variable.map(|variable| variable.name), object.size);
         let program = &mut self.builder.program;
+        program.constraints.objects[id].ty = self.map.types[object.ty];
         let made = &mut program.objects[id];
         made.label = self.map.label(object.label);
         // An alloca has no line of its own, but its variable has.

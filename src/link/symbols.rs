@@ -9,7 +9,7 @@ use crate::form::constraints::ValueId;
 use crate::form::listing::{Linkage, SymbolId, SymbolKind, Touches};
 use crate::form::program::{Linked, Meaning};
 use crate::form::unit::symbol_value;
-use crate::models::Models;
+use crate::models::{ModelId, Models};
 use crate::translate::assertion_kind;
 use crate::util::text::Plain;
 
@@ -49,7 +49,8 @@ impl Table {
             }
         }
         for linked in &mut table.symbols {
-            linked.meaning = meaning(linked, &inputs[linked.module as usize].unit.names[linked.symbol.name], models);
+            let name = &inputs[linked.module as usize].unit.names[linked.symbol.name];
+            (linked.meaning, linked.stand_in) = (meaning(linked, name, models), stand_in(linked, name, models));
         }
         for (input, module) in inputs.iter().zip(0..) {
             table.resolve_aliases(input, module);
@@ -71,6 +72,7 @@ impl Table {
             target: None,
             rivals: Vec::new(),
             allocation: None,
+            stand_in: None,
         };
         SymbolId::push(&mut self.symbols, linked)
     }
@@ -132,13 +134,20 @@ impl Table {
             let yields_number = call.result != ValueId::NOTHING && !unit.values[call.result].pointer;
             let Some(own) = input.unit.symbol_of(call.callee) else { continue };
             let linked = &mut self.symbols[self.modules[module as usize][own]];
-            if let Meaning::Modelled(model) = linked.meaning
+            let model = if let Meaning::Modelled(model) = linked.meaning { Some(model) } else { linked.stand_in };
+            if let Some(model) = model
                 && !models.get(model).accepts(
                     unit.arguments[call.arguments].iter().map(|argument| unit.values[argument.value].pointer),
                     yields_number,
                 )
             {
                 let (file, name) = (Plain(&input.name), Plain(&unit.names[unit.symbols[own].name]));
+                if linked.stand_in.take().is_some() {
+                    tracing::warn!(
+                        "{file}: a call of `{name}` does not fit its model, so the definition counts instead"
+                    );
+                    continue;
+                }
                 tracing::warn!(
                     "{file}: a call of `{name}` does not fit its model, so it counts as some other function"
                 );
@@ -148,14 +157,25 @@ impl Table {
     }
 }
 
+fn stand_in(linked: &Linked, name: &str, models: &Models) -> Option<ModelId> {
+    let is_defined = linked.symbol.kind == SymbolKind::Function && linked.symbol.linkage > Linkage::Copied;
+    (is_defined && models.is_from_user(name))
+        .then(|| models.function(name))
+        .flatten()
+        .filter(|&id| models.get(id).overrides)
+}
+
 fn meaning(linked: &Linked, name: &str, models: &Models) -> Meaning {
     let is_function = linked.symbol.kind == SymbolKind::Function;
     if let Some(kind) = assertion_kind(name).filter(|_| is_function) {
         return Meaning::Assertion(kind);
     }
     if linked.symbol.linkage > Linkage::Copied {
-        if is_function && models.is_from_user(name) {
-            tracing::warn!("the model of `{}` is not used, since the program defines that function", Plain(name));
+        if is_function && models.is_from_user(name) && stand_in(linked, name, models).is_none() {
+            tracing::warn!(
+                "the model of `{}` is not used, since the program defines that function; add `override` to its entry",
+                Plain(name)
+            );
         }
         return Meaning::Defined;
     }

@@ -12,11 +12,12 @@ use std::ptr::NonNull;
 use inkwell::llvm_sys::core::*;
 use inkwell::llvm_sys::prelude::*;
 use inkwell::llvm_sys::target::{LLVMGetModuleDataLayout, LLVMOffsetOfElement, LLVMPointerSize};
-use inkwell::llvm_sys::{LLVMAtomicOrdering, LLVMLinkage, LLVMOpcode, LLVMTypeKind, LLVMValueKind};
+use inkwell::llvm_sys::{LLVMAtomicOrdering, LLVMLinkage, LLVMOpcode, LLVMTypeKind, LLVMUnnamedAddr, LLVMValueKind};
 use inkwell::llvm_sys::{LLVMBasicBlock, LLVMModule, LLVMType, LLVMValue};
 
 use crate::form::listing::{Linkage, Yields};
 use crate::form::opcode::Opcode;
+use crate::form::prototype::Passed;
 
 macro_rules! handle {
     ($name:ident, $raw:ty) => {
@@ -142,6 +143,29 @@ impl Type<'_> {
         exists.then(|| present(unsafe { Self::from_raw(LLVMStructGetTypeAtIndex(self.raw(), index)) }))
     }
 
+    /// The name of a struct; empty for any other type, and for a literal struct.
+    pub fn name(&self) -> &[u8] {
+        let raw =
+            if self.shape() == Shape::Struct { unsafe { LLVMGetStructName(self.raw()) } } else { std::ptr::null() };
+        if raw.is_null() { &[] } else { unsafe { CStr::from_ptr(raw) }.to_bytes() }
+    }
+
+    pub fn is_packed(self) -> bool {
+        unsafe { LLVMIsPackedStruct(self.raw()) != 0 }
+    }
+
+    pub fn passed(self) -> Passed {
+        use LLVMTypeKind::*;
+        match unsafe { LLVMGetTypeKind(self.raw()) } {
+            LLVMVoidTypeKind => Passed::Nothing,
+            LLVMPointerTypeKind => Passed::Pointer,
+            LLVMIntegerTypeKind if unsafe { LLVMGetIntTypeWidth(self.raw()) } <= 32 => Passed::Int,
+            LLVMIntegerTypeKind => Passed::Long,
+            LLVMFloatTypeKind | LLVMDoubleTypeKind => Passed::Float,
+            _ => Passed::Other,
+        }
+    }
+
     pub fn result(self) -> Self {
         present(unsafe { Self::from_raw(LLVMGetReturnType(self.raw())) })
     }
@@ -257,6 +281,10 @@ impl<'m> Value<'m> {
         })
     }
 
+    pub fn is_used(self) -> bool {
+        !unsafe { LLVMGetFirstUse(self.raw()) }.is_null()
+    }
+
     pub fn is_instruction(self) -> bool {
         !unsafe { LLVMIsAInstruction(self.raw()) }.is_null()
     }
@@ -278,6 +306,11 @@ impl<'m> Value<'m> {
             LLVMCommonLinkage => Linkage::Common,
             _ => Linkage::Weak,
         }
+    }
+
+    /// Only the optimiser gives this mark.
+    pub fn has_local_unnamed_address(self) -> bool {
+        unsafe { LLVMGetUnnamedAddress(self.raw()) == LLVMUnnamedAddr::LLVMLocalUnnamedAddr }
     }
 
     pub fn is_weak_reference(self) -> bool {

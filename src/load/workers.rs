@@ -44,7 +44,12 @@ pub fn read_all(sources: &[Source], options: &Options) -> Result<Vec<Option<Resu
     let reader = if wants_offsets { Reader::Inkwell } else { options.reader };
     let bar = progress::bar(options.progress, "reading", sources.len());
     let mut outcomes: Vec<_> = sources.iter().map(|_| None).collect();
-    let mut worker = Worker { reader, alone: sources.len() == 1, follow_locals: options.sharper() };
+    let mut worker = Worker {
+        reader,
+        alone: sources.len() == 1,
+        follow_locals: options.sharper(),
+        wanted: read::Wanted { variables: true, types: options.needs_types() },
+    };
     let budget = |at: usize| Budget::for_reading(sources[at].size());
     let second_try = Worker { reader: Reader::Inkwell, ..worker };
     pool::run(
@@ -84,6 +89,7 @@ struct Worker {
     /// There is no other module, so the process ends without freeing this one.
     alone: bool,
     follow_locals: bool,
+    wanted: read::Wanted,
 }
 
 impl Worker {
@@ -114,7 +120,7 @@ impl Worker {
         };
         let context = Context::create();
         let source = read::parse(&context, bytes)?;
-        let module = read::walk(IrModule::of(&source), true);
+        let module = read::walk(IrModule::of(&source), self.wanted);
         if self.alone {
             std::mem::forget(source);
             std::mem::forget(context);

@@ -34,6 +34,8 @@ pub struct Model {
     pub extra: Option<Access>,
     /// It touches only what its arguments point to, and `errno`; it neither synchronises nor jumps away.
     pub local: bool,
+    /// It stands in for the program's own definition.
+    pub overrides: bool,
     /// Each effect, and whether it happens once for each extra argument.
     pub effects: Vec<(Effect, bool)>,
     pub fresh: Option<Fresh>,
@@ -178,6 +180,16 @@ impl Model {
             Effect::Return(Expr::Parameter(index)) => Some(*index),
             _ => None,
         })
+    }
+
+    /// Whether the model alone says what becomes of this argument: it is freed, or a new block is stored there.
+    pub fn takes_over(&self, argument: usize) -> bool {
+        let is_it = |index: u8| usize::from(index) == argument;
+        self.fresh.is_some_and(|fresh| fresh.through.is_some_and(is_it))
+            || self
+                .effects
+                .iter()
+                .any(|(effect, _)| matches!(effect, Effect::Free(Expr::Parameter(index)) if is_it(*index)))
     }
 
     /// Whether a call fits, given which of its arguments are pointers, and whether its result is a number.

@@ -126,7 +126,9 @@ impl<'a> Parser<'a> {
         }
         if self.model.kind == Kind::Function {
             self.parameter_list()?;
+            self.model.overrides = self.eat("override");
             self.model.local = self.eat("local");
+            self.model.overrides |= self.eat("override");
         }
         if self.eat(":") {
             while !self.tokens.is_empty() {

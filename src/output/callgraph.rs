@@ -140,6 +140,9 @@ pub fn write_dot(analysis: &Analysis, out: &mut dyn Write) -> io::Result<()> {
         Node::Set(set) => format!("set{set}"),
     };
     dot::begin("calls", out)?;
+    if !solution.assumptions.is_empty() {
+        writeln!(out, "  label={};", dot::label([format!("assuming {}", solution.assumption_names().join(", "))]))?;
+    }
     let defined = program.functions.iter().map(|function| Node::Function(function.symbol));
     for node in defined.chain(edges.iter().map(|edge| edge.1)).collect::<BTreeSet<_>>() {
         let (text, style) = match node {

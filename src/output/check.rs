@@ -65,9 +65,12 @@ pub fn run(Analysis { program, solution, .. }: &Analysis) -> Vec<Assertion> {
         let pointers =
             [0, 1].map(|at| program.constraints.lists[call.arguments].get(at).copied().unwrap_or(ValueId::NOTHING));
         // The others speak of the two addresses; this one, of the objects around them.
-        let size = if kind.name == "PARTIALALIAS" { UNSIZED } else { 1 };
-        let may_alias =
-            solution.may_alias(Access { pointer: pointers[0], size }, Access { pointer: pointers[1], size });
+        let [a, b] = pointers.map(|pointer| Access { pointer, size: UNSIZED });
+        let may_alias = if kind.name == "PARTIALALIAS" {
+            solution.may_overlap(a, b)
+        } else {
+            solution.may_be_equal(a.pointer, b.pointer)
+        };
         let status = match (may_alias == kind.claims_alias, kind.expected_to_fail, may_alias) {
             (true, ..) => Status::Pass,
             (false, true, _) => Status::Expected,

@@ -49,7 +49,7 @@ pub fn statement(program: &Program, names: &ValueNames<'_>, rule: Rule) -> Strin
 }
 
 fn shift_text(shift: Shift) -> String {
-    match (shift.offset, shift.stride) {
+    match (shift.offset, shift.exact_stride()) {
         (0, 0) => String::new(),
         (_, 1) => " + ?".into(),
         (0, stride) => format!(" + {stride}*?"),

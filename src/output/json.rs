@@ -13,6 +13,7 @@ pub const SCHEMA: u32 = 1;
 pub fn head(analysis: &Analysis) -> Value {
     let world = &analysis.program.world;
     let mut head = json!({ "schema": SCHEMA, "analysis": analysis.solution.algorithm.to_string(), "world": world.name(), "world_reason": world.reason });
+    head["assumptions"] = analysis.solution.assumption_names().into();
     if let Some(algorithm) = analysis.solution.gave_up {
         head["fell_back_from"] = algorithm.to_string().into();
     }

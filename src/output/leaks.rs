@@ -63,7 +63,10 @@ fn fates<'a>(program: &Program, layer: &'a PointsTo, runs: impl Fn(Origin) -> bo
 
 pub fn find(Analysis { program, solution, .. }: &Analysis) -> Vec<Leak> {
     let may_run = effects::may_run(program, solution);
-    let is_reached = |site: SiteId| may_run[program.functions[program.function_of(site)].symbol];
+    let symbol = |site: SiteId| program.functions[program.function_of(site)].symbol;
+    let is_reached = |site: SiteId| may_run[symbol(site)];
+    // What a function with a stand-in allocates is reported at its calls.
+    let is_own = |site: SiteId| is_reached(site) && program.stand_in(symbol(site)).is_none();
     let runs = |origin: Origin| if let Origin::Instruction(site) = origin { is_reached(site) } else { true };
     let Fates { layer, lost, from_global } = fates(program, solution.sharpest(), runs);
     // `getcwd` and its kin allocate only when they are given no buffer.
@@ -75,7 +78,7 @@ pub fn find(Analysis { program, solution, .. }: &Analysis) -> Vec<Leak> {
         Some(*buffer != ValueId::NOTHING && solution.layers().all(|layer| layer.set(*buffer).is_some()))
     };
     let is_made = |member: Member| match program.objects[member.object].site {
-        Some(site) => is_reached(site) && member.via.is_none_or(is_reached) && has_buffer(site) != Some(true),
+        Some(site) => is_own(site) && member.via.is_none_or(is_reached) && has_buffer(site) != Some(true),
         None => SymbolId::enumerate(&program.symbols).any(|(symbol, linked)| {
             linked.allocation.is_some_and(|allocation| allocation.object == member.object)
                 && may_run[symbol]
@@ -141,7 +144,7 @@ pub fn json(program: &Program, leaks: &[Leak]) -> Value {
     json!({ "scope": SCOPE, "leaks": leaks.iter().map(one).collect::<Vec<_>>() })
 }
 
-pub fn sarif(program: &Program, leaks: &[Leak]) -> Value {
+pub fn sarif(Analysis { program, solution, .. }: &Analysis, leaks: &[Leak]) -> Value {
     let finding = |leak: &Leak| sarif::Finding {
         level: if leak.from_global { "note" } else { "warning" },
         message: leak.message(program),
@@ -150,5 +153,9 @@ pub fn sarif(program: &Program, leaks: &[Leak]) -> Value {
         via: leak.member.via,
     };
     let rule = sarif::Rule { id: RULE, title: "Allocation that is never freed", description: SCOPE };
-    sarif::log(program, &rule, leaks.iter().map(finding))
+    let mut log = sarif::log(program, &rule, leaks.iter().map(finding));
+    if !solution.assumptions.is_empty() {
+        log["runs"][0]["properties"]["assumptions"] = solution.assumption_names().into();
+    }
+    log
 }

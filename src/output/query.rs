@@ -33,7 +33,8 @@ pub fn members(reach: &Reach<'_>) -> Option<Vec<Member>> {
     let regions = (0..layer.region_count())
         .map(RegionId::new)
         .filter(|&region| sets.iter().any(|&set| layer.has_region(set, region)));
-    let mut members: Vec<Member> = regions.flat_map(|region| layer.members.get(region.0)).copied().collect();
+    let members = regions.flat_map(|region| layer.members.get(region.0));
+    let mut members: Vec<Member> = members.copied().filter(|member| reach.may_be(member.object)).collect();
     members.sort_unstable();
     members.dedup();
     Some(members)

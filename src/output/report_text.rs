@@ -36,7 +36,12 @@ pub fn write_setting(Analysis { program, solution, .. }: &Analysis, out: &mut dy
         }
         None => writeln!(out, "analysis: {}", solution.algorithm)?,
     }
+    write_assumptions(&solution.assumption_names(), out)?;
     writeln!(out, "world:    {} ({})", program.world.name(), Plain(&program.world.reason))
+}
+
+pub fn write_assumptions(names: &[String], out: &mut dyn Write) -> io::Result<()> {
+    if names.is_empty() { Ok(()) } else { writeln!(out, "assuming: {}", names.join(", ")) }
 }
 
 pub fn write(analysis: &Analysis, only: Option<&[FunctionId]>, out: &mut dyn Write) -> io::Result<()> {

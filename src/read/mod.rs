@@ -1,13 +1,14 @@
 //! Stage 1: one module's bytes into the program form. LLVM's types go no further than this.
 
 mod debug_info;
+mod layouts;
 mod with_inkwell;
 #[cfg(feature = "llvm-19")]
 mod with_llvm_ir;
 
 use inkwell::context::Context;
 
-pub use with_inkwell::walk;
+pub use with_inkwell::{Wanted, walk};
 #[cfg(feature = "llvm-19")]
 pub use with_llvm_ir::{Shortfall, read as with_llvm_ir};
 

@@ -1,15 +1,17 @@
 //! The reader that walks LLVM's own module. It drops nothing, and knows sizes and offsets.
 
 use inkwell::attributes::Attribute;
-use num_integer::gcd;
 use rustc_hash::FxHashMap;
 
 use super::debug_info::DebugInfo;
+use super::layouts::{Layouts, prototype};
 use super::{MAX_NESTING, is_placed, too_deep, touches};
 use crate::form::constraints::{Shift, UNSIZED};
 use crate::form::listing::{FileId, Linkage, Loc, SiteId, Symbol, SymbolId, SymbolKind, Touches, Yields};
 use crate::form::module::{Body, Constant, ConstantId, Module, NewInstruction, Operand, Parameter, literal_text};
 use crate::form::opcode::Opcode;
+use crate::form::prototype::Prototype;
+use crate::form::types::TypeId;
 use crate::llvm::{Block, IrModule, Kind, Shape, Type, Value};
 use crate::util::ids::Span;
 use crate::util::text::from_bytes;
@@ -37,7 +39,9 @@ struct Walk<'m> {
     locals: FxHashMap<Value<'m>, u32>,
     /// Operands that name an instruction further on.
     forward: Vec<(usize, Value<'m>)>,
-    sizes: FxHashMap<Type<'m>, u64>,
+    layouts: Layouts<'m>,
+    /// Empty between GEPs.
+    shifts: Vec<Shift>,
     last_file: Option<((*const u8, *const u8), FileId)>,
     nesting: u32,
     too_deep: bool,
@@ -47,15 +51,25 @@ struct Walk<'m> {
     naked: u32,
 }
 
-/// Fills the program form from a module in memory, with or without the source names of variables.
-pub fn walk(source: IrModule<'_>, with_variables: bool) -> Result<Module, String> {
+/// What is read only on demand.
+#[derive(Clone, Copy)]
+pub struct Wanted {
+    /// The source names of variables.
+    pub variables: bool,
+    /// The layouts of structs.
+    pub types: bool,
+}
+
+/// Fills the program form from a module in memory.
+pub fn walk(source: IrModule<'_>, wanted: Wanted) -> Result<Module, String> {
     let mut walk = Walk {
         source,
         module: Module::default(),
         constants: FxHashMap::default(),
         locals: FxHashMap::default(),
         forward: Vec::new(),
-        sizes: FxHashMap::default(),
+        layouts: Layouts::new(source, wanted.types),
+        shifts: Vec::new(),
         last_file: None,
         nesting: 0,
         too_deep: false,
@@ -75,7 +89,12 @@ pub fn walk(source: IrModule<'_>, with_variables: bool) -> Result<Module, String
         }
     }
     source.bodies().for_each(|function| walk.body(function));
-    if with_variables && (walk.has_locs || walk.module.bodies.is_empty()) {
+    if let Some(types) = walk.layouts.types.take() {
+        walk.module.types = types;
+        walk.module.types.declarations = source.declarations();
+        walk.module.is_optimised = source.symbols().any(Value::has_local_unnamed_address);
+    }
+    if wanted.variables && (walk.has_locs || walk.module.bodies.is_empty()) {
         DebugInfo::read(source).add_to(&mut walk.module);
     }
     if walk.too_deep { Err(too_deep()) } else { Ok(walk.module) }
@@ -113,7 +132,13 @@ impl<'m> Walk<'m> {
             optional: value.is_weak_reference(),
             equivalent: value.has_one_definition_rule(),
             touches: if kind == SymbolKind::Function && !has_body { Self::touches(value) } else { Touches::Anything },
-            size: if is_variable { narrow(self.alloc_size(value.value_type())) } else { UNSIZED },
+            size: if is_variable { narrow(self.layouts.size(value.value_type())) } else { UNSIZED },
+            ty: if is_variable { self.layouts.declared(value.value_type(), true) } else { TypeId::NONE },
+            prototype: if kind == SymbolKind::Function {
+                prototype(value.value_type(), value.parameters(), false)
+            } else {
+                Prototype::ANY
+            },
             loc: if has_body { self.loc(value) } else { Loc::default() },
         };
         self.constants.insert(value, Operand::Symbol(SymbolId::push(&mut self.module.symbols, symbol)));
@@ -125,10 +150,6 @@ impl<'m> Walk<'m> {
         let parameters = function.parameters().map(Value::ty);
         let only_numbers = ty.fixed_parameters().is_none() && parameters.chain([ty.result()]).all(is_number);
         touches(function.name(), ty.result().yields(), only_numbers)
-    }
-
-    fn alloc_size(&mut self, ty: Type<'m>) -> u64 {
-        *self.sizes.entry(ty).or_insert_with(|| self.source.alloc_size(ty))
     }
 
     fn loc(&mut self, value: Value<'m>) -> Loc {
@@ -178,11 +199,7 @@ impl<'m> Walk<'m> {
         let mut members = Vec::new();
         for (member, index) in value.operands().zip(0..) {
             if let operand @ (Operand::Symbol(_) | Operand::Constant(_)) = self.operand(member) {
-                let place = match ty.shape() {
-                    Shape::Struct => Shift::new(self.source.member_offset(ty, index) as i64, 0),
-                    _ => Shift::new(0, self.alloc_size(ty.element())),
-                };
-                members.push((place, operand));
+                members.push((self.layouts.place_in(ty, index), operand));
             }
         }
         if members.is_empty() {
@@ -194,42 +211,44 @@ impl<'m> Walk<'m> {
     fn expression(&mut self, value: Value<'m>) -> Operand {
         let opcode = value.expression_opcode();
         let operands: Vec<Operand> = value.operands().map(|operand| self.operand(operand)).collect();
-        let shift = if opcode == Opcode::GetElementPtr { self.gep_shift(value) } else { Shift::ANY };
         let operands = Span::extend(&mut self.module.operands, operands);
+        let shift = self.shift(opcode, value, operands.start as usize);
         let constant = Constant::Expression { opcode, yields: value.ty().yields(), operands, shift };
         Operand::Constant(ConstantId::push(&mut self.module.constants, constant))
     }
 
-    /// Members give an offset and array indices a stride: the elements of an array are not told apart. A constant
-    /// number of bytes is an offset too, for that is how optimised code selects a member.
-    fn gep_shift(&mut self, gep: Value<'m>) -> Shift {
-        let mut ty = gep.gep_source_type();
-        let (mut offset, mut stride, mut only_members) = (0i64, 0u64, true);
-        for (position, index) in gep.operands().skip(1).enumerate() {
-            let constant = index.integer();
-            if position > 0 {
-                match (ty.shape(), constant.map(|member| member as u32)) {
-                    (Shape::Sequence, _) => ty = ty.element(),
-                    (Shape::Struct, Some(member)) if self.alloc_size(ty) != u64::MAX => {
-                        let Some(inner) = ty.member(member) else { return Shift::ANY };
-                        offset = offset.wrapping_add(self.source.member_offset(ty, member) as i64);
-                        ty = inner;
-                        continue;
-                    }
-                    _ => return Shift::ANY,
+    /// How the instruction or expression with this first operand moves a pointer.
+    fn shift(&mut self, opcode: Opcode, value: Value<'m>, first_operand: usize) -> Shift {
+        match opcode {
+            Opcode::GetElementPtr => {
+                self.layouts.gep(value, &mut self.shifts);
+                let last = self.shifts.pop().unwrap_or(Shift::NONE);
+                if !self.shifts.is_empty() {
+                    self.module.leading_shifts.insert(first_operand as u32, std::mem::take(&mut self.shifts));
                 }
+                last
             }
-            if constant == Some(0) {
-                continue;
+            Opcode::Alloca => Shift::cast(self.layouts.declared(value.allocated_type(), false)),
+            Opcode::Add | Opcode::Sub if self.layouts.size(value.ty()) == u64::from(self.module.pointer_size) => {
+                let bytes = self.number(value.operand(1));
+                bytes.map_or(Shift::ANY, |bytes| {
+                    Shift::new(if opcode == Opcode::Add { bytes } else { bytes.wrapping_neg() }, 0)
+                })
             }
-            only_members = false;
-            match (self.alloc_size(ty), constant) {
-                (u64::MAX, _) => return Shift::ANY,
-                (1, Some(bytes)) if position == 0 && bytes.unsigned_abs() > 1 => offset = offset.wrapping_add(bytes),
-                (size, _) => stride = gcd(stride, size),
-            }
+            _ => Shift::ANY,
         }
-        Shift { member: only_members && offset != 0 && gep.is_in_bounds_gep(), ..Shift::new(offset, stride) }
+    }
+
+    /// A constant integer, or `offsetof` as old headers spell it.
+    fn number(&mut self, value: Value<'m>) -> Option<i64> {
+        let operand_of = |value: Value<'m>, opcode: Opcode| {
+            (value.kind() == Kind::Expression && value.expression_opcode() == opcode).then(|| value.operand(0))
+        };
+        let Some(gep) = operand_of(value, Opcode::PtrToInt) else { return value.integer() };
+        operand_of(gep, Opcode::GetElementPtr).filter(|base| base.kind() == Kind::Null)?;
+        let mut shifts = Vec::new();
+        self.layouts.gep(gep, &mut shifts);
+        shifts.iter().map(|shift: &Shift| (shift.exact_stride() == 0).then_some(i64::from(shift.offset))).sum()
     }
 
     fn body(&mut self, function: Value<'m>) {
@@ -238,7 +257,7 @@ impl<'m> Walk<'m> {
         // A new map, since clearing a large one for each small function would be quadratic.
         self.locals = FxHashMap::with_capacity_and_hasher(128, Default::default());
         for (parameter, index) in function.parameters().zip(0..) {
-            let by_value = function.parameter_type_attribute(index, self.byval).map(|ty| narrow(self.alloc_size(ty)));
+            let by_value = function.parameter_type_attribute(index, self.byval).map(|ty| narrow(self.layouts.size(ty)));
             let label = self.module.label(&mut body, &from_bytes(parameter.name()));
             body.parameters.push(Parameter { yields: parameter.ty().yields(), label, by_value });
             self.locals.insert(parameter, index);
@@ -279,11 +298,11 @@ impl<'m> Walk<'m> {
             Opcode::CmpXchg => self.source.store_size(value.operand(1).ty()),
             Opcode::Alloca => {
                 let count = value.operand(0).integer().map_or(u64::MAX, |count| count as u64);
-                self.alloc_size(value.allocated_type()).saturating_mul(count)
+                self.layouts.size(value.allocated_type()).saturating_mul(count)
             }
             _ => u64::MAX,
         };
-        let shift = if opcode == Opcode::GetElementPtr { self.gep_shift(value) } else { Shift::ANY };
+        let shift = self.shift(opcode, value, first_operand);
         self.locals.insert(value, (body.parameters.len() + body.sites.len()) as u32);
         let (name, loc) = (&from_bytes(value.name()), self.loc(value));
         let new = NewInstruction { opcode, yields: ty.yields(), name, loc, first_operand, shift, size: narrow(size) };
@@ -318,6 +337,10 @@ impl<'m> Walk<'m> {
 
     fn call_details(&mut self, body: &mut Body, call: Value<'m>, first_operand: usize, hidden: &mut Vec<Value<'m>>) {
         body.returns_twice |= call.call_has_attribute(None, self.returns_twice);
+        if call.callee().kind() == Kind::Local {
+            let called = prototype(call.called_type(), call.arguments(), !call.is_used());
+            self.module.prototypes.insert(SiteId::new(self.module.sites.len()), called);
+        }
         if let Some(fixed) = call.called_type().fixed_parameters() {
             let arguments = (self.module.operands.len() - first_operand - 1) as u32;
             let by_value = (fixed..arguments).filter(|&index| call.call_has_attribute(Some(index), self.byval));

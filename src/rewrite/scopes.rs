@@ -40,6 +40,12 @@ fn is_direct(mut pointer: Value<'_>) -> bool {
 
 pub fn attach(Analysis { program, solution, .. }: &Analysis, module: IrModule<'_>) {
     let editor = Editor::new(module);
+    if !solution.assumptions.is_empty() {
+        editor.name_once(
+            c"steens.assumptions",
+            editor.node(solution.assumption_names().iter().map(|name| editor.text(name))),
+        );
+    }
     let (scope_kind, noalias_kind) = (editor.kind("alias.scope"), editor.kind("noalias"));
     for super::Body { instructions, .. } in super::bodies(program, 0, module) {
         let (mut groups, mut by_key) = (Vec::<Group<'_>>::new(), FxHashMap::default());
@@ -62,7 +68,7 @@ pub fn attach(Analysis { program, solution, .. }: &Analysis, module: IrModule<'_
         groups.sort_by_key(|group| (group.direct, Reverse(group.instructions.len())));
         groups.truncate(MAX_SCOPES);
         let helps = |a: &Group<'_>, b: &Group<'_>| {
-            (a.writes || b.writes) && !(a.direct && b.direct) && !solution.may_alias(a.access, b.access)
+            (a.writes || b.writes) && !(a.direct && b.direct) && !solution.may_overlap(a.access, b.access)
         };
         let apart: Vec<Vec<usize>> = groups
             .iter()

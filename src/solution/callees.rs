@@ -2,10 +2,12 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::form::constraints::{Callee, ValueId};
+use crate::form::constraints::{Callee, ObjectId, SignatureId, ValueId};
 use crate::form::listing::{SymbolId, SymbolKind};
+use crate::form::members::Members;
 use crate::form::points_to::PointsTo;
 use crate::form::program::Program;
+use crate::form::prototype::Prototype;
 use crate::solve::steensgaard::{Part, Solver};
 use crate::util::ids::define_id;
 
@@ -55,22 +57,45 @@ impl Callees {
         Self { sets, of_value }
     }
 
-    /// Keeps the targets that the sharper analysis finds too.
-    pub fn sharpen(&mut self, program: &Program, sharper: &PointsTo) {
-        let (mut by_cause, mut by_content) = (FxHashMap::default(), FxHashMap::default());
+    /// Keeps the targets that the sharper analysis finds too, and that the user's promises allow.
+    pub fn sharpen(&mut self, program: &Program, classes: &PointsTo, sharper: &PointsTo, members: Option<&Members>) {
+        let constraints = &program.constraints;
+        let mut prototypes = FxHashMap::<ValueId, Vec<Prototype>>::default();
+        for call in &constraints.calls {
+            if let Callee::Indirect(callee) = call.callee {
+                prototypes.entry(callee).or_default().push(call.prototype);
+            }
+        }
+        let (functions, mut by_cause, mut by_content) =
+            (constraints.functions(), FxHashMap::default(), FxHashMap::default());
         for (callee, id) in &mut self.of_value {
-            let Some(set) = sharper.set(*callee) else { continue };
-            *id = *by_cause.entry((*id, set)).or_insert_with(|| {
-                let is_found = |symbol: &SymbolId| {
-                    program.symbols[*symbol].object.is_some_and(|object| sharper.has_object(set, object))
-                };
-                let wide = &self.sets[*id];
-                let narrow = CalleeSet {
-                    functions: wide.functions.iter().copied().filter(is_found).collect(),
-                    unseen: wide.unseen && sharper.sets[set].external,
-                };
-                *by_content.entry(narrow).or_insert_with_key(|narrow| CalleeSetId::push(&mut self.sets, narrow.clone()))
-            });
+            let (set, prototypes) = (sharper.set(*callee), &prototypes[callee]);
+            let members = members.filter(|_| classes.set(*callee).is_some());
+            *id =
+                *by_cause.entry((*id, set, prototypes, members.map(|it| it.of_value[*callee]))).or_insert_with(|| {
+                    let typed = members.map(|members| members.functions(*callee));
+                    let is_found = |object: ObjectId| {
+                        let is_allowed = |function: SignatureId| {
+                            prototypes.iter().any(|called| called.fits(constraints.signatures[function].prototype))
+                                && typed.as_ref().is_none_or(|typed| typed.binary_search(&function).is_ok())
+                        };
+                        set.is_none_or(|set| sharper.has_object(set, object))
+                            && functions[object].is_none_or(is_allowed)
+                    };
+                    let wide = &self.sets[*id];
+                    let narrow = CalleeSet {
+                        functions: wide
+                            .functions
+                            .iter()
+                            .copied()
+                            .filter(|&it| program.symbols[it].object.is_some_and(is_found))
+                            .collect(),
+                        unseen: wide.unseen && constraints.external.is_some_and(|(_, object)| is_found(object)),
+                    };
+                    *by_content
+                        .entry(narrow)
+                        .or_insert_with_key(|narrow| CalleeSetId::push(&mut self.sets, narrow.clone()))
+                });
         }
     }
 

@@ -10,12 +10,16 @@ pub mod things;
 
 use std::time::{Duration, Instant};
 
+use clap::ValueEnum;
+
 use self::callees::Callees;
 pub use self::callees::{CalleeSet, CalleeSetId};
 use crate::form::constraints::{Constraints, ObjectId, StatementId, ValueId};
+use crate::form::listing::SymbolId;
+use crate::form::members::Members;
 use crate::form::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
 use crate::form::program::{FunctionId, Program};
-use crate::options::{Algorithm, Options};
+use crate::options::{Algorithm, Assumption, Options};
 use crate::solve::demand::{self, View};
 use crate::solve::sharper;
 use crate::solve::steensgaard::{Node, Part, Solver};
@@ -39,11 +43,15 @@ pub struct Solution {
     pub algorithm: Algorithm,
     /// The one that was asked for, if it ran out of time.
     pub gave_up: Option<Algorithm>,
+    /// The user's promises that the answers rest on.
+    pub assumptions: Vec<Assumption>,
     /// By statement: whether Steensgaard's analysis needed it.
     applied: Vec<bool>,
     pub time: Duration,
     classes: PointsTo,
     sharper: Option<PointsTo>,
+    /// What the pass for `typed-memory` found.
+    typed: Option<(PointsTo, Members)>,
     callees: Callees,
 }
 
@@ -56,19 +64,25 @@ impl Solution {
         let (mut classes, mut callees) = (freeze(constraints, &mut solver), Callees::new(program, &mut solver));
         drop(solver);
         let deadline = options.time_limit.and_then(|limit| start.checked_add(limit));
-        let mut sharper = options.sharper().then(|| sharper::solve(constraints, options.analysis, deadline)).flatten();
+        let found = options.sharper().then(|| sharper::solve(constraints, options.analysis, deadline)).flatten();
+        let (mut sharper, mut typed) = found.map_or((None, None), |found| (Some(found.sets), found.typed));
         let gave_up = (options.sharper() && sharper.is_none()).then_some(options.analysis);
         if let Some(algorithm) = gave_up {
             tracing::warn!("{algorithm} reached the time limit; falling back to the steensgaard answer");
         }
-        for layer in sharper.iter_mut().chain([&mut classes]) {
-            anywhere::forget(constraints, &program.from_registers, layer);
+        for layer in sharper.iter_mut().chain(typed.iter_mut().map(|typed| &mut typed.0)).chain([&mut classes]) {
+            anywhere::forget(constraints, &program.registers.pointers, layer);
         }
         if let Some(sharper) = &sharper {
-            callees.sharpen(program, sharper);
+            callees.sharpen(program, &classes, sharper, typed.as_ref().map(|typed| &typed.1));
         }
         let algorithm = if sharper.is_some() { options.analysis } else { Algorithm::Steensgaard };
-        Self { algorithm, gave_up, applied, time: start.elapsed(), classes, sharper, callees }
+        let is_used = |assumption: &Assumption| match assumption {
+            Assumption::TypedCalls => sharper.is_some() && options.assumes(*assumption),
+            Assumption::TypedMemory => typed.is_some(),
+        };
+        let assumptions = Assumption::value_variants().iter().copied().filter(is_used).collect();
+        Self { algorithm, gave_up, assumptions, applied, time: start.elapsed(), classes, sharper, typed, callees }
     }
 
     /// The statements that Steensgaard's analysis needed.
@@ -119,30 +133,61 @@ impl Solution {
 
     /// The result of each analysis that ran, the sharpest first.
     pub fn layers(&self) -> impl Iterator<Item = &PointsTo> + Clone {
-        self.sharper.iter().chain([&self.classes])
+        self.sharper.iter().chain(self.typed.iter().map(|typed| &typed.0)).chain([&self.classes])
     }
 
     pub fn sharpest(&self) -> &PointsTo {
         self.sharper.as_ref().unwrap_or(&self.classes)
     }
 
-    pub fn may_alias(&self, a: Access, b: Access) -> bool {
+    /// Whether two accesses may touch the same byte, at any two times.
+    pub fn may_overlap(&self, a: Access, b: Access) -> bool {
         let by_class = self.class(a.pointer).zip(self.class(b.pointer)).is_none_or(|(a, b)| a == b);
-        by_class
-            && self.sharper().is_none_or(|sets| {
-                sets.set(a.pointer).zip(sets.set(b.pointer)).is_none_or(|(x, y)| sets.overlap(x, a.size, y, b.size))
-            })
+        let by_sets = |sets: &PointsTo| {
+            sets.set(a.pointer).zip(sets.set(b.pointer)).is_none_or(|(x, y)| sets.overlap(x, a.size, y, b.size))
+        };
+        by_class && self.sharper().is_none_or(by_sets) && self.typed.as_ref().is_none_or(|typed| by_sets(&typed.0))
+    }
+
+    /// The same; but under `typed-memory`, a block that is used anew as another type is other memory.
+    pub fn may_alias(&self, a: Access, b: Access) -> bool {
+        let members = self.members_of([a.pointer, b.pointer]);
+        members.is_none_or(|members| members.overlap(a.pointer, a.size, b.pointer, b.size)) && self.may_overlap(a, b)
+    }
+
+    /// Whether two pointers may be the same address.
+    pub fn may_be_equal(&self, a: ValueId, b: ValueId) -> bool {
+        self.members_of([a, b]).is_none_or(|members| members.may_be_equal(a, b))
+            && self.may_overlap(Access { pointer: a, size: 1 }, Access { pointer: b, size: 1 })
+    }
+
+    fn members_of(&self, pointers: [ValueId; 2]) -> Option<&Members> {
+        let (objects, members) = self.typed.as_ref()?;
+        pointers.iter().all(|&pointer| objects.set(pointer).is_some()).then_some(members)
     }
 
     /// Accesses with the same key get the same answers.
-    pub fn key(&self, access: Access) -> (SetId, SetId, u32) {
-        let (set, size) =
-            self.sharper().map_or((SetId::UNKNOWN, 0), |sets| (sets.of_value[access.pointer], access.size));
-        (self.classes.of_value[access.pointer], set, size)
+    pub fn key(&self, access: Access) -> [u32; 5] {
+        let (set, size) = self.sharper().map_or((0, 0), |sets| (sets.of_value[access.pointer].0, access.size));
+        let typed =
+            self.typed.as_ref().map(|typed| (typed.0.of_value[access.pointer].0, typed.1.of_value[access.pointer]));
+        let (objects, members) = typed.unwrap_or_default();
+        [self.classes.of_value[access.pointer].0, set, size, objects, members]
     }
 
     pub fn may_point_to(&self, pointer: ValueId, object: ObjectId) -> bool {
         self.layers().all(|layer| layer.set(pointer).is_none_or(|set| layer.has_object(set, object)))
+    }
+
+    /// Whether unseen code, as the target of a call, stands for this function too.
+    pub fn is_relayed(&self, program: &Program, function: SymbolId) -> bool {
+        let mut relayed = self.typed.iter().flat_map(|typed| &typed.1.relayed).flat_map(|relayed| &relayed.1);
+        relayed.any(|&it| program.constraints.signatures[it].object == program.symbols[function].object)
+    }
+
+    /// The names of the promises that the answers rest on.
+    pub fn assumption_names(&self) -> Vec<String> {
+        self.assumptions.iter().map(Assumption::to_string).collect()
     }
 
     /// What a call through this value may call.

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::Solution;
 use crate::error::{Error, Result};
-use crate::form::constraints::{Origin, Role, Rule, Statement, UNSIZED, ValueId};
+use crate::form::constraints::{ObjectId, Origin, Role, Rule, Statement, UNSIZED, ValueId};
 use crate::form::listing::{Binding, Loc, SymbolId, SymbolKind, Variable, Yields};
 use crate::form::opcode::Opcode;
 use crate::form::points_to::{PointsTo, SetId};
@@ -17,7 +17,7 @@ pub struct Thing {
     pub name: String,
     pub pointers: Vec<Pointer>,
     /// What is stored into it, if it is a local that the sharper analyses follow value by value.
-    stored: Vec<ValueId>,
+    pub stored: Vec<ValueId>,
     /// The optimiser did not keep track of all that it holds.
     pub partial: bool,
 }
@@ -63,6 +63,10 @@ impl<'a> Reach<'a> {
     /// Whether the two may point into one object.
     pub fn may_alias(&self, other: &Self) -> bool {
         self.0.iter().zip(&other.0).all(|((layer, ours), (_, theirs))| Self::meets(layer, ours, theirs))
+    }
+
+    pub fn may_be(&self, object: ObjectId) -> bool {
+        self.0.iter().all(|(layer, sets)| sets.is_empty() || sets.iter().any(|&set| layer.has_object(set, object)))
     }
 
     pub fn may_alias_value(&self, value: ValueId) -> bool {

@@ -281,9 +281,7 @@ fn extract(all: &Constraints, chain: &[StatementId], ends: [Pointer; 2]) -> (Con
                 } else {
                     old.callee
                 };
-                Rule::Call {
-                    call: CallId::push(&mut small.calls, Call { callee, arguments, result: value(old.result) }),
-                }
+                Rule::Call { call: CallId::push(&mut small.calls, Call::new(callee, arguments, value(old.result))) }
             }
             rule => rule,
         };

@@ -51,6 +51,7 @@ pub struct Row {
     pub assertions: u64,
     pub assertions_passed: u64,
     pub counts: Counts,
+    pub assumptions: Vec<String>,
     pub accesses_checked: u64,
     /// Sorted. None if the test could not be analysed.
     pub scores: Option<Vec<Score>>,
@@ -146,6 +147,7 @@ fn run_test(test: &Test, settings: &Settings) -> Result<Row> {
     let (program, names) = (&analysis.program, ValueNames::new(&analysis.program));
     let (assertions, comparison) = (check::run(&analysis), Comparison::run(&analysis, &settings.questions, &[])?);
     let mut row = Row {
+        assumptions: analysis.solution.assumption_names(),
         assertions: assertions.len() as u64,
         assertions_passed: assertions.iter().filter(|assertion| assertion.status == Status::Pass).count() as u64,
         counts: comparison.total,
@@ -174,7 +176,7 @@ fn run_test(test: &Test, settings: &Settings) -> Result<Row> {
                     .violations
                     .iter()
                     .take(PROBLEMS_KEPT)
-                    .map(|violation| format!("violation: {}", violation.describe(program, &names))),
+                    .map(|violation| format!("violation: {}", violation.describe(&analysis, &names))),
             );
             row.problems.extend(run.status.code().is_none().then(|| format!("crashed with {}", run.status)));
         }

@@ -5,6 +5,7 @@ use rustc_hash::FxHashMap;
 use crate::form::constraints::{Extent, Lifetime, ObjectId, Origin, Role, Rule, UNSIZED, ValueId, ValueKind};
 use crate::form::listing::{Label, Linkage, Loc, SymbolId};
 use crate::form::program::{FunctionId, Object, ObjectKind, Program};
+use crate::form::types::TypeId;
 use crate::form::unit::{EXTERNAL, FORGED, symbol_value};
 use crate::util::names::NameId;
 
@@ -16,6 +17,8 @@ pub struct Builder {
     /// What the statements being added stand for, and the function that they are part of.
     pub origin: Origin,
     pub function: Option<FunctionId>,
+    /// The user promises `typed-calls`.
+    pub typed_calls: bool,
     /// Some call goes through a pointer, and so may turn out to enter unseen code.
     pub(super) has_jumps: bool,
     /// The program's own `malloc` and its kin, which the library then uses too.
@@ -45,6 +48,7 @@ impl Builder {
             absent: program.models.absent_states(is_named),
             program,
             by_name,
+            typed_calls: false,
             has_jumps: false,
             own_allocator,
             origin: Origin::World,
@@ -114,7 +118,10 @@ impl Builder {
             }
         };
         self.program.objects.push(Object { kind, name, label: Label::default(), function: self.function, site, loc });
-        let object = ObjectId::push(&mut self.program.constraints.objects, Extent { size, read_only: false, lifetime });
+        let object = ObjectId::push(
+            &mut self.program.constraints.objects,
+            Extent { size, read_only: false, lifetime, ty: TypeId::NONE },
+        );
         self.add(Rule::Address { to, object });
         object
     }

@@ -4,6 +4,7 @@ use super::Builder;
 use crate::form::constraints::{Call, CallId, Callee, Origin, Role, Rule, SignatureId, ValueId};
 use crate::form::listing::{SymbolId, SymbolKind};
 use crate::form::program::{Allocation, AssertionKind, CallSite, Linked, Meaning, Target};
+use crate::form::prototype::Prototype;
 use crate::form::unit::{Argument, EXTERNAL};
 use crate::util::ids::Span;
 
@@ -34,15 +35,18 @@ pub fn assertion_kind(symbol: &str) -> Option<AssertionKind> {
 
 impl Builder {
     /// Adds a call instruction, or the call that defines an ifunc.
-    pub fn call(&mut self, callee: ValueId, arguments: &[Argument], result: ValueId) {
+    pub fn call(&mut self, callee: ValueId, arguments: &[Argument], result: ValueId, prototype: Prototype) {
         let list = self.list(arguments);
         let first_call = self.program.constraints.calls.len();
         let (target, allocation) = self.dispatch(callee, arguments, list, result);
+        if matches!(target, Target::Pointer(_)) && self.typed_calls {
+            self.program.constraints.calls[first_call..].iter_mut().for_each(|call| call.prototype = prototype);
+        }
         if let Origin::Instruction(site) = self.origin {
             let is_library = matches!(target, Target::Symbol(symbol) if self.program.symbols[symbol].body.is_none());
             let callbacks =
                 if is_library { Span::new(first_call, self.program.constraints.calls.len()) } else { Span::default() };
-            self.program.calls.push(CallSite { site, target, arguments: list, callbacks, allocation });
+            self.program.calls.push(CallSite { site, target, arguments: list, callbacks, prototype, allocation });
         }
     }
 
@@ -96,7 +100,19 @@ impl Builder {
         list: Span,
         result: ValueId,
     ) -> Option<Allocation> {
-        let Linked { body, meaning, .. } = self.program.symbols[symbol];
+        let Linked { body, meaning, stand_in, .. } = self.program.symbols[symbol];
+        if let (Some(function), Some(model), Meaning::Defined) = (body, stand_in, meaning) {
+            // The body still does all else with its arguments.
+            let mut kept = arguments.to_vec();
+            for (_, argument) in
+                kept.iter_mut().enumerate().filter(|(at, _)| self.program.models.get(model).takes_over(*at))
+            {
+                argument.value = ValueId::NOTHING;
+            }
+            let (kept, signature) = (self.list(&kept), self.program.functions[function].signature);
+            self.call_body(signature, kept, ValueId::NOTHING);
+            return self.call_model(model, Some(symbol), arguments, result);
+        }
         if let Some(function) = body.filter(|_| !matches!(meaning, Meaning::Assertion(_))) {
             self.call_body(self.program.functions[function].signature, list, result);
         }
@@ -131,7 +147,7 @@ impl Builder {
 
     fn call_body(&mut self, signature: SignatureId, arguments: Span, result: ValueId) {
         let constraints = &mut self.program.constraints;
-        let call = CallId::push(&mut constraints.calls, Call { callee: Callee::Direct(signature), arguments, result });
+        let call = CallId::push(&mut constraints.calls, Call::new(Callee::Direct(signature), arguments, result));
         let bindings: Vec<_> =
             constraints.bindings(&constraints.signatures[signature], &constraints.lists[arguments], result).collect();
         self.add(Rule::Call { call });
@@ -148,7 +164,7 @@ impl Builder {
 
     fn call_functions(&mut self, callee: ValueId, arguments: Span, result: ValueId) {
         if self.mention(callee) != ValueId::NOTHING {
-            let call = Call { callee: Callee::Indirect(callee), arguments, result };
+            let call = Call::new(Callee::Indirect(callee), arguments, result);
             let call = CallId::push(&mut self.program.constraints.calls, call);
             self.add(Rule::Call { call });
         }

@@ -3,11 +3,16 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Translator;
-use crate::form::constraints::{CallId, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
+use crate::form::constraints::{CallId, Move, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
 use crate::form::listing::{SymbolKind, Yields};
-use crate::form::module::{Constant, Operand};
+use crate::form::module::{Constant, Instruction, Operand};
+use crate::form::prototype::Prototype;
+use crate::form::types::TypeId;
 use crate::form::unit::{Argument, EXTERNAL, OpenCall, symbol_value};
 use crate::util::ids::Span;
+
+/// A place in a constant: that of the innermost struct with a type, and then the place in that.
+type Spot = [Shift; 2];
 
 impl Translator<'_> {
     pub(super) fn constant_expressions(&mut self) {
@@ -17,7 +22,7 @@ impl Translator<'_> {
             if let Constant::Expression { opcode, yields, operands, shift } = *constant {
                 let before = self.unit.statements.len();
                 let to = self.value(ValueKind { pointer: yields == Yields::Pointer, ..ValueKind::SHARED });
-                self.operation(opcode, to, &module.operands[operands], shift, None);
+                self.operation(opcode, to, Instruction { operands, shift }, None);
                 if self.unit.statements.len() > before {
                     value = to;
                 }
@@ -48,18 +53,26 @@ impl Translator<'_> {
     }
 
     /// The addresses in a constant, each with its place in it.
-    fn leaves(&mut self, constant: Operand) -> Vec<(Shift, ValueId)> {
+    fn leaves(&mut self, constant: Operand) -> Vec<(Spot, ValueId)> {
         let module = self.module;
         let (mut leaves, mut seen) = (Vec::new(), FxHashSet::default());
-        let mut work = vec![(Shift::NONE, constant)];
-        while let Some((place, operand)) = work.pop() {
+        let mut work = vec![([Shift::NONE; 2], constant)];
+        while let Some(([outer, within], operand)) = work.pop() {
             if let Operand::Constant(id) = operand
                 && let Constant::Aggregate(members) = &module.constants[id]
             {
-                let members = members.iter().rev().map(|&(inner, member)| (place.then(inner), member));
-                work.extend(members.filter(|&member| seen.insert(member)));
+                for &(inner, member) in members.iter().rev() {
+                    let in_new_struct = [outer.then(within), inner];
+                    let in_this_one = [outer, Shift { kind: within.kind, ty: within.ty, ..within.then(inner) }];
+                    let spots = match (inner.ty, inner.kind) {
+                        (TypeId::NONE, _) => &[in_this_one][..],
+                        (_, Move::Member) => &[in_new_struct],
+                        _ => &[in_this_one, in_new_struct],
+                    };
+                    work.extend(spots.iter().map(|&spot| (spot, member)).filter(|&member| seen.insert(member)));
+                }
             } else {
-                leaves.push((place, self.operand(operand)));
+                leaves.push(([outer, within], self.operand(operand)));
             }
         }
         leaves.retain(|&(_, value)| value != ValueId::NOTHING);
@@ -84,7 +97,10 @@ impl Translator<'_> {
                     let callee = self.operand(definition);
                     let arguments =
                         Span::extend(&mut self.unit.arguments, [Argument { value: EXTERNAL, number: UNSIZED }; 2]);
-                    let call = CallId::push(&mut self.unit.calls, OpenCall { callee, arguments, result: address });
+                    let call = CallId::push(
+                        &mut self.unit.calls,
+                        OpenCall { callee, arguments, result: address, prototype: Prototype::ANY },
+                    );
                     self.add(Rule::Call { call });
                 }
             }
@@ -96,14 +112,13 @@ impl Translator<'_> {
 
     fn initialize(&mut self, address: ValueId, initializer: Operand) {
         let mut places = FxHashMap::default();
-        for (shift, from) in self.leaves(initializer) {
-            let pointer = *places.entry(shift).or_insert_with(|| {
-                if shift == Shift::NONE {
-                    return address;
-                }
-                let to = self.value(ValueKind::SHARED);
-                self.add(Rule::Copy { to, from: address, shift });
-                to
+        for (spot, from) in self.leaves(initializer) {
+            let pointer = spot.into_iter().filter(|shift| !shift.is_plain()).fold(address, |from, shift| {
+                *places.entry((from, shift)).or_insert_with(|| {
+                    let to = self.value(ValueKind::SHARED);
+                    self.add(Rule::Copy { to, from, shift });
+                    to
+                })
             });
             self.add_as(Role::Initializer, Rule::Store { pointer, from, size: self.module.pointer_size });
         }

@@ -6,10 +6,11 @@
 use super::integers::is_never_forged;
 use super::locals::Locals;
 use super::{Translator, lengths};
-use crate::form::constraints::{CallId, ObjectId, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
+use crate::form::constraints::{CallId, Move, ObjectId, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
 use crate::form::listing::{Label, SiteId, SymbolId, Yields};
-use crate::form::module::{Body, Operand};
+use crate::form::module::{Body, Constant, Instruction, Operand};
 use crate::form::opcode::Opcode;
+use crate::form::types::TypeId;
 use crate::form::unit::{Argument, EXTERNAL, FORGED, OpenCall, StackObject, UnitFunction};
 use crate::util::graph::{self, Groups};
 use crate::util::ids::Span;
@@ -26,7 +27,7 @@ struct Frame<'a> {
 const STEPS_PER_INSTRUCTION: usize = 32;
 
 fn kind_of(yields: Yields) -> ValueKind {
-    if yields == Yields::Pointer { ValueKind::POINTER } else { ValueKind::DATA }
+    if yields == Yields::Pointer { ValueKind::POINTER } else { ValueKind { number: true, ..ValueKind::DATA } }
 }
 
 impl<'m> Translator<'m> {
@@ -112,7 +113,7 @@ impl<'m> Translator<'m> {
         let Some(size) = by_value else { return local };
         let (original, bytes) =
             (self.value(ValueKind::POINTER), self.value(ValueKind { block: true, ..ValueKind::POINTER }));
-        self.allocate(StackObject { address: local, label, size });
+        self.allocate(StackObject { address: local, label, size, ty: TypeId::NONE });
         self.add(Rule::Load { to: bytes, pointer: original, size });
         self.add(Rule::Store { pointer: local, from: bytes, size });
         original
@@ -143,7 +144,9 @@ impl<'m> Translator<'m> {
             }
         };
         match site.opcode {
-            Opcode::Alloca => self.allocate(StackObject { address: to, label: site.label, size }),
+            Opcode::Alloca => {
+                self.allocate(StackObject { address: to, label: site.label, size, ty: instruction.shift.ty })
+            }
             Opcode::Load => self.add_as(role(), Rule::Load { to, pointer, size }),
             Opcode::Store => {
                 let from = self.operand(operands[0]);
@@ -172,17 +175,18 @@ impl<'m> Translator<'m> {
                 self.add(Rule::Load { to, pointer: area, size: UNSIZED });
             }
             Opcode::Call | Opcode::Invoke | Opcode::CallBr => self.call(id, pointer, to, frame),
-            Opcode::Sub => self.subtraction(id, to, operands, frame),
+            Opcode::Sub => self.subtraction(id, to, frame),
             Opcode::Ret => self.copy_all(frame.result, operands, Shift::NONE),
-            opcode => self.operation(opcode, to, operands, instruction.shift, frame.locals.as_ref()),
+            opcode => self.operation(opcode, to, instruction, frame.locals.as_ref()),
         }
     }
 
-    fn subtraction(&mut self, id: SiteId, to: ValueId, operands: &[Operand], frame: &mut Frame<'_>) {
+    fn subtraction(&mut self, id: SiteId, to: ValueId, frame: &mut Frame<'_>) {
+        let instruction = self.module.instructions[id];
         let steps = (frame.locals.as_ref().zip(self.body))
             .and_then(|(locals, body)| lengths::steps(locals, id.0 - body.sites.start, &mut frame.budget));
-        let Some(steps) = steps else { return self.operation(Opcode::Sub, to, operands, Shift::ANY, None) };
-        self.copy_as(Role::Length, to, operands, Shift::ANY);
+        let Some(steps) = steps else { return self.operation(Opcode::Sub, to, instruction, frame.locals.as_ref()) };
+        self.copy_as(Role::Length, to, &self.module.operands[instruction.operands], Shift::ANY);
         self.copy_as(Role::Flow, to, &steps, Shift::ANY);
     }
 
@@ -191,15 +195,19 @@ impl<'m> Translator<'m> {
         &mut self,
         opcode: Opcode,
         to: ValueId,
-        operands: &[Operand],
-        shift: Shift,
+        Instruction { operands: span, shift }: Instruction,
         locals: Option<&Locals<'_>>,
     ) {
         use Opcode::*;
+        let (module, operands) = (self.module, &self.module.operands[span]);
         match opcode {
             GetElementPtr => match self.operand(operands[0]) {
                 ValueId::NOTHING => self.make_pointer(to, operands, Shift::ANY, locals),
-                from => {
+                mut from => {
+                    for &shift in module.leading_shifts.get(&span.start).into_iter().flatten() {
+                        let to = self.value(self.unit.values[to]);
+                        self.add(Rule::Copy { to, from: std::mem::replace(&mut from, to), shift });
+                    }
                     self.add(Rule::Copy { to, from, shift });
                     self.indices(to, operands);
                 }
@@ -213,9 +221,15 @@ impl<'m> Translator<'m> {
             Select => self.copy_all(to, &operands[1..], Shift::NONE),
             ExtractElement => self.copy_all(to, &operands[..1], Shift::NONE),
             InsertElement | ShuffleVector => self.copy_all(to, &operands[..2], Shift::NONE),
+            // `container_of`, on an integer.
+            Add | Sub if shift.stride == 0 && self.is_cast(operands[0], locals) => {
+                self.copy_all(to, &operands[..1], shift)
+            }
             // These compute, and what comes out may lead anywhere into any object that went in.
             Add | Sub if operands.iter().all(|&operand| self.operand(operand) != ValueId::NOTHING) => {
-                self.copy_as(Role::Sum, to, operands, Shift::ANY)
+                let is_distance = opcode == Sub && operands.iter().all(|&operand| self.is_cast(operand, locals));
+                let kind = if is_distance { Move::Distance } else { Move::Bytes };
+                self.copy_as(Role::Sum, to, operands, Shift { kind, ..Shift::ANY })
             }
             Add | Sub | Mul | UDiv | SDiv | URem | SRem | Shl | LShr | AShr | And | Or | Xor | FNeg | FAdd | FSub
             | FMul | FDiv | FRem | Trunc | ZExt | SExt | FPTrunc | FPExt | FPToUI | FPToSI | UIToFP | SIToFP => {
@@ -277,6 +291,22 @@ impl<'m> Translator<'m> {
         Some((self.sites[site].opcode, &self.module.operands[self.module.instructions[site].operands]))
     }
 
+    /// Whether this integer is a pointer, cast here or wherever its variable is set.
+    fn is_cast(&self, integer: Operand, locals: Option<&Locals<'_>>) -> bool {
+        let is_cast = |integer: Operand| match integer {
+            Operand::Constant(id) => {
+                matches!(self.module.constants[id], Constant::Expression { opcode: Opcode::PtrToInt, .. })
+            }
+            _ => matches!(self.definition(integer), Some((Opcode::PtrToInt, _))),
+        };
+        match self.definition(integer) {
+            Some((Opcode::Load, &[variable])) => {
+                locals.and_then(|locals| locals.stored_at(variable)).is_some_and(|mut stored| stored.all(is_cast))
+            }
+            _ => is_cast(integer),
+        }
+    }
+
     fn escape(&mut self, operands: &[Operand]) {
         self.copy_all(EXTERNAL, operands, Shift::NONE);
     }
@@ -312,7 +342,8 @@ impl<'m> Translator<'m> {
             self.unit.arguments.push(Argument { value, number: UNSIZED });
         }
         let arguments = Span::new(start, self.unit.arguments.len());
-        let call = CallId::push(&mut self.unit.calls, OpenCall { callee, arguments, result });
+        let prototype = module.prototypes.get(&id).copied().unwrap_or_default();
+        let call = CallId::push(&mut self.unit.calls, OpenCall { callee, arguments, result, prototype });
         self.add(Rule::Call { call });
     }
 }

@@ -117,7 +117,7 @@ impl Instance<'_> {
             Effect::Copy { to, from, size } => {
                 let (to, from, size) = (self.evaluate(to), self.evaluate(from), self.number(*size));
                 let pointer = (self.access_size(false)..UNSIZED).contains(&size);
-                let bytes = self.builder.value(ValueKind { pointer, block: true, shared: false });
+                let bytes = self.builder.value(ValueKind { pointer, block: true, ..ValueKind::DATA });
                 self.builder.add(Rule::Load { to: bytes, pointer: from, size: size.max(1) });
                 self.builder.add(Rule::Store { pointer: to, from: bytes, size: size.max(1) });
             }
@@ -134,10 +134,16 @@ impl Instance<'_> {
             }
             Effect::Execute { memory, protection } => {
                 if may_execute(self.number(*protection)) {
-                    // Permission goes by pages, and the program's objects share theirs.
-                    self.builder.program.constraints.executable_data |= !matches!(memory, Expr::State(_));
-                    let memory = self.evaluate(memory);
-                    self.builder.share(memory);
+                    let (is_mapped, memory) = (matches!(memory, Expr::State(_)), self.evaluate(memory));
+                    if is_mapped {
+                        // Like code at a fixed address, it only runs if something calls it.
+                        let forged = self.builder.forged();
+                        self.builder.add(Rule::copy(memory, forged));
+                    } else {
+                        // Permission goes by pages, and the program's objects share theirs.
+                        self.builder.program.constraints.executable_data = true;
+                        self.builder.share(memory);
+                    }
                 }
             }
             Effect::Print { format, value } => {

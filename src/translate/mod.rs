@@ -62,6 +62,9 @@ pub fn translate(mut module: Module, follow_locals: bool) -> Unit {
     Unit {
         assembly_words: assembly::names(module.inline_assembly.iter().chain([&module.module_assembly])),
         has_module_assembly: !module.module_assembly.trim().is_empty(),
+        types: module.types.all,
+        declarations: module.types.declarations,
+        is_optimised: module.is_optimised,
         names: module.names,
         files: module.files,
         pointer_size: module.pointer_size,

@@ -4,7 +4,7 @@
 use super::Builder;
 use crate::form::constraints::{Callee, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
 use crate::form::plain_flow::PlainFlow;
-use crate::form::program::{Function, FunctionId, ObjectKind, Target};
+use crate::form::program::{Function, FunctionId, ObjectKind, Registers, Target};
 use crate::form::unit::FORGED;
 use crate::util::graph;
 
@@ -108,7 +108,8 @@ impl Builder {
             let reached = flow.reach([program.symbols[function.symbol].value]);
             stored.iter().any(|&value| reached[value])
         };
-        let mut reached = flow.reach(handlers.filter(is_installed).map(|function| function.parameters[2].1));
+        let contexts: Vec<ValueId> = handlers.filter(is_installed).map(|function| function.parameters[2].1).collect();
+        let mut reached = flow.reach(contexts.iter().copied());
         let mut integers = Vec::new();
         for _ in 0..LOADS_TO_REGISTERS {
             let loads = constraints.statements.iter().filter_map(|statement| match statement.rule {
@@ -120,11 +121,12 @@ impl Builder {
             reached = flow.reach(pointers);
         }
         let reached = flow.reach(integers);
-        self.program.from_registers = (constraints.statements.iter())
+        let pointers = (constraints.statements.iter())
             .filter_map(|statement| match statement.rule {
                 Rule::Copy { to, from: FORGED, .. } if reached[to] => Some(to),
                 _ => None,
             })
             .collect();
+        self.program.registers = Registers { contexts, pointers };
     }
 }

@@ -4,6 +4,7 @@ use super::Builder;
 use crate::form::constraints::{Origin, Role, Rule, Signature, SignatureId, UNSIZED, ValueId, ValueKind};
 use crate::form::listing::{Linkage, SymbolId, SymbolKind};
 use crate::form::program::{Linked, Meaning, ObjectKind};
+use crate::form::prototype::Prototype;
 use crate::form::unit::{Argument, EXTERNAL, FORGED};
 use crate::util::ids::Span;
 
@@ -36,6 +37,7 @@ impl Builder {
             let name = if kind == ObjectKind::Literal { info.literal } else { Some(info.name) };
             let object = self.allocate(value, kind, name, if is_final { info.size } else { UNSIZED });
             self.program.constraints.objects[object].read_only = is_final && info.read_only;
+            self.program.constraints.objects[object].ty = info.ty;
             self.program.symbols[symbol].object = Some(object);
         }
     }
@@ -108,7 +110,7 @@ impl Builder {
 
     /// A function whose address is taken becomes an object, with a signature.
     fn function_as_value(&mut self, symbol: SymbolId) {
-        let Linked { symbol: info, value, meaning, body, object, .. } = self.program.symbols[symbol];
+        let Linked { symbol: info, value, meaning, body, object, stand_in, .. } = self.program.symbols[symbol];
         if info.kind != SymbolKind::Function || object.is_some() || !self.is_used(value) {
             return;
         }
@@ -117,7 +119,9 @@ impl Builder {
         self.program.constraints.objects[object].read_only = meaning != Meaning::Unknown;
         self.program.symbols[symbol].object = Some(object);
         let signature = match body {
-            Some(function) if matches!(meaning, Meaning::Defined | Meaning::Replaceable) => {
+            Some(function)
+                if meaning == Meaning::Replaceable || (meaning == Meaning::Defined && stand_in.is_none()) =>
+            {
                 self.program.functions[function].signature
             }
             _ => self.stub(symbol),
@@ -132,11 +136,8 @@ impl Builder {
 
     /// A body that does nothing but call `symbol`, so that a library function keeps its meaning behind a pointer.
     fn stub(&mut self, symbol: SymbolId) -> SignatureId {
-        let meaning = self.program.symbols[symbol].meaning;
-        let fixed =
-            if let Meaning::Modelled(model) = meaning { self.program.models.get(model).parameters.len() } else { 0 };
-        let is_variadic =
-            !matches!(meaning, Meaning::Modelled(model) if self.program.models.get(model).extra.is_none());
+        let model = self.program.model_of(symbol).or(self.program.stand_in(symbol));
+        let (fixed, is_variadic) = model.map_or((0, true), |model| (model.parameters.len(), model.extra.is_some()));
         let start = self.program.constraints.statements.len();
         let arguments: Vec<Argument> = (0..fixed + usize::from(is_variadic))
             .map(|_| Argument { value: self.value(ValueKind::POINTER), number: UNSIZED })
@@ -150,6 +151,7 @@ impl Builder {
             result,
             object: None,
             body: Span::new(start, self.program.constraints.statements.len()),
+            prototype: self.program.symbols[symbol].symbol.prototype,
         };
         SignatureId::push(&mut self.program.constraints.signatures, signature)
     }
@@ -182,6 +184,7 @@ impl Builder {
             result: EXTERNAL,
             object: Some(object),
             body: Span::default(),
+            prototype: Prototype::ANY,
         };
         let signature = SignatureId::push(&mut self.program.constraints.signatures, signature);
         self.program.constraints.external = Some((EXTERNAL, object));

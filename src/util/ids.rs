@@ -52,7 +52,7 @@ macro_rules! define_id {
 pub(crate) use define_id;
 
 /// A run of items in a flat vector.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, BorshSerialize, BorshDeserialize)]
 pub struct Span {
     pub start: u32,
     pub end: u32,

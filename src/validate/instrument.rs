@@ -6,22 +6,28 @@ use inkwell::attributes::Attribute;
 use rustc_hash::FxHashMap;
 
 use crate::form::constraints::{ObjectId, Rule, ValueId};
-use crate::form::listing::{Linkage, SiteId, SymbolKind, Yields};
+use crate::form::listing::{Linkage, SiteId, SymbolId, SymbolKind, Yields};
 use crate::form::opcode::Opcode;
 use crate::form::program::{Allocation, FunctionId, Meaning, ObjectKind, Program, Target};
 use crate::llvm::edit::Editor;
 use crate::llvm::{IrModule, Kind, Value};
+use crate::models::{Access, Fresh};
 use crate::rewrite;
+
+/// How many bytes a library function is taken to write, as when it fills a struct or copies a string.
+const WRITTEN_WITHOUT_SIZE: u32 = 512;
 
 struct Instrumenter<'a, 'm> {
     program: &'a Program,
     module: IrModule<'m>,
     editor: Editor<'m>,
+    /// The run is to show whether memory is read as what it was stored as.
+    checks_types: bool,
 }
 
 /// `index` is the module's place in the program.
-pub fn instrument(program: &Program, index: usize, module: IrModule<'_>) {
-    let instrumenter = Instrumenter { program, module, editor: Editor::new(module) };
+pub fn instrument(program: &Program, index: usize, module: IrModule<'_>, checks_types: bool) {
+    let instrumenter = Instrumenter { program, module, editor: Editor::new(module), checks_types };
     let symbols: Vec<Value<'_>> = module.symbols().collect();
     for rewrite::Body { id, function, instructions } in rewrite::bodies(program, index, module) {
         if !function.function_has_attribute(Attribute::get_named_enum_kind_id("naked")) {
@@ -83,6 +89,10 @@ impl<'m> Instrumenter<'_, 'm> {
     fn body(&self, id: FunctionId, function: Value<'m>, instructions: &[(SiteId, Value<'m>)]) {
         let (program, editor, objects) = (self.program, &self.editor, self.stack_objects(id));
         let mark = editor.before(instructions[0].1).call(c"__steens_mark", &[]);
+        let stand_in = program.stand_in(program.functions[id].symbol);
+        if stand_in.is_some() {
+            editor.call(c"__steens_stand_in", &[]);
+        }
         for ((parameter, (_, value)), at) in function.parameters().zip(&program.functions[id].parameters).zip(0..) {
             if let Some((ty, object)) = function
                 .parameter_type_attribute(at, Attribute::get_named_enum_kind_id("byval"))
@@ -97,6 +107,9 @@ impl<'m> Instrumenter<'_, 'm> {
         let mut released = false;
         for &(site, instruction) in instructions {
             let opcode = program.sites[site].opcode;
+            if let Some(fresh) = stand_in.and_then(|model| model.fresh).filter(|_| opcode == Opcode::Ret && !released) {
+                self.handed_out(function, instruction, fresh);
+            }
             // Nothing may come between a `musttail` call and its return.
             if instruction.is_must_tail_call()
                 || (matches!(opcode, Opcode::Ret | Opcode::Resume) && !std::mem::take(&mut released))
@@ -114,6 +127,12 @@ impl<'m> Instrumenter<'_, 'm> {
                     &[instruction, size, editor.number(objects[&program.sites[site].result].0)],
                 );
             } else if opcode.is_access() {
+                if self.checks_types && opcode == Opcode::Store {
+                    editor.before(instruction).call(
+                        c"__steens_overwrite",
+                        &[instruction.accessed(), editor.number(program.sites[site].size)],
+                    );
+                }
                 editor.before(instruction).call(c"__steens_access", &[instruction.accessed(), editor.number(site.0)]);
             } else if opcode.is_call() {
                 self.call(site, instruction);
@@ -140,6 +159,9 @@ impl<'m> Instrumenter<'_, 'm> {
                 }
             }
             Target::Symbol(symbol) if has_sequel => {
+                if self.checks_types && program.symbols[symbol].body.is_none() {
+                    self.written(instruction, symbol);
+                }
                 if let Some(allocation) = call.allocation {
                     self.allocated(instruction, allocation, program.models.is_from_user(program.symbol_name(symbol)));
                 }
@@ -153,13 +175,50 @@ impl<'m> Instrumenter<'_, 'm> {
         }
     }
 
+    /// A library function may write what its arguments point to; as much as any of its numbers says.
+    fn written(&self, call: Value<'m>, callee: SymbolId) {
+        let (editor, model) = (self.editor.after(call), self.program.model_of(callee));
+        let is_copy = self.program.symbol_name(callee).starts_with("llvm.mem");
+        let numbers = call.arguments().filter(|argument| argument.is_integer());
+        let sizes: Vec<Value<'m>> = if is_copy {
+            call.arguments().nth(2).into_iter().collect()
+        } else {
+            numbers.chain([editor.number(WRITTEN_WITHOUT_SIZE)]).collect()
+        };
+        for (at, pointer) in
+            call.arguments().enumerate().filter(|(_, argument)| argument.ty().yields() == Yields::Pointer)
+        {
+            if model.is_none_or(|model| model.access(at) != Access::Read) {
+                for &size in &sizes {
+                    editor.call(c"__steens_written", &[pointer, size]);
+                }
+            }
+        }
+    }
+
+    fn size(&self, factors: [Option<Value<'m>>; 2]) -> Value<'m> {
+        match factors.map(|factor| factor.filter(|factor| factor.is_integer())) {
+            [Some(count), Some(size)] => self.editor.multiply(count, size),
+            [size, _] => size.unwrap_or(self.editor.number(0u64)),
+        }
+    }
+
+    fn handed_out(&self, function: Value<'m>, exit: Value<'m>, fresh: Fresh) {
+        let (editor, parameter) =
+            (self.editor.before(exit), |index: Option<u8>| function.parameters().nth(index?.into()));
+        let (hook, pointer) = match parameter(fresh.through) {
+            Some(place) => (c"__steens_handed_out_through", Some(place)),
+            None => (c"__steens_handed_out", exit.operands().next()),
+        };
+        if let Some(pointer) = pointer.filter(|pointer| pointer.ty().yields() == Yields::Pointer) {
+            editor.call(hook, &[pointer, self.size(fresh.size.map(parameter))]);
+        }
+    }
+
     fn allocated(&self, call: Value<'m>, allocation: Allocation, by_user_model: bool) {
         let editor = self.editor.after(call);
         let argument = |index: Option<u8>| call.arguments().nth(index?.into());
-        let size = match allocation.size.map(|index| argument(index).filter(|size| size.is_integer())) {
-            [Some(count), Some(size)] => editor.multiply(count, size),
-            [size, _] => size.unwrap_or(editor.number(0u64)),
-        };
+        let size = self.size(allocation.size.map(argument));
         let (hook, pointer) = argument(allocation.through)
             .map_or((c"__steens_allocated", call), |place| (c"__steens_allocated_through", place));
         if pointer.ty().yields() == Yields::Pointer {

@@ -8,8 +8,10 @@ use serde_json::{Value, json};
 use crate::analysis::Analysis;
 use crate::form::constraints::ObjectId;
 use crate::form::listing::{SiteId, SymbolId};
+use crate::form::opcode::Opcode;
 use crate::form::points_to::Member;
 use crate::form::program::Program;
+use crate::options::Assumption;
 use crate::output::words::{UNSEEN, ValueNames};
 use crate::solution::Access;
 
@@ -59,17 +61,26 @@ pub fn judge(Analysis { program, solution, .. }: &Analysis, notes: impl Read) ->
                     .then_some(Violation::Touched(site, ObjectId(other)))
             }
             2 => access(other)
-                .filter(|&theirs| !solution.may_alias(ours, theirs))
+                // A store may give a block a new type.
+                .filter(|&theirs| match program.sites[site].opcode {
+                    Opcode::Store => !solution.may_overlap(ours, theirs),
+                    _ => !solution.may_alias(ours, theirs),
+                })
                 .map(|_| Violation::SameByte(site, SiteId(other))),
             3 => {
                 let (callees, callee) = (
                     solution.callees(ours.pointer).1,
                     ((other as usize) < program.symbols.len()).then_some(SymbolId(other)),
                 );
-                let is_unknown = callees.functions.is_empty() && !callees.unseen;
+                // A promise may rule out every target.
+                let is_unknown = callees.functions.is_empty()
+                    && !callees.unseen
+                    && (solution.assumptions.is_empty() || solution.class(ours.pointer).is_none());
+                let is_listed = |callee: SymbolId| {
+                    callees.functions.contains(&callee) || (callees.unseen && solution.is_relayed(program, callee))
+                };
                 unknown.extend(is_unknown.then_some(site));
-                (!is_unknown && !callee.map_or(callees.unseen, |callee| callees.functions.contains(&callee)))
-                    .then_some(Violation::Called(site, callee))
+                (!is_unknown && !callee.map_or(callees.unseen, is_listed)).then_some(Violation::Called(site, callee))
             }
             _ => None,
         });
@@ -92,7 +103,20 @@ pub fn judge(Analysis { program, solution, .. }: &Analysis, notes: impl Read) ->
 }
 
 impl Violation {
-    pub fn describe(self, program: &Program, names: &ValueNames<'_>) -> String {
+    /// The user's promise that this shows to be broken. The analysis is sound without any.
+    fn broken(self, Analysis { program, solution, .. }: &Analysis) -> Option<Assumption> {
+        let is_misfit = matches!(self, Self::Called(site, Some(callee))
+        if program.call_at(site).is_some_and(|call| !call.prototype.fits(program.symbols[callee].symbol.prototype)));
+        let likely = if is_misfit { Assumption::TypedCalls } else { Assumption::TypedMemory };
+        solution.assumptions.iter().copied().max_by_key(|&assumption| assumption == likely)
+    }
+
+    pub fn describe(self, analysis: &Analysis, names: &ValueNames<'_>) -> String {
+        let broken = self.broken(analysis).map_or(String::new(), |assumption| format!("; that breaks {assumption}"));
+        self.fact(&analysis.program, names) + &broken
+    }
+
+    fn fact(self, program: &Program, names: &ValueNames<'_>) -> String {
         let instruction = |site: SiteId| {
             format!(
                 "{}: `{}` in {}",
@@ -123,7 +147,8 @@ impl Violation {
         }
     }
 
-    pub fn json(self, program: &Program) -> Value {
+    pub fn json(self, analysis: &Analysis) -> Value {
+        let program = &analysis.program;
         let (site, key, other) = match self {
             Self::Touched(site, object) => (site, "object", program.member_json(Member { object, via: None })),
             Self::SameByte(a, b) => (a, "other_instruction", program.site_json(b)),
@@ -131,6 +156,10 @@ impl Violation {
                 (site, "callee", callee.map_or(UNSEEN, |callee| program.symbol_name(callee)).into())
             }
         };
-        json!({ "instruction": program.site_json(site), key: other })
+        let mut json = json!({ "instruction": program.site_json(site), key: other });
+        if let Some(assumption) = self.broken(analysis) {
+            json["assumption"] = assumption.to_string().into();
+        }
+        json
     }
 }

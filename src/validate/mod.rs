@@ -15,9 +15,10 @@ use serde_json::{Value, json};
 use self::judge::Verdict;
 use crate::analysis::Analysis;
 use crate::error::{Error, InFile, Result};
-use crate::form::program::Program;
+
 use crate::llvm::IrModule;
 use crate::load;
+use crate::options::Assumption;
 use crate::output::words::ValueNames;
 use crate::process::clang;
 use crate::process::cleanup::{self, Leftover, Scratch};
@@ -54,7 +55,12 @@ pub fn build(analysis: &Analysis, clang: Option<&Path>, link_flags: &[OsString])
     for (index, source) in analysis.inputs.sources.iter().enumerate() {
         let file = path(&format!("{index}.bc"));
         load::with_module(source, |module| {
-            instrument::instrument(&analysis.program, index, IrModule::of(module));
+            instrument::instrument(
+                &analysis.program,
+                index,
+                IrModule::of(module),
+                analysis.solution.assumptions.contains(&Assumption::TypedMemory),
+            );
             std::fs::write(&file, crate::llvm::bitcode(module)).in_file(file.display())
         })?;
         files.push(file);
@@ -145,7 +151,7 @@ impl Validation {
     pub fn write_text(&self, analysis: &Analysis, out: &mut dyn Write) -> io::Result<()> {
         let (verdict, names) = (&self.verdict, ValueNames::new(&analysis.program));
         for violation in &verdict.violations {
-            writeln!(out, "violation: {}", Plain(&violation.describe(&analysis.program, &names)))?;
+            writeln!(out, "violation: {}", Plain(&violation.describe(analysis, &names)))?;
         }
         crate::output::report_text::write_setting(analysis, out)?;
         writeln!(out, "The program ended with {}.", self.status)?;
@@ -173,7 +179,7 @@ impl Validation {
         )
     }
 
-    pub fn json(&self, program: &Program) -> Value {
+    pub fn json(&self, analysis: &Analysis) -> Value {
         let verdict = &self.verdict;
         json!({
             "accesses_checked": verdict.accesses,
@@ -183,7 +189,7 @@ impl Validation {
             "unknown_pointers": verdict.unknown_pointers,
             "observations_dropped": verdict.dropped,
             "exit_code": self.status.code(),
-            "violation_list": verdict.violations.iter().map(|violation| violation.json(program)).collect::<Vec<_>>(),
+            "violation_list": verdict.violations.iter().map(|violation| violation.json(analysis)).collect::<Vec<_>>(),
         })
     }
 }

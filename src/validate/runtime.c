@@ -76,8 +76,11 @@ static void paint(word address, word size, uint32_t object) {
   }
 }
 
+/* Set within a function that a model stands in for: one more than the depth at which it began. */
+static _Thread_local word quiet;
+
 word __steens_access(word address, word site) {
-  if (!notes) return 0;
+  if (!notes || quiet) return 0;
   shade *byte = shadow(address, 0);
   if (!byte || !byte->object || byte->object == UNNAMED) return ADD(notes->unattributed, 1);
   shade seen = *byte;
@@ -88,6 +91,15 @@ word __steens_access(word address, word site) {
   }
   return ADD(notes->accesses, 1);
 }
+
+/* These bytes are written anew, so what touched them before says nothing about their type. */
+word __steens_written(word address, word size) {
+  uint32_t object = owner(address);
+  for (word at = 0; object && at < size && at < LARGEST && owner(address + at) == object; at++) shadow(address + at, 0)->last = 0;
+  return 0;
+}
+
+word __steens_overwrite(word address, word size) { return __steens_written(address + 1, size - 1); }
 
 word __steens_global(word address, word size, word object) {
   paint(address, size, object + 1);
@@ -105,12 +117,13 @@ word __steens_mark(void) { return depth; }
 
 word __steens_release(word mark) {
   for (; depth > mark; depth--) paint(live[depth - 1].address, live[depth - 1].size, 0);
+  if (quiet > depth) quiet = 0;
   return 0;
 }
 
 /* A variable-length array ends where the stack pointer goes back above it. */
 word __steens_restore(word top) {
-  while (depth && live[depth - 1].address < top) __steens_release(depth - 1);
+  while (depth && live[depth - 1].address && live[depth - 1].address < top) __steens_release(depth - 1);
   return 0;
 }
 
@@ -129,11 +142,31 @@ word __steens_local(word address, word size, word object) {
   return 0;
 }
 
+word __steens_stand_in(void) {
+  if (!quiet) quiet = depth + 1;
+  return __steens_local(0, 0, 0);
+}
+
+/* Such a function hands out these bytes, whatever they were before. Without a size, it may be all of their object. */
+word __steens_handed_out(word address, word size) {
+  uint32_t object = owner(address);
+  if (!size && object && object != UNNAMED && !(object & POOLED)) {
+    while (owner(address - 1) == object) address--;
+    while (owner(address + size) == object) size++;
+  }
+  if (object) paint(address, size, UNNAMED);
+  return 0;
+}
+
+word __steens_handed_out_through(word place, word size) {
+  return place ? __steens_handed_out(*(uintptr_t *)(uintptr_t)place, size) : 0;
+}
+
 /* ---- The heap. Each block starts unnamed; the instrumented call that receives it gives it its name. A name never
  * replaces that of a live object, or a false model would vouch for itself. */
 
 word __steens_allocated(word address, word size, word object, word by_user_model) {
-  if (!address) return 0;
+  if (!address || quiet) return 0;
   if (by_user_model && size) {
     for (word at = address; at - address < size && at - address < LARGEST; at++) {
       uint32_t now = owner(at);
@@ -201,7 +234,7 @@ word __steens_function(word address, word symbol, word allocates) {
 }
 
 word __steens_call(word address, word site) {
-  if (!notes) return 0;
+  if (!notes || quiet) return 0;
   struct function *entry = function_at(address);
   if (entry->shared) return 0;
   note(CALLED, site, entry->address ? entry->symbol : NOBODY);

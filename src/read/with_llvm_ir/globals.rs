@@ -8,6 +8,8 @@ use crate::form::constraints::{Shift, UNSIZED};
 use crate::form::listing::{Linkage, Loc, Symbol, SymbolId, SymbolKind, Touches, Yields};
 use crate::form::module::{Constant, ConstantId, MAX_LITERAL, Operand, literal_text};
 use crate::form::opcode::Opcode;
+use crate::form::prototype::Prototype;
+use crate::form::types::TypeId;
 use crate::read::{MAX_NESTING, is_placed, touches};
 use crate::util::ids::Span;
 use crate::util::text::from_bytes;
@@ -89,6 +91,8 @@ impl<'a> Convert<'a> {
         let symbol = Symbol {
             name: self.module.names.add(name),
             source_name: None,
+            ty: TypeId::NONE,
+            prototype: Prototype::ANY,
             literal: None,
             kind,
             linkage: if is_defined { linkage(theirs) } else { Linkage::Undefined },

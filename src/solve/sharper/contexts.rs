@@ -4,7 +4,7 @@
 //! bottom-up. A call of a function with a small summary gets a fresh copy of it, with its own stack and heap objects.
 //! Any other call, and any call that would close a cycle, goes to the callee's one shared copy. Either is sound.
 
-use super::prepare::Prepared;
+use super::allocators::{NO_WRAPPER, direct_callee, wrapper_depths};
 use crate::form::constraints::{
     Call, CallId, Callee, Constraints, Lifetime, ObjectId, Origin, Role, Rule, SignatureId, Statement, ValueId,
 };
@@ -14,13 +14,13 @@ use crate::util::graph::{self, Groups};
 use crate::util::ids::Span;
 
 /// The most statements in a summary. It is halved until all copies together stay within the two bounds below.
-const LARGEST_SUMMARY: usize = 1024;
+pub const LARGEST_SUMMARY: usize = 1024;
 const GROWTH: usize = 2;
-const ALLOWANCE: usize = 100_000;
+const ALLOWANCE: usize = 20_000;
 /// An allocation wrapper's summary may be this many times larger.
 const WRAPPER_FACTOR: usize = 4;
-const MAX_WRAPPER_DEPTH: u8 = 8;
-const NO_WRAPPER: u8 = u8::MAX;
+/// Its bound is only halved once that of the others is down to this.
+const SMALL_SUMMARY: usize = 32;
 const NO_OWNER: u32 = u32::MAX;
 
 pub struct Expanded {
@@ -28,6 +28,10 @@ pub struct Expanded {
     pub constraints: Constraints,
     /// For each object, the original.
     pub members: Vec<Member>,
+    /// For each object, the function whose shared copy makes it, or leads to the copy that does.
+    pub made_in: Vec<Option<SignatureId>>,
+    /// By function: a direct call goes to its shared copy.
+    pub is_called: Vec<bool>,
     /// For each original value, its function and its number there.
     owners: Vec<(u32, u32)>,
     /// For each function, the first value of each of its fresh copies.
@@ -42,39 +46,6 @@ impl Expanded {
     }
 }
 
-fn direct_callee(constraints: &Constraints, statement: &Statement) -> Option<SignatureId> {
-    let Rule::Call { call } = statement.rule else { return None };
-    if let Callee::Direct(callee) = constraints.calls[call].callee { Some(callee) } else { None }
-}
-
-/// For each function that returns a new heap object: how many wrappers lie between it and the allocator.
-fn wrapper_depths(constraints: &Constraints) -> Vec<u8> {
-    let mut depths = vec![NO_WRAPPER; constraints.signatures.len()];
-    let mut fresh = vec![false; constraints.values.len()];
-    for depth in 0..MAX_WRAPPER_DEPTH {
-        // Twice, since the copies that stand for a local come last in a body.
-        for statement in constraints.statements.iter().chain(&constraints.statements) {
-            match (statement.rule, direct_callee(constraints, statement)) {
-                (Rule::Address { to, object }, _) => {
-                    fresh[to] |= constraints.objects[object].lifetime == Lifetime::Heap
-                }
-                (Rule::Copy { to, from, .. }, _) => fresh[to] |= fresh[from] && !constraints.values[to].shared,
-                (Rule::Call { call }, Some(callee)) if depths[callee] < depth => {
-                    fresh[constraints.calls[call].result] = true
-                }
-                _ => {}
-            }
-            fresh[ValueId::NOTHING] = false;
-        }
-        for (signature, known) in
-            constraints.signatures.iter().zip(&mut depths).filter(|(_, known)| **known == NO_WRAPPER)
-        {
-            *known = if fresh[signature.result] { depth } else { NO_WRAPPER };
-        }
-    }
-    depths
-}
-
 struct Plan {
     /// By statement: this call gets a fresh copy.
     copied: Vec<bool>,
@@ -82,7 +53,7 @@ struct Plan {
     order: Vec<u32>,
 }
 
-fn plan(constraints: &Constraints) -> Plan {
+fn plan(constraints: &Constraints, mut largest: usize) -> Plan {
     let functions = constraints.signatures.len();
     let calls_in = |function: u32| {
         let body = constraints.signatures[function as usize].body;
@@ -102,10 +73,9 @@ fn plan(constraints: &Constraints) -> Plan {
     let mut order: Vec<u32> = (0..functions as u32).collect();
     order.sort_by_key(|&function| (cycles.of[function as usize], depths[function as usize], own_size(function)));
 
-    let mut largest = LARGEST_SUMMARY;
+    let mut largest_wrapper = largest * WRAPPER_FACTOR;
     loop {
-        let limit =
-            |function: u32| if depths[function as usize] == NO_WRAPPER { largest } else { largest * WRAPPER_FACTOR };
+        let limit = |function: u32| if depths[function as usize] == NO_WRAPPER { largest } else { largest_wrapper };
         let (mut sizes, mut copied, mut total) =
             (vec![usize::MAX; functions], vec![false; constraints.statements.len()], 0);
         for &function in &order {
@@ -125,10 +95,11 @@ fn plan(constraints: &Constraints) -> Plan {
             total += size;
         }
         if largest == 0 || total <= GROWTH * constraints.statements.len() + ALLOWANCE {
-            tracing::debug!(largest, "statements in a summary");
+            tracing::debug!(largest, largest_wrapper, "statements in a summary");
             return Plan { copied, order };
         }
-        largest /= 2;
+        largest_wrapper /= if largest > SMALL_SUMMARY { 1 } else { 2 };
+        largest = (largest / 2).max(SMALL_SUMMARY).min(largest_wrapper / WRAPPER_FACTOR);
     }
 }
 
@@ -139,6 +110,8 @@ struct Instance {
     /// Its first value, unless it is the shared copy.
     base: Option<u32>,
     via: Option<SiteId>,
+    /// The shared copy that it is, or is part of.
+    root: Option<SignatureId>,
 }
 
 struct Expander<'a> {
@@ -151,17 +124,29 @@ struct Expander<'a> {
     out: Expanded,
 }
 
-pub fn expand(prepared: &Prepared) -> Expanded {
-    let source = &prepared.constraints;
-    let Plan { copied, order } = plan(source);
+/// With `largest` as the bound on a summary.
+pub fn expand(source: &Constraints, largest: usize) -> Expanded {
+    let Plan { copied, order } = plan(source, largest);
     let (owners, locals) = number_locals(source);
     let members = (0..source.objects.len()).map(|object| Member { object: ObjectId::new(object), via: None }).collect();
     let constraints = Constraints { calls: Vec::new(), ..source.without_statements() };
-    let out = Expanded { constraints, members, owners, bases: vec![Vec::new(); locals.len()] };
+    let out = Expanded {
+        constraints,
+        members,
+        made_in: vec![None; source.objects.len()],
+        is_called: vec![false; locals.len()],
+        owners,
+        bases: vec![Vec::new(); locals.len()],
+    };
     let mut expander =
         Expander { source, copied: &copied, has_shared_copy: vec![false; locals.len()], locals, work: Vec::new(), out };
     let last_body = source.signatures.last().map_or(0, |signature| signature.body.end as usize);
-    expander.work.push(Instance { body: Span::new(last_body, source.statements.len()), base: None, via: None });
+    expander.work.push(Instance {
+        body: Span::new(last_body, source.statements.len()),
+        base: None,
+        via: None,
+        root: None,
+    });
     expander.drain();
     // Functions that nothing calls still get their answers.
     for function in order.into_iter().rev().map(SignatureId) {
@@ -170,7 +155,36 @@ pub fn expand(prepared: &Prepared) -> Expanded {
             expander.drain();
         }
     }
+    drop_idle(&mut expander.out.constraints);
     expander.out
+}
+
+/// Drops what goes through a pointer that no address can get to, as in a function that nothing calls.
+fn drop_idle(constraints: &mut Constraints) {
+    let (mut roots, mut edges) = (Vec::new(), Vec::new());
+    for statement in constraints.statements.iter().filter(|statement| !statement.role.is_conditional()) {
+        match statement.rule {
+            Rule::Address { to, .. } => roots.push(to.0),
+            Rule::Copy { to, from, .. } | Rule::Load { to, pointer: from, .. } => edges.push((from.0, to.0)),
+            Rule::Function { .. } => constraints.for_each_value(statement.rule, |value| roots.push(value.0)),
+            Rule::Call { call } => {
+                if let Call { callee: Callee::Indirect(callee), result, .. } = constraints.calls[call] {
+                    edges.push((callee.0, result.0));
+                }
+            }
+            Rule::Store { .. } => {}
+        }
+    }
+    let next = Groups::new(constraints.values.len(), edges.into_iter());
+    let is_live = graph::reachable(next.keys(), roots, |value| next.get(value).iter().copied());
+    let calls = &constraints.calls;
+    constraints.statements.retain(|statement| match statement.rule {
+        Rule::Copy { to: a, from: b, .. }
+        | Rule::Load { to: a, pointer: b, .. }
+        | Rule::Store { pointer: a, from: b, .. } => is_live[a] && is_live[b],
+        Rule::Call { call } => matches!(calls[call].callee, Callee::Indirect(callee) if is_live[callee]),
+        Rule::Address { .. } | Rule::Function { .. } => true,
+    });
 }
 
 fn number_locals(constraints: &Constraints) -> (Vec<(u32, u32)>, Vec<Vec<ValueId>>) {
@@ -204,20 +218,21 @@ impl Expander<'_> {
     }
 
     fn shared_copy(&mut self, function: SignatureId) -> Instance {
-        let instance = Instance { body: self.source.signatures[function].body, base: None, via: None };
+        let instance =
+            Instance { body: self.source.signatures[function].body, base: None, via: None, root: Some(function) };
         if !std::mem::replace(&mut self.has_shared_copy[function], true) {
             self.work.push(instance);
         }
         instance
     }
 
-    fn fresh_copy(&mut self, function: SignatureId, via: Option<SiteId>) -> Instance {
+    fn fresh_copy(&mut self, function: SignatureId, via: Option<SiteId>, root: Option<SignatureId>) -> Instance {
         let values = Span::extend(
             &mut self.out.constraints.values,
             self.locals[function].iter().map(|&value| self.source.values[value]),
         );
         self.out.bases[function].push(values.start);
-        let instance = Instance { body: self.source.signatures[function].body, base: Some(values.start), via };
+        let instance = Instance { body: self.source.signatures[function].body, base: Some(values.start), via, root };
         self.work.push(instance);
         instance
     }
@@ -235,20 +250,26 @@ impl Expander<'_> {
                 if instance.base.is_some() && source.objects[object].lifetime != Lifetime::Static =>
             {
                 self.out.members.push(Member { object, via: instance.via });
+                self.out.made_in.push(instance.root);
                 Rule::Address { to, object: ObjectId::push(&mut self.out.constraints.objects, source.objects[object]) }
+            }
+            rule @ Rule::Address { object, .. } if source.objects[object].lifetime == Lifetime::Heap => {
+                self.out.made_in[object] = instance.root;
+                rule
             }
             rule @ Rule::Function { signature, .. } => {
                 self.shared_copy(signature);
                 rule
             }
             Rule::Call { call } => {
-                let Call { callee, arguments, result } = source.calls[call];
+                let original @ Call { callee, arguments, result, .. } = source.calls[call];
                 match callee {
                     Callee::Direct(function) => {
                         let site = if let Origin::Instruction(site) = origin { Some(site) } else { None };
                         let callee = if self.copied[at] {
-                            self.fresh_copy(function, instance.via.or(site))
+                            self.fresh_copy(function, instance.via.or(site), instance.root)
                         } else {
+                            self.out.is_called[function] = true;
                             self.shared_copy(function)
                         };
                         let signature = &source.signatures[function];
@@ -270,6 +291,7 @@ impl Expander<'_> {
                             callee,
                             arguments: Span::extend(&mut self.out.constraints.lists, arguments),
                             result,
+                            ..original
                         };
                         Rule::Call { call: CallId::push(&mut self.out.constraints.calls, call) }
                     }

@@ -6,8 +6,15 @@
 //! 3. [`refined`] (unification) or [`andersen`] (inclusion) solves the result, field by field.
 //! 4. A value of the program gets the union of what its copies got.
 
+mod allocators;
 pub(super) mod andersen;
+mod calls;
+mod conditions;
 mod contexts;
+mod definitions;
+mod distances;
+mod graph;
+mod members;
 mod prepare;
 mod refined;
 mod sets;
@@ -18,6 +25,7 @@ use rustc_hash::FxHashMap;
 
 use self::contexts::Expanded;
 use crate::form::constraints::{Constraints, ValueId};
+use crate::form::members::Members;
 use crate::form::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
 use crate::options::Algorithm;
 use crate::util::graph::Groups;
@@ -43,35 +51,76 @@ impl Deadline {
     }
 }
 
+pub struct Sharper {
+    pub sets: PointsTo,
+    /// Under `typed-memory`, what its own pass found.
+    pub typed: Option<(PointsTo, Members)>,
+}
+
 /// Gives nothing if the deadline passes first.
-pub fn solve(constraints: &Constraints, algorithm: Algorithm, deadline: Option<Instant>) -> Option<PointsTo> {
+pub fn solve(constraints: &Constraints, algorithm: Algorithm, deadline: Option<Instant>) -> Option<Sharper> {
     let deadline = Deadline(deadline);
     deadline.check()?;
-    let prepared = tracing::debug_span!("prepare").in_scope(|| prepare::prepare(constraints));
+    let mut prepared = tracing::debug_span!("prepare").in_scope(|| prepare::prepare(constraints));
     deadline.check()?;
-    let expanded = tracing::debug_span!("contexts").in_scope(|| contexts::expand(&prepared));
+    tracing::debug_span!("hooks").in_scope(|| allocators::resolve_hooks(&mut prepared.constraints, deadline));
+    deadline.check()?;
+    let mut expanded = tracing::debug_span!("contexts")
+        .in_scope(|| contexts::expand(&prepared.constraints, contexts::LARGEST_SUMMARY));
     tracing::debug!(
         statements = expanded.constraints.statements.len(),
         objects = expanded.members.len(),
         "with calling contexts"
     );
     deadline.check()?;
+    let mut typed = None;
+    if let Some(types) = &constraints.types {
+        let found =
+            tracing::debug_span!("members").in_scope(|| members::solve(&expanded.constraints, types, deadline))?;
+        found.narrow_calls(&mut expanded.constraints);
+        typed = Some(found);
+    }
     let found = tracing::debug_span!("propagate").in_scope(|| match algorithm {
         Algorithm::Andersen => andersen::solve(&expanded.constraints, deadline),
         _ => refined::solve(&expanded.constraints, deadline),
     })?;
-    Some(gather(constraints, &prepared.same_as, &expanded, found))
+    let _span = tracing::debug_span!("gather").entered();
+    let absent = allocators::never_made(&expanded, &prepared.constraints.callees, &found);
+    let same_as = &prepared.same_as[..constraints.values.len()];
+    let typed = typed.zip(constraints.types.clone()).map(|(typed, types)| {
+        let (of_value, unions) = unite(same_as, &expanded, &typed.of_value);
+        let members::Typed { objects, merged, links, known, relayed, sets, .. } = typed;
+        let members =
+            Members { types, merged, links, known, relayed, of_value, unions, sets, footprints: Default::default() };
+        (gather(constraints, same_as, &expanded, &absent, objects), members)
+    });
+    Some(Sharper { sets: gather(constraints, same_as, &expanded, &absent, found), typed })
 }
 
-fn gather(original: &Constraints, same_as: &[ValueId], expanded: &Expanded, found: Found) -> PointsTo {
-    let members = Groups::new(
-        found.escaped.len(),
-        found.of_object.iter().zip(&expanded.members).map(|(region, &member)| (region.0, member)),
-    );
-    let regions = Groups::new(
-        original.objects.len(),
-        expanded.members.iter().zip(&found.of_object).map(|(member, &region)| (member.object.0, region)),
-    );
+/// For each value of the program, which sets its copies have: an index into the lists of those.
+fn unite(same_as: &[ValueId], expanded: &Expanded, of_copy: &[u32]) -> (Vec<u32>, Vec<Vec<u32>>) {
+    let (mut unions, mut known) = (Vec::new(), FxHashMap::<Vec<u32>, u32>::default());
+    let (mut by_representative, mut parts) = (vec![None; of_copy.len()], Vec::new());
+    let union_of = |&value: &ValueId| {
+        *by_representative[value].get_or_insert_with(|| {
+            parts.clear();
+            parts.extend(expanded.copies_of(value).map(|copy| of_copy[copy.index()]));
+            parts.sort_unstable();
+            parts.dedup();
+            known.get(&parts).copied().unwrap_or_else(|| {
+                unions.push(parts.clone());
+                *known.entry(parts.clone()).or_insert(unions.len() as u32 - 1)
+            })
+        })
+    };
+    (same_as.iter().map(union_of).collect(), unions)
+}
+
+fn gather(original: &Constraints, same_as: &[ValueId], expanded: &Expanded, absent: &[bool], found: Found) -> PointsTo {
+    let placed =
+        found.of_object.iter().zip(&expanded.members).zip(absent).filter(|(_, absent)| !**absent).map(|it| it.0);
+    let members = Groups::new(found.escaped.len(), placed.clone().map(|(region, &member)| (region.0, member)));
+    let regions = Groups::new(original.objects.len(), placed.map(|(&region, member)| (member.object.0, region)));
     let external = original.external.map(|(_, object)| found.of_object[object]);
     let is_forged =
         |region: RegionId| matches!(members.get(region.0), [Member { object, .. }] if Some(*object) == original.forged);
@@ -99,17 +148,9 @@ fn gather(original: &Constraints, same_as: &[ValueId], expanded: &Expanded, foun
         known.insert(parts.clone(), set);
         set
     };
-    let mut by_representative = vec![None; same_as.len()];
-    let mut parts = Vec::new();
-    let of_value = (same_as[..original.values.len()].iter())
-        .map(|&value| {
-            *by_representative[value].get_or_insert_with(|| {
-                parts.clear();
-                parts.extend(expanded.copies_of(value).map(|copy| found.of_value[copy]));
-                union(&mut parts)
-            })
-        })
-        .collect();
+    let (of_value, mut unions) = unite(same_as, expanded, &found.of_value);
+    let unions: Vec<SetId> = unions.iter_mut().map(&mut union).collect();
+    let of_value = of_value.into_iter().map(|at| unions[at as usize]).collect();
     let contents = found.contents.iter().map(|parts| union(&mut parts.clone())).collect();
     PointsTo { of_value, sets, places, members, escaped: found.escaped, contents, regions }
 }

@@ -3,8 +3,9 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::form::constraints::{
-    Callee, Constraints, Role, Rule, Shift, SignatureId, Statement, StatementId, ValueId, ValueKind,
+    Callee, Constraints, Move, Role, Rule, Shift, SignatureId, Statement, StatementId, ValueId, ValueKind,
 };
+use crate::form::unit::EXTERNAL;
 use crate::solve::demand::{self, View};
 use crate::solve::steensgaard::{Part, Solver};
 use crate::util::graph::{self, Groups};
@@ -87,8 +88,8 @@ fn append(constraints: &mut Constraints, statements: impl Iterator<Item = Statem
             let [read, write, bytes] =
                 [ValueKind::POINTER, ValueKind::POINTER, kind].map(|kind| constraints.value(kind));
             let rules = [
-                Rule::Copy { to: read, from: source, shift: Shift { member: true, ..shift } },
-                Rule::Copy { to: write, from: target, shift: Shift { member: true, ..shift } },
+                Rule::Copy { to: read, from: source, shift: Shift { kind: Move::Piece, ..shift } },
+                Rule::Copy { to: write, from: target, shift: Shift { kind: Move::Piece, ..shift } },
                 Rule::Load { to: bytes, pointer: read, size },
                 Rule::Store { pointer: write, from: bytes, size },
             ];
@@ -103,10 +104,6 @@ struct Definitions {
     plain_copies: u32,
     /// A parameter or shared value counts as having many.
     others: u32,
-}
-
-fn is_plain(shift: Shift) -> bool {
-    shift.offset == 0 && shift.stride == 0
 }
 
 fn count_definitions(constraints: &Constraints) -> Vec<Definitions> {
@@ -124,8 +121,10 @@ fn count_definitions(constraints: &Constraints) -> Vec<Definitions> {
     for statement in &constraints.statements {
         match statement.rule {
             Rule::Copy { to, .. } if statement.role.is_conditional() => counts[to].others += 2,
+            // The type that one result of unseen code is used as says nothing about the others.
+            Rule::Copy { to, from: EXTERNAL, .. } if constraints.types.is_some() => counts[to].others += 2,
             Rule::Copy { to, .. } if statement.role == Role::Cast => counts[to].others += 1,
-            Rule::Copy { to, shift, .. } if is_plain(shift) => counts[to].plain_copies += 1,
+            Rule::Copy { to, shift, .. } if shift.is_plain() => counts[to].plain_copies += 1,
             Rule::Copy { to, .. } | Rule::Load { to, .. } | Rule::Address { to, .. } | Rule::Function { to, .. } => {
                 counts[to].others += 1
             }
@@ -139,7 +138,7 @@ fn count_definitions(constraints: &Constraints) -> Vec<Definitions> {
 /// A ring of copies is one value, and one that copies a single other value is that value.
 fn merge_copies(constraints: &Constraints, definitions: &[Definitions], same_as: &mut [ValueId]) {
     let copy = |statement: &Statement| match statement.rule {
-        Rule::Copy { to, from, shift } if is_plain(shift) && definitions[to.index()].others == 0 => {
+        Rule::Copy { to, from, shift } if shift.is_plain() && definitions[to.index()].others == 0 => {
             Some((to.0, from.0))
         }
         _ => None,
@@ -181,7 +180,7 @@ fn rewrite(constraints: &mut Constraints, definitions: &[Definitions], same_as: 
                 let key = statement
                     .rule
                     .map_values(|value| if value == to { ValueId::NOTHING } else { resolve(same_as, value) });
-                same_as[to.index()] = *results.entry(key).or_insert(to);
+                same_as[to.index()] = *results.entry((key, constraints.values[to].block)).or_insert(to);
             }
         }
         let mut seen = FxHashSet::default();
@@ -190,7 +189,7 @@ fn rewrite(constraints: &mut Constraints, definitions: &[Definitions], same_as: 
             ..*statement
         });
         let is_idle = |rule: Rule| {
-            !rule.has_effect() || matches!(rule, Rule::Copy { to, from, shift } if to == from && is_plain(shift))
+            !rule.has_effect() || matches!(rule, Rule::Copy { to, from, shift } if to == from && shift.is_plain())
         };
         let body = Span::extend(
             &mut constraints.statements,

@@ -23,13 +23,14 @@ pub struct Store {
     touched: Vec<u32>,
 }
 
-/// A dense set, for masks that change.
+/// A dense set,  for masks that change.
 #[derive(Default)]
 pub struct Mask(Vec<u64>);
 
 impl Mask {
     pub fn insert(&mut self, bit: u32) {
         self.0.resize(self.0.len().max(bit as usize / 64 + 1), 0);
+
         self.0[bit as usize / 64] |= 1 << (bit % 64);
     }
 
@@ -127,6 +128,25 @@ impl Store {
             self.words.extend(Some((index, kept)).filter(|word| word.1 != 0));
         }
         self.touched.drain(..).for_each(|index| self.scratch[index as usize] = 0);
+        self.intern(start)
+    }
+
+    pub fn union(&mut self, a: Bits, b: Bits) -> Bits {
+        let (start, mut other) = (self.words.len(), self.sets[b].range());
+        for at in self.sets[a].range() {
+            let (index, mut bits) = self.words[at];
+            while !other.is_empty() && self.words[other.start].0 <= index {
+                let word = self.words[other.start];
+                if word.0 == index {
+                    bits |= word.1
+                } else {
+                    self.words.push(word)
+                }
+                other.start += 1;
+            }
+            self.words.push((index, bits));
+        }
+        self.words.extend_from_within(other);
         self.intern(start)
     }
 

@@ -14,6 +14,8 @@ use super::sharper::{self, Deadline, andersen};
 use super::steensgaard::{Part, Solver};
 use crate::form::constraints::*;
 use crate::form::points_to::{Place, RegionId};
+use crate::form::prototype::Prototype;
+use crate::form::types::TypeId;
 use crate::options::Algorithm;
 use crate::util::ids::Span;
 
@@ -38,8 +40,8 @@ fn statements(exact: bool) -> impl Strategy<Value = Vec<Random>> {
     let list = move || prop::collection::vec(value(), 0..=MOST_ARGUMENTS);
     let size = || prop::sample::select(vec![1, 8, 8, 8, 16, UNSIZED]);
     let strides = prop::sample::select(if exact { vec![0, 0, 0, 1, 8, 16] } else { vec![1, 8, 16, 32, 32] });
-    let moving = (-1..4i64, strides, any::<bool>())
-        .prop_map(|(words, stride, member)| Shift { member, ..Shift::new(8 * words, stride) });
+    let moving = (-1..4i64, strides, prop::sample::select(vec![Move::Bytes, Move::Member]))
+        .prop_map(|(words, stride, kind)| Shift { kind, ..Shift::new(8 * words, stride) });
     let shift = prop_oneof![Just(Shift::NONE), moving];
     let one = prop_oneof![
         4 => (value(), 0..OBJECTS).prop_map(|(to, object)| Random::Rule(Rule::Address { to, object: ObjectId(object) })),
@@ -56,7 +58,7 @@ fn statements(exact: bool) -> impl Strategy<Value = Vec<Random>> {
 fn build(statements: &[Random], open: bool) -> Constraints {
     let mut built = Constraints::new(8);
     built.values.resize(VALUES as usize, ValueKind::SHARED);
-    let extent = Extent { size: 24, read_only: false, lifetime: Lifetime::Static };
+    let extent = Extent { size: 24, read_only: false, lifetime: Lifetime::Static, ty: TypeId::NONE };
     built.objects.resize(OBJECTS as usize, extent);
     let unseen = ValueId(1);
     let world = [
@@ -76,15 +78,12 @@ fn build(statements: &[Random], open: bool) -> Constraints {
                     result,
                     object: Some(object),
                     body: Span::default(),
+                    prototype: Prototype::ANY,
                 };
                 Rule::Function { to, signature: SignatureId::push(&mut built.signatures, signature) }
             }
             Random::Call { callee, arguments, result } => {
-                let call = Call {
-                    callee: Callee::Indirect(callee),
-                    arguments: Span::extend(&mut built.lists, arguments),
-                    result,
-                };
+                let call = Call::new(Callee::Indirect(callee), Span::extend(&mut built.lists, arguments), result);
                 Rule::Call { call: CallId::push(&mut built.calls, call) }
             }
         };
@@ -171,12 +170,29 @@ proptest! {
             // Refined keeps signatures on objects, so a call through a pointer to data can merge more than the default
             // does. `Solution` takes "no" from either.
             let excused = algorithm == Algorithm::Refined && (open || !constraints.calls.is_empty() || constraints.signatures.len() > 1);
-            let sets = sharper::solve(&constraints, algorithm, None).unwrap();
+            let sets = sharper::solve(&constraints, algorithm, None).unwrap().sets;
             for (a, b) in asked.clone().flat_map(|a| asked.clone().map(move |b| (a, b))) {
                 let may = sets.set(a).zip(sets.set(b)).is_some_and(|(a, b)| sets.overlap(a, 8, b, 8));
                 let meet = truth[a].iter().any(|x| truth[b].iter().any(|&y| x.region == y.region && x.overlaps(8, y, 8)));
                 prop_assert!(may || !meet, "{:?} misses {:?} and {:?}", algorithm, a, b);
                 prop_assert!(!may || excused || classes[0][a.index() - 1] == classes[0][b.index() - 1], "{:?} is coarser on {:?} and {:?}", algorithm, a, b);
+            }
+        }
+    }
+
+    #[test]
+    fn the_pass_for_members_loses_no_object_of_a_program_without_structs(statements in statements(false), open: bool) {
+        let mut constraints = build(&statements, open);
+        // It takes a function to hold nothing, and not to be indexed.
+        constraints.statements.iter_mut().for_each(|statement| if let Rule::Copy { shift, .. } = &mut statement.rule { shift.stride = shift.stride.min(1) });
+        constraints.signatures.iter().rev().skip(usize::from(open)).for_each(|it| constraints.objects[it.object.unwrap()].read_only = true);
+        let truth = naive_andersen::solve(&constraints);
+        constraints.types = Some(Default::default());
+        let (objects, members) = sharper::solve(&constraints, Algorithm::Andersen, None).unwrap().typed.unwrap();
+        for (value, place) in values().flat_map(|value| truth[value].iter().map(move |place| (value, place))) {
+            prop_assert!(objects.set(value).is_some_and(|set| objects.has_object(set, ObjectId(place.region.0))), "{:?} lacks {:?}", value, place);
+            for other in values().filter(|&other| truth[other].contains(place)) {
+                prop_assert!(members.may_be_equal(value, other), "{:?} and {:?}", value, other);
             }
         }
     }

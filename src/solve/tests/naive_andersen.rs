@@ -51,6 +51,7 @@ impl State {
             }
             Rule::Store { pointer, from, size } => self.values[pointer]
                 .iter()
+                .filter(|place| !constraints.objects[place.region.index()].read_only)
                 .for_each(|&place| self.written.entry((place, size)).or_default().extend(&self.values[from])),
             Rule::Call { call } => {
                 let call = constraints.calls[call];

@@ -5,23 +5,25 @@
 //! one target stands for every object that has escaped, and the memory of all those is one node.
 
 mod conditions;
-mod graph;
+mod crowds;
+pub mod sketch;
 pub mod targets;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use self::conditions::Conditions;
-use self::graph::{Graph, NodeId};
+use self::sketch::Sketch;
 use self::targets::Targets;
+use super::calls::{RESULT, at_position, positions};
+use super::conditions::Conditions;
+use super::definitions::Definitions;
+use super::distances::Distances;
+use super::graph::{Graph, NodeId, Propagate};
 use super::sets::{Bits, EMPTY, Store};
 use super::{Deadline, Found};
-use crate::form::constraints::{Callee, Constraints, Role, Rule, Shift, Signature, SignatureId, UNSIZED, ValueId};
+use crate::form::constraints::{
+    Among, CallId, Callee, Constraints, Role, Rule, Shift, Signature, SignatureId, UNSIZED, ValueId,
+};
 use crate::form::points_to::{Place, RegionId};
-
-/// Garbage is collected when the sets have grown by this many words.
-const COLLECT_AFTER: usize = 4 << 20;
-/// The position of a call's result, among those of its arguments.
-const RESULT: u32 = u32::MAX;
 
 /// What a hub connects to the places of its set.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -29,7 +31,8 @@ enum Port {
     Read(u32),
     Write(u32),
     Initialize(u32),
-    Call(u32),
+    /// A position, for the calls that are like this one.
+    Call(u32, CallId),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -40,7 +43,7 @@ enum Use {
 
 impl Port {
     fn gives(self) -> bool {
-        matches!(self, Self::Read(_) | Self::Call(RESULT))
+        matches!(self, Self::Read(_) | Self::Call(RESULT, _))
     }
 }
 
@@ -56,6 +59,8 @@ struct Memory {
 struct Andersen<'c> {
     constraints: &'c Constraints,
     graph: Graph<Use>,
+    /// By value.
+    nodes: Vec<NodeId>,
     store: Store,
     targets: Targets<'c>,
     memory: Vec<Memory>,
@@ -68,38 +73,72 @@ struct Andersen<'c> {
     shifts: FxHashMap<(Bits, Shift), Bits>,
     /// For a node's set and one arrival: its new set, and what is new in it. Good for one sweep.
     arrivals: FxHashMap<(Bits, Bits), (Bits, Bits)>,
+    /// The sets that have been looked at for a crowd.
+    looked_at: FxHashSet<Bits>,
+    sketch: Option<Sketch>,
 }
 
 pub fn solve(constraints: &Constraints, deadline: Deadline) -> Option<Found> {
-    let mut solver = Andersen {
-        constraints,
-        graph: Graph::new(constraints.values.len()),
-        store: Store::new(),
-        targets: Targets::new(constraints),
-        memory: constraints.objects.iter().map(|_| Memory::default()).collect(),
-        cells: FxHashMap::default(),
-        functions: vec![None; constraints.objects.len()],
-        external: None,
-        hubs: FxHashMap::default(),
-        shifts: FxHashMap::default(),
-        arrivals: FxHashMap::default(),
-    };
-    let mut conditions = Conditions::new(constraints);
-    solver.add_statements();
-    solver.run(deadline)?;
-    while conditions.apply(&mut solver) {
-        solver.run(deadline)?;
+    let (constraints, distances) = &Distances::split(constraints);
+    let mut solver = Andersen::new(constraints);
+    let mut conditions = Conditions::new(constraints, distances, &solver);
+    solver.propagate(deadline)?;
+    while conditions.apply(constraints, &mut solver) {
+        solver.propagate(deadline)?;
     }
-    Some(solver.finish())
+    let mut found = solver.finish();
+    distances.remove(&mut found);
+    Some(found)
 }
 
-fn node(value: ValueId) -> NodeId {
-    NodeId(value.0)
+/// A node for each value; the first is that of all which no statement mentions.
+fn share_nodes(constraints: &Constraints, graph: &mut Graph<Use>) -> Vec<NodeId> {
+    let (definitions, mut alike) = (Definitions::new(constraints), FxHashMap::default());
+    let mut nodes = vec![graph.add_node(); constraints.values.len()];
+    for value in definitions.order {
+        nodes[value] = match definitions.only[value] {
+            Some(Rule::Copy { from, shift, .. })
+                if shift.offset == 0 && shift.stride == 0 && !definitions.is_indexed[value] =>
+            {
+                nodes[from]
+            }
+            Some(rule) if !definitions.is_indexed[value] => {
+                let key = rule.map_values(|it| if it == value { ValueId::NOTHING } else { ValueId(nodes[it].0) });
+                *alike.entry(key).or_insert_with(|| graph.add_node())
+            }
+            _ => graph.add_node(),
+        };
+    }
+    nodes
 }
 
-impl Andersen<'_> {
+impl<'c> Andersen<'c> {
+    fn new(constraints: &'c Constraints) -> Self {
+        let mut graph = Graph::new();
+        let mut solver = Self {
+            constraints,
+            nodes: share_nodes(constraints, &mut graph),
+            graph,
+            store: Store::new(),
+            targets: Targets::new(constraints),
+            memory: constraints.objects.iter().map(|_| Memory::default()).collect(),
+            cells: FxHashMap::default(),
+            functions: constraints.functions(),
+            external: None,
+            hubs: FxHashMap::default(),
+            shifts: FxHashMap::default(),
+            arrivals: FxHashMap::default(),
+            looked_at: FxHashSet::default(),
+            sketch: None,
+        };
+        solver.add_statements();
+
+        solver
+    }
+
     fn add_statements(&mut self) {
-        let constraints = self.constraints;
+        let (constraints, alike) = (self.constraints, self.constraints.alike_calls());
+        let node = |value: ValueId| self.nodes[value];
         for statement in constraints.statements.iter().filter(|statement| !statement.role.is_conditional()) {
             let mut watch = |value: ValueId, action: Use| self.graph.nodes[node(value)].uses.push(action);
             match statement.rule {
@@ -107,11 +146,8 @@ impl Andersen<'_> {
                     self.store.add_bit(self.targets.id(Place::new(RegionId(object.0), 0, 0)));
                     self.graph.send(node(to), self.store.finish());
                 }
-                Rule::Function { signature, .. } => {
-                    if let Some(object) = constraints.signatures[signature].object {
-                        self.functions[object] = Some(signature);
-                    }
-                }
+                Rule::Function { .. } => {}
+                Rule::Copy { .. } if statement.role == Role::Dormant => {}
                 Rule::Copy { to, from, shift } if shift.offset == 0 && shift.stride == 0 => {
                     self.graph.add_edge(node(from), node(to))
                 }
@@ -122,12 +158,10 @@ impl Andersen<'_> {
                 }
                 Rule::Store { pointer, from, size } => watch(pointer, Use::Through(Port::Write(size), node(from))),
                 Rule::Call { call } => {
-                    let call = constraints.calls[call];
+                    let (like, call) = (alike[call], constraints.calls[call]);
                     let Callee::Indirect(callee) = call.callee else { continue };
-                    let values =
-                        (0..).zip(constraints.lists[call.arguments].iter().copied()).chain([(RESULT, call.result)]);
-                    for (position, value) in values.filter(|&(_, value)| value != ValueId::NOTHING) {
-                        watch(callee, Use::Through(Port::Call(position), node(value)));
+                    for (position, value) in positions(constraints, call) {
+                        watch(callee, Use::Through(Port::Call(position, like), node(value)));
                     }
                 }
             }
@@ -135,57 +169,43 @@ impl Andersen<'_> {
         self.external = constraints
             .external
             .map(|(value, object)| (node(value), self.targets.id(Place::anywhere(RegionId(object.0)))));
+        self.graph.drop_repeated_uses();
+        self.graph.favourite = self.external.map(|(node, _)| node);
+    }
+}
+
+impl Propagate for Andersen<'_> {
+    type Use = Use;
+
+    fn parts(&mut self) -> (&mut Graph<Use>, &mut Store) {
+        (&mut self.graph, &mut self.store)
     }
 
-    fn run(&mut self, deadline: Deadline) -> Option<()> {
-        let (mut work, mut steps, mut live_words) = (usize::MAX, 0u32, 0);
-        loop {
-            // Looking for cycles costs the whole graph, so it waits until as much other work has been done.
-            if work > (self.graph.nodes.len() + self.graph.edges) / 2 {
-                work = 0;
-                let (nodes, edges, places) = (self.graph.nodes.len(), self.graph.edges, self.targets.places.len());
-                tracing::debug!(steps, nodes, edges, places, words = self.store.size_in_words(), "looking for cycles");
-                self.graph.collapse_cycles(self.external.map(|(node, _)| node), |action| match action {
-                    Use::Shift(_, to) => Some(to),
-                    Use::Through(port, other) => port.gives().then_some(other),
-                });
-            }
-            if !self.graph.start_sweep() {
-                return Some(());
-            }
-            self.arrivals.clear();
-            while let Some(next) = self.graph.next() {
-                work += self.visit(next);
-                steps = steps.wrapping_add(1);
-                if steps.is_multiple_of(64) {
-                    deadline.check()?;
-                }
-                if self.store.size_in_words() > 2 * live_words + COLLECT_AFTER {
-                    self.graph.compact(&mut self.store);
-                    (self.hubs, self.shifts, self.arrivals) = Default::default();
-                    live_words = self.store.size_in_words();
-                }
-            }
+    fn feeds(action: Use) -> Option<NodeId> {
+        match action {
+            Use::Shift(_, to) => Some(to),
+            Use::Through(port, other) => port.gives().then_some(other),
         }
     }
 
-    /// Takes in what has arrived at a node, and passes on what is new. Gives a measure of the work.
+    fn forget_sets(&mut self) {
+        (self.hubs, self.shifts, self.arrivals, self.looked_at) = Default::default();
+    }
+
+    fn before_sweep(&mut self) -> bool {
+        self.arrivals.clear();
+        self.go_on_sketching()
+    }
+
     fn visit(&mut self, id: NodeId) -> usize {
-        let mut inbox = std::mem::take(&mut self.graph.nodes[id].inbox);
-        inbox.sort_unstable();
-        inbox.dedup();
-        let arrived = match inbox[..] {
-            [] => return 0,
-            [one] => one,
-            _ => {
-                inbox.iter().for_each(|&set| self.store.add_set(set));
-                self.store.finish()
-            }
-        };
+        let arrived = self.graph.take_inbox(id, &mut self.store);
+        if arrived == EMPTY {
+            return 0;
+        }
         if self.external.is_some_and(|(external, _)| external == id) {
             let places: Vec<Place> =
                 self.store.iter(arrived).map(|target| self.targets.places[target as usize]).collect();
-            places.into_iter().for_each(|place| self.escape(place.region));
+            places.into_iter().for_each(|place| self.escape(self.targets.region(place.region)));
             self.arrivals.clear();
         }
         let old = self.graph.nodes[id].set;
@@ -200,10 +220,7 @@ impl Andersen<'_> {
         if new == EMPTY {
             return 1;
         }
-        let (successors, uses) = (self.graph.nodes[id].successors.len(), self.graph.nodes[id].uses.len());
-        for at in 0..successors {
-            self.graph.send(NodeId(self.graph.nodes[id].successors[at]), new);
-        }
+        let (successors, uses) = (self.graph.pass_on(id, new), self.graph.nodes[id].uses.len());
         for at in 0..uses {
             match self.graph.nodes[id].uses[at] {
                 Use::Shift(shift, to) => {
@@ -220,13 +237,18 @@ impl Andersen<'_> {
                 }
             }
         }
+        if uses > 0 {
+            self.join_crowd(all);
+        }
         self.merge_collapsed();
         1 + successors + uses
     }
+}
 
+impl Andersen<'_> {
     fn merge_collapsed(&mut self) {
         while let Some(region) = self.targets.newly_collapsed.pop() {
-            if self.memory[region].whole.is_none() {
+            if self.memory[region].whole.is_none() && self.targets.region(region) == region {
                 let whole = self.graph.add_node();
                 self.make_whole(region, whole);
             }
@@ -243,16 +265,15 @@ impl Andersen<'_> {
             return hub;
         }
         let targets = &self.targets;
-        let wanted = if matches!(port, Port::Call(_)) {
+        let wanted = if matches!(port, Port::Call(..)) {
             set
         } else {
             self.store.filter(set, |index| !targets.empty.word(index))
         };
         let targets: Vec<u32> = self.store.iter(wanted).collect();
-        let mut inner: Vec<NodeId> = targets
-            .into_iter()
-            .filter_map(|target| self.port(target, port).map(|node| self.graph.find(node)))
-            .collect();
+        let mut inner: Vec<NodeId> = Vec::new();
+        targets.into_iter().for_each(|target| self.port(target, port, &mut inner));
+        inner.iter_mut().for_each(|node| *node = self.graph.find(*node));
         inner.sort_unstable();
         inner.dedup();
         let hub = if inner.len() > 1 { Some(self.graph.add_node()) } else { inner.pop() };
@@ -263,30 +284,37 @@ impl Andersen<'_> {
         hub
     }
 
-    fn port(&mut self, target: u32, port: Port) -> Option<NodeId> {
-        let region = self.targets.places[target as usize].region;
+    fn port(&mut self, target: u32, port: Port, nodes: &mut Vec<NodeId>) {
+        let target = self.targets.current(target);
+        let (constraints, region) = (self.constraints, self.targets.places[target as usize].region);
         match port {
-            Port::Read(size) => self.cell(target, size, false),
-            Port::Write(_) if self.constraints.objects[region.index()].read_only => None,
-            Port::Write(size) | Port::Initialize(size) => self.cell(target, size, true),
-            Port::Call(position) => {
-                let Signature { parameters, rest, result, .. } = self.constraints.signatures[self.functions[region]?];
-                let value = if position == RESULT {
-                    result
-                } else {
-                    self.constraints.lists[parameters].get(position as usize).copied().or(rest)?
+            Port::Read(size) => nodes.push(self.cell(target, size, false)),
+            Port::Write(_) if constraints.objects[region.index()].read_only => {}
+            Port::Write(size) | Port::Initialize(size) => nodes.push(self.cell(target, size, true)),
+            Port::Call(position, call) => {
+                let functions = match constraints.calls[call].among {
+                    // That target stands for the functions that have escaped, too.
+                    Among::Only(list) if self.external.is_some_and(|(_, external)| target == external) => {
+                        &constraints.callees[list]
+                    }
+                    _ => self.functions[region].as_slice(),
                 };
-                (value != ValueId::NOTHING).then_some(node(value))
+                let admitted = functions.iter().filter(|&&function| constraints.admits(call, function));
+                nodes.extend(
+                    admitted
+                        .filter_map(|&function| at_position(constraints, function, position))
+                        .map(|value| self.nodes[value]),
+                );
             }
         }
     }
 
-    fn cell(&mut self, target: u32, size: u32, writes: bool) -> Option<NodeId> {
+    fn cell(&mut self, target: u32, size: u32, writes: bool) -> NodeId {
         let place = self.targets.places[target as usize];
         let memory = &mut self.memory[place.region];
         let size = if place.stride == 1 { UNSIZED } else { size };
-        memory.whole.or_else(|| {
-            Some(*self.cells.entry((target, size, writes)).or_insert_with(|| {
+        memory.whole.unwrap_or_else(|| {
+            *self.cells.entry((target, size, writes)).or_insert_with(|| {
                 let cell = self.graph.add_node();
                 let (ours, theirs) =
                     if writes { (&mut memory.writes, &memory.reads) } else { (&mut memory.reads, &memory.writes) };
@@ -297,7 +325,7 @@ impl Andersen<'_> {
                 }
                 ours.push((place, size, cell));
                 cell
-            }))
+            })
         })
     }
 
@@ -319,9 +347,9 @@ impl Andersen<'_> {
                 .chain(&rest)
                 .filter(|&&parameter| parameter != ValueId::NOTHING)
             {
-                self.graph.add_edge(external, node(parameter));
+                self.graph.add_edge(external, self.nodes[parameter]);
             }
-            self.graph.add_edge(node(result), external);
+            self.graph.add_edge(self.nodes[result], external);
         }
     }
 
@@ -336,13 +364,19 @@ impl Andersen<'_> {
                 sets.len() as u32 - 1
             })
         };
-        let of_value = (0..self.constraints.values.len()).map(|value| set_of(NodeId::new(value))).collect();
+        let of_value = self.nodes.iter().map(|&node| set_of(node)).collect();
         let contents = self
             .memory
             .iter()
             .map(|memory| memory.writes.iter().map(|cell| cell.2).chain(memory.whole).map(&mut set_of).collect())
             .collect();
         let escaped = self.targets.objects.iter().map(|object| object.escaped).collect();
-        Found { of_value, sets, of_object: (0..self.memory.len()).map(RegionId::new).collect(), escaped, contents }
+        Found {
+            of_value,
+            sets,
+            of_object: (0..self.memory.len()).map(|object| self.targets.region(RegionId::new(object))).collect(),
+            escaped,
+            contents,
+        }
     }
 }

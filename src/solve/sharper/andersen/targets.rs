@@ -3,24 +3,30 @@
 use num_integer::gcd;
 use rustc_hash::FxHashMap;
 
-use crate::form::constraints::{Constraints, Role, Rule, Shift, UNSIZED};
+use crate::form::constraints::{Constraints, Lifetime, Move, Role, Rule, Shift, UNSIZED};
 use crate::form::points_to::{Place, RegionId};
 use crate::solve::sharper::sets::{Bits, Mask, Store, ones};
 
 /// An object with more places than this is collapsed. That also ends a loop which moves a pointer on and on.
 const MAX_PLACES: usize = 256;
 
+/// `p + 1` tells the elements apart in an object that has at most this many.
+const MAX_STEPS: u32 = 32;
+
 /// Where a shift leads from a place in an object of this size; nowhere, if to a member that the object does not have.
 pub fn shifted(place: Place, shift: Shift, size: u32) -> Option<Place> {
-    let moved = Place::new(
-        place.region,
-        i64::from(place.offset) + i64::from(shift.offset),
-        gcd(place.stride, shift.stride.into()),
-    );
-    match u32::try_from(moved.offset) {
-        _ if moved.stride != 0 => Some(moved),
-        Ok(offset) if offset <= size => Some(moved),
-        Ok(_) if shift.member => None,
+    let by = |stride: u16| {
+        Place::new(place.region, i64::from(place.offset) + i64::from(shift.offset), gcd(place.stride, stride.into()))
+    };
+    let is_inside = |place: Place| place.stride != 0 || u32::try_from(place.offset).is_ok_and(|offset| offset <= size);
+    let is_exact = match shift.kind {
+        Move::Step => shift.stride > 1 && size <= MAX_STEPS * u32::from(shift.stride),
+        kind => kind == Move::Index,
+    };
+    match (by(0), by(shift.stride)) {
+        (exact, _) if is_exact && is_inside(exact) => Some(exact),
+        (_, moved) if is_inside(moved) => Some(moved),
+        (_, moved) if moved.offset > 0 && matches!(shift.kind, Move::Member | Move::Piece) => None,
         _ => Some(Place::anywhere(place.region)),
     }
 }
@@ -32,9 +38,12 @@ pub struct ObjectState {
     pub empty: bool,
     pub collapsed: bool,
     pub escaped: bool,
+    /// The region that it has become part of.
+    joined: Option<RegionId>,
+    is_crowd: bool,
 }
 
-/// A region here is an object.
+/// A region here is an object, or a crowd of them with the number of one.
 pub struct Targets<'c> {
     constraints: &'c Constraints,
     pub places: Vec<Place>,
@@ -42,13 +51,15 @@ pub struct Targets<'c> {
     pub objects: Vec<ObjectState>,
     /// The targets that no shift moves.
     fixed: Mask,
-    /// Those of collapsed objects, but for the one that now stands for them all.
+    /// Those that another now stands for, since their object has collapsed or joined a crowd.
     stale: Mask,
     /// For each target, the others that stand for all of its addresses; and which targets have any.
     wider: Vec<Vec<u32>>,
     narrow: Mask,
     pub escaped: Mask,
     pub empty: Mask,
+    /// Those on the stack or in the heap.
+    pub passing: Mask,
     /// Collapsed since the solver last looked.
     pub newly_collapsed: Vec<RegionId>,
 }
@@ -70,7 +81,7 @@ impl<'c> Targets<'c> {
                 _ => {}
             }
         }
-        let [fixed, stale, narrow, escaped, empty] = Default::default();
+        let [fixed, stale, narrow, escaped, empty, passing] = Default::default();
         Self {
             constraints,
             places: Vec::new(),
@@ -82,11 +93,38 @@ impl<'c> Targets<'c> {
             narrow,
             escaped,
             empty,
+            passing,
             newly_collapsed: Vec::new(),
         }
     }
 
+    pub fn region(&self, mut region: RegionId) -> RegionId {
+        while let Some(crowd) = self.objects[region].joined {
+            region = crowd;
+        }
+        region
+    }
+
+    pub fn is_crowd(&self, region: RegionId) -> bool {
+        self.objects[region].is_crowd
+    }
+
+    pub fn join(&mut self, region: RegionId, crowd: RegionId) {
+        (self.objects[region].joined, self.objects[crowd].is_crowd) = (Some(crowd), true);
+        self.objects[region].targets.iter().for_each(|&id| self.stale.insert(id));
+    }
+
+    /// The target that now stands for this one.
+    pub fn current(&mut self, target: u32) -> u32 {
+        if self.stale.word(target / 64) >> (target % 64) & 1 == 0 {
+            target
+        } else {
+            self.id(self.places[target as usize])
+        }
+    }
+
     pub fn id(&mut self, place: Place) -> u32 {
+        let place = Place { region: self.region(place.region), ..place };
         let object = &self.objects[place.region];
         let is_whole = object.collapsed
             || object.empty
@@ -110,9 +148,13 @@ impl<'c> Targets<'c> {
             }
         }
         object.targets.push(id);
-        for (mask, is_in) in
-            [(&mut self.fixed, place.stride == 1), (&mut self.escaped, object.escaped), (&mut self.empty, object.empty)]
-        {
+        let is_passing = self.constraints.objects[place.region.index()].lifetime != Lifetime::Static;
+        for (mask, is_in) in [
+            (&mut self.passing, is_passing),
+            (&mut self.fixed, place.stride == 1),
+            (&mut self.escaped, object.escaped),
+            (&mut self.empty, object.empty),
+        ] {
             if is_in {
                 mask.insert(id);
             }
@@ -120,8 +162,10 @@ impl<'c> Targets<'c> {
         id
     }
 
-    fn collapse(&mut self, region: RegionId) {
-        self.objects[region].collapsed = true;
+    pub fn collapse(&mut self, region: RegionId) {
+        if self.objects[region].empty || std::mem::replace(&mut self.objects[region].collapsed, true) {
+            return;
+        }
         self.objects[region]
             .targets
             .iter()
@@ -136,7 +180,8 @@ impl<'c> Targets<'c> {
     }
 
     pub fn size(&self, region: RegionId) -> u32 {
-        self.constraints.objects.get(region.index()).map_or(UNSIZED, |extent| extent.size)
+        let state = &self.objects[region];
+        if state.is_crowd || state.joined.is_some() { UNSIZED } else { self.constraints.objects[region.index()].size }
     }
 
     pub fn shift(&mut self, store: &mut Store, set: Bits, shift: Shift) -> Bits {

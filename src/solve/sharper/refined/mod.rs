@@ -7,11 +7,14 @@
 //! address is actually read or written through it. A stride only ever shrinks to a divisor, so each value changes a
 //! few times at most, and the whole stays near-linear.
 
+mod calls;
+
 use std::collections::BTreeMap;
 
 use num_integer::gcd;
 use rustc_hash::FxHashMap;
 
+use self::calls::Choosy;
 use super::{Deadline, Found};
 use crate::form::constraints::{
     CallId, Callee, Constraints, ObjectId, Rule, Shift, SignatureId, StatementId, UNSIZED, ValueId,
@@ -69,6 +72,7 @@ struct Refined<'c> {
     uses: Lists<Use>,
     work: Vec<Use>,
     held: Vec<(StatementId, ValueId, u32)>,
+    choosy: Choosy,
     releases: u32,
     deadline: Deadline,
     steps: u32,
@@ -85,6 +89,7 @@ pub fn solve(constraints: &Constraints, deadline: Deadline) -> Option<Found> {
         uses: Lists::with_capacity(2 * constraints.statements.len()),
         work: Vec::new(),
         held: Vec::new(),
+        choosy: Choosy::new(constraints),
         releases: 0,
         deadline,
         steps: 0,
@@ -104,11 +109,7 @@ impl Engine for Refined<'_> {
                 [pointer, from].into_iter().for_each(|value| self.watch(value, Use::Store { pointer, from, size }))
             }
             Rule::Function { signature, .. } => self.function(signature),
-            Rule::Call { call } => {
-                if let Callee::Indirect(callee) = self.constraints.calls[call].callee {
-                    self.watch(callee, Use::Call(call));
-                }
-            }
+            Rule::Call { call } => self.call(call),
         }
         self.settle();
     }
@@ -125,6 +126,7 @@ impl Engine for Refined<'_> {
     }
 
     fn release(&mut self, ready: &mut Vec<StatementId>) {
+        self.bind_choosy_calls();
         self.releases += 1;
         for held @ (id, pointer, size) in std::mem::take(&mut self.held) {
             if self.releases > MAX_RELEASES || self.is_read(pointer, size) {
@@ -222,7 +224,7 @@ impl Refined<'_> {
                     to,
                     Pointer {
                         offset: from.offset + i64::from(shift.offset),
-                        stride: gcd(from.stride, shift.stride.into()),
+                        stride: gcd(from.stride, shift.exact_stride().into()),
                         ..from
                     },
                 );

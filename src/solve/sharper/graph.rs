@@ -3,18 +3,74 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use crate::solve::sharper::sets::{Bits, EMPTY, Store};
+use super::Deadline;
+use super::sets::{Bits, EMPTY, Store};
 use crate::util::graph;
 use crate::util::ids::define_id;
 
 define_id!(NodeId);
 
+/// Garbage is collected when the sets have grown by this many words.
+const COLLECT_AFTER: usize = 4 << 20;
+
+/// A solver that passes sets along a graph.
+pub trait Propagate {
+    /// What is done with a node's set, besides passing it on as it is.
+    type Use: Copy + Ord;
+
+    fn parts(&mut self) -> (&mut Graph<Self::Use>, &mut Store);
+
+    /// The node that a use leads to, which only guides the order.
+    fn feeds(action: Self::Use) -> Option<NodeId>;
+
+    /// Takes in what has arrived at a node, and passes on what is new. Gives a measure of the work.
+    fn visit(&mut self, node: NodeId) -> usize;
+
+    /// All sets have new names, so what was noted about them is void.
+    fn forget_sets(&mut self);
+
+    /// Gives whether to go on with another sweep.
+    fn before_sweep(&mut self) -> bool {
+        true
+    }
+
+    /// Until nothing changes. Gives nothing if it was stopped before that.
+    fn propagate(&mut self, deadline: Deadline) -> Option<()> {
+        loop {
+            let graph = self.parts().0;
+            // Looking for cycles costs the whole graph, so it waits until as much other work has been done.
+            if graph.work >= graph.next_search {
+                graph.collapse_cycles(Self::feeds);
+                graph.next_search = graph.work + graph.nodes.len() + graph.edges;
+                tracing::debug!(graph.work, nodes = graph.nodes.len(), graph.edges, "looked for cycles");
+            }
+            if !graph.start_sweep() {
+                return Some(());
+            }
+            self.before_sweep().then_some(())?;
+            for step in 0u32.. {
+                let Some(next) = self.parts().0.next() else { break };
+                let work = self.visit(next);
+                if step.is_multiple_of(64) {
+                    deadline.check()?;
+                }
+                let (graph, store) = self.parts();
+                graph.work += work;
+                if store.size_in_words() > 2 * graph.live_words + COLLECT_AFTER {
+                    graph.compact(store);
+                    self.forget_sets();
+                }
+            }
+        }
+    }
+}
+
 pub struct Node<U> {
     /// All that has been passed on to `successors` and `uses`.
     pub set: Bits,
     /// What has arrived since.
-    pub inbox: Vec<Bits>,
-    pub successors: Vec<u32>,
+    inbox: Vec<Bits>,
+    successors: Vec<u32>,
     pub uses: Vec<U>,
     parent: NodeId,
     rank: u32,
@@ -27,22 +83,34 @@ pub struct Graph<U> {
     sweep: BinaryHeap<Reverse<(u32, NodeId)>>,
     next_sweep: Vec<NodeId>,
     position: u32,
-    pub edges: usize,
+    edges: usize,
+    /// Stays itself when its cycle becomes one node.
+    pub favourite: Option<NodeId>,
+    pub work: usize,
+    next_search: usize,
+    live_words: usize,
 }
 
 impl<U: Copy + Ord> Graph<U> {
-    pub fn new(nodes: usize) -> Self {
-        let mut graph = Self {
-            nodes: Vec::with_capacity(nodes),
+    pub fn new() -> Self {
+        Self {
+            nodes: Vec::new(),
             sweep: BinaryHeap::new(),
             next_sweep: Vec::new(),
             position: u32::MAX,
             edges: 0,
-        };
-        for _ in 0..nodes {
-            graph.add_node();
+            favourite: None,
+            work: 0,
+            next_search: 0,
+            live_words: 0,
         }
-        graph
+    }
+
+    pub fn drop_repeated_uses(&mut self) {
+        for node in &mut self.nodes {
+            node.uses.sort_unstable();
+            node.uses.dedup();
+        }
     }
 
     pub fn add_node(&mut self) -> NodeId {
@@ -91,8 +159,36 @@ impl<U: Copy + Ord> Graph<U> {
         }
     }
 
+    pub fn set_of(&mut self, node: NodeId) -> Bits {
+        let node = self.find(node);
+        self.nodes[node].set
+    }
+
+    /// All that has arrived at a node since its last visit.
+    pub fn take_inbox(&mut self, node: NodeId, store: &mut Store) -> Bits {
+        let mut inbox = std::mem::take(&mut self.nodes[node].inbox);
+        inbox.sort_unstable();
+        inbox.dedup();
+        if let [one] = inbox[..] {
+            return one;
+        }
+        inbox.into_iter().for_each(|set| store.add_set(set));
+        store.finish()
+    }
+
+    /// Gives the number of successors.
+    pub fn pass_on(&mut self, node: NodeId, new: Bits) -> usize {
+        let successors = self.nodes[node].successors.len();
+        (0..successors).for_each(|at| self.send(NodeId(self.nodes[node].successors[at]), new));
+        successors
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.next_sweep.is_empty()
+    }
+
     /// The next node of this sweep.
-    pub fn next(&mut self) -> Option<NodeId> {
+    fn next(&mut self) -> Option<NodeId> {
         // Between sweeps, every node is behind.
         self.position = u32::MAX;
         let Reverse((rank, node)) = self.sweep.pop()?;
@@ -101,21 +197,20 @@ impl<U: Copy + Ord> Graph<U> {
     }
 
     /// Gives whether there is anything to do.
-    pub fn start_sweep(&mut self) -> bool {
+    fn start_sweep(&mut self) -> bool {
         self.position = if self.next_sweep.is_empty() { u32::MAX } else { 0 };
         self.sweep = self.next_sweep.drain(..).map(|node| Reverse((self.nodes[node].rank, node))).collect();
         !self.sweep.is_empty()
     }
 
-    /// Between sweeps: makes each cycle one node, `favourite` if that is in it, and ranks the nodes. `feeds` gives the
-    /// node that a use leads to, which only guides the order.
-    pub fn collapse_cycles(&mut self, favourite: Option<NodeId>, feeds: impl Fn(U) -> Option<NodeId>) {
+    /// Between sweeps: makes each cycle one node, and ranks the nodes.
+    fn collapse_cycles(&mut self, feeds: impl Fn(U) -> Option<NodeId>) {
         self.tidy_edges();
         let cycles = graph::components(self.nodes.len(), |node| &self.nodes[node as usize].successors);
         for members in
             (0..cycles.members.keys() as u32).map(|cycle| cycles.members.get(cycle)).filter(|members| members.len() > 1)
         {
-            let kept = favourite.filter(|favourite| members.contains(&favourite.0)).unwrap_or(NodeId(members[0]));
+            let kept = self.favourite.filter(|favourite| members.contains(&favourite.0)).unwrap_or(NodeId(members[0]));
             let mut arrived = Vec::new();
             let all_alike = members.iter().all(|&member| self.nodes[member as usize].set == self.nodes[kept].set);
             for member in members.iter().map(|&member| NodeId(member)) {
@@ -181,7 +276,8 @@ impl<U: Copy + Ord> Graph<U> {
     }
 
     /// Drops the sets that no node has any more.
-    pub fn compact(&mut self, store: &mut Store) {
+    fn compact(&mut self, store: &mut Store) {
         store.compact(self.nodes.iter_mut().flat_map(|node| node.inbox.iter_mut().chain([&mut node.set])));
+        self.live_words = store.size_in_words();
     }
 }

@@ -1,0 +1,74 @@
+// What debug info says of a module's structs and unions. The Rust side is in declarations.rs.
+
+#include "llvm/BinaryFormat/Dwarf.h"
+#include "llvm/IR/DebugInfo.h"
+#include "llvm/IR/Module.h"
+
+using namespace llvm;
+
+namespace {
+
+// The numbers are those of `Target` in form/types.rs.
+enum Target : uint8_t { NoPointer, Void, Code, Data };
+
+// Starts a struct or union if `member` is null; else adds a member to that.
+using Sink = void (*)(void *, const char *record, uint64_t size, const char *member, uint64_t offset, Target);
+
+// Types are followed this far, so that a damaged module cannot make a loop.
+constexpr int MaxDepth = 64;
+
+bool is_record(const DIType *type) {
+  auto tag = type ? type->getTag() : dwarf::DW_TAG_null;
+  return tag == dwarf::DW_TAG_structure_type || tag == dwarf::DW_TAG_union_type || tag == dwarf::DW_TAG_class_type;
+}
+
+// Without typedefs, qualifiers and arrays.
+const DIType *bare(const DIType *type) {
+  for (int depth = 0; type && depth < MaxDepth; depth++) {
+    auto *derived = dyn_cast<DIDerivedType>(type);
+    auto *composite = dyn_cast<DICompositeType>(type);
+    if (derived && type->getTag() != dwarf::DW_TAG_pointer_type) {
+      type = derived->getBaseType();
+    } else if (composite && type->getTag() == dwarf::DW_TAG_array_type) {
+      type = composite->getBaseType();
+    } else {
+      break;
+    }
+  }
+  return type;
+}
+
+}  // namespace
+
+extern "C" void steens_declarations(const Module *module, Sink sink, void *state) {
+  DebugInfoFinder finder;
+  finder.processModule(*module);
+  // Clang names a struct without a tag after its typedef.
+  DenseMap<const DIType *, StringRef> typedefs;
+  for (const DIType *type : finder.types()) {
+    auto *derived = dyn_cast<DIDerivedType>(type);
+    if (derived && type->getTag() == dwarf::DW_TAG_typedef) typedefs.try_emplace(derived->getBaseType(), type->getName());
+  }
+  auto name = [&](const DIType *type) -> std::string {
+    if (!is_record(type)) return "";
+    StringRef own = type->getName().empty() ? typedefs.lookup(type) : type->getName();
+    return (type->getTag() == dwarf::DW_TAG_union_type ? "union." : "struct.") + (own.empty() ? "anon" : own.str());
+  };
+  for (const DIType *type : finder.types()) {
+    auto *record = dyn_cast<DICompositeType>(type);
+    if (!is_record(record) || record->isForwardDecl()) continue;
+    sink(state, name(record).c_str(), record->getSizeInBits() / 8, nullptr, 0, NoPointer);
+    for (const DINode *element : record->getElements()) {
+      auto *member = dyn_cast_or_null<DIDerivedType>(element);
+      if (!member || member->getTag() != dwarf::DW_TAG_member) continue;
+      const DIType *inner = bare(member->getBaseType());
+      Target target = NoPointer;
+      if (auto *pointer = dyn_cast_or_null<DIDerivedType>(inner)) {
+        inner = bare(pointer->getBaseType());
+        target = !inner ? Void : isa<DISubroutineType>(inner) ? Code : Data;
+      }
+      uint64_t size = target == NoPointer && is_record(inner) ? inner->getSizeInBits() / 8 : 0;
+      sink(state, name(inner).c_str(), size, member->getName().str().c_str(), member->getOffsetInBits() / 8, target);
+    }
+  }
+}

@@ -1,0 +1,131 @@
+//! Finds the functions that hand out new memory, so that each call of one can get its own object.
+//!
+//! Where such a function is called through a pointer, a direct call of it goes beside that call, which then leaves it
+//! out. A wrong guess only adds flows that do not happen.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::andersen::sketch::{self, FirstTargets};
+use super::contexts::{self, Expanded};
+use super::{Deadline, Found};
+use crate::form::constraints::{
+    Among, Call, CallId, Callee, Constraints, Lifetime, Role, Rule, SignatureId, Statement, ValueId,
+};
+use crate::util::ids::Span;
+
+const MAX_WRAPPER_DEPTH: u8 = 10;
+pub const NO_WRAPPER: u8 = u8::MAX;
+
+pub fn direct_callee(constraints: &Constraints, statement: &Statement) -> Option<SignatureId> {
+    let Rule::Call { call } = statement.rule else { return None };
+    if let Callee::Direct(callee) = constraints.calls[call].callee { Some(callee) } else { None }
+}
+
+/// For each function that gives a new heap object, as its result or through a parameter: how many wrappers lie between
+/// it and the allocator.
+pub fn wrapper_depths(constraints: &Constraints) -> Vec<u8> {
+    let mut depths = vec![NO_WRAPPER; constraints.signatures.len()];
+    // By value: it is a new object; a new object is stored through it.
+    let (mut fresh, mut gets_fresh) = (vec![false; constraints.values.len()], vec![false; constraints.values.len()]);
+    let is_local = |value: ValueId| !constraints.values[value].shared;
+    for depth in 0..MAX_WRAPPER_DEPTH {
+        // Twice, since the copies that stand for a local come last in a body.
+        for statement in constraints.statements.iter().chain(&constraints.statements) {
+            match (statement.rule, direct_callee(constraints, statement)) {
+                _ if statement.role.is_conditional() => {}
+                (Rule::Address { to, object }, _) => {
+                    fresh[to] |= constraints.objects[object].lifetime == Lifetime::Heap
+                }
+                (Rule::Copy { to, from, .. }, _) => fresh[to] |= fresh[from] && is_local(to),
+                (Rule::Store { pointer, from, .. }, _) => gets_fresh[pointer] |= fresh[from] && is_local(pointer),
+                (Rule::Load { to, pointer, .. }, _) => fresh[to] |= gets_fresh[pointer] && is_local(to),
+                (Rule::Call { call }, Some(callee)) if depths[callee] < depth => {
+                    let (call, signature) = (constraints.calls[call], constraints.signatures[callee]);
+                    fresh[call.result] |= fresh[signature.result] && is_local(call.result);
+                    for (&argument, &parameter) in
+                        constraints.lists[call.arguments].iter().zip(&constraints.lists[signature.parameters])
+                    {
+                        gets_fresh[argument] |= gets_fresh[parameter] && is_local(argument);
+                    }
+                }
+                _ => {}
+            }
+        }
+        let mut found = false;
+        for (signature, known) in constraints.signatures.iter().zip(&mut depths) {
+            let gives = constraints.lists[signature.parameters].iter().any(|&parameter| gets_fresh[parameter]);
+            if *known == NO_WRAPPER && (fresh[signature.result] || gives) {
+                (*known, found) = (depth, true);
+            }
+        }
+        if !found {
+            break;
+        }
+    }
+    depths
+}
+
+/// Makes the calls of allocators through pointers direct.
+pub fn resolve_hooks(constraints: &mut Constraints, deadline: Deadline) {
+    let depths = wrapper_depths(constraints);
+    let mut functions = constraints.signatures.iter().zip(&depths);
+    if !functions.any(|(function, &depth)| function.object.is_some() && depth != NO_WRAPPER) {
+        return;
+    }
+    let targets = sketch::first_targets(&contexts::expand(constraints, 0).constraints, deadline);
+    // One hook may lead to another, so it takes all the guesses to tell which targets allocate.
+    let mut tentative = constraints.clone();
+    add_direct_calls(&mut tentative, &targets, |_| true);
+    let depths = wrapper_depths(&tentative);
+    add_direct_calls(constraints, &targets, |function| depths[function] != NO_WRAPPER);
+}
+
+fn add_direct_calls(constraints: &mut Constraints, targets: &FirstTargets, is_wanted: impl Fn(SignatureId) -> bool) {
+    let mut lists = FxHashMap::default();
+    constraints.rewrite(|constraints, statement| {
+        constraints.statements.push(statement);
+        let Rule::Call { call } = statement.rule else { return };
+        let Call { callee: Callee::Indirect(callee), arguments, result, .. } = constraints.calls[call] else { return };
+        let guessed = targets.get(&callee).into_iter().flatten().copied();
+        let mut functions: Vec<SignatureId> =
+            guessed.filter(|&function| is_wanted(function) && constraints.admits(call, function)).collect();
+        functions.sort_unstable();
+        functions.dedup();
+        for &function in &functions {
+            let call = CallId::push(&mut constraints.calls, Call::new(Callee::Direct(function), arguments, result));
+            constraints.add(Rule::Call { call }, Role::Plain, statement.origin);
+        }
+        if !functions.is_empty() {
+            let list =
+                lists.entry(functions).or_insert_with_key(|it| Span::extend(&mut constraints.callees, it.clone()));
+            constraints.calls[call].among = Among::AllBut(*list);
+        }
+    });
+}
+
+/// By object: only the shared copy of a `hook` makes it, and the direct calls have left none for that copy.
+pub fn never_made(expanded: &Expanded, hooks: &[SignatureId], found: &Found) -> Vec<bool> {
+    let constraints = &expanded.constraints;
+    let calls: FxHashSet<(CallId, u32)> = (constraints.calls.iter().zip(constraints.alike_calls()))
+        .filter_map(|(call, like)| {
+            if let Callee::Indirect(callee) = call.callee { Some((like, found.of_value[callee])) } else { None }
+        })
+        .collect();
+    let is_entered = |hook: SignatureId| {
+        let Some(region) = constraints.signatures[hook].object.map(|object| found.of_object[object]) else {
+            return true;
+        };
+        let reaches = |&(call, set): &(CallId, u32)| {
+            constraints.admits(call, hook) && found.sets[set as usize].iter().any(|place| place.region == region)
+        };
+        expanded.is_called[hook] || found.escaped[region] || calls.iter().any(reaches)
+    };
+    let idle: FxHashSet<SignatureId> = hooks.iter().copied().filter(|&hook| !is_entered(hook)).collect();
+    let is_block = constraints.objects.iter().map(|extent| extent.lifetime == Lifetime::Heap);
+    expanded
+        .made_in
+        .iter()
+        .zip(is_block)
+        .map(|(root, is_block)| is_block && root.is_some_and(|it| idle.contains(&it)))
+        .collect()
+}

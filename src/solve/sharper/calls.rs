@@ -1,0 +1,22 @@
+//! The two sides of a call, position by position.
+
+use crate::form::constraints::{Call, Constraints, SignatureId, ValueId};
+
+/// The position of a call's result, among those of its arguments.
+pub const RESULT: u32 = u32::MAX;
+
+/// The arguments and the result that may hold an address.
+pub fn positions(constraints: &Constraints, call: Call) -> impl Iterator<Item = (u32, ValueId)> {
+    let values = (0..).zip(constraints.lists[call.arguments].iter().copied()).chain([(RESULT, call.result)]);
+    values.filter(|&(_, value)| value != ValueId::NOTHING)
+}
+
+/// The function's own value there.
+pub fn at_position(constraints: &Constraints, function: SignatureId, position: u32) -> Option<ValueId> {
+    let signature = constraints.signatures[function];
+    let value = match position {
+        RESULT => Some(signature.result),
+        _ => constraints.lists[signature.parameters].get(position as usize).copied().or(signature.rest),
+    };
+    value.filter(|&value| value != ValueId::NOTHING)
+}

@@ -1,0 +1,66 @@
+//! The values that have one definition. Two that are defined alike, from the same, can share a node.
+
+use crate::form::constraints::{Callee, Constraints, Role, Rule, ValueId};
+
+pub struct Definitions {
+    /// By value: its one copy or load.
+    pub only: Vec<Option<Rule>>,
+    /// By value: an `Index` statement may give it further objects.
+    pub is_indexed: Vec<bool>,
+    /// The values that any statement mentions, each after the one that it is defined from.
+    pub order: Vec<ValueId>,
+}
+
+fn source(rule: Rule) -> Option<ValueId> {
+    if let Rule::Copy { from, .. } | Rule::Load { pointer: from, .. } = rule { Some(from) } else { None }
+}
+
+impl Definitions {
+    pub fn new(constraints: &Constraints) -> Self {
+        let values = constraints.values.len();
+        let (mut only, mut counts) = (vec![None; values], vec![0u8; values]);
+        let (mut is_indexed, mut is_waiting) = (vec![false; values], vec![false; values]);
+        let mut count = |value: ValueId, more: u8| counts[value] = counts[value].saturating_add(more);
+        for statement in &constraints.statements {
+            constraints.for_each_value(statement.rule, |value| is_waiting[value] = true);
+            match statement.rule {
+                Rule::Copy { to, .. } if statement.role == Role::Index => is_indexed[to] = true,
+                // All values that are defined like a callee jump alike.
+                Rule::Copy { .. } if statement.role == Role::Jump => {}
+                Rule::Copy { to, .. } | Rule::Load { to, .. } if statement.role != Role::Dormant => {
+                    only[to] = Some(statement.rule);
+                    count(to, 1);
+                }
+                Rule::Copy { to, .. } | Rule::Load { to, .. } | Rule::Address { to, .. } => count(to, 2),
+                Rule::Call { call } if matches!(constraints.calls[call].callee, Callee::Indirect(_)) => {
+                    count(constraints.calls[call].result, 2);
+                }
+                Rule::Function { signature, .. } => {
+                    let signature = constraints.signatures[signature];
+                    constraints.lists[signature.parameters].iter().chain(&signature.rest).for_each(|&it| count(it, 2));
+                }
+                Rule::Store { .. } | Rule::Call { .. } => {}
+            }
+        }
+        if let Some((external, _)) = constraints.external {
+            count(external, 2);
+            is_waiting[external] = true;
+        }
+        only.iter_mut().zip(counts).filter(|(_, count)| *count != 1).for_each(|(rule, _)| *rule = None);
+        let (mut order, mut is_placed) = (Vec::new(), vec![false; values]);
+        for first in (0..values).map(ValueId::new) {
+            let (start, mut next) = (order.len(), Some(first));
+            while let Some(value) = next.filter(|&value| std::mem::take(&mut is_waiting[value])) {
+                order.push(value);
+                next = only[value].and_then(source);
+            }
+            // The chain has run into itself.
+            if let Some(&last) = order[start..].last().filter(|_| next.is_some_and(|value| !is_placed[value])) {
+                only[last] = None;
+            }
+            order[start..].reverse();
+            order[start..].iter().for_each(|&value| is_placed[value] = true);
+        }
+        Self { only, is_indexed, order }
+    }
+}
