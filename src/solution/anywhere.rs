@@ -1,44 +1,148 @@
 //! Pointers that may be any address at all. They get no known object, and so the answer "may"; giving them every
 //! object instead would merge the whole program.
+//!
+//! Such a pointer mostly stays in locals and argument areas, on its way to a message. Those are followed by their own
+//! addresses, since an analysis may have merged them with all else.
 
-use crate::form::constraints::{Constraints, Rule, ValueId};
+use crate::form::constraints::{Callee, Constraints, Role, Rule, ValueId};
 use crate::form::plain_flow::PlainFlow;
 use crate::form::points_to::{PointsTo, SetId};
+use crate::form::program::Registers;
+use crate::form::unit::EXTERNAL;
+use crate::util::graph::Groups;
 
-/// Forgets the objects of `roots`, and of all that may be copied or loaded from them.
-pub fn forget(constraints: &Constraints, roots: &[ValueId], layer: &mut PointsTo) {
-    if roots.is_empty() {
-        return;
-    }
-    let (flow, mut roots) = (PlainFlow::new(constraints), roots.to_vec());
-    let (mut holds_one, mut stores_through_one) = (vec![false; layer.region_count()], false);
-    loop {
-        let (wild, known) = (flow.reach(roots.iter().copied()), roots.len());
-        let regions = |pointer: ValueId| layer.set(pointer).into_iter().flat_map(|set| layer.regions_in(set));
-        let rules = || constraints.statements.iter().map(|statement| statement.rule);
-        for rule in rules() {
-            if let Rule::Store { pointer, from, .. } = rule
-                && constraints.values[from].pointer
-            {
-                stores_through_one |= wild[pointer];
-                regions(pointer).filter(|_| wild[from]).for_each(|region| holds_one[region] = true);
+/// How many values are looked at for the origins of one pointer.
+const MOST_ORIGINS: usize = 32;
+
+/// The locals and signal contexts whose addresses alone get to a pointer, by copies.
+struct Origins {
+    /// The nodes are the values, then what is stored at each.
+    sources: Groups<u32>,
+    is_address: Vec<bool>,
+    /// It is made in some other way too.
+    is_open: Vec<bool>,
+    /// It is the address of a local, and only ever loaded from and stored to.
+    is_private: Vec<bool>,
+}
+
+impl Origins {
+    fn new(constraints: &Constraints, contexts: &[ValueId]) -> Self {
+        let values = constraints.values.len();
+        let (mut is_address, mut is_open, mut copies) = (vec![false; 2 * values], vec![false; 2 * values], Vec::new());
+
+        let mut is_private = vec![false; values];
+        for statement in &constraints.statements {
+            if let Rule::Address { to, .. } = statement.rule {
+                is_private[to] = !constraints.values[to].shared;
             }
         }
-        let is_wild = |pointer: ValueId| {
-            stores_through_one || wild[pointer.index()] || regions(pointer).any(|region| holds_one[region])
-        };
-        roots.extend(rules().filter_map(|rule| match rule {
-            Rule::Load { to, pointer, .. }
-                if constraints.values[to].pointer
-                    && !wild[to]
-                    && !constraints.values[to].shared
-                    && is_wild(pointer) =>
-            {
-                Some(to)
+        constraints.lists.iter().for_each(|&value| is_private[value] = false);
+        for statement in &constraints.statements {
+            if let Rule::Copy { from, .. } | Rule::Store { from, .. } = statement.rule {
+                is_private[from] = false;
             }
-            _ => None,
-        }));
-        if roots.len() == known {
+        }
+        let contents = |local: ValueId| values as u32 + local.0;
+        for statement in &constraints.statements {
+            match statement.rule {
+                Rule::Load { to, pointer, .. } if is_private[pointer] => copies.push((to.0, contents(pointer))),
+                Rule::Store { pointer, from, .. } if is_private[pointer] => copies.push((contents(pointer), from.0)),
+                Rule::Copy { .. } if statement.role == Role::Index => {}
+                Rule::Copy { to, from, .. } => copies.push((to.0, from.0)),
+                Rule::Address { to, .. } => {
+                    is_address[to] = true;
+                    is_open[to] |= constraints.values[to].shared;
+                }
+                Rule::Load { to, .. } => is_open[to] = true,
+                Rule::Call { call } => is_open[constraints.calls[call].result] = true,
+                Rule::Function { signature, .. } => {
+                    let signature = constraints.signatures[signature];
+                    constraints.lists[signature.parameters].iter().for_each(|&value| is_open[value] = true);
+                }
+                Rule::Store { .. } => {}
+            }
+        }
+        contexts.iter().for_each(|&context| (is_address[context], is_open[context]) = (true, false));
+        Self { sources: Groups::new(2 * values, copies.into_iter()), is_address, is_open, is_private }
+    }
+
+    fn of(&self, pointer: ValueId) -> Option<Vec<ValueId>> {
+        let (mut found, mut work) = (vec![pointer], vec![pointer]);
+        while let Some(value) = work.pop() {
+            (!self.is_open[value] && found.len() < MOST_ORIGINS).then_some(())?;
+            for source in self.sources.get(value.0).iter().map(|&source| ValueId(source)) {
+                if !found.contains(&source) {
+                    found.push(source);
+                    work.push(source);
+                }
+            }
+        }
+        Some(found.into_iter().filter(|&value| self.is_address[value]).collect())
+    }
+}
+
+/// Forgets the objects of the pointers that come from registers, and of all that may be copied or loaded from them.
+pub fn forget(constraints: &Constraints, registers: &Registers, layer: &mut PointsTo) {
+    if registers.pointers.is_empty() {
+        return;
+    }
+    let (flow, origins, mut roots) =
+        (PlainFlow::new(constraints), Origins::new(constraints, &registers.contexts), registers.pointers.clone());
+    let rules = || constraints.statements.iter().map(|statement| statement.rule);
+    let regions = |pointer: ValueId| layer.set(pointer).into_iter().flat_map(|set| layer.regions_in(set));
+    // The addresses of the locals that hold such a pointer, or the address of another such local.
+    let mut holders = Vec::<ValueId>::new();
+    let (mut holds_one, mut stores_through_one) = (vec![false; layer.region_count()], false);
+    loop {
+        let (wild, leads) = (flow.reach(roots.iter().copied()), flow.reach(holders.iter().copied()));
+        let (known, mut is_lost, mut is_passed) = (roots.len() + holders.len(), false, false);
+        for rule in rules() {
+            match rule {
+                // Plain flow sees to that.
+                Rule::Store { pointer, .. } if origins.is_private[pointer] => {}
+                Rule::Store { pointer, from, .. } => {
+                    stores_through_one |= wild[pointer] && constraints.values[from].pointer;
+                    if leads[from] || (wild[from] && constraints.values[from].pointer) {
+                        match origins.of(pointer) {
+                            Some(locals) => holders.extend(locals.into_iter().filter(|&local| !leads[local])),
+                            None if leads[from] => is_lost = true,
+                            None => regions(pointer).for_each(|region| holds_one[region] = true),
+                        }
+                    }
+                }
+                Rule::Copy { to: EXTERNAL, from, .. } => is_lost |= leads[from],
+                Rule::Call { call } if matches!(constraints.calls[call].callee, Callee::Indirect(_)) => {
+                    let arguments = &constraints.lists[constraints.calls[call].arguments];
+                    is_lost |= arguments.iter().any(|&argument| leads[argument]);
+                    is_passed |=
+                        arguments.iter().any(|&argument| wild[argument] && constraints.values[argument].pointer);
+                }
+                _ => {}
+            }
+        }
+        holders.iter().filter(|_| is_lost).flat_map(|&local| regions(local)).for_each(|it| holds_one[it] = true);
+        let is_wild = |pointer: ValueId| {
+            stores_through_one || wild[pointer] || leads[pointer] || regions(pointer).any(|region| holds_one[region])
+        };
+        let is_new =
+            |value: &ValueId| constraints.values[*value].pointer && !wild[*value] && !constraints.values[*value].shared;
+        for rule in rules() {
+            match rule {
+                Rule::Load { to, pointer, .. } if is_new(&to) && is_wild(pointer) => roots.push(to),
+                Rule::Function { signature, .. } if is_passed => {
+                    roots.extend(
+                        constraints.lists[constraints.signatures[signature].parameters].iter().copied().filter(is_new),
+                    );
+                }
+                _ => {}
+            }
+        }
+        if roots.len() + holders.len() == known {
+            let stored = rules().filter_map(|rule| match rule {
+                Rule::Store { pointer, from, .. } if wild[from] && constraints.values[from].pointer => Some(pointer),
+                _ => None,
+            });
+            stored.chain(holders).flat_map(regions).for_each(|region| holds_one[region] = true);
             let sets = layer.of_value.iter_mut().zip(wild).chain(layer.contents.iter_mut().zip(holds_one));
             return sets.filter(|(_, is_wild)| *is_wild).for_each(|(set, _)| *set = SetId::UNKNOWN);
         }

@@ -71,7 +71,7 @@ impl Solution {
             tracing::warn!("{algorithm} reached the time limit; falling back to the steensgaard answer");
         }
         for layer in sharper.iter_mut().chain(typed.iter_mut().map(|typed| &mut typed.0)).chain([&mut classes]) {
-            anywhere::forget(constraints, &program.registers.pointers, layer);
+            anywhere::forget(constraints, &program.registers, layer);
         }
         if let Some(sharper) = &sharper {
             callees.sharpen(program, &classes, sharper, typed.as_ref().map(|typed| &typed.1));
