@@ -1,9 +1,9 @@
-//! `why`: the statements that forced two pointers into one class.
+//! `why`: the statements that forced two pointers into one class, or that bring one object to both.
 
 use rustc_hash::FxHashMap;
 use serde_json::{Value, json};
 
-use super::query::Answer;
+use super::query::{Answer, members};
 use super::report_text::member_list;
 use super::words::ValueNames;
 use super::{constraints, source};
@@ -11,11 +11,17 @@ use crate::analysis::Analysis;
 use crate::error::Result;
 use crate::form::constraints::{Origin, Role, Rule, Statement, StatementId};
 use crate::form::listing::{FileId, Loc};
+use crate::form::points_to::Member;
 use crate::form::program::{Meaning, Target};
 use crate::form::unit::EXTERNAL;
 use crate::solution::ClassId;
+use crate::solution::routes::Routes;
 use crate::solution::things::{Pointer, Thing};
 use crate::solve::explain::Explainer;
+use crate::util::text::count;
+
+/// Of the objects that two pointers share, this many are looked at for the shortest way.
+const OBJECTS_TRIED: usize = 8;
 
 fn class(analysis: &Analysis, pointer: Pointer) -> Option<ClassId> {
     match pointer {
@@ -44,6 +50,9 @@ struct Step {
 
 pub fn answer(analysis: &Analysis, a: &str, b: &str) -> Result<Answer> {
     let (program, things) = (&analysis.program, [analysis.find(a)?, analysis.find(b)?]);
+    if let Some(answer) = sharper_answer(analysis, &things) {
+        return Ok(answer);
+    }
     let describe =
         |class: ClassId| format!("class #{} ({})", class.0, member_list(program, analysis.solution.members(class), 4));
     let Some((ends, chain)) = chain(analysis, &things[0], &things[1]) else {
@@ -73,6 +82,24 @@ pub fn answer(analysis: &Analysis, a: &str, b: &str) -> Result<Answer> {
         describe(shared),
         if escaped { ", which has escaped to unseen code" } else { "" }
     )];
+    let chain = show(analysis, &steps, &mut lines);
+    if escaped && program.world.open {
+        lines.push(format!("The world is open: {}.", program.world.reason));
+    }
+    if analysis.solution.sharper().is_some() {
+        lines.push(format!(
+            "This is how the default analysis merges them; {} has no plainer way.",
+            analysis.solution.algorithm
+        ));
+    }
+    Ok(Answer {
+        lines,
+        json: json!({ "pointers": [a, b], "answer": "may", "class": shared.0, "escaped": escaped, "chain": chain }),
+    })
+}
+
+/// Adds the lines for some steps, and gives their JSON.
+fn show(Analysis { program, .. }: &Analysis, steps: &[Step], lines: &mut Vec<String>) -> Vec<Value> {
     let mut sources: FxHashMap<FileId, Option<String>> = FxHashMap::default();
     let width = steps.iter().filter_map(|step| program.place(step.loc)).map(|place| place.len() + 2).max().unwrap_or(0);
     let mut one = |step: &Step| {
@@ -96,17 +123,51 @@ pub fn answer(analysis: &Analysis, a: &str, b: &str) -> Result<Answer> {
         lines.extend(rows.map(|row| format!("  {:width$}{row}", "")));
         json!({ "loc": program.loc_json(step.loc), "source": text, "notes": step.notes, "statements": step.statements })
     };
-    let chain: Vec<Value> = steps.iter().map(&mut one).collect();
-    if escaped && program.world.open {
-        lines.push(format!("The world is open: {}.", program.world.reason));
+    steps.iter().map(&mut one).collect()
+}
+
+/// Under a sharper analysis: that it tells the two apart, or how one object gets to both.
+fn sharper_answer(analysis: &Analysis, things: &[Thing; 2]) -> Option<Answer> {
+    let Analysis { program, solution, .. } = analysis;
+    let ([a, b], reach) =
+        (things.each_ref().map(|thing| &thing.name), things.each_ref().map(|thing| analysis.reach(thing)));
+    let (ours, theirs) = solution.sharper().and(members(&reach[0]).zip(members(&reach[1])))?;
+    if !reach[0].may_alias(&reach[1]) {
+        let (ours, theirs) = (member_list(program, &ours, 4), member_list(program, &theirs, 4));
+        let lines =
+            vec![format!("no alias under {}: {a} may point to {ours}, and {b} to {theirs}", solution.algorithm)];
+        return Some(Answer {
+            lines,
+            json: json!({ "pointers": [a, b], "answer": "no", "escaped": false, "chain": [] }),
+        });
     }
-    if !analysis.reach(&things[0]).may_alias(&analysis.reach(&things[1])) {
-        lines.push(format!("This is the default analysis; {} tells the two apart.", analysis.solution.algorithm));
+    let mut shared: Vec<Member> = ours.into_iter().filter(|member| theirs.binary_search(member).is_ok()).collect();
+    shared.sort_by_key(|member| program.constraints.objects[member.object].read_only);
+    let routes = Routes::new(program, solution);
+    let both = |&member: &Member| {
+        Some((member, [routes.to(&things[0], member.object)?, routes.to(&things[1], member.object)?]))
+    };
+    let (member, ways) =
+        shared.iter().take(OBJECTS_TRIED).filter_map(both).min_by_key(|(_, [a, b])| a.len() + b.len())?;
+    let others =
+        if shared.len() > 1 { format!(" and {}", count(shared.len() - 1, "other object")) } else { String::new() };
+    let mut lines = vec![format!(
+        "{a} and {b} may alias under {}: both may point to {}{others}",
+        solution.algorithm,
+        program.member_label(member)
+    )];
+    let mut chain = Vec::new();
+    for (name, way) in [a, b].into_iter().zip(&ways) {
+        let (start, steps) = (lines.len(), steps(analysis, way));
+        chain.extend(show(analysis, &steps, &mut lines));
+        if lines.len() > start {
+            lines.insert(start, format!("It gets to {name} by:"));
+        }
     }
-    Ok(Answer {
-        lines,
-        json: json!({ "pointers": [a, b], "answer": "may", "class": shared.0, "escaped": escaped, "chain": chain }),
-    })
+    let escaped = solution.layers().all(|layer| layer.regions.get(member.object.0).iter().any(|&it| layer.escaped[it]));
+    let class = solution.class_of_object(member.object).map(|class| class.0);
+    let json = json!({ "pointers": [a, b], "answer": "may", "class": class, "object": program.member_json(member), "escaped": escaped, "chain": chain });
+    Some(Answer { lines, json })
 }
 
 fn steps(analysis: &Analysis, chain: &[StatementId]) -> Vec<Step> {
