@@ -13,6 +13,7 @@ pub mod report_json;
 pub mod report_text;
 mod sarif;
 mod source;
+mod spoilers;
 pub mod stats;
 pub mod why;
 pub mod words;

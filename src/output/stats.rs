@@ -193,5 +193,7 @@ pub fn answer(analysis: &Analysis) -> Answer {
         "largest": largest,
         "unmodelled": program.unmodelled().map(|symbol| program.symbol_name(symbol)).collect::<Vec<_>>(),
     });
-    Answer { lines, json }
+    let mut answer = Answer { lines, json };
+    super::spoilers::add(analysis, &mut answer);
+    answer
 }

@@ -6,6 +6,7 @@
 mod anywhere;
 mod callees;
 pub mod effects;
+pub mod pools;
 pub mod routes;
 pub mod things;
 
