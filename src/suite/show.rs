@@ -44,6 +44,11 @@ fn remarks(row: &Row) -> impl Iterator<Item = String> {
     row.problems.iter().cloned().chain(row.not_run.iter().map(|reason| format!("not run: {reason}")))
 }
 
+/// Those that any test's answers rest on.
+fn assumptions(rows: &[Row]) -> &[String] {
+    rows.iter().map(|row| row.assumptions.as_slice()).max_by_key(|names| names.len()).unwrap_or_default()
+}
+
 fn closing(rows: &[Row]) -> String {
     let (failed, not_run, accesses) = (
         total(rows).problems.len(),
@@ -53,6 +58,9 @@ fn closing(rows: &[Row]) -> String {
     let mut line = format!("{}: {} passed, {failed} failed", count(rows.len(), "test"), rows.len() - failed);
     if accesses > 0 || not_run > 0 {
         line += &format!("; {} validated, {not_run} not run", count(accesses as usize, "access"));
+    }
+    if !assumptions(rows).is_empty() {
+        line += &format!("; assuming {}", assumptions(rows).join(", "));
     }
     line
 }
@@ -90,7 +98,8 @@ pub fn write_json(rows: &[Row], out: &mut dyn Write) -> io::Result<()> {
         })
     });
     let summary = json!({ "tests": rows.len(), "passed": rows.len() - total.problems.len(), "failed": total.problems.len(), "compare": counts_json(&total.counts) });
-    let mut document = Document::new(out, json!({ "schema": SCHEMA, "summary": summary }))?;
+    let mut document =
+        Document::new(out, json!({ "schema": SCHEMA, "assumptions": assumptions(rows), "summary": summary }))?;
     document.list("tests", rows.iter().map(one))?;
     document.end()
 }
@@ -113,6 +122,13 @@ pub fn write_junit(rows: &[Row], out: &mut dyn Write) -> io::Result<()> {
         total(rows).problems.len()
     );
     writeln!(out, "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites {counts}>\n  <testsuite {counts}>")?;
+    if !assumptions(rows).is_empty() {
+        writeln!(
+            out,
+            "    <properties><property name=\"assumptions\" value=\"{}\"/></properties>",
+            assumptions(rows).join(",")
+        )?;
+    }
     for row in rows {
         write!(out, "    <testcase classname=\"steens-llvm\" name=\"{}\">", xml(&row.name))?;
         let all = remarks(row).map(|remark| xml(&remark)).collect::<Vec<_>>().join("\n");
