@@ -41,11 +41,26 @@ fn precise_cases_pass_under_every_analysis_that_should() {
 }
 
 #[test]
+fn typed_cases_pass_under_the_assumptions_and_lose_nothing_to_them() {
+    let assume = "--assume typed-calls,typed-memory";
+    for flags in ["--cflags=-g", "--cflags=-g0", "--clang clang-14"] {
+        passes("typed", &format!("--analysis andersen {assume} {flags}"));
+    }
+    passes("typed", &format!("--analysis refined {assume}"));
+    passes("typed", &format!("--analysis andersen {assume} --validate --cflags=-DRUN_MARKS"));
+    for folder in ["steensgaard", "refined", "andersen"] {
+        passes(folder, &format!("--analysis andersen {assume}"));
+    }
+    // One of these calls a function with a type that does not fit.
+    passes("sound", "--analysis andersen --assume typed-memory --validate --cflags=-DRUN_MARKS");
+}
+
+#[test]
 fn sharper_cases_are_sound_under_every_analysis_but_beyond_the_default() {
     let folder = Folder::new();
     for analysis in ANALYSES {
         folder.json(&format!(
-            "suite $ROOT/c_tests/refined $ROOT/c_tests/andersen --analysis {analysis} --allow-imprecise"
+            "suite $ROOT/c_tests/refined $ROOT/c_tests/andersen $ROOT/c_tests/typed --analysis {analysis} --allow-imprecise"
         ));
     }
     let result = folder
