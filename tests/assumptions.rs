@@ -1,0 +1,132 @@
+//! `--assume`: it is the user's choice, every output says so, and `validate` names the promise that a run broke.
+
+mod common;
+use common::*;
+use serde_json::json;
+
+const BOTH: &str = "--analysis andersen --assume typed-calls,typed-memory";
+
+const POOL: &str = "static _Alignas(16) char arena[256]; static unsigned long taken;
+    static void *take(unsigned long size) { void *block = arena + taken; taken += size; return block; }\n";
+
+fn callees(calls: &serde_json::Value, caller: &str) -> Vec<serde_json::Value> {
+    let calls = items(&calls["calls"]).filter(|call| call["caller"] == caller && call["indirect"] == true);
+    calls.map(|call| call["callees"].clone()).collect()
+}
+
+#[test]
+fn every_output_says_what_it_assumed() {
+    let folder = Folder::new();
+    folder.ok("mkdir tests && cp $ROOT/examples/demo.c tests/t.c && cp tests/t.c .");
+    for command in [
+        "t.c",
+        "check $ROOT/c_tests/typed/copies.c",
+        "compare t.c",
+        "callgraph t.c",
+        "leaks t.c",
+        "stats t.c",
+        "validate t.c",
+        "query t.c --points-to main:chosen",
+        "why t.c main:chosen main:title",
+        "suite tests",
+    ] {
+        has(&folder.ok(&format!("steens-llvm {command} {BOTH}")), &["typed-calls, typed-memory"]);
+        assert_eq!(folder.json(&format!("{command} {BOTH}"))["assumptions"], json!(["typed-calls", "typed-memory"]));
+        assert_eq!(folder.json(&format!("{command} --analysis andersen"))["assumptions"], json!([]));
+    }
+    for command in [
+        "callgraph t.c --format dot",
+        "leaks t.c --format sarif",
+        "suite tests --format junit",
+        "suite tests --format markdown",
+        "annotate t.c --scopes",
+    ] {
+        has(&folder.ok(&format!("steens-llvm {command} {BOTH}")), &["typed-calls", "typed-memory"]);
+    }
+    folder.refuses("t.c --assume typed-calls", &["--assume typed-calls needs --analysis"]);
+    folder.refuses("suite tests --assume typed-calls", &["--assume typed-calls needs --analysis"]);
+    folder.refuses("t.c --analysis andersen --assume typed", &["typed-memory"]);
+}
+
+#[test]
+fn optimised_code_has_no_members_to_go_by() {
+    let run =
+        Folder::new().sh(&format!("steens-llvm $ROOT/examples/demo.c --cflags=-O2 --format json {BOTH}")).exits(0);
+    has(&run.err, &["typed-memory has no effect"]);
+    assert_eq!(run.json()["assumptions"], json!(["typed-calls"]));
+}
+
+#[test]
+fn a_call_goes_to_what_its_member_holds_and_its_type_fits() {
+    let program = format!(
+        "{POOL} struct a {{ void (*f)(void); long x; }}; struct b {{ void (*g)(void); int y; }};
+        static void one(void) {{}} static void two(void) {{}} static int three(int n) {{ return n; }}
+        static void *any[] = {{one, three}};
+        void first(struct a *a) {{ a->f(); }} void second(struct b *b) {{ b->g(); }}
+        int third(int n) {{ return ((int (*)(int))any[n])(n); }}
+        int main(int n, char **v) {{
+          struct a *a = take(16); struct b *b = take(16);
+          a->f = one; b->g = two; first(a); second(b); return third(n) - 1; }}"
+    );
+    let folder = Folder::with(&[("t.c", &program)]);
+    for (analysis, debug) in [("andersen", "-g"), ("andersen", "-g0"), ("refined", "-g")] {
+        let flags = format!("--analysis {analysis} --assume typed-calls,typed-memory --cflags={debug}");
+        let calls = folder.json(&format!("callgraph t.c {flags}"));
+        let found = ["first", "second", "third"].map(|caller| callees(&calls, caller));
+        assert_eq!(found, [[json!(["one"])], [json!(["two"])], [json!(["three"])]], "{flags}");
+        assert_eq!(folder.json(&format!("validate t.c {flags}"))["calls_checked"], 3);
+    }
+    assert_eq!(callees(&folder.json("callgraph t.c --analysis andersen"), "first"), [json!(["one", "two"])]);
+}
+
+#[test]
+fn a_library_stores_its_arguments_but_moves_no_member() {
+    let types = "struct event { void (*fire)(void); void *data; };
+        void event_set(struct event *, void (*)(void), void *); void *event_data(struct event *);\n";
+    let library = format!(
+        "{types} void event_set(struct event *e, void (*f)(void), void *data) {{ e->fire = f; e->data = data; }}
+        void *event_data(struct event *e) {{ return e->data; }}"
+    );
+    let program = format!(
+        "{types} void MAYALIAS(void *, void *), NOALIAS(void *, void *);
+        struct peer {{ struct event event; void (*read)(void), (*close)(void); int *count; }};
+        static void fire(void) {{}} static void on_read(void) {{}} static void on_close(void) {{}}
+        void closing(struct peer *p) {{ p->close(); }}
+        int main(void) {{
+          int count = 0; struct peer p = {{.read = on_read, .close = on_close, .count = &count}};
+          event_set(&p.event, fire, &p); p.event.fire(); closing(event_data(&p.event));
+          MAYALIAS(p.event.fire, fire); NOALIAS(p.close, on_read);
+          MAYALIAS(((struct peer *)event_data(&p.event))->count, &count);
+          return *((struct peer *)p.event.data)->count; }}"
+    );
+    let folder = Folder::with(&[("event.c", &library), ("t.c", &program)]);
+    folder.ok("clang-$V -shared -fPIC event.c -o libevent.so");
+    let input = format!("t.c -L . -l event {BOTH}");
+    folder.ok(&format!("steens-llvm check {input}"));
+    assert_eq!(
+        callees(&folder.json(&format!("callgraph {input}")), "closing"),
+        [json!(["on_close", "fire", "<unseen code>"])]
+    );
+    assert_eq!(folder.json(&format!("validate {input}"))["calls_checked"], 2);
+}
+
+#[test]
+fn validate_names_the_promise_that_a_run_broke() {
+    let calls = "static int add(int a) { return a + 1; } int (*volatile f)(int, int) = (int (*)(int, int))add;
+        int main(void) { return f(-1, 2); }";
+    let memory = format!(
+        "{POOL} struct a {{ int *p; long x; }}; struct b {{ long y; long z; }};
+        static long put(void) {{ ((struct a *)take(0))->x = 7; return ((struct b *)take(0))->z - 7; }}
+        int main(void) {{ return put(); }}"
+    );
+    let folder = Folder::with(&[("calls.c", calls), ("memory.c", &memory)]);
+    for (file, broken) in [("calls.c", "typed-calls"), ("memory.c", "typed-memory")] {
+        folder.ok(&format!("steens-llvm validate {file} --analysis andersen"));
+        has(
+            &folder.sh(&format!("steens-llvm validate {file} {BOTH}")).exits(1).out,
+            &[&format!("that breaks {broken}")],
+        );
+        let result = folder.sh(&format!("steens-llvm validate {file} {BOTH} --format json")).exits(1).json();
+        assert_eq!(result["violation_list"][0]["assumption"], broken);
+    }
+}
