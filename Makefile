@@ -73,7 +73,7 @@ bench-large: build
 	python3 scripts/bench.py large
 
 precision: corpus projects
-	python3 scripts/bench.py precision
+	python3 scripts/bench.py precision cost contradictions
 
 soundness: corpus projects
 	@$(NEED) csmith

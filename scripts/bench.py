@@ -1,6 +1,6 @@
 """Benchmarks, as ratios to LLVM's own tools in the same run. Prints the tables of docs/ in Markdown.
 
-Usage: bench.py corpus|large|shapes|precision|plugin...
+Usage: bench.py corpus|large|shapes|precision|cost|contradictions|plugin...
 """
 
 import json
@@ -25,6 +25,10 @@ STEENS = os.environ.get("STEENS", str(ROOT / "target/release/steens-llvm"))
 PLUGIN = os.environ.get("PLUGIN", str(ROOT / "target/release/libsteens_plugin.so"))
 PROGRAMS = ["sqlite3", "sqlite", "zstd", "lua", "mawk", "bzip2", "byacc", "ed"]
 ANALYSES = ["steensgaard", "refined", "andersen"]
+CAPTURED = {"jq": "jq", "pngtest": "libpng", "nginx": "nginx", "redis-server": "redis"}
+ASSUME = ["--assume", "typed-calls,typed-memory"]
+# The columns of the precision tables.
+SETTINGS = {name: ["--analysis", name] for name in ANALYSES} | {f"{name}, typed": ["--analysis", name, *ASSUME] for name in ANALYSES[1:]}
 
 Command = list[str]
 
@@ -74,6 +78,13 @@ def row(*cells: object) -> None:
 
 def module(name: str, kind: str) -> str:
     return str(CORPUS / "bc" / f"{name}-{kind}.bc")
+
+
+def program(name: str, kind: str) -> list[str]:
+    """The arguments that name a program. The two servers load no code, so their world is closed."""
+    if name in CAPTURED:
+        return [str(CORPUS / "captures" / CAPTURED[name]), "--program", name, "--world", "closed"]
+    return [module(name, kind)]
 
 
 def load(path: str, llvm: str = LLVM) -> Command:
@@ -145,22 +156,59 @@ def growth() -> None:
             row(name, small, big, big.against(small))
 
 
+def ask_each(*arguments: str) -> list[Any]:
+    """The answer under each setting."""
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(lambda flags: ask(*arguments, *flags), SETTINGS.values()))
+
+
 def precision() -> None:
-    table("program", "pairs", "LLVM: may", *ANALYSES)
-    for name in PROGRAMS:
-        results = [ask("compare", module(name, "ssa"), "--analysis", analysis) for analysis in ANALYSES]
+    def shares(name: str, results: list[Any]) -> None:
         may = results[0]["llvm"]["may"]
-        row(name, f"{results[0]['pairs']:,}", f"{may:,}", *(f"{100 * result['gained'] / may:.1f}%" for result in results))
+        row(name, f"{may:,}", *(f"{100 * result['gained'] / may:.1f}%" for result in results))
 
-    table("program", *ANALYSES)
-    for name in PROGRAMS:
-        path = module(name, "O0")
-        base, *costs = race(3, [load(path)], *(report(path, "--analysis", analysis) for analysis in ANALYSES))
-        row(name, *(f"{cost.seconds / base.seconds:.1f}× / {cost.mebibytes:.0f} MiB" for cost in costs))
+    table("program", "LLVM: may", *SETTINGS)
+    for name in [*PROGRAMS, "zlib", *CAPTURED]:
+        shares(name, ask_each("compare", *program(name, "ssa")))
 
+    table("pairs of accesses", "LLVM with types: may", *SETTINGS)
+    for name in ["sqlite", "lua", "bzip2", "zlib"]:
+        shares(name, ask_each("compare", "--accesses", module(name, "tags")))
+
+    table("mean targets", "calls", "by signature", *SETTINGS)
+    for name in ["sqlite", "lua", *CAPTURED]:
+        calls = ask("stats", *program(name, "O0"), "--analysis", "refined")["indirect_calls"]
+        graphs = ask_each("callgraph", *program(name, "O0"))
+        means = (statistics.mean(len(call["callees"]) for call in graph["calls"] if call["indirect"]) for graph in graphs)
+        row(name, calls["count"], f"{calls['mean_by_signature']:.1f}", *(f"{mean:.1f}" for mean in means))
+
+
+def link_captured(name: str, path: str) -> str:
+    """Makes one module of a captured program, for LLVM to load."""
+    folder = CORPUS / "captures" / CAPTURED[name]
+    sources = next(each["modules"] for each in ask("programs", str(folder))["programs"] if each["name"] == name)
+    records = (json.loads(record.read_text()) for record in sorted(folder.glob("objects/*.json")))
+    modules = [part["module"] for record in records for part in record["parts"] if "module" in part]
+    files = {next(each["bitcode"] for each in modules if each["source"].endswith(source)) for source in sources}
+    first, *rest = (f"{folder}/bitcode/{file}.bc" for file in sorted(files))
+    # Members of archives may define a symbol twice.
+    subprocess.run([f"llvm-link-{LLVM}", "-o", path, first, *(f"--override={file}" for file in rest)], check=True)
+    return path
+
+
+def cost() -> None:
+    table("program", *SETTINGS)
+    for name in [*PROGRAMS, "zlib", *CAPTURED]:
+        with tempfile.NamedTemporaryFile(suffix=".bc") as linked:
+            path = link_captured(name, linked.name) if name in CAPTURED else module(name, "O0")
+            loading, *costs = race(3, [load(path)], *(report(*program(name, "O0"), *flags) for flags in SETTINGS.values()))
+        row(name, *(f"{each.seconds / loading.seconds:.1f}× / {each.mebibytes:.0f} MiB" for each in costs))
+
+
+def contradictions() -> None:
     # `compare` exits with 1 on a contradiction, and so ends this script.
-    runs = [(name, kind, analysis) for name in PROGRAMS for kind in ("O0", "O2") for analysis in ANALYSES]
-    pairs = sum(ask("compare", module(name, kind), "--analysis", analysis)["pairs"] for name, kind, analysis in runs)
+    runs = [module(name, kind) for name in PROGRAMS for kind in ("O0", "O2")]
+    pairs = sum(result["pairs"] for path in runs for result in ask_each("compare", path))
     print(f"\nNo contradiction among {pairs:,} answers at -O0 and -O2.")
 
 
@@ -176,7 +224,7 @@ def plugin() -> None:
         row(name, f"{without.processor:.3g} s", f"{100 * (with_it.processor / without.processor - 1):+.1f}%")
 
 
-JOBS: dict[str, Callable[[], None]] = {"corpus": corpus, "large": large, "shapes": growth, "precision": precision, "plugin": plugin}
+JOBS: dict[str, Callable[[], None]] = {"corpus": corpus, "large": large, "shapes": growth, "precision": precision, "cost": cost, "contradictions": contradictions, "plugin": plugin}
 
 if __name__ == "__main__":
     if len(sys.argv) < 2 or not set(sys.argv[1:]) <= JOBS.keys():

@@ -1,18 +1,26 @@
 #!/usr/bin/env bash
-# Runs the corpus and Csmith's programs under `validate`, with each analysis. Any violation or contradiction fails it.
+# Runs the corpus and Csmith's programs under `validate`, with each analysis, and with `andersen` under both
+# assumptions (`typed`). Any violation or contradiction fails it.
 set -euo pipefail
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
-ANALYSES=${ANALYSES:-steensgaard refined andersen}
+ANALYSES=${ANALYSES:-steensgaard refined andersen typed}
 PROGRAMS=${PROGRAMS:-1000}
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
 
+# flags ANALYSIS: sets `chosen`.
+flags() {
+  chosen=(--analysis "$1")
+  [ "$1" != typed ] || chosen=(--analysis andersen --assume 'typed-calls,typed-memory')
+}
+
 # validated ANALYSIS ARGUMENT...: stands for the program that `input` names, and notes the result in `results`.
 validated() {
   local status=0
-  "$STEENS" validate "${input[@]}" --analysis "$1" --format json -o "result.$BASHPID" -- "${@:2}" || status=$?
+  flags "$1"
+  "$STEENS" validate "${input[@]}" "${chosen[@]}" --format json -o "result.$BASHPID" -- "${@:2}" || status=$?
   cat "result.$BASHPID" >>results
   return $status
 }
@@ -52,6 +60,7 @@ awk '{ print (NR % 2 ? "-O0" : "-O2"), $0 }' "$CORPUS/csmith/$PROGRAMS.list" |
   (cd csmith && xargs -n2 -P"$JOBS" "$CLANG" -w -c -emit-llvm -I/usr/include/csmith)
 for analysis in $ANALYSES; do
   printf 'Csmith, %s: ' "$analysis"
-  "$STEENS" suite csmith --validate --analysis "$analysis" --timeout 600 >output 2>/dev/null || { grep -v ' pass ' output; exit 1; }
+  flags "$analysis"
+  "$STEENS" suite csmith --validate "${chosen[@]}" --timeout 600 >output 2>/dev/null || { grep -v ' pass ' output; exit 1; }
   tail -n 1 output
 done
