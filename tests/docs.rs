@@ -33,7 +33,8 @@ fn the_readme_shows_real_output() {
 #[test]
 fn the_manuals_commands_and_the_ci_recipes_run() {
     let folder = checkout();
-    blocks("docs/usage.md", "sh").iter().chain(&blocks("docs/ci.md", "sh")).for_each(|block| drop(folder.ok(block)));
+    let pages = ["docs/usage.md", "docs/ci.md", "docs/assumptions.md"];
+    pages.into_iter().flat_map(|page| blocks(page, "sh")).for_each(|block| drop(folder.ok(&block)));
     for line in blocks("docs/ci.md", "yaml")
         .concat()
         .lines()
