@@ -11,16 +11,23 @@ use crate::solve::sharper::sets::{Bits, ones};
 
 /// Nothing is joined before the solver has made this many places, or one for so many statements if that is more.
 const PLACES: (usize, usize) = (2048, 32);
+const TYPED_PLACES: usize = 256;
 /// The number of blocks that make a set a crowd; and that of locals, which are worth more when apart.
 const CROWD: (usize, usize) = (32, 100);
 
 impl Andersen<'_> {
     /// Looks at a set that the program moves or goes through.
     pub(super) fn join_crowd(&mut self, set: Bits) {
-        let (targets, allowed) = (&self.targets, PLACES.0.max(self.constraints.statements.len() / PLACES.1));
+        // The pass for `typed-memory` keeps the objects apart anyway.
+        let (targets, is_typed) = (&self.targets, self.constraints.types.is_some());
+        let (allowed, locals) = if is_typed {
+            (TYPED_PLACES, 0)
+        } else {
+            (PLACES.0.max(self.constraints.statements.len() / PLACES.1), CROWD.1)
+        };
         let words = || self.store.words(set).iter().map(|&(index, bits)| (index, bits & targets.passing.word(index)));
         if targets.places.len() < allowed + self.constraints.objects.len()
-            || words().map(|word| word.1.count_ones() as usize).sum::<usize>() < CROWD.0
+            || self.store.iter(set).nth(CROWD.0).is_none()
             || !self.looked_at.insert(set)
         {
             return;
@@ -29,13 +36,12 @@ impl Andersen<'_> {
             words().flat_map(ones).map(|it| targets.region(targets.places[it as usize].region)).collect();
         regions.sort_unstable_by_key(|&region| (targets.objects[region].escaped, !targets.is_crowd(region), region));
         regions.dedup();
-        // The pass for `typed-memory` keeps them apart anyway.
-        let locals = if self.constraints.types.is_some() { 0 } else { CROWD.1 };
+
         let is_block = |region: &RegionId| self.constraints.objects[region.index()].lifetime == Lifetime::Heap;
         if regions.iter().filter(|region| !is_block(region)).count() < locals {
             regions.retain(is_block);
         }
-        if regions.len() < CROWD.0 {
+        if regions.len() < CROWD.0 && !(is_typed && regions.iter().any(|&region| targets.is_crowd(region))) {
             return;
         }
         let (inside, escaped) = regions.split_at(regions.partition_point(|&region| !targets.objects[region].escaped));
