@@ -71,6 +71,8 @@ pub struct Members {
     pub links: Groups<u32>,
     /// What unseen code knows.
     pub known: Vec<View>,
+    /// That is of so many types that a single byte behind one of its pointers is not taken for a member.
+    pub knows_many: bool,
     /// Unseen code as a function, and those of the program that this may stand for.
     pub relayed: Option<(SignatureId, Vec<SignatureId>)>,
     /// Indices into `unions`, which hold indices into `sets`.
@@ -121,7 +123,9 @@ impl Members {
         let mut leaves = Vec::new();
         found.is_anything = size == UNSIZED || self.views(value).next().is_none();
         let known = self.views(value).any(|view| view == View::Library).then_some(&self.known);
-        for view in self.views(value).chain(known.into_iter().flatten().copied()) {
+        let is_meant =
+            |view: &View| !(self.knows_many && size == 1 && matches!(view, View::Struct(..) | View::Within(_)));
+        for view in self.views(value).chain(known.into_iter().flatten().copied().filter(is_meant)) {
             found.is_untyped |= view.is_untyped() || matches!(view, View::Tail(_) | View::Within(_));
             let (ty, from, to) = match view {
                 View::Function(function) => {

@@ -90,8 +90,18 @@ pub fn solve(constraints: &Constraints, algorithm: Algorithm, deadline: Option<I
     let typed = typed.zip(constraints.types.clone()).map(|(typed, types)| {
         let (of_value, unions) = unite(same_as, &expanded, &typed.of_value);
         let members::Typed { objects, merged, links, known, relayed, sets, .. } = typed;
-        let members =
-            Members { types, merged, links, known, relayed, of_value, unions, sets, footprints: Default::default() };
+        let members = Members {
+            types,
+            merged,
+            links,
+            knows_many: members::has_many_types(&known),
+            known,
+            relayed,
+            of_value,
+            unions,
+            sets,
+            footprints: Default::default(),
+        };
         (gather(constraints, same_as, &expanded, &absent, objects), members)
     });
     Some(Sharper { sets: gather(constraints, same_as, &expanded, &absent, found), typed })

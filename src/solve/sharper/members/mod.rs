@@ -139,6 +139,10 @@ pub fn solve(constraints: &Constraints, types: &Types, deadline: Deadline) -> Op
     }
 }
 
+pub fn has_many_types(views: &[View]) -> bool {
+    review::weigh(views) == kinship::Evidence::Faint
+}
+
 fn new_pair(graph: &mut Graph<Use>) -> Pair {
     Pair { objects: graph.add_node(), views: graph.add_node() }
 }

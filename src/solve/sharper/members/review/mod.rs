@@ -55,7 +55,7 @@ pub struct Review<'c> {
     loose: FxHashMap<(Bits, Shape), Option<Pair>>,
 }
 
-fn weigh(views: &[View]) -> Evidence {
+pub fn weigh(views: &[View]) -> Evidence {
     let mut found: Vec<TypeId> = Vec::new();
     for ty in views.iter().filter_map(|view| view.ty()) {
         if found.len() <= FEW_TYPES && !found.contains(&ty) {
