@@ -94,7 +94,7 @@ workload() {
       sed "s|@HERE@|$PWD|g" "$work/nginx.conf" >nginx.conf
       serve web.socket nginx_clients "$@" -p "$PWD" -c nginx.conf
       ;;
-    redis-server) serve redis.socket redis_clients "$@" --port 0 --unixsocket redis.socket --appendonly yes ;;
+    redis-server) rm -rf appendonlydir dump.rdb && serve redis.socket redis_clients "$@" --port 0 --unixsocket redis.socket --appendonly yes ;;
   esac
 }
 
