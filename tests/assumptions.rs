@@ -97,7 +97,8 @@ fn a_library_stores_its_arguments_but_moves_no_member() {
           event_set(&p.event, fire, &p); p.event.fire(); closing(event_data(&p.event));
           MAYALIAS(p.event.fire, fire); NOALIAS(p.close, on_read);
           MAYALIAS(((struct peer *)event_data(&p.event))->count, &count);
-          return *((struct peer *)p.event.data)->count; }}"
+          *(int **)((char *)event_data(&p.event) + __builtin_offsetof(struct peer, count)) = &count;
+          return *p.count + *((struct peer *)p.event.data)->count; }}"
     );
     let folder = Folder::with(&[("event.c", &library), ("t.c", &program)]);
     folder.ok("clang-$V -shared -fPIC event.c -o libevent.so");

@@ -125,7 +125,12 @@ impl Members {
         let known = self.views(value).any(|view| view == View::Library).then_some(&self.known);
         let is_meant =
             |view: &View| !(self.knows_many && size == 1 && matches!(view, View::Struct(..) | View::Within(_)));
-        for view in self.views(value).chain(known.into_iter().flatten().copied().filter(is_meant)) {
+        let is_moved = !self.knows_many && self.views(value).any(|view| matches!(view, View::Moved | View::Carved));
+        let moved = |view: View| match view {
+            View::Struct(ty, _) if is_moved => View::Within(ty),
+            _ => view,
+        };
+        for view in self.views(value).chain(known.into_iter().flatten().copied().filter(is_meant).map(moved)) {
             found.is_untyped |= view.is_untyped() || matches!(view, View::Tail(_) | View::Within(_));
             let (ty, from, to) = match view {
                 View::Function(function) => {

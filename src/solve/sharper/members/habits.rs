@@ -10,7 +10,7 @@ use crate::util::graph::Groups;
 pub struct Habits {
     /// The structs that it is used as a pointer to.
     pub shown: FxHashMap<ValueId, Vec<TypeId>>,
-    /// Those, and the ones that the functions which it is passed to take it as; up to a few.
+    /// Those, and the ones that it is taken as where it is passed or returned to; up to a few.
     pub passed_as: FxHashMap<ValueId, Vec<TypeId>>,
     pub is_callee: Vec<bool>,
     /// It is `&p->member`.
@@ -83,12 +83,22 @@ impl Habits {
 }
 
 fn passed_as(constraints: &Constraints, shown: &FxHashMap<ValueId, Vec<TypeId>>) -> FxHashMap<ValueId, Vec<TypeId>> {
-    let bindings = constraints.statements.iter().filter_map(|statement| match statement.rule {
-        Rule::Copy { to, from, .. } if statement.role == Role::Binding && !constraints.values[from].shared => {
-            Some((to.0, from))
+    let copies = constraints.statements.iter().filter_map(|statement| match statement.rule {
+        Rule::Copy { to, from, shift } if shift.is_plain() && !constraints.values[from].shared => {
+            Some((to, from, statement.role))
         }
         _ => None,
     });
+    let mut takers = vec![0u8; constraints.values.len()];
+    copies
+        .clone()
+        .filter(|copy| copy.2 != Role::Binding)
+        .for_each(|(_, from, _)| takers[from] = takers[from].saturating_add(1));
+    // A result that many take says nothing by the type of one.
+    let is_followed = |&(_, from, role): &(ValueId, ValueId, Role)| {
+        role == Role::Binding || (role == Role::Plain && takers[from] == 1)
+    };
+    let bindings = copies.filter(is_followed).map(|(to, from, _)| (to.0, from));
     let (arguments, mut all) = (Groups::new(constraints.values.len(), bindings), shown.clone());
     let mut work: Vec<(ValueId, TypeId)> =
         shown.iter().flat_map(|(&value, types)| types.iter().map(move |&ty| (value, ty))).collect();

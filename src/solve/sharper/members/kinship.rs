@@ -1,5 +1,7 @@
 //! Which members of two structs are the same memory, once a pointer to one is used as a pointer to the other.
 
+use std::cmp::Ordering;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::FEW_TYPES;
@@ -165,12 +167,30 @@ impl<'c> Kinship<'c> {
         let start = self.types.leaf_at(outer, offset).map_or(u32::MAX, |leaf| leaf.offset);
         let (ours, theirs) = (&self.leaves[outer], &self.leaves[inner]);
         let ours = &ours[ours.partition_point(|leaf| leaf.offset < start)..];
-        let is_alike = |(a, b): &(&Leaf, &Leaf)| {
-            let is_word = a.scalar == Scalar::Word || b.scalar == Scalar::Word;
-            a.offset - start == b.offset && (is_word || (a.scalar, a.size) == (b.scalar, b.size))
+        let is_alike = |a: &Leaf, b: &Leaf| match (a.scalar, b.scalar) {
+            (Scalar::Word, _) | (_, Scalar::Word) | (Scalar::Pointer, Scalar::Pointer) => true,
+            // More bit-fields make a wider number, and more elements a longer array.
+            (Scalar::Number, Scalar::Number) if a.size != b.size && evidence != Evidence::Faint => {
+                let declared = self.types.declared(a.id).zip(self.types.declared(b.id));
+                declared.map_or(a.size.min(b.size) < 4, |(a, b)| a.name == b.name)
+            }
+            _ => (a.scalar, a.size) == (b.scalar, b.size),
         };
-        let pairs: Vec<(&Leaf, &Leaf)> = ours.iter().zip(theirs).take_while(is_alike).collect();
-        let is_whole = pairs.len() == theirs.len() || (offset == 0 && pairs.len() == ours.len());
+        let (mut pairs, mut rest) = (Vec::<(&Leaf, &Leaf)>::new(), (ours, &theirs[..]));
+        while let ([a, more_ours @ ..], [b, more_theirs @ ..]) = rest {
+            // One of the two may have small members where the other has padding.
+            let is_extra = |leaf: &Leaf| leaf.scalar == Scalar::Number && leaf.size < 8 && evidence != Evidence::Faint;
+            rest = match (a.offset - start).cmp(&b.offset) {
+                Ordering::Equal if is_alike(a, b) => {
+                    pairs.push((a, b));
+                    (more_ours, more_theirs)
+                }
+                Ordering::Less if is_extra(a) => (more_ours, rest.1),
+                Ordering::Greater if is_extra(b) => (rest.0, more_theirs),
+                _ => break,
+            };
+        }
+        let is_whole = rest.1.is_empty() || (offset == 0 && rest.0.is_empty());
         if evidence == Evidence::Faint && offset != 0 && !is_whole {
             return;
         }

@@ -6,6 +6,9 @@ use crate::form::constraints::{Move, Shift};
 use crate::form::members::View;
 use crate::form::types::{LeafId, Scalar, TypeId, Types};
 
+/// A pool is cut in units of up to this many bytes; a larger stride is that of an array of structs.
+const LARGEST_UNIT: u32 = 16;
+
 /// Views, numbered as they come up.
 #[derive(Default)]
 pub struct Views {
@@ -53,15 +56,21 @@ pub fn moved(types: &Types, view: View, shift: Shift, out: &mut Vec<View>) {
     let stride = if shift.kind == Move::Index { 0 } else { u32::from(shift.stride) };
     match view {
         _ if shift.kind == Move::Distance => {}
-        View::Library => out.push(view),
+        View::Library => out.extend([view, if stride == 0 { View::Moved } else { View::Carved }]),
 
         View::Function(_) => out.extend((shift.stride <= 1).then_some(view)),
-        View::Start | View::Moved if stride == 0 || shift.kind == Move::Step => out.push(View::Moved),
+        View::Start | View::Moved if stride == 0 || stride > LARGEST_UNIT || shift.kind == Move::Step => {
+            out.push(View::Moved)
+        }
         View::Start | View::Moved | View::Carved => out.push(View::Carved),
         View::Tail(ty) => out.extend([view].into_iter().chain((shift.offset < 0).then_some(View::Within(ty)))),
-        View::Within(ty) => {
-            out.push(if stride <= 1 || stride == types.size(ty) || types.is_literal(ty) { view } else { View::Carved })
-        }
+        View::Within(ty) => out.push(
+            if stride <= 1 || stride == types.size(ty) || types.is_literal(ty) || is_like_array(types, ty, stride) {
+                view
+            } else {
+                View::Carved
+            },
+        ),
         View::Struct(ty, offset) if stride == 0 => at(types, ty, i64::from(offset) + i64::from(shift.offset), out),
         View::Member(ty, offset) if stride == 0 => {
             let array = types.part_at(ty, offset).map(|part| part.ty).filter(|&part| types.is_array(part));
@@ -93,7 +102,8 @@ pub fn moved(types: &Types, view: View, shift: Shift, out: &mut Vec<View>) {
             if stride.is_multiple_of(types.size(ty)) {
                 out.extend([view].into_iter().chain((shift.kind == Move::Step).then_some(View::Tail(ty))));
             }
-            if stride == 1 || types.is_literal(ty) {
+
+            if stride == 1 || types.is_literal(ty) || is_like_array(types, ty, stride) {
                 out.push(View::Within(ty));
             } else if stride != types.size(ty) {
                 out.push(View::Carved);
@@ -111,7 +121,7 @@ pub fn moved(types: &Types, view: View, shift: Shift, out: &mut Vec<View>) {
             } else if types.is_array(part.ty) {
                 out.extend((!is_scalar && !is_in_step).then_some(View::Within(element)));
             } else if stride == 1 && !is_scalar {
-                out.extend([View::Within(element), View::Carved]);
+                out.extend([View::Within(element), View::Within(ty)]);
             } else if stride == 1 || (is_scalar && is_in_step) {
                 out.push(View::Within(ty));
             } else if !is_in_step {
@@ -119,6 +129,13 @@ pub fn moved(types: &Types, view: View, shift: Shift, out: &mut Vec<View>) {
             }
         }
     }
+}
+
+/// A struct of nothing but pointers may be used as an array of them.
+fn is_like_array(types: &Types, ty: TypeId, stride: u32) -> bool {
+    let is_element =
+        |member: &(u32, TypeId)| types.scalar(member.1) == Some(Scalar::Pointer) && types.size(member.1) == stride;
+    types.members(ty).len() > 1 && types.members(ty).iter().all(is_element)
 }
 
 /// An index into a union may get to each of its words, unless it steps over whole unions.

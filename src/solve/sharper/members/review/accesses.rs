@@ -80,9 +80,10 @@ impl<'c> Review<'c> {
         known.for_each(|&view| plainly_reached(types, code, view, access, &mut leaves));
         let views = if is_known && is_clear { &reading.views } else { own };
         let evidence = weigh(views);
-        let mut add = |leaf: Leaf| {
+        let is_moved = is_known && is_clear && own.iter().any(|view| matches!(view, View::Moved | View::Carved));
+        let mut add = |leaf: Leaf, evidence: Evidence, is_table: bool| {
             let is_meant = match evidence {
-                Evidence::Faint if code.only[leaf.id] && !access.is_by_offset => false,
+                Evidence::Faint if code.only[leaf.id] && !is_table => false,
                 Evidence::Faint => access.size >= word && leaf.size >= word && access.suits(leaf, code),
                 Evidence::Clear => (access.size >= word || leaf.size < word) && access.may_touch(leaf, code),
                 _ => true,
@@ -96,7 +97,7 @@ impl<'c> Review<'c> {
             }
             let whole = match view {
                 View::Within(ty) => ty,
-                View::Struct(ty, _) if access.size == UNSIZED => ty,
+                View::Struct(ty, _) if access.size == UNSIZED || is_moved => ty,
                 View::Member(ty, offset) if access.size == UNSIZED => {
                     match types.part_at(ty, offset).map(|part| types.element(part.ty)) {
                         Some(inner) if types.scalar(inner) == Some(Scalar::Word) => ty,
@@ -106,14 +107,18 @@ impl<'c> Review<'c> {
                 View::Struct(ty, offset) if evidence >= Evidence::Clear => {
                     types.leaves(ty, offset, offset.saturating_add(access.size), &mut |leaf| {
                         if !access.is_likely(leaf, code) {
-                            add(leaf);
+                            add(leaf, evidence, access.is_by_offset);
                         }
                     });
                     continue;
                 }
                 _ => continue,
             };
-            self.kinship.leaves(whole).iter().copied().for_each(&mut add);
+            // An offset from a member mostly stays in that member.
+            let is_around = evidence > Evidence::Clear && view == View::Within(whole) && views.iter().any(|it| matches!(*it, View::Member(ty, at) if ty == whole && types.part_at(ty, at).is_some_and(|part| types.scalar(part.ty).is_none())));
+            let all = self.kinship.leaves(whole);
+            let is_table = access.is_by_offset || all.iter().all(|leaf| code.only[leaf.id]);
+            all.iter().for_each(|&leaf| add(leaf, if is_around { Evidence::Clear } else { evidence }, is_table));
         }
         leaves.extend(selected.into_iter().filter(|&leaf| code.only[leaf]));
         leaves

@@ -99,6 +99,13 @@ impl<'c> Review<'c> {
             let ends = (solver.leaf(ours, true), solver.leaf(theirs, false));
             self.flow(solver, ends);
         }
+        // What is copied into a block without a type gives it one.
+        if source.evidence == Evidence::Sure && target.is_untyped && target.structs.is_empty() {
+            solver.send(
+                solver.source(to).views,
+                source.structs.iter().filter(|it| it.1 == 0).map(|it| View::Struct(it.0, 0)),
+            );
+        }
         // A header may be copied out of anything, or into it.
         for (side, other) in [(&source, to), (&target, from)] {
             let views = solver.graph.set_of(solver.source(other).views);

@@ -30,6 +30,7 @@ impl Reading {
     /// type are then those of other objects.
     fn selects_in(&self, types: &Types, ty: TypeId) -> bool {
         self.evidence >= Evidence::Clear
+            && !self.views.contains(&View::Library)
             && self
                 .views
                 .iter()
@@ -72,9 +73,16 @@ impl<'c> Review<'c> {
         let mut seen = FxHashSet::default();
         casts.retain(|&it| seen.insert((solver.source(it).objects, solver.sinks[it].views, &solver.habits.shown[&it])));
         let (hubs, flows, initialized, readings, met, sighted, loose) = Default::default();
+        let mut kinship = Kinship::new(solver.types, solver.code);
+        for (&value, types) in &solver.habits.passed_as {
+            let together = if solver.habits.is_from_union[value] { Evidence::Faint } else { Evidence::Shown };
+            for (at, &ty) in types.iter().enumerate() {
+                types[..at].iter().for_each(|&other| kinship.meet(other, 0, ty, together));
+            }
+        }
         Self {
             sightings: Sightings::new(solver.constraints, solver.types),
-            kinship: Kinship::new(solver.types, solver.code),
+            kinship,
             casts,
             copies: copies::find(solver),
             hubs_of: vec![None; solver.accesses.len()],
@@ -134,9 +142,7 @@ impl<'c> Review<'c> {
         let (types, reading) = (solver.types, self.read(solver, views));
         let shown = &solver.habits.shown[&value];
         let evidence = reading.evidence;
-        for (at, &ty) in shown.iter().enumerate() {
-            let together = if solver.habits.is_from_union[value] { Evidence::Faint } else { Evidence::Shown };
-            shown[..at].iter().for_each(|&other| self.kinship.meet(other, 0, ty, together));
+        for &ty in shown {
             if self.met.insert((views, ty)) {
                 for &view in &reading.views {
                     match view {
@@ -154,8 +160,7 @@ impl<'c> Review<'c> {
             // A struct in a member is not what the whole object is.
             let is_new = |is_carved: bool| !self.sighted.contains(&(objects, ty, is_carved));
             if (is_new(false) || is_new(true)) && reading.views.iter().any(|view| !matches!(view, View::Member(..))) {
-                let has = |wanted: &dyn Fn(View) -> bool| reading.views.iter().any(|&view| wanted(view));
-                let is_carved = has(&|view| view == View::Carved) && !has(&|view| view == View::Struct(ty, 0));
+                let is_carved = reading.views.contains(&View::Carved);
                 if self.sighted.insert((objects, ty, is_carved)) {
                     self.sightings.add(types, &solver.store, objects, ty, is_carved);
                 }
