@@ -40,8 +40,10 @@ pub trait Propagate {
             let graph = self.parts().0;
             // Looking for cycles costs the whole graph, so it waits until as much other work has been done.
             if graph.work >= graph.next_search {
-                graph.collapse_cycles(Self::feeds);
-                graph.next_search = graph.work + graph.nodes.len() + graph.edges;
+                let merged = graph.collapse_cycles(Self::feeds);
+                // And longer each time that it finds next to nothing.
+                graph.patience = if merged * 256 < graph.nodes.len() { 2 * graph.patience } else { 1 };
+                graph.next_search = graph.work + graph.patience * (graph.nodes.len() + graph.edges);
                 tracing::debug!(graph.work, nodes = graph.nodes.len(), graph.edges, "looked for cycles");
             }
             if !graph.start_sweep() {
@@ -88,6 +90,7 @@ pub struct Graph<U> {
     pub favourite: Option<NodeId>,
     pub work: usize,
     next_search: usize,
+    patience: usize,
     live_words: usize,
 }
 
@@ -102,6 +105,7 @@ impl<U: Copy + Ord> Graph<U> {
             favourite: None,
             work: 0,
             next_search: 0,
+            patience: 1,
             live_words: 0,
         }
     }
@@ -166,13 +170,14 @@ impl<U: Copy + Ord> Graph<U> {
 
     /// All that has arrived at a node since its last visit.
     pub fn take_inbox(&mut self, node: NodeId, store: &mut Store) -> Bits {
-        let mut inbox = std::mem::take(&mut self.nodes[node].inbox);
+        let inbox = &mut self.nodes[node].inbox;
         inbox.sort_unstable();
         inbox.dedup();
         if let [one] = inbox[..] {
+            inbox.clear();
             return one;
         }
-        inbox.into_iter().for_each(|set| store.add_set(set));
+        inbox.drain(..).for_each(|set| store.add_set(set));
         store.finish()
     }
 
@@ -203,8 +208,8 @@ impl<U: Copy + Ord> Graph<U> {
         !self.sweep.is_empty()
     }
 
-    /// Between sweeps: makes each cycle one node, and ranks the nodes.
-    fn collapse_cycles(&mut self, feeds: impl Fn(U) -> Option<NodeId>) {
+    /// Between sweeps: makes each cycle one node, and ranks the nodes. Gives how many nodes went.
+    fn collapse_cycles(&mut self, feeds: impl Fn(U) -> Option<NodeId>) -> usize {
         self.tidy_edges();
         let cycles = graph::components(self.nodes.len(), |node| &self.nodes[node as usize].successors);
         for members in
@@ -233,6 +238,7 @@ impl<U: Copy + Ord> Graph<U> {
         }
         self.tidy_edges();
         self.rank(feeds);
+        self.nodes.len() - cycles.members.keys()
     }
 
     fn tidy_edges(&mut self) {
