@@ -159,7 +159,7 @@ def growth() -> None:
 def ask_each(*arguments: str) -> list[Any]:
     """The answer under each setting."""
     with ThreadPoolExecutor(2) as pool:
-        return list(pool.map(lambda flags: ask(*arguments, *flags), SETTINGS.values()))
+        return [job.result() for job in [pool.submit(ask, *arguments, *flags) for flags in SETTINGS.values()]]
 
 
 def precision() -> None:
