@@ -20,7 +20,7 @@ fn every_output_says_what_it_assumed() {
     folder.ok("mkdir tests && cp $ROOT/examples/demo.c tests/t.c && cp tests/t.c .");
     for command in [
         "t.c",
-        "check $ROOT/c_tests/typed/copies.c",
+        "check $ROOT/c_tests/typed/copies.c --allow-imprecise",
         "compare t.c",
         "callgraph t.c",
         "leaks t.c",
