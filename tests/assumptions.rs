@@ -45,7 +45,7 @@ fn every_output_says_what_it_assumed() {
     }
     folder.refuses("t.c --assume typed-calls", &["--assume typed-calls needs --analysis"]);
     folder.refuses("suite tests --assume typed-calls", &["--assume typed-calls needs --analysis"]);
-    folder.refuses("t.c --analysis andersen --assume typed", &["typed-memory"]);
+    has(&folder.sh("steens-llvm t.c --analysis andersen --assume typed").exits(2).err, &["typed-memory"]);
 }
 
 #[test]
