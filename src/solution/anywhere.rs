@@ -4,7 +4,7 @@
 //! Such a pointer mostly stays in locals and argument areas, on its way to a message. Those are followed by their own
 //! addresses, since an analysis may have merged them with all else.
 
-use crate::form::constraints::{Callee, Constraints, Role, Rule, ValueId};
+use crate::form::constraints::{Call, Callee, Constraints, ObjectId, Role, Rule, Signature, ValueId};
 use crate::form::plain_flow::PlainFlow;
 use crate::form::points_to::{PointsTo, SetId};
 use crate::form::program::Registers;
@@ -81,70 +81,121 @@ impl Origins {
     }
 }
 
-/// Forgets the objects of the pointers that come from registers, and of all that may be copied or loaded from them.
-pub fn forget(constraints: &Constraints, registers: &Registers, layer: &mut PointsTo) {
-    if registers.pointers.is_empty() {
-        return;
+/// The pointers that come from registers, and the ways that they can take.
+pub struct Wild<'a> {
+    constraints: &'a Constraints,
+    pointers: &'a [ValueId],
+    flow: PlainFlow,
+    origins: Origins,
+}
+
+impl<'a> Wild<'a> {
+    /// Nothing, if the program has no such pointer.
+    pub fn new(constraints: &'a Constraints, registers: &'a Registers) -> Option<Self> {
+        (!registers.pointers.is_empty()).then(|| Self {
+            constraints,
+            pointers: &registers.pointers,
+            flow: PlainFlow::new(constraints),
+            origins: Origins::new(constraints, &registers.contexts),
+        })
     }
-    let (flow, origins, mut roots) =
-        (PlainFlow::new(constraints), Origins::new(constraints, &registers.contexts), registers.pointers.clone());
-    let rules = || constraints.statements.iter().map(|statement| statement.rule);
-    let regions = |pointer: ValueId| layer.set(pointer).into_iter().flat_map(|set| layer.regions_in(set));
-    // The addresses of the locals that hold such a pointer, or the address of another such local.
-    let mut holders = Vec::<ValueId>::new();
-    let (mut holds_one, mut stores_through_one) = (vec![false; layer.region_count()], false);
-    loop {
-        let (wild, leads) = (flow.reach(roots.iter().copied()), flow.reach(holders.iter().copied()));
-        let (known, mut is_lost, mut is_passed) = (roots.len() + holders.len(), false, false);
-        for rule in rules() {
-            match rule {
-                // Plain flow sees to that.
-                Rule::Store { pointer, .. } if origins.is_private[pointer] => {}
-                Rule::Store { pointer, from, .. } => {
-                    stores_through_one |= wild[pointer] && constraints.values[from].pointer;
-                    if leads[from] || (wild[from] && constraints.values[from].pointer) {
-                        match origins.of(pointer) {
-                            Some(locals) => holders.extend(locals.into_iter().filter(|&local| !leads[local])),
-                            None if leads[from] => is_lost = true,
-                            None => regions(pointer).for_each(|region| holds_one[region] = true),
+
+    /// Forgets the objects of those pointers, and of all that may be copied or loaded from them.
+    pub fn forget(&self, layer: &mut PointsTo) {
+        let Self { constraints, flow, origins, .. } = self;
+        let mut roots = self.pointers.to_vec();
+        let rules = || constraints.statements.iter().map(|statement| statement.rule);
+        let regions = |pointer: ValueId| layer.set(pointer).into_iter().flat_map(|set| layer.regions_in(set));
+        // The addresses of the locals that hold such a pointer, or the address of another such local.
+        let mut holders = Vec::<ValueId>::new();
+        let (mut holds_one, mut stores_through_one) = (vec![false; layer.region_count()], false);
+        loop {
+            let (wild, leads) = (flow.reach(roots.iter().copied()), flow.reach(holders.iter().copied()));
+            let is_one = |value: ValueId| wild[value] && !constraints.values[value].number;
+            let (known, mut is_lost, mut is_given_away) = (roots.len() + holders.len(), false, false);
+            // The callees that get one, and the functions that return one.
+            let (mut given_to, mut returned_by) = (Vec::new(), Vec::new());
+            for rule in rules() {
+                match rule {
+                    // Plain flow sees to that.
+                    Rule::Store { pointer, .. } if origins.is_private[pointer] => {}
+                    Rule::Store { pointer, from, .. } => {
+                        stores_through_one |= wild[pointer] && constraints.values[from].pointer;
+                        if leads[from] || is_one(from) {
+                            match origins.of(pointer) {
+                                Some(locals) => holders.extend(locals.into_iter().filter(|&local| !leads[local])),
+                                None if leads[from] => is_lost = true,
+                                None => regions(pointer).for_each(|region| holds_one[region] = true),
+                            }
                         }
                     }
+                    Rule::Copy { to: EXTERNAL, from, .. } => {
+                        is_lost |= leads[from];
+                        is_given_away |= is_one(from);
+                    }
+                    Rule::Call { call } => {
+                        let Callee::Indirect(callee) = constraints.calls[call].callee else { continue };
+                        let arguments = &constraints.lists[constraints.calls[call].arguments];
+                        is_lost |= arguments.iter().any(|&argument| leads[argument]);
+                        given_to.extend(arguments.iter().any(|&argument| is_one(argument)).then_some(callee));
+                    }
+                    Rule::Function { signature, .. } => {
+                        let Signature { result, object, .. } = constraints.signatures[signature];
+                        is_lost |= leads[result];
+                        returned_by.extend(object.filter(|_| wild[result]));
+                    }
+                    _ => {}
                 }
-                Rule::Copy { to: EXTERNAL, from, .. } => is_lost |= leads[from],
-                Rule::Call { call } if matches!(constraints.calls[call].callee, Callee::Indirect(_)) => {
-                    let arguments = &constraints.lists[constraints.calls[call].arguments];
-                    is_lost |= arguments.iter().any(|&argument| leads[argument]);
-                    is_passed |=
-                        arguments.iter().any(|&argument| wild[argument] && constraints.values[argument].pointer);
-                }
-                _ => {}
             }
-        }
-        holders.iter().filter(|_| is_lost).flat_map(|&local| regions(local)).for_each(|it| holds_one[it] = true);
-        let is_wild = |pointer: ValueId| {
-            stores_through_one || wild[pointer] || leads[pointer] || regions(pointer).any(|region| holds_one[region])
-        };
-        let is_new =
-            |value: &ValueId| constraints.values[*value].pointer && !wild[*value] && !constraints.values[*value].shared;
-        for rule in rules() {
-            match rule {
-                Rule::Load { to, pointer, .. } if is_new(&to) && is_wild(pointer) => roots.push(to),
-                Rule::Function { signature, .. } if is_passed => {
-                    roots.extend(
-                        constraints.lists[constraints.signatures[signature].parameters].iter().copied().filter(is_new),
-                    );
+            holders.iter().filter(|_| is_lost).flat_map(|&local| regions(local)).for_each(|it| holds_one[it] = true);
+            let calls = |callee: ValueId, function: ObjectId| {
+                layer.set(callee).is_none_or(|set| layer.has_object(set, function))
+            };
+            if let Some((_, unseen)) = constraints.external {
+                is_given_away |= given_to.iter().any(|&callee| calls(callee, unseen))
+                    || returned_by.iter().any(|&function| calls(EXTERNAL, function));
+                if is_given_away {
+                    returned_by.push(unseen);
+                    given_to.push(EXTERNAL);
+                    holds_one.iter_mut().zip(&layer.escaped).for_each(|(holds, escaped)| *holds |= escaped);
                 }
-                _ => {}
             }
-        }
-        if roots.len() + holders.len() == known {
-            let stored = rules().filter_map(|rule| match rule {
-                Rule::Store { pointer, from, .. } if wild[from] && constraints.values[from].pointer => Some(pointer),
-                _ => None,
-            });
-            stored.chain(holders).flat_map(regions).for_each(|region| holds_one[region] = true);
-            let sets = layer.of_value.iter_mut().zip(wild).chain(layer.contents.iter_mut().zip(holds_one));
-            return sets.filter(|(_, is_wild)| *is_wild).for_each(|(set, _)| *set = SetId::UNKNOWN);
+            let is_wild = |pointer: ValueId| {
+                stores_through_one || wild[pointer] || leads[pointer] || regions(pointer).any(|it| holds_one[it])
+            };
+            let is_new = |value: &ValueId| !wild[*value] && !constraints.values[*value].shared;
+            let is_new_pointer = |value: &ValueId| constraints.values[*value].pointer && is_new(value);
+            for rule in rules() {
+                match rule {
+                    Rule::Load { to, pointer, .. } if is_new_pointer(&to) && is_wild(pointer) => roots.push(to),
+                    Rule::Copy { to, from: EXTERNAL, .. } if is_given_away && is_new_pointer(&to) => roots.push(to),
+                    Rule::Call { call } => {
+                        let Call { callee: Callee::Indirect(callee), result, .. } = constraints.calls[call] else {
+                            continue;
+                        };
+                        if is_new_pointer(&result) && returned_by.iter().any(|&function| calls(callee, function)) {
+                            roots.push(result);
+                        }
+                    }
+                    Rule::Function { signature, .. } => {
+                        let Signature { parameters, rest, object, .. } = constraints.signatures[signature];
+                        if object.is_some_and(|function| given_to.iter().any(|&callee| calls(callee, function))) {
+                            roots.extend(constraints.lists[parameters].iter().copied().filter(is_new_pointer));
+                            roots.extend(rest.filter(is_new));
+                        }
+                    }
+                    _ => {}
+                }
+            }
+            if roots.len() + holders.len() == known {
+                let stored = rules().filter_map(|rule| match rule {
+                    Rule::Store { pointer, from, .. } if is_one(from) => Some(pointer),
+                    _ => None,
+                });
+                stored.chain(holders).flat_map(regions).for_each(|region| holds_one[region] = true);
+                let sets = layer.of_value.iter_mut().zip(wild).chain(layer.contents.iter_mut().zip(holds_one));
+                return sets.filter(|(_, is_wild)| *is_wild).for_each(|(set, _)| *set = SetId::UNKNOWN);
+            }
         }
     }
 }

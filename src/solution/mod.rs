@@ -72,8 +72,9 @@ impl Solution {
         if let Some(algorithm) = gave_up {
             tracing::warn!("{algorithm} reached the time limit; falling back to the steensgaard answer");
         }
-        for layer in sharper.iter_mut().chain(typed.iter_mut().map(|typed| &mut typed.0)).chain([&mut classes]) {
-            anywhere::forget(constraints, &program.registers, layer);
+        if let Some(wild) = anywhere::Wild::new(constraints, &program.registers) {
+            let layers = sharper.iter_mut().chain(typed.iter_mut().map(|typed| &mut typed.0)).chain([&mut classes]);
+            layers.for_each(|layer| wild.forget(layer));
         }
         if let Some(sharper) = &sharper {
             callees.sharpen(program, &classes, sharper, typed.as_ref().map(|typed| &typed.1));
