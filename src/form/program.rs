@@ -248,6 +248,6 @@ impl Program {
 pub struct Registers {
     /// The handlers' third parameters.
     pub contexts: Vec<ValueId>,
-    /// The pointers that are made of what lies there, and so may be any address.
-    pub pointers: Vec<ValueId>,
+    /// The integers that are read from there, and so may be any address.
+    pub words: Vec<ValueId>,
 }

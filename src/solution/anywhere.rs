@@ -84,7 +84,7 @@ impl Origins {
 /// The pointers that come from registers, and the ways that they can take.
 pub struct Wild<'a> {
     constraints: &'a Constraints,
-    pointers: &'a [ValueId],
+    words: &'a [ValueId],
     flow: PlainFlow,
     origins: Origins,
 }
@@ -92,9 +92,9 @@ pub struct Wild<'a> {
 impl<'a> Wild<'a> {
     /// Nothing, if the program has no such pointer.
     pub fn new(constraints: &'a Constraints, registers: &'a Registers) -> Option<Self> {
-        (!registers.pointers.is_empty()).then(|| Self {
+        (!registers.words.is_empty()).then(|| Self {
             constraints,
-            pointers: &registers.pointers,
+            words: &registers.words,
             flow: PlainFlow::new(constraints),
             origins: Origins::new(constraints, &registers.contexts),
         })
@@ -103,7 +103,7 @@ impl<'a> Wild<'a> {
     /// Forgets the objects of those pointers, and of all that may be copied or loaded from them.
     pub fn forget(&self, layer: &mut PointsTo) {
         let Self { constraints, flow, origins, .. } = self;
-        let mut roots = self.pointers.to_vec();
+        let mut roots = self.words.to_vec();
         let rules = || constraints.statements.iter().map(|statement| statement.rule);
         let regions = |pointer: ValueId| layer.set(pointer).into_iter().flat_map(|set| layer.regions_in(set));
         // The addresses of the locals that hold such a pointer, or the address of another such local.
@@ -111,7 +111,6 @@ impl<'a> Wild<'a> {
         let (mut holds_one, mut stores_through_one) = (vec![false; layer.region_count()], false);
         loop {
             let (wild, leads) = (flow.reach(roots.iter().copied()), flow.reach(holders.iter().copied()));
-            let is_one = |value: ValueId| wild[value] && !constraints.values[value].number;
             let (known, mut is_lost, mut is_given_away) = (roots.len() + holders.len(), false, false);
             // The callees that get one, and the functions that return one.
             let (mut given_to, mut returned_by) = (Vec::new(), Vec::new());
@@ -121,7 +120,7 @@ impl<'a> Wild<'a> {
                     Rule::Store { pointer, .. } if origins.is_private[pointer] => {}
                     Rule::Store { pointer, from, .. } => {
                         stores_through_one |= wild[pointer] && constraints.values[from].pointer;
-                        if leads[from] || is_one(from) {
+                        if leads[from] || wild[from] {
                             match origins.of(pointer) {
                                 Some(locals) => holders.extend(locals.into_iter().filter(|&local| !leads[local])),
                                 None if leads[from] => is_lost = true,
@@ -131,13 +130,13 @@ impl<'a> Wild<'a> {
                     }
                     Rule::Copy { to: EXTERNAL, from, .. } => {
                         is_lost |= leads[from];
-                        is_given_away |= is_one(from);
+                        is_given_away |= wild[from];
                     }
                     Rule::Call { call } => {
                         let Callee::Indirect(callee) = constraints.calls[call].callee else { continue };
                         let arguments = &constraints.lists[constraints.calls[call].arguments];
                         is_lost |= arguments.iter().any(|&argument| leads[argument]);
-                        given_to.extend(arguments.iter().any(|&argument| is_one(argument)).then_some(callee));
+                        given_to.extend(arguments.iter().any(|&argument| wild[argument]).then_some(callee));
                     }
                     Rule::Function { signature, .. } => {
                         let Signature { result, object, .. } = constraints.signatures[signature];
@@ -164,23 +163,24 @@ impl<'a> Wild<'a> {
                 stores_through_one || wild[pointer] || leads[pointer] || regions(pointer).any(|it| holds_one[it])
             };
             let is_new = |value: &ValueId| !wild[*value] && !constraints.values[*value].shared;
-            let is_new_pointer = |value: &ValueId| constraints.values[*value].pointer && is_new(value);
             for rule in rules() {
                 match rule {
-                    Rule::Load { to, pointer, .. } if is_new_pointer(&to) && is_wild(pointer) => roots.push(to),
-                    Rule::Copy { to, from: EXTERNAL, .. } if is_given_away && is_new_pointer(&to) => roots.push(to),
+                    Rule::Load { to, pointer, size } if size >= constraints.pointer_size && is_new(&to) => {
+                        roots.extend(is_wild(pointer).then_some(to))
+                    }
+                    Rule::Copy { to, from: EXTERNAL, .. } if is_given_away && is_new(&to) => roots.push(to),
                     Rule::Call { call } => {
                         let Call { callee: Callee::Indirect(callee), result, .. } = constraints.calls[call] else {
                             continue;
                         };
-                        if is_new_pointer(&result) && returned_by.iter().any(|&function| calls(callee, function)) {
+                        if is_new(&result) && returned_by.iter().any(|&function| calls(callee, function)) {
                             roots.push(result);
                         }
                     }
                     Rule::Function { signature, .. } => {
                         let Signature { parameters, rest, object, .. } = constraints.signatures[signature];
                         if object.is_some_and(|function| given_to.iter().any(|&callee| calls(callee, function))) {
-                            roots.extend(constraints.lists[parameters].iter().copied().filter(is_new_pointer));
+                            roots.extend(constraints.lists[parameters].iter().copied().filter(is_new));
                             roots.extend(rest.filter(is_new));
                         }
                     }
@@ -189,7 +189,7 @@ impl<'a> Wild<'a> {
             }
             if roots.len() + holders.len() == known {
                 let stored = rules().filter_map(|rule| match rule {
-                    Rule::Store { pointer, from, .. } if is_one(from) => Some(pointer),
+                    Rule::Store { pointer, from, .. } if wild[from] => Some(pointer),
                     _ => None,
                 });
                 stored.chain(holders).flat_map(regions).for_each(|region| holds_one[region] = true);

@@ -74,7 +74,7 @@ impl Builder {
         }
     }
 
-    /// Finds the pointers that are made of integers in a handler's context.
+    /// Finds the integers that are read from a handler's context.
     fn registers(&mut self) {
         let (program, constraints) = (&self.program, &self.program.constraints);
         let has_context = |function: &&Function| self.shape(function).is_some_and(|shape| shape == [false, true, true]);
@@ -120,13 +120,6 @@ impl Builder {
             integers.extend(loaded);
             reached = flow.reach(pointers);
         }
-        let reached = flow.reach(integers);
-        let pointers = (constraints.statements.iter())
-            .filter_map(|statement| match statement.rule {
-                Rule::Copy { to, from: FORGED, .. } if reached[to] => Some(to),
-                _ => None,
-            })
-            .collect();
-        self.program.registers = Registers { contexts, pointers };
+        self.program.registers = Registers { contexts, words: integers };
     }
 }
