@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use crate::error::Result;
-use crate::form::program::Program;
 use crate::input::Inputs;
 use crate::options::Options;
 use crate::solution::Solution;
 use crate::solution::things::{self, Reach, Thing};
+use crate::stage_data::program::Program;
 use crate::{load, output};
 
 /// A program and its solution.

@@ -8,8 +8,6 @@ pub use inkwell::llvm_sys::prelude::{LLVMModuleRef, LLVMValueRef};
 
 use crate::analysis::Analysis;
 use crate::error::{Error, Result};
-use crate::form::constraints::{UNSIZED, ValueId};
-use crate::form::listing::{SiteId, Yields};
 use crate::input::Inputs;
 use crate::link::{self, LinkInput};
 use crate::llvm::{IrModule, Kind, Value};
@@ -17,6 +15,8 @@ use crate::models::Models;
 use crate::options::{Algorithm, Options, World};
 use crate::solution::Access;
 use crate::solution::effects::Footprints;
+use crate::stage_data::constraints::{UNSIZED, ValueId};
+use crate::stage_data::listing::{SiteId, Yields};
 use crate::{output, process, read, rewrite, translate};
 
 pub struct Embedded {

@@ -16,7 +16,7 @@
 //! `docs/architecture.md` is the map of the source.
 
 // The data that passes between the stages.
-mod form;
+mod stage_data;
 
 // Records a build.
 mod capture;

@@ -17,10 +17,10 @@ use self::record::Recorder;
 use self::step::Step;
 use self::store::{Part, Store};
 use crate::error::Result;
-use crate::form::link_line::Product;
 use crate::options::Options;
 use crate::process::clang;
 use crate::process::trace::{self, Interest};
+use crate::stage_data::link_line::Product;
 use crate::util::text::{Plain, count, cut_list, from_path};
 
 /// Gives the build's own exit status.

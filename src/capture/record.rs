@@ -6,10 +6,10 @@ use super::linker::{LinkerLine, What};
 use super::step::{Job, Step};
 use super::store::{self, Compiled, Linked, Part, Store};
 use crate::error::{InFile, Result};
-use crate::form::link_line::Product;
 use crate::libraries::search::Folders;
 use crate::libraries::symbols::{self, Content, Symbols};
 use crate::read::is_bitcode;
+use crate::stage_data::link_line::Product;
 use crate::util::text::{from_path, map_file};
 
 const MAX_SCRIPT_NESTING: u32 = 16;

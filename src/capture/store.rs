@@ -14,7 +14,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, InFile, Result};
-use crate::form::link_line::Product;
+use crate::stage_data::link_line::Product;
 use crate::util::text::{self, from_path, map_file};
 
 const VERSION: u64 = 1;

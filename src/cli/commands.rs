@@ -12,7 +12,6 @@ use super::sink::Sink;
 use crate::analysis::Analysis;
 use crate::compare::{self, Comparison, Outcome, Questions};
 use crate::error::{Error, Result};
-use crate::form::program::FunctionId;
 use crate::input::Inputs;
 use crate::llvm::IrModule;
 use crate::options::Options;
@@ -20,6 +19,7 @@ use crate::output::query::{Answer, Question};
 use crate::output::{
     callgraph, check, constraints, dot, html, json, leaks, programs, query, report_json, report_text, stats, why,
 };
+use crate::stage_data::program::FunctionId;
 use crate::suite::baseline::{self, Baseline};
 use crate::util::text::Plain;
 use crate::validate::{self, Unbuilt};

@@ -13,11 +13,11 @@ use rustc_hash::FxHashMap;
 
 use crate::analysis::Analysis;
 use crate::error::{Error, InFile, Result};
-use crate::form::listing::SiteId;
-use crate::form::program::FunctionId;
 use crate::llvm::{IrModule, LlvmAnswer};
 use crate::load;
 use crate::solution::Access;
+use crate::stage_data::listing::SiteId;
+use crate::stage_data::program::FunctionId;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Outcome {

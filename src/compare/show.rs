@@ -8,11 +8,11 @@ use serde_json::{Value, json};
 
 use super::{Comparison, Counts, Outcome, Pair};
 use crate::analysis::Analysis;
-use crate::form::program::{FunctionId, Program};
 use crate::llvm::LlvmAnswer;
 use crate::output::json::{self, Document};
 use crate::output::report_text::write_setting;
 use crate::output::words::ValueNames;
+use crate::stage_data::program::{FunctionId, Program};
 use crate::util::text::{Plain, count, percent};
 
 const LLVM_ANSWERS: [&str; 4] = ["no", "may", "partial", "must"];

@@ -7,9 +7,9 @@ use rustc_hash::FxHashMap;
 use super::{Data, Inputs, Source};
 use crate::capture::store::{Linked, Part, Store};
 use crate::error::{Error, InFile, Result};
-use crate::form::link_line::{self, Code, Link, LinkLine, Native, Plan, Product, Seat};
 use crate::libraries::file_name;
 use crate::options::Options;
+use crate::stage_data::link_line::{self, Code, Link, LinkLine, Native, Plan, Product, Seat};
 use crate::util::text::from_path;
 
 struct Reader<'a> {

@@ -22,12 +22,12 @@ use self::gather::Gather;
 pub use self::gather::files_in;
 use crate::capture::store;
 use crate::error::{Error, Result};
-use crate::form::link_line::{LinkLine, Plan};
 use crate::llvm::MAJOR;
 use crate::options::Options;
 use crate::process::cleanup::Scratch;
 use crate::process::handover;
 use crate::read::is_bitcode;
+use crate::stage_data::link_line::{LinkLine, Plan};
 use crate::util::text::{self, from_path};
 
 /// One module of bitcode or textual IR.

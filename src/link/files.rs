@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use rustc_hash::FxHashMap;
 
-use crate::form::listing::SourceFile;
+use crate::stage_data::listing::SourceFile;
 use crate::util::text::{from_path, without_dots};
 
 /// Where different files have one name, puts before each as much of its folder as they do not share.

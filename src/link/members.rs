@@ -2,8 +2,8 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::form::listing::Linkage;
-use crate::form::unit::Unit;
+use crate::stage_data::listing::Linkage;
+use crate::stage_data::unit::Unit;
 
 #[derive(Default)]
 pub struct Member<'a> {

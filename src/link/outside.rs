@@ -4,12 +4,12 @@ use rustc_hash::FxHashMap;
 
 use super::Setting;
 use crate::error::Result;
-use crate::form::listing::{Linkage, SymbolId, SymbolKind, Touches};
-use crate::form::program::{LinkedLibrary, Meaning, Program};
 use crate::libraries::search::Folders;
 use crate::libraries::{Libraries, Library, is_instrument};
 use crate::models::Owner;
 use crate::options::{Options, World};
+use crate::stage_data::listing::{Linkage, SymbolId, SymbolKind, Touches};
+use crate::stage_data::program::{LinkedLibrary, Meaning, Program};
 
 /// These load code, or find a symbol by its name, at run time.
 pub const LOOK_UPS: [&str; 5] = ["dlopen", "dlmopen", "dlsym", "dlvsym", "dlfunc"];

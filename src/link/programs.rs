@@ -6,9 +6,9 @@ use rustc_hash::FxHashSet;
 
 use super::LinkInput;
 use super::members::{self, Member, Search};
-use crate::form::link_line::{Code, Link, Plan, Product, Seat};
-use crate::form::listing::Linkage;
-use crate::form::unit::Unit;
+use crate::stage_data::link_line::{Code, Link, Plan, Product, Seat};
+use crate::stage_data::listing::Linkage;
+use crate::stage_data::unit::Unit;
 
 /// By source; none where it could not be read.
 type Modules = [Option<LinkInput>];

@@ -5,8 +5,8 @@ use rustc_hash::FxHashMap;
 use super::members::{self, Member, Search};
 use super::{LinkInput, Setting};
 use crate::error::{Error, Result};
-use crate::form::listing::Linkage;
 use crate::options::{Options, World};
+use crate::stage_data::listing::Linkage;
 
 /// For each name that several modules define: those whose definition may be linked, the likeliest first.
 pub fn choose<'a>(

@@ -5,11 +5,11 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 
 use super::LinkInput;
-use crate::form::constraints::ValueId;
-use crate::form::listing::{Linkage, SymbolId, SymbolKind, Touches};
-use crate::form::program::{Linked, Meaning};
-use crate::form::unit::symbol_value;
 use crate::models::{ModelId, Models};
+use crate::stage_data::constraints::ValueId;
+use crate::stage_data::listing::{Linkage, SymbolId, SymbolKind, Touches};
+use crate::stage_data::program::{Linked, Meaning};
+use crate::stage_data::unit::symbol_value;
 use crate::translate::assertion_kind;
 use crate::util::text::Plain;
 

@@ -2,11 +2,11 @@
 
 use super::Setting;
 use super::outside::{LOOK_UPS, link_name};
-use crate::form::listing::{Linkage, Symbol, SymbolId};
-use crate::form::program::{Meaning, Program, WorldChoice};
 use crate::libraries::Libraries;
 use crate::models::Owner;
 use crate::options::World;
+use crate::stage_data::listing::{Linkage, Symbol, SymbolId};
+use crate::stage_data::program::{Meaning, Program, WorldChoice};
 use crate::util::text::{count, cut_list};
 
 const NAMES_SHOWN: usize = 3;

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use super::LinkInput;
-use crate::form::link_line::LinkLine;
-use crate::form::listing::Linkage;
+use crate::stage_data::link_line::LinkLine;
+use crate::stage_data::listing::Linkage;
 
 /// Renames the uses whose target is certain, and gives the names whose uses may go to the wrapper or not. Without a
 /// link line, those are all that have a wrapper.

@@ -8,7 +8,7 @@ using namespace llvm;
 
 namespace {
 
-// The numbers are those of `Target` in form/types.rs.
+// The numbers are those of `Target` in stage_data/types.rs.
 enum Target : uint8_t { NoPointer, Void, Code, Data };
 
 // Starts a struct or union if `member` is null; else adds a member to that.

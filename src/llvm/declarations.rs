@@ -5,7 +5,7 @@ use std::ffi::{CStr, c_char, c_void};
 use inkwell::llvm_sys::prelude::LLVMModuleRef;
 
 use super::IrModule;
-use crate::form::types::{Declaration, Declared, Target};
+use crate::stage_data::types::{Declaration, Declared, Target};
 
 type Sink = extern "C" fn(*mut c_void, *const c_char, u64, *const c_char, u64, Target);
 

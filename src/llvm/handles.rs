@@ -15,9 +15,9 @@ use inkwell::llvm_sys::target::{LLVMGetModuleDataLayout, LLVMOffsetOfElement, LL
 use inkwell::llvm_sys::{LLVMAtomicOrdering, LLVMLinkage, LLVMOpcode, LLVMTypeKind, LLVMUnnamedAddr, LLVMValueKind};
 use inkwell::llvm_sys::{LLVMBasicBlock, LLVMModule, LLVMType, LLVMValue};
 
-use crate::form::listing::{Linkage, Yields};
-use crate::form::opcode::Opcode;
-use crate::form::prototype::Passed;
+use crate::stage_data::listing::{Linkage, Yields};
+use crate::stage_data::opcode::Opcode;
+use crate::stage_data::prototype::Passed;
 
 macro_rules! handle {
     ($name:ident, $raw:ty) => {
@@ -81,7 +81,7 @@ impl<'m> IrModule<'m> {
         self.functions().filter(|function| !function.is_declaration())
     }
 
-    /// In the order of [`crate::form::module::Module`]'s symbols.
+    /// In the order of [`crate::stage_data::module::Module`]'s symbols.
     pub fn symbols(self) -> impl Iterator<Item = Value<'m>> {
         self.bodies()
             .chain(self.functions().filter(|function| function.is_declaration()))

@@ -94,7 +94,7 @@ uint8_t steens_outline(const char *bytes, size_t size) {
 
 bool steens_has_section_by_pragma(const GlobalValue *symbol) { return has_section_by_pragma(*symbol); }
 
-// The numbers are those of `Touches` in form/listing.rs.
+// The numbers are those of `Touches` in stage_data/listing.rs.
 uint8_t steens_intrinsic_touches(unsigned id) {
   static thread_local LLVMContext *context = new LLVMContext;
 #if LLVM_VERSION_MAJOR >= 22

@@ -8,7 +8,7 @@ use inkwell::llvm_sys::prelude::{LLVMContextRef, LLVMModuleRef, LLVMTypeRef, LLV
 use inkwell::module::Module;
 
 use super::handles::{IrModule, Type, Value, bytes};
-use crate::form::listing::Touches;
+use crate::stage_data::listing::Touches;
 
 #[repr(C)]
 struct Text(*const c_char, usize);

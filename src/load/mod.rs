@@ -9,13 +9,13 @@ use rustc_hash::FxHashSet;
 pub use self::workers::with_module;
 use self::workers::{Takeover, Translated, read_all};
 use crate::error::{Error, InFile, Result};
-use crate::form::link_line::{self, Code, Plan, Product};
-use crate::form::program::Program;
 use crate::input::{Inputs, Source};
 use crate::libraries;
 use crate::link::{self, LinkInput, programs};
 use crate::models::Models;
 use crate::options::Options;
+use crate::stage_data::link_line::{self, Code, Plan, Product};
+use crate::stage_data::program::Program;
 use crate::util::text::Plain;
 
 /// The modules of the sources, read and translated.

@@ -6,13 +6,13 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use inkwell::context::Context;
 
 use crate::error::{Error, InFile, Result};
-use crate::form::module::Module;
-use crate::form::unit::Unit;
 use crate::input::Source;
 use crate::llvm::IrModule;
 use crate::options::{Options, Reader};
 use crate::process::pool::{self, Budget, Next};
 use crate::process::progress;
+use crate::stage_data::module::Module;
+use crate::stage_data::unit::Unit;
 use crate::{read, translate};
 
 #[derive(BorshSerialize, BorshDeserialize)]

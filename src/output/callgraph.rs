@@ -9,9 +9,9 @@ use super::dot;
 use super::json::{self, Document};
 use super::words::UNSEEN;
 use crate::analysis::Analysis;
-use crate::form::constraints::{Callee, ValueId};
-use crate::form::listing::SymbolId;
-use crate::form::program::{CallSite, FunctionId, Target};
+use crate::stage_data::constraints::{Callee, ValueId};
+use crate::stage_data::listing::SymbolId;
+use crate::stage_data::program::{CallSite, FunctionId, Target};
 use crate::util::text::{Plain, count, cut_list};
 
 const TARGETS_SHOWN: usize = 12;

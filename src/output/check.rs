@@ -6,10 +6,10 @@ use serde_json::{Value, json};
 
 use super::report_text::member_list;
 use crate::analysis::Analysis;
-use crate::form::constraints::{UNSIZED, ValueId};
-use crate::form::listing::SiteId;
-use crate::form::program::{AssertionKind, CallSite, Meaning, Program, Target};
 use crate::solution::Access;
+use crate::stage_data::constraints::{UNSIZED, ValueId};
+use crate::stage_data::listing::SiteId;
+use crate::stage_data::program::{AssertionKind, CallSite, Meaning, Program, Target};
 use crate::util::text::{Plain, count};
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -7,8 +7,8 @@ use serde_json::json;
 use super::json::{self, Document};
 use super::words::ValueNames;
 use crate::analysis::Analysis;
-use crate::form::constraints::{Callee, Origin, Rule, Shift, Statement, ValueId};
-use crate::form::program::Program;
+use crate::stage_data::constraints::{Callee, Origin, Rule, Shift, Statement, ValueId};
+use crate::stage_data::program::Program;
 use crate::util::text::Plain;
 
 pub fn statement(program: &Program, names: &ValueNames<'_>, rule: Rule) -> String {

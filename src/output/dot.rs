@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use crate::analysis::Analysis;
-use crate::form::program::FunctionId;
+use crate::stage_data::program::FunctionId;
 use crate::util::text::Plain;
 
 const MEMBERS_SHOWN: usize = 8;

@@ -6,11 +6,11 @@ use serde_json::{Value, json};
 
 use super::sarif;
 use crate::analysis::Analysis;
-use crate::form::constraints::{Origin, ValueId};
-use crate::form::listing::{SiteId, SymbolId};
-use crate::form::points_to::{Member, PointsTo, RegionId, SetId};
-use crate::form::program::{ObjectKind, Program, Target};
 use crate::solution::effects;
+use crate::stage_data::constraints::{Origin, ValueId};
+use crate::stage_data::listing::{SiteId, SymbolId};
+use crate::stage_data::points_to::{Member, PointsTo, RegionId, SetId};
+use crate::stage_data::program::{ObjectKind, Program, Target};
 use crate::util::graph;
 use crate::util::text::{Plain, count};
 

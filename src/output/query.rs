@@ -5,9 +5,9 @@ use serde_json::{Value, json};
 use super::words::ValueNames;
 use crate::analysis::Analysis;
 use crate::error::Result;
-use crate::form::points_to::{Member, RegionId};
 use crate::solution::effects;
 use crate::solution::things::{Pointer, Reach, Thing};
+use crate::stage_data::points_to::{Member, RegionId};
 use crate::util::text::count;
 
 /// A longer list is cut in the text; JSON has all of it.

@@ -8,11 +8,11 @@ use serde_json::json;
 
 use super::json::{self, Document};
 use crate::analysis::Analysis;
-use crate::form::constraints::ValueId;
-use crate::form::listing::{Loc, Site, SymbolId, SymbolKind, Yields};
-use crate::form::points_to::{Member, RegionId, SetId};
-use crate::form::program::{CallSite, FunctionId, Program, Target};
 use crate::solution::{CalleeSetId, ClassId, Solution};
+use crate::stage_data::constraints::ValueId;
+use crate::stage_data::listing::{Loc, Site, SymbolId, SymbolKind, Yields};
+use crate::stage_data::points_to::{Member, RegionId, SetId};
+use crate::stage_data::program::{CallSite, FunctionId, Program, Target};
 
 /// Numbers things in the order of their first use.
 struct Numbering<T> {

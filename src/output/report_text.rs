@@ -6,12 +6,12 @@ use rustc_hash::FxHashMap;
 
 use super::words::{UNSEEN, ValueNames};
 use crate::analysis::Analysis;
-use crate::form::constraints::ValueId;
-use crate::form::listing::{SiteId, Yields};
-use crate::form::opcode::Opcode;
-use crate::form::points_to::{Member, SetId};
-use crate::form::program::{FunctionId, ObjectKind, Program, Target};
 use crate::solution::{ClassId, Solution};
+use crate::stage_data::constraints::ValueId;
+use crate::stage_data::listing::{SiteId, Yields};
+use crate::stage_data::opcode::Opcode;
+use crate::stage_data::points_to::{Member, SetId};
+use crate::stage_data::program::{FunctionId, ObjectKind, Program, Target};
 use crate::util::text::{Plain, count, cut_list};
 
 const MEMBERS_SHOWN: usize = 12;

@@ -6,8 +6,8 @@ use rustc_hash::FxHashMap;
 use serde_json::{Value, json};
 
 use super::source;
-use crate::form::listing::{FileId, Loc, SiteId};
-use crate::form::program::Program;
+use crate::stage_data::listing::{FileId, Loc, SiteId};
+use crate::stage_data::program::Program;
 use crate::util::text::without_dots;
 
 /// Stands for the working folder.

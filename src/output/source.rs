@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::form::listing::SourceFile;
+use crate::stage_data::listing::SourceFile;
 use crate::util::text;
 
 const MAX_SOURCE: u64 = 64 << 20;

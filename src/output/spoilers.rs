@@ -8,9 +8,9 @@ use serde_json::{Value, json};
 use super::query::Answer;
 use super::report_text::member_list;
 use crate::analysis::Analysis;
-use crate::form::points_to::{Member, PointsTo, RegionId};
-use crate::form::program::{Program, Target};
 use crate::solution::pools::{self, Pool};
+use crate::stage_data::points_to::{Member, PointsTo, RegionId};
+use crate::stage_data::program::{Program, Target};
 use crate::util::text::count;
 
 const SHOWN: usize = 5;

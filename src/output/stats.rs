@@ -10,11 +10,11 @@ use super::query::Answer;
 use super::report_text::member_list;
 use super::words::ValueNames;
 use crate::analysis::Analysis;
-use crate::form::constraints::{ObjectId, Origin, Rule, StatementId, ValueId};
-use crate::form::opcode::Opcode;
-use crate::form::program::{Meaning, ObjectKind, Program, Target};
 use crate::solution::ClassId;
 use crate::solve::explain::Explainer;
+use crate::stage_data::constraints::{ObjectId, Origin, Rule, StatementId, ValueId};
+use crate::stage_data::opcode::Opcode;
+use crate::stage_data::program::{Meaning, ObjectKind, Program, Target};
 use crate::util::text::count;
 
 const CLASSES_SHOWN: usize = 3;

@@ -9,15 +9,15 @@ use super::words::ValueNames;
 use super::{constraints, source};
 use crate::analysis::Analysis;
 use crate::error::Result;
-use crate::form::constraints::{Origin, Role, Rule, Statement, StatementId};
-use crate::form::listing::{FileId, Loc};
-use crate::form::points_to::Member;
-use crate::form::program::{Meaning, Target};
-use crate::form::unit::EXTERNAL;
 use crate::solution::ClassId;
 use crate::solution::routes::Routes;
 use crate::solution::things::{Pointer, Thing};
 use crate::solve::explain::Explainer;
+use crate::stage_data::constraints::{Origin, Role, Rule, Statement, StatementId};
+use crate::stage_data::listing::{FileId, Loc};
+use crate::stage_data::points_to::Member;
+use crate::stage_data::program::{Meaning, Target};
+use crate::stage_data::unit::EXTERNAL;
 use crate::util::text::count;
 
 /// Of the objects that two pointers share, this many are looked at for the shortest way.

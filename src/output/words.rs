@@ -2,13 +2,13 @@
 
 use serde_json::{Value, json};
 
-use crate::form::constraints::{ObjectId, ValueId};
-use crate::form::listing::{Binding, Loc, SiteId, SymbolId, Yields};
-use crate::form::opcode::Opcode;
-use crate::form::points_to::Member;
-use crate::form::program::{FunctionId, ObjectKind, Program, Target};
-use crate::form::unit::{EXTERNAL, FORGED};
 use crate::solution::CalleeSet;
+use crate::stage_data::constraints::{ObjectId, ValueId};
+use crate::stage_data::listing::{Binding, Loc, SiteId, SymbolId, Yields};
+use crate::stage_data::opcode::Opcode;
+use crate::stage_data::points_to::Member;
+use crate::stage_data::program::{FunctionId, ObjectKind, Program, Target};
+use crate::stage_data::unit::{EXTERNAL, FORGED};
 use crate::util::names::NameId;
 
 pub const UNSEEN: &str = "<unseen code>";

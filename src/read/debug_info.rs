@@ -2,9 +2,9 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::form::listing::{Binding, FileId, Loc, SymbolId, Variable};
-use crate::form::module::{Module, Operand};
 use crate::llvm::{DebugVariable, IrModule, Kind, Value};
+use crate::stage_data::listing::{Binding, FileId, Loc, SymbolId, Variable};
+use crate::stage_data::module::{Module, Operand};
 use crate::util::names::{NameId, Names};
 use crate::util::text::from_bytes;
 

@@ -12,8 +12,8 @@ pub use with_inkwell::{Wanted, walk};
 #[cfg(feature = "llvm-19")]
 pub use with_llvm_ir::{Shortfall, read as with_llvm_ir};
 
-use crate::form::listing::{SymbolKind, Touches, Yields};
 use crate::llvm;
+use crate::stage_data::listing::{SymbolKind, Touches, Yields};
 
 /// Both readers follow nested constants by recursion, as LLVM does, on a worker's large stack.
 const MAX_NESTING: u32 = 200_000;

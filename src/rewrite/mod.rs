@@ -3,9 +3,9 @@
 pub mod classes;
 pub mod scopes;
 
-use crate::form::listing::SiteId;
-use crate::form::program::{FunctionId, Program};
 use crate::llvm::{IrModule, Value};
+use crate::stage_data::listing::SiteId;
+use crate::stage_data::program::{FunctionId, Program};
 
 /// A function of a module, beside what it became in the program.
 pub struct Body<'m> {

@@ -2,13 +2,13 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::form::constraints::{Callee, ObjectId, SignatureId, ValueId};
-use crate::form::listing::{SymbolId, SymbolKind};
-use crate::form::members::Members;
-use crate::form::points_to::PointsTo;
-use crate::form::program::Program;
-use crate::form::prototype::Prototype;
 use crate::solve::steensgaard::{Part, Solver};
+use crate::stage_data::constraints::{Callee, ObjectId, SignatureId, ValueId};
+use crate::stage_data::listing::{SymbolId, SymbolKind};
+use crate::stage_data::members::Members;
+use crate::stage_data::points_to::PointsTo;
+use crate::stage_data::program::Program;
+use crate::stage_data::prototype::Prototype;
 use crate::util::ids::define_id;
 
 define_id!(CalleeSetId);

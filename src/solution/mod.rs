@@ -16,15 +16,15 @@ use clap::ValueEnum;
 
 use self::callees::Callees;
 pub use self::callees::{CalleeSet, CalleeSetId};
-use crate::form::constraints::{Constraints, ObjectId, StatementId, ValueId};
-use crate::form::listing::SymbolId;
-use crate::form::members::Members;
-use crate::form::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
-use crate::form::program::{FunctionId, Program};
 use crate::options::{Algorithm, Assumption, Options};
 use crate::solve::demand::{self, View};
 use crate::solve::sharper;
 use crate::solve::steensgaard::{Node, Part, Solver};
+use crate::stage_data::constraints::{Constraints, ObjectId, StatementId, ValueId};
+use crate::stage_data::listing::SymbolId;
+use crate::stage_data::members::Members;
+use crate::stage_data::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
+use crate::stage_data::program::{FunctionId, Program};
 use crate::util::graph::{self, Groups};
 use crate::util::ids::{Span, define_id};
 

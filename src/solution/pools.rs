@@ -3,9 +3,9 @@
 use rustc_hash::FxHashMap;
 
 use super::Solution;
-use crate::form::constraints::{Origin, Role, Rule, ValueId};
-use crate::form::listing::{SymbolId, Yields};
-use crate::form::program::{CallSite, FunctionId, ObjectKind, Program, Target};
+use crate::stage_data::constraints::{Origin, Role, Rule, ValueId};
+use crate::stage_data::listing::{SymbolId, Yields};
+use crate::stage_data::program::{CallSite, FunctionId, ObjectKind, Program, Target};
 
 /// How deep allocators are built on allocators.
 const DEPTH: usize = 6;

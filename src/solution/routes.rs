@@ -8,9 +8,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::things::{Pointer, Thing};
 use super::{Access, Solution};
-use crate::form::constraints::{Callee, ObjectId, Role, Rule, SignatureId, StatementId, UNSIZED, ValueId};
-use crate::form::program::Program;
-use crate::form::unit::EXTERNAL;
+use crate::stage_data::constraints::{Callee, ObjectId, Role, Rule, SignatureId, StatementId, UNSIZED, ValueId};
+use crate::stage_data::program::Program;
+use crate::stage_data::unit::EXTERNAL;
 use crate::util::graph::Groups;
 
 /// A value that the address comes from, and the statements on the way from there, the last first.

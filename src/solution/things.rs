@@ -4,12 +4,12 @@ use std::path::Path;
 
 use super::Solution;
 use crate::error::{Error, Result};
-use crate::form::constraints::{ObjectId, Origin, Role, Rule, Statement, UNSIZED, ValueId};
-use crate::form::listing::{Binding, Loc, SymbolId, SymbolKind, Variable, Yields};
-use crate::form::opcode::Opcode;
-use crate::form::points_to::{PointsTo, SetId};
-use crate::form::program::{FunctionId, Linked, Program};
 pub use crate::solve::explain::Pointer;
+use crate::stage_data::constraints::{ObjectId, Origin, Role, Rule, Statement, UNSIZED, ValueId};
+use crate::stage_data::listing::{Binding, Loc, SymbolId, SymbolKind, Variable, Yields};
+use crate::stage_data::opcode::Opcode;
+use crate::stage_data::points_to::{PointsTo, SetId};
+use crate::stage_data::program::{FunctionId, Linked, Program};
 
 /// The pointers that one name stands for.
 #[derive(Clone, Debug, Default)]

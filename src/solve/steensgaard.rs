@@ -11,7 +11,7 @@ use super::jumps::Locations;
 use super::lists::{List, Lists};
 use super::positions::Positions;
 use super::trace::Trace;
-use crate::form::constraints::{Callee, Constraints, ObjectId, Rule, SignatureId, StatementId, ValueId};
+use crate::stage_data::constraints::{Callee, Constraints, ObjectId, Rule, SignatureId, StatementId, ValueId};
 use crate::util::ids::define_id;
 
 define_id!(Node);

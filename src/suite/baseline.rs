@@ -11,9 +11,9 @@ use serde_json::json;
 use super::Row;
 use crate::compare::Comparison;
 use crate::error::{Error, InFile, Result};
-use crate::form::program::{FunctionId, Program};
 use crate::output::check::{Assertion, Status};
 use crate::output::json::Document;
+use crate::stage_data::program::{FunctionId, Program};
 use crate::util::text::{self, from_path};
 
 const SCHEMA: u64 = 1;

@@ -2,11 +2,11 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::form::constraints::{Extent, Lifetime, ObjectId, Origin, Role, Rule, UNSIZED, ValueId, ValueKind};
-use crate::form::listing::{Label, Linkage, Loc, SymbolId};
-use crate::form::program::{FunctionId, Object, ObjectKind, Program};
-use crate::form::types::TypeId;
-use crate::form::unit::{EXTERNAL, FORGED, symbol_value};
+use crate::stage_data::constraints::{Extent, Lifetime, ObjectId, Origin, Role, Rule, UNSIZED, ValueId, ValueKind};
+use crate::stage_data::listing::{Label, Linkage, Loc, SymbolId};
+use crate::stage_data::program::{FunctionId, Object, ObjectKind, Program};
+use crate::stage_data::types::TypeId;
+use crate::stage_data::unit::{EXTERNAL, FORGED, symbol_value};
 use crate::util::names::NameId;
 
 /// The program's first values are laid out like a unit's.

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::Builder;
-use crate::form::constraints::{ObjectId, Rule, Shift, UNSIZED, ValueId, ValueKind};
-use crate::form::listing::{SymbolId, SymbolKind};
-use crate::form::program::{Allocation, ObjectKind};
-use crate::form::unit::{Argument, EXTERNAL};
 use crate::models::{Effect, Expr, Fresh, Model, ModelId};
+use crate::stage_data::constraints::{ObjectId, Rule, Shift, UNSIZED, ValueId, ValueKind};
+use crate::stage_data::listing::{SymbolId, SymbolKind};
+use crate::stage_data::program::{Allocation, ObjectKind};
+use crate::stage_data::unit::{Argument, EXTERNAL};
 
 /// One call of a model.
 struct Instance<'a> {

@@ -2,10 +2,10 @@
 //! that it interrupted.
 
 use super::Builder;
-use crate::form::constraints::{Callee, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
-use crate::form::plain_flow::PlainFlow;
-use crate::form::program::{Function, FunctionId, ObjectKind, Registers, Target};
-use crate::form::unit::FORGED;
+use crate::stage_data::constraints::{Callee, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
+use crate::stage_data::plain_flow::PlainFlow;
+use crate::stage_data::program::{Function, FunctionId, ObjectKind, Registers, Target};
+use crate::stage_data::unit::FORGED;
 use crate::util::graph;
 
 /// The registers lie in the context, or on some systems behind a pointer in it.

@@ -5,14 +5,14 @@ use std::ffi::CString;
 use inkwell::attributes::Attribute;
 use rustc_hash::FxHashMap;
 
-use crate::form::constraints::{ObjectId, Rule, ValueId};
-use crate::form::listing::{Linkage, SiteId, SymbolId, SymbolKind, Yields};
-use crate::form::opcode::Opcode;
-use crate::form::program::{Allocation, FunctionId, Meaning, ObjectKind, Program, Target};
 use crate::llvm::edit::Editor;
 use crate::llvm::{IrModule, Kind, Value};
 use crate::models::{Access, Fresh};
 use crate::rewrite;
+use crate::stage_data::constraints::{ObjectId, Rule, ValueId};
+use crate::stage_data::listing::{Linkage, SiteId, SymbolId, SymbolKind, Yields};
+use crate::stage_data::opcode::Opcode;
+use crate::stage_data::program::{Allocation, FunctionId, Meaning, ObjectKind, Program, Target};
 
 /// How many bytes a library function is taken to write, as when it fills a struct or copies a string.
 const WRITTEN_WITHOUT_SIZE: u32 = 512;

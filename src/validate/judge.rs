@@ -6,14 +6,14 @@ use std::io::{self, Read};
 use serde_json::{Value, json};
 
 use crate::analysis::Analysis;
-use crate::form::constraints::ObjectId;
-use crate::form::listing::{SiteId, SymbolId};
-use crate::form::opcode::Opcode;
-use crate::form::points_to::Member;
-use crate::form::program::Program;
 use crate::options::Assumption;
 use crate::output::words::{UNSEEN, ValueNames};
 use crate::solution::Access;
+use crate::stage_data::constraints::ObjectId;
+use crate::stage_data::listing::{SiteId, SymbolId};
+use crate::stage_data::opcode::Opcode;
+use crate::stage_data::points_to::Member;
+use crate::stage_data::program::Program;
 
 /// The counters before the table, as in `runtime.c`.
 pub const HEADER_WORDS: u64 = 5;

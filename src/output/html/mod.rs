@@ -9,12 +9,12 @@ use serde_json::{Value, json};
 use super::source;
 use crate::analysis::Analysis;
 use crate::error::Result;
-use crate::form::constraints::{ObjectId, Origin, Rule, ValueId};
-use crate::form::listing::{Loc, Site, Yields};
-use crate::form::opcode::Opcode;
-use crate::form::program::{FunctionId, Object, ObjectKind};
 use crate::load;
 use crate::solution::ClassId;
+use crate::stage_data::constraints::{ObjectId, Origin, Rule, ValueId};
+use crate::stage_data::listing::{Loc, Site, Yields};
+use crate::stage_data::opcode::Opcode;
+use crate::stage_data::program::{FunctionId, Object, ObjectKind};
 
 /// How a mark is placed on its line.
 const AT_COLUMN: u32 = 0;

@@ -4,13 +4,13 @@ use llvm_ir::module::Linkage as L;
 use llvm_ir::{Constant as C, ConstantRef, Type};
 
 use super::{Convert, Shortfall, text, yields};
-use crate::form::constraints::{Shift, UNSIZED};
-use crate::form::listing::{Linkage, Loc, Symbol, SymbolId, SymbolKind, Touches, Yields};
-use crate::form::module::{Constant, ConstantId, MAX_LITERAL, Operand, literal_text};
-use crate::form::opcode::Opcode;
-use crate::form::prototype::Prototype;
-use crate::form::types::TypeId;
 use crate::read::{MAX_NESTING, is_placed, touches};
+use crate::stage_data::constraints::{Shift, UNSIZED};
+use crate::stage_data::listing::{Linkage, Loc, Symbol, SymbolId, SymbolKind, Touches, Yields};
+use crate::stage_data::module::{Constant, ConstantId, MAX_LITERAL, Operand, literal_text};
+use crate::stage_data::opcode::Opcode;
+use crate::stage_data::prototype::Prototype;
+use crate::stage_data::types::TypeId;
 use crate::util::ids::Span;
 use crate::util::text::from_bytes;
 

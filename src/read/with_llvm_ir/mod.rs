@@ -14,11 +14,11 @@ use llvm_ir::{Constant as C, DebugLoc, Name, Type};
 use memchr::memmem;
 use rustc_hash::FxHashMap;
 
-use crate::form::listing::{FileId, Loc, SymbolId, Yields};
-use crate::form::module::{Module, Operand};
 use crate::llvm::{self, IrModule, Outline};
 use crate::read::debug_info::DebugInfo;
 use crate::read::is_bitcode;
+use crate::stage_data::listing::{FileId, Loc, SymbolId, Yields};
+use crate::stage_data::module::{Module, Operand};
 
 /// Why `llvm-ir` will not do for a module.
 pub enum Shortfall {

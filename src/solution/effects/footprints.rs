@@ -3,12 +3,12 @@
 use super::{CallGraph, library_accesses, own_access};
 use rustc_hash::FxHashMap;
 
-use crate::form::constraints::{ObjectId, Origin, Rule, ValueId};
-use crate::form::listing::{SiteId, SymbolId};
-use crate::form::opcode::Opcode;
-use crate::form::program::{Meaning, Object, ObjectKind, Program, Target};
 use crate::models::Access;
 use crate::solution::{ClassId, Solution};
+use crate::stage_data::constraints::{ObjectId, Origin, Rule, ValueId};
+use crate::stage_data::listing::{SiteId, SymbolId};
+use crate::stage_data::opcode::Opcode;
+use crate::stage_data::program::{Meaning, Object, ObjectKind, Program, Target};
 use crate::util::graph::{self, Groups};
 
 /// A function that touches more classes than this counts as touching anything.

@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::andersen::sketch::{self, FirstTargets};
 use super::contexts::{self, Expanded};
 use super::{Deadline, Found};
-use crate::form::constraints::{
+use crate::stage_data::constraints::{
     Among, Call, CallId, Callee, Constraints, Lifetime, Role, Rule, SignatureId, Statement, ValueId,
 };
 use crate::util::ids::Span;

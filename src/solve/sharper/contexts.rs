@@ -5,11 +5,11 @@
 //! Any other call, and any call that would close a cycle, goes to the callee's one shared copy. Either is sound.
 
 use super::allocators::{NO_WRAPPER, direct_callee, wrapper_depths};
-use crate::form::constraints::{
+use crate::stage_data::constraints::{
     Call, CallId, Callee, Constraints, Lifetime, ObjectId, Origin, Role, Rule, SignatureId, Statement, ValueId,
 };
-use crate::form::listing::SiteId;
-use crate::form::points_to::Member;
+use crate::stage_data::listing::SiteId;
+use crate::stage_data::points_to::Member;
 use crate::util::graph::{self, Groups};
 use crate::util::ids::Span;
 

@@ -6,11 +6,11 @@
 use rustc_hash::FxHashMap;
 
 use super::Found;
-use crate::form::constraints::{
+use crate::stage_data::constraints::{
     Constraints, Extent, Lifetime, Move, ObjectId, Role, Rule, UNSIZED, ValueId, ValueKind,
 };
-use crate::form::points_to::RegionId;
-use crate::form::types::TypeId;
+use crate::stage_data::points_to::RegionId;
+use crate::stage_data::types::TypeId;
 
 pub struct Distances {
     /// Those from here on stand for differences.

@@ -24,10 +24,10 @@ use std::time::Instant;
 use rustc_hash::FxHashMap;
 
 use self::contexts::Expanded;
-use crate::form::constraints::{Constraints, ValueId};
-use crate::form::members::Members;
-use crate::form::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
 use crate::options::Algorithm;
+use crate::stage_data::constraints::{Constraints, ValueId};
+use crate::stage_data::members::Members;
+use crate::stage_data::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
 use crate::util::graph::Groups;
 use crate::util::ids::Span;
 

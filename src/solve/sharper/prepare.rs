@@ -2,12 +2,12 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::form::constraints::{
-    Callee, Constraints, Move, Role, Rule, Shift, SignatureId, Statement, StatementId, ValueId, ValueKind,
-};
-use crate::form::unit::EXTERNAL;
 use crate::solve::demand::{self, View};
 use crate::solve::steensgaard::{Part, Solver};
+use crate::stage_data::constraints::{
+    Callee, Constraints, Move, Role, Rule, Shift, SignatureId, Statement, StatementId, ValueId, ValueKind,
+};
+use crate::stage_data::unit::EXTERNAL;
 use crate::util::graph::{self, Groups};
 use crate::util::ids::Span;
 

@@ -12,11 +12,11 @@ use super::demand::{self, Engine, View};
 use super::explain::{Explainer, Pointer, replay};
 use super::sharper::{self, Deadline, andersen};
 use super::steensgaard::{Part, Solver};
-use crate::form::constraints::*;
-use crate::form::points_to::{Place, RegionId};
-use crate::form::prototype::Prototype;
-use crate::form::types::TypeId;
 use crate::options::Algorithm;
+use crate::stage_data::constraints::*;
+use crate::stage_data::points_to::{Place, RegionId};
+use crate::stage_data::prototype::Prototype;
+use crate::stage_data::types::TypeId;
 use crate::util::ids::Span;
 
 const VALUES: u32 = 14;

@@ -3,9 +3,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::form::constraints::{Callee, Constraints, Rule, UNSIZED, ValueId};
-use crate::form::points_to::{Place, RegionId};
 use crate::solve::sharper::andersen::targets::shifted;
+use crate::stage_data::constraints::{Callee, Constraints, Rule, UNSIZED, ValueId};
+use crate::stage_data::points_to::{Place, RegionId};
 
 type Set = BTreeSet<Place>;
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{MOST_ARGUMENTS, Partition, canonical, values};
-use crate::form::constraints::{Callee, Constraints, Rule, ValueId};
+use crate::stage_data::constraints::{Callee, Constraints, Rule, ValueId};
 
 const TAU: usize = 0;
 const LAMBDA: usize = 1;

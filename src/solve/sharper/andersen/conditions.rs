@@ -1,12 +1,12 @@
 //! What the conditional statements ask of this solver.
 
 use super::Andersen;
-use crate::form::constraints::{ObjectId, Role, ValueId};
-use crate::form::points_to::{Place, RegionId};
 use crate::solve::jumps::Locations;
 use crate::solve::sharper::conditions::Conditional;
 use crate::solve::sharper::graph::NodeId;
 use crate::solve::sharper::sets::Bits;
+use crate::stage_data::constraints::{ObjectId, Role, ValueId};
+use crate::stage_data::points_to::{Place, RegionId};
 
 impl Conditional for Andersen<'_> {
     fn node(&self, value: ValueId) -> NodeId {

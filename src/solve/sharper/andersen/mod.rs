@@ -20,10 +20,10 @@ use super::distances::Distances;
 use super::graph::{Graph, NodeId, Propagate};
 use super::sets::{Bits, EMPTY, Store};
 use super::{Deadline, Found};
-use crate::form::constraints::{
+use crate::stage_data::constraints::{
     Among, CallId, Callee, Constraints, Role, Rule, Shift, Signature, SignatureId, UNSIZED, ValueId,
 };
-use crate::form::points_to::{Place, RegionId};
+use crate::stage_data::points_to::{Place, RegionId};
 
 /// What a hub connects to the places of its set.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -5,10 +5,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::code::Code;
 use super::kinship::Bond;
 use super::{Pair, Solver, Use, new_pair};
-use crate::form::constraints::{Constraints, ObjectId, UNSIZED, ValueId};
-use crate::form::members::View;
-use crate::form::types::{Leaf, LeafId, Scalar, Types};
 use crate::solve::sharper::sets::Bits;
+use crate::stage_data::constraints::{Constraints, ObjectId, UNSIZED, ValueId};
+use crate::stage_data::members::View;
+use crate::stage_data::types::{Leaf, LeafId, Scalar, Types};
 use crate::util::ids::Span;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -3,8 +3,8 @@
 use rustc_hash::FxHashMap;
 
 use super::{Solver, views};
-use crate::form::constraints::{Shift, ValueId};
 use crate::solve::sharper::sets::{Bits, Mask, ones};
+use crate::stage_data::constraints::{Shift, ValueId};
 use crate::util::ids::Span;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -3,8 +3,8 @@
 use rustc_hash::FxHashMap;
 
 use super::FEW_TYPES;
-use crate::form::constraints::{Callee, Constraints, Move, Role, Rule, Shift, ValueId};
-use crate::form::types::{Scalar, TypeId, Types};
+use crate::stage_data::constraints::{Callee, Constraints, Move, Role, Rule, Shift, ValueId};
+use crate::stage_data::types::{Scalar, TypeId, Types};
 use crate::util::graph::Groups;
 
 pub struct Habits {

@@ -6,7 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::FEW_TYPES;
 use super::code::Code;
-use crate::form::types::{Declared, Leaf, LeafId, Scalar, Target, TypeId, Types};
+use crate::stage_data::types::{Declared, Leaf, LeafId, Scalar, Target, TypeId, Types};
 
 /// How sure it is that the types in a set really meet there.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -4,11 +4,11 @@
 use rustc_hash::FxHashMap;
 
 use super::{Change, Pair, Position, Solver, Use, new_pair};
-use crate::form::constraints::{Constraints, ObjectId, Rule, Signature, SignatureId, Statement, ValueId};
-use crate::form::members::View;
-use crate::form::types::{Leaf, LeafId, TypeId, Types};
 use crate::solve::sharper::graph::{Graph, NodeId};
 use crate::solve::sharper::sets::Bits;
+use crate::stage_data::constraints::{Constraints, ObjectId, Rule, Signature, SignatureId, Statement, ValueId};
+use crate::stage_data::members::View;
+use crate::stage_data::types::{Leaf, LeafId, TypeId, Types};
 
 /// The kinds of argument, by what becomes of a function among them.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -35,9 +35,11 @@ use super::conditions::Conditions;
 use super::distances::Distances;
 use super::graph::{Graph, NodeId, Propagate};
 use super::sets::{Bits, EMPTY, Store};
-use crate::form::constraints::{CallId, Callee, Constraints, Move, Role, Rule, Shift, SignatureId, Statement, ValueId};
-use crate::form::members::View;
-use crate::form::types::{TypeId, Types};
+use crate::stage_data::constraints::{
+    CallId, Callee, Constraints, Move, Role, Rule, Shift, SignatureId, Statement, ValueId,
+};
+use crate::stage_data::members::View;
+use crate::stage_data::types::{TypeId, Types};
 
 /// A set with up to this many struct types is taken at its word.
 const FEW_TYPES: usize = 8;

@@ -1,9 +1,9 @@
 //! The struct types that each object is seen as.
 
 use super::FEW_TYPES;
-use crate::form::constraints::{Constraints, ObjectId};
-use crate::form::types::{TypeId, Types};
 use crate::solve::sharper::sets::{Bits, Mask, Store, ones};
+use crate::stage_data::constraints::{Constraints, ObjectId};
+use crate::stage_data::types::{TypeId, Types};
 
 #[derive(Clone, Default)]
 struct Seen {

@@ -4,11 +4,11 @@ use rustc_hash::FxHashMap;
 
 use super::cells::{Kind, Port, plainly_reached};
 use super::{Change, Pair, Solver, Use, new_pair, views};
-use crate::form::constraints::{Move, Rule, Shift};
-use crate::form::members::View;
-use crate::form::types::{LeafId, TypeId};
 use crate::solve::sharper::definitions::Definitions;
 use crate::solve::sharper::graph::NodeId;
+use crate::stage_data::constraints::{Move, Rule, Shift};
+use crate::stage_data::members::View;
+use crate::stage_data::types::{LeafId, TypeId};
 
 /// The member that a shift selects, if it does.
 pub fn selected(solver: &Solver<'_>, shift: Shift) -> Option<View> {

@@ -2,9 +2,9 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::form::constraints::{Move, Shift};
-use crate::form::members::View;
-use crate::form::types::{LeafId, Scalar, TypeId, Types};
+use crate::stage_data::constraints::{Move, Shift};
+use crate::stage_data::members::View;
+use crate::stage_data::types::{LeafId, Scalar, TypeId, Types};
 
 /// A pool is cut in units of up to this many bytes; a larger stride is that of an array of structs.
 const LARGEST_UNIT: u32 = 16;

@@ -4,10 +4,10 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Refined, Use};
-use crate::form::constraints::{Among, CallId, Callee, Constraints, SignatureId, ValueId};
-use crate::form::prototype::Prototype;
 use crate::solve::jumps::Locations;
 use crate::solve::sharper::calls::{RESULT, at_position, positions};
+use crate::stage_data::constraints::{Among, CallId, Callee, Constraints, SignatureId, ValueId};
+use crate::stage_data::prototype::Prototype;
 
 /// Each round costs a pass over the calls. After this many, they are joined like any other.
 const MAX_ROUNDS: u32 = 64;

@@ -1,13 +1,13 @@
 //! Loads and stores that may be meant for a member which they do not select.
 
 use super::{Reading, Review, weigh};
-use crate::form::constraints::UNSIZED;
-use crate::form::members::View;
-use crate::form::types::{Leaf, LeafId, Scalar, TypeId};
 use crate::solve::sharper::members::Solver;
 use crate::solve::sharper::members::cells::{Access, Kind, plainly_reached};
 use crate::solve::sharper::members::kinship::Evidence;
 use crate::solve::sharper::sets::EMPTY;
+use crate::stage_data::constraints::UNSIZED;
+use crate::stage_data::members::View;
+use crate::stage_data::types::{Leaf, LeafId, Scalar, TypeId};
 
 impl<'c> Review<'c> {
     pub(super) fn access(&mut self, solver: &mut Solver<'c>, index: usize) {

@@ -3,13 +3,13 @@
 use rustc_hash::FxHashMap;
 
 use super::Review;
-use crate::form::constraints::{UNSIZED, ValueId};
-use crate::form::members::View;
-use crate::form::types::{LeafId, TypeId};
 use crate::solve::sharper::members::cells::Kind;
 use crate::solve::sharper::members::kinship::{Evidence, overlapping};
 use crate::solve::sharper::members::{Pair, Solver};
 use crate::solve::sharper::sets::Bits;
+use crate::stage_data::constraints::{UNSIZED, ValueId};
+use crate::stage_data::members::View;
+use crate::stage_data::types::{LeafId, TypeId};
 
 /// A `memcpy`, or the assignment of a struct.
 #[derive(Clone, Copy)]

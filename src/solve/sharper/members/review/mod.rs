@@ -13,10 +13,10 @@ use super::kinship::{Evidence, Kinship};
 use super::library::Gift;
 use super::sightings::Sightings;
 use super::{FEW_TYPES, Pair, Solver};
-use crate::form::constraints::{ObjectId, ValueId};
-use crate::form::members::View;
-use crate::form::types::{LeafId, TypeId, Types};
 use crate::solve::sharper::sets::{Bits, EMPTY};
+use crate::stage_data::constraints::{ObjectId, ValueId};
+use crate::stage_data::members::View;
+use crate::stage_data::types::{LeafId, TypeId, Types};
 
 /// The views of a set, without functions, and with what unseen code knows in place of the bit for that.
 struct Reading {
