@@ -18,7 +18,7 @@ use self::callees::Callees;
 pub use self::callees::{CalleeSet, CalleeSetId};
 use crate::options::{Algorithm, Assumption, Options};
 use crate::solve::demand::{self, View};
-use crate::solve::sharper;
+use crate::solve::field_sensitive;
 use crate::solve::steensgaard::{Node, Part, Solver};
 use crate::stage_data::constraints::{Constraints, ObjectId, StatementId, ValueId};
 use crate::stage_data::listing::SymbolId;
@@ -66,7 +66,8 @@ impl Solution {
         let (mut classes, mut callees) = (freeze(constraints, &mut solver), Callees::new(program, &mut solver));
         drop(solver);
         let deadline = options.time_limit.and_then(|limit| start.checked_add(limit));
-        let found = options.sharper().then(|| sharper::solve(constraints, options.analysis, deadline)).flatten();
+        let found =
+            options.sharper().then(|| field_sensitive::solve(constraints, options.analysis, deadline)).flatten();
         let (mut sharper, mut typed) = found.map_or((None, None), |found| (Some(found.sets), found.typed));
         let gave_up = (options.sharper() && sharper.is_none()).then_some(options.analysis);
         if let Some(algorithm) = gave_up {

@@ -2,11 +2,11 @@
 
 pub mod demand;
 pub mod explain;
+pub mod field_sensitive;
 mod jumps;
 mod lists;
 mod moves;
 mod positions;
-pub mod sharper;
 pub mod steensgaard;
 #[cfg(test)]
 mod tests;

@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::solve::sharper::andersen::targets::shifted;
+use crate::solve::field_sensitive::andersen::targets::shifted;
 use crate::stage_data::constraints::{Callee, Constraints, Rule, UNSIZED, ValueId};
 use crate::stage_data::points_to::{Place, RegionId};
 

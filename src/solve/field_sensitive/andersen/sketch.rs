@@ -5,8 +5,8 @@
 use rustc_hash::FxHashMap;
 
 use super::Andersen;
-use crate::solve::sharper::Deadline;
-use crate::solve::sharper::graph::Propagate;
+use crate::solve::field_sensitive::Deadline;
+use crate::solve::field_sensitive::graph::Propagate;
 use crate::stage_data::constraints::{Callee, Constraints, SignatureId, ValueId};
 
 /// A callee's set is no longer looked at once it has more functions than this.

@@ -3,7 +3,7 @@
 use num_integer::gcd;
 use rustc_hash::FxHashMap;
 
-use crate::solve::sharper::sets::{Bits, Mask, Store, ones};
+use crate::solve::field_sensitive::sets::{Bits, Mask, Store, ones};
 use crate::stage_data::constraints::{Constraints, Lifetime, Move, Role, Rule, Shift, UNSIZED};
 use crate::stage_data::points_to::{Place, RegionId};
 

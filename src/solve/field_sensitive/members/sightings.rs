@@ -1,7 +1,7 @@
 //! The struct types that each object is seen as.
 
 use super::FEW_TYPES;
-use crate::solve::sharper::sets::{Bits, Mask, Store, ones};
+use crate::solve::field_sensitive::sets::{Bits, Mask, Store, ones};
 use crate::stage_data::constraints::{Constraints, ObjectId};
 use crate::stage_data::types::{TypeId, Types};
 

@@ -5,7 +5,7 @@
 //! offsets.
 
 use super::{Andersen, Memory};
-use crate::solve::sharper::sets::{Bits, ones};
+use crate::solve::field_sensitive::sets::{Bits, ones};
 use crate::stage_data::constraints::{Lifetime, UNSIZED};
 use crate::stage_data::points_to::{Place, RegionId};
 

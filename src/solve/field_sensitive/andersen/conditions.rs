@@ -1,10 +1,10 @@
 //! What the conditional statements ask of this solver.
 
 use super::Andersen;
+use crate::solve::field_sensitive::conditions::Conditional;
+use crate::solve::field_sensitive::graph::NodeId;
+use crate::solve::field_sensitive::sets::Bits;
 use crate::solve::jumps::Locations;
-use crate::solve::sharper::conditions::Conditional;
-use crate::solve::sharper::graph::NodeId;
-use crate::solve::sharper::sets::Bits;
 use crate::stage_data::constraints::{ObjectId, Role, ValueId};
 use crate::stage_data::points_to::{Place, RegionId};
 

@@ -32,7 +32,7 @@ use crate::util::graph::Groups;
 use crate::util::ids::Span;
 
 /// A solver's result, over the values and objects of the expanded constraints.
-pub(super) struct Found {
+pub(super) struct SolverSets {
     /// Indices into `sets`.
     pub of_value: Vec<u32>,
     pub sets: Vec<Vec<Place>>,
@@ -126,7 +126,13 @@ fn unite(same_as: &[ValueId], expanded: &Expanded, of_copy: &[u32]) -> (Vec<u32>
     (same_as.iter().map(union_of).collect(), unions)
 }
 
-fn gather(original: &Constraints, same_as: &[ValueId], expanded: &Expanded, absent: &[bool], found: Found) -> PointsTo {
+fn gather(
+    original: &Constraints,
+    same_as: &[ValueId],
+    expanded: &Expanded,
+    absent: &[bool],
+    found: SolverSets,
+) -> PointsTo {
     let placed =
         found.of_object.iter().zip(&expanded.members).zip(absent).filter(|(_, absent)| !**absent).map(|it| it.0);
     let members = Groups::new(found.escaped.len(), placed.clone().map(|(region, &member)| (region.0, member)));

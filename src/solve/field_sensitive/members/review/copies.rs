@@ -3,10 +3,10 @@
 use rustc_hash::FxHashMap;
 
 use super::Review;
-use crate::solve::sharper::members::cells::Kind;
-use crate::solve::sharper::members::kinship::{Evidence, overlapping};
-use crate::solve::sharper::members::{Pair, Solver};
-use crate::solve::sharper::sets::Bits;
+use crate::solve::field_sensitive::members::cells::Kind;
+use crate::solve::field_sensitive::members::kinship::{Evidence, overlapping};
+use crate::solve::field_sensitive::members::{Pair, Solver};
+use crate::solve::field_sensitive::sets::Bits;
 use crate::stage_data::constraints::{UNSIZED, ValueId};
 use crate::stage_data::members::View;
 use crate::stage_data::types::{LeafId, TypeId};

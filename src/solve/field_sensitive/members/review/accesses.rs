@@ -1,10 +1,10 @@
 //! Loads and stores that may be meant for a member which they do not select.
 
 use super::{Reading, Review, weigh};
-use crate::solve::sharper::members::Solver;
-use crate::solve::sharper::members::cells::{Access, Kind, plainly_reached};
-use crate::solve::sharper::members::kinship::Evidence;
-use crate::solve::sharper::sets::EMPTY;
+use crate::solve::field_sensitive::members::Solver;
+use crate::solve::field_sensitive::members::cells::{Access, Kind, plainly_reached};
+use crate::solve::field_sensitive::members::kinship::Evidence;
+use crate::solve::field_sensitive::sets::EMPTY;
 use crate::stage_data::constraints::UNSIZED;
 use crate::stage_data::members::View;
 use crate::stage_data::types::{Leaf, LeafId, Scalar, TypeId};

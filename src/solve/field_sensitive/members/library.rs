@@ -4,8 +4,8 @@
 use rustc_hash::FxHashMap;
 
 use super::{Change, Pair, Position, Solver, Use, new_pair};
-use crate::solve::sharper::graph::{Graph, NodeId};
-use crate::solve::sharper::sets::Bits;
+use crate::solve::field_sensitive::graph::{Graph, NodeId};
+use crate::solve::field_sensitive::sets::Bits;
 use crate::stage_data::constraints::{Constraints, ObjectId, Rule, Signature, SignatureId, Statement, ValueId};
 use crate::stage_data::members::View;
 use crate::stage_data::types::{Leaf, LeafId, TypeId, Types};

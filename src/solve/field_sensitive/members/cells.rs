@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::code::Code;
 use super::kinship::Bond;
 use super::{Pair, Solver, Use, new_pair};
-use crate::solve::sharper::sets::Bits;
+use crate::solve::field_sensitive::sets::Bits;
 use crate::stage_data::constraints::{Constraints, ObjectId, UNSIZED, ValueId};
 use crate::stage_data::members::View;
 use crate::stage_data::types::{Leaf, LeafId, Scalar, Types};

@@ -5,7 +5,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Found;
+use super::SolverSets;
 use crate::stage_data::constraints::{
     Constraints, Extent, Lifetime, Move, ObjectId, Role, Rule, UNSIZED, ValueId, ValueKind,
 };
@@ -44,7 +44,7 @@ impl Distances {
     }
 
     /// Takes these objects out of a result.
-    pub fn remove(&self, found: &mut Found) {
+    pub fn remove(&self, found: &mut SolverSets) {
         found.sets.iter_mut().for_each(|set| set.retain(|place| place.region.0 < self.first.0));
         found.of_object.truncate(self.first.index());
         found.escaped.truncate(self.first.index());

@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::andersen::sketch::{self, FirstTargets};
 use super::contexts::{self, Expanded};
-use super::{Deadline, Found};
+use super::{Deadline, SolverSets};
 use crate::stage_data::constraints::{
     Among, Call, CallId, Callee, Constraints, Lifetime, Role, Rule, SignatureId, Statement, ValueId,
 };
@@ -104,7 +104,7 @@ fn add_direct_calls(constraints: &mut Constraints, targets: &FirstTargets, is_wa
 }
 
 /// By object: only the shared copy of a `hook` makes it, and the direct calls have left none for that copy.
-pub fn never_made(expanded: &Expanded, hooks: &[SignatureId], found: &Found) -> Vec<bool> {
+pub fn never_made(expanded: &Expanded, hooks: &[SignatureId], found: &SolverSets) -> Vec<bool> {
     let constraints = &expanded.constraints;
     let calls: FxHashSet<(CallId, u32)> = (constraints.calls.iter().zip(constraints.alike_calls()))
         .filter_map(|(call, like)| {

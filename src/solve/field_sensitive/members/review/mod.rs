@@ -13,7 +13,7 @@ use super::kinship::{Evidence, Kinship};
 use super::library::Gift;
 use super::sightings::Sightings;
 use super::{FEW_TYPES, Pair, Solver};
-use crate::solve::sharper::sets::{Bits, EMPTY};
+use crate::solve::field_sensitive::sets::{Bits, EMPTY};
 use crate::stage_data::constraints::{ObjectId, ValueId};
 use crate::stage_data::members::View;
 use crate::stage_data::types::{LeafId, TypeId, Types};

@@ -15,7 +15,7 @@ use num_integer::gcd;
 use rustc_hash::FxHashMap;
 
 use self::calls::Choosy;
-use super::{Deadline, Found};
+use super::{Deadline, SolverSets};
 use crate::solve::demand::{self, Engine, View};
 use crate::solve::jumps::Locations;
 use crate::solve::lists::{List, Lists};
@@ -79,7 +79,7 @@ struct Refined<'c> {
     late: bool,
 }
 
-pub fn solve(constraints: &Constraints, deadline: Deadline) -> Option<Found> {
+pub fn solve(constraints: &Constraints, deadline: Deadline) -> Option<SolverSets> {
     let objects = constraints.objects.len();
     let mut solver = Refined {
         constraints,
@@ -367,7 +367,7 @@ impl Refined<'_> {
         node.fields.range(..end).rev().take_while(|(_, field)| field.end > first).any(|(_, field)| field.read)
     }
 
-    fn finish(mut self) -> Found {
+    fn finish(mut self) -> SolverSets {
         let (mut regions, mut roots) = (vec![None; self.nodes.len()], Vec::new());
         let of_object: Vec<RegionId> = (0..self.nodes.len() as u32)
             .map(|node| {
@@ -398,6 +398,6 @@ impl Refined<'_> {
         if let Some((_, object)) = self.constraints.external {
             escaped[of_object[object]] = true;
         }
-        Found { of_value, sets, of_object, escaped, contents }
+        SolverSets { of_value, sets, of_object, escaped, contents }
     }
 }

@@ -4,8 +4,8 @@ use rustc_hash::FxHashMap;
 
 use super::cells::{Kind, Port, plainly_reached};
 use super::{Change, Pair, Solver, Use, new_pair, views};
-use crate::solve::sharper::definitions::Definitions;
-use crate::solve::sharper::graph::NodeId;
+use crate::solve::field_sensitive::definitions::Definitions;
+use crate::solve::field_sensitive::graph::NodeId;
 use crate::stage_data::constraints::{Move, Rule, Shift};
 use crate::stage_data::members::View;
 use crate::stage_data::types::{LeafId, TypeId};

@@ -47,7 +47,7 @@ pub struct Kinship<'c> {
     unions: Vec<Vec<u32>>,
 
     met: FxHashSet<(TypeId, u32, TypeId, Evidence)>,
-    /// Found since the solver last looked.
+    /// SolverSets since the solver last looked.
     pub bonds: Vec<(LeafId, LeafId, Bond)>,
 }
 

@@ -19,7 +19,7 @@ use super::definitions::Definitions;
 use super::distances::Distances;
 use super::graph::{Graph, NodeId, Propagate};
 use super::sets::{Bits, EMPTY, Store};
-use super::{Deadline, Found};
+use super::{Deadline, SolverSets};
 use crate::stage_data::constraints::{
     Among, CallId, Callee, Constraints, Role, Rule, Shift, Signature, SignatureId, UNSIZED, ValueId,
 };
@@ -78,7 +78,7 @@ struct Andersen<'c> {
     sketch: Option<Sketch>,
 }
 
-pub fn solve(constraints: &Constraints, deadline: Deadline) -> Option<Found> {
+pub fn solve(constraints: &Constraints, deadline: Deadline) -> Option<SolverSets> {
     let (constraints, distances) = &Distances::split(constraints);
     let mut solver = Andersen::new(constraints);
     let mut conditions = Conditions::new(constraints, distances, &solver);
@@ -353,7 +353,7 @@ impl Andersen<'_> {
         }
     }
 
-    fn finish(mut self) -> Found {
+    fn finish(mut self) -> SolverSets {
         let (mut sets, mut known) = (Vec::new(), FxHashMap::default());
         let mut set_of = |id: NodeId| {
             let id = self.graph.find(id);
@@ -371,7 +371,7 @@ impl Andersen<'_> {
             .map(|memory| memory.writes.iter().map(|cell| cell.2).chain(memory.whole).map(&mut set_of).collect())
             .collect();
         let escaped = self.targets.objects.iter().map(|object| object.escaped).collect();
-        Found {
+        SolverSets {
             of_value,
             sets,
             of_object: (0..self.memory.len()).map(|object| self.targets.region(RegionId::new(object))).collect(),

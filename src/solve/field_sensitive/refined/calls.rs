@@ -4,8 +4,8 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Refined, Use};
+use crate::solve::field_sensitive::calls::{RESULT, at_position, positions};
 use crate::solve::jumps::Locations;
-use crate::solve::sharper::calls::{RESULT, at_position, positions};
 use crate::stage_data::constraints::{Among, CallId, Callee, Constraints, SignatureId, ValueId};
 use crate::stage_data::prototype::Prototype;
 

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::{Solver, views};
-use crate::solve::sharper::sets::{Bits, Mask, ones};
+use crate::solve::field_sensitive::sets::{Bits, Mask, ones};
 use crate::stage_data::constraints::{Shift, ValueId};
 use crate::util::ids::Span;
 

@@ -7,11 +7,11 @@ use super::kinship::Bond;
 use super::library::Gift;
 use super::sightings::Sightings;
 use super::{Change, Pair, Solver};
+use crate::solve::field_sensitive::SolverSets;
+use crate::solve::field_sensitive::conditions::Conditional;
+use crate::solve::field_sensitive::graph::NodeId;
+use crate::solve::field_sensitive::sets::Bits;
 use crate::solve::jumps::Locations;
-use crate::solve::sharper::Found;
-use crate::solve::sharper::conditions::Conditional;
-use crate::solve::sharper::graph::NodeId;
-use crate::solve::sharper::sets::Bits;
 use crate::stage_data::constraints::{Among, Callee, Constraints, ObjectId, Role, Shift, SignatureId, ValueId};
 use crate::stage_data::members::View;
 use crate::stage_data::points_to::{Place, RegionId};
@@ -21,7 +21,7 @@ use crate::util::ids::Span;
 
 /// Over the values of the constraints that were solved. The fields are those of `Members`.
 pub struct Typed {
-    pub objects: Found,
+    pub objects: SolverSets,
     pub merged: Vec<u32>,
     pub links: Groups<u32>,
     pub known: Vec<View>,
@@ -88,7 +88,7 @@ impl Solver<'_> {
             contents.push(cells.map(|cell| set_of(&mut self, cell)).collect());
         }
         let of_object = (0..constraints.objects.len()).map(RegionId::new).collect();
-        let objects = Found { of_value, sets, of_object, escaped: self.library.escaped.clone(), contents };
+        let objects = SolverSets { of_value, sets, of_object, escaped: self.library.escaped.clone(), contents };
 
         let (mut sets, mut numbers) = (Vec::new(), FxHashMap::default());
         let of_value = (values.iter())
