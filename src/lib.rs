@@ -20,6 +20,7 @@ mod stage_data;
 
 // Records a build.
 mod capture;
+mod capture_folder;
 
 // The stages, in order; `load` drives the first four.
 mod input;
@@ -47,13 +48,15 @@ pub mod cli;
 pub mod embed;
 
 // Support.
+mod collections;
 mod error;
+mod files;
 mod llvm;
 mod options;
 #[cfg(test)]
 mod parser_tests;
 mod process;
-mod util;
+mod text;
 
 pub use analysis::Analysis;
 pub use error::Error;

@@ -6,7 +6,6 @@
 mod linker;
 mod record;
 mod step;
-pub mod store;
 
 use std::ffi::OsString;
 use std::io::{IsTerminal, Write};
@@ -15,13 +14,13 @@ use std::process::ExitStatus;
 
 use self::record::Recorder;
 use self::step::Step;
-use self::store::{Part, Store};
+use crate::capture_folder::{Part, Store};
 use crate::error::Result;
 use crate::options::Options;
 use crate::process::clang;
 use crate::process::trace::{self, Interest};
 use crate::stage_data::link_line::Product;
-use crate::util::text::{Plain, count, cut_list, from_path};
+use crate::text::{Plain, count, cut_list, from_path};
 
 /// Gives the build's own exit status.
 pub fn run(folder: &Path, command: &[OsString], options: &Options) -> Result<ExitStatus> {

@@ -4,13 +4,14 @@ use std::path::{Path, PathBuf};
 
 use super::linker::{LinkerLine, What};
 use super::step::{Job, Step};
-use super::store::{self, Compiled, Linked, Part, Store};
+use crate::capture_folder::{self, Compiled, Linked, Part, Store};
 use crate::error::{InFile, Result};
+use crate::files::map_file;
 use crate::libraries::search::Folders;
 use crate::libraries::symbols::{self, Content, Symbols};
 use crate::read::is_bitcode;
 use crate::stage_data::link_line::Product;
-use crate::util::text::{from_path, map_file};
+use crate::text::from_path;
 
 const MAX_SCRIPT_NESTING: u32 = 16;
 
@@ -64,8 +65,8 @@ impl Recorder<'_> {
     fn part(&self, (source, made): &Made, object: Option<(&Path, &[u8])>) -> Result<Part> {
         match made {
             Ok(file) => {
-                let own = || map_file(file).in_file(from_path(file)).map(|bytes| store::id(&bytes));
-                let bitcode = object.map_or_else(own, |(_, bytes)| Ok(store::id(bytes)))?;
+                let own = || map_file(file).in_file(from_path(file)).map(|bytes| capture_folder::id(&bytes));
+                let bitcode = object.map_or_else(own, |(_, bytes)| Ok(capture_folder::id(bytes)))?;
                 self.store.keep_bitcode(file, &bitcode)?;
                 Ok(Part::Module { source: source.into(), bitcode })
             }
@@ -80,7 +81,7 @@ impl Recorder<'_> {
     fn compile(&self, made: Made, output: PathBuf) -> Result<()> {
         let bytes = map_file(&output).in_file(from_path(&output))?;
         let parts = vec![self.part(&made, Some((&output, &bytes)))?];
-        self.store.write_compiled(&Compiled { output: (&output).into(), id: store::id(&bytes), parts })
+        self.store.write_compiled(&Compiled { output: (&output).into(), id: capture_folder::id(&bytes), parts })
     }
 
     fn link(&self, made: &[Made], line: &LinkerLine) -> Result<()> {
@@ -121,7 +122,7 @@ impl Recorder<'_> {
         if symbols::is_archive(&bytes) {
             let (mut parts, mut is_ours) = (Vec::new(), false);
             let mut add = |member: &str, bytes: &[u8]| {
-                let known = self.store.parts_of(&store::id(bytes));
+                let known = self.store.parts_of(&capture_folder::id(bytes));
                 is_ours |= known.is_some() || is_bitcode(bytes);
                 // The parts of one member come and go together.
                 let archive = (!whole && known.as_ref().is_none_or(|parts| parts.len() == 1)).then(|| name.clone());
@@ -136,7 +137,7 @@ impl Recorder<'_> {
                 Some(output) => link.shared.push(output),
                 None => link.libraries.push(path.into()),
             }
-        } else if let Some(parts) = self.store.parts_of(&store::id(&bytes)) {
+        } else if let Some(parts) = self.store.parts_of(&capture_folder::id(&bytes)) {
             link.parts.extend(parts.into_iter().map(|part| (part, None)));
         } else if let (Ok(Content::Script(names)), true) = (symbols::read(path, false), nesting < MAX_SCRIPT_NESTING) {
             if crate::libraries::is_run_time(path) {

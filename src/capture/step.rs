@@ -5,10 +5,11 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::linker::{Input, LinkerLine};
+use crate::files::map_file;
 use crate::input::command::{self, Command};
 use crate::input::compile::Compilation;
 use crate::process::trace::Process;
-use crate::util::text::{map_file, without_dots};
+use crate::text::without_dots;
 
 const LINKERS: [&str; 6] = ["ld", "ld.bfd", "ld.gold", "ld.lld", "ld.mold", "mold"];
 /// With one of these, a compiler makes neither an object nor a program.

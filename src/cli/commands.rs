@@ -21,7 +21,7 @@ use crate::output::{
 };
 use crate::stage_data::program::FunctionId;
 use crate::suite::baseline::{self, Baseline};
-use crate::util::text::Plain;
+use crate::text::Plain;
 use crate::validate::{self, Unbuilt};
 use crate::{load, rewrite, suite};
 

@@ -10,7 +10,7 @@ use tempfile::NamedTempFile;
 
 use crate::error::{Error, InFile, Result};
 use crate::process::cleanup::{self, Leftover, Watched};
-use crate::util::text::from_path;
+use crate::text::from_path;
 
 pub struct Sink {
     name: String,

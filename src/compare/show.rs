@@ -13,7 +13,7 @@ use crate::output::json::{self, Document};
 use crate::output::report_text::write_setting;
 use crate::output::words::ValueNames;
 use crate::stage_data::program::{FunctionId, Program};
-use crate::util::text::{Plain, count, percent};
+use crate::text::{Plain, count, percent};
 
 const LLVM_ANSWERS: [&str; 4] = ["no", "may", "partial", "must"];
 const FUNCTIONS_SHOWN: usize = 10;

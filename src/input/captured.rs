@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use rustc_hash::FxHashMap;
 
 use super::{Data, Inputs, Source};
-use crate::capture::store::{Linked, Part, Store};
+use crate::capture_folder::{Linked, Part, Store};
 use crate::error::{Error, InFile, Result};
 use crate::libraries::file_name;
 use crate::options::Options;
 use crate::stage_data::link_line::{self, Code, Link, LinkLine, Native, Plan, Product, Seat};
-use crate::util::text::from_path;
+use crate::text::from_path;
 
 struct Reader<'a> {
     store: Store,

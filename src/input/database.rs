@@ -13,7 +13,7 @@ use super::compile::Compilation;
 use super::{Data, Inputs, Source};
 use crate::error::{Error, InFile, Result};
 use crate::options::Options;
-use crate::util::text::{self, from_path};
+use crate::text::from_path;
 
 /// Build tools write the bytes of names as they are, in whatever code page.
 #[derive(Deserialize)]
@@ -25,7 +25,7 @@ struct Entry {
 }
 
 pub fn read(path: &Path, inputs: &mut Inputs, options: &Options) -> Result<()> {
-    let entries: Vec<Entry> = serde_json::from_slice(&text::read_file(path)?)
+    let entries: Vec<Entry> = serde_json::from_slice(&crate::files::read_file(path)?)
         .map_err(|cause| format!("is not a compilation database ({cause})"))
         .in_file(from_path(path))?;
     let mut seen = FxHashSet::default();

@@ -13,12 +13,12 @@ use rustc_hash::FxHashSet;
 use super::compile::Compilation;
 use super::container::{self, Content};
 use super::{Data, Inputs, Source, database};
-use crate::capture::store;
+use crate::capture_folder;
 use crate::error::{Error, InFile, Result};
 use crate::options::Options;
 use crate::process::handover;
 use crate::read::is_bitcode;
-use crate::util::text::{self, from_path};
+use crate::text::from_path;
 
 const MAX_MODULE: usize = 2 << 30;
 const MAX_LIST_NESTING: u32 = 16;
@@ -42,7 +42,7 @@ impl<'a> Gather<'a> {
         match path.as_os_str().as_bytes() {
             b"-" => self.stream("stdin".into(), io::stdin().lock()),
             [b'@', list @ ..] if !path.exists() => self.list(Path::new(OsStr::from_bytes(list)), nesting),
-            _ if store::is_capture(path) => {
+            _ if capture_folder::is_capture(path) => {
                 Err(Error::in_file(from_path(path), "is a capture folder, which cannot stand in a list"))
             }
             _ if path.is_dir() => self.folder(path),
@@ -64,7 +64,9 @@ impl<'a> Gather<'a> {
             let path = Path::new(OsStr::from_bytes(path));
             [path.to_owned(), list.with_file_name("").join(path)].into_iter().find(|path| path.exists())
         };
-        for (line, number) in text::read_file(list)?.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii).zip(1..) {
+        for (line, number) in
+            crate::files::read_file(list)?.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii).zip(1..)
+        {
             if line.is_empty() || line.starts_with(b"#") {
                 continue;
             }
@@ -188,10 +190,9 @@ impl<'a> Gather<'a> {
                 for listed in files {
                     // The tree may have moved since; the bitcode lies beside its object.
                     let beside = path.zip(listed.file_name()).map(|(path, name)| path.with_file_name(name));
-                    let found = [listed.clone()]
-                        .into_iter()
-                        .chain(beside)
-                        .find(|path| path.is_file() && text::map_file(path).is_ok_and(|bytes| is_bitcode(&bytes)));
+                    let found = [listed.clone()].into_iter().chain(beside).find(|path| {
+                        path.is_file() && crate::files::map_file(path).is_ok_and(|bytes| is_bitcode(&bytes))
+                    });
                     let missing = || {
                         Error::in_file(
                             name,

@@ -20,7 +20,7 @@ use rustc_hash::FxHashMap;
 use self::compile::Compilation;
 use self::gather::Gather;
 pub use self::gather::files_in;
-use crate::capture::store;
+use crate::capture_folder;
 use crate::error::{Error, Result};
 use crate::llvm::MAJOR;
 use crate::options::Options;
@@ -28,7 +28,7 @@ use crate::process::cleanup::Scratch;
 use crate::process::handover;
 use crate::read::is_bitcode;
 use crate::stage_data::link_line::{LinkLine, Plan};
-use crate::util::text::{self, from_path};
+use crate::text::{self, from_path};
 
 /// One module of bitcode or textual IR.
 #[derive(Clone)]
@@ -116,7 +116,8 @@ impl Inputs {
     pub fn gather_for(paths: &[PathBuf], options: &Options, all_programs: bool) -> Result<Self> {
         let inputs = Self { name: paths.first().map(|path| from_path(path)).unwrap_or_default(), ..Self::default() };
         let mut gather = Gather::new(inputs, options);
-        let (captures, others): (Vec<&PathBuf>, Vec<&PathBuf>) = paths.iter().partition(|path| store::is_capture(path));
+        let (captures, others): (Vec<&PathBuf>, Vec<&PathBuf>) =
+            paths.iter().partition(|path| capture_folder::is_capture(path));
         others.into_iter().try_for_each(|path| gather.argument(path, 0))?;
         let Gather { mut inputs, native, .. } = gather;
         inputs.find_twins();

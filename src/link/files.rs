@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use rustc_hash::FxHashMap;
 
 use crate::stage_data::listing::SourceFile;
-use crate::util::text::{from_path, without_dots};
+use crate::text::{from_path, without_dots};
 
 /// Where different files have one name, puts before each as much of its folder as they do not share.
 pub fn tell_apart(files: &mut [SourceFile]) {

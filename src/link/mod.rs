@@ -17,6 +17,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::members::Member;
 use self::symbols::Table;
+use crate::collections::ids::Span;
+use crate::collections::names::{NameId, Names};
 use crate::error::{Error, Result};
 use crate::models::Models;
 use crate::options::{Assumption, Options};
@@ -26,10 +28,8 @@ use crate::stage_data::listing::{Binding, FileId, Label, Loc, Site, SiteId, Sour
 use crate::stage_data::program::{Function, FunctionId, Meaning, ObjectKind, Program, Registers, WorldChoice};
 use crate::stage_data::types::{TypeId, Types};
 use crate::stage_data::unit::{Argument, StackObject, Unit, UnitFunction, symbol_value};
+use crate::text::Plain;
 use crate::translate::{Builder, guards_data};
-use crate::util::ids::Span;
-use crate::util::names::{NameId, Names};
-use crate::util::text::Plain;
 
 #[derive(Clone)]
 pub struct LinkInput {

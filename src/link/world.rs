@@ -7,7 +7,7 @@ use crate::models::Owner;
 use crate::options::World;
 use crate::stage_data::listing::{Linkage, Symbol, SymbolId};
 use crate::stage_data::program::{Meaning, Program, WorldChoice};
-use crate::util::text::{count, cut_list};
+use crate::text::{count, cut_list};
 
 const NAMES_SHOWN: usize = 3;
 

@@ -16,7 +16,7 @@ use crate::models::Models;
 use crate::options::Options;
 use crate::stage_data::link_line::{self, Code, Plan, Product};
 use crate::stage_data::program::Program;
-use crate::util::text::Plain;
+use crate::text::Plain;
 
 /// The modules of the sources, read and translated.
 struct Read {

@@ -12,7 +12,7 @@ use crate::analysis::Analysis;
 use crate::stage_data::constraints::{Callee, ValueId};
 use crate::stage_data::listing::SymbolId;
 use crate::stage_data::program::{CallSite, FunctionId, Target};
-use crate::util::text::{Plain, count, cut_list};
+use crate::text::{Plain, count, cut_list};
 
 const TARGETS_SHOWN: usize = 12;
 /// A call with more targets than this goes through a node for the set, which other calls share.

@@ -10,7 +10,7 @@ use crate::solution::Access;
 use crate::stage_data::constraints::{UNSIZED, ValueId};
 use crate::stage_data::listing::SiteId;
 use crate::stage_data::program::{AssertionKind, CallSite, Meaning, Program, Target};
-use crate::util::text::{Plain, count};
+use crate::text::{Plain, count};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Status {

@@ -9,7 +9,7 @@ use super::words::ValueNames;
 use crate::analysis::Analysis;
 use crate::stage_data::constraints::{Callee, Origin, Rule, Shift, Statement, ValueId};
 use crate::stage_data::program::Program;
-use crate::util::text::Plain;
+use crate::text::Plain;
 
 pub fn statement(program: &Program, names: &ValueNames<'_>, rule: Rule) -> String {
     let constraints = &program.constraints;

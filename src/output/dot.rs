@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use crate::analysis::Analysis;
 use crate::stage_data::program::FunctionId;
-use crate::util::text::Plain;
+use crate::text::Plain;
 
 const MEMBERS_SHOWN: usize = 8;
 const CHARACTERS_SHOWN: usize = 120;

@@ -6,13 +6,13 @@ use serde_json::{Value, json};
 
 use super::sarif;
 use crate::analysis::Analysis;
+use crate::collections::graph;
 use crate::solution::effects;
 use crate::stage_data::constraints::{Origin, ValueId};
 use crate::stage_data::listing::{SiteId, SymbolId};
 use crate::stage_data::points_to::{Member, PointsTo, RegionId, SetId};
 use crate::stage_data::program::{ObjectKind, Program, Target};
-use crate::util::graph;
-use crate::util::text::{Plain, count};
+use crate::text::{Plain, count};
 
 const SCOPE: &str = "This finds allocation sites that are never freed, not every leak: a site that is freed on some path is not listed.";
 const RULE: &str = "never-freed";

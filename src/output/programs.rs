@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::json::{Document, SCHEMA};
 use crate::load::Listed;
-use crate::util::text::{Plain, count, cut_list};
+use crate::text::{Plain, count, cut_list};
 
 const NAMES_SHOWN: usize = 6;
 

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::solution::effects;
 use crate::solution::things::{Pointer, Reach, Thing};
 use crate::stage_data::points_to::{Member, RegionId};
-use crate::util::text::count;
+use crate::text::count;
 
 /// A longer list is cut in the text; JSON has all of it.
 const LINES_SHOWN: usize = 200;

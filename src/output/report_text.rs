@@ -12,7 +12,7 @@ use crate::stage_data::listing::{SiteId, Yields};
 use crate::stage_data::opcode::Opcode;
 use crate::stage_data::points_to::{Member, SetId};
 use crate::stage_data::program::{FunctionId, ObjectKind, Program, Target};
-use crate::util::text::{Plain, count, cut_list};
+use crate::text::{Plain, count, cut_list};
 
 const MEMBERS_SHOWN: usize = 12;
 const TARGETS_SHOWN: usize = 4;

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::stage_data::listing::SourceFile;
-use crate::util::text;
+use crate::text;
 
 const MAX_SOURCE: u64 = 64 << 20;
 
@@ -16,5 +16,5 @@ pub fn bytes(file: &SourceFile) -> Option<Vec<u8>> {
     let folder = Some(Path::new(&file.directory)).filter(|folder| folder.is_dir());
     let path = folder.unwrap_or(Path::new("")).join(&file.name);
     path.metadata().ok().filter(|data| data.is_file() && (1..=MAX_SOURCE).contains(&data.len()))?;
-    text::read_file(&path).ok()
+    crate::files::read_file(&path).ok()
 }

@@ -11,7 +11,7 @@ use crate::analysis::Analysis;
 use crate::solution::pools::{self, Pool};
 use crate::stage_data::points_to::{Member, PointsTo, RegionId};
 use crate::stage_data::program::{Program, Target};
-use crate::util::text::count;
+use crate::text::count;
 
 const SHOWN: usize = 5;
 

@@ -15,7 +15,7 @@ use crate::solve::explain::Explainer;
 use crate::stage_data::constraints::{ObjectId, Origin, Rule, StatementId, ValueId};
 use crate::stage_data::opcode::Opcode;
 use crate::stage_data::program::{Meaning, ObjectKind, Program, Target};
-use crate::util::text::count;
+use crate::text::count;
 
 const CLASSES_SHOWN: usize = 3;
 const CAUSES_SHOWN: usize = 5;

@@ -18,7 +18,7 @@ use crate::stage_data::listing::{FileId, Loc};
 use crate::stage_data::points_to::Member;
 use crate::stage_data::program::{Meaning, Target};
 use crate::stage_data::unit::EXTERNAL;
-use crate::util::text::count;
+use crate::text::count;
 
 /// Of the objects that two pointers share, this many are looked at for the shortest way.
 const OBJECTS_TRIED: usize = 8;

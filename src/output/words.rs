@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use crate::collections::names::NameId;
 use crate::solution::CalleeSet;
 use crate::stage_data::constraints::{ObjectId, ValueId};
 use crate::stage_data::listing::{Binding, Loc, SiteId, SymbolId, Yields};
@@ -9,7 +10,6 @@ use crate::stage_data::opcode::Opcode;
 use crate::stage_data::points_to::Member;
 use crate::stage_data::program::{FunctionId, ObjectKind, Program, Target};
 use crate::stage_data::unit::{EXTERNAL, FORGED};
-use crate::util::names::NameId;
 
 pub const UNSEEN: &str = "<unseen code>";
 const LITERAL_CHARACTERS: usize = 24;

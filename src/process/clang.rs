@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 
 use crate::error::{Error, Result};
 use crate::llvm::MAJOR;
-use crate::util::text::from_bytes;
+use crate::text::from_bytes;
 
 const OLDEST: u32 = 14;
 

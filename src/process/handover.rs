@@ -9,7 +9,7 @@ use std::process::Command;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use crate::error::Error;
-use crate::util::text::from_path;
+use crate::text::from_path;
 
 const NEWER_BUILD: &str = "steens-llvm-22";
 /// Ends the message of each error that the other build would not have.

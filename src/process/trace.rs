@@ -15,7 +15,7 @@ use libc::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, c_int, pid_t};
 use rustc_hash::FxHashMap;
 
 use crate::error::{Error, Result};
-use crate::util::text::from_path;
+use crate::text::from_path;
 
 const SIGNALS: [c_int; 4] = [SIGINT, SIGTERM, SIGHUP, SIGQUIT];
 const FOLLOW: c_int =

@@ -2,11 +2,11 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::collections::names::{NameId, Names};
 use crate::llvm::{DebugVariable, IrModule, Kind, Value};
 use crate::stage_data::listing::{Binding, FileId, Loc, SymbolId, Variable};
 use crate::stage_data::module::{Module, Operand};
-use crate::util::names::{NameId, Names};
-use crate::util::text::from_bytes;
+use crate::text::from_bytes;
 
 /// Names and files have ids of their own here, so that this can be read beside the rest of the module.
 #[derive(Default)]

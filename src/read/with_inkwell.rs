@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 use super::debug_info::DebugInfo;
 use super::layouts::{Layouts, prototype};
 use super::{MAX_NESTING, is_placed, too_deep, touches};
+use crate::collections::ids::Span;
 use crate::llvm::{Block, IrModule, Kind, Shape, Type, Value};
 use crate::stage_data::constraints::{Shift, UNSIZED};
 use crate::stage_data::listing::{FileId, Linkage, Loc, SiteId, Symbol, SymbolId, SymbolKind, Touches, Yields};
@@ -13,8 +14,7 @@ use crate::stage_data::module::{Body, Constant, ConstantId, Module, NewInstructi
 use crate::stage_data::opcode::Opcode;
 use crate::stage_data::prototype::Prototype;
 use crate::stage_data::types::TypeId;
-use crate::util::ids::Span;
-use crate::util::text::from_bytes;
+use crate::text::from_bytes;
 
 /// The operand bundles whose operands, by the LangRef, go nowhere.
 const INERT_BUNDLES: [&[u8]; 11] = [

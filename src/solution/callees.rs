@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use crate::collections::ids::define_id;
 use crate::solve::steensgaard::{Part, Solver};
 use crate::stage_data::constraints::{Callee, ObjectId, SignatureId, ValueId};
 use crate::stage_data::listing::{SymbolId, SymbolKind};
@@ -9,7 +10,6 @@ use crate::stage_data::members::Members;
 use crate::stage_data::points_to::PointsTo;
 use crate::stage_data::program::Program;
 use crate::stage_data::prototype::Prototype;
-use crate::util::ids::define_id;
 
 define_id!(CalleeSetId);
 

@@ -16,6 +16,8 @@ use clap::ValueEnum;
 
 use self::callees::Callees;
 pub use self::callees::{CalleeSet, CalleeSetId};
+use crate::collections::graph::{self, Groups};
+use crate::collections::ids::{Span, define_id};
 use crate::options::{Algorithm, Assumption, Options};
 use crate::solve::demand::{self, View};
 use crate::solve::field_sensitive;
@@ -25,8 +27,6 @@ use crate::stage_data::listing::SymbolId;
 use crate::stage_data::members::Members;
 use crate::stage_data::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
 use crate::stage_data::program::{FunctionId, Program};
-use crate::util::graph::{self, Groups};
-use crate::util::ids::{Span, define_id};
 
 define_id!(
     /// Classes are numbered in the order of their first objects.

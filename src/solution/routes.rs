@@ -8,10 +8,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::things::{Pointer, Thing};
 use super::{Access, Solution};
+use crate::collections::graph::Groups;
 use crate::stage_data::constraints::{Callee, ObjectId, Role, Rule, SignatureId, StatementId, UNSIZED, ValueId};
 use crate::stage_data::program::Program;
 use crate::stage_data::unit::EXTERNAL;
-use crate::util::graph::Groups;
 
 /// A value that the address comes from, and the statements on the way from there, the last first.
 type Source = (ValueId, [Option<StatementId>; 2]);

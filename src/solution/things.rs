@@ -264,7 +264,7 @@ fn at_line(program: &Program, name: &str) -> Option<Result<Vec<Pointer>, String>
     Some(match () {
         () if !values.is_empty() => Ok(values.into_iter().map(Pointer::Value).collect()),
         () if column.is_some() && !columns.is_empty() => {
-            Err(format!("no pointer starts at that column; try {}", crate::util::text::cut_list(columns.iter(), 12)))
+            Err(format!("no pointer starts at that column; try {}", crate::text::cut_list(columns.iter(), 12)))
         }
         () => Err("no pointer is used on that line".into()),
     })

@@ -9,8 +9,8 @@
 use rustc_hash::FxHashMap;
 
 use super::jumps::Locations;
+use crate::collections::graph::{self, Groups};
 use crate::stage_data::constraints::{Callee, Constraints, Role, Rule, Statement, StatementId, ValueId};
-use crate::util::graph::{self, Groups};
 
 /// Where integers go. The nodes are the values, then one for all calls through pointers, then locations.
 pub struct Integers {

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::constraints::{SignatureId, UNSIZED, ValueId};
 use super::types::{LeafId, TypeId, Types};
-use crate::util::graph::Groups;
+use crate::collections::graph::Groups;
 
 /// What an address is, whichever object it lies in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

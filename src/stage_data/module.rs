@@ -10,8 +10,8 @@ use super::listing::{FileId, Label, Loc, Site, SiteId, SourceFile, Symbol, Symbo
 use super::opcode::Opcode;
 use super::prototype::Prototype;
 use super::types::Types;
-use crate::util::ids::{Span, define_id};
-use crate::util::names::Names;
+use crate::collections::ids::{Span, define_id};
+use crate::collections::names::Names;
 
 define_id!(ConstantId);
 

@@ -7,9 +7,9 @@ use super::constraints::{Constraints, ObjectId, Origin, SignatureId, ValueId};
 use super::listing::{Label, Loc, Site, SiteId, SourceFile, Symbol, SymbolId, Variable};
 
 use super::prototype::Prototype;
+use crate::collections::ids::{Span, define_id};
+use crate::collections::names::{NameId, Names};
 use crate::models::{Model, ModelId, Models};
-use crate::util::ids::{Span, define_id};
-use crate::util::names::{NameId, Names};
 
 define_id!(FunctionId);
 

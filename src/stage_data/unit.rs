@@ -9,8 +9,8 @@ use super::constraints::{Statement, ValueId, ValueKind};
 use super::listing::{Label, Site, SourceFile, Symbol, SymbolId, Variable};
 use super::prototype::Prototype;
 use super::types::{Declaration, Type, TypeId};
-use crate::util::ids::Span;
-use crate::util::names::Names;
+use crate::collections::ids::Span;
+use crate::collections::names::Names;
 
 pub const EXTERNAL: ValueId = ValueId(1);
 pub const FORGED: ValueId = ValueId(2);

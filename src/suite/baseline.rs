@@ -14,7 +14,7 @@ use crate::error::{Error, InFile, Result};
 use crate::output::check::{Assertion, Status};
 use crate::output::json::Document;
 use crate::stage_data::program::{FunctionId, Program};
-use crate::util::text::{self, from_path};
+use crate::text::{self, from_path};
 
 const SCHEMA: u64 = 1;
 
@@ -87,7 +87,7 @@ impl Baseline {
         struct File {
             baseline: Vec<Entry>,
         }
-        let (name, bytes) = (from_path(path), text::read_file(path)?);
+        let (name, bytes) = (from_path(path), crate::files::read_file(path)?);
         let not_ours = |cause: serde_json::Error| format!("is not a baseline from --save-baseline ({cause})");
         let Version { schema } = serde_json::from_slice(&bytes).map_err(not_ours).in_file(&name)?;
         if schema != SCHEMA {

@@ -23,7 +23,7 @@ use crate::output::words::ValueNames;
 use crate::process::cleanup::Scratch;
 use crate::process::pool::{self, Budget, Next};
 use crate::process::{clang, handover, progress};
-use crate::util::text::{self, Plain, from_path};
+use crate::text::{self, Plain, from_path};
 use crate::validate::{self, Unbuilt};
 
 /// In a test's text, this is followed by the analysis that it needs.
@@ -135,7 +135,7 @@ pub fn run(roots: &[PathBuf], mut settings: Settings) -> Result<Vec<Row>> {
 }
 
 fn wanted_analysis(path: &Path) -> Option<Algorithm> {
-    let bytes = is_c(path).then(|| text::read_file(path).ok())??;
+    let bytes = is_c(path).then(|| crate::files::read_file(path).ok())??;
     Algorithm::from_str(text::from_bytes(&bytes).split_once(DIRECTIVE)?.1.split_whitespace().next()?, true).ok()
 }
 

@@ -8,7 +8,7 @@ use super::Row;
 use crate::compare::show::counts_json;
 use crate::llvm::LlvmAnswer;
 use crate::output::json::{Document, SCHEMA};
-use crate::util::text::{Plain, count, percent};
+use crate::text::{Plain, count, percent};
 
 const HEADINGS: [&str; 7] = ["test", "status", "assertions", "pairs", "LLVM may", "resolved", "contradictions"];
 

@@ -22,7 +22,7 @@ use crate::options::Assumption;
 use crate::output::words::ValueNames;
 use crate::process::clang;
 use crate::process::cleanup::{self, Leftover, Scratch};
-use crate::util::text::{Plain, count};
+use crate::text::{Plain, count};
 
 /// The program, instrumented and linked, in a scratch folder.
 pub struct Built {

@@ -4,6 +4,7 @@ use llvm_ir::module::Linkage as L;
 use llvm_ir::{Constant as C, ConstantRef, Type};
 
 use super::{Convert, Shortfall, text, yields};
+use crate::collections::ids::Span;
 use crate::read::{MAX_NESTING, is_placed, touches};
 use crate::stage_data::constraints::{Shift, UNSIZED};
 use crate::stage_data::listing::{Linkage, Loc, Symbol, SymbolId, SymbolKind, Touches, Yields};
@@ -11,8 +12,7 @@ use crate::stage_data::module::{Constant, ConstantId, MAX_LITERAL, Operand, lite
 use crate::stage_data::opcode::Opcode;
 use crate::stage_data::prototype::Prototype;
 use crate::stage_data::types::TypeId;
-use crate::util::ids::Span;
-use crate::util::text::from_bytes;
+use crate::text::from_bytes;
 
 fn linkage(linkage: L) -> Linkage {
     match linkage {

@@ -2,6 +2,7 @@
 
 use super::{CallGraph, library_accesses, own_access};
 
+use crate::collections::graph::{self, Groups};
 use crate::models::{Access, Effect, Expr};
 use crate::solution::Solution;
 use crate::solution::things::Reach;
@@ -9,7 +10,6 @@ use crate::stage_data::constraints::{Origin, Rule, ValueId};
 use crate::stage_data::listing::{SiteId, SymbolId};
 use crate::stage_data::points_to::{PointsTo, SetId};
 use crate::stage_data::program::{CallSite, Program, Target};
-use crate::util::graph::{self, Groups};
 
 /// The instructions that may write (or else read) some memory, each with whether it does so itself and not through a
 /// function that it calls.

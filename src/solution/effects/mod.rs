@@ -7,13 +7,13 @@ pub use self::accessors::accessors;
 pub use self::footprints::Footprints;
 use rustc_hash::FxHashMap;
 
+use crate::collections::graph::{self, Groups};
 use crate::models::Access;
 use crate::solution::{CalleeSetId, Solution};
 use crate::stage_data::constraints::{Callee, Origin, Rule, ValueId};
 use crate::stage_data::listing::{Linkage, SiteId, SymbolId};
 use crate::stage_data::opcode::Opcode;
 use crate::stage_data::program::{CallSite, FunctionId, Linked, Meaning, Program, Target};
-use crate::util::graph::{self, Groups};
 
 fn own_access(opcode: Opcode) -> Option<Access> {
     match opcode {

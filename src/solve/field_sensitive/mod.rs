@@ -24,12 +24,12 @@ use std::time::Instant;
 use rustc_hash::FxHashMap;
 
 use self::contexts::Expanded;
+use crate::collections::graph::Groups;
+use crate::collections::ids::Span;
 use crate::options::Algorithm;
 use crate::stage_data::constraints::{Constraints, ValueId};
 use crate::stage_data::members::Members;
 use crate::stage_data::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
-use crate::util::graph::Groups;
-use crate::util::ids::Span;
 
 /// A solver's result, over the values and objects of the expanded constraints.
 pub(super) struct SolverSets {

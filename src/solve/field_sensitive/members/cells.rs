@@ -5,11 +5,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::code::Code;
 use super::kinship::Bond;
 use super::{Pair, Solver, Use, new_pair};
+use crate::collections::ids::Span;
 use crate::solve::field_sensitive::sets::Bits;
 use crate::stage_data::constraints::{Constraints, ObjectId, UNSIZED, ValueId};
 use crate::stage_data::members::View;
 use crate::stage_data::types::{Leaf, LeafId, Scalar, Types};
-use crate::util::ids::Span;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Port {

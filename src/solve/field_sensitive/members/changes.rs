@@ -3,9 +3,9 @@
 use rustc_hash::FxHashMap;
 
 use super::{Solver, views};
+use crate::collections::ids::Span;
 use crate::solve::field_sensitive::sets::{Bits, Mask, ones};
 use crate::stage_data::constraints::{Shift, ValueId};
-use crate::util::ids::Span;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Change {

@@ -3,9 +3,9 @@
 //! A false flow into or out of such a member costs the call graph most. So only what is meant for functions too gets to
 //! one by a guess, unless the evidence is sure.
 
+use crate::collections::graph::{self, Groups};
 use crate::stage_data::constraints::{Callee, Constraints, Move, Rule, Statement, UNSIZED, ValueId};
 use crate::stage_data::types::{LeafId, Scalar, Target, TypeId, Types};
-use crate::util::graph::{self, Groups};
 
 pub struct Code {
     /// By value: a function gets there, through no member that is meant for data.

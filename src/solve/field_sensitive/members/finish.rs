@@ -7,6 +7,8 @@ use super::kinship::Bond;
 use super::library::Gift;
 use super::sightings::Sightings;
 use super::{Change, Pair, Solver};
+use crate::collections::graph::Groups;
+use crate::collections::ids::Span;
 use crate::solve::field_sensitive::SolverSets;
 use crate::solve::field_sensitive::conditions::Conditional;
 use crate::solve::field_sensitive::graph::NodeId;
@@ -16,8 +18,6 @@ use crate::stage_data::constraints::{Among, Callee, Constraints, ObjectId, Role,
 use crate::stage_data::members::View;
 use crate::stage_data::points_to::{Place, RegionId};
 use crate::stage_data::types::{LeafId, TypeId};
-use crate::util::graph::Groups;
-use crate::util::ids::Span;
 
 /// Over the values of the constraints that were solved. The fields are those of `Members`.
 pub struct Typed {

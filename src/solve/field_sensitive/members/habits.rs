@@ -3,9 +3,9 @@
 use rustc_hash::FxHashMap;
 
 use super::FEW_TYPES;
+use crate::collections::graph::Groups;
 use crate::stage_data::constraints::{Callee, Constraints, Move, Role, Rule, Shift, ValueId};
 use crate::stage_data::types::{Scalar, TypeId, Types};
-use crate::util::graph::Groups;
 
 pub struct Habits {
     /// The structs that it is used as a pointer to.

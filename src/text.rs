@@ -2,13 +2,7 @@
 
 use std::borrow::Cow;
 use std::fmt::{self, Display, Write};
-use std::io::Read;
 use std::path::{Component, Path, PathBuf};
-
-use crate::error::{Error, InFile, Result};
-
-/// The largest model file, baseline, list or compilation database.
-const MAX_TEXT_FILE: u64 = 512 << 20;
 
 /// Bytes as text. Invalid UTF-8 is spelled `\xNN`, so that different names stay different.
 pub fn from_bytes(bytes: &[u8]) -> Cow<'_, str> {
@@ -47,34 +41,6 @@ pub fn without_bom(bytes: &[u8]) -> Cow<'_, [u8]> {
         [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes),
         _ => Cow::Borrowed(bytes),
     }
-}
-
-pub fn map_file(path: &Path) -> std::io::Result<memmap2::Mmap> {
-    if !path.metadata()?.is_file() {
-        return Err(std::io::Error::other("is not a regular file"));
-    }
-    // SAFETY: the map is only read, and not for long; no build should change the file meanwhile.
-    unsafe { memmap2::Mmap::map(&std::fs::File::open(path)?) }
-}
-
-/// Reads a file that a person may have saved from any editor; lines end in `\n` afterwards.
-pub fn read_file(path: &Path) -> Result<Vec<u8>> {
-    let name = from_path(path);
-    let mut bytes = Vec::new();
-    std::fs::File::open(path).and_then(|file| file.take(MAX_TEXT_FILE + 1).read_to_end(&mut bytes)).in_file(&name)?;
-    if bytes.len() as u64 > MAX_TEXT_FILE {
-        return Err(Error::in_file(name, "is larger than the limit of 512 MiB"));
-    }
-    let bytes = without_bom(&bytes);
-    if bytes.contains(&0) {
-        return Err(Error::in_file(name, "is not text; save it as UTF-8"));
-    }
-    let unix = |(at, &byte): (usize, &u8)| match byte {
-        b'\r' if bytes.get(at + 1) == Some(&b'\n') => None,
-        b'\r' => Some(b'\n'),
-        _ => Some(byte),
-    };
-    Ok(bytes.iter().enumerate().filter_map(unix).collect())
 }
 
 /// Shows text with its control characters escaped, so that it cannot steer a terminal or start a line.
