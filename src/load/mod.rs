@@ -7,13 +7,14 @@ use std::time::Duration;
 use rustc_hash::FxHashSet;
 
 pub use self::workers::with_module;
-use self::workers::{Takeover, Translated, read_all};
+use self::workers::{Translated, read_all};
 use crate::error::{Error, InFile, Result};
 use crate::input::{Inputs, Source};
 use crate::libraries;
 use crate::link::{self, LinkInput, programs};
 use crate::models::Models;
 use crate::options::Options;
+use crate::read::Takeover;
 use crate::stage_data::link_line::{self, Code, Plan, Product};
 use crate::stage_data::program::Program;
 use crate::text::Plain;

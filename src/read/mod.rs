@@ -1,5 +1,6 @@
 //! Stage 1: one module's bytes into the program form. LLVM's types go no further than this.
 
+mod choice;
 mod debug_info;
 mod layouts;
 mod with_inkwell;
@@ -8,9 +9,10 @@ mod with_llvm_ir;
 
 use inkwell::context::Context;
 
+pub use choice::{Choice, Takeover};
 pub use with_inkwell::{Wanted, walk};
 #[cfg(feature = "llvm-19")]
-pub use with_llvm_ir::{Shortfall, read as with_llvm_ir};
+use with_llvm_ir::{Shortfall, read as with_llvm_ir};
 
 use crate::llvm;
 use crate::stage_data::listing::{SymbolKind, Touches, Yields};
