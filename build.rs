@@ -3,5 +3,7 @@
 include!("src/llvm/compile_cxx.rs");
 
 fn main() {
-    compile_cxx("steens_shim", &["src/llvm/shim.cpp", "src/llvm/alias_pairs.cpp", "src/llvm/declarations.cpp"]);
+    let files =
+        ["src/llvm/shim.cpp", "src/llvm/alias_pairs.cpp", "src/llvm/declarations.cpp", "src/llvm/source_types.cpp"];
+    compile_cxx("steens_shim", &files);
 }

@@ -102,6 +102,8 @@ pub struct Options {
     pub(crate) reader: Reader,
     /// Byte offsets are wanted even if the analysis does not need them.
     pub(crate) offsets: bool,
+    /// The output shows no source expressions, so they need not be read.
+    pub(crate) without_expressions: bool,
     /// The input is one file of a program that is being compiled, so any name may be another file's.
     pub(crate) one_file: bool,
     /// Show progress bars on a terminal.

@@ -23,6 +23,7 @@ use crate::error::{Error, Result};
 use crate::models::Models;
 use crate::options::{Assumption, Options};
 use crate::stage_data::constraints::{Constraints, Origin, Rule, Shift, Signature, SignatureId, ValueId, ValueKind};
+use crate::stage_data::gaps::Fillings;
 use crate::stage_data::link_line::LinkLine;
 use crate::stage_data::listing::{Binding, FileId, Label, Loc, Site, SiteId, SourceFile, SymbolId, Variable};
 use crate::stage_data::program::{Function, FunctionId, Meaning, ObjectKind, Program, Registers, WorldChoice};
@@ -118,6 +119,7 @@ pub fn link(mut inputs: Vec<LinkInput>, setting: Setting, models: Models, option
         calls: Vec::with_capacity(total(|unit| unit.calls.len())),
         objects: Vec::new(),
         variables: Vec::new(),
+        expressions: Vec::new(),
         freed: Vec::new(),
         state: Vec::new(),
         registers: Registers::default(),
@@ -138,7 +140,11 @@ pub fn link(mut inputs: Vec<LinkInput>, setting: Setting, models: Models, option
         .zip(0..)
         .map(|(input, module)| renumber(&mut program, &table, &input.unit, module, &mut files, &mut types))
         .collect();
-    program.constraints.types = typed_memory(&mut inputs, types, options);
+    let mut seen = FxHashSet::default();
+    let declarations = inputs.iter_mut().flat_map(|input| std::mem::take(&mut input.unit.declarations));
+    types.declare(declarations.filter(|declaration| seen.insert(declaration.clone())).collect());
+    let fillings = Fillings::new(types.declarations.iter().filter(|_| !options.without_expressions));
+    program.constraints.types = typed_memory(&inputs, types, options);
     files::tell_apart(&mut program.files);
     (program.symbols, program.modules) = (table.symbols, table.modules);
     for linked in &mut program.symbols {
@@ -171,12 +177,17 @@ pub fn link(mut inputs: Vec<LinkInput>, setting: Setting, models: Models, option
         Copier { builder: &mut builder, unit: &input.unit, map, site_base: 0, names: FxHashMap::default() }.all();
     }
     builder.surround(&exposed);
+    let Program { expressions, names, .. } = &mut builder.program;
+    expressions.retain_mut(|(_, text)| {
+        !Fillings::is_needed(&names[*text])
+            || fillings.fill(&names[*text]).map(|whole| *text = names.add(&whole)).is_some()
+    });
     builder.program.times.push(("link", start.elapsed()));
     Ok(builder.program)
 }
 
 /// The types for `typed-memory`, if that is asked for and can be used.
-fn typed_memory(inputs: &mut [LinkInput], mut types: Types, options: &Options) -> Option<Arc<Types>> {
+fn typed_memory(inputs: &[LinkInput], types: Types, options: &Options) -> Option<Arc<Types>> {
     if let Some(input) = inputs.iter().find(|input| input.unit.is_optimised) {
         tracing::warn!(
             "{}: is optimised, which hides the members of structs, so typed-memory has no effect; use -O0 or `capture`",
@@ -184,9 +195,6 @@ fn typed_memory(inputs: &mut [LinkInput], mut types: Types, options: &Options) -
         );
         return None;
     }
-    let mut seen = FxHashSet::default();
-    let declarations = inputs.iter_mut().flat_map(|input| std::mem::take(&mut input.unit.declarations));
-    types.declare(declarations.filter(|declaration| seen.insert(declaration.clone())).collect());
     options.needs_types().then(|| Arc::new(types))
 }
 
@@ -259,6 +267,7 @@ fn declare_functions(program: &mut Program, unit: &Unit, map: &Renumbering) {
             signature: SignatureId::push(&mut program.constraints.signatures, signature),
             parameters: function.locals.iter().map(|&(label, value)| (map.label(label), map.value(value))).collect(),
             sites: Span::new(start, start + function.sites.len()),
+            variables: Span::default(),
         };
         program.symbols[symbol].body = Some(FunctionId::push(&mut program.functions, function));
     }
@@ -307,6 +316,10 @@ impl Copier<'_> {
             operand: map.value(site.operand),
             ..*site
         }));
+        let first = program.functions[id].sites.start;
+        program.expressions.extend(function.expressions.iter().map(|&(at, text)| (SiteId(first + at), map.name(text))));
+        program.functions[id].variables =
+            Span::new(program.variables.len(), program.variables.len() + function.variables.len());
         self.names = FxHashMap::default();
         for variable in &function.variables {
             let (scope, name, loc) = (map.name(variable.scope), map.name(variable.name), map.loc(variable.loc));

@@ -12,7 +12,8 @@ namespace {
 enum Target : uint8_t { NoPointer, Void, Code, Data };
 
 // Starts a struct or union if `member` is null; else adds a member to that.
-using Sink = void (*)(void *, const char *record, uint64_t size, const char *member, uint64_t offset, Target);
+using Sink = void (*)(void *, const char *record, uint64_t size, const char *member, uint64_t offset, Target,
+                      bool is_bit_field);
 
 // Types are followed this far, so that a damaged module cannot make a loop.
 constexpr int MaxDepth = 64;
@@ -57,7 +58,7 @@ extern "C" void steens_declarations(const Module *module, Sink sink, void *state
   for (const DIType *type : finder.types()) {
     auto *record = dyn_cast<DICompositeType>(type);
     if (!is_record(record) || record->isForwardDecl()) continue;
-    sink(state, name(record).c_str(), record->getSizeInBits() / 8, nullptr, 0, NoPointer);
+    sink(state, name(record).c_str(), record->getSizeInBits() / 8, nullptr, 0, NoPointer, false);
     for (const DINode *element : record->getElements()) {
       auto *member = dyn_cast_or_null<DIDerivedType>(element);
       if (!member || member->getTag() != dwarf::DW_TAG_member) continue;
@@ -68,7 +69,8 @@ extern "C" void steens_declarations(const Module *module, Sink sink, void *state
         target = !inner ? Void : isa<DISubroutineType>(inner) ? Code : Data;
       }
       uint64_t size = target == NoPointer && is_record(inner) ? inner->getSizeInBits() / 8 : 0;
-      sink(state, name(inner).c_str(), size, member->getName().str().c_str(), member->getOffsetInBits() / 8, target);
+      sink(state, name(inner).c_str(), size, member->getName().str().c_str(), member->getOffsetInBits() / 8, target,
+           member->isBitField());
     }
   }
 }

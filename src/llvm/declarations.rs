@@ -7,7 +7,7 @@ use inkwell::llvm_sys::prelude::LLVMModuleRef;
 use super::IrModule;
 use crate::stage_data::types::{Declaration, Declared, Target};
 
-type Sink = extern "C" fn(*mut c_void, *const c_char, u64, *const c_char, u64, Target);
+type Sink = extern "C" fn(*mut c_void, *const c_char, u64, *const c_char, u64, Target, bool);
 
 unsafe extern "C" {
     fn steens_declarations(module: LLVMModuleRef, sink: Sink, state: *mut c_void);
@@ -22,6 +22,7 @@ impl IrModule<'_> {
             member: *const c_char,
             offset: u64,
             target: Target,
+            is_bit_field: bool,
         ) {
             // SAFETY: `state` is the vector below, and each text that is not null is a C string.
             let (all, text) = (unsafe { &mut *state.cast::<Vec<Declaration>>() }, |raw| {
@@ -32,6 +33,7 @@ impl IrModule<'_> {
                     offset: offset as u32,
                     name: text(member),
                     target,
+                    is_bit_field,
                     record: (text(record), size as u32),
                 }),
                 None => all.push(Declaration { name: text(record), size: size as u32, members: Vec::new() }),

@@ -11,7 +11,7 @@ use std::ptr::NonNull;
 
 use inkwell::llvm_sys::core::*;
 use inkwell::llvm_sys::prelude::*;
-use inkwell::llvm_sys::target::{LLVMGetModuleDataLayout, LLVMOffsetOfElement, LLVMPointerSize};
+use inkwell::llvm_sys::target::{LLVMElementAtOffset, LLVMGetModuleDataLayout, LLVMOffsetOfElement, LLVMPointerSize};
 use inkwell::llvm_sys::{LLVMAtomicOrdering, LLVMLinkage, LLVMOpcode, LLVMTypeKind, LLVMUnnamedAddr, LLVMValueKind};
 use inkwell::llvm_sys::{LLVMBasicBlock, LLVMModule, LLVMType, LLVMValue};
 
@@ -104,6 +104,10 @@ impl<'m> IrModule<'m> {
 
     pub fn member_offset(self, structure: Type<'m>, member: u32) -> u64 {
         unsafe { LLVMOffsetOfElement(LLVMGetModuleDataLayout(self.raw()), structure.raw(), member) }
+    }
+
+    pub fn member_at(self, structure: Type<'m>, offset: u64) -> u32 {
+        unsafe { LLVMElementAtOffset(LLVMGetModuleDataLayout(self.raw()), structure.raw(), offset) }
     }
 }
 

@@ -4,11 +4,14 @@ mod declarations;
 pub mod edit;
 mod handles;
 mod shim;
+mod source_types;
 
 pub use handles::{Block, IrModule, Kind, Shape, Type, Value};
 pub use shim::{DebugVariable, LlvmAnswer, intrinsic_touches, parse};
 #[cfg(feature = "llvm-19")]
 pub use shim::{Outline, outline};
+
+pub use source_types::{SourceMember, SourceType, TypeFacts, TypeKind};
 
 #[cfg(all(feature = "llvm-19", feature = "llvm-22"))]
 compile_error!("choose one LLVM: for 22, build with --no-default-features --features llvm-22");

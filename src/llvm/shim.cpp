@@ -23,17 +23,20 @@ struct Text {
 struct DebugVariable {
   Text scope, name, file, directory;
   unsigned line;
-  bool is_storage;
+  bool is_storage, is_plain;
+  const DIType *type;
   const Value *value;  // null where the optimiser lost it
 };
 
 using VariableSink = void (*)(void *, const DebugVariable *);
 
-void emit(const DIVariable *variable, const Value *value, bool is_storage, VariableSink sink, void *state) {
+void emit(const DIVariable *variable, const Value *value, bool is_storage, bool is_plain, VariableSink sink,
+          void *state) {
   if (!variable) return;
   auto *scope = dyn_cast_or_null<DILocalScope>(variable->getScope());
   DebugVariable found{scope ? scope->getSubprogram()->getName() : "", variable->getName(), variable->getFilename(),
-                      variable->getDirectory(), variable->getLine(), is_storage, value};
+                      variable->getDirectory(), variable->getLine(), is_storage, is_plain,
+                      dyn_cast_or_null<DIType>(variable->getRawType()), value};
   sink(state, &found);
 }
 
@@ -41,8 +44,9 @@ void emit(const DIVariable *variable, const Value *value, bool is_storage, Varia
 template <class Record> void emit_locations(Record &record, VariableSink sink, void *state) {
   bool is_storage = record.isAddressOfVariable() || record.getExpression()->startsWithDeref();
   for (const Value *value : record.location_ops()) {
-    if (isa<Constant>(value) && value->getType()->isPointerTy()) value = value->stripInBoundsOffsets();
-    emit(record.getVariable(), isa<UndefValue>(value) ? nullptr : value, is_storage, sink, state);
+    const Value *base = isa<Constant>(value) && value->getType()->isPointerTy() ? value->stripInBoundsOffsets() : value;
+    bool is_plain = base == value && record.getExpression()->getNumElements() == (record.getExpression()->startsWithDeref() ? 1u : 0u);
+    emit(record.getVariable(), isa<UndefValue>(base) ? nullptr : base, is_storage, is_plain, sink, state);
   }
 }
 
@@ -123,14 +127,16 @@ void steens_debug_variables(Value *owner, VariableSink sink, void *state) {
   if (auto *global = dyn_cast<GlobalVariable>(owner)) {
     SmallVector<DIGlobalVariableExpression *, 1> found;
     global->getDebugInfo(found);
-    if (!found.empty()) emit(found[0]->getVariable(), global, true, sink, state);
+    if (!found.empty()) emit(found[0]->getVariable(), global, true, !found[0]->getExpression()->getNumElements(), sink, state);
     return;
   }
   for (Instruction &instruction : instructions(cast<Function>(owner))) {
     if (auto *intrinsic = dyn_cast<DbgVariableIntrinsic>(&instruction)) emit_locations(*intrinsic, sink, state);
     for (DbgVariableRecord &record : filterDbgVars(instruction.getDbgRecordRange())) {
       if (record.isDbgAssign() && !record.isKillAddress()) {
-        emit(record.getVariable(), record.getAddress(), true, sink, state);
+        // Each store to a part of the variable names that part's address too.
+        bool is_plain = !record.getExpression()->getNumElements() && !record.getAddressExpression()->getNumElements();
+        emit(record.getVariable(), record.getAddress(), true, is_plain, sink, state);
       } else {
         emit_locations(record, sink, state);
       }

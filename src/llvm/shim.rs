@@ -7,6 +7,7 @@ use inkwell::llvm_sys::core::LLVMLookupIntrinsicID;
 use inkwell::llvm_sys::prelude::{LLVMContextRef, LLVMModuleRef, LLVMTypeRef, LLVMValueRef};
 use inkwell::module::Module;
 
+use super::SourceType;
 use super::handles::{IrModule, Type, Value, bytes};
 use crate::stage_data::listing::Touches;
 
@@ -21,6 +22,8 @@ struct RawVariable {
     directory: Text,
     line: u32,
     is_storage: bool,
+    is_plain: bool,
+    ty: *const c_void,
     value: LLVMValueRef,
 }
 
@@ -104,6 +107,9 @@ pub struct DebugVariable<'m> {
     pub directory: &'m [u8],
     pub line: u32,
     pub is_storage: bool,
+    /// The value is the whole variable, or its address, and not a part of it or something near it.
+    pub is_plain: bool,
+    pub ty: SourceType<'m>,
     pub value: Option<Value<'m>>,
 }
 
@@ -136,6 +142,8 @@ impl<'m> Value<'m> {
                     directory: text(&raw.directory),
                     line: raw.line,
                     is_storage: raw.is_storage,
+                    is_plain: raw.is_plain,
+                    ty: SourceType::from_raw(raw.ty),
                     value: Value::from_raw(raw.value),
                 });
             }

@@ -206,7 +206,7 @@ impl Model {
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Models {
     all: Vec<Arc<Model>>,
     functions: FxHashMap<String, ModelId>,

@@ -35,7 +35,11 @@ impl Choice {
             tracing::info!("reading with inkwell, since llvm-ir drops the offsets of constant addresses");
         }
         let reader = if wants_offsets { Reader::Inkwell } else { options.reader };
-        Ok(Self { reader, alone: modules == 1, wanted: Wanted { variables: true, types: options.needs_types() } })
+        Ok(Self {
+            reader,
+            alone: modules == 1,
+            wanted: Wanted { variables: true, expressions: !options.without_expressions, types: options.needs_types() },
+        })
     }
 
     /// For a worker that died. Under `llvm-ir`, LLVM exits on any error; the other reader either gets through or says
@@ -62,7 +66,7 @@ impl Choice {
 
     #[cfg(feature = "llvm-19")]
     fn try_llvm_ir(&mut self, bytes: &[u8]) -> Option<Result<Module, Takeover>> {
-        let attempt = std::panic::catch_unwind(|| super::with_llvm_ir(bytes, self.alone));
+        let attempt = std::panic::catch_unwind(|| super::with_llvm_ir(bytes, self.alone, self.wanted));
         Some(attempt.unwrap_or_else(|panic| Err(super::Shortfall::Fails(pool::panic_text(&*panic)))).map_err(
             |shortfall| {
                 // The modules of one project are alike, and both readers give the same: do not read the rest twice.

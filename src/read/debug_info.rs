@@ -1,11 +1,13 @@
-//! The source names of variables. `llvm-ir` drops them, so both readers get them here.
+//! The source names of variables, and the expressions made of them. `llvm-ir` drops them, so both readers get them here.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::expressions::Speller;
 use crate::collections::names::{NameId, Names};
 use crate::llvm::{DebugVariable, IrModule, Kind, Value};
 use crate::stage_data::listing::{Binding, FileId, Loc, SymbolId, Variable};
 use crate::stage_data::module::{Module, Operand};
+use crate::stage_data::types::Declaration;
 use crate::text::from_bytes;
 
 /// Names and files have ids of their own here, so that this can be read beside the rest of the module.
@@ -15,6 +17,8 @@ pub struct DebugInfo {
     files: Vec<(String, String)>,
     globals: Vec<(SymbolId, NameId, Loc)>,
     bodies: Vec<Vec<Variable<Operand>>>,
+    expressions: Vec<Vec<(u32, NameId)>>,
+    declarations: Option<Vec<Declaration>>,
 }
 
 /// LLVM keeps one copy of each text, so its address tells texts apart.
@@ -25,29 +29,34 @@ struct Seen {
 }
 
 impl DebugInfo {
-    pub fn read(module: IrModule<'_>) -> Self {
+    pub fn read(module: IrModule<'_>, with_expressions: bool) -> Self {
+        let mut speller = with_expressions.then(|| Speller::new(module));
         let (mut info, mut seen) = (Self::default(), Seen::default());
         let symbols: FxHashMap<Value<'_>, SymbolId> = module.symbols().zip((0..).map(SymbolId)).collect();
         for (symbol, id) in module.symbols().zip(0..).filter(|(symbol, _)| symbol.kind() == Kind::Variable) {
             for found in symbol.debug_variables() {
                 let global = (SymbolId(id), info.name(&mut seen, found.name), info.loc(&mut seen, &found));
                 info.globals.push(global);
+                speller.iter_mut().for_each(|speller| speller.add_global(symbol, &found));
             }
         }
         for function in module.bodies() {
-            let variables = info.variables(&mut seen, function, &symbols);
+            let found = function.debug_variables();
+            let variables = info.variables(&mut seen, function, &found, &symbols);
             info.bodies.push(variables);
+            let spelled = speller.iter_mut().flat_map(|speller| speller.function(function, &found));
+            info.expressions.push(spelled.map(|(index, text)| (index, info.names.add(&text))).collect());
         }
-        info
+        Self { declarations: with_expressions.then(|| module.declarations()), ..info }
     }
 
     fn variables<'m>(
         &mut self,
         seen: &mut Seen,
         function: Value<'m>,
+        found: &[DebugVariable<'m>],
         symbols: &FxHashMap<Value<'m>, SymbolId>,
     ) -> Vec<Variable<Operand>> {
-        let found = function.debug_variables();
         let mut locals: FxHashMap<Value<'m>, u32> = found.iter().filter_map(|found| Some((found.value?, 0))).collect();
         if !locals.is_empty() {
             for (value, index) in function.parameters().chain(function.instructions()).zip(0..) {
@@ -91,6 +100,9 @@ impl DebugInfo {
     }
 
     pub fn add_to(self, module: &mut Module) {
+        if let Some(declarations) = self.declarations {
+            module.types.declarations = declarations;
+        }
         let base = module.names.append(&self.names);
         let files: Vec<FileId> = self.files.iter().map(|(name, directory)| module.file(name, directory)).collect();
         let moved_loc = |loc: Loc| Loc { file: files[loc.file], ..loc };
@@ -105,6 +117,9 @@ impl DebugInfo {
                 variable.loc = moved_loc(variable.loc);
             }
             body.variables = variables;
+        }
+        for (body, expressions) in module.bodies.iter_mut().zip(self.expressions) {
+            body.expressions = expressions.into_iter().map(|(index, text)| (index, moved_name(text))).collect();
         }
     }
 }

@@ -2,7 +2,9 @@
 
 mod choice;
 mod debug_info;
+mod expressions;
 mod layouts;
+pub mod member_paths;
 mod with_inkwell;
 #[cfg(feature = "llvm-19")]
 mod with_llvm_ir;

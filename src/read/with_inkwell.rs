@@ -56,6 +56,8 @@ struct Walk<'m> {
 pub struct Wanted {
     /// The source names of variables.
     pub variables: bool,
+    /// The source expressions of accesses and indirect calls.
+    pub expressions: bool,
     /// The layouts of structs.
     pub types: bool,
 }
@@ -95,7 +97,7 @@ pub fn walk(source: IrModule<'_>, wanted: Wanted) -> Result<Module, String> {
         walk.module.is_optimised = source.symbols().any(Value::has_local_unnamed_address);
     }
     if wanted.variables && (walk.has_locs || walk.module.bodies.is_empty()) {
-        DebugInfo::read(source).add_to(&mut walk.module);
+        DebugInfo::read(source, wanted.expressions).add_to(&mut walk.module);
     }
     if walk.too_deep { Err(too_deep()) } else { Ok(walk.module) }
 }

@@ -337,6 +337,19 @@ impl Constraints {
         old[next..].iter().for_each(|&statement| replace(self, statement));
     }
 
+    /// Adds statements at the end of a function's body.
+    pub fn extend_body(&mut self, function: SignatureId, new: &[Statement]) {
+        let (end, added) = (self.signatures[function].body.end, new.len() as u32);
+        self.statements.splice(end as usize..end as usize, new.iter().copied());
+        for (id, signature) in (0..).map(SignatureId).zip(&mut self.signatures) {
+            if id == function {
+                signature.body.end += added;
+            } else if signature.body.start >= end {
+                signature.body = Span { start: signature.body.start + added, end: signature.body.end + added };
+            }
+        }
+    }
+
     pub fn value(&mut self, kind: ValueKind) -> ValueId {
         ValueId::push(&mut self.values, kind)
     }

@@ -11,7 +11,7 @@ use super::opcode::Opcode;
 use super::prototype::Prototype;
 use super::types::Types;
 use crate::collections::ids::{Span, define_id};
-use crate::collections::names::Names;
+use crate::collections::names::{NameId, Names};
 
 define_id!(ConstantId);
 
@@ -84,6 +84,8 @@ pub struct Body {
     /// Operands handed to a run time that we cannot see: the personality, and those of unknown operand bundles.
     pub hidden_uses: Vec<Operand>,
     pub variables: Vec<Variable<Operand>>,
+    /// By the index of a load, a store or an indirect call: what it goes through, as the source would spell it.
+    pub expressions: Vec<(u32, NameId)>,
     next_slot: u32,
 }
 

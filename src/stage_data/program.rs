@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::constraints::{Constraints, ObjectId, Origin, SignatureId, ValueId};
+use super::constraints::{Callee, Constraints, ObjectId, Origin, SignatureId, ValueId};
 use super::listing::{Label, Loc, Site, SiteId, SourceFile, Symbol, SymbolId, Variable};
 
 use super::prototype::Prototype;
@@ -13,7 +13,7 @@ use crate::models::{Model, ModelId, Models};
 
 define_id!(FunctionId);
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Program {
     pub constraints: Constraints,
     pub names: Names,
@@ -28,6 +28,8 @@ pub struct Program {
     pub calls: Vec<CallSite>,
     pub objects: Vec<Object>,
     pub variables: Vec<Variable<ValueId>>,
+    /// What loads, stores and indirect calls go through, as the source would spell it. Sorted.
+    pub expressions: Vec<(SiteId, NameId)>,
     /// The values handed to `free` and its kin, and where.
     pub freed: Vec<(ValueId, Origin)>,
     /// The address of each piece of library state, in the order of first use.
@@ -42,7 +44,7 @@ pub struct Program {
     pub times: Vec<(&'static str, Duration)>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct WorldChoice {
     pub open: bool,
     pub reason: String,
@@ -55,7 +57,7 @@ impl WorldChoice {
 }
 
 /// A library without bitcode.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct LinkedLibrary {
     pub name: String,
     pub path: PathBuf,
@@ -67,7 +69,7 @@ pub struct LinkedLibrary {
 }
 
 /// A symbol after linking.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Linked {
     pub symbol: Symbol,
     /// Its address.
@@ -107,15 +109,16 @@ pub struct AssertionKind {
     pub expected_to_fail: bool,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Function {
     pub symbol: SymbolId,
     pub signature: SignatureId,
     pub parameters: Vec<(Label, ValueId)>,
     pub sites: Span,
+    pub variables: Span,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct CallSite {
     pub site: SiteId,
     pub target: Target,
@@ -209,6 +212,17 @@ impl Program {
         &self.functions[signature.index()]
     }
 
+    pub fn target_of(&self, callee: Callee) -> Target {
+        match callee {
+            Callee::Direct(signature) => Target::Symbol(self.function_with(signature).symbol),
+            Callee::Indirect(callee) => Target::Pointer(callee),
+        }
+    }
+
+    pub fn function_ids(&self) -> impl Iterator<Item = FunctionId> + Clone + use<> {
+        (0..self.functions.len()).map(FunctionId::new)
+    }
+
     pub fn function_of(&self, site: SiteId) -> FunctionId {
         FunctionId::new(self.functions.partition_point(|function| function.sites.end <= site.0))
     }
@@ -222,6 +236,11 @@ impl Program {
         let span = self.functions[function].sites;
         let from = |site: u32| self.calls.partition_point(|call| call.site.0 < site);
         &self.calls[from(span.start)..from(span.end)]
+    }
+
+    pub fn expression_at(&self, site: SiteId) -> Option<&str> {
+        let at = self.expressions.binary_search_by_key(&site, |expression| expression.0).ok()?;
+        Some(&self.names[self.expressions[at].1])
     }
 
     pub fn call_at(&self, site: SiteId) -> Option<&CallSite> {
@@ -244,7 +263,7 @@ impl Program {
 }
 
 /// What signal handlers see of the code that they interrupted.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Registers {
     /// The handlers' third parameters.
     pub contexts: Vec<ValueId>,

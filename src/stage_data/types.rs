@@ -59,6 +59,7 @@ pub struct Declared {
     pub offset: u32,
     pub name: String,
     pub target: Target,
+    pub is_bit_field: bool,
     /// The name and the size of the struct or union that it is, or that it points to; else empty.
     pub record: (String, u32),
 }

@@ -10,7 +10,7 @@ use super::listing::{Label, Site, SourceFile, Symbol, SymbolId, Variable};
 use super::prototype::Prototype;
 use super::types::{Declaration, Type, TypeId};
 use crate::collections::ids::Span;
-use crate::collections::names::Names;
+use crate::collections::names::{NameId, Names};
 
 pub const EXTERNAL: ValueId = ValueId(1);
 pub const FORGED: ValueId = ValueId(2);
@@ -81,6 +81,7 @@ pub struct UnitFunction {
     pub sites: Span,
     pub statements: Span,
     pub variables: Vec<Variable<ValueId>>,
+    pub expressions: Vec<(u32, NameId)>,
 }
 
 #[derive(Clone, Copy, Debug, BorshSerialize, BorshDeserialize)]

@@ -77,6 +77,7 @@ impl<'m> Translator<'m> {
             sites: body.sites,
             statements: self.statements_since(start),
             variables,
+            expressions: body.expressions.clone(),
         });
     }
 

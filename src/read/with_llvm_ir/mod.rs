@@ -16,7 +16,7 @@ use rustc_hash::FxHashMap;
 
 use crate::llvm::{self, IrModule, Outline};
 use crate::read::debug_info::DebugInfo;
-use crate::read::is_bitcode;
+use crate::read::{Wanted, is_bitcode};
 use crate::stage_data::listing::{FileId, Loc, SymbolId, Yields};
 use crate::stage_data::module::{Module, Operand};
 
@@ -29,7 +29,7 @@ pub enum Shortfall {
 
 /// Reads bitcode or text. `llvm-ir` may also panic or exit, so this belongs in a worker. `alone` says that this is
 /// the only module: there is a core to spare for reading its debug info, and nothing needs to be freed afterwards.
-pub fn read(bytes: &[u8], alone: bool) -> Result<Module, Shortfall> {
+pub fn read(bytes: &[u8], alone: bool, wanted: Wanted) -> Result<Module, Shortfall> {
     let has = |text: &str| memmem::find(bytes, text.as_bytes()).is_some();
     let attributes = Shortfall::Drops("the attributes of symbols");
     match is_bitcode(bytes).then(|| llvm::outline(bytes)) {
@@ -47,7 +47,8 @@ pub fn read(bytes: &[u8], alone: bool) -> Result<Module, Shortfall> {
         return Err(Shortfall::Drops("the names of variables"));
     }
     std::thread::scope(|scope| {
-        let debug_info = has_debug_info.then(|| crate::process::spawn_deep(scope, || read_debug_info(bytes)));
+        let debug_info =
+            has_debug_info.then(|| crate::process::spawn_deep(scope, move || read_debug_info(bytes, wanted)));
         let source = parse(bytes).map_err(Shortfall::Fails)?;
         let mut module = convert(&source)?;
         if alone {
@@ -62,9 +63,9 @@ pub fn read(bytes: &[u8], alone: bool) -> Result<Module, Shortfall> {
     })
 }
 
-fn read_debug_info(bytes: &[u8]) -> Option<DebugInfo> {
+fn read_debug_info(bytes: &[u8], wanted: Wanted) -> Option<DebugInfo> {
     let context = Context::create();
-    llvm::parse(&context, bytes).ok().map(|module| DebugInfo::read(IrModule::of(&module)))
+    llvm::parse(&context, bytes).ok().map(|module| DebugInfo::read(IrModule::of(&module), wanted.expressions))
 }
 
 fn parse(bytes: &[u8]) -> Result<llvm_ir::Module, String> {
