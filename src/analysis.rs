@@ -1,77 +1,193 @@
-//! The public face of the library: load, analyse, ask.
+//! The public face of the library: load, analyse, ask. It only turns the answers of `ask/` into words.
 
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
+use std::path::Path;
 
+use crate::answers::{Accessor, Call, Explanation, Leak, Place, Step};
+use crate::ask::accessors::{self, Closeness};
+use crate::ask::reach::Reach;
+use crate::ask::why::{self, Question};
+use crate::ask::{calls, leaks};
 use crate::error::Result;
-use crate::input::Inputs;
 use crate::options::Options;
-use crate::solution::Solution;
-use crate::solution::things::{self, Reach, Thing};
-use crate::stage_data::program::Program;
-use crate::{load, output};
+use crate::output;
+use crate::solved::Solved;
+use crate::stage_data::listing::{Loc, SiteId};
 
 /// A program and its solution.
 ///
-/// Pointers are named as on the command line: `function:variable`, `global`, `file.c:LINE[:COL]` or
-/// `function:%value`. A variable means the pointer that it holds, and `&name` its own storage.
+/// Pointers are named as on the command line: `function:variable`, `global`, a member such as `server.owner` or
+/// `own:c->owner`, `file.c:LINE[:COL]` or `function:%value`. A name means the pointer that it holds, and `&name` its own
+/// storage. A question about a member solves the program again.
 pub struct Analysis {
-    pub(crate) program: Program,
-    pub(crate) solution: Solution,
-    pub(crate) inputs: Inputs,
-    named: OnceLock<Vec<Thing>>,
+    solved: Solved,
+    options: Options,
 }
 
 impl Analysis {
     /// Loads the inputs as one program, and analyses it. They may be anything that the command accepts.
     pub fn run(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Self> {
-        options.check()?;
-        let paths: Vec<PathBuf> = inputs.iter().map(|path| path.as_ref().to_owned()).collect();
-        let mut inputs = Inputs::gather(&paths, options)?;
-        let program = load::load(&mut inputs, options)?;
-        Ok(Self::of(program, inputs, options))
-    }
-
-    pub(crate) fn of(program: Program, inputs: Inputs, options: &Options) -> Self {
-        Self { solution: Solution::new(&program, options), program, inputs, named: OnceLock::new() }
+        Ok(Self { solved: Solved::run(inputs, options)?, options: options.clone() })
     }
 
     /// Whether two pointers may point into the same object. `false` is never wrong.
     pub fn may_alias(&self, a: &str, b: &str) -> Result<bool> {
-        Ok(self.reach(&self.find(a)?).may_alias(&self.reach(&self.find(b)?)))
+        self.about(&[a, b], |solved| {
+            Ok(Reach::of(&solved.find(a)?, &solved.solution).may_alias(&Reach::of(&solved.find(b)?, &solved.solution)))
+        })
     }
 
     /// The names of the objects that a pointer may point to; `None` if none is known, so that it may be any.
     pub fn points_to(&self, pointer: &str) -> Result<Option<Vec<String>>> {
-        let members = output::query::members(&self.reach(&self.find(pointer)?));
-        Ok(members.map(|members| members.into_iter().map(|member| self.program.member_label(member)).collect()))
+        self.about(&[pointer], |solved| {
+            let members = Reach::of(&solved.find(pointer)?, &solved.solution).members();
+            Ok(members.map(|members| members.into_iter().map(|member| solved.program.member_label(member)).collect()))
+        })
+    }
+
+    /// Every call, function by function.
+    ///
+    /// ```
+    /// # use steens_llvm::{Analysis, Options};
+    /// let analysis = Analysis::run(&["examples/server.c"], &Options::default())?;
+    /// let call = analysis.call_graph().into_iter().find(|call| call.indirect).unwrap();
+    /// assert_eq!(call.expression.as_deref(), Some("c->command->run"));
+    /// assert!(call.callees.contains(&"set_limit".into()));
+    /// # Ok::<(), steens_llvm::Error>(())
+    /// ```
+    pub fn call_graph(&self) -> Vec<Call> {
+        let (solved, program) = (&self.solved, &self.solved.program);
+        let call = |call: calls::Call| Call {
+            caller: program.function_name(call.caller).into(),
+            place: self.place(program.sites[call.site].loc),
+            indirect: call.is_indirect(),
+            expression: program.expression_at(call.site).map(String::from),
+            callees: calls::names(solved, call.target).into_iter().map(String::from).collect(),
+            callbacks: call.callback_names(solved).into_iter().map(String::from).collect(),
+        };
+        calls::all(solved).map(call).collect()
+    }
+
+    /// The instructions that may write what a pointer points to; the direct ones first.
+    ///
+    /// ```
+    /// # use steens_llvm::{Analysis, Options};
+    /// let analysis = Analysis::run(&["examples/server.c"], &Options::default())?;
+    /// let writers = analysis.writers("&server.limit")?;
+    /// assert_eq!((writers[0].function.as_str(), writers[0].direct), ("set_limit", true));
+    /// # Ok::<(), steens_llvm::Error>(())
+    /// ```
+    pub fn writers(&self, pointer: &str) -> Result<Vec<Accessor>> {
+        self.accessors(pointer, true)
+    }
+
+    /// The instructions that may read what a pointer points to; the direct ones first.
+    ///
+    /// ```
+    /// # use steens_llvm::{Analysis, Options};
+    /// let analysis = Analysis::run(&["examples/server.c"], &Options::default())?;
+    /// assert_eq!(analysis.readers("&server.limit")?[0].function, "serve");
+    /// # Ok::<(), steens_llvm::Error>(())
+    /// ```
+    pub fn readers(&self, pointer: &str) -> Result<Vec<Accessor>> {
+        self.accessors(pointer, false)
+    }
+
+    /// The allocation sites that are never freed.
+    ///
+    /// ```
+    /// # use steens_llvm::{Analysis, Options};
+    /// let analysis = Analysis::run(&["examples/server.c"], &Options::default())?;
+    /// let leaks = analysis.leaks();
+    /// assert_eq!((leaks[0].allocator.as_str(), leaks[0].reachable_from_global), ("calloc", true));
+    /// # Ok::<(), steens_llvm::Error>(())
+    /// ```
+    pub fn leaks(&self) -> Vec<Leak> {
+        let program = &self.solved.program;
+        let leak = |leak: leaks::Leak| Leak {
+            function: leak.function(program).into(),
+            place: self.place(program.objects[leak.member.object].loc),
+            allocator: leak.allocator(program).into(),
+            via: leak.member.via.and_then(|via| self.place(program.sites[via].loc)),
+            reachable_from_global: leak.from_global,
+        };
+        leaks::find(&self.solved).into_iter().map(leak).collect()
+    }
+
+    /// Why two pointers may alias.
+    ///
+    /// ```
+    /// # use steens_llvm::{Analysis, Options};
+    /// let analysis = Analysis::run(&["examples/server.c"], &Options::default())?;
+    /// let why = analysis.why("server.owner", "serve:c")?;
+    /// assert!(why.possible && why.steps.iter().any(|step| step.place.is_some()));
+    /// # Ok::<(), steens_llvm::Error>(())
+    /// ```
+    pub fn why(&self, a: &str, b: &str) -> Result<Explanation> {
+        self.explain(Question::Alias(a.into(), b.into()))
+    }
+
+    /// Why the call at a place may reach a function.
+    ///
+    /// ```
+    /// # use steens_llvm::{Analysis, Options};
+    /// let analysis = Analysis::run(&["examples/server.c"], &Options::default())?;
+    /// let call = analysis.call_graph().into_iter().find(|call| call.indirect).unwrap();
+    /// let place = call.place.unwrap().to_string();
+    /// assert!(analysis.why_calls(&place, "take_over")?.possible);
+    /// assert!(!analysis.why_calls(&place, "serve")?.possible);
+    /// # Ok::<(), steens_llvm::Error>(())
+    /// ```
+    pub fn why_calls(&self, place: &str, function: &str) -> Result<Explanation> {
+        self.explain(Question::Call(place.into(), function.into()))
+    }
+
+    /// Why unseen code may reach what a pointer points to.
+    ///
+    /// ```
+    /// # use steens_llvm::{Analysis, Options};
+    /// let analysis = Analysis::run(&["examples/server.c"], &Options::default())?;
+    /// assert!(!analysis.why_escapes("&server")?.possible);
+    /// # Ok::<(), steens_llvm::Error>(())
+    /// ```
+    pub fn why_escapes(&self, pointer: &str) -> Result<Explanation> {
+        self.explain(Question::Escape(pointer.into()))
     }
 
     /// Writes the report, as `--format json` does.
     pub fn write_json(&self, mut out: impl Write) -> io::Result<()> {
-        output::report_json::write(self, None, &mut out)
+        output::report_json::write(&self.solved, None, &mut out)
     }
 
-    pub(crate) fn named(&self) -> &[Thing] {
-        self.named.get_or_init(|| things::named(&self.program))
+    fn about<T>(&self, names: &[&str], ask: impl FnOnce(&Solved) -> Result<T>) -> Result<T> {
+        ask(self.solved.about(names, &self.options)?.as_ref().unwrap_or(&self.solved))
     }
 
-    pub(crate) fn find(&self, name: &str) -> Result<Thing> {
-        things::find(&self.program, self.named(), name)
+    fn place(&self, loc: Loc) -> Option<Place> {
+        let files = &self.solved.program.files;
+        loc.known().map(|loc| Place { file: files[loc.file].name.clone(), line: loc.line, column: loc.column })
     }
 
-    pub(crate) fn reach(&self, thing: &Thing) -> Reach<'_> {
-        Reach::of(thing, &self.solution)
+    fn accessors(&self, pointer: &str, writes: bool) -> Result<Vec<Accessor>> {
+        let program = &self.solved.program;
+        let accessor = |(site, closeness): (SiteId, Closeness)| Accessor {
+            function: program.function_name(program.function_of(site)).into(),
+            place: self.place(program.sites[site].loc),
+            opcode: program.sites[site].opcode.spelling(),
+            direct: closeness != Closeness::Leads,
+        };
+        self.about(&[pointer], |solved| {
+            Ok(accessors::find(solved, pointer, writes)?.all.into_iter().map(accessor).collect())
+        })
     }
 
-    /// The input, for a heading.
-    pub(crate) fn title(&self) -> String {
-        match self.inputs.sources.as_slice() {
-            _ if self.inputs.program.is_some() => self.inputs.program.clone().unwrap_or_default(),
-            [] => "module".into(),
-            [only] => only.name.clone(),
-            many => format!("{} modules", many.len()),
-        }
+    fn explain(&self, question: Question) -> Result<Explanation> {
+        let found = self.about(&question.names(), |solved| why::answer(solved, question.clone()))?;
+        let step = |it: &why::Step| Step {
+            place: self.place(it.loc),
+            notes: it.notes.clone(),
+            statements: it.statements.clone(),
+        };
+        Ok(Explanation { possible: found.is_possible(), steps: found.steps().into_iter().map(step).collect() })
     }
 }

@@ -6,13 +6,14 @@ use std::sync::OnceLock;
 use clap::ValueEnum;
 pub use inkwell::llvm_sys::prelude::{LLVMModuleRef, LLVMValueRef};
 
-use crate::analysis::Analysis;
 use crate::error::{Error, Result};
-use crate::input::Inputs;
+use crate::solved::Solved;
+
 use crate::link::{self, LinkInput};
 use crate::llvm::{IrModule, Kind, Value};
 use crate::models::Models;
 use crate::options::{Algorithm, Options, World};
+use crate::output::report_text::Settings;
 use crate::solution::Access;
 use crate::solution::effects::Footprints;
 use crate::stage_data::constraints::{UNSIZED, ValueId};
@@ -20,7 +21,7 @@ use crate::stage_data::listing::{SiteId, Yields};
 use crate::{output, process, read, rewrite, translate};
 
 pub struct Embedded {
-    analysis: Analysis,
+    solved: Solved,
     footprints: OnceLock<Footprints>,
 }
 
@@ -64,7 +65,7 @@ impl Embedded {
     /// # Safety
     /// `module` is a live, valid module. The same goes for the methods below, where it must also be unchanged since.
     pub unsafe fn new(module: LLVMModuleRef, options: &Options, with_names: bool) -> Result<Self> {
-        let wanted = read::Wanted { variables: with_names, types: options.needs_types() };
+        let wanted = read::Wanted { variables: with_names, expressions: with_names, types: options.needs_types() };
         // SAFETY: as the caller promises.
         let module = process::on_deep_stack(|| read::walk(unsafe { borrow(module) }, wanted)).map_err(Error::new)?;
         let unit = LinkInput {
@@ -74,14 +75,14 @@ impl Embedded {
             unit: translate::translate(module, options.sharper()),
         };
         let program = link::link(vec![unit], link::Setting::default(), Models::load(&options.models)?, options)?;
-        Ok(Self { analysis: Analysis::of(program, Inputs::default(), options), footprints: OnceLock::new() })
+        Ok(Self { solved: Solved::of(program, Default::default(), options, &[])?, footprints: OnceLock::new() })
     }
 
     /// # Safety
     /// See [`Self::new`].
     pub unsafe fn values(&self, module: LLVMModuleRef) -> Vec<Known> {
         // SAFETY: as the caller promises.
-        let (program, module) = (&self.analysis.program, unsafe { borrow(module) });
+        let (program, module) = (&self.solved.program, unsafe { borrow(module) });
         let pointer = |(value, id): (Value<'_>, ValueId)| Known { value: value.raw(), pointer: id.0, call: None };
         let mut known: Vec<Known> = module
             .symbols()
@@ -117,12 +118,12 @@ impl Embedded {
             pointer: ValueId(pointers[side]),
             size: u32::try_from(sizes[side]).unwrap_or(UNSIZED),
         });
-        self.analysis.solution.may_overlap(a, b)
+        self.solved.solution.may_overlap(a, b)
     }
 
     /// Whether a call may read, and may write, the object that a pointer points into.
     pub fn mod_ref(&self, call: u32, pointer: u32) -> (bool, bool) {
-        let Analysis { program, solution, .. } = &self.analysis;
+        let Solved { program, solution, .. } = &self.solved;
         let footprint = self.footprints.get_or_init(|| Footprints::new(program, solution)).of(SiteId(call));
         let touches = footprint.zip(solution.class(ValueId(pointer)));
         touches.map_or((true, true), |(footprint, class)| {
@@ -131,20 +132,20 @@ impl Embedded {
     }
 
     pub fn write_report(&self, out: &mut dyn Write) -> io::Result<()> {
-        output::report_text::write(&self.analysis, None, out)
+        output::report_text::write(&self.solved, &Settings { only: None, arguments: None, is_brief: false }, out)
     }
 
     /// # Safety
     /// See [`Self::new`].
     pub unsafe fn attach_classes(&self, module: LLVMModuleRef) {
         // SAFETY: as the caller promises.
-        rewrite::classes::attach(&self.analysis, unsafe { borrow(module) });
+        rewrite::classes::attach(&self.solved, unsafe { borrow(module) });
     }
 
     /// # Safety
     /// See [`Self::new`].
     pub unsafe fn attach_scopes(&self, module: LLVMModuleRef) {
         // SAFETY: as the caller promises.
-        rewrite::scopes::attach(&self.analysis, unsafe { borrow(module) });
+        rewrite::scopes::attach(&self.solved, unsafe { borrow(module) });
     }
 }

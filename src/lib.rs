@@ -33,15 +33,23 @@ mod solution;
 mod solve;
 mod translate;
 
+// Names for what is in a program, and the two together.
+mod naming;
+mod solved;
+
 // What reads the solution.
+mod ask;
 mod compare;
-mod output;
 mod rewrite;
-mod suite;
 mod validate;
+
+// What shows the answers.
+mod output;
+mod suite;
 
 // The ways in.
 mod analysis;
+mod answers;
 #[doc(hidden)]
 pub mod cli;
 #[doc(hidden)]
@@ -59,5 +67,6 @@ mod process;
 mod text;
 
 pub use analysis::Analysis;
+pub use answers::{Accessor, Call, Explanation, Leak, Place, Step};
 pub use error::Error;
 pub use options::{Algorithm, Assumption, Options, World};

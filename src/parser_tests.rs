@@ -72,7 +72,7 @@ proptest! {
     }
 
     #[test]
-    fn a_name_is_found_or_refused_by_that_name(name in text("main|larger|chosen|demo.c|:|:|&|%|@|8|17|0|99999999999|-|.", 6)) {
+    fn a_name_is_found_or_refused_by_that_name(name in text("main|larger|chosen|main:chosen|demo.c|:|:|&|%|@|8|17|0|99999999999|-|.|->|[|]", 6)) {
         if let Err(error) = demo().points_to(&name) {
             let message = error.to_string();
             prop_assert!(message.contains(&Plain(name.strip_prefix('&').unwrap_or(&name)).to_string()), "{}", message);

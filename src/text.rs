@@ -75,3 +75,48 @@ pub fn cut_list<T: Display>(items: impl ExactSizeIterator<Item = T>, most: usize
 pub fn percent(part: u64, whole: u64) -> f64 {
     if whole == 0 { 0.0 } else { 100.0 * part as f64 / whole as f64 }
 }
+
+/// A longer symbol is left as it is, and so is one whose name would be.
+const LONGEST_SYMBOL: usize = 4096;
+
+/// Text that refuses to grow past `LONGEST_SYMBOL`. A short symbol can stand for a name of any length.
+struct Bounded(String);
+
+impl Write for Bounded {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        (self.0.len() + text.len() <= LONGEST_SYMBOL).then(|| self.0.push_str(text)).ok_or(fmt::Error)
+    }
+}
+
+/// The source name of a C++ symbol.
+pub fn demangled(symbol: &str, with_parameters: bool) -> Option<String> {
+    (symbol.starts_with("_Z") && symbol.len() <= LONGEST_SYMBOL).then_some(())?;
+    let (options, mut name) = (cpp_demangle::DemangleOptions::new().no_return_type(), Bounded(String::new()));
+    let options = if with_parameters { options } else { options.no_params() };
+    cpp_demangle::Symbol::new(symbol).ok()?.structured_demangle(&mut name, &options).ok()?;
+    Some(name.0)
+}
+
+/// The text with the source name in place of each C++ symbol.
+pub fn readable(text: &str) -> Cow<'_, str> {
+    if !text.contains("_Z") {
+        return Cow::Borrowed(text);
+    }
+    let is_gap = |c: char| !c.is_ascii_alphanumeric() && c != '_' && c != '$';
+    let one = |part: &str| {
+        let (word, gap) = part.split_at(part.find(is_gap).unwrap_or(part.len()));
+        // In `function:variable` and the like, the parameters would be in the way.
+        let name = demangled(word, !gap.starts_with([':', '(', '@', '+'])).filter(|_| !gap.starts_with(['"', '/']));
+        name.map_or_else(|| part.to_owned(), |name| name + gap)
+    };
+    Cow::Owned(text.split_inclusive(is_gap).map(one).collect())
+}
+
+/// Shows text as [`Plain`] does, and its C++ symbols by their source names.
+pub struct Readable<'a>(pub &'a str);
+
+impl Display for Readable<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Plain(&readable(self.0)).fmt(f)
+    }
+}

@@ -9,7 +9,7 @@ use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum, ValueHint};
 use crate::compare::Outcome;
 use crate::options::{Algorithm, Assumption, Reader, World};
 
-const INPUT_HELP: &str = "Bitcode, textual IR or C; also a capture, folders, @lists, LTO objects, archives, compile_commands.json, or - for stdin. Together they are one program";
+const INPUT_HELP: &str = "Bitcode, textual IR, C or C++; also a capture, folders, @lists, LTO objects, archives, compile_commands.json, or - for stdin. Together they are one program";
 
 const EXAMPLES: &str = "\
 Examples:
@@ -23,9 +23,24 @@ Examples:
 
 Exit status: 0 fine; 1 a finding; 2 bad usage or input.";
 
-const NAMES: &str = "\
-Name a pointer as function:variable, global, file.c:LINE[:COL] or function:%value.
-A variable means the pointer that it holds; '&name' means its own storage.";
+/// The end of a command's help.
+macro_rules! examples {
+    ($($line:literal),*) => { concat!("Examples:" $(, "\n  steens-llvm ", $line)*) };
+}
+
+fn with_names(examples: &str) -> String {
+    format!(
+        "\
+Naming a pointer:
+  main:p  counter           what a local, a static or a global holds
+  server.owner  own:c->db   what a member holds; also main:table[2].next
+  '&server.limit'           the variable's or member's own storage
+  file.c:12  file.c:12:5    the pointers that a line uses, or one column of it
+  main:%5                   a value of the IR, for input without debug info
+
+{examples}"
+    )
+}
 
 /// Points-to and alias analysis for C, on LLVM bitcode. "No alias" is never wrong.
 #[derive(Parser)]
@@ -56,6 +71,9 @@ pub struct Report {
     /// Print this in place of the report
     #[arg(long, value_name = "WHAT", conflicts_with = "function")]
     pub emit: Option<Emit>,
+    /// Print the whole report on a terminal too, however long
+    #[arg(long)]
+    pub all: bool,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -104,7 +122,7 @@ pub struct Common {
     /// A folder in which to look for libraries first
     #[arg(short = 'L', long = "library-path", global = true, value_name = "DIR", value_hint = ValueHint::DirPath)]
     pub library_folders: Vec<PathBuf>,
-    /// Who may call into the program
+    /// Who may call into the program, and use its globals
     #[arg(long, global = true, default_value = "auto")]
     pub world: World,
     /// A function besides main that is called from outside a closed world
@@ -113,13 +131,13 @@ pub struct Common {
     /// The program is linked so that it can run its data as code, as with -z execstack
     #[arg(long, global = true)]
     pub executable_data: bool,
-    /// Models of your own library functions
+    /// A file that describes what your own library functions do with pointers
     #[arg(long, global = true, value_name = "FILE")]
     pub models: Vec<PathBuf>,
     /// Fall back to steensgaard if refined or andersen takes longer
     #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds)]
     pub time_limit: Option<Duration>,
-    /// Treat an input that cannot be read as unseen code
+    /// Go on past an input that cannot be read; its code is then taken as able to do anything
     #[arg(long, global = true)]
     pub keep_going: bool,
     /// The compiler for C inputs [default: one that this build can read]
@@ -152,7 +170,7 @@ fn seconds(text: &str) -> Result<Duration, String> {
 pub enum Command {
     /// Run a build, and record what it compiles and links (in .steens, or the folder after -o)
     #[command(
-        after_help = "Example:\n  make clean && steens-llvm capture -- make -j2\n  steens-llvm callgraph .steens --program NAME\n\nThe exit status is the build's own."
+        after_help = "Examples:\n  make clean && steens-llvm capture -- make -j2\n  steens-llvm callgraph .steens --program NAME\n\nThe exit status is the build's own."
     )]
     Capture {
         /// The build's command and its arguments
@@ -160,8 +178,10 @@ pub enum Command {
         command: Vec<OsString>,
     },
     /// List the programs and shared libraries in a capture, a folder or a compilation database
+    #[command(after_help = examples!("programs .steens", "programs build/compile_commands.json"))]
     Programs(Inputs),
     /// Check the alias assertions (MAYALIAS, NOALIAS, ...) in the program
+    #[command(after_help = examples!("check test.c", "check test.c --analysis andersen --format json"))]
     Check {
         #[command(flatten)]
         inputs: Inputs,
@@ -170,6 +190,7 @@ pub enum Command {
         allow_imprecise: bool,
     },
     /// Compare with LLVM's own alias analysis
+    #[command(after_help = examples!("compare file.bc", "compare file.c --accesses --pairs=gained"))]
     Compare {
         #[command(flatten)]
         inputs: Inputs,
@@ -180,8 +201,10 @@ pub enum Command {
         pairs: Option<Vec<Outcome>>,
     },
     /// Check and compare each test program on its own, for CI
+    #[command(after_help = examples!("suite tests/ --validate", "suite tests/ --format junit -o alias.xml --baseline alias.json"))]
     Suite(Suite),
     /// Write the IR with the classes as metadata: bitcode if the output ends in .bc, else text
+    #[command(after_help = examples!("annotate file.bc -o annotated.ll", "annotate file.bc --scopes -o scoped.bc"))]
     Annotate {
         /// One module
         #[arg(value_hint = ValueHint::FilePath)]
@@ -191,6 +214,7 @@ pub enum Command {
         scopes: bool,
     },
     /// Run the program, and hold the result against its real addresses
+    #[command(after_help = examples!("validate main.c util.c -- input.txt", "validate .steens --program jq --analysis andersen -- -n 1+1"))]
     Validate {
         #[command(flatten)]
         inputs: Inputs,
@@ -202,25 +226,43 @@ pub enum Command {
         arguments: Vec<OsString>,
     },
     /// Ask about pointers by their source names
-    #[command(after_help = NAMES)]
+    #[command(override_usage = "steens-llvm query [OPTIONS] <INPUT>... <QUESTION>")]
+    #[command(after_help = with_names(examples!(
+        "query file.c --points-to main:p",
+        "query file.c --alias main:p '&buffer'",
+        "query .steens --writers '&server.limit' --analysis andersen"
+    )))]
     Query {
         #[command(flatten)]
         inputs: Inputs,
+        /// List everything, and with --writers or --readers the calls that lead there too
+        #[arg(long)]
+        all: bool,
         #[command(flatten)]
         question: Query,
     },
-    /// Show the statements that make two pointers alias
-    #[command(after_help = NAMES, override_usage = "steens-llvm why [OPTIONS] <INPUT>... <A> <B>")]
-    Why {
-        /// The inputs, then the two pointers
-        #[arg(value_name = "INPUT... A B", required = true, value_hint = ValueHint::AnyPath)]
-        words: Vec<OsString>,
-    },
+    /// Show why two pointers may alias, why a call may reach a function, or why an object has escaped
+    #[command(override_usage = "steens-llvm why [OPTIONS] <INPUT>... <A> <B>
+       steens-llvm why [OPTIONS] <INPUT>... --call <PLACE> <FUNCTION>
+       steens-llvm why [OPTIONS] <INPUT>... --escape <A>")]
+    #[command(after_help = with_names(examples!(
+        "why file.c main:p main:q",
+        "why file.c --call file.c:40 on_error",
+        "why file.c --escape '&main:buffer'"
+    )))]
+    Why(Why),
     /// List the direct and indirect calls
-    Callgraph(Inputs),
+    #[command(after_help = examples!(
+        "callgraph .steens --indirect --analysis andersen --assume typed-calls,typed-memory",
+        "callgraph file.c --callee free",
+        "callgraph file.c --around parse --format dot | dot -Tsvg -o parse.svg"
+    ))]
+    Callgraph(Callgraph),
     /// Show the sizes of the classes, what merged the largest, and the time of each stage
+    #[command(after_help = examples!("stats file.c", "stats .steens --program NAME --analysis andersen"))]
     Stats(Inputs),
     /// List the allocation sites that are never freed (which is not every leak)
+    #[command(after_help = examples!("leaks file.c", "leaks .steens --analysis andersen --format sarif -o leaks.sarif"))]
     Leaks {
         #[command(flatten)]
         inputs: Inputs,
@@ -229,9 +271,45 @@ pub enum Command {
         fail: bool,
     },
     /// Print the completion script for a shell
+    #[command(after_help = examples!("completions bash >~/.local/share/bash-completion/completions/steens-llvm"))]
     Completions { shell: clap_complete::Shell },
     /// Print the man page
+    #[command(after_help = examples!("man | man -l -"))]
     Man,
+}
+
+#[derive(Args)]
+pub struct Why {
+    /// The inputs; then the two pointers, unless --call or --escape asks the question
+    #[arg(value_name = "INPUT", required = true, value_hint = ValueHint::AnyPath)]
+    pub words: Vec<OsString>,
+    /// Why the call at PLACE (file.c:LINE) may reach FUNCTION
+    #[arg(long, num_args = 2, value_names = ["PLACE", "FUNCTION"], action = ArgAction::Set)]
+    pub call: Option<Vec<String>>,
+    /// Why unseen code may reach what A points to
+    #[arg(long, value_name = "A", conflicts_with = "call")]
+    pub escape: Option<String>,
+    /// Show every step, however many
+    #[arg(long)]
+    pub all: bool,
+}
+
+#[derive(Args)]
+pub struct Callgraph {
+    #[command(flatten)]
+    pub inputs: Inputs,
+    /// Only the calls through pointers
+    #[arg(long)]
+    pub indirect: bool,
+    /// Only the calls that this function makes
+    #[arg(long, value_name = "NAME")]
+    pub caller: Vec<String>,
+    /// Only the calls that may reach this function
+    #[arg(long, value_name = "NAME")]
+    pub callee: Vec<String>,
+    /// Only the calls that this function makes, and those that may reach it
+    #[arg(long, value_name = "NAME")]
+    pub around: Vec<String>,
 }
 
 #[derive(Args)]
@@ -246,7 +324,7 @@ pub struct Llvm {
 
 #[derive(Args)]
 pub struct Suite {
-    /// Folders of .c, .ll and .bc tests, or single tests
+    /// Folders of C, C++, .ll and .bc tests, or single tests
     #[arg(value_name = "DIR", required = true, value_hint = ValueHint::DirPath)]
     pub folders: Vec<PathBuf>,
     /// Run each test too, as validate does
@@ -272,7 +350,8 @@ pub struct Suite {
 }
 
 #[derive(Args)]
-#[group(required = true, multiple = false)]
+#[group(id = "question", required = true, multiple = false)]
+#[command(next_help_heading = "Questions (give one)")]
 pub struct Query {
     /// The objects that A may point to
     #[arg(long, value_name = "A")]

@@ -1,27 +1,28 @@
 //! What each command does: which analysis it runs, and which output it writes.
 
 use std::ffi::OsString;
-use std::io::{self, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
 use clap::ValueEnum;
 
-use super::args::{Cli, Command, Common, Format, Llvm, Query, Report, Suite};
+use super::args::{Callgraph, Cli, Command, Common, Format, Llvm, Query, Report, Suite, Why};
 use super::sink::Sink;
-use crate::analysis::Analysis;
+use crate::ask::calls::{self, Filter};
+use crate::ask::query::Question;
+use crate::ask::{self, why};
 use crate::compare::{self, Comparison, Outcome, Questions};
-use crate::error::{Error, Result};
+use crate::error::{Error, InFile, Result};
 use crate::input::Inputs;
 use crate::llvm::IrModule;
-use crate::options::Options;
-use crate::output::query::{Answer, Question};
-use crate::output::{
-    callgraph, check, constraints, dot, html, json, leaks, programs, query, report_json, report_text, stats, why,
-};
+use crate::naming::functions_named;
+use crate::options::{Options, World};
+use crate::output::{self, callgraph, check, constraints, dot, html, json, leaks, programs, report_json, report_text};
+use crate::solved::Solved;
 use crate::stage_data::program::FunctionId;
 use crate::suite::baseline::{self, Baseline};
-use crate::text::Plain;
+use crate::text::{Plain, from_path};
 use crate::validate::{self, Unbuilt};
 use crate::{load, rewrite, suite};
 
@@ -33,19 +34,23 @@ struct Job {
 
 /// Gives whether there is a finding.
 pub fn run(Cli { command, report, common }: Cli) -> Result<bool> {
-    if command.is_some() && (!report.inputs.paths.is_empty() || !report.function.is_empty() || report.emit.is_some()) {
+    if command.is_some()
+        && (!report.inputs.paths.is_empty() || !report.function.is_empty() || report.emit.is_some() || report.all)
+    {
         return Err(Error::new(
-            "--function, --emit and inputs before a command belong to the report; put the command first",
+            "--function, --emit, --all and inputs before a command belong to the report; put the command first",
         ));
     }
+    let shows_expressions =
+        matches!(command, Some(Command::Query { .. } | Command::Why(_) | Command::Callgraph(_) | Command::Stats(_)));
     let job = Job {
-        options: options(&common)?,
+        options: Options { without_expressions: !shows_expressions, ..options(&common)? },
         format: format(command.as_ref(), &report, common.format)?,
         sink: Sink::open(common.output.as_deref())?,
     };
     let no_finding = |()| false;
     match command {
-        None => job.report(&report).map(no_finding),
+        None => job.report(&report, &common).map(no_finding),
         Some(Command::Capture { .. }) => unreachable!("it has no output, and an exit status of its own"),
         Some(Command::Programs(inputs)) => job.programs(&inputs.paths).map(no_finding),
         Some(Command::Check { inputs, allow_imprecise }) => job.check(&inputs.paths, allow_imprecise),
@@ -57,27 +62,19 @@ pub fn run(Cli { command, report, common }: Cli) -> Result<bool> {
         Some(Command::Validate { inputs, link, arguments }) => {
             job.validate(&inputs.paths, &link, &arguments, common.output.is_some())
         }
-        Some(Command::Query { inputs, question: asked }) => {
-            job.answer(&inputs.paths, |analysis| query::answer(analysis, &question(asked))).map(no_finding)
+        Some(Command::Query { inputs, question: asked, all }) => {
+            job.query(&inputs.paths, &question(asked), all).map(no_finding)
         }
-        Some(Command::Why { words }) => {
-            let [inputs @ .., a, b] = words.as_slice() else {
-                return Err(Error::new("why takes the inputs and then two pointers"));
-            };
-            job.answer(inputs, |analysis| why::answer(analysis, &a.to_string_lossy(), &b.to_string_lossy()))
-                .map(no_finding)
-        }
-        Some(Command::Callgraph(inputs)) => job.callgraph(&inputs.paths).map(no_finding),
-        Some(Command::Stats(inputs)) => {
-            job.answer(&inputs.paths, |analysis| Ok(stats::answer(analysis))).map(no_finding)
-        }
+        Some(Command::Why(asked)) => job.why(asked).map(no_finding),
+        Some(Command::Callgraph(asked)) => job.callgraph(asked).map(no_finding),
+        Some(Command::Stats(inputs)) => job.stats(&inputs.paths).map(no_finding),
         Some(Command::Leaks { inputs, fail }) => Ok(job.leaks(&inputs.paths)? && fail),
         Some(Command::Completions { shell }) => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut super::definition(), "steens-llvm", &mut script);
             job.sink.write(|out| out.write_all(&script)).map(no_finding)
         }
-        Some(Command::Man) => job.sink.write(man_page).map(no_finding),
+        Some(Command::Man) => job.sink.write(super::man::write).map(no_finding),
     }
 }
 
@@ -135,58 +132,74 @@ fn question(Query { points_to, alias, aliases_of, writers, readers }: Query) -> 
     asked.or(writers.map(Question::Writers)).or(readers.map(Question::Readers)).expect("clap requires one question")
 }
 
-/// One page: the top level, then each command's own options.
-fn man_page(out: &mut dyn Write) -> io::Result<()> {
-    let definition = super::definition();
-    let page = clap_mangen::Man::new(definition.clone());
-    page.render_title(out)?;
-    page.render_name_section(out)?;
-    page.render_synopsis_section(out)?;
-    page.render_description_section(out)?;
-    page.render_options_section(out)?;
-    for command in definition.get_subcommands() {
-        let mut text = Vec::new();
-        let page = clap_mangen::Man::new(
-            command.clone().bin_name(format!("steens-llvm {}", command.get_name())).disable_help_flag(true),
-        );
-        page.render_synopsis_section(&mut text)?;
-        page.render_description_section(&mut text)?;
-        page.render_options_section(&mut text)?;
-        writeln!(
-            out,
-            ".SH \"COMMAND {}\"\n{}",
-            command.get_name(),
-            String::from_utf8_lossy(&text).replace(".SH ", ".SS ")
-        )?;
-    }
-    page.render_extra_section(out)?;
-    page.render_version_section(out)
+/// The inputs, and the question that the last words or the flags ask.
+fn why_question(Why { mut words, call, escape, .. }: Why) -> Result<(Vec<OsString>, why::Question)> {
+    let call = call.and_then(|words| <[String; 2]>::try_from(words).ok());
+    let by_flag =
+        call.map(|[place, function]| why::Question::Call(place, function)).or(escape.map(why::Question::Escape));
+    let (count, mut last) = (words.len(), || words.pop().unwrap_or_default().to_string_lossy().into_owned());
+    let question = match (by_flag, count) {
+        (Some(question), _) => question,
+        (None, 3..) => {
+            let (b, a) = (last(), last());
+            why::Question::Alias(a, b)
+        }
+        (None, 2) => why::Question::Escape(last()),
+        _ => return Err(Error::new("why takes the inputs and then two pointers; or --call, or --escape")),
+    };
+    Ok((words, question))
 }
 
-fn functions_named(analysis: &Analysis, names: &[String]) -> Result<Option<Vec<FunctionId>>> {
-    let all = || (0..analysis.program.functions.len()).map(FunctionId::new);
-    let name = |id: FunctionId| analysis.program.function_name(id);
-    if let Some(missing) = names.iter().find(|wanted| !all().any(|id| name(id) == *wanted)) {
-        let nearest = all().map(name).min_by_key(|known| strsim::damerau_levenshtein(known, missing));
-        let hint = nearest.map_or(String::new(), |nearest| format!("; did you mean {nearest}?"));
-        return Err(Error::new(format_args!("--function: the program defines no function {missing}{hint}")));
-    }
-    Ok((!names.is_empty()).then(|| all().filter(|&id| names.iter().any(|wanted| wanted == name(id))).collect()))
+/// The words that ask for the same program under the same analysis.
+fn same_program(paths: &[PathBuf], common: &Common) -> String {
+    let text = |path: &PathBuf| from_path(path);
+    let mut words: Vec<String> = if paths.len() > 3 { vec!["INPUTS".into()] } else { paths.iter().map(text).collect() };
+    let mut add =
+        |flag: &str, values: Vec<String>| words.extend(values.into_iter().flat_map(|value| [flag.into(), value]));
+    add("--program", Vec::from_iter(common.program.clone()));
+    add("--analysis", Vec::from_iter(common.analysis.map(|analysis| analysis.to_string())));
+    add("--assume", common.assume.iter().map(ToString::to_string).collect());
+    add(
+        "--world",
+        common
+            .world
+            .to_possible_value()
+            .filter(|_| common.world != World::Auto)
+            .iter()
+            .map(|it| it.get_name().into())
+            .collect(),
+    );
+    add("--models", common.models.iter().map(text).collect());
+    add("-l", common.libraries.clone());
+    add("-L", common.library_folders.iter().map(text).collect());
+    add("--cflags", common.cflags.clone());
+    shlex::try_join(words.iter().map(String::as_str)).unwrap_or_else(|_| "INPUTS".into())
 }
 
 impl Job {
-    fn report(mut self, report: &Report) -> Result<()> {
+    fn report(mut self, report: &Report, common: &Common) -> Result<()> {
         self.options.offsets = report.emit.is_some();
-        let analysis = Analysis::run(&report.inputs.paths, &self.options)?;
-        let only = functions_named(&analysis, &report.function)?;
-        let page = (self.format == Format::Html).then(|| html::Page::new(&analysis, only.as_deref())).transpose()?;
+        self.options.without_expressions = self.format != Format::Text || report.emit.is_some();
+        let solved = Solved::run(&report.inputs.paths, &self.options)?;
+        let named =
+            report.function.iter().map(|name| functions_named(&solved.program, name, true).in_file("--function"));
+        let symbols = named.collect::<Result<Vec<_>>>()?.concat();
+        let only: Option<Vec<FunctionId>> =
+            (!symbols.is_empty()).then(|| symbols.iter().filter_map(|&it| solved.program.symbols[it].body).collect());
+        let arguments = Some(same_program(&report.inputs.paths, common));
+        let settings = report_text::Settings {
+            only: only.as_deref(),
+            arguments,
+            is_brief: self.sink.is_terminal() && !report.all,
+        };
+        let page = (self.format == Format::Html).then(|| html::Page::new(&solved, only.as_deref())).transpose()?;
         self.sink.write(|out| match (self.format, report.emit, page) {
             (_, _, Some(page)) => page.write(out),
-            (Format::Json, Some(_), _) => constraints::write_json(&analysis, out),
-            (_, Some(_), _) => constraints::write_text(&analysis, out),
-            (Format::Json, ..) => report_json::write(&analysis, only.as_deref(), out),
-            (Format::Dot, ..) => dot::write(&analysis, only.as_deref(), out),
-            _ => report_text::write(&analysis, only.as_deref(), out),
+            (Format::Json, Some(_), _) => constraints::write_json(&solved, out),
+            (_, Some(_), _) => constraints::write_text(&solved, out),
+            (Format::Json, ..) => report_json::write(&solved, only.as_deref(), out),
+            (Format::Dot, ..) => dot::write(&solved, only.as_deref(), out),
+            _ => report_text::write(&solved, &settings, out),
         })
     }
 
@@ -199,14 +212,14 @@ impl Job {
     }
 
     fn check(self, inputs: &[PathBuf], allow_imprecise: bool) -> Result<bool> {
-        let analysis = Analysis::run(inputs, &self.options)?;
-        let assertions = check::run(&analysis);
+        let solved = Solved::run(inputs, &self.options)?;
+        let assertions = ask::check::run(&solved);
         if assertions.is_empty() && self.format == Format::Json {
-            tracing::warn!("{}: no assertions were found", Plain(&analysis.title()));
+            tracing::warn!("{}: no assertions were found", Plain(&solved.title()));
         }
         self.sink.write(|out| match self.format {
-            Format::Json => json::write(&analysis, check::json(&analysis.program, &assertions), out),
-            _ => check::write_text(&analysis, &assertions, out),
+            Format::Json => json::write(&solved, check::json(&solved.program, &assertions), out),
+            _ => check::write_text(&solved, &assertions, out),
         })?;
         Ok(assertions.iter().any(|assertion| assertion.fails(allow_imprecise)))
     }
@@ -223,13 +236,13 @@ impl Job {
     fn compare(mut self, inputs: &[PathBuf], llvm: Llvm, pairs: Option<Vec<Outcome>>) -> Result<bool> {
         let questions = self.questions(llvm);
         compare::check_pipeline(&questions.pipeline)?;
-        let analysis = Analysis::run(inputs, &self.options)?;
+        let solved = Solved::run(inputs, &self.options)?;
         let listed =
             pairs.map_or(Vec::new(), |named| if named.is_empty() { Outcome::value_variants().to_vec() } else { named });
-        let comparison = Comparison::run(&analysis, &questions, &listed)?;
+        let comparison = Comparison::run(&solved, &questions, &listed)?;
         self.sink.write(|out| match self.format {
-            Format::Json => compare::show::write_json(&analysis, &comparison, out),
-            _ => compare::show::write_text(&analysis, &comparison, out),
+            Format::Json => output::compare::write_json(&solved, &comparison, out),
+            _ => output::compare::write_text(&solved, &comparison, out),
         })?;
         Ok(comparison.total.contradictions() > 0)
     }
@@ -263,14 +276,14 @@ impl Job {
     }
 
     fn annotate(self, input: PathBuf, scopes: bool, output: Option<&Path>) -> Result<()> {
-        let analysis = Analysis::run(&[&input], &self.options)?;
-        let [source] = analysis.inputs.sources.as_slice() else {
+        let solved = Solved::run(&[&input], &self.options)?;
+        let [source] = solved.inputs.sources.as_slice() else {
             return Err(Error::in_file(input.display(), "holds several modules; annotate takes one"));
         };
         let bytes = load::with_module(source, |module| {
-            rewrite::classes::attach(&analysis, IrModule::of(module));
+            rewrite::classes::attach(&solved, IrModule::of(module));
             if scopes {
-                rewrite::scopes::attach(&analysis, IrModule::of(module));
+                rewrite::scopes::attach(&solved, IrModule::of(module));
             }
             let as_bitcode = output.is_some_and(|path| path.extension().is_some_and(|extension| extension == "bc"));
             Ok(if as_bitcode { crate::llvm::bitcode(module) } else { module.print_to_string().to_bytes().to_vec() })
@@ -285,52 +298,70 @@ impl Job {
         arguments: &[OsString],
         stdout_is_free: bool,
     ) -> Result<bool> {
-        let analysis = Analysis::run(inputs, &self.options)?;
-        let built =
-            validate::build(&analysis, self.options.clang.as_deref(), link).map_err(|unbuilt| match unbuilt {
-                Unbuilt::Incomplete(reason) => {
-                    Error::in_file(analysis.title(), format_args!("cannot be linked: {reason}"))
-                }
-                Unbuilt::Failed(error) => error,
-            })?;
-        let validation = built.run(&analysis, |command| {
+        let solved = Solved::run(inputs, &self.options)?;
+        let built = validate::build(&solved, self.options.clang.as_deref(), link).map_err(|unbuilt| match unbuilt {
+            Unbuilt::Incomplete(reason) => Error::in_file(solved.title(), format_args!("cannot be linked: {reason}")),
+            Unbuilt::Failed(error) => error,
+        })?;
+        let validation = built.run(&solved, |command| {
             command.args(arguments).stdout(if stdout_is_free { Stdio::inherit() } else { io::stderr().into() });
         })?;
         self.sink.write(|out| match self.format {
-            Format::Json => json::write(&analysis, validation.json(&analysis), out),
-            _ => validation.write_text(&analysis, out),
+            Format::Json => json::write(&solved, validation.json(&solved), out),
+            _ => validation.write_text(&solved, out),
         })?;
         Ok(!validation.verdict.violations.is_empty())
     }
 
-    fn answer(self, inputs: &[impl AsRef<Path>], ask: impl FnOnce(&Analysis) -> Result<Answer>) -> Result<()> {
-        let analysis = Analysis::run(inputs, &self.options)?;
-        let answer = ask(&analysis)?;
+    fn show(
+        self,
+        solved: &Solved,
+        lines: impl FnOnce() -> Vec<String>,
+        json: impl FnOnce() -> serde_json::Value,
+    ) -> Result<()> {
         self.sink.write(|out| match self.format {
-            Format::Json => json::write(&analysis, answer.json, out),
-            _ => {
-                answer.lines.iter().try_for_each(|line| writeln!(out, "{}", Plain(line)))?;
-                report_text::write_assumptions(&analysis.solution.assumption_names(), out)
-            }
+            Format::Json => json::write(solved, json(), out),
+            _ => output::common::write_lines(solved, &lines(), out),
         })
     }
 
-    fn callgraph(self, inputs: &[PathBuf]) -> Result<()> {
-        let analysis = Analysis::run(inputs, &self.options)?;
+    fn query(self, inputs: &[PathBuf], question: &Question, all: bool) -> Result<()> {
+        let solved = &Solved::run_about(inputs, &self.options, &question.names())?;
+        let answer = ask::query::answer(solved, question)?;
+        self.show(solved, || output::query::lines(solved, &answer, all), || output::query::json(solved, &answer))
+    }
+
+    fn why(self, asked: Why) -> Result<()> {
+        let (all, (inputs, question)) = (asked.all, why_question(asked)?);
+        let solved = &Solved::run_about(&inputs, &self.options, &question.names())?;
+        let answer = why::answer(solved, question.as_meant(solved))?;
+        self.show(solved, || output::why::lines(solved, &answer, all), || output::why::json(solved, &answer))
+    }
+
+    fn stats(self, inputs: &[PathBuf]) -> Result<()> {
+        let solved = &Solved::run(inputs, &self.options)?;
+        let stats = ask::stats::find(solved);
+        self.show(solved, || output::stats::lines(solved, &stats), || output::stats::json(solved, &stats))
+    }
+
+    fn callgraph(self, Callgraph { inputs, indirect, caller, callee, around }: Callgraph) -> Result<()> {
+        let solved = Solved::run(&inputs.paths, &self.options)?;
+        let graph =
+            calls::find(&solved, &Filter { only_indirect: indirect, callers: caller, callees: callee, around })?;
         self.sink.write(|out| match self.format {
-            Format::Json => callgraph::write_json(&analysis, out),
-            Format::Dot => callgraph::write_dot(&analysis, out),
-            _ => callgraph::write_text(&analysis, out),
+            Format::Json => callgraph::write_json(&solved, &graph, out),
+            Format::Dot => callgraph::write_dot(&solved, &graph, out),
+            _ => callgraph::write_text(&solved, &graph, out),
         })
     }
 
     fn leaks(self, inputs: &[PathBuf]) -> Result<bool> {
-        let analysis = Analysis::run(inputs, &self.options)?;
-        let found = leaks::find(&analysis);
+        let solved = Solved::run(inputs, &self.options)?;
+        let found = ask::leaks::find(&solved);
         self.sink.write(|out| match self.format {
-            Format::Json => json::write(&analysis, leaks::json(&analysis.program, &found), out),
-            Format::Sarif => writeln!(out, "{:#}", leaks::sarif(&analysis, &found)),
-            _ => leaks::write_text(&analysis, &found, out),
+            Format::Json => json::write(&solved, leaks::json(&solved.program, &found), out),
+            Format::Sarif => writeln!(out, "{:#}", leaks::sarif(&solved, &found)),
+            _ => leaks::write_text(&solved, &found, out),
         })?;
         Ok(!found.is_empty())
     }

@@ -2,6 +2,7 @@
 
 mod args;
 mod commands;
+mod man;
 mod sink;
 
 use std::io::Write;

@@ -1,7 +1,7 @@
 //! Where results go: stdout, or a file that is written whole or not at all.
 
 use std::fs::{File, Permissions};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, IsTerminal, Write};
 use std::os::fd::AsFd;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
@@ -51,6 +51,10 @@ impl Sink {
         let (temporary, _watched) = cleanup::watch(create)
             .map_err(|cause| Error::in_file(&name, format_args!("cannot be written: {}", cause.kind())))?;
         Ok(Self { name, target: Target::Replace { path, temporary, _watched } })
+    }
+
+    pub fn is_terminal(&self) -> bool {
+        matches!(&self.target, Target::Stream(file) if file.is_terminal())
     }
 
     /// A reader that has gone away, as `head` does, is no error.

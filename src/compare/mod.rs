@@ -2,8 +2,6 @@
 //!
 //! The pairs go by one row at a time and are only counted. Those to be listed wait in temporary files.
 
-pub mod show;
-
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 
@@ -11,11 +9,11 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use clap::ValueEnum;
 use rustc_hash::FxHashMap;
 
-use crate::analysis::Analysis;
 use crate::error::{Error, InFile, Result};
 use crate::llvm::{IrModule, LlvmAnswer};
 use crate::load;
 use crate::solution::Access;
+use crate::solved::Solved;
 use crate::stage_data::listing::SiteId;
 use crate::stage_data::program::FunctionId;
 
@@ -111,7 +109,7 @@ pub fn check_pipeline(pipeline: &str) -> Result<()> {
 
 impl Comparison {
     /// Contradictions are always listed, besides the `listed` outcomes.
-    pub fn run(analysis: &Analysis, questions: &Questions, listed: &[Outcome]) -> Result<Self> {
+    pub fn run(solved: &Solved, questions: &Questions, listed: &[Outcome]) -> Result<Self> {
         let _span = tracing::info_span!("compare").entered();
         let mut comparison = Self { accesses: questions.accesses, ..Self::default() };
         for &outcome in Outcome::value_variants()
@@ -120,10 +118,9 @@ impl Comparison {
         {
             comparison.lists.push((outcome, tempfile::tempfile().in_file(std::env::temp_dir().display())?));
         }
-        for (index, source) in analysis.inputs.sources.iter().enumerate() {
-            let functions = load::with_module(source, |module| {
-                comparison.module(analysis, index, IrModule::of(module), questions)
-            })?;
+        for (index, source) in solved.inputs.sources.iter().enumerate() {
+            let functions =
+                load::with_module(source, |module| comparison.module(solved, index, IrModule::of(module), questions))?;
             comparison.functions.extend(functions);
         }
         comparison.functions.iter().for_each(|(_, counts)| comparison.total.add(counts));
@@ -132,12 +129,12 @@ impl Comparison {
 
     fn module(
         &self,
-        analysis: &Analysis,
+        solved: &Solved,
         index: usize,
         module: IrModule<'_>,
         questions: &Questions,
     ) -> Result<Vec<(FunctionId, Counts)>> {
-        let Analysis { program, solution, .. } = analysis;
+        let Solved { program, solution, .. } = solved;
         let mut lists: [Option<BufWriter<&File>>; 5] = Default::default();
         self.lists.iter().for_each(|(outcome, file)| lists[*outcome as usize] = Some(BufWriter::new(file)));
         let (mut functions, mut written) = (Vec::<(FunctionId, Counts)>::new(), Ok(()));
@@ -176,6 +173,10 @@ impl Comparison {
             .and_then(|()| lists.iter_mut().flatten().try_for_each(Write::flush))
             .in_file(std::env::temp_dir().display())?;
         Ok(functions)
+    }
+
+    pub fn listed(&self) -> impl Iterator<Item = Outcome> {
+        self.lists.iter().map(|list| list.0)
     }
 
     /// The pairs of one listed outcome.

@@ -129,10 +129,7 @@ impl<'a> Gather<'a> {
         }
         // SAFETY: the map is only read, and only until this returns; no build should change an input meanwhile.
         let bytes = unsafe { memmap2::Mmap::map(&file) }.in_file(name)?;
-        if path.extension().is_some_and(|extension| extension == "c" || extension == "i")
-            && !is_bitcode(&bytes)
-            && !bytes.is_empty()
-        {
+        if super::command::is_source(path) && !is_bitcode(&bytes) && !bytes.is_empty() {
             let data = Data::ToCompile(Compilation::of_file(path));
             self.inputs.sources.push(Source {
                 name: name.to_owned(),

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use rustc_hash::FxHashSet;
 
-pub use self::workers::with_module;
 use self::workers::{Translated, read_all};
+pub use self::workers::{with_module, with_parsed};
 use crate::error::{Error, InFile, Result};
 use crate::input::{Inputs, Source};
 use crate::libraries;

@@ -7,6 +7,7 @@ use inkwell::context::Context;
 
 use crate::error::{InFile, Result};
 use crate::input::Source;
+use crate::llvm::IrModule;
 use crate::options::Options;
 use crate::process::pool::{self, Budget, Next};
 use crate::process::progress;
@@ -114,4 +115,17 @@ pub fn with_module<T: BorshSerialize + BorshDeserialize>(
         job(&module)
     })?;
     outcome.map_err(|fault| format!("LLVM {fault}")).in_file(&source.name)?
+}
+
+/// The same for a quick look, which needs no verifier.
+pub fn with_parsed<T: BorshSerialize + BorshDeserialize>(
+    source: &Source,
+    mut job: impl FnMut(IrModule<'_>) -> T,
+) -> Result<T> {
+    let outcome = pool::run_one(Budget::for_reading(source.size()), || {
+        let context = std::mem::ManuallyDrop::new(Context::create());
+        let module = read::parse(&context, &source.bytes().map_err(|cause| cause.to_string())?)?;
+        Ok::<T, String>(job(IrModule::of(&std::mem::ManuallyDrop::new(module))))
+    })?;
+    outcome.unwrap_or_else(|fault| Err(format!("LLVM {fault}"))).in_file(&source.name)
 }

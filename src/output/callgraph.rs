@@ -1,98 +1,106 @@
-//! `callgraph`: direct and indirect calls, and the calls that library functions make back.
+//! `callgraph`, as text, JSON and DOT.
 
 use std::collections::BTreeSet;
 use std::io::{self, Write};
 
+use rustc_hash::FxHashMap;
 use serde_json::json;
 
+use super::common::write_setting;
 use super::dot;
 use super::json::{self, Document};
-use super::words::UNSEEN;
-use crate::analysis::Analysis;
-use crate::stage_data::constraints::{Callee, ValueId};
+use crate::ask::calls::{self, Call, CallGraph};
+use crate::naming::UNSEEN;
+use crate::solved::Solved;
 use crate::stage_data::listing::SymbolId;
-use crate::stage_data::program::{CallSite, FunctionId, Target};
-use crate::text::{Plain, count, cut_list};
+use crate::stage_data::program::Target;
+use crate::text::{Readable, count, readable};
 
-const TARGETS_SHOWN: usize = 12;
+/// A longer list of targets gets a number, and stands once at the end.
+const TARGETS_IN_LINE: usize = 3;
+const PAGE_WIDTH: usize = 118;
 /// A call with more targets than this goes through a node for the set, which other calls share.
 const DIRECT_EDGES: usize = 8;
 
-/// Calls of intrinsics and inline assembly are no calls in the source.
-fn calls(analysis: &Analysis, function: FunctionId) -> impl Iterator<Item = &CallSite> {
-    let program = &analysis.program;
-    program.calls_of(function).iter().filter(|call| match call.target {
-        Target::Symbol(symbol) => !program.symbol_name(symbol).starts_with("llvm."),
-        Target::Pointer(_) => true,
-        Target::Assembly => false,
-    })
+/// The long lists of targets, in the order of their first use.
+#[derive(Default)]
+struct Lists<'a> {
+    numbers: FxHashMap<Vec<&'a str>, usize>,
+    /// Each with how many calls have it.
+    all: Vec<(Vec<&'a str>, usize)>,
 }
 
-fn functions(analysis: &Analysis) -> impl Iterator<Item = FunctionId> {
-    (0..analysis.program.functions.len()).map(FunctionId::new)
-}
-
-fn callbacks(analysis: &Analysis, call: &CallSite) -> impl Iterator<Item = Target> {
-    analysis.program.constraints.calls[call.callbacks].iter().map(|callback| match callback.callee {
-        Callee::Direct(signature) => Target::Symbol(analysis.program.function_with(signature).symbol),
-        Callee::Indirect(callee) => Target::Pointer(callee),
-    })
-}
-
-fn names(analysis: &Analysis, target: Target) -> Vec<&str> {
-    match target {
-        Target::Symbol(symbol) => vec![analysis.program.symbol_name(symbol)],
-        Target::Pointer(callee) => analysis.program.callee_names(analysis.solution.callees(callee).1).collect(),
-        Target::Assembly => Vec::new(),
+impl<'a> Lists<'a> {
+    fn name(&mut self, names: Vec<&'a str>) -> String {
+        if names.len() <= TARGETS_IN_LINE {
+            return if names.is_empty() { "no known function".into() } else { names.join(", ") };
+        }
+        let at = *self.numbers.entry(names).or_insert_with_key(|names| {
+            self.all.push((names.clone(), 0));
+            self.all.len() - 1
+        });
+        self.all[at].1 += 1;
+        format!("list {} ({} targets)", at + 1, self.all[at].0.len())
     }
-}
 
-fn callback_names<'a>(analysis: &'a Analysis, call: &CallSite) -> BTreeSet<&'a str> {
-    callbacks(analysis, call).flat_map(|target| names(analysis, target)).collect()
-}
-
-pub fn write_text(analysis: &Analysis, out: &mut dyn Write) -> io::Result<()> {
-    let (program, mut direct, mut indirect) = (&analysis.program, 0, 0);
-    for function in functions(analysis).filter(|&function| calls(analysis, function).next().is_some()) {
-        writeln!(out, "{}", Plain(program.function_name(function)))?;
-        for call in calls(analysis, function) {
-            let mut text = match call.target {
-                Target::Pointer(callee) => {
-                    indirect += 1;
-                    let targets = cut_list(program.callee_names(analysis.solution.callees(callee).1), TARGETS_SHOWN);
-                    format!("through a pointer: {}", if targets.is_empty() { "no known function" } else { &targets })
+    fn write(&self, out: &mut dyn Write) -> io::Result<()> {
+        for ((names, calls), number) in self.all.iter().zip(1..) {
+            writeln!(out, "\nlist {number}: {} targets, of {}", names.len(), count(*calls, "call"))?;
+            let (mut names, mut line) = (names.iter().map(|name| readable(name)).collect::<Vec<_>>(), String::new());
+            names.sort();
+            for name in names {
+                if !line.is_empty() && line.len() + name.len() + 2 > PAGE_WIDTH {
+                    writeln!(out, "  {}", Readable(std::mem::take(&mut line).trim_end()))?;
                 }
-                target => {
-                    direct += 1;
-                    names(analysis, target).concat()
-                }
-            };
-            let back = callback_names(analysis, call);
-            if !back.is_empty() {
-                text += &format!(", which calls back {}", cut_list(back.iter(), TARGETS_SHOWN));
+                line.extend([&name, ", "]);
             }
-            writeln!(out, "  {}  {}", Plain(&program.site_place(call.site)), Plain(&text))?;
+            writeln!(out, "  {}", Readable(line.trim_end_matches(", ")))?;
         }
+        Ok(())
     }
-    writeln!(out, "\n{}, {}", count(direct, "direct call"), count(indirect, "indirect call"))?;
-    super::report_text::write_setting(analysis, out)
 }
 
-pub fn write_json(analysis: &Analysis, out: &mut dyn Write) -> io::Result<()> {
-    let program = &analysis.program;
-    let mut document = Document::new(out, json::head(analysis))?;
-    let one = |(function, call): (FunctionId, &CallSite)| {
-        let (caller, indirect) = (program.function_name(function), matches!(call.target, Target::Pointer(_)));
-        let mut json = json!({ "caller": caller, "indirect": indirect, "callees": names(analysis, call.target), "loc": program.loc_json(program.sites[call.site].loc) });
-        if call.callbacks.len() > 0 {
-            json["callbacks"] = json!(callback_names(analysis, call));
+pub fn write_text(solved: &Solved, graph: &CallGraph, out: &mut dyn Write) -> io::Result<()> {
+    let (program, mut lists) = (&solved.program, Lists::default());
+    for calls in graph.calls.chunk_by(|a, b| a.caller == b.caller) {
+        writeln!(out, "{}", Readable(program.function_name(calls[0].caller)))?;
+        for call in calls {
+            let targets = lists.name(calls::names(solved, call.target));
+            let mut text = match program.expression_at(call.site) {
+                Some(expression) => format!("through {expression}: {targets}"),
+                None if call.is_indirect() => format!("through a pointer: {targets}"),
+                None => targets,
+            };
+            let back = call.callback_names(solved);
+            if !back.is_empty() {
+                text += &format!(", which calls back {}", lists.name(back.into_iter().collect()));
+            }
+            writeln!(out, "  {}  {}", Readable(&program.site_place(call.site)), Readable(&text))?;
         }
-        json
+    }
+    lists.write(out)?;
+    let indirect = graph.calls.iter().filter(|call| call.is_indirect()).count();
+    let (gap, direct) = (if graph.calls.is_empty() { "" } else { "\n" }, graph.calls.len() - indirect);
+    writeln!(out, "{gap}{}, {}", count(direct, "direct call"), count(indirect, "indirect call"))?;
+    write_setting(solved, out)
+}
+
+pub fn write_json(solved: &Solved, graph: &CallGraph, out: &mut dyn Write) -> io::Result<()> {
+    let program = &solved.program;
+    let is_cpp = (0..program.symbols.len()).any(|symbol| program.symbol_name(SymbolId::new(symbol)).starts_with("_Z"));
+    let mut document = Document::new(out, json::head(solved))?;
+    let one = |call: &Call| {
+        let (caller, loc) = (program.function_name(call.caller), program.loc_json(program.sites[call.site].loc));
+        let mut json = json!({ "caller": caller, "indirect": call.is_indirect(), "callees": calls::names(solved, call.target), "loc": loc });
+        if let Some(expression) = program.expression_at(call.site) {
+            json["expression"] = expression.into();
+        }
+        if !call.callbacks.is_empty() {
+            json["callbacks"] = json!(call.callback_names(solved));
+        }
+        if is_cpp { json::with_readable_names(json) } else { json }
     };
-    document.list(
-        "calls",
-        functions(analysis).flat_map(|function| calls(analysis, function).map(move |call| (function, call))).map(one),
-    )?;
+    document.list("calls", graph.calls.iter().map(one))?;
     document.end()
 }
 
@@ -100,63 +108,76 @@ pub fn write_json(analysis: &Analysis, out: &mut dyn Write) -> io::Result<()> {
 enum Node {
     Function(SymbolId),
     Unseen,
-    Set(u32),
+    /// A set of targets, and how many they are.
+    Set(u32, usize),
 }
 
-pub fn write_dot(analysis: &Analysis, out: &mut dyn Write) -> io::Result<()> {
-    let Analysis { program, solution, .. } = analysis;
-    let targets = |callee: ValueId| {
-        let set = solution.callees(callee).1;
-        set.functions.iter().map(|&symbol| Node::Function(symbol)).chain(set.unseen.then_some(Node::Unseen))
-    };
-    let (mut edges, mut sets) = (BTreeSet::new(), BTreeSet::new());
-    for function in functions(analysis) {
-        let from = Node::Function(program.functions[function].symbol);
-        for (target, is_callback) in calls(analysis, function).flat_map(|call| {
-            [(call.target, false)].into_iter().chain(callbacks(analysis, call).map(|target| (target, true)))
-        }) {
-            let style = if is_callback { "dotted" } else { "dashed" };
-            match target {
-                Target::Symbol(symbol) => {
-                    edges.extend([(from, Node::Function(symbol), if is_callback { style } else { "solid" })])
-                }
-                Target::Pointer(callee) if solution.callees(callee).1.functions.len() <= DIRECT_EDGES => {
-                    edges.extend(targets(callee).map(|to| (from, to, style)))
-                }
-                Target::Pointer(callee) => {
-                    let set = Node::Set(solution.callees(callee).0.0);
-                    edges.insert((from, set, style));
+/// In a part of the graph, a large set of targets stays one node, but for the functions that were asked about.
+fn edges(solved: &Solved, graph: &CallGraph) -> BTreeSet<(Node, Node, &'static str, String)> {
+    let (program, mut edges, mut sets) = (&solved.program, BTreeSet::new(), BTreeSet::new());
+    for call in &graph.calls {
+        let caller = program.functions[call.caller].symbol;
+        let (from, wanted) = (Node::Function(caller), &graph.wanted_callees);
+        let shows_all = wanted.is_empty() || graph.wanted_callers.contains(&caller);
+        let label = program.expression_at(call.site).filter(|_| !graph.is_whole && shows_all).unwrap_or_default();
+        let style = if call.is_indirect() { "dashed" } else { "solid" };
+        for (target, style) in call.callbacks.iter().map(|target| (target, "dotted")).chain([(&call.target, style)]) {
+            let (functions, unseen) = calls::functions(solved, target);
+            let nodes = |all: bool| {
+                let shown = functions.iter().filter(move |function| all || wanted.contains(function));
+                shown.map(|&symbol| Node::Function(symbol)).chain((all && unseen).then_some(Node::Unseen))
+            };
+            match *target {
+                Target::Pointer(callee) if functions.len() > DIRECT_EDGES => {
+                    let set = Node::Set(solved.solution.callees(callee).0.0, functions.len() + usize::from(unseen));
+                    edges.insert((from, set, style, label.to_owned()));
                     if sets.insert(set) {
-                        edges.extend(targets(callee).map(|to| (set, to, "dashed")));
+                        edges.extend(nodes(graph.is_whole).map(|to| (set, to, "dashed", String::new())));
                     }
                 }
-                Target::Assembly => {}
+                _ => edges.extend(nodes(shows_all).map(|to| (from, to, style, label.to_owned()))),
             }
         }
     }
+    edges
+}
+
+pub fn write_dot(solved: &Solved, graph: &CallGraph, out: &mut dyn Write) -> io::Result<()> {
+    let (Solved { program, solution, .. }, edges) = (solved, edges(solved, graph));
     let id = |node: Node| match node {
         Node::Function(symbol) => format!("f{}", symbol.0),
         Node::Unseen => "unseen".into(),
-        Node::Set(set) => format!("set{set}"),
+        Node::Set(set, _) => format!("set{set}"),
     };
     dot::begin("calls", out)?;
     if !solution.assumptions.is_empty() {
         writeln!(out, "  label={};", dot::label([format!("assuming {}", solution.assumption_names().join(", "))]))?;
     }
-    let defined = program.functions.iter().map(|function| Node::Function(function.symbol));
-    for node in defined.chain(edges.iter().map(|edge| edge.1)).collect::<BTreeSet<_>>() {
+    let asked = [&graph.wanted_callers[..], &graph.wanted_callees].concat();
+    let defined = program.functions.iter().filter(|_| graph.is_whole).map(|function| function.symbol);
+    let ends = edges.iter().flat_map(|edge| [edge.0, edge.1]);
+    for node in defined.chain(asked.iter().copied()).map(Node::Function).chain(ends).collect::<BTreeSet<_>>() {
         let (text, style) = match node {
             Node::Function(symbol) => (
-                program.symbol_name(symbol),
-                if program.symbols[symbol].body.is_some() { "" } else { ", color=gray, fontcolor=gray40" },
+                program.symbol_name(symbol).to_owned(),
+                match program.symbols[symbol].body {
+                    _ if asked.contains(&symbol) => ", style=\"rounded,filled,bold\", fillcolor=\"#ffe0b2\"",
+                    Some(_) => "",
+                    None => ", color=gray, fontcolor=gray40",
+                },
             ),
-            Node::Unseen => (UNSEEN, ", color=gray"),
-            Node::Set(_) => ("one of", ", shape=diamond"),
+            Node::Unseen => (UNSEEN.into(), ", color=gray"),
+            Node::Set(_, size) => (format!("one of {size} targets"), ", shape=ellipse"),
         };
         writeln!(out, "  {} [label={}{style}];", id(node), dot::label([text]))?;
     }
-    edges
-        .into_iter()
-        .try_for_each(|(from, to, style)| writeln!(out, "  {} -> {} [style={style}];", id(from), id(to)))?;
+    for (from, to, style, label) in edges {
+        let label = if label.is_empty() {
+            label
+        } else {
+            format!(", label={}, fontname=\"Helvetica\", fontsize=11", dot::label([label]))
+        };
+        writeln!(out, "  {} -> {} [style={style}{label}];", id(from), id(to))?;
+    }
     writeln!(out, "}}")
 }

@@ -5,58 +5,11 @@ use std::io::{self, Write};
 use serde_json::json;
 
 use super::json::{self, Document};
-use super::words::ValueNames;
-use crate::analysis::Analysis;
-use crate::stage_data::constraints::{Callee, Origin, Rule, Shift, Statement, ValueId};
+use crate::naming::{ValueNames, statements};
+use crate::solved::Solved;
+use crate::stage_data::constraints::{Origin, Statement};
 use crate::stage_data::program::Program;
 use crate::text::Plain;
-
-pub fn statement(program: &Program, names: &ValueNames<'_>, rule: Rule) -> String {
-    let constraints = &program.constraints;
-    let name = |value: ValueId| names.qualified(value);
-    let memory =
-        |pointer: ValueId| name(pointer).strip_prefix('&').map_or_else(|| format!("*{}", name(pointer)), str::to_owned);
-    let list =
-        |values: &mut dyn Iterator<Item = &ValueId>| values.map(|&value| name(value)).collect::<Vec<_>>().join(", ");
-    match rule {
-        Rule::Address { to, object } if name(to).starts_with('&') => {
-            format!("declare {}", program.object_label(object))
-        }
-        Rule::Address { to, object } => format!("{} = &{}", name(to), program.object_label(object)),
-        Rule::Copy { to, from, shift } => format!("{} = {}{}", name(to), name(from), shift_text(shift)),
-        Rule::Load { to, pointer, .. } => format!("{} = {}", name(to), memory(pointer)),
-        Rule::Store { pointer, from, .. } => format!("{} = {}", memory(pointer), name(from)),
-        Rule::Function { to, signature } => {
-            let signature = &constraints.signatures[signature];
-            format!(
-                "{} = fun({}) -> {}",
-                name(to),
-                list(&mut constraints.lists[signature.parameters].iter().chain(&signature.rest)),
-                name(signature.result)
-            )
-        }
-        Rule::Call { call } => {
-            let call = constraints.calls[call];
-            let callee = match call.callee {
-                Callee::Direct(signature) => program.symbol_name(program.function_with(signature).symbol).to_owned(),
-                Callee::Indirect(callee) => format!("({})", name(callee)),
-            };
-            let result =
-                if call.result == ValueId::NOTHING { String::new() } else { format!("{} = ", name(call.result)) };
-            format!("{result}{callee}({})", list(&mut constraints.lists[call.arguments].iter()))
-        }
-    }
-}
-
-fn shift_text(shift: Shift) -> String {
-    match (shift.offset, shift.exact_stride()) {
-        (0, 0) => String::new(),
-        (_, 1) => " + ?".into(),
-        (0, stride) => format!(" + {stride}*?"),
-        (offset, 0) => format!(" + {offset}"),
-        (offset, stride) => format!(" + {offset} + {stride}*?"),
-    }
-}
 
 fn origin(program: &Program, origin: Origin) -> String {
     match origin {
@@ -70,21 +23,23 @@ fn origin(program: &Program, origin: Origin) -> String {
     }
 }
 
-fn rows(Analysis { program, solution, .. }: &Analysis) -> impl Iterator<Item = (String, String)> {
+fn rows(Solved { program, solution, .. }: &Solved) -> impl Iterator<Item = (String, String)> {
     let names = ValueNames::new(program);
     let applied = solution.applied().map(|id| program.constraints.statements[id]);
-    applied.map(move |Statement { rule, origin: from, .. }| (statement(program, &names, rule), origin(program, from)))
+    applied.map(move |Statement { rule, origin: from, .. }| {
+        (statements::spell(program, &names, rule), origin(program, from))
+    })
 }
 
-pub fn write_text(analysis: &Analysis, out: &mut dyn Write) -> io::Result<()> {
-    rows(analysis).try_for_each(|(statement, origin)| writeln!(out, "{:48}  ; {}", Plain(&statement), Plain(&origin)))
+pub fn write_text(solved: &Solved, out: &mut dyn Write) -> io::Result<()> {
+    rows(solved).try_for_each(|(statement, origin)| writeln!(out, "{:48}  ; {}", Plain(&statement), Plain(&origin)))
 }
 
-pub fn write_json(analysis: &Analysis, out: &mut dyn Write) -> io::Result<()> {
-    let mut document = Document::new(out, json::head(analysis))?;
+pub fn write_json(solved: &Solved, out: &mut dyn Write) -> io::Result<()> {
+    let mut document = Document::new(out, json::head(solved))?;
     document.list(
         "constraints",
-        rows(analysis).map(|(statement, origin)| json!({ "statement": statement, "origin": origin })),
+        rows(solved).map(|(statement, origin)| json!({ "statement": statement, "origin": origin })),
     )?;
     document.end()
 }

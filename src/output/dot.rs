@@ -2,9 +2,9 @@
 
 use std::io::{self, Write};
 
-use crate::analysis::Analysis;
+use crate::solved::Solved;
 use crate::stage_data::program::FunctionId;
-use crate::text::Plain;
+use crate::text::Readable;
 
 const MEMBERS_SHOWN: usize = 8;
 const CHARACTERS_SHOWN: usize = 120;
@@ -12,7 +12,7 @@ const CHARACTERS_SHOWN: usize = 120;
 /// A label that shows these lines as they are.
 pub fn label(lines: impl IntoIterator<Item = impl AsRef<str>>) -> String {
     let escape = |line: &str| {
-        let line: String = Plain(line).to_string().chars().take(CHARACTERS_SHOWN).collect();
+        let line: String = Readable(line).to_string().chars().take(CHARACTERS_SHOWN).collect();
         line.replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;")
     };
     format!("\"{}\"", lines.into_iter().map(|line| escape(line.as_ref())).collect::<Vec<_>>().join("\\n"))
@@ -22,16 +22,17 @@ pub fn begin(name: &str, out: &mut dyn Write) -> io::Result<()> {
     writeln!(out, "digraph {name} {{\n  rankdir=LR;\n  node [shape=box, style=rounded, fontname=\"Helvetica\"];")
 }
 
-pub fn write(
-    Analysis { program, solution, .. }: &Analysis,
-    only: Option<&[FunctionId]>,
-    out: &mut dyn Write,
-) -> io::Result<()> {
+pub fn write(solved: &Solved, only: Option<&[FunctionId]>, out: &mut dyn Write) -> io::Result<()> {
+    let Solved { program, solution, .. } = solved;
     begin("points_to", out)?;
     let shown = only.map(|only| solution.classes_seen_from(program, only));
     for class in solution.classes().filter(|&class| shown.as_ref().is_none_or(|shown| shown[class])) {
         let members = solution.members(class);
-        let names = members.iter().take(MEMBERS_SHOWN).map(|&member| program.member_label(member));
+        let names = solved
+            .prominence()
+            .pick(program, members, MEMBERS_SHOWN)
+            .into_iter()
+            .map(|member| program.member_label(member));
         let more = (members.len() > MEMBERS_SHOWN).then(|| format!("and {} more", members.len() - MEMBERS_SHOWN));
         let style = if solution.is_external(class) { ", style=\"rounded,filled\", fillcolor=\"#ffe0b2\"" } else { "" };
         writeln!(

@@ -5,16 +5,81 @@ use std::io::{self, Write};
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::analysis::Analysis;
+use crate::solved::Solved;
+use crate::stage_data::listing::{Loc, SiteId};
+use crate::stage_data::points_to::Member;
+use crate::stage_data::program::Program;
+use crate::text::readable;
 
 pub const SCHEMA: u32 = 1;
+/// The keys that hold symbols.
+const NAME_KEYS: [&str; 9] =
+    ["name", "function", "caller", "callee", "callees", "callbacks", "aliases", "allocator", "expression"];
+
+impl Program {
+    pub fn loc_json(&self, loc: Loc) -> Value {
+        let json = |loc: Loc| json!({ "file": self.files[loc.file].name, "line": loc.line, "column": loc.column });
+        loc.known().map_or(Value::Null, json)
+    }
+
+    pub fn site_json(&self, site: SiteId) -> Value {
+        let (function, opcode) = (self.function_name(self.function_of(site)), self.sites[site].opcode.spelling());
+        let mut json = json!({ "function": function, "index": self.index_of(site), "opcode": opcode, "loc": self.loc_json(self.sites[site].loc) });
+        if let Some(expression) = self.expression_at(site) {
+            json["expression"] = expression.into();
+        }
+        json
+    }
+
+    pub fn member_json(&self, member: Member) -> Value {
+        let object = &self.objects[member.object];
+        let mut json = json!({ "kind": object.kind.name(), "name": self.object_name(member.object) });
+        if let Some(function) = object.function {
+            json["function"] = self.function_name(function).into();
+        }
+        if object.loc.known().is_some() {
+            json["loc"] = self.loc_json(object.loc);
+        }
+        if let Some(via) = member.via {
+            json["via"] = self.site_place(via).into();
+        }
+        json
+    }
+}
+
+/// Adds `readable_KEY` beside each key that holds a C++ symbol.
+pub fn with_readable_names(mut value: Value) -> Value {
+    fn demangle(value: &Value) -> Value {
+        match value {
+            Value::String(text) => readable(text).into(),
+            Value::Array(items) => items.iter().map(demangle).collect(),
+            _ => value.clone(),
+        }
+    }
+    fn visit(value: &mut Value) {
+        match value {
+            Value::Array(items) => items.iter_mut().for_each(visit),
+            Value::Object(object) => {
+                object.values_mut().for_each(visit);
+                for key in NAME_KEYS {
+                    if let Some(names) = object.get(key).and_then(|old| Some(demangle(old)).filter(|new| new != old)) {
+                        object.insert(format!("readable_{key}"), names);
+                    }
+                }
+            }
+            _ => {}
+        }
+    }
+    visit(&mut value);
+    value
+}
 
 /// The keys that say how an answer was reached.
-pub fn head(analysis: &Analysis) -> Value {
-    let world = &analysis.program.world;
-    let mut head = json!({ "schema": SCHEMA, "analysis": analysis.solution.algorithm.to_string(), "world": world.name(), "world_reason": world.reason });
-    head["assumptions"] = analysis.solution.assumption_names().into();
-    if let Some(algorithm) = analysis.solution.gave_up {
+pub fn head(solved: &Solved) -> Value {
+    let world = &solved.program.world;
+    let mut head = json!({ "schema": SCHEMA, "analysis": solved.solution.algorithm.to_string(), "world": world.name(), "world_reason": world.reason });
+    head["assumptions"] = solved.solution.assumption_names().into();
+    if let Some(algorithm) = solved.solution.gave_up {
         head["fell_back_from"] = algorithm.to_string().into();
     }
     head
@@ -77,8 +142,8 @@ pub fn value_to(out: &mut dyn Write, value: &(impl Serialize + ?Sized)) -> io::R
 }
 
 /// A whole document: the head, then the keys of `body`.
-pub fn write(analysis: &Analysis, body: Value, out: &mut dyn Write) -> io::Result<()> {
-    let mut document = Document::new(out, head(analysis))?;
-    document.fields(body)?;
+pub fn write(solved: &Solved, body: Value, out: &mut dyn Write) -> io::Result<()> {
+    let mut document = Document::new(out, head(solved))?;
+    document.fields(with_readable_names(body))?;
     document.end()
 }

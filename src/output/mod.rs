@@ -1,7 +1,9 @@
-//! Stage 6: one module for each kind of output. They read the solution and change nothing.
+//! Stage 7: one module for each kind of output. They render answers, and work out none.
 
 pub mod callgraph;
 pub mod check;
+pub mod common;
+pub mod compare;
 pub mod constraints;
 pub mod dot;
 pub mod html;
@@ -13,7 +15,7 @@ pub mod report_json;
 pub mod report_text;
 mod sarif;
 mod source;
-mod spoilers;
 pub mod stats;
+mod summary;
+pub mod validation;
 pub mod why;
-pub mod words;

@@ -1,184 +1,145 @@
-//! `query`: questions about pointers that the user names.
+//! `query`, as text and as JSON.
 
 use serde_json::{Value, json};
 
-use super::words::ValueNames;
-use crate::analysis::Analysis;
-use crate::error::Result;
-use crate::solution::effects;
-use crate::solution::things::{Pointer, Reach, Thing};
-use crate::stage_data::points_to::{Member, RegionId};
+use super::common::{self, is_whole_object};
+use super::source::Sources;
+use crate::ask::accessors::{Accessors, Closeness};
+use crate::ask::query::{Answer, Finding};
+use crate::naming::{Named, Pointer, ValueNames};
+use crate::solved::Solved;
+use crate::stage_data::listing::SiteId;
+use crate::stage_data::points_to::Member;
 use crate::text::count;
 
-/// A longer list is cut in the text; JSON has all of it.
-const LINES_SHOWN: usize = 200;
+/// Without `--all`, a longer list is cut in the text; JSON has all of it.
+const LINES_SHOWN: usize = 40;
+/// Of the accesses through pointers, where others name the memory.
+const FURTHER_SHOWN: usize = 10;
 
-pub enum Question {
-    PointsTo(String),
-    Alias(String, String),
-    AliasesOf(String),
-    Writers(String),
-    Readers(String),
+fn listing(heading: String, items: impl ExactSizeIterator<Item = String>, most: usize) -> Vec<String> {
+    let more = (items.len() > most).then(|| format!("and {} more (--all lists them)", items.len() - most));
+    [heading].into_iter().chain(items.take(most).chain(more).map(|item| format!("  {item}"))).collect()
 }
 
-/// One answer, in both forms.
-pub struct Answer {
-    pub lines: Vec<String>,
-    pub json: Value,
-}
-
-/// All that it may point to, if any object is known.
-pub fn members(reach: &Reach<'_>) -> Option<Vec<Member>> {
-    let (layer, sets) = reach.best()?;
-    let regions = (0..layer.region_count())
-        .map(RegionId::new)
-        .filter(|&region| sets.iter().any(|&set| layer.has_region(set, region)));
-    let members = regions.flat_map(|region| layer.members.get(region.0));
-    let mut members: Vec<Member> = members.copied().filter(|member| reach.may_be(member.object)).collect();
-    members.sort_unstable();
-    members.dedup();
-    Some(members)
-}
-
-fn listing(heading: String, items: Vec<String>) -> Vec<String> {
-    let more = (items.len() > LINES_SHOWN)
-        .then(|| format!("and {} more (--format json has them all)", items.len() - LINES_SHOWN));
-    [heading]
-        .into_iter()
-        .chain(items.into_iter().take(LINES_SHOWN).chain(more).map(|item| format!("  {item}")))
-        .collect()
-}
-
-pub fn answer(analysis: &Analysis, question: &Question) -> Result<Answer> {
-    let (Question::PointsTo(name)
-    | Question::Alias(name, _)
-    | Question::AliasesOf(name)
-    | Question::Writers(name)
-    | Question::Readers(name)) = question;
-    let mut things = vec![analysis.find(name)?];
-    let mut answer = match question {
-        Question::PointsTo(_) => points_to(analysis, &things[0]),
-        Question::Alias(_, other) => {
-            things.push(analysis.find(other)?);
-            alias(analysis, &things[0], &things[1])
-        }
-        Question::AliasesOf(_) => aliases_of(analysis, &things[0]),
-        Question::Writers(_) => accessors(analysis, &things[0], true),
-        Question::Readers(_) => accessors(analysis, &things[0], false),
-    };
-    for thing in things.iter().filter(|thing| thing.partial) {
-        answer.lines.push(format!(
-            "note: the debug info of optimised code shows only some values of {}; -O0 shows all",
-            thing.name
-        ));
-        answer.json["partial"] = true.into();
-    }
-    Ok(answer)
-}
-
-fn unknown_note(thing: &Thing) -> String {
-    let is_variable = thing.pointers.iter().any(|pointer| matches!(pointer, Pointer::ContentsOf(_)));
-    let hint = if is_variable {
-        format!(" (a variable means the pointer that it holds; its own storage is &{})", thing.name)
+fn unknown_note(named: &Named) -> String {
+    let is_variable = named.pointers.iter().any(|pointer| matches!(pointer, Pointer::ContentsOf(_)));
+    let hint = if is_variable || named.part.is_some_and(|part| part.size.is_none()) {
+        format!(" (a variable means the pointer that it holds; its own storage is &{})", named.name)
     } else {
         String::new()
     };
-    format!("{} has no known object, so it may alias anything{hint}", thing.name)
+    format!("{} has no known object, so it may alias anything{hint}", named.name)
 }
 
-fn points_to(analysis: &Analysis, thing: &Thing) -> Answer {
-    let (program, found) = (&analysis.program, members(&analysis.reach(thing)));
-    let json = json!({
-        "query": "points-to",
-        "pointer": thing.name,
-        "known": found.is_some(),
-        "objects": found.iter().flatten().map(|&member| program.member_json(member)).collect::<Vec<_>>(),
-    });
-    let line = |member: Member| {
+pub fn lines(solved: &Solved, Answer { subjects, finding }: &Answer, all: bool) -> Vec<String> {
+    let (program, name, most) = (&solved.program, &subjects[0].0.name, if all { usize::MAX } else { LINES_SHOWN });
+    let object = |member: Member| {
         let object = &program.objects[member.object];
         let place = program.place(object.loc).map_or(String::new(), |place| format!(", {place}"));
         format!("{}  ({}{place})", program.member_label(member), object.kind.name())
     };
-    let lines = match found {
-        Some(found) => listing(
-            format!("{} may point to {}:", thing.name, count(found.len(), "object")),
-            found.into_iter().map(line).collect(),
-        ),
-        None => vec![unknown_note(thing)],
+    let mut lines = match finding {
+        Finding::PointsTo(None) => Vec::new(),
+        Finding::PointsTo(Some(found)) => {
+            let first = solved.prominence().pick(program, found, most);
+            let items = (0..found.len()).map(|at| first.get(at).copied().map(object).unwrap_or_default());
+            listing(format!("{name} may point to {}:", count(found.len(), "object")), items, most)
+        }
+        Finding::MayAlias(true) => vec![format!("may alias: {name} and {}", subjects[1].0.name)],
+        Finding::MayAlias(false) => {
+            let are_members = subjects.iter().all(|(named, _)| named.part.is_some_and(|part| part.size.is_some()));
+            let what = if are_members { "share a byte" } else { "point into the same object" };
+            vec![format!("no alias: {name} and {} never {what}", subjects[1].0.name)]
+        }
+        Finding::Aliases(names) => {
+            listing(format!("{name} may alias {}:", count(names.len(), "named pointer")), names.iter().cloned(), most)
+        }
+        Finding::Accessors(found) => accessors(solved, found, subjects[0].1, most),
     };
-    Answer { lines, json }
+    lines.extend(subjects.iter().filter(|(_, is_known)| !is_known).map(|(named, _)| unknown_note(named)));
+    lines.extend(common::notes(solved, subjects.iter().map(|subject| &subject.0)));
+    lines
 }
 
-fn alias(analysis: &Analysis, a: &Thing, b: &Thing) -> Answer {
-    let may = analysis.reach(a).may_alias(&analysis.reach(b));
-    let verdict = if may {
-        format!("may alias: {} and {}", a.name, b.name)
-    } else {
-        format!("no alias: {} and {} never point into the same object", a.name, b.name)
+fn accessors(solved: &Solved, found: &Accessors, is_known: bool, most: usize) -> Vec<String> {
+    let (program, name) = (&solved.program, &found.memory.name);
+    let (verb, noun) = if found.writes { ("write", "store") } else { ("read", "load") };
+    if !is_known && most != usize::MAX {
+        return vec![format!("any of the {} that {verb} memory may be meant", count(found.all.len(), "instruction"))];
+    }
+    let memory = name.strip_prefix('&').map_or_else(|| format!("what {name} points to"), str::to_owned);
+    let (names, mut sources) = (ValueNames::new(program), Sources::new(program));
+    let mut line = |site: SiteId| {
+        let code = sources.line(program.sites[site].loc).map_or_else(|| names.instruction(site), str::to_owned);
+        format!("{}  in {}: {code}", program.site_place(site), program.function_name(program.function_of(site)))
     };
-    let notes = [a, b].into_iter().filter(|thing| analysis.reach(thing).best().is_none()).map(unknown_note);
-    let json = json!({ "query": "alias", "pointers": [a.name, b.name], "answer": if may { "may" } else { "no" } });
-    Answer { lines: [verdict].into_iter().chain(notes).collect(), json }
+    // Several instructions of one line are one row.
+    let mut seen = rustc_hash::FxHashSet::default();
+    let [by_name, direct, leads] = [Closeness::ByName, Closeness::Direct, Closeness::Leads].map(|wanted| {
+        let sites = found.all.iter().filter(|it| it.1 == wanted).map(|it| it.0);
+        sites.filter(|&site| seen.insert(program.site_place(site))).collect::<Vec<_>>()
+    });
+    let mut lines = Vec::new();
+    if !by_name.is_empty() {
+        let heading = format!("{} with a {noun} that may {verb} {memory}, and names it:", count(by_name.len(), "line"));
+        lines.extend(listing(heading, by_name.iter().map(|&site| line(site)), most));
+    }
+    if !direct.is_empty() {
+        let (what, most) = match by_name.len() {
+            0 => (format!("{} may {verb} {memory}", count(direct.len(), "line")), most),
+            _ => (
+                format!("{} may {verb} it", count(direct.len(), "more line")),
+                if most == LINES_SHOWN { FURTHER_SHOWN } else { most },
+            ),
+        };
+        let order = if direct.len() > most { "; the likeliest first" } else { "" };
+        let heading = format!("{what} through a pointer or a library call{order}:");
+        lines.extend(listing(heading, direct.iter().map(|&site| line(site)), most));
+    }
+    if lines.is_empty() {
+        lines.push(format!("No {noun} and no modelled library call may {verb} {memory}."));
+    }
+    if found.has_escaped {
+        lines.push(format!("It has escaped, so unseen code may {verb} it too (`why --escape` says how)."));
+    }
+    match leads.len() {
+        0 => {}
+        calls if most == usize::MAX => {
+            let heading = format!("{} with a call that leads there:", count(calls, "line"));
+            lines.extend(listing(heading, leads.iter().map(|&site| line(site)), most));
+        }
+        calls => lines.push(format!("{} with a call that leads there (--all lists them).", count(calls, "line"))),
+    }
+    lines
 }
 
-fn aliases_of(analysis: &Analysis, thing: &Thing) -> Answer {
-    let reach = analysis.reach(thing);
-    let is_alias = |other: &&Thing| {
-        let theirs = analysis.reach(other);
-        other.name != thing.name && theirs.best().is_some() && reach.may_alias(&theirs)
+pub fn json(solved: &Solved, Answer { subjects, finding }: &Answer) -> Value {
+    let (program, name) = (&solved.program, &subjects[0].0.name);
+    let mut json = match finding {
+        Finding::PointsTo(found) => {
+            let objects: Value = found.iter().flatten().map(|&member| program.member_json(member)).collect();
+            json!({ "query": "points-to", "pointer": name, "known": found.is_some(), "objects": objects })
+        }
+        Finding::MayAlias(may) => {
+            json!({ "query": "alias", "pointers": [name, subjects[1].0.name], "answer": if *may { "may" } else { "no" } })
+        }
+        Finding::Aliases(names) => json!({ "query": "aliases-of", "pointer": name, "aliases": names }),
+        Finding::Accessors(found) => {
+            let item = |&(site, closeness): &(SiteId, Closeness)| {
+                let mut json = program.site_json(site);
+                json["direct"] = (closeness != Closeness::Leads).into();
+                json
+            };
+            let key = if found.writes { "writers" } else { "readers" };
+            json!({ "query": key, "pointer": name, key: found.all.iter().map(item).collect::<Value>() })
+        }
     };
-    let mut names: Vec<String> = analysis.named().iter().filter(is_alias).map(|other| other.name.clone()).collect();
-    // Without debug info, the IR's own values are all that has a name.
-    if analysis.program.variables.is_empty() {
-        let values = ValueNames::new(&analysis.program);
-        let pointers = analysis
-            .program
-            .sites
-            .iter()
-            .filter(|site| analysis.program.constraints.values[site.result].pointer)
-            .map(|site| site.result);
-        names.extend(
-            pointers
-                .filter(|&value| analysis.solution.class(value).is_some() && reach.may_alias_value(value))
-                .map(|value| values.qualified(value)),
-        );
+    if subjects.iter().any(|(named, _)| named.partial) {
+        json["partial"] = true.into();
     }
-    let json = json!({ "query": "aliases-of", "pointer": thing.name, "aliases": names });
-    let mut lines = listing(format!("{} may alias {}:", thing.name, count(names.len(), "named pointer")), names);
-    lines.extend(reach.best().is_none().then(|| unknown_note(thing)));
-    Answer { lines, json }
-}
-
-fn accessors(analysis: &Analysis, thing: &Thing, writes: bool) -> Answer {
-    let (program, reach, names) = (&analysis.program, analysis.reach(thing), ValueNames::new(&analysis.program));
-    let (key, verb) = if writes { ("writers", "write") } else { ("readers", "read") };
-    let found = effects::accessors(program, &analysis.solution, writes, &reach);
-    let item = |&(site, direct): &(_, bool)| {
-        let mut json = program.site_json(site);
-        json["direct"] = direct.into();
-        json
-    };
-    let line = |&(site, direct): &(_, bool)| {
-        let inside = if direct { "" } else { "  (inside the call)" };
-        format!(
-            "{}  in {}: {}{inside}",
-            program.site_place(site),
-            program.function_name(program.function_of(site)),
-            names.instruction(site)
-        )
-    };
-    let mut lines = listing(
-        format!("{} may {verb} what {} points to:", count(found.len(), "instruction"), thing.name),
-        found.iter().map(line).collect(),
-    );
-    if reach.best().is_none() {
-        lines = vec![
-            unknown_note(thing),
-            format!("any of the {} that {verb} memory may be meant", count(found.len(), "instruction")),
-        ];
+    if subjects.iter().any(|(named, _)| is_whole_object(solved, named)) {
+        json["whole_object"] = true.into();
     }
-    Answer {
-        lines,
-        json: json!({ "query": key, "pointer": thing.name, key: found.iter().map(item).collect::<Vec<_>>() }),
-    }
+    json
 }

@@ -7,12 +7,13 @@ use rustc_hash::FxHashMap;
 use serde_json::json;
 
 use super::json::{self, Document};
-use crate::analysis::Analysis;
 use crate::solution::{CalleeSetId, ClassId, Solution};
+use crate::solved::Solved;
 use crate::stage_data::constraints::ValueId;
 use crate::stage_data::listing::{Loc, Site, SymbolId, SymbolKind, Yields};
 use crate::stage_data::points_to::{Member, RegionId, SetId};
 use crate::stage_data::program::{CallSite, FunctionId, Program, Target};
+use crate::text::readable;
 
 /// Numbers things in the order of their first use.
 struct Numbering<T> {
@@ -55,9 +56,9 @@ struct Writer<'a> {
     groups: Numbering<RegionId>,
 }
 
-pub fn write(analysis: &Analysis, only: Option<&[FunctionId]>, out: &mut dyn Write) -> io::Result<()> {
-    let Analysis { program, solution, .. } = analysis;
-    let mut document = Document::new(out, json::head(analysis))?;
+pub fn write(solved: &Solved, only: Option<&[FunctionId]>, out: &mut dyn Write) -> io::Result<()> {
+    let Solved { program, solution, .. } = solved;
+    let mut document = Document::new(out, json::head(solved))?;
     let unmodelled = |functions: bool| {
         let symbols = program
             .unmodelled()
@@ -102,6 +103,10 @@ pub fn write(analysis: &Analysis, only: Option<&[FunctionId]>, out: &mut dyn Wri
         Callees::Assembly => Vec::new(),
     };
     document.list("callee_sets", writer.callees.items.iter().map(names))?;
+    if (0..program.symbols.len()).any(|symbol| program.symbol_name(SymbolId::new(symbol)).starts_with("_Z")) {
+        let sets = writer.callees.items.iter().map(|set| names(set).into_iter().map(readable).collect::<Vec<_>>());
+        document.list("readable_callee_sets", sets)?;
+    }
     if let Some(sharper) = solution.sharper() {
         document.list(
             "object_sets",
@@ -133,6 +138,15 @@ impl Writer<'_> {
         serde_json::to_writer(&mut self.bytes, value).expect("a vector takes all bytes");
     }
 
+    /// A C++ symbol gets its source name beside it.
+    fn name(&mut self, separator: &str, key: &str, symbol: &str) {
+        [separator, "\"", key].into_iter().for_each(|part| self.text(part));
+        self.string("\":", symbol);
+        if let Some(name) = Some(readable(symbol)).filter(|name| name != symbol) {
+            self.string(&format!(",\"readable_{key}\":"), &name);
+        }
+    }
+
     #[inline]
     fn number(&mut self, key: &str, value: Option<u32>) {
         self.text(key);
@@ -158,9 +172,9 @@ impl Writer<'_> {
         for (at, member) in members.iter().enumerate() {
             let object = &program.objects[member.object];
             self.string(if at == 0 { "{\"kind\":" } else { ",{\"kind\":" }, object.kind.name());
-            self.string(",\"name\":", &program.object_name(member.object));
+            self.name(",", "name", &program.object_name(member.object));
             if let Some(function) = object.function {
-                self.string(",\"function\":", program.function_name(function));
+                self.name(",", "function", program.function_name(function));
             }
             self.loc(object.loc);
             if let Some(via) = member.via {
@@ -184,7 +198,7 @@ impl Writer<'_> {
     fn function(&mut self, function: FunctionId) -> &[u8] {
         let program = self.program;
         self.start("{");
-        self.string("\"name\":", program.function_name(function));
+        self.name("", "name", program.function_name(function));
         self.loc(program.symbols[program.functions[function].symbol].symbol.loc);
         self.text(",\"instructions\":[");
         let (mut calls, mut opening) = (program.calls_of(function).iter(), "\n{\"index\":");

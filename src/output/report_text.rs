@@ -1,100 +1,89 @@
-//! The report for a person: a summary, the classes, then each function's instructions.
+//! The report for a person: a summary, the classes, each function's instructions, and last the string literals.
 
 use std::io::{self, Write};
 
 use rustc_hash::FxHashMap;
 
-use super::words::{UNSEEN, ValueNames};
-use crate::analysis::Analysis;
+use super::common::member_list;
+use super::summary;
+use crate::ask::overview;
+use crate::naming::{UNSEEN, ValueNames};
 use crate::solution::{ClassId, Solution};
+use crate::solved::Solved;
 use crate::stage_data::constraints::ValueId;
 use crate::stage_data::listing::{SiteId, Yields};
 use crate::stage_data::opcode::Opcode;
 use crate::stage_data::points_to::{Member, SetId};
-use crate::stage_data::program::{FunctionId, ObjectKind, Program, Target};
-use crate::text::{Plain, count, cut_list};
+use crate::stage_data::program::{FunctionId, Program, Target};
+use crate::text::{Readable, count, cut_list, readable};
 
 const MEMBERS_SHOWN: usize = 12;
 const TARGETS_SHOWN: usize = 4;
+/// The list of so few classes is its own overview.
+const FEW_CLASSES: usize = 12;
+/// On a terminal, a report with more classes and instructions than this stops after its summary.
+const SHORT_REPORT: usize = 200;
 
-/// The first few members, variables and heap objects before literals and functions.
-pub fn member_list(program: &Program, members: &[Member], most: usize) -> String {
-    let is_minor =
-        |member: &&Member| matches!(program.objects[member.object].kind, ObjectKind::Literal | ObjectKind::Function);
-    let mut ordered = members.iter().filter(|member| !is_minor(member)).chain(members.iter().filter(is_minor));
-    cut_list(
-        (0..members.len()).map(|_| ordered.next().map(|&member| program.member_label(member)).unwrap_or_default()),
-        most,
-    )
+pub struct Settings<'a> {
+    pub only: Option<&'a [FunctionId]>,
+    /// The words that name the input and the analysis in a further command, where there is a command line.
+    pub arguments: Option<String>,
+    /// A long report stops after its summary.
+    pub is_brief: bool,
 }
 
-/// Which analysis answered, in which world, and why.
-pub fn write_setting(Analysis { program, solution, .. }: &Analysis, out: &mut dyn Write) -> io::Result<()> {
-    match solution.gave_up {
-        Some(algorithm) => {
-            writeln!(out, "analysis: {} (fell back: {algorithm} reached the time limit)", solution.algorithm)?
-        }
-        None => writeln!(out, "analysis: {}", solution.algorithm)?,
-    }
-    write_assumptions(&solution.assumption_names(), out)?;
-    writeln!(out, "world:    {} ({})", program.world.name(), Plain(&program.world.reason))
-}
-
-pub fn write_assumptions(names: &[String], out: &mut dyn Write) -> io::Result<()> {
-    if names.is_empty() { Ok(()) } else { writeln!(out, "assuming: {}", names.join(", ")) }
-}
-
-pub fn write(analysis: &Analysis, only: Option<&[FunctionId]>, out: &mut dyn Write) -> io::Result<()> {
-    let Analysis { program, solution, .. } = analysis;
-    let (functions, instructions) =
-        (count(program.functions.len(), "function"), count(program.sites.len(), "instruction"));
-    let (objects, classes) = (count(solution.object_count(), "object"), count(solution.classes().len(), "alias class"));
-    writeln!(out, "{}: {functions}, {instructions}, {objects} in {classes}", Plain(&analysis.title()))?;
-    write_setting(analysis, out)?;
-    for library in program.libraries.iter().filter(|library| !library.is_run_time || !library.reaches.is_empty()) {
-        let names = cut_list(library.reaches.iter().map(|&symbol| Plain(program.symbol_name(symbol))), 8);
-        writeln!(
-            out,
-            "library:  {} reaches what it is given{}{names}",
-            Plain(&library.name),
-            if names.is_empty() { "" } else { ", and " }
-        )?;
-    }
-    let mut unmodelled: Vec<_> = program.unmodelled().collect();
-    unmodelled.sort_by_key(|&symbol| program.symbols[symbol].is_provided);
-    let unmodelled: Vec<_> = unmodelled.into_iter().map(|symbol| Plain(program.symbol_name(symbol))).collect();
-    if !unmodelled.is_empty() {
-        writeln!(
-            out,
-            "no model: {} (these may do anything with what they are given; see --models)",
-            cut_list(unmodelled.iter(), 20)
-        )?;
-    }
-    if !program.unseen_files.is_empty() {
-        writeln!(out, "unseen:   {}", cut_list(program.unseen_files.iter().map(|file| Plain(file)), 20))?;
-    }
+pub fn write(solved: &Solved, settings: &Settings<'_>, out: &mut dyn Write) -> io::Result<()> {
+    let (Solved { program, solution, .. }, only) = (solved, settings.only);
+    let names = ValueNames::new(program);
     let shown = only.map(|only| solution.classes_seen_from(program, only));
-    let mut classes = solution.classes().filter(|&class| shown.as_ref().is_none_or(|shown| shown[class])).peekable();
-    if classes.peek().is_some() {
+    let classes = solution.classes().filter(|&class| shown.as_ref().is_none_or(|shown| shown[class]));
+    let (literals, classes): (Vec<_>, Vec<_>) = classes.partition(|&class| overview::has_only_literals(solved, class));
+    let functions = || program.function_ids().filter(|id| only.is_none_or(|only| only.contains(id)));
+    summary::write_head(solved, out)?;
+    let overview = overview::find(solved, &names);
+    if only.is_none() && classes.len() > FEW_CLASSES {
+        summary::write_overview(solved, &overview, out)?;
+    }
+    let listed = functions().flat_map(|id| program.sites_of(id)).filter(|(_, site)| site.is_listed());
+    let (rows, arguments) = (listed.count() + classes.len() + literals.len(), settings.arguments.as_deref());
+    if let Some(arguments) = arguments.filter(|_| only.is_none()) {
+        summary::write_next_steps(&overview, arguments, out)?;
+    }
+    if settings.is_brief && only.is_none() && rows > SHORT_REPORT {
+        return writeln!(
+            out,
+            "\nThe whole report lists {rows} classes and instructions. For it, add --all, or write to a pipe or a file.\nFor one function, add --function NAME."
+        );
+    }
+    if !classes.is_empty() {
         writeln!(
             out,
             "\nClasses. Pointers into different classes never alias; \"-> #n\" reads \"points to class n\"."
         )?;
     }
+    write_classes(solved, &classes, out)?;
+    let mut lines = Lines { solved, program, solution, names, sets: FxHashMap::default() };
+    functions().try_for_each(|function| lines.function(function, out))?;
+    if !literals.is_empty() {
+        writeln!(out, "\n{} with only string literals", count(literals.len(), "class"))?;
+    }
+    write_classes(solved, &literals, out)
+}
+
+fn write_classes(solved: &Solved, classes: &[ClassId], out: &mut dyn Write) -> io::Result<()> {
+    let solution = &solved.solution;
     let width = solution.classes().len().saturating_sub(1).to_string().len();
-    for class in classes {
-        let members = member_list(program, solution.members(class), MEMBERS_SHOWN);
+    for &class in classes {
+        let members = member_list(solved, solution.members(class), MEMBERS_SHOWN);
         let target = solution.points_to(class).map_or(String::new(), |target| format!("  -> #{}", target.0));
         let external = if solution.is_external(class) { "  (external: unseen code can reach these)" } else { "" };
-        writeln!(out, "  #{:<width$}  {}{target}{external}", class.0, Plain(&members))?;
+        writeln!(out, "  #{:<width$}  {}{target}{external}", class.0, Readable(&members))?;
     }
-    let mut lines = Lines { program, solution, names: ValueNames::new(program), sets: FxHashMap::default() };
-    let mut functions =
-        (0..program.functions.len()).map(FunctionId::new).filter(|id| only.is_none_or(|only| only.contains(id)));
-    functions.try_for_each(|function| lines.function(function, out))
+    Ok(())
 }
 
 struct Lines<'a> {
+    solved: &'a Solved,
     program: &'a Program,
     solution: &'a Solution,
     names: ValueNames<'a>,
@@ -107,7 +96,11 @@ impl Lines<'_> {
         let listed = program.sites_of(function).filter(|(_, site)| site.is_listed());
         let rows: Vec<[String; 3]> = listed
             .map(|(id, site)| {
-                [program.place(site.loc).unwrap_or_default(), self.names.instruction(id), self.answer(id)]
+                [
+                    program.place(site.loc).unwrap_or_default(),
+                    readable(&self.names.instruction(id)).into_owned(),
+                    self.answer(id),
+                ]
             })
             .collect();
         if rows.is_empty() {
@@ -116,13 +109,13 @@ impl Lines<'_> {
         let place = program
             .place(program.symbols[program.functions[function].symbol].symbol.loc)
             .map_or(String::new(), |place| format!(" ({place})"));
-        writeln!(out, "\n{}{}", Plain(program.function_name(function)), Plain(&place))?;
+        writeln!(out, "\n{}{}", Readable(program.function_name(function)), Readable(&place))?;
         let [places, texts] =
             [0, 1].map(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
         let (gap, texts) = (if places == 0 { "" } else { "  " }, texts.min(40));
         for [place, text, answer] in &rows {
             let line = format!("  {place:places$}{gap}{text:texts$}  {answer}");
-            writeln!(out, "{}", Plain(line.trim_end()))?;
+            writeln!(out, "{}", Readable(line.trim_end()))?;
         }
         Ok(())
     }
@@ -157,7 +150,7 @@ impl Lines<'_> {
         let objects = self.sets.entry(set).or_insert_with(|| {
             let members: Vec<Member> =
                 sharper.regions_in(set).flat_map(|region| sharper.members.get(region.0)).copied().collect();
-            member_list(self.program, &members, TARGETS_SHOWN).replace(UNSEEN, "<all that unseen code can reach>")
+            member_list(self.solved, &members, TARGETS_SHOWN).replace(UNSEEN, "<all that unseen code can reach>")
         });
         format!("#{class} {{{objects}}}")
     }

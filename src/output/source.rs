@@ -2,7 +2,10 @@
 
 use std::path::Path;
 
-use crate::stage_data::listing::SourceFile;
+use rustc_hash::FxHashMap;
+
+use crate::stage_data::listing::{FileId, Loc, SourceFile};
+use crate::stage_data::program::Program;
 use crate::text;
 
 const MAX_SOURCE: u64 = 64 << 20;
@@ -17,4 +20,26 @@ pub fn bytes(file: &SourceFile) -> Option<Vec<u8>> {
     let path = folder.unwrap_or(Path::new("")).join(&file.name);
     path.metadata().ok().filter(|data| data.is_file() && (1..=MAX_SOURCE).contains(&data.len()))?;
     crate::files::read_file(&path).ok()
+}
+
+/// Single lines, from files that are read once.
+pub struct Sources<'p> {
+    program: &'p Program,
+    files: FxHashMap<FileId, Vec<String>>,
+}
+
+impl<'p> Sources<'p> {
+    pub fn new(program: &'p Program) -> Self {
+        Self { program, files: FxHashMap::default() }
+    }
+
+    /// Without its indentation.
+    pub fn line(&mut self, loc: Loc) -> Option<&str> {
+        let loc = loc.known()?;
+        let lines = self.files.entry(loc.file).or_insert_with(|| {
+            let text = read(&self.program.files[loc.file]).unwrap_or_default();
+            text.lines().map(|line| line.trim().replace('\t', " ")).collect()
+        });
+        lines.get(loc.line as usize - 1).map(String::as_str)
+    }
 }

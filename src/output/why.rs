@@ -1,288 +1,221 @@
-//! `why`: the statements that forced two pointers into one class, or that bring one object to both.
+//! `why`, as text and as JSON. The text folds a long chain; JSON has all of it.
 
-use rustc_hash::FxHashMap;
+use std::ops::Range;
+
 use serde_json::{Value, json};
 
-use super::query::{Answer, members};
-use super::report_text::member_list;
-use super::words::ValueNames;
-use super::{constraints, source};
-use crate::analysis::Analysis;
-use crate::error::Result;
-use crate::solution::ClassId;
-use crate::solution::routes::Routes;
-use crate::solution::things::{Pointer, Thing};
-use crate::solve::explain::Explainer;
-use crate::stage_data::constraints::{Origin, Role, Rule, Statement, StatementId};
-use crate::stage_data::listing::{FileId, Loc};
-use crate::stage_data::points_to::Member;
-use crate::stage_data::program::{Meaning, Target};
-use crate::stage_data::unit::EXTERNAL;
+use super::common::{self, class_label, member_list};
+use super::source::Sources;
+use crate::ask::why::{self, Explanation, Question, Reason, Step};
+use crate::solved::Solved;
 use crate::text::count;
 
-/// Of the objects that two pointers share, this many are looked at for the shortest way.
-const OBJECTS_TRIED: usize = 8;
+/// Without `--all`, the chain gets about this many lines.
+const LINES_SHOWN: usize = 12;
 
-fn class(analysis: &Analysis, pointer: Pointer) -> Option<ClassId> {
-    match pointer {
-        Pointer::Value(value) => analysis.solution.class(value),
-        Pointer::ContentsOf(address) => analysis.solution.points_to(analysis.solution.class(address)?),
-    }
-}
-
-/// Two of their pointers that share a class, and the statements that put them there.
-pub fn chain(analysis: &Analysis, a: &Thing, b: &Thing) -> Option<([Pointer; 2], Vec<StatementId>)> {
-    let pairs = a.pointers.iter().flat_map(|&a| b.pointers.iter().map(move |&b| [a, b]));
-    let ends =
-        pairs.into_iter().find(|&[a, b]| class(analysis, a).is_some() && class(analysis, a) == class(analysis, b))?;
-    let statements: Vec<StatementId> = analysis.solution.applied().collect();
-    Some((ends, Explainer::chain(&analysis.program.constraints, &statements, ends[0], ends[1])))
-}
-
-/// What one line of the source, or one fact about the world, adds to the chain.
-struct Step {
-    loc: Loc,
-    /// Stands in for the source where there is none.
-    summary: String,
-    notes: Vec<String>,
-    statements: Vec<String>,
-}
-
-pub fn answer(analysis: &Analysis, a: &str, b: &str) -> Result<Answer> {
-    let (program, things) = (&analysis.program, [analysis.find(a)?, analysis.find(b)?]);
-    if let Some(answer) = sharper_answer(analysis, &things) {
-        return Ok(answer);
-    }
-    let describe =
-        |class: ClassId| format!("class #{} ({})", class.0, member_list(program, analysis.solution.members(class), 4));
-    let Some((ends, chain)) = chain(analysis, &things[0], &things[1]) else {
-        let classes =
-            things.each_ref().map(|thing| thing.pointers.iter().find_map(|&pointer| class(analysis, pointer)));
-        let (answer, line) = match classes {
-            [Some(first), Some(second)] => {
-                ("no", format!("no alias: {a} points to {}, and {b} to {}", describe(first), describe(second)))
+pub fn lines(solved: &Solved, explanation: &Explanation, all: bool) -> Vec<String> {
+    let Solved { program, solution, .. } = solved;
+    let (mut lines, most) = (vec![verdict(solved, explanation)], if all { usize::MAX } else { LINES_SHOWN });
+    let (mut sources, mut is_folded) = (Sources::new(program), false);
+    let mut chain = |steps: &[Step], most: usize| {
+        let (lines, has_folds) = chain(solved, &mut sources, steps, most);
+        is_folded |= has_folds;
+        lines
+    };
+    match &explanation.reason {
+        Reason::Merged(class, steps) => {
+            lines.extend(chain(steps, most));
+            if solution.is_external(*class) && program.world.open {
+                lines.push(format!("The world is open: {}.", program.world.reason));
             }
-            [first, _] => (
-                "may",
-                format!(
-                    "may alias: {} has no known object, so nothing can be ruled out",
-                    if first.is_none() { a } else { b }
-                ),
-            ),
-        };
-        return Ok(Answer {
-            lines: vec![line],
-            json: json!({ "pointers": [a, b], "answer": answer, "escaped": false, "chain": [] }),
-        });
-    };
-    let shared = class(analysis, ends[0]).expect("the chain is for a shared class");
-    let (steps, escaped) = (steps(analysis, &chain), analysis.solution.is_external(shared));
-    let mut lines = vec![format!(
-        "{a} and {b} may alias: both point to {}{}",
-        describe(shared),
-        if escaped { ", which has escaped to unseen code" } else { "" }
-    )];
-    let chain = show(analysis, &steps, &mut lines);
-    if escaped && program.world.open {
-        lines.push(format!("The world is open: {}.", program.world.reason));
+            if solution.sharper().is_some() {
+                lines.push(format!(
+                    "This is how the default analysis merges them; {} has no plainer way.",
+                    solution.algorithm
+                ));
+            }
+        }
+        Reason::Shared { ways, .. } => {
+            let lengths = ways.each_ref().map(|way| chain(way, usize::MAX).len());
+            for ((end, way), other) in explanation.ends.iter().zip(ways).zip([lengths[1], lengths[0]]) {
+                let way = chain(way, most - other.min(most / 2));
+                let is_alias = matches!(explanation.question, Question::Alias(..));
+                lines.extend((is_alias && !way.is_empty()).then(|| format!("It gets to {} by:", end.name)));
+                lines.extend(way);
+            }
+        }
+        _ => {}
     }
-    if analysis.solution.sharper().is_some() {
-        lines.push(format!(
-            "This is how the default analysis merges them; {} has no plainer way.",
-            analysis.solution.algorithm
-        ));
-    }
-    Ok(Answer {
-        lines,
-        json: json!({ "pointers": [a, b], "answer": "may", "class": shared.0, "escaped": escaped, "chain": chain }),
-    })
+    lines.extend(is_folded.then(|| "--all shows every step.".into()));
+    lines.extend(common::notes(solved, explanation.ends.iter()));
+    lines
 }
 
-/// Adds the lines for some steps, and gives their JSON.
-fn show(Analysis { program, .. }: &Analysis, steps: &[Step], lines: &mut Vec<String>) -> Vec<Value> {
-    let mut sources: FxHashMap<FileId, Option<String>> = FxHashMap::default();
-    let width = steps.iter().filter_map(|step| program.place(step.loc)).map(|place| place.len() + 2).max().unwrap_or(0);
-    let mut one = |step: &Step| {
-        let text = step.loc.known().and_then(|loc| {
-            let line = sources
-                .entry(loc.file)
-                .or_insert_with(|| source::read(&program.files[loc.file]))
-                .as_ref()?
-                .lines()
-                .nth(loc.line as usize - 1)?;
-            Some(line.trim().replace('\t', " "))
-        });
-        let mut rows = [text.as_ref().unwrap_or(&step.summary)]
-            .into_iter()
-            .filter(|row| !row.is_empty())
-            .cloned()
-            .chain(step.notes.iter().map(|note| format!("({note})")));
-        lines.extend(
-            rows.next().map(|first| format!("  {:width$}{first}", program.place(step.loc).unwrap_or_default())),
-        );
-        lines.extend(rows.map(|row| format!("  {:width$}{row}", "")));
-        json!({ "loc": program.loc_json(step.loc), "source": text, "notes": step.notes, "statements": step.statements })
+fn verdict(solved: &Solved, Explanation { question, ends, call, reason }: &Explanation) -> String {
+    let (program, [a, b]) = (&solved.program, ends.each_ref().map(|end| &end.name));
+    let under = solved.solution.sharper().map_or(String::new(), |_| format!(" under {}", solved.solution.algorithm));
+    let list = |members| member_list(solved, members, 4);
+    let call = match call.and_then(|site| program.expression_at(site)) {
+        Some(expression) => format!("the call of {expression} at {a}"),
+        None => format!("the call at {a}"),
     };
-    steps.iter().map(&mut one).collect()
+    let unknown = |end: usize| format!("{} has no known object, so nothing can be ruled out", ends[end].name);
+    match (question, reason) {
+        (Question::Alias(..), Reason::Apart([ours, theirs])) => {
+            let classes = ends.each_ref().map(|end| end.pointers.iter().find_map(|&it| why::class(solved, it)));
+            match classes.map(|class| class.map(|class| class_label(solved, class))) {
+                [Some(ours), Some(theirs)] if under.is_empty() => {
+                    format!("no alias: {a} points to {ours}, and {b} to {theirs}")
+                }
+                _ if ours == theirs => format!("no alias{under}: {a} and {b} are different parts of {}", list(ours)),
+                _ => format!("no alias{under}: {a} may point to {}, and {b} to {}", list(ours), list(theirs)),
+            }
+        }
+        (Question::Alias(..), Reason::Unknown(end)) => format!("may alias: {}", unknown(*end)),
+        (Question::Alias(..), Reason::Merged(class, _)) => {
+            let escaped = if solved.solution.is_external(*class) { ", which has escaped to unseen code" } else { "" };
+            format!("{a} and {b} may alias: both point to {}{escaped}", class_label(solved, *class))
+        }
+        (Question::Alias(..), Reason::Shared { object, others, .. }) => {
+            let others = if *others > 0 { format!(" and {}", count(*others, "other object")) } else { String::new() };
+            format!("{a} and {b} may alias{under}: both may point to {}{others}", program.member_label(*object))
+        }
+        (Question::Call(..), Reason::Apart([targets, _])) if targets.is_empty() => {
+            format!("no{under}: {call} never reaches {b}")
+        }
+        (Question::Call(..), Reason::Apart([targets, _])) => {
+            format!("no{under}: {call} never reaches {b}; it may reach {}", list(targets))
+        }
+        (Question::Call(..), Reason::Unknown(_)) => format!("{call} may reach {b}: its pointer has no known function"),
+        (Question::Call(..), Reason::Merged(..)) => {
+            format!("{call} may reach {b}: these put its pointer and the function into one class")
+        }
+        (Question::Call(..), Reason::Shared { .. }) => {
+            format!("{call} may reach {b}{under}: the function's address gets there by")
+        }
+        (Question::Escape(_), Reason::Apart(_)) => format!("no{under}: unseen code cannot reach {}", memory(a)),
+        (Question::Escape(_), Reason::Unknown(_)) => format!("may have escaped: {}", unknown(0)),
+        (Question::Escape(_), Reason::Merged(..)) => {
+            format!("{} has escaped: these put it into one class with unseen code", memory(a))
+        }
+        (Question::Escape(_), Reason::Shared { object, .. }) => {
+            format!(
+                "{} has escaped{under}: the address of {} gets to unseen code by",
+                memory(a),
+                program.member_label(*object)
+            )
+        }
+        (_, Reason::Direct) => format!("{call} names {b}"),
+    }
 }
 
-/// Under a sharper analysis: that it tells the two apart, or how one object gets to both.
-fn sharper_answer(analysis: &Analysis, things: &[Thing; 2]) -> Option<Answer> {
-    let Analysis { program, solution, .. } = analysis;
-    let ([a, b], reach) =
-        (things.each_ref().map(|thing| &thing.name), things.each_ref().map(|thing| analysis.reach(thing)));
-    let (ours, theirs) = solution.sharper().and(members(&reach[0]).zip(members(&reach[1])))?;
-    if !reach[0].may_alias(&reach[1]) {
-        let (ours, theirs) = (member_list(program, &ours, 4), member_list(program, &theirs, 4));
-        let lines =
-            vec![format!("no alias under {}: {a} may point to {ours}, and {b} to {theirs}", solution.algorithm)];
-        return Some(Answer {
-            lines,
-            json: json!({ "pointers": [a, b], "answer": "no", "escaped": false, "chain": [] }),
-        });
-    }
-    let mut shared: Vec<Member> = ours.into_iter().filter(|member| theirs.binary_search(member).is_ok()).collect();
-    shared.sort_by_key(|member| program.constraints.objects[member.object].read_only);
-    let routes = Routes::new(program, solution);
-    let both = |&member: &Member| {
-        Some((member, [routes.to(&things[0], member.object)?, routes.to(&things[1], member.object)?]))
-    };
-    let (member, ways) =
-        shared.iter().take(OBJECTS_TRIED).filter_map(both).min_by_key(|(_, [a, b])| a.len() + b.len())?;
-    let others =
-        if shared.len() > 1 { format!(" and {}", count(shared.len() - 1, "other object")) } else { String::new() };
-    let mut lines = vec![format!(
-        "{a} and {b} may alias under {}: both may point to {}{others}",
-        solution.algorithm,
-        program.member_label(member)
-    )];
-    let mut chain = Vec::new();
-    for (name, way) in [a, b].into_iter().zip(&ways) {
-        let (start, steps) = (lines.len(), steps(analysis, way));
-        chain.extend(show(analysis, &steps, &mut lines));
-        if lines.len() > start {
-            lines.insert(start, format!("It gets to {name} by:"));
+fn memory(pointer: &str) -> String {
+    pointer.strip_prefix('&').map_or_else(|| format!("what {pointer} points to"), str::to_owned)
+}
+
+/// The runs of steps to leave out so that `most` lines will do: plain copies first, the longest runs of them first; then
+/// the middle.
+fn folds(heights: &[usize], is_copy: &[bool], most: usize) -> Vec<Range<usize>> {
+    let (mut runs, inner) = (Vec::<Range<usize>>::new(), 1..heights.len().saturating_sub(1));
+    for at in inner.filter(|&at| is_copy[at]) {
+        match runs.last_mut() {
+            Some(run) if run.end == at => run.end += 1,
+            _ => runs.push(at..at + 1),
         }
     }
-    let escaped = solution.layers().all(|layer| layer.regions.get(member.object.0).iter().any(|&it| layer.escaped[it]));
-    let class = solution.class_of_object(member.object).map(|class| class.0);
-    let json = json!({ "pointers": [a, b], "answer": "may", "class": class, "object": program.member_json(member), "escaped": escaped, "chain": chain });
-    Some(Answer { lines, json })
-}
-
-fn steps(analysis: &Analysis, chain: &[StatementId]) -> Vec<Step> {
-    let (program, names) = (&analysis.program, ValueNames::new(&analysis.program));
-    let mut steps: Vec<Step> = Vec::new();
-    for statement in chain.iter().map(|&id| &program.constraints.statements[id]) {
-        let (loc, note) = (program.origin_loc(statement.origin), note(analysis, statement));
-        let text = constraints::statement(program, &names, statement.rule);
-        // That a variable has an address, or that a parameter is put in its place, tells a reader nothing.
-        let is_declaration = matches!(statement.rule, Rule::Address { to, .. } if names.value(to).starts_with('&'));
-        let is_silent =
-            !program.files.is_empty() && loc.known().is_none() && !matches!(statement.origin, Origin::Symbol(_));
-        let summary = match statement.origin {
-            _ if is_declaration || is_silent || statement.origin == Origin::World => String::new(),
-            Origin::Instruction(site) if loc.known().is_none() => format!("{}: {text}", program.site_place(site)),
-            Origin::Exposed(_) => String::new(),
-            _ => text.clone(),
-        };
-        let loc = if is_declaration { Loc::default() } else { loc };
-        let is_same = |step: &Step| {
-            (step.loc.file, step.loc.line) == (loc.file, loc.line)
-                && (loc.line != 0
-                    || (summary.is_empty() && step.summary.is_empty() && step.notes.first() == note.as_ref()))
-        };
-        let at = steps.iter().position(is_same).unwrap_or_else(|| {
-            steps.push(Step { loc, summary, notes: Vec::new(), statements: Vec::new() });
-            steps.len() - 1
-        });
-        let step = &mut steps[at];
-        step.statements.push(text);
-        step.notes.extend(note.filter(|note| !step.notes.contains(note)));
+    runs.sort_by_key(|run| std::cmp::Reverse(run.len()));
+    let (mut rows, mut folds) = (heights.to_vec(), Vec::new());
+    for run in runs.into_iter().filter(|run| run.len() > 1) {
+        if rows.iter().sum::<usize>() > most {
+            rows[run.clone()].fill(0);
+            rows[run.start] = 1;
+            folds.push(run);
+        }
     }
-    steps
+    if rows.iter().sum::<usize>() > most.saturating_add(2) {
+        let fitting = |rows: &mut dyn Iterator<Item = &usize>| {
+            let sums = rows.scan(0, |sum, row| Some(*sum + row).inspect(|new| *sum = *new));
+            sums.take_while(|&sum| sum <= most / 2).count().max(1)
+        };
+        let mut middle = fitting(&mut rows.iter())..rows.len() - fitting(&mut rows.iter().rev());
+        for run in
+            folds.iter().filter(|run| run.start < middle.end && middle.start < run.end).cloned().collect::<Vec<_>>()
+        {
+            middle = middle.start.min(run.start)..middle.end.max(run.end);
+            folds.retain(|other| *other != run);
+        }
+        folds.extend((middle.len() > 1).then_some(middle));
+    }
+    folds
 }
 
-/// What the source line alone does not show.
-fn note(analysis: &Analysis, statement: &Statement) -> Option<String> {
-    let program = &analysis.program;
-    let (escapes, returns) = match statement.rule {
-        Rule::Copy { to, from, .. } => (to == EXTERNAL, from == EXTERNAL),
-        _ => (false, false),
+/// With whether any step was left out.
+fn chain(
+    Solved { program, .. }: &Solved,
+    sources: &mut Sources<'_>,
+    steps: &[Step],
+    most: usize,
+) -> (Vec<String>, bool) {
+    let rows_of = |step: &Step| {
+        let text = Some(sources.line(step.loc).unwrap_or(&step.summary).to_owned()).filter(|text| !text.is_empty());
+        text.into_iter().chain(step.notes.iter().map(|note| format!("({note})"))).collect::<Vec<_>>()
     };
-    match statement.origin {
-        _ if statement.role == Role::Jump => {
-            Some("the callee may be data or a fixed address, so this calls unseen code".into())
+    let rows: Vec<(Vec<String>, &Step)> =
+        steps.iter().map(rows_of).zip(steps).filter(|(rows, _)| !rows.is_empty()).collect();
+    let (heights, is_copy): (Vec<_>, Vec<_>) = rows.iter().map(|(rows, step)| (rows.len(), step.is_copy)).unzip();
+    let (folds, mut table) = (folds(&heights, &is_copy, most), Vec::new());
+    for (at, (rows, step)) in rows.into_iter().enumerate() {
+        match folds.iter().find(|run| run.contains(&at)) {
+            Some(run) if run.start == at && is_copy[run.clone()].contains(&false) => {
+                table.push((String::new(), format!("... {} more steps", run.len())))
+            }
+            Some(run) if run.start == at => table.push((String::new(), format!("... {} plain copies", run.len()))),
+            Some(_) => {}
+            None => {
+                let mut place = program.place(step.loc);
+                table.extend(rows.into_iter().map(|row| (place.take().unwrap_or_default(), row)));
+            }
         }
-        Origin::World if analysis.solution.class(EXTERNAL).is_some() => {
-            Some("unseen code may read, write, keep, return and call all that escapes to it".into())
-        }
-        Origin::World => Some("the library's own state".into()),
-        Origin::Exposed(symbol) if escapes || returns => Some(match program.symbols[symbol].meaning {
-            Meaning::Unknown => {
-                format!("{} escapes: it is defined elsewhere, and has no model", program.symbol_name(symbol))
-            }
-            _ if program.world.open => {
-                format!("{} escapes: the world is open, so unseen code can name it", program.symbol_name(symbol))
-            }
-            _ => format!(
-                "{} escapes: a library, an entry point, assembly or its section makes it known outside",
-                program.symbol_name(symbol)
-            ),
-        }),
-        Origin::Instruction(site) if statement.role != Role::Binding => match program.call_at(site)?.target {
-            Target::Symbol(symbol) if matches!(program.symbols[symbol].meaning, Meaning::Modelled(_)) => {
-                (!matches!(statement.rule, Rule::Address { .. }))
-                    .then(|| format!("by the model of {}", program.symbol_name(symbol)))
-            }
-            Target::Symbol(symbol) if escapes => {
-                Some(format!("escapes to {}, which has no model", program.symbol_name(symbol)))
-            }
-            Target::Symbol(symbol) if returns => Some(format!(
-                "{} has no model, so it may return anything that has escaped",
-                program.symbol_name(symbol)
-            )),
-            Target::Assembly => Some("escapes to inline assembly".into()),
-            _ => None,
-        },
-        _ => None,
     }
+    let width = table.iter().filter(|row| !row.0.is_empty()).map(|row| row.0.chars().count() + 2).max().unwrap_or(0);
+    (table.into_iter().map(|(place, row)| format!("  {place:width$}{row}")).collect(), !folds.is_empty())
+}
+
+pub fn json(solved: &Solved, explanation: &Explanation) -> Value {
+    let (Solved { program, solution, .. }, mut sources) = (solved, Sources::new(&solved.program));
+    let (question, names) = match &explanation.question {
+        Question::Alias(a, b) => ("alias", vec![a, b]),
+        Question::Call(place, function) => ("call", vec![place, function]),
+        Question::Escape(name) => ("escape", vec![name]),
+    };
+    let mut json = json!({ "question": question, "pointers": names, "answer": if explanation.is_possible() { "may" } else { "no" } });
+    json["escaped"] = match explanation.reason {
+        Reason::Merged(class, _) => {
+            json["class"] = class.0.into();
+            solution.is_external(class)
+        }
+        Reason::Shared { object, .. } => {
+            json["class"] = solution.class_of_object(object.object).map(|class| class.0).into();
+            json["object"] = program.member_json(object);
+            solution.has_escaped(object.object)
+        }
+        _ => false,
+    }
+    .into();
+    let step = |step: &Step| json!({ "loc": program.loc_json(step.loc), "source": sources.line(step.loc), "notes": step.notes, "statements": step.statements });
+    json["chain"] = explanation.steps().into_iter().map(step).collect();
+    json
 }
 
 #[cfg(test)]
 mod tests {
-    use super::*;
-    use crate::options::Options;
-    use crate::solve::explain::replay;
+    use super::folds;
 
     #[test]
-    fn a_chain_alone_merges_its_ends_and_has_nothing_to_spare() {
-        let mut chains = 0;
-        for file in [
-            "examples/demo.c",
-            "c_tests/sound/unknown_function.c",
-            "c_tests/sound/varargs.c",
-            "c_tests/sound/mixed_arity.c",
-        ] {
-            let analysis = Analysis::run(&[file], &Options::default()).unwrap();
-            let addresses = analysis.named().iter().filter_map(|thing| analysis.find(&format!("&{}", thing.name)).ok());
-            let things: Vec<Thing> = analysis.named().iter().cloned().chain(addresses).collect();
-            for (at, a) in things.iter().enumerate() {
-                for ([x, y], chain) in things[..at].iter().filter_map(|b| chain(&analysis, a, b)) {
-                    let merges = |skip: usize| {
-                        replay(
-                            &analysis.program.constraints,
-                            chain.iter().enumerate().filter(|(at, _)| *at != skip).map(|(_, &id)| id),
-                            x,
-                            y,
-                        )
-                    };
-                    assert!(merges(usize::MAX), "{file}: {}", a.name);
-                    assert!(!(0..chain.len()).any(merges), "{file}: {}", a.name);
-                    chains += 1;
-                }
-            }
-        }
-        assert!(chains > 20);
+    fn copies_are_folded_before_other_steps_and_the_ends_stay() {
+        let is_copy = |text: &str| text.chars().map(|c| c == 'c').collect::<Vec<_>>();
+        assert!(folds(&[1; 6], &is_copy("cccccc"), 6).is_empty());
+        assert_eq!(folds(&[1; 10], &is_copy("cccccxccxc"), 7), vec![1..5; 1]);
+        assert_eq!(folds(&[1; 20], &[false; 20], 6), vec![3..17; 1]);
     }
 }

@@ -1,8 +1,8 @@
 //! `!steens.class` on each instruction that the report lists.
 
-use crate::analysis::Analysis;
 use crate::llvm::IrModule;
 use crate::llvm::edit::Editor;
+use crate::solved::Solved;
 use crate::stage_data::constraints::ValueId;
 use crate::stage_data::listing::Yields;
 
@@ -11,7 +11,7 @@ const FORMAT_VERSION: u32 = 1;
 
 /// `!steens.class` has the class that the result points to or, for an access that yields no pointer, the class that it
 /// touches; it is empty where there is none. `!steens.access` always has the latter.
-pub fn attach(Analysis { program, solution, .. }: &Analysis, module: IrModule<'_>) {
+pub fn attach(Solved { program, solution, .. }: &Solved, module: IrModule<'_>) {
     let editor = Editor::new(module);
     let (class, access) = (editor.kind("steens.class"), editor.kind("steens.access"));
     let node = |value: ValueId| editor.node(solution.class(value).map(|class| editor.integer(class.0)));

@@ -8,10 +8,10 @@ use std::cmp::Reverse;
 
 use rustc_hash::FxHashMap;
 
-use crate::analysis::Analysis;
 use crate::llvm::edit::{Editor, Metadata};
 use crate::llvm::{IrModule, Kind, Value};
 use crate::solution::Access;
+use crate::solved::Solved;
 use crate::stage_data::opcode::Opcode;
 
 /// A function gets at most this many scopes, for its most frequent kinds of access.
@@ -38,7 +38,7 @@ fn is_direct(mut pointer: Value<'_>) -> bool {
     false
 }
 
-pub fn attach(Analysis { program, solution, .. }: &Analysis, module: IrModule<'_>) {
+pub fn attach(Solved { program, solution, .. }: &Solved, module: IrModule<'_>) {
     let editor = Editor::new(module);
     if !solution.assumptions.is_empty() {
         editor.name_once(

@@ -6,9 +6,6 @@
 mod anywhere;
 mod callees;
 pub mod effects;
-pub mod pools;
-pub mod routes;
-pub mod things;
 
 use std::time::{Duration, Instant};
 
@@ -170,6 +167,16 @@ impl Solution {
         pointers.iter().all(|&pointer| objects.set(pointer).is_some()).then_some(members)
     }
 
+    /// Under `typed-memory`: the structs that a pointer may point into, sorted.
+    pub fn structs(&self, pointer: ValueId) -> Vec<&str> {
+        let Some((_, members)) = &self.typed else { return Vec::new() };
+        let mut names: Vec<&str> = members.views(pointer).filter_map(|view| members.types.name(view.ty()?)).collect();
+        names.retain(|name| !name.is_empty());
+        names.sort_unstable();
+        names.dedup();
+        names
+    }
+
     /// Accesses with the same key get the same answers.
     pub fn key(&self, access: Access) -> [u32; 5] {
         let (set, size) = self.sharper().map_or((0, 0), |sets| (sets.of_value[access.pointer].0, access.size));
@@ -181,6 +188,11 @@ impl Solution {
 
     pub fn may_point_to(&self, pointer: ValueId, object: ObjectId) -> bool {
         self.layers().all(|layer| layer.set(pointer).is_none_or(|set| layer.has_object(set, object)))
+    }
+
+    /// Whether unseen code can get at it.
+    pub fn has_escaped(&self, object: ObjectId) -> bool {
+        self.layers().all(|layer| layer.regions.get(object.0).iter().any(|&region| layer.escaped[region]))
     }
 
     /// Whether unseen code, as the target of a call, stands for this function too.

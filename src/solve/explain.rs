@@ -83,7 +83,7 @@ pub enum Pointer {
 }
 
 impl Pointer {
-    fn value(self) -> ValueId {
+    pub fn value(self) -> ValueId {
         let (Self::Value(value) | Self::ContentsOf(value)) = self;
         value
     }

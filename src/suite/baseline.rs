@@ -9,9 +9,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::Row;
+use crate::ask::check::{Assertion, Status};
 use crate::compare::Comparison;
 use crate::error::{Error, InFile, Result};
-use crate::output::check::{Assertion, Status};
 use crate::output::json::Document;
 use crate::stage_data::program::{FunctionId, Program};
 use crate::text::{self, from_path};

@@ -12,19 +12,19 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use clap::ValueEnum;
 
 use self::baseline::Score;
-use crate::analysis::Analysis;
+use crate::ask::check::{self, Status};
 use crate::compare::{self, Comparison, Counts, Outcome, Questions};
 use crate::error::{Error, InFile, Result};
-use crate::input;
 use crate::models::Models;
+use crate::naming::ValueNames;
 use crate::options::{Algorithm, Options};
-use crate::output::check::{self, Status};
-use crate::output::words::ValueNames;
 use crate::process::cleanup::Scratch;
 use crate::process::pool::{self, Budget, Next};
 use crate::process::{clang, handover, progress};
+use crate::solved::Solved;
 use crate::text::{self, Plain, from_path};
 use crate::validate::{self, Unbuilt};
+use crate::{input, output};
 
 /// In a test's text, this is followed by the analysis that it needs.
 const DIRECTIVE: &str = "steens-analysis:";
@@ -68,7 +68,8 @@ fn find_tests(roots: &[PathBuf]) -> Result<Vec<Test>> {
     let mut tests = Vec::new();
     for root in roots {
         let is_folder = root.metadata().in_file(from_path(root))?.is_dir();
-        let paths = if is_folder { input::files_in(root, &["c", "ll", "bc"])? } else { vec![root.clone()] };
+        let paths =
+            if is_folder { input::files_in(root, &["c", "cc", "cpp", "cxx", "ll", "bc"])? } else { vec![root.clone()] };
         if paths.is_empty() {
             return Err(Error::in_file(from_path(root), "holds no .c, .ll or .bc tests"));
         }
@@ -87,7 +88,7 @@ fn find_tests(roots: &[PathBuf]) -> Result<Vec<Test>> {
 }
 
 fn is_c(path: &Path) -> bool {
-    path.extension().is_some_and(|extension| extension == "c")
+    input::command::is_source(path)
 }
 
 pub fn run(roots: &[PathBuf], mut settings: Settings) -> Result<Vec<Row>> {
@@ -140,14 +141,14 @@ fn wanted_analysis(path: &Path) -> Option<Algorithm> {
 }
 
 fn run_test(test: &Test, settings: &Settings) -> Result<Row> {
-    let mut options = Options { jobs: Some(1), progress: false, ..settings.options.clone() };
+    let mut options = Options { jobs: Some(1), without_expressions: true, progress: false, ..settings.options.clone() };
     options.cflags.extend(test.root.to_str().map(|root| format!("-I{root}")));
     options.analysis = wanted_analysis(&test.path).filter(|_| !settings.analysis_given).unwrap_or(options.analysis);
-    let analysis = Analysis::run(&[&test.path], &options)?;
-    let (program, names) = (&analysis.program, ValueNames::new(&analysis.program));
-    let (assertions, comparison) = (check::run(&analysis), Comparison::run(&analysis, &settings.questions, &[])?);
+    let solved = Solved::run(&[&test.path], &options)?;
+    let (program, names) = (&solved.program, ValueNames::new(&solved.program));
+    let (assertions, comparison) = (check::run(&solved), Comparison::run(&solved, &settings.questions, &[])?);
     let mut row = Row {
-        assumptions: analysis.solution.assumption_names(),
+        assumptions: solved.solution.assumption_names(),
         assertions: assertions.len() as u64,
         assertions_passed: assertions.iter().filter(|assertion| assertion.status == Status::Pass).count() as u64,
         counts: comparison.total,
@@ -155,19 +156,21 @@ fn run_test(test: &Test, settings: &Settings) -> Result<Row> {
         ..Row::default()
     };
     let failing = assertions.iter().filter(|assertion| assertion.fails(settings.allow_imprecise));
-    row.problems
-        .extend(failing.map(|assertion| format!("{}: {}", assertion.status.name(), assertion.describe(&analysis))));
+    row.problems.extend(
+        failing
+            .map(|assertion| format!("{}: {}", assertion.status.name(), output::check::describe(&solved, assertion))),
+    );
     let contradictions = comparison.pairs(Outcome::Contradiction).in_file(&test.name)?.take(PROBLEMS_KEPT);
     row.problems.extend(
-        contradictions.map(|pair| format!("contradiction: {}", compare::show::describe(program, &names, pair))),
+        contradictions.map(|pair| format!("contradiction: {}", output::compare::describe(program, &names, pair))),
     );
-    match settings.validate.as_ref().map(|flags| validate::build(&analysis, options.clang.as_deref(), flags)) {
+    match settings.validate.as_ref().map(|flags| validate::build(&solved, options.clang.as_deref(), flags)) {
         None => {}
         Some(Err(Unbuilt::Incomplete(reason))) => row.not_run = Some(reason),
         Some(Err(Unbuilt::Failed(error))) => row.problems.push(error.to_string()),
         Some(Ok(built)) => {
             // In the scratch folder, where the files that it writes harm nobody.
-            let run = built.run(&analysis, |command| {
+            let run = built.run(&solved, |command| {
                 command.current_dir(built.folder()).stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null());
             })?;
             row.accesses_checked = run.verdict.accesses;
@@ -176,7 +179,7 @@ fn run_test(test: &Test, settings: &Settings) -> Result<Row> {
                     .violations
                     .iter()
                     .take(PROBLEMS_KEPT)
-                    .map(|violation| format!("violation: {}", violation.describe(&analysis, &names))),
+                    .map(|violation| format!("violation: {}", violation.describe(&solved, &names))),
             );
             row.problems.extend(run.status.code().is_none().then(|| format!("crashed with {}", run.status)));
         }

@@ -5,8 +5,8 @@ use std::io::{self, Write};
 use serde_json::json;
 
 use super::Row;
-use crate::compare::show::counts_json;
 use crate::llvm::LlvmAnswer;
+use crate::output::compare::counts_json;
 use crate::output::json::{Document, SCHEMA};
 use crate::text::{Plain, count, percent};
 

@@ -3,17 +3,13 @@
 use std::collections::BTreeSet;
 use std::io::{self, Read};
 
-use serde_json::{Value, json};
-
-use crate::analysis::Analysis;
 use crate::options::Assumption;
-use crate::output::words::{UNSEEN, ValueNames};
+use crate::solved::Solved;
+
 use crate::solution::Access;
 use crate::stage_data::constraints::ObjectId;
 use crate::stage_data::listing::{SiteId, SymbolId};
 use crate::stage_data::opcode::Opcode;
-use crate::stage_data::points_to::Member;
-use crate::stage_data::program::Program;
 
 /// The counters before the table, as in `runtime.c`.
 pub const HEADER_WORDS: u64 = 5;
@@ -39,7 +35,7 @@ pub struct Verdict {
     pub violations: Vec<Violation>,
 }
 
-pub fn judge(Analysis { program, solution, .. }: &Analysis, notes: impl Read) -> io::Result<Verdict> {
+pub fn judge(Solved { program, solution, .. }: &Solved, notes: impl Read) -> io::Result<Verdict> {
     let mut notes = io::BufReader::with_capacity(1 << 20, notes);
     let mut word = || {
         let mut bytes = [0; 8];
@@ -104,62 +100,10 @@ pub fn judge(Analysis { program, solution, .. }: &Analysis, notes: impl Read) ->
 
 impl Violation {
     /// The user's promise that this shows to be broken. The analysis is sound without any.
-    fn broken(self, Analysis { program, solution, .. }: &Analysis) -> Option<Assumption> {
+    pub fn broken(self, Solved { program, solution, .. }: &Solved) -> Option<Assumption> {
         let is_misfit = matches!(self, Self::Called(site, Some(callee))
         if program.call_at(site).is_some_and(|call| !call.prototype.fits(program.symbols[callee].symbol.prototype)));
         let likely = if is_misfit { Assumption::TypedCalls } else { Assumption::TypedMemory };
         solution.assumptions.iter().copied().max_by_key(|&assumption| assumption == likely)
-    }
-
-    pub fn describe(self, analysis: &Analysis, names: &ValueNames<'_>) -> String {
-        let broken = self.broken(analysis).map_or(String::new(), |assumption| format!("; that breaks {assumption}"));
-        self.fact(&analysis.program, names) + &broken
-    }
-
-    fn fact(self, program: &Program, names: &ValueNames<'_>) -> String {
-        let instruction = |site: SiteId| {
-            format!(
-                "{}: `{}` in {}",
-                program.site_place(site),
-                names.instruction(site),
-                program.function_name(program.function_of(site))
-            )
-        };
-        let at = |loc| program.place(loc).map_or(String::new(), |place| format!(" ({place})"));
-        match self {
-            Self::Touched(site, object) => format!(
-                "{} touched {}{}, which the solution rules out",
-                instruction(site),
-                program.object_label(object),
-                at(program.objects[object].loc)
-            ),
-            Self::SameByte(a, b) => format!(
-                "{} touched the same byte as {}, but the solution says no alias",
-                instruction(a),
-                instruction(b)
-            ),
-            Self::Called(site, callee) => {
-                let callee = callee.map_or(UNSEEN.to_owned(), |callee| {
-                    format!("{}{}", program.symbol_name(callee), at(program.symbols[callee].symbol.loc))
-                });
-                format!("{} called {callee}, which the solution rules out", instruction(site))
-            }
-        }
-    }
-
-    pub fn json(self, analysis: &Analysis) -> Value {
-        let program = &analysis.program;
-        let (site, key, other) = match self {
-            Self::Touched(site, object) => (site, "object", program.member_json(Member { object, via: None })),
-            Self::SameByte(a, b) => (a, "other_instruction", program.site_json(b)),
-            Self::Called(site, callee) => {
-                (site, "callee", callee.map_or(UNSEEN, |callee| program.symbol_name(callee)).into())
-            }
-        };
-        let mut json = json!({ "instruction": program.site_json(site), key: other });
-        if let Some(assumption) = self.broken(analysis) {
-            json["assumption"] = assumption.to_string().into();
-        }
-        json
     }
 }

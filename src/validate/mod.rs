@@ -5,24 +5,21 @@ mod judge;
 
 use std::ffi::OsString;
 use std::fs::File;
-use std::io::{self, Write};
+use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus};
 
-use serde_json::{Value, json};
-
-use self::judge::Verdict;
-use crate::analysis::Analysis;
+pub use self::judge::{Verdict, Violation};
 use crate::error::{Error, InFile, Result};
+use crate::solved::Solved;
 
 use crate::llvm::IrModule;
 use crate::load;
 use crate::options::Assumption;
-use crate::output::words::ValueNames;
+
 use crate::process::clang;
 use crate::process::cleanup::{self, Leftover, Scratch};
-use crate::text::{Plain, count};
 
 /// The program, instrumented and linked, in a scratch folder.
 pub struct Built {
@@ -47,25 +44,25 @@ pub struct Validation {
     pub status: ExitStatus,
 }
 
-pub fn build(analysis: &Analysis, clang: Option<&Path>, link_flags: &[OsString]) -> Result<Built, Unbuilt> {
+pub fn build(solved: &Solved, clang: Option<&Path>, link_flags: &[OsString]) -> Result<Built, Unbuilt> {
     let _span = tracing::info_span!("instrument").entered();
     let (clang, scratch) = (clang::find(clang)?, Scratch::new()?);
     let path = |name: &str| scratch.path().join(name);
     let mut files: Vec<PathBuf> = Vec::new();
-    for (index, source) in analysis.inputs.sources.iter().enumerate() {
+    for (index, source) in solved.inputs.sources.iter().enumerate() {
         let file = path(&format!("{index}.bc"));
         load::with_module(source, |module| {
             instrument::instrument(
-                &analysis.program,
+                &solved.program,
                 index,
                 IrModule::of(module),
-                analysis.solution.assumptions.contains(&Assumption::TypedMemory),
+                solved.solution.assumptions.contains(&Assumption::TypedMemory),
             );
             std::fs::write(&file, crate::llvm::bitcode(module)).in_file(file.display())
         })?;
         files.push(file);
     }
-    let slots = (analysis.program.sites.len() as u64 * 32).next_power_of_two().clamp(1 << 16, 1 << 28);
+    let slots = (solved.program.sites.len() as u64 * 32).next_power_of_two().clamp(1 << 16, 1 << 28);
     File::create(path("records"))
         .and_then(|file| file.set_len((judge::HEADER_WORDS + slots) * 8))
         .in_file(path("records").display())?;
@@ -81,14 +78,9 @@ pub fn build(analysis: &Analysis, clang: Option<&Path>, link_flags: &[OsString])
         [words(&["-O2", "-w", "-fPIC", "-c", "-o"]), vec![path("runtime.o").into(), path("runtime.c").into()]].concat();
     // Unoptimised, so that the code which runs is the code which was analysed.
     let inputs = [path("program"), path("runtime.o")].into_iter().chain(files).map(OsString::from).collect();
-    let link = [
-        words(&["-O0", "-w", "-o"]),
-        inputs,
-        link_flags.to_vec(),
-        recorded_flags(analysis),
-        words(&["-lm", "-pthread"]),
-    ]
-    .concat();
+    let link =
+        [words(&["-O0", "-w", "-o"]), inputs, link_flags.to_vec(), recorded_flags(solved), words(&["-lm", "-pthread"])]
+            .concat();
     match clang::run(Command::new(&clang), scratch.path(), compile)
         .and_then(|()| clang::run(Command::new(&clang), scratch.path(), link))
     {
@@ -99,14 +91,14 @@ pub fn build(analysis: &Analysis, clang: Option<&Path>, link_flags: &[OsString])
                 symbol.replace('\'', "`")
             )),
             None => {
-                Error::in_file(analysis.title(), format_args!("cannot be built: {}", clang::first_error(&said))).into()
+                Error::in_file(solved.title(), format_args!("cannot be built: {}", clang::first_error(&said))).into()
             }
         }),
     }
 }
 
 /// What the program is known to be linked with.
-fn recorded_flags(Analysis { program, inputs, .. }: &Analysis) -> Vec<OsString> {
+fn recorded_flags(Solved { program, inputs, .. }: &Solved) -> Vec<OsString> {
     let mut flags: Vec<OsString> = inputs.native_files.iter().map(OsString::from).collect();
     if let Some(line) = &inputs.line {
         flags.extend(line.wraps.iter().flat_map(|name| ["-Xlinker".into(), format!("--wrap={name}").into()]));
@@ -126,7 +118,7 @@ fn recorded_flags(Analysis { program, inputs, .. }: &Analysis) -> Vec<OsString> 
 
 impl Built {
     /// `configure` gives the program its arguments and its streams.
-    pub fn run(&self, analysis: &Analysis, configure: impl FnOnce(&mut Command)) -> Result<Validation> {
+    pub fn run(&self, solved: &Solved, configure: impl FnOnce(&mut Command)) -> Result<Validation> {
         let _span = tracing::info_span!("run").entered();
         let mut command = Command::new(self.scratch.path().join("program"));
         configure(&mut command);
@@ -137,59 +129,12 @@ impl Built {
                 .map(|(leftover, child)| (child, leftover))
         };
         let status = cleanup::watch(spawn).and_then(|(mut child, _watched)| child.wait());
-        let verdict = File::open(self.scratch.path().join("records")).and_then(|notes| judge::judge(analysis, notes));
-        let failed = |cause: io::Error| Error::in_file(analysis.title(), format_args!("cannot be run: {cause}"));
+        let verdict = File::open(self.scratch.path().join("records")).and_then(|notes| judge::judge(solved, notes));
+        let failed = |cause: io::Error| Error::in_file(solved.title(), format_args!("cannot be run: {cause}"));
         Ok(Validation { status: status.map_err(failed)?, verdict: verdict.map_err(failed)? })
     }
 
     pub fn folder(&self) -> &Path {
         self.scratch.path()
-    }
-}
-
-impl Validation {
-    pub fn write_text(&self, analysis: &Analysis, out: &mut dyn Write) -> io::Result<()> {
-        let (verdict, names) = (&self.verdict, ValueNames::new(&analysis.program));
-        for violation in &verdict.violations {
-            writeln!(out, "violation: {}", Plain(&violation.describe(analysis, &names)))?;
-        }
-        crate::output::report_text::write_setting(analysis, out)?;
-        writeln!(out, "The program ended with {}.", self.status)?;
-        if verdict.unknown_pointers > 0 {
-            writeln!(
-                out,
-                "{} ran with a pointer that has no known object, where the answer is always \"may\".",
-                count(verdict.unknown_pointers, "instruction")
-            )?;
-        }
-        if verdict.dropped > 0 {
-            writeln!(
-                out,
-                "{} did not fit the table, and went unchecked.",
-                count(verdict.dropped as usize, "observation")
-            )?;
-        }
-        let (accesses, calls) =
-            (count(verdict.accesses as usize, "access"), count(verdict.calls as usize, "indirect call"));
-        let unattributed = count(verdict.unattributed as usize, "access");
-        writeln!(
-            out,
-            "Checked {accesses} and {calls}: {}. {unattributed} could not be attributed to an object.",
-            count(verdict.violations.len(), "violation")
-        )
-    }
-
-    pub fn json(&self, analysis: &Analysis) -> Value {
-        let verdict = &self.verdict;
-        json!({
-            "accesses_checked": verdict.accesses,
-            "calls_checked": verdict.calls,
-            "violations": verdict.violations.len(),
-            "accesses_unattributed": verdict.unattributed,
-            "unknown_pointers": verdict.unknown_pointers,
-            "observations_dropped": verdict.dropped,
-            "exit_code": self.status.code(),
-            "violation_list": verdict.violations.iter().map(|violation| violation.json(analysis)).collect::<Vec<_>>(),
-        })
     }
 }

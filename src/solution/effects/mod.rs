@@ -1,9 +1,7 @@
 //! What instructions and calls may read and write: for a query, and for an optimiser.
 
-mod accessors;
 mod footprints;
 
-pub use self::accessors::accessors;
 pub use self::footprints::Footprints;
 use rustc_hash::FxHashMap;
 
@@ -15,7 +13,7 @@ use crate::stage_data::listing::{Linkage, SiteId, SymbolId};
 use crate::stage_data::opcode::Opcode;
 use crate::stage_data::program::{CallSite, FunctionId, Linked, Meaning, Program, Target};
 
-fn own_access(opcode: Opcode) -> Option<Access> {
+pub fn own_access(opcode: Opcode) -> Option<Access> {
     match opcode {
         Opcode::Load => Some(Access::Read),
         Opcode::Store => Some(Access::Write),
@@ -24,7 +22,11 @@ fn own_access(opcode: Opcode) -> Option<Access> {
 }
 
 /// A function's part in a call, beyond what its body in the program does.
-fn library_accesses(program: &Program, call: &CallSite, callee: SymbolId) -> impl Iterator<Item = (ValueId, Access)> {
+pub fn library_accesses(
+    program: &Program,
+    call: &CallSite,
+    callee: SymbolId,
+) -> impl Iterator<Item = (ValueId, Access)> {
     let model = program.model_of(callee);
     let arguments = program.constraints.lists[call.arguments]
         .iter()
@@ -55,18 +57,18 @@ pub fn may_run(program: &Program, solution: &Solution) -> Vec<bool> {
 }
 
 /// A graph over functions and sets of callees, which keeps calls with many targets from multiplying its edges.
-struct CallGraph<'a> {
+pub struct CallGraph<'a> {
     program: &'a Program,
     solution: &'a Solution,
     sets: FxHashMap<CalleeSetId, u32>,
-    edges: Vec<(u32, u32)>,
+    pub edges: Vec<(u32, u32)>,
     /// For each call: the nodes that it enters.
-    entered: Vec<(SiteId, u32)>,
+    pub entered: Vec<(SiteId, u32)>,
 }
 
 impl<'a> CallGraph<'a> {
     /// Nodes are the symbols, then unseen code, then the sets.
-    fn new(program: &'a Program, solution: &'a Solution) -> Self {
+    pub fn new(program: &'a Program, solution: &'a Solution) -> Self {
         let mut graph = Self { program, solution, sets: FxHashMap::default(), edges: Vec::new(), entered: Vec::new() };
         let unseen = graph.unseen();
         for (id, function) in FunctionId::enumerate(&program.functions) {
@@ -87,21 +89,18 @@ impl<'a> CallGraph<'a> {
             if matches!(linked.meaning, Meaning::Unknown | Meaning::Replaceable) {
                 graph.edges.push((symbol.0, unseen));
             }
-            let escapes = |object| {
-                solution.layers().all(|layer| layer.regions.get(object).iter().any(|&region| layer.escaped[region]))
-            };
-            if linked.body.is_some() && linked.object.is_some_and(|object| escapes(object.0)) {
+            if linked.body.is_some() && linked.object.is_some_and(|object| solution.has_escaped(object)) {
                 graph.edges.push((unseen, symbol.0));
             }
         }
         graph
     }
 
-    fn unseen(&self) -> u32 {
+    pub fn unseen(&self) -> u32 {
         self.program.symbols.len() as u32
     }
 
-    fn nodes(&self) -> usize {
+    pub fn nodes(&self) -> usize {
         self.program.symbols.len() + 1 + self.sets.len()
     }
 

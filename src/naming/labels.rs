@@ -1,7 +1,5 @@
 //! Names for objects, values and places, in the programmer's words where the input has them.
 
-use serde_json::{Value, json};
-
 use crate::collections::names::NameId;
 use crate::solution::CalleeSet;
 use crate::stage_data::constraints::{ObjectId, ValueId};
@@ -10,6 +8,7 @@ use crate::stage_data::opcode::Opcode;
 use crate::stage_data::points_to::Member;
 use crate::stage_data::program::{FunctionId, ObjectKind, Program, Target};
 use crate::stage_data::unit::{EXTERNAL, FORGED};
+use crate::text::demangled;
 
 pub const UNSEEN: &str = "<unseen code>";
 const LITERAL_CHARACTERS: usize = 24;
@@ -37,11 +36,12 @@ impl Program {
         loc.known().map(|loc| format!("{}:{}", self.files[loc.file].name, loc.line))
     }
 
-    pub fn loc_json(&self, loc: Loc) -> Value {
-        loc.known().map_or(
-            Value::Null,
-            |loc| json!({ "file": self.files[loc.file].name, "line": loc.line, "column": loc.column }),
-        )
+    /// By its symbol or, for C++, by its source name, with or without its parameters and its scopes.
+    pub fn is_named(&self, symbol: SymbolId, name: &str) -> bool {
+        let own = self.symbol_name(symbol);
+        let is_tail =
+            |full: String| full.strip_suffix(name).is_some_and(|rest| rest.is_empty() || rest.ends_with("::"));
+        own == name || demangled(own, name.ends_with(')') || name.ends_with(" const")).is_some_and(is_tail)
     }
 
     pub fn index_of(&self, site: SiteId) -> u32 {
@@ -52,11 +52,6 @@ impl Program {
     pub fn site_place(&self, site: SiteId) -> String {
         self.place(self.sites[site].loc)
             .unwrap_or_else(|| format!("{}+{}", self.function_name(self.function_of(site)), self.index_of(site)))
-    }
-
-    pub fn site_json(&self, site: SiteId) -> Value {
-        let (function, opcode) = (self.function_name(self.function_of(site)), self.sites[site].opcode.spelling());
-        json!({ "function": function, "index": self.index_of(site), "opcode": opcode, "loc": self.loc_json(self.sites[site].loc) })
     }
 
     /// Without the function that it belongs to.
@@ -95,21 +90,6 @@ impl Program {
     pub fn member_label(&self, member: Member) -> String {
         let label = self.object_label(member.object);
         member.via.map_or_else(|| label.clone(), |via| format!("{label} via {}", self.site_place(via)))
-    }
-
-    pub fn member_json(&self, member: Member) -> Value {
-        let object = &self.objects[member.object];
-        let mut json = json!({ "kind": object.kind.name(), "name": self.object_name(member.object) });
-        if let Some(function) = object.function {
-            json["function"] = self.function_name(function).into();
-        }
-        if object.loc.known().is_some() {
-            json["loc"] = self.loc_json(object.loc);
-        }
-        if let Some(via) = member.via {
-            json["via"] = self.site_place(via).into();
-        }
-        json
     }
 
     pub fn callee_names<'a>(&'a self, set: &'a CalleeSet) -> impl ExactSizeIterator<Item = &'a str> {
@@ -180,6 +160,11 @@ impl<'p> ValueNames<'p> {
         }
     }
 
+    /// Whether it is the address of a local variable.
+    pub fn is_local(&self, value: ValueId) -> bool {
+        value != ValueId::NOTHING && matches!(self.meanings[value], Meaning::Storage(_))
+    }
+
     /// With its function, where it has one.
     pub fn qualified(&self, value: ValueId) -> String {
         let program = self.program;
@@ -214,6 +199,7 @@ impl<'p> ValueNames<'p> {
             (Opcode::Alloca, _) => {
                 Some(self.memory(site.result)).filter(|name| !name.starts_with('%')).unwrap_or_default()
             }
+            _ if program.expression_at(id).is_some() => program.expression_at(id).unwrap_or_default().to_owned(),
             (Opcode::GetElementPtr, _) => self.value(site.operand),
             (opcode, _) if opcode.is_access() || opcode.is_call() => self.memory(site.operand),
             _ => String::new(),

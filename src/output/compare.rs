@@ -6,14 +6,14 @@ use std::io::{self, Write};
 use clap::ValueEnum;
 use serde_json::{Value, json};
 
-use super::{Comparison, Counts, Outcome, Pair};
-use crate::analysis::Analysis;
+use super::common::write_setting;
+use super::json::{self, Document};
+use crate::compare::{Comparison, Counts, Outcome, Pair};
 use crate::llvm::LlvmAnswer;
-use crate::output::json::{self, Document};
-use crate::output::report_text::write_setting;
-use crate::output::words::ValueNames;
+use crate::naming::ValueNames;
+use crate::solved::Solved;
 use crate::stage_data::program::{FunctionId, Program};
-use crate::text::{Plain, count, percent};
+use crate::text::{Readable, count, percent};
 
 const LLVM_ANSWERS: [&str; 4] = ["no", "may", "partial", "must"];
 const FUNCTIONS_SHOWN: usize = 10;
@@ -37,11 +37,11 @@ pub fn describe(program: &Program, names: &ValueNames<'_>, pair: Pair) -> String
     )
 }
 
-pub fn write_text(analysis: &Analysis, comparison: &Comparison, out: &mut dyn Write) -> io::Result<()> {
-    let (program, total) = (&analysis.program, &comparison.total);
+pub fn write_text(solved: &Solved, comparison: &Comparison, out: &mut dyn Write) -> io::Result<()> {
+    let (program, total) = (&solved.program, &comparison.total);
     let what = if comparison.accesses { "a store and another access, with their types" } else { "loads and stores" };
-    writeln!(out, "{}: {} of {what}", Plain(&analysis.title()), count(total.pairs() as usize, "pair"))?;
-    write_setting(analysis, out)?;
+    writeln!(out, "{}: {} of {what}", Readable(&solved.title()), count(total.pairs() as usize, "pair"))?;
+    write_setting(solved, out)?;
     writeln!(out, "\n  {:14}{:>12}{:>12}{:>12}", "", "we: no", "we: may", "total")?;
     for (answer, [no, may]) in LLVM_ANSWERS.iter().zip(total.0) {
         writeln!(out, "  LLVM: {answer:8}{no:>12}{may:>12}{:>12}", no + may)?;
@@ -60,7 +60,7 @@ pub fn write_text(analysis: &Analysis, comparison: &Comparison, out: &mut dyn Wr
             "  {:>9} of {:<9} {}",
             counts.gained(),
             counts.llvm(LlvmAnswer::May),
-            Plain(program.function_name(*function))
+            Readable(program.function_name(*function))
         )?;
     }
     writeln!(
@@ -69,12 +69,12 @@ pub fn write_text(analysis: &Analysis, comparison: &Comparison, out: &mut dyn Wr
         count(total.contradictions() as usize, "contradiction")
     )?;
     let names = ValueNames::new(program);
-    for &(outcome, _) in &comparison.lists {
+    for outcome in comparison.listed() {
         for (at, pair) in comparison.pairs(outcome)?.enumerate() {
             if at == 0 {
                 writeln!(out, "\n{}:", name(outcome))?;
             }
-            writeln!(out, "  {}", Plain(&describe(program, &names, pair)))?;
+            writeln!(out, "  {}", Readable(&describe(program, &names, pair)))?;
         }
     }
     Ok(())
@@ -92,18 +92,17 @@ pub fn counts_json(counts: &Counts) -> Value {
     })
 }
 
-pub fn write_json(analysis: &Analysis, comparison: &Comparison, out: &mut dyn Write) -> io::Result<()> {
-    let program = &analysis.program;
-    let mut document = Document::new(out, json::head(analysis))?;
+pub fn write_json(solved: &Solved, comparison: &Comparison, out: &mut dyn Write) -> io::Result<()> {
+    let program = &solved.program;
+    let mut document = Document::new(out, json::head(solved))?;
     document.fields(counts_json(&comparison.total))?;
     let function = |(id, counts): &(FunctionId, Counts)| json!({ "name": program.function_name(*id), "gained": counts.gained(), "llvm_may": counts.llvm(LlvmAnswer::May) });
-    document.list("functions", most_gained(comparison).into_iter().map(function))?;
+    document.list("functions", most_gained(comparison).into_iter().map(function).map(json::with_readable_names))?;
     let lists = comparison
-        .lists
-        .iter()
-        .map(|&(outcome, _)| Ok(comparison.pairs(outcome)?.map(move |pair| (outcome, pair))))
+        .listed()
+        .map(|outcome| Ok(comparison.pairs(outcome)?.map(move |pair| (outcome, pair))))
         .collect::<io::Result<Vec<_>>>()?;
     let pair = |(outcome, pair): (Outcome, Pair)| json!({ "outcome": name(outcome), "llvm": LLVM_ANSWERS[usize::from(pair.llvm)], "accesses": pair.sites.map(|site| program.site_json(site)) });
-    document.list("listed_pairs", lists.into_iter().flatten().map(pair))?;
+    document.list("listed_pairs", lists.into_iter().flatten().map(pair).map(json::with_readable_names))?;
     document.end()
 }

@@ -6,9 +6,9 @@ use std::collections::hash_map::Entry;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::things::{Pointer, Thing};
-use super::{Access, Solution};
 use crate::collections::graph::Groups;
+use crate::naming::{Named, Pointer};
+use crate::solution::{Access, Solution};
 use crate::stage_data::constraints::{Callee, ObjectId, Role, Rule, SignatureId, StatementId, UNSIZED, ValueId};
 use crate::stage_data::program::Program;
 use crate::stage_data::unit::EXTERNAL;
@@ -68,26 +68,43 @@ impl<'a> Routes<'a> {
         }
     }
 
-    fn has(&self, value: ValueId, object: ObjectId) -> bool {
+    /// With no object given, any will do.
+    fn has(&self, value: ValueId, object: Option<ObjectId>) -> bool {
         // The bytes of a copy are followed word by word, in values that the solution does not keep.
         let is_known = || self.solution.sharpest().set(value).is_some();
-        self.program.constraints.values[value].block || (is_known() && self.solution.may_point_to(value, object))
+        self.program.constraints.values[value].block
+            || (is_known() && object.is_none_or(|object| self.solution.may_point_to(value, object)))
     }
 
     fn has_escaped(&self, object: ObjectId) -> bool {
-        self.program.constraints.external.is_some() && self.has(EXTERNAL, object)
+        self.program.constraints.external.is_some() && self.has(EXTERNAL, Some(object))
     }
 
     /// The statements, from the one that takes the address.
-    pub fn to(&self, thing: &Thing, object: ObjectId) -> Option<Vec<StatementId>> {
+    pub fn to(&self, named: &Named, object: ObjectId, through_unseen: bool) -> Option<Vec<StatementId>> {
+        self.search(named, Some(object), through_unseen, &|it| it == object).map(|(_, way)| way)
+    }
+
+    /// The wanted object whose address is taken fewest steps from the pointer.
+    pub fn nearest(&self, named: &Named, is_wanted: impl Fn(ObjectId) -> bool) -> Option<ObjectId> {
+        self.search(named, None, false, &is_wanted).map(|(object, _)| object)
+    }
+
+    fn search(
+        &self,
+        named: &Named,
+        object: Option<ObjectId>,
+        through_unseen: bool,
+        is_wanted: &dyn Fn(ObjectId) -> bool,
+    ) -> Option<(ObjectId, Vec<StatementId>)> {
         let constraints = &self.program.constraints;
         let mut stores = self.stores.clone();
         stores.retain(
             |&id| matches!(constraints.statements[id].rule, Rule::Store { from, .. } if self.has(from, object)),
         );
         let mut search = Search { routes: self, object, stores, read: FxHashSet::default() };
-        let mut first: Vec<Source> = thing.stored.iter().map(|&value| (value, [None; 2])).collect();
-        for &pointer in &thing.pointers {
+        let mut first: Vec<Source> = named.stored.iter().map(|&value| (value, [None; 2])).collect();
+        for &pointer in &named.pointers {
             match pointer {
                 Pointer::Value(value) => first.push((value, [None; 2])),
                 Pointer::ContentsOf(pointer) => search.load(Access { pointer, size: UNSIZED }, None, &mut first),
@@ -96,14 +113,21 @@ impl<'a> Routes<'a> {
         let (mut next, mut work) = (FxHashMap::default(), VecDeque::from([(None, first)]));
         while let Some((to, sources)) = work.pop_front() {
             for (value, statements) in sources.into_iter().filter(|source| self.has(source.0, object)) {
+                if value == EXTERNAL && !through_unseen && !named.pointers.contains(&Pointer::Value(EXTERNAL)) {
+                    continue;
+                }
                 let Entry::Vacant(entry) = next.entry(value) else { continue };
                 entry.insert((to, statements));
-                let is_start = |id: &&StatementId| matches!(constraints.statements[**id].rule, Rule::Address { object: it, .. } if it == object);
-                if let Some(&start) = self.definitions.get(value.0).iter().find(is_start) {
+                let start = |&id: &StatementId| match constraints.statements[id].rule {
+                    Rule::Address { object, .. } if is_wanted(object) => Some((object, id)),
+                    _ => None,
+                };
+                if let Some((object, start)) = self.definitions.get(value.0).iter().find_map(start) {
                     let way = std::iter::successors(Some(next[&value]), |step| Some(next[&step.0?]));
-                    return Some(
+                    return Some((
+                        object,
                         [start].into_iter().chain(way.flat_map(|step| step.1.into_iter().rev().flatten())).collect(),
-                    );
+                    ));
                 }
                 work.push_back((Some(value), search.sources(value)));
             }
@@ -114,7 +138,7 @@ impl<'a> Routes<'a> {
 
 struct Search<'a> {
     routes: &'a Routes<'a>,
-    object: ObjectId,
+    object: Option<ObjectId>,
     /// Those of the object's address that no load has met yet.
     stores: Vec<StatementId>,
     read: FxHashSet<[u32; 5]>,
@@ -133,7 +157,7 @@ impl Search<'_> {
             found.extend(meets.then_some((from, [by, Some(id)])));
             !meets
         });
-        if solution.sharpest().sets[set].escaped && self.routes.has_escaped(self.object) {
+        if solution.sharpest().sets[set].escaped && self.object.is_some_and(|it| self.routes.has_escaped(it)) {
             found.push((EXTERNAL, [by, None]));
         }
     }

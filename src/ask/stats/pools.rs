@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Solution;
+use crate::solution::Solution;
 use crate::stage_data::constraints::{Origin, Role, Rule, ValueId};
 use crate::stage_data::listing::{SymbolId, Yields};
 use crate::stage_data::program::{CallSite, FunctionId, ObjectKind, Program, Target};

@@ -1,0 +1,91 @@
+//! The answers that [`Analysis`](crate::Analysis) gives: plain data, in the words of the source.
+
+use std::fmt::{self, Display};
+
+/// A place in the source. There are none without debug info.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Place {
+    /// As the compiler was given it.
+    pub file: String,
+    /// Counted from 1.
+    pub line: u32,
+    /// In bytes, counted from 1; or 0.
+    pub column: u32,
+}
+
+impl Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}", self.file, self.line)
+    }
+}
+
+/// One call in the program.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Call {
+    /// The function that makes it.
+    pub caller: String,
+    /// Where it does.
+    pub place: Option<Place>,
+    /// It goes through a pointer.
+    pub indirect: bool,
+    /// That pointer as the source spells it, such as `c->cmd->proc`.
+    pub expression: Option<String>,
+    /// The functions that it may enter; `<unseen code>` may be among them.
+    pub callees: Vec<String>,
+    /// The functions that a library function may call back.
+    pub callbacks: Vec<String>,
+}
+
+/// An instruction that may write or read some memory.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Accessor {
+    /// The function that has it.
+    pub function: String,
+    /// Where it is.
+    pub place: Option<Place>,
+    /// As LLVM spells it: `store`, `load`, `call`.
+    pub opcode: &'static str,
+    /// It touches the memory itself, and not through a function of the program that it calls.
+    pub direct: bool,
+}
+
+/// An allocation site whose memory is not freed.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Leak {
+    /// The function that allocates.
+    pub function: String,
+    /// Where it does.
+    pub place: Option<Place>,
+    /// What it calls, such as `malloc`.
+    pub allocator: String,
+    /// Where that function is a wrapper, the call of it that is meant.
+    pub via: Option<Place>,
+    /// A global can still reach the memory.
+    pub reachable_from_global: bool,
+}
+
+/// Why the answer to a question is "may".
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Explanation {
+    /// The answer is "may". Otherwise it is "no", and there are no steps.
+    pub possible: bool,
+    /// In order from one end to the other.
+    pub steps: Vec<Step>,
+}
+
+/// What one line of the source, or one fact about the world, adds to an [`Explanation`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Step {
+    /// The line.
+    pub place: Option<Place>,
+    /// What the line alone does not show, such as that a function has no model.
+    pub notes: Vec<String>,
+    /// Its statements, as `--emit constraints` spells them.
+    pub statements: Vec<String>,
+}

@@ -1,0 +1,197 @@
+//! The instructions that may touch some memory.
+
+use rustc_hash::FxHashMap;
+
+use super::reach::Reach;
+use crate::collections::graph::{self, Groups};
+use crate::error::Result;
+use crate::models::{Access, Effect, Expr};
+use crate::naming::{Named, ValueNames};
+use crate::solution::effects::{CallGraph, library_accesses, own_access};
+use crate::solution::{self, Solution};
+use crate::solved::Solved;
+use crate::stage_data::constraints::{Origin, Rule, UNSIZED, ValueId};
+use crate::stage_data::listing::{SiteId, SymbolId};
+use crate::stage_data::points_to::{PointsTo, SetId};
+use crate::stage_data::program::{CallSite, Program, Target};
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Closeness {
+    /// A load or store that spells the variable or member out.
+    ByName,
+    /// One through some pointer, or a library call.
+    Direct,
+    /// A call of a function that leads to one of those.
+    Leads,
+}
+
+pub struct Accessors {
+    /// What is written or read.
+    pub memory: Named,
+    pub writes: bool,
+    pub has_escaped: bool,
+    /// The closest first; then the likeliest.
+    pub all: Vec<(SiteId, Closeness)>,
+}
+
+/// The instructions that may write (or else read) what a pointer points to. A member that is no pointer means itself.
+pub fn find(solved: &Solved, pointer: &str, writes: bool) -> Result<Accessors> {
+    let Solved { program, solution, .. } = solved;
+    let mut memory = solved.find(pointer)?;
+    if memory.part.is_some_and(|part| !part.holds_pointer && part.size.is_none()) {
+        memory = solved.find(&format!("&{pointer}"))?;
+    }
+    let (reach, names) = (Reach::of(&memory, solution), ValueNames::new(program));
+    let (storage, word) = (memory.name.starts_with('&'), last_word(&memory.name));
+    let is_by_name = |site: SiteId| {
+        let text = program.expression_at(site).map_or_else(|| names.memory(program.sites[site].operand), str::to_owned);
+        let is_whole = storage && memory.part.is_some();
+        let has = |text: &str| text.split(|c| !is_letter(c)).any(|part| part == word);
+        program.sites[site].opcode.is_access() && if is_whole { last_word(&text) == word } else { has(&text) }
+    };
+    let (layer, mut widths) = (solution.sharpest(), FxHashMap::default());
+    let mut width = |site: SiteId| {
+        let Some(set) = layer.set(program.sites[site].operand).filter(|_| program.sites[site].opcode.is_access())
+        else {
+            return usize::MAX;
+        };
+        *widths.entry(set).or_insert_with(|| match layer.sets[set].external {
+            true => usize::MAX - 1,
+            false => layer.regions_in(set).map(|region| layer.members.get(region.0).len()).sum(),
+        })
+    };
+    let closeness = |(site, direct): (SiteId, bool)| match direct {
+        true if is_by_name(site) => (site, Closeness::ByName),
+        true => (site, Closeness::Direct),
+        false => (site, Closeness::Leads),
+    };
+    let mut all: Vec<_> = sites(program, solution, writes, &reach).into_iter().map(closeness).collect();
+    // A plain `*p` of the right size is a likelier way to a member than `other->member` is.
+    let size = memory.part.and_then(|part| part.size);
+    let doubt = |site: SiteId| {
+        let is_other = |text: &str| !text.starts_with('*');
+        (
+            size.is_some() && program.expression_at(site).is_some_and(is_other),
+            size.is_some_and(|it| it != program.sites[site].size),
+        )
+    };
+    all.sort_by_cached_key(|&(site, closeness)| {
+        (closeness, (closeness == Closeness::Direct).then(|| (doubt(site), width(site))))
+    });
+    let has_escaped = program.constraints.external.is_some() && reach.is_known() && reach.may_have_escaped();
+    Ok(Accessors { memory, writes, has_escaped, all })
+}
+
+fn is_letter(c: char) -> bool {
+    c.is_alphanumeric() || c == '_' || c == '$'
+}
+
+/// `next`, of `table[2].next[i]`.
+fn last_word(text: &str) -> &str {
+    let mut text = text;
+    while let Some((before, _)) = text.strip_suffix(']').and_then(|rest| rest.rsplit_once('[')) {
+        text = before;
+    }
+    text.rsplit(|c| !is_letter(c)).next().unwrap_or(text)
+}
+
+/// Each with whether it touches the memory itself, and not through a function that it calls.
+fn sites(program: &Program, solution: &Solution, writes: bool, memory: &Reach<'_>) -> Vec<(SiteId, bool)> {
+    let is_wanted = |access: Access| access != if writes { Access::Read } else { Access::Write };
+    let counts = |pointer: ValueId, size: u32, access: Access| {
+        is_wanted(access) && pointer != ValueId::NOTHING && memory.may_be_touched(solution::Access { pointer, size })
+    };
+    let mut direct: Vec<bool> = program
+        .sites
+        .iter()
+        .map(|site| own_access(site.opcode).is_some_and(|access| counts(site.operand, site.size, access)))
+        .collect();
+    // What a model does through pointers that it loads, or keeps.
+    for statement in &program.constraints.statements {
+        if let Origin::Instruction(site) = statement.origin
+            && program.sites[site].opcode.is_call()
+        {
+            direct[site] |= match statement.rule {
+                Rule::Load { pointer, size, .. } => counts(pointer, size, Access::Read),
+                Rule::Store { pointer, size, .. } => counts(pointer, size, Access::Write),
+                _ => false,
+            };
+        }
+    }
+    for call in &program.calls {
+        let callees = match &call.target {
+            Target::Symbol(symbol) if is_marker(program, *symbol) => &[],
+            Target::Symbol(symbol) => std::slice::from_ref(symbol),
+            Target::Pointer(callee) => solution.callees(*callee).1.functions.as_slice(),
+            Target::Assembly => &[],
+        };
+        direct[call.site] |= callees.iter().any(|&callee| {
+            let mut further = further_accesses(program, callee).filter(|&(_, access)| is_wanted(access));
+            library_accesses(program, call, callee).any(|(pointer, access)| counts(pointer, UNSIZED, access))
+                || further.any(|(place, _)| memory.is_among(|layer| sets(program, call, callee, place, layer)))
+        });
+    }
+    let graph = CallGraph::new(program, solution);
+    let callers = Groups::new(graph.nodes(), graph.edges.iter().map(|&(from, to)| (to, from)));
+    let roots = program
+        .functions
+        .iter()
+        .filter(|function| direct[function.sites].contains(&true))
+        .map(|function| function.symbol.0);
+    let reaches =
+        graph::reachable(graph.nodes(), roots.chain(memory.may_have_escaped().then(|| graph.unseen())), |node| {
+            callers.get(node).iter().copied()
+        });
+    let mut found: Vec<(SiteId, bool)> = graph
+        .entered
+        .iter()
+        .filter(|&&(site, node)| reaches[node as usize] && !direct[site])
+        .map(|&(site, _)| (site, false))
+        .collect();
+    found.extend(SiteId::enumerate(&direct).filter(|(_, direct)| **direct).map(|(site, _)| (site, true)));
+    found.sort_unstable();
+    found.dedup();
+    found
+}
+
+/// The memory that a function's model touches, in its own words.
+fn further_accesses(program: &Program, callee: SymbolId) -> impl Iterator<Item = (&Expr, Access)> {
+    let accesses = |effect| match effect {
+        &Effect::Touch(ref place, access) => [Some((place, access)), None],
+        Effect::Store { pointer, .. } => [Some((pointer, Access::Write)), None],
+        Effect::Copy { to, from, .. } => [Some((to, Access::Write)), Some((from, Access::Read))],
+        _ => [None, None],
+    };
+    program
+        .model_of(callee)
+        .into_iter()
+        .flat_map(|model| &model.effects)
+        .flat_map(move |(effect, _)| accesses(effect))
+        .flatten()
+}
+
+/// Where a value of a model points, at one call. The solver has not followed it unless it moves an address.
+fn sets(program: &Program, call: &CallSite, callee: SymbolId, value: &Expr, layer: &PointsTo) -> Vec<SetId> {
+    let arguments = &program.constraints.lists[call.arguments];
+    let values: Vec<ValueId> = match value {
+        Expr::Parameter(index) => Vec::from_iter(arguments.get(usize::from(*index)).copied()),
+        Expr::Extra => {
+            arguments.iter().skip(program.model_of(callee).map_or(0, |model| model.parameters.len())).copied().collect()
+        }
+        Expr::State(name) => program.state.iter().filter(|(known, _)| known == name).map(|&(_, value)| value).collect(),
+        Expr::Inside(inner) => return sets(program, call, callee, inner, layer),
+        Expr::Load { pointer, .. } => {
+            let regions = sets(program, call, callee, pointer, layer).into_iter().flat_map(|set| layer.regions_in(set));
+            let mut held: Vec<SetId> = regions.filter_map(|region| layer.contents[region].known()).collect();
+            held.sort_unstable();
+            held.dedup();
+            return held;
+        }
+        _ => Vec::new(),
+    };
+    values.into_iter().filter_map(|value| layer.set(value)).collect()
+}
+
+fn is_marker(program: &Program, symbol: SymbolId) -> bool {
+    program.symbol_name(symbol).starts_with("llvm.lifetime.")
+}

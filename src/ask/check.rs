@@ -1,0 +1,60 @@
+//! The alias assertions in the program, against the solution.
+
+use crate::solution::Access;
+use crate::solved::Solved;
+use crate::stage_data::constraints::{UNSIZED, ValueId};
+use crate::stage_data::listing::SiteId;
+use crate::stage_data::program::{AssertionKind, CallSite, Meaning, Target};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Status {
+    Pass,
+    Unsound,
+    Imprecise,
+    Expected,
+}
+
+impl Status {
+    pub fn name(self) -> &'static str {
+        ["pass", "unsound", "imprecise", "expected"][self as usize]
+    }
+}
+
+pub struct Assertion {
+    pub site: SiteId,
+    pub kind: AssertionKind,
+    pub pointers: [ValueId; 2],
+    pub may_alias: bool,
+    pub status: Status,
+}
+
+impl Assertion {
+    pub fn fails(&self, allow_imprecise: bool) -> bool {
+        self.status == Status::Unsound || (self.status == Status::Imprecise && !allow_imprecise)
+    }
+}
+
+pub fn run(Solved { program, solution, .. }: &Solved) -> Vec<Assertion> {
+    let judge = |call: &CallSite| {
+        let Target::Symbol(symbol) = call.target else { return None };
+        let Meaning::Assertion(kind) = program.symbols[symbol].meaning else { return None };
+        // An optimiser may have dropped the arguments of a defined assertion; nothing is known of them then.
+        let pointers =
+            [0, 1].map(|at| program.constraints.lists[call.arguments].get(at).copied().unwrap_or(ValueId::NOTHING));
+        // The others speak of the two addresses; this one, of the objects around them.
+        let [a, b] = pointers.map(|pointer| Access { pointer, size: UNSIZED });
+        let may_alias = if kind.name == "PARTIALALIAS" {
+            solution.may_overlap(a, b)
+        } else {
+            solution.may_be_equal(a.pointer, b.pointer)
+        };
+        let status = match (may_alias == kind.claims_alias, kind.expected_to_fail, may_alias) {
+            (true, ..) => Status::Pass,
+            (false, true, _) => Status::Expected,
+            (false, false, true) => Status::Imprecise,
+            (false, false, false) => Status::Unsound,
+        };
+        Some(Assertion { site: call.site, kind, pointers, may_alias, status })
+    };
+    program.calls.iter().filter_map(judge).collect()
+}

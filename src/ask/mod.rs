@@ -1,0 +1,12 @@
+//! Stage 6: the questions. Each module turns a solution into a plain answer, and prints nothing.
+
+pub mod accessors;
+pub mod calls;
+pub mod check;
+pub mod leaks;
+pub mod marks;
+pub mod overview;
+pub mod query;
+pub mod reach;
+pub mod stats;
+pub mod why;

@@ -1,0 +1,120 @@
+//! What a named pointer may point to, by all the analyses that ran.
+
+use crate::naming::{Named, Pointer};
+use crate::solution::{Access, Solution};
+use crate::stage_data::constraints::{ObjectId, UNSIZED, ValueId};
+use crate::stage_data::points_to::{Member, PointsTo, RegionId, SetId};
+
+pub struct Reach<'a> {
+    solution: &'a Solution,
+    /// Its sets in each analysis; none where that knows no object for it.
+    layers: Vec<(&'a PointsTo, Vec<SetId>)>,
+    /// Where it is the storage of a member, those bytes. Else it stands for whole objects.
+    bytes: Option<Vec<Access>>,
+}
+
+fn sets(named: &Named, layer: &PointsTo) -> Vec<SetId> {
+    let mut sets: Vec<SetId> = named.stored.iter().filter_map(|&value| layer.set(value)).collect();
+    for &pointer in &named.pointers {
+        match pointer {
+            Pointer::Value(value) => sets.extend(layer.set(value)),
+            Pointer::ContentsOf(address) => {
+                let regions = layer.set(address).into_iter().flat_map(|set| layer.regions_in(set));
+                sets.extend(regions.filter_map(|region| layer.contents[region].known()));
+            }
+        }
+    }
+    sets.sort_unstable();
+    sets.dedup();
+    sets
+}
+
+/// Sorted.
+fn members(layer: &PointsTo, sets: &[SetId]) -> Vec<Member> {
+    let mut regions: Vec<RegionId> = sets.iter().flat_map(|&set| layer.regions_in(set)).collect();
+    if sets.iter().any(|&set| layer.sets[set].external) {
+        regions.extend((0..layer.region_count()).map(RegionId::new).filter(|&region| layer.escaped[region]));
+    }
+    regions.sort_unstable();
+    regions.dedup();
+    let mut members: Vec<Member> =
+        regions.into_iter().flat_map(|region| layer.members.get(region.0)).copied().collect();
+    members.sort_unstable();
+    members.dedup();
+    members
+}
+
+fn meets(layer: &PointsTo, ours: &[SetId], theirs: &[SetId]) -> bool {
+    ours.is_empty()
+        || theirs.is_empty()
+        || ours.iter().any(|&a| theirs.iter().any(|&b| layer.overlap(a, UNSIZED, b, UNSIZED)))
+}
+
+impl<'a> Reach<'a> {
+    pub fn of(named: &Named, solution: &'a Solution) -> Self {
+        let bytes = named
+            .part
+            .and_then(|part| part.size)
+            .filter(|_| !named.pointers.is_empty())
+            .map(|size| named.pointers.iter().map(|pointer| Access { pointer: pointer.value(), size }).collect());
+        Self { solution, layers: solution.layers().map(|layer| (layer, sets(named, layer))).collect(), bytes }
+    }
+
+    pub fn is_known(&self) -> bool {
+        self.layers.iter().any(|(_, sets)| !sets.is_empty())
+    }
+
+    /// Pointers with the same key have the same objects.
+    pub fn key(&self) -> Vec<Vec<SetId>> {
+        self.layers.iter().map(|(_, sets)| sets.clone()).collect()
+    }
+
+    /// All that it may point to, sorted, if any object is known.
+    pub fn members(&self) -> Option<Vec<Member>> {
+        let mut known = self.layers.iter().filter(|(_, sets)| !sets.is_empty());
+        let mut found = known.next().map(|(layer, sets)| members(layer, sets))?;
+        found.retain(|member| self.may_be(member.object));
+        // The layers before the classes tell calling contexts apart alike.
+        for (layer, sets) in
+            known.filter(|(layer, _)| !self.solution.layers().last().is_some_and(|last| std::ptr::eq(*layer, last)))
+        {
+            let theirs = members(layer, sets);
+            found.retain(|member| theirs.binary_search(member).is_ok());
+        }
+        Some(found)
+    }
+
+    /// Whether the two may point into one object or, for two members' storage, share a byte.
+    pub fn may_alias(&self, other: &Self) -> bool {
+        match (&self.bytes, &other.bytes) {
+            (Some(_), Some(theirs)) => theirs.iter().any(|&access| self.may_be_touched(access)),
+            _ => self.layers.iter().zip(&other.layers).all(|((layer, ours), (_, theirs))| meets(layer, ours, theirs)),
+        }
+    }
+
+    pub fn may_be(&self, object: ObjectId) -> bool {
+        self.layers.iter().all(|(layer, sets)| sets.is_empty() || sets.iter().any(|&set| layer.has_object(set, object)))
+    }
+
+    pub fn may_alias_value(&self, value: ValueId) -> bool {
+        self.layers.iter().all(|(layer, ours)| meets(layer, ours, layer.set(value).as_slice()))
+    }
+
+    pub fn may_be_touched(&self, access: Access) -> bool {
+        match &self.bytes {
+            Some(ours) => ours.iter().any(|&ours| self.solution.may_alias(ours, access)),
+            None => self.may_alias_value(access.pointer),
+        }
+    }
+
+    /// Whether it may share an object with the sets that each analysis has for something. No set is no object here.
+    pub fn is_among(&self, sets: impl Fn(&PointsTo) -> Vec<SetId>) -> bool {
+        self.layers.iter().all(|(layer, ours)| {
+            Some(sets(layer)).is_some_and(|theirs| !theirs.is_empty() && meets(layer, ours, &theirs))
+        })
+    }
+
+    pub fn may_have_escaped(&self) -> bool {
+        self.layers.iter().all(|(layer, sets)| sets.is_empty() || sets.iter().any(|&set| layer.sets[set].escaped))
+    }
+}

@@ -1,0 +1,244 @@
+//! Names of members and elements: `server.owner`, `own:c->owner`, `main:table[2].next`, each with `&` or not.
+//!
+//! The program need not compute such an expression anywhere. So it gets statements of its own, which only read, and the
+//! solver answers for it as for any other pointer.
+
+use std::collections::BTreeMap;
+
+use super::directory::{global_name, unqualified, variable_name};
+use super::{Directory, Named, Part};
+use crate::error::{Error, Result};
+use crate::input::Inputs;
+use crate::load;
+use crate::read::member_paths::{self, Outcome, Path, Root, Selector, Step};
+use crate::stage_data::constraints::{Move, Origin, Role, Rule, Shift, Statement, UNSIZED, ValueId, ValueKind};
+use crate::stage_data::listing::{Binding, SymbolId, SymbolKind};
+use crate::stage_data::program::{FunctionId, Program};
+use crate::stage_data::types::TypeId;
+
+/// The most members and indices in one name.
+const MOST_SELECTORS: usize = 64;
+
+/// A variable at which a name starts.
+struct Start {
+    function: Option<FunctionId>,
+    value: ValueId,
+    /// The value is its address, and not what it holds.
+    is_storage: bool,
+    root: Root,
+}
+
+/// The variable of a name, and what follows it.
+pub(super) fn split(name: &str) -> Option<(&str, &str)> {
+    let from = name.rfind(':').map_or(0, |colon| colon + 1);
+    Some(name.split_at(from + name[from..].find(['.', '-', '['])?))
+}
+
+pub fn is_member(directory: &Directory, program: &Program, text: &str) -> bool {
+    let name = text.strip_prefix('&').unwrap_or(text);
+    split(name).is_some_and(|(variable, _)| directory.variable(variable).is_some())
+        && directory.find(program, name).is_err()
+}
+
+fn selectors(mut rest: &str) -> Result<Vec<Selector>, String> {
+    let mut found = Vec::new();
+    while !rest.is_empty() {
+        if let Some((index, after)) = rest.strip_prefix('[').and_then(|rest| rest.split_once(']')) {
+            // Any index but a number stands for all of the elements.
+            found.push(Selector::Index(index.trim().parse().ok()));
+            rest = after;
+            continue;
+        }
+        let after = rest.strip_prefix('.').or(rest.strip_prefix("->")).unwrap_or_default();
+        let (name, after) = after.split_at(after.find(['.', '-', '[']).unwrap_or(after.len()));
+        if name.is_empty() {
+            return Err(format!("expected .member, ->member or [index] at {rest}"));
+        }
+        found.push(Selector::Member(name.to_owned()));
+        rest = after;
+    }
+    if found.len() > MOST_SELECTORS {
+        Err(format!("has more than the limit of {MOST_SELECTORS} members"))
+    } else {
+        Ok(found)
+    }
+}
+
+/// By module.
+fn starts(program: &Program, name: &str) -> BTreeMap<usize, Vec<Start>> {
+    let mut found = BTreeMap::<usize, Vec<Start>>::new();
+    let mut add = |symbol: SymbolId, start: &dyn Fn(usize) -> Start| {
+        let module = program.symbols[symbol].module as usize;
+        found
+            .entry(module)
+            .or_default()
+            .extend(program.modules[module].iter().position(|&own| own == symbol).map(start));
+    };
+    for (id, function) in FunctionId::enumerate(&program.functions) {
+        let is_meant = |variable: &&_| name == variable_name(program, variable);
+        for variable in
+            program.variables[function.variables].iter().filter(is_meant).filter(|it| it.binding != Binding::Lost)
+        {
+            add(function.symbol, &|symbol| Start {
+                function: Some(id),
+                value: variable.value,
+                is_storage: variable.binding == Binding::Storage,
+                root: Root::Local { symbol, name: program.names[variable.name].to_owned(), line: variable.loc.line },
+            });
+        }
+    }
+    for (id, linked) in SymbolId::enumerate(&program.symbols).filter(|(_, it)| it.symbol.kind == SymbolKind::Variable) {
+        if global_name(program, id).is_some_and(|own| own == name) {
+            add(id, &|symbol| Start {
+                function: None,
+                value: linked.value,
+                is_storage: true,
+                root: Root::Global { symbol },
+            });
+        }
+    }
+    found
+}
+
+/// The paths of an outcome. A struct that a module only declares is looked up in all that define one of that name.
+fn paths(inputs: &Inputs, outcome: Outcome, selectors: &[Selector], refusal: &mut String) -> Result<Vec<Path>> {
+    let (tag, steps, used) = match outcome {
+        Outcome::Found(path) => return Ok(vec![path]),
+        Outcome::Refused(cause) => {
+            *refusal = cause;
+            return Ok(Vec::new());
+        }
+        Outcome::Opaque { tag, steps, used } => (tag, steps, used),
+    };
+    let (mut found, root) = (Vec::new(), Root::Record(tag.clone()));
+    *refusal = format!("no debug info has the members of {tag}");
+    for source in &inputs.sources {
+        if source.bytes().is_ok_and(|bytes| memchr::memmem::find(&bytes, tag.as_bytes()).is_none()) {
+            continue;
+        }
+        for outcome in load::with_parsed(source, |module| member_paths::resolve(module, &[&root], &selectors[used..]))?
+        {
+            if !matches!(outcome, Outcome::Opaque { used: 0, .. }) {
+                for rest in paths(inputs, outcome, &selectors[used..], refusal)? {
+                    let path = Path { steps: [steps.clone(), rest.steps].concat(), ..rest };
+                    found.extend((!found.contains(&path)).then_some(path));
+                }
+            }
+        }
+    }
+    Ok(found)
+}
+
+/// Adds the statements for a name that [`is_member`]. It gives the member's storage, and what that holds.
+pub fn add(program: &mut Program, inputs: &Inputs, directory: &Directory, text: &str) -> Result<[Named; 2]> {
+    let refuse = |cause: String| Error::new(format_args!("{text}: {cause}"));
+    let name = text.strip_prefix('&').unwrap_or(text);
+    let (variable, rest) = split(name).unwrap_or_default();
+    let (selectors, whole) = (selectors(rest).map_err(refuse)?, directory.find(program, variable)?);
+    let (mut storage, mut contents, mut size, mut holds_pointer) = (Vec::new(), Vec::new(), 0, false);
+    let mut refusal = format!("{variable} is no variable with debug info; compile with -g -O0");
+    for (module, starts) in starts(program, unqualified(variable)) {
+        let roots: Vec<&Root> = starts.iter().map(|start| &start.root).collect();
+        let outcomes =
+            load::with_parsed(&inputs.sources[module], |module| member_paths::resolve(module, &roots, &selectors))?;
+        for (start, outcome) in starts.iter().zip(outcomes) {
+            for path in paths(inputs, outcome, &selectors, &mut refusal)? {
+                let (address, held) = Probe::run(program, start, &path);
+                storage.extend(address);
+                contents.push(held);
+                size = size.max(if path.size == 0 { UNSIZED } else { path.size });
+                holds_pointer |= path.holds_pointer;
+            }
+        }
+    }
+    if contents.is_empty() {
+        return Err(refuse(refusal));
+    } else if storage.is_empty() && name != text {
+        return Err(refuse(format!(
+            "{variable} has no storage of its own; an optimiser keeps it in registers, so try -O0"
+        )));
+    }
+    let named = |name: &str, values: Vec<ValueId>, size: Option<u32>| Named {
+        partial: whole.partial,
+        part: Some(Part { size, holds_pointer }),
+        ..Named::of_values(name, values)
+    };
+    Ok([named(&format!("&{name}"), storage, Some(size)), named(name, contents, None)])
+}
+
+/// The statements that compute one path from one variable.
+struct Probe<'a> {
+    program: &'a mut Program,
+    kind: ValueKind,
+    statements: Vec<Statement>,
+    /// None while the path is within a variable that lives in registers.
+    address: Option<ValueId>,
+    /// What that variable holds; also for one that the sharper analyses follow value by value.
+    held: Vec<(ValueId, Role)>,
+}
+
+impl Probe<'_> {
+    /// Gives the address at the end of the path, and what lies there.
+    fn run(program: &mut Program, start: &Start, path: &Path) -> (Option<ValueId>, ValueId) {
+        let signature = start.function.map(|function| program.functions[function].signature);
+        let body =
+            signature.map_or(&[][..], |it| &program.constraints.statements[program.constraints.signatures[it].body]);
+        let stored = body.iter().filter_map(|statement| match statement.rule {
+            Rule::Store { pointer, from, .. } if statement.role == Role::Slot && pointer == start.value => {
+                Some((from, Role::Flow))
+            }
+            _ => None,
+        });
+        let held = stored.chain((!start.is_storage).then_some((start.value, Role::Plain))).collect();
+        let kind = ValueKind { shared: signature.is_none(), ..ValueKind::POINTER };
+        let mut probe =
+            Probe { program, kind, statements: Vec::new(), address: start.is_storage.then_some(start.value), held };
+        path.steps.iter().for_each(|step| probe.step(step));
+        let (address, held) = (probe.address, probe.load(if path.size == 0 { UNSIZED } else { path.size }));
+        match signature {
+            Some(function) => probe.program.constraints.extend_body(function, &probe.statements),
+            None => probe.program.constraints.statements.extend(probe.statements),
+        }
+        (address, held)
+    }
+
+    fn add(&mut self, rule: Rule, role: Role) {
+        self.statements.extend(rule.has_effect().then_some(Statement { rule, role, origin: Origin::Constant }));
+    }
+
+    fn load(&mut self, size: u32) -> ValueId {
+        let to = self.program.constraints.value(self.kind);
+        let role = if self.held.is_empty() { Role::Plain } else { Role::Slot };
+        self.address.into_iter().for_each(|pointer| self.add(Rule::Load { to, pointer, size }, role));
+        std::mem::take(&mut self.held).into_iter().for_each(|(from, role)| self.add(Rule::copy(to, from), role));
+        to
+    }
+
+    fn step(&mut self, step: &Step) {
+        let shifts = match *step {
+            Step::Follow => return self.address = Some(self.load(self.program.constraints.pointer_size)),
+            Step::Element { index: Some(0), .. } => return,
+            Step::Element { size: 0, .. } | Step::Somewhere => vec![Shift::ANY],
+            Step::Element { size, index } => {
+                let offset = index.and_then(|index| index.checked_mul(i64::try_from(size).ok()?));
+                vec![offset.map_or(Shift::new(0, size), |offset| Shift::by_elements(Move::Index, offset, size))]
+            }
+            Step::Member { ref record, size, offset } => {
+                let types = self.program.constraints.types.iter();
+                let mut found: Vec<TypeId> = types
+                    .flat_map(|types| {
+                        let is_it = |&ty: &TypeId| types.name(ty) == Some(record) && u64::from(types.size(ty)) == size;
+                        (0..types.all.len()).map(TypeId::new).filter(is_it)
+                    })
+                    .collect();
+                found.extend(found.is_empty().then_some(TypeId::NONE));
+                found.into_iter().map(|ty| Shift { kind: Move::Member, ty, ..Shift::new(offset as i64, 0) }).collect()
+            }
+        };
+        if let Some(from) = self.address {
+            let to = self.program.constraints.value(self.kind);
+            shifts.into_iter().for_each(|shift| self.add(Rule::Copy { to, from, shift }, Role::Plain));
+            self.address = Some(to);
+        }
+    }
+}

@@ -1,0 +1,40 @@
+//! Between ids and words, both ways: what a name on the command line stands for, and what to call things in an answer.
+
+mod directory;
+mod labels;
+pub mod members;
+mod places;
+mod prominence;
+pub mod statements;
+
+pub use self::directory::{Directory, functions_named};
+pub use self::labels::{UNSEEN, ValueNames};
+pub use self::prominence::Prominence;
+pub use crate::solve::explain::Pointer;
+use crate::stage_data::constraints::ValueId;
+
+/// The pointers that one name stands for.
+#[derive(Clone, Debug, Default)]
+pub struct Named {
+    pub name: String,
+    pub pointers: Vec<Pointer>,
+    /// What is stored into it, if it is a local that the sharper analyses follow value by value.
+    pub stored: Vec<ValueId>,
+    /// The optimiser did not keep track of all that it holds.
+    pub partial: bool,
+    /// For a member or an element.
+    pub part: Option<Part>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Part {
+    /// The name stands for its storage, which has this many bytes.
+    pub size: Option<u32>,
+    pub holds_pointer: bool,
+}
+
+impl Named {
+    pub fn of_values(name: &str, values: impl IntoIterator<Item = ValueId>) -> Self {
+        Self { name: name.to_owned(), pointers: values.into_iter().map(Pointer::Value).collect(), ..Self::default() }
+    }
+}

@@ -1,0 +1,52 @@
+//! Statements in the words of Steensgaard's paper.
+
+use super::ValueNames;
+use crate::stage_data::constraints::{Callee, Rule, Shift, ValueId};
+use crate::stage_data::program::Program;
+
+pub fn spell(program: &Program, names: &ValueNames<'_>, rule: Rule) -> String {
+    let constraints = &program.constraints;
+    let name = |value: ValueId| names.qualified(value);
+    let memory =
+        |pointer: ValueId| name(pointer).strip_prefix('&').map_or_else(|| format!("*{}", name(pointer)), str::to_owned);
+    let list =
+        |values: &mut dyn Iterator<Item = &ValueId>| values.map(|&value| name(value)).collect::<Vec<_>>().join(", ");
+    match rule {
+        Rule::Address { to, object } if name(to).starts_with('&') => {
+            format!("declare {}", program.object_label(object))
+        }
+        Rule::Address { to, object } => format!("{} = &{}", name(to), program.object_label(object)),
+        Rule::Copy { to, from, shift } => format!("{} = {}{}", name(to), name(from), shift_text(shift)),
+        Rule::Load { to, pointer, .. } => format!("{} = {}", name(to), memory(pointer)),
+        Rule::Store { pointer, from, .. } => format!("{} = {}", memory(pointer), name(from)),
+        Rule::Function { to, signature } => {
+            let signature = &constraints.signatures[signature];
+            format!(
+                "{} = fun({}) -> {}",
+                name(to),
+                list(&mut constraints.lists[signature.parameters].iter().chain(&signature.rest)),
+                name(signature.result)
+            )
+        }
+        Rule::Call { call } => {
+            let call = constraints.calls[call];
+            let callee = match call.callee {
+                Callee::Direct(signature) => program.symbol_name(program.function_with(signature).symbol).to_owned(),
+                Callee::Indirect(callee) => format!("({})", name(callee)),
+            };
+            let result =
+                if call.result == ValueId::NOTHING { String::new() } else { format!("{} = ", name(call.result)) };
+            format!("{result}{callee}({})", list(&mut constraints.lists[call.arguments].iter()))
+        }
+    }
+}
+
+fn shift_text(shift: Shift) -> String {
+    match (shift.offset, shift.exact_stride()) {
+        (0, 0) => String::new(),
+        (_, 1) => " + ?".into(),
+        (0, stride) => format!(" + {stride}*?"),
+        (offset, 0) => format!(" + {offset}"),
+        (offset, stride) => format!(" + {offset} + {stride}*?"),
+    }
+}

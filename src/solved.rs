@@ -1,0 +1,77 @@
+//! A program with its solution: what every question is asked of.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+
+use crate::error::Result;
+use crate::input::Inputs;
+use crate::load;
+use crate::naming::{Directory, Named, Prominence, members};
+use crate::options::Options;
+use crate::solution::Solution;
+use crate::stage_data::program::Program;
+
+pub struct Solved {
+    pub program: Program,
+    pub solution: Solution,
+    pub inputs: Arc<Inputs>,
+    /// The members that the program has statements for.
+    members: Vec<Named>,
+    directory: OnceLock<Directory>,
+    prominence: OnceLock<Prominence>,
+}
+
+impl Solved {
+    pub fn run(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Self> {
+        Self::run_about(inputs, options, &[])
+    }
+
+    /// The same, ready for questions about these names, which may be members.
+    pub fn run_about(inputs: &[impl AsRef<Path>], options: &Options, names: &[&str]) -> Result<Self> {
+        options.check()?;
+        let paths: Vec<PathBuf> = inputs.iter().map(|path| path.as_ref().to_owned()).collect();
+        let mut inputs = Inputs::gather(&paths, options)?;
+        Self::of(load::load(&mut inputs, options)?, Arc::new(inputs), options, names)
+    }
+
+    pub fn of(mut program: Program, inputs: Arc<Inputs>, options: &Options, names: &[&str]) -> Result<Self> {
+        let (directory, mut members) = (OnceLock::new(), Vec::new());
+        for name in names {
+            let directory = directory.get_or_init(|| Directory::new(&program));
+            if members::is_member(directory, &program, name) {
+                members.extend(members::add(&mut program, &inputs, directory, name)?);
+            }
+        }
+        let solution = Solution::new(&program, options);
+        Ok(Self { program, solution, inputs, members, directory, prominence: OnceLock::new() })
+    }
+
+    /// The program solved again, if it is not ready for questions about these names.
+    pub fn about(&self, names: &[&str], options: &Options) -> Result<Option<Self>> {
+        let has_member = names.iter().any(|name| members::is_member(self.directory(), &self.program, name));
+        has_member.then(|| Self::of(self.program.clone(), Arc::clone(&self.inputs), options, names)).transpose()
+    }
+
+    pub fn directory(&self) -> &Directory {
+        self.directory.get_or_init(|| Directory::new(&self.program))
+    }
+
+    pub fn prominence(&self) -> &Prominence {
+        self.prominence.get_or_init(|| Prominence::new(&self.program))
+    }
+
+    pub fn find(&self, name: &str) -> Result<Named> {
+        let member = self.members.iter().find(|member| member.name == name).cloned();
+        member.map_or_else(|| self.directory().find(&self.program, name), Ok)
+    }
+
+    /// The input, for a heading.
+    pub fn title(&self) -> String {
+        match self.inputs.sources.as_slice() {
+            _ if self.inputs.program.is_some() => self.inputs.program.clone().unwrap_or_default(),
+            [] => "module".into(),
+            [only] => only.name.clone(),
+            many => format!("{} modules", many.len()),
+        }
+    }
+}
