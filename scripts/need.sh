@@ -37,6 +37,7 @@ for job in "$@"; do
       want clang-22 clang-22
       want python3 python3
       want graphviz dot
+      want bsdutils script
       want chromium chromium
       want libxml2-utils xmllint
       want "lld-$LLVM" "ld.lld-$LLVM"

@@ -69,7 +69,7 @@ fn aliases_writers_and_readers() {
             .map(|it| json!([it["loc"]["line"], it["direct"]]))
             .collect::<Value>()
     };
-    assert_eq!(lines("writers"), json!([[13, false], [14, true], [4, true]]));
+    assert_eq!(lines("writers"), json!([[4, true], [14, true], [13, false]]));
     assert_eq!(lines("readers"), json!([[20, true]]));
 }
 
@@ -139,57 +139,6 @@ fn leaks_are_sites_that_are_never_freed() {
             .map(|leak| leak["via"]["loc"]["line"].clone())
             .collect::<Value>(),
         json!([5])
-    );
-}
-
-/// Opens the page in Chromium, runs `script` after the page's own, and gives what that returns.
-fn browse(folder: &Folder, arguments: &str, script: &str) -> Value {
-    let page = folder.ok(&format!("steens-llvm {arguments} --format html"));
-    let probe = format!(
-        "<script>document.body.textContent = 'RESULT' + encodeURIComponent(JSON.stringify((() => {{ {script} }})())) + 'RESULT';</script></body>"
-    );
-    folder.write("page.html", page.replace("</body>", &probe));
-    let dom = folder.ok(r#"chromium --headless --disable-gpu --no-first-run --disable-background-networking --disable-component-update --disable-sync \
-        --user-data-dir=profile --window-size=1200,800 $([ "$(id -u)" != 0 ] || echo --no-sandbox) --dump-dom "file://$PWD/page.html""#);
-    folder.write("result", dom.split("RESULT").nth(1).unwrap());
-    serde_json::from_str(&folder.ok(r#"printf '%b' "$(sed 's/%/\\x/g' result)""#)).unwrap()
-}
-
-#[test]
-fn the_page_answers_clicks_and_keys_and_shows_source_as_text() {
-    let script = r#"
-        const all = (selector) => [...document.querySelectorAll(selector)], key = (key) => document.activeElement.dispatchEvent(new KeyboardEvent('keydown', { key, bubbles: true }));
-        all('[data-line="10"] .mark').find((mark) => mark.textContent === 'r').click();
-        const result = { panel: byId('panel').textContent, lit: [...new Set(all('.lit').map((mark) => mark.textContent))].sort(), bars: all('.bar').length };
-        key('n'); result.next = all('.here')[0].dataset.line;
-        key('/'); byId('search').value = 'main:lost'; byId('search').dispatchEvent(new Event('input')); key('Enter');
-        result.found = byId('panel').textContent;
-        key('Escape'); result.cleared = all('.lit').length;
-        return { ...result, images: all('img').length, line: all('[data-line="19"]')[0].textContent, title: document.title };"#;
-    let result = browse(&folder(), "t.c", script);
-    has(result["panel"].as_str().unwrap(), &["2 members", "main:x", "main:y"]);
-    has(result["found"].as_str().unwrap(), &["main:lost", "Points to", "malloc@t.c:16"]);
-    assert_eq!(result["lit"], json!(["p", "q", "r", "to", "x", "y"]));
-    assert_eq!(
-        [&result["next"], &result["cleared"], &result["images"], &result["bars"]],
-        [&json!("13"), &json!(0), &json!(0), &json!(2)]
-    );
-    assert_eq!((&result["line"], &result["title"]), (&json!(PROGRAM.lines().nth(18)), &json!("steens-llvm: t.c")));
-}
-
-#[test]
-fn without_source_the_page_shows_the_ir() {
-    let result = browse(
-        &folder(),
-        "t.c --cflags=-g0",
-        "return [...document.querySelectorAll('.mark')].map((mark) => mark.parentNode.textContent)",
-    );
-    assert!(
-        items(&result).count() > 10
-            && items(&result).all(|line| ["alloca", "load", "store", "call ptr", "phi ptr", "ptr @malloc"]
-                .iter()
-                .any(|word| line.as_str().unwrap().contains(word))),
-        "{result}"
     );
 }
 

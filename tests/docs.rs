@@ -20,14 +20,24 @@ fn checkout() -> Folder {
     folder
 }
 
-#[test]
-fn the_readme_shows_real_output() {
-    let folder = checkout();
-    for example in blocks("README.md", "console").concat().split("$ ").skip(1) {
+fn shows_real_output(folder: &Folder, page: &str) {
+    for example in blocks(page, "console").concat().split("$ ").skip(1) {
         let (command, shown) = example.split_once('\n').unwrap();
         let real = folder.ok(command);
         shown.split("...\n").for_each(|part| has(&real, &[part.trim_end()]));
     }
+}
+
+#[test]
+fn the_readme_and_the_manual_show_real_output() {
+    ["README.md", "docs/usage.md"].into_iter().for_each(|page| shows_real_output(&checkout(), page));
+}
+
+#[test]
+fn the_walk_through_runs_and_shows_real_output() {
+    let folder = Folder::new();
+    folder.ok(&format!("ln -s $ROOT/scripts .\n{}cp -r .steens ..", blocks("docs/walkthrough.md", "sh")[0]));
+    shows_real_output(&folder, "docs/walkthrough.md");
 }
 
 #[test]

@@ -1,0 +1,106 @@
+//! Members and C++ names, in questions and in answers.
+
+mod common;
+use common::*;
+
+const MEMBERS: &str =
+    "struct node { int *item; struct node *next; int flag : 1, count; union { int *either; long bits; }; };
+struct hidden; extern struct hidden *handle; void fill(void);
+int a, b, c, d; struct node first = { &a }, table[3] = { [2] = { &b, &first } };
+static int *get(struct node *n) { return n->item; }
+int main(void) {
+  struct node local = { &c, &table[2], .either = &d };
+  first.count = 1;
+  first.item = &a;
+  fill();
+  return *get(&local) + *get(&first) + (handle != 0);
+}";
+const HIDDEN: &str = "struct hidden { int *one, *two; } own, *handle = &own; extern int a, b; void fill(void) { own.one = &a; own.two = &b; }";
+
+fn folder() -> Folder {
+    Folder::with(&[("t.c", MEMBERS), ("u.c", HIDDEN)])
+}
+
+#[test]
+fn a_member_has_its_own_objects_under_the_sharper_analyses() {
+    let folder = folder();
+    for flags in ["--analysis andersen", "--analysis andersen --assume typed-memory"] {
+        for (name, objects) in [
+            ("first.item", json!(["a"])),
+            ("table[2].item", json!(["b"])),
+            ("table[i].next->item", json!(["a"])),
+            ("main:local.next->next", json!(["first"])),
+            ("main:local.either", json!(["d"])),
+            ("get:n->item", json!(["a", "c"])),
+            ("handle->two", json!(["b"])),
+            ("&main:local.next->count", json!(["table"])),
+        ] {
+            let answer = folder.json(&format!("query t.c u.c --points-to '{name}' {flags}"));
+            assert_eq!(
+                (column(&answer["objects"], "name"), &answer["whole_object"]),
+                (objects, &Value::Null),
+                "{name} {flags}"
+            );
+        }
+    }
+}
+
+#[test]
+fn under_the_default_a_member_is_its_whole_object_and_a_note_says_so() {
+    let (folder, question) = (folder(), "query t.c u.c --alias '&first.item' '&first.count'");
+    has(&folder.ok(&format!("steens-llvm {question}")), &["may alias", "a member stands for its whole object"]);
+    assert_eq!(folder.json(question)["whole_object"], true);
+    assert_eq!(folder.json(&format!("{question} --analysis refined"))["answer"], "no");
+}
+
+#[test]
+fn the_store_that_names_a_member_comes_first() {
+    let folder = folder();
+    for analysis in ANALYSES {
+        let writers =
+            folder.json(&format!("query t.c u.c --writers first.count --analysis {analysis}"))["writers"].clone();
+        assert_eq!((&writers[0]["loc"]["line"], &writers[0]["expression"]), (&json!(7), &json!("first.count")));
+        assert_eq!(items(&writers).count() == 1, analysis != "steensgaard", "{writers}");
+    }
+}
+
+#[test]
+fn a_wrong_member_is_refused_with_the_right_ones() {
+    let folder = folder();
+    for (name, cause) in [
+        ("first.itme", "node has no member itme; it has item"),
+        ("frist.item", "did you mean first.item"),
+        ("first.count.x", "count is no struct or union"),
+        ("first.", "expected .member"),
+        ("a[1]", "is no array and no pointer"),
+    ] {
+        folder.refuses(&format!("query t.c u.c --points-to '{name}'"), &[name, cause]);
+    }
+    folder.refuses("query t.c u.c --points-to first.item --cflags=-g0", &["-g"]);
+}
+
+#[test]
+fn cpp_is_accepted_and_its_names_are_readable() {
+    let program =
+        "namespace geo { struct Shape { int *side; int area(int *scale) { return *side * *scale; } }; Shape unit; }
+        static int twice(int *p) { return 2 * *p; } int one = 1; int (*hook)(int *) = twice;
+        int main() { int k = 2; geo::unit.side = &one; return geo::unit.area(&k) + hook(&k); }";
+    let folder = Folder::with(&[("t.cpp", program)]);
+    for command in ["t.cpp", "callgraph t.cpp", "callgraph t.cpp --format dot", "t.cpp --format dot"] {
+        let text = folder.ok(&format!("steens-llvm {command}"));
+        assert!(text.contains("geo::Shape::area") && !text.contains("_Z"), "{text}");
+    }
+    let call = folder.json("callgraph t.cpp --callee Shape::area")["calls"][0].clone();
+    assert_eq!(
+        (&call["callees"], &call["readable_callees"]),
+        (&json!(["_ZN3geo5Shape4areaEPi"]), &json!(["geo::Shape::area(int*)"]))
+    );
+    assert!(
+        items(&folder.json("t.cpp")["functions"])
+            .any(|it| it["name"] == "_ZL5twicePi" && it["readable_name"] == "twice(int*)")
+    );
+    for (name, object) in [("geo::Shape::area:scale", "k"), ("geo::unit.side", "one"), ("'area:this->side'", "one")] {
+        let objects = folder.json(&format!("query t.cpp --points-to {name} --analysis andersen"))["objects"].clone();
+        assert_eq!(column(&objects, "name"), json!([object]), "{name}");
+    }
+}
