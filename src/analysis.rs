@@ -1,5 +1,6 @@
 //! The public face of the library: load, analyse, ask. It only turns the answers of `ask/` into words.
 
+use std::collections::BTreeSet;
 use std::io::{self, Write};
 use std::path::Path;
 
@@ -7,7 +8,7 @@ use crate::answers::{Accessor, Call, Explanation, Leak, Place, Step};
 use crate::ask::accessors::{self, Closeness};
 use crate::ask::reach::Reach;
 use crate::ask::why::{self, Question};
-use crate::ask::{calls, leaks};
+use crate::ask::{calls, leaks, query, reaching};
 use crate::error::Result;
 use crate::options::Options;
 use crate::output;
@@ -35,6 +36,27 @@ impl Analysis {
         self.about(&[a, b], |solved| {
             Ok(Reach::of(&solved.find(a)?, &solved.solution).may_alias(&Reach::of(&solved.find(b)?, &solved.solution)))
         })
+    }
+
+    /// Whether two pointers are certainly one address. Only [`Algorithm::Flow`](crate::Algorithm) ever says so.
+    pub fn must_alias(&self, a: &str, b: &str) -> Result<bool> {
+        self.about(&[a, b], |solved| Ok(query::must_alias(solved, &solved.find(a)?, &solved.find(b)?)))
+    }
+
+    /// The stores and library calls that may have written what the loads at `file.c:LINE` read.
+    ///
+    /// ```
+    /// # use steens_llvm::{Algorithm, Analysis, Options};
+    /// let mut options = Options::default();
+    /// options.analysis = Algorithm::Flow;
+    /// let definitions = Analysis::run(&["examples/order.c"], &options)?.reaching("order.c:10")?;
+    /// assert_eq!(definitions.iter().map(|it| it.place.as_ref().unwrap().line).collect::<Vec<_>>(), [8, 9]);
+    /// # Ok::<(), steens_llvm::Error>(())
+    /// ```
+    pub fn reaching(&self, place: &str) -> Result<Vec<Accessor>> {
+        let sites: BTreeSet<SiteId> =
+            reaching::find(&self.solved, place)?.into_iter().flat_map(|load| load.definitions).collect();
+        Ok(sites.into_iter().map(|site| self.accessor((site, Closeness::Direct))).collect())
     }
 
     /// The names of the objects that a pointer may point to; `None` if none is known, so that it may be any.
@@ -93,7 +115,7 @@ impl Analysis {
         self.accessors(pointer, false)
     }
 
-    /// The allocation sites that are never freed.
+    /// The allocation sites that are never freed; under [`Algorithm::Flow`](crate::Algorithm), also what some path loses.
     ///
     /// ```
     /// # use steens_llvm::{Analysis, Options};
@@ -106,10 +128,12 @@ impl Analysis {
         let program = &self.solved.program;
         let leak = |leak: leaks::Leak| Leak {
             function: leak.function(program).into(),
-            place: self.place(program.objects[leak.member.object].loc),
-            allocator: leak.allocator(program).into(),
-            via: leak.member.via.and_then(|via| self.place(program.sites[via].loc)),
+            place: self.place(leak.loc),
+            allocator: leak.allocator.clone(),
+            via: leak.via.and_then(|via| self.place(program.sites[via].loc)),
             reachable_from_global: leak.from_global,
+            on_some_paths: leak.kind == leaks::Kind::SomePaths,
+            path: leak.path.iter().filter_map(|&site| self.place(program.sites[site].loc)).collect(),
         };
         leaks::find(&self.solved).into_iter().map(leak).collect()
     }
@@ -168,17 +192,19 @@ impl Analysis {
         loc.known().map(|loc| Place { file: files[loc.file].name.clone(), line: loc.line, column: loc.column })
     }
 
-    fn accessors(&self, pointer: &str, writes: bool) -> Result<Vec<Accessor>> {
+    fn accessor(&self, (site, closeness): (SiteId, Closeness)) -> Accessor {
         let program = &self.solved.program;
-        let accessor = |(site, closeness): (SiteId, Closeness)| Accessor {
+        Accessor {
             function: program.function_name(program.function_of(site)).into(),
             place: self.place(program.sites[site].loc),
             opcode: program.sites[site].opcode.spelling(),
             direct: closeness != Closeness::Leads,
-        };
-        self.about(&[pointer], |solved| {
-            Ok(accessors::find(solved, pointer, writes)?.all.into_iter().map(accessor).collect())
-        })
+        }
+    }
+
+    fn accessors(&self, pointer: &str, writes: bool) -> Result<Vec<Accessor>> {
+        let found = self.about(&[pointer], |solved| accessors::find(solved, pointer, writes))?;
+        Ok(found.all.into_iter().map(|site| self.accessor(site)).collect())
     }
 
     fn explain(&self, question: Question) -> Result<Explanation> {

@@ -66,6 +66,10 @@ pub struct Leak {
     pub via: Option<Place>,
     /// A global can still reach the memory.
     pub reachable_from_global: bool,
+    /// Other paths free it, keep it or return it.
+    pub on_some_paths: bool,
+    /// A way to lose it, from the allocation on; or nothing.
+    pub path: Vec<Place>,
 }
 
 /// Why the answer to a question is "may".

@@ -45,7 +45,7 @@ pub fn options(world: &str, analysis: &str, models: &str) -> Result<Options> {
         (choose("world", world, World::Open)?, choose("analysis", analysis, Algorithm::Steensgaard)?);
     Ok(Options {
         world,
-        analysis,
+        analysis: analysis.for_optimiser(),
         models: std::env::split_paths(models).filter(|path| !path.as_os_str().is_empty()).collect(),
         one_file: true,
         ..Options::default()
@@ -65,7 +65,12 @@ impl Embedded {
     /// # Safety
     /// `module` is a live, valid module. The same goes for the methods below, where it must also be unchanged since.
     pub unsafe fn new(module: LLVMModuleRef, options: &Options, with_names: bool) -> Result<Self> {
-        let wanted = read::Wanted { variables: with_names, expressions: with_names, types: options.needs_types() };
+        let wanted = read::Wanted {
+            variables: with_names,
+            expressions: with_names,
+            types: options.needs_types(),
+            control: false,
+        };
         // SAFETY: as the caller promises.
         let module = process::on_deep_stack(|| read::walk(unsafe { borrow(module) }, wanted)).map_err(Error::new)?;
         let unit = LinkInput {

@@ -23,6 +23,7 @@ mod capture;
 mod capture_folder;
 
 // The stages, in order; `load` drives the first four.
+mod flow;
 mod input;
 mod libraries;
 mod link;

@@ -25,13 +25,22 @@ pub enum World {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
 #[non_exhaustive]
 pub enum Algorithm {
-    /// Unification, with structs collapsed: the fastest
+    /// Classes of objects, with all members of a struct as one: the fastest
     #[default]
     Steensgaard,
-    /// Unification with fields, SSA locals and calling contexts
+    /// Classes, with members apart, and with each call of a small function apart
     Refined,
-    /// Inclusion with fields, SSA locals and calling contexts: the sharpest
+    /// A set of objects for each pointer, with members apart, and with each call of a small function apart
     Andersen,
+    /// Andersen, and then the order of statements: the sharpest. It also knows "must", reaching stores and more leaks
+    Flow,
+}
+
+impl Algorithm {
+    /// What `flow` adds holds at one place in a function, and an optimiser moves code.
+    pub(crate) fn for_optimiser(self) -> Self {
+        if self == Self::Flow { Self::Andersen } else { self }
+    }
 }
 
 /// A promise about the program, for sharper answers. [`Algorithm::Steensgaard`] takes none.
@@ -91,7 +100,7 @@ pub struct Options {
     pub models: Vec<PathBuf>,
     /// Treat a file that cannot be read as unseen code.
     pub keep_going: bool,
-    /// Give Steensgaard's answer if a sharper analysis takes longer than this.
+    /// Give the answer of the best analysis that has finished, if the chosen one takes longer than this.
     pub time_limit: Option<Duration>,
     /// How many files to read at once; by default, one for each core.
     pub jobs: Option<usize>,
@@ -125,9 +134,9 @@ impl Options {
 
     pub(crate) fn check(&self) -> Result<()> {
         match self.assumptions.first().filter(|_| !self.sharper()) {
-            Some(first) => {
-                Err(Error::new(format_args!("--assume {first} needs --analysis refined or --analysis andersen")))
-            }
+            Some(first) => Err(Error::new(format_args!(
+                "--assume {first} needs --analysis refined or --analysis andersen, or flow"
+            ))),
             None => Ok(()),
         }
     }

@@ -96,7 +96,7 @@ fn last_word(text: &str) -> &str {
 }
 
 /// Each with whether it touches the memory itself, and not through a function that it calls.
-fn sites(program: &Program, solution: &Solution, writes: bool, memory: &Reach<'_>) -> Vec<(SiteId, bool)> {
+pub fn sites(program: &Program, solution: &Solution, writes: bool, memory: &Reach<'_>) -> Vec<(SiteId, bool)> {
     let is_wanted = |access: Access| access != if writes { Access::Read } else { Access::Write };
     let counts = |pointer: ValueId, size: u32, access: Access| {
         is_wanted(access) && pointer != ValueId::NOTHING && memory.may_be_touched(solution::Access { pointer, size })

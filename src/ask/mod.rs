@@ -8,5 +8,6 @@ pub mod marks;
 pub mod overview;
 pub mod query;
 pub mod reach;
+pub mod reaching;
 pub mod stats;
 pub mod why;

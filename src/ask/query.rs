@@ -3,9 +3,11 @@
 use super::accessors::{self, Accessors};
 use super::reach::Reach;
 use crate::error::Result;
-use crate::naming::{Named, ValueNames};
+use crate::naming::{Named, Pointer, ValueNames};
 use crate::solved::Solved;
-use crate::stage_data::points_to::Member;
+use crate::stage_data::constraints::{ObjectId, Rule};
+use crate::stage_data::opcode::Opcode;
+use crate::stage_data::points_to::{Member, Place};
 
 pub enum Question {
     PointsTo(String),
@@ -24,6 +26,7 @@ pub struct Answer {
 pub enum Finding {
     PointsTo(Option<Vec<Member>>),
     MayAlias(bool),
+    MustAlias,
     Aliases(Vec<String>),
     Accessors(Accessors),
 }
@@ -42,6 +45,7 @@ pub fn answer(solved: &Solved, question: &Question) -> Result<Answer> {
     let reach = |named: &Named| Reach::of(named, &solved.solution);
     let finding = match question {
         Question::PointsTo(_) => Finding::PointsTo(reach(&subjects[0]).members()),
+        Question::Alias(..) if must_alias(solved, &subjects[0], &subjects[1]) => Finding::MustAlias,
         Question::Alias(..) => Finding::MayAlias(reach(&subjects[0]).may_alias(&reach(&subjects[1]))),
         Question::AliasesOf(_) => Finding::Aliases(aliases_of(solved, &subjects[0])),
         Question::Writers(name) | Question::Readers(name) => {
@@ -55,6 +59,46 @@ pub fn answer(solved: &Solved, question: &Question) -> Result<Answer> {
         (named, is_known)
     };
     Ok(Answer { subjects: subjects.into_iter().map(with_known).collect(), finding })
+}
+
+pub fn must_alias(solved: &Solved, a: &Named, b: &Named) -> bool {
+    address(solved, a).is_some_and(|it| Some(it) == address(solved, b))
+}
+
+/// The one address that a name certainly is. For a variable: all that is read from it, and all that is assigned to it.
+fn address(Solved { program, solution, .. }: &Solved, named: &Named) -> Option<Place> {
+    let (flow, mut values) = (solution.flow().filter(|_| !named.partial)?, Vec::new());
+    for &pointer in &named.pointers {
+        let Pointer::ContentsOf(variable) = pointer else {
+            values.push(pointer.value());
+            continue;
+        };
+        let (place, word) = (flow.address(variable)?, program.constraints.pointer_size);
+        let object = ObjectId(place.region.0);
+        (program.constraints.objects[object].size == word && flow.is_orderly(object)).then_some(())?;
+        let (mut is_read, mut assigned) = (false, 0);
+        for site in program.sites.iter().filter(|site| site.operand == variable) {
+            values.extend((site.opcode == Opcode::Load).then_some(site.result));
+            is_read |= site.opcode == Opcode::Load;
+            assigned += usize::from(site.opcode == Opcode::Store);
+        }
+        let before = values.len();
+        for statement in &program.constraints.statements {
+            match statement.rule {
+                Rule::Store { pointer, from, .. } if pointer == variable => values.push(from),
+                Rule::Store { pointer, from, .. }
+                    if solution.class(pointer).is_some() && solution.may_point_to(pointer, object) =>
+                {
+                    values.push(from)
+                }
+                _ => {}
+            }
+        }
+        // A store without a statement is one of null.
+        (values.len() - before >= assigned && (is_read || flow.is_private(object))).then_some(())?;
+    }
+    let first = flow.address(*values.first()?)?;
+    values.iter().all(|&value| flow.address(value) == Some(first)).then_some(first)
 }
 
 fn aliases_of(solved: &Solved, named: &Named) -> Vec<String> {

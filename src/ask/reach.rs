@@ -60,6 +60,10 @@ impl<'a> Reach<'a> {
         Self { solution, layers: solution.layers().map(|layer| (layer, sets(named, layer))).collect(), bytes }
     }
 
+    pub fn of_access(access: Access, solution: &'a Solution) -> Self {
+        Self { bytes: Some(vec![access]), ..Self::of(&Named::of_values("", [access.pointer]), solution) }
+    }
+
     pub fn is_known(&self) -> bool {
         self.layers.iter().any(|(_, sets)| !sets.is_empty())
     }

@@ -110,7 +110,7 @@ pub struct Common {
     /// How hard to look [default: steensgaard]
     #[arg(long, global = true)]
     pub analysis: Option<Algorithm>,
-    /// Promises about the program, for sharper answers under refined or andersen; validate checks them
+    /// Promises about the program, for sharper answers under any analysis but the default; validate checks them
     #[arg(long, global = true, value_name = "NAME", value_delimiter = ',')]
     pub assume: Vec<Assumption>,
     /// The program or shared library to take, where the input holds several
@@ -134,7 +134,7 @@ pub struct Common {
     /// A file that describes what your own library functions do with pointers
     #[arg(long, global = true, value_name = "FILE")]
     pub models: Vec<PathBuf>,
-    /// Fall back to steensgaard if refined or andersen takes longer
+    /// Fall back to the best finished analysis if the chosen one takes longer
     #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds)]
     pub time_limit: Option<Duration>,
     /// Go on past an input that cannot be read; its code is then taken as able to do anything
@@ -181,13 +181,22 @@ pub enum Command {
     #[command(after_help = examples!("programs .steens", "programs build/compile_commands.json"))]
     Programs(Inputs),
     /// Check the alias assertions (MAYALIAS, NOALIAS, ...) in the program
-    #[command(after_help = examples!("check test.c", "check test.c --analysis andersen --format json"))]
+    #[command(after_help = examples!("check test.c", "check test.c --analysis flow --validate"))]
     Check {
-        #[command(flatten)]
-        inputs: Inputs,
+        #[arg(value_name = "INPUT", required_unless_present = "arguments", help = INPUT_HELP, value_hint = ValueHint::AnyPath)]
+        inputs: Vec<PathBuf>,
         /// Do not fail on a NOALIAS that is answered "may"
         #[arg(long)]
         allow_imprecise: bool,
+        /// Run the program too. A MAYALIAS that is answered "no" then passes if its two addresses always differed
+        #[arg(long)]
+        validate: bool,
+        /// A flag for the linker, such as -lz
+        #[arg(long, value_name = "FLAG", allow_hyphen_values = true, requires = "validate")]
+        link: Vec<OsString>,
+        /// The program's arguments, for --validate
+        #[arg(last = true, value_name = "ARGS")]
+        arguments: Vec<OsString>,
     },
     /// Compare with LLVM's own alias analysis
     #[command(after_help = examples!("compare file.bc", "compare file.c --accesses --pairs=gained"))]
@@ -230,6 +239,7 @@ pub enum Command {
     #[command(after_help = with_names(examples!(
         "query file.c --points-to main:p",
         "query file.c --alias main:p '&buffer'",
+ "query file.c --reaching file.c:12 --analysis flow",
         "query .steens --writers '&server.limit' --analysis andersen"
     )))]
     Query {
@@ -261,8 +271,8 @@ pub enum Command {
     /// Show the sizes of the classes, what merged the largest, and the time of each stage
     #[command(after_help = examples!("stats file.c", "stats .steens --program NAME --analysis andersen"))]
     Stats(Inputs),
-    /// List the allocation sites that are never freed (which is not every leak)
-    #[command(after_help = examples!("leaks file.c", "leaks .steens --analysis andersen --format sarif -o leaks.sarif"))]
+    /// List the allocations that are never freed; with --analysis flow, also those that some path loses
+    #[command(after_help = examples!("leaks file.c", "leaks .steens --analysis flow --format sarif -o leaks.sarif"))]
     Leaks {
         #[command(flatten)]
         inputs: Inputs,
@@ -356,7 +366,7 @@ pub struct Query {
     /// The objects that A may point to
     #[arg(long, value_name = "A")]
     pub points_to: Option<String>,
-    /// Whether A and B may point into the same object
+    /// Whether A and B may point into the same object; with --analysis flow, also whether they must
     #[arg(long, num_args = 2, value_names = ["A", "B"], action = ArgAction::Set)]
     pub alias: Option<Vec<String>>,
     /// The named pointers that may alias A
@@ -368,4 +378,7 @@ pub struct Query {
     /// The loads and calls that may read what A points to
     #[arg(long, value_name = "A")]
     pub readers: Option<String>,
+    /// The stores and library calls that may have written what the loads at PLACE (file.c:LINE) read; needs --analysis flow
+    #[arg(long, value_name = "PLACE")]
+    pub reaching: Option<String>,
 }

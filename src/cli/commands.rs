@@ -22,8 +22,8 @@ use crate::output::{self, callgraph, check, constraints, dot, html, json, leaks,
 use crate::solved::Solved;
 use crate::stage_data::program::FunctionId;
 use crate::suite::baseline::{self, Baseline};
-use crate::text::{Plain, from_path};
-use crate::validate::{self, Unbuilt};
+use crate::text::{Plain, count, from_path};
+use crate::validate::{self, Unbuilt, Validation};
 use crate::{load, rewrite, suite};
 
 struct Job {
@@ -41,8 +41,12 @@ pub fn run(Cli { command, report, common }: Cli) -> Result<bool> {
             "--function, --emit, --all and inputs before a command belong to the report; put the command first",
         ));
     }
-    let shows_expressions =
-        matches!(command, Some(Command::Query { .. } | Command::Why(_) | Command::Callgraph(_) | Command::Stats(_)));
+    let shows_expressions = matches!(
+        command,
+        Some(
+            Command::Query { .. } | Command::Why(_) | Command::Callgraph(_) | Command::Stats(_) | Command::Leaks { .. }
+        )
+    );
     let job = Job {
         options: Options { without_expressions: !shows_expressions, ..options(&common)? },
         format: format(command.as_ref(), &report, common.format)?,
@@ -53,7 +57,11 @@ pub fn run(Cli { command, report, common }: Cli) -> Result<bool> {
         None => job.report(&report, &common).map(no_finding),
         Some(Command::Capture { .. }) => unreachable!("it has no output, and an exit status of its own"),
         Some(Command::Programs(inputs)) => job.programs(&inputs.paths).map(no_finding),
-        Some(Command::Check { inputs, allow_imprecise }) => job.check(&inputs.paths, allow_imprecise),
+        Some(Command::Check { mut inputs, allow_imprecise, validate, link, mut arguments }) => {
+            // Without a run, `--` only ends the flags.
+            inputs.extend(arguments.extract_if(.., |_| !validate).map(PathBuf::from));
+            job.check(&inputs, allow_imprecise, validate.then_some((&link, &arguments)))
+        }
         Some(Command::Compare { inputs, llvm, pairs }) => job.compare(&inputs.paths, llvm, pairs),
         Some(Command::Suite(suite)) => job.suite(suite, common.analysis.is_some()),
         Some(Command::Annotate { input, scopes }) => {
@@ -61,6 +69,9 @@ pub fn run(Cli { command, report, common }: Cli) -> Result<bool> {
         }
         Some(Command::Validate { inputs, link, arguments }) => {
             job.validate(&inputs.paths, &link, &arguments, common.output.is_some())
+        }
+        Some(Command::Query { inputs, question: Query { reaching: Some(place), .. }, all }) => {
+            job.reaching(&inputs.paths, &place, all).map(no_finding)
         }
         Some(Command::Query { inputs, question: asked, all }) => {
             job.query(&inputs.paths, &question(asked), all).map(no_finding)
@@ -126,7 +137,7 @@ fn format(command: Option<&Command>, report: &Report, asked: Option<Format>) -> 
         .ok_or_else(|| Error::new(format_args!("--format: this command writes {}", names())))
 }
 
-fn question(Query { points_to, alias, aliases_of, writers, readers }: Query) -> Question {
+fn question(Query { points_to, alias, aliases_of, writers, readers, .. }: Query) -> Question {
     let alias = alias.and_then(|names| <[String; 2]>::try_from(names).ok()).map(|[a, b]| Question::Alias(a, b));
     let asked = alias.or(points_to.map(Question::PointsTo)).or(aliases_of.map(Question::AliasesOf));
     asked.or(writers.map(Question::Writers)).or(readers.map(Question::Readers)).expect("clap requires one question")
@@ -211,9 +222,18 @@ impl Job {
         })
     }
 
-    fn check(self, inputs: &[PathBuf], allow_imprecise: bool) -> Result<bool> {
+    /// `run` has the linker's flags and the program's arguments.
+    fn check(self, inputs: &[PathBuf], allow_imprecise: bool, run: Option<(&[OsString], &[OsString])>) -> Result<bool> {
         let solved = Solved::run(inputs, &self.options)?;
-        let assertions = ask::check::run(&solved);
+        let verdict = run
+            .map(|(link, arguments)| self.execute(&solved, link, arguments, false))
+            .transpose()?
+            .map(|it| it.verdict);
+        let violations = verdict.as_ref().map_or(0, |verdict| verdict.violations.len());
+        if violations > 0 {
+            tracing::warn!("the run had {}; `validate` lists them", count(violations, "violation"));
+        }
+        let assertions = verdict.map_or_else(|| ask::check::run(&solved), |verdict| verdict.assertions);
         if assertions.is_empty() && self.format == Format::Json {
             tracing::warn!("{}: no assertions were found", Plain(&solved.title()));
         }
@@ -221,7 +241,7 @@ impl Job {
             Format::Json => json::write(&solved, check::json(&solved.program, &assertions), out),
             _ => check::write_text(&solved, &assertions, out),
         })?;
-        Ok(assertions.iter().any(|assertion| assertion.fails(allow_imprecise)))
+        Ok(violations > 0 || assertions.iter().any(|assertion| assertion.fails(allow_imprecise)))
     }
 
     /// C is compiled with the tags that LLVM's type-based analysis needs, but is no more optimised than without.
@@ -275,7 +295,8 @@ impl Job {
         Ok(!rows.iter().all(suite::Row::passed))
     }
 
-    fn annotate(self, input: PathBuf, scopes: bool, output: Option<&Path>) -> Result<()> {
+    fn annotate(mut self, input: PathBuf, scopes: bool, output: Option<&Path>) -> Result<()> {
+        self.options.analysis = self.options.analysis.for_optimiser();
         let solved = Solved::run(&[&input], &self.options)?;
         let [source] = solved.inputs.sources.as_slice() else {
             return Err(Error::in_file(input.display(), "holds several modules; annotate takes one"));
@@ -291,6 +312,22 @@ impl Job {
         self.sink.write(|out| out.write_all(&bytes))
     }
 
+    fn execute(
+        &self,
+        solved: &Solved,
+        link: &[OsString],
+        arguments: &[OsString],
+        stdout_is_free: bool,
+    ) -> Result<Validation> {
+        let built = validate::build(solved, self.options.clang.as_deref(), link).map_err(|unbuilt| match unbuilt {
+            Unbuilt::Incomplete(reason) => Error::in_file(solved.title(), format_args!("cannot be linked: {reason}")),
+            Unbuilt::Failed(error) => error,
+        })?;
+        built.run(solved, |command| {
+            command.args(arguments).stdout(if stdout_is_free { Stdio::inherit() } else { io::stderr().into() });
+        })
+    }
+
     fn validate(
         self,
         inputs: &[PathBuf],
@@ -299,13 +336,7 @@ impl Job {
         stdout_is_free: bool,
     ) -> Result<bool> {
         let solved = Solved::run(inputs, &self.options)?;
-        let built = validate::build(&solved, self.options.clang.as_deref(), link).map_err(|unbuilt| match unbuilt {
-            Unbuilt::Incomplete(reason) => Error::in_file(solved.title(), format_args!("cannot be linked: {reason}")),
-            Unbuilt::Failed(error) => error,
-        })?;
-        let validation = built.run(&solved, |command| {
-            command.args(arguments).stdout(if stdout_is_free { Stdio::inherit() } else { io::stderr().into() });
-        })?;
+        let validation = self.execute(&solved, link, arguments, stdout_is_free)?;
         self.sink.write(|out| match self.format {
             Format::Json => json::write(&solved, validation.json(&solved), out),
             _ => validation.write_text(&solved, out),
@@ -329,6 +360,17 @@ impl Job {
         let solved = &Solved::run_about(inputs, &self.options, &question.names())?;
         let answer = ask::query::answer(solved, question)?;
         self.show(solved, || output::query::lines(solved, &answer, all), || output::query::json(solved, &answer))
+    }
+
+    fn reaching(self, inputs: &[PathBuf], place: &str, all: bool) -> Result<()> {
+        ask::reaching::check(self.options.analysis)?;
+        let solved = &Solved::run(inputs, &self.options)?;
+        let loads = ask::reaching::find(solved, place)?;
+        self.show(
+            solved,
+            || output::reaching::lines(solved, &loads, all),
+            || output::reaching::json(solved, place, &loads),
+        )
     }
 
     fn why(self, asked: Why) -> Result<()> {
@@ -359,7 +401,7 @@ impl Job {
         let solved = Solved::run(inputs, &self.options)?;
         let found = ask::leaks::find(&solved);
         self.sink.write(|out| match self.format {
-            Format::Json => json::write(&solved, leaks::json(&solved.program, &found), out),
+            Format::Json => json::write(&solved, leaks::json(&solved, &found), out),
             Format::Sarif => writeln!(out, "{:#}", leaks::sarif(&solved, &found)),
             _ => leaks::write_text(&solved, &found, out),
         })?;

@@ -1,5 +1,6 @@
 //! The boundary with LLVM. Nearly all of the crate's `unsafe` for it is here, behind borrowed handles.
 
+mod branches;
 mod declarations;
 pub mod edit;
 mod handles;

@@ -109,6 +109,8 @@ uint8_t steens_intrinsic_touches(unsigned id) {
   return effects.doesNotAccessMemory() ? 1 : !effects.onlyAccessesArgPointees() ? 0 : effects.onlyReadsMemory() ? 2 : 3;
 }
 
+Value *steens_case_value(SwitchInst *choice, unsigned index) { return (choice->case_begin() + index)->getCaseValue(); }
+
 bool steens_is_interposable(const GlobalValue *symbol) { return symbol->isInterposable(); }
 
 // Whether the function, a call of it, or a function that uses it says that it need not be the library's.

@@ -11,6 +11,7 @@ pub mod json;
 pub mod leaks;
 pub mod programs;
 pub mod query;
+pub mod reaching;
 pub mod report_json;
 pub mod report_text;
 mod sarif;

@@ -13,11 +13,11 @@ use crate::stage_data::points_to::Member;
 use crate::text::count;
 
 /// Without `--all`, a longer list is cut in the text; JSON has all of it.
-const LINES_SHOWN: usize = 40;
+pub const LINES_SHOWN: usize = 40;
 /// Of the accesses through pointers, where others name the memory.
 const FURTHER_SHOWN: usize = 10;
 
-fn listing(heading: String, items: impl ExactSizeIterator<Item = String>, most: usize) -> Vec<String> {
+pub fn listing(heading: String, items: impl ExactSizeIterator<Item = String>, most: usize) -> Vec<String> {
     let more = (items.len() > most).then(|| format!("and {} more (--all lists them)", items.len() - most));
     [heading].into_iter().chain(items.take(most).chain(more).map(|item| format!("  {item}"))).collect()
 }
@@ -46,6 +46,7 @@ pub fn lines(solved: &Solved, Answer { subjects, finding }: &Answer, all: bool) 
             let items = (0..found.len()).map(|at| first.get(at).copied().map(object).unwrap_or_default());
             listing(format!("{name} may point to {}:", count(found.len(), "object")), items, most)
         }
+        Finding::MustAlias => vec![format!("must alias: {name} and {} are certainly one address", subjects[1].0.name)],
         Finding::MayAlias(true) => vec![format!("may alias: {name} and {}", subjects[1].0.name)],
         Finding::MayAlias(false) => {
             let are_members = subjects.iter().all(|(named, _)| named.part.is_some_and(|part| part.size.is_some()));
@@ -121,8 +122,9 @@ pub fn json(solved: &Solved, Answer { subjects, finding }: &Answer) -> Value {
             let objects: Value = found.iter().flatten().map(|&member| program.member_json(member)).collect();
             json!({ "query": "points-to", "pointer": name, "known": found.is_some(), "objects": objects })
         }
-        Finding::MayAlias(may) => {
-            json!({ "query": "alias", "pointers": [name, subjects[1].0.name], "answer": if *may { "may" } else { "no" } })
+        Finding::MayAlias(_) | Finding::MustAlias => {
+            let answer = if matches!(finding, Finding::MayAlias(false)) { "no" } else { "may" };
+            json!({ "query": "alias", "pointers": [name, subjects[1].0.name], "answer": answer, "must": matches!(finding, Finding::MustAlias) })
         }
         Finding::Aliases(names) => json!({ "query": "aliases-of", "pointer": name, "aliases": names }),
         Finding::Accessors(found) => {

@@ -20,12 +20,16 @@ pub struct Rule {
 }
 
 pub struct Finding<'p> {
+    /// An index into the rules.
+    pub rule: usize,
     pub level: &'static str,
     pub message: String,
     pub function: &'p str,
     pub loc: Loc,
     /// The call that leads there.
     pub via: Option<SiteId>,
+    /// The steps that show it, each with a note or none.
+    pub path: Vec<(SiteId, &'static str)>,
 }
 
 struct Places<'p> {
@@ -34,30 +38,40 @@ struct Places<'p> {
     sources: FxHashMap<FileId, Option<Vec<u8>>>,
 }
 
-pub fn log<'p>(program: &Program, rule: &Rule, findings: impl Iterator<Item = Finding<'p>>) -> Value {
+pub fn log<'p>(program: &Program, rules: &[Rule], findings: impl Iterator<Item = Finding<'p>>) -> Value {
     let mut places =
         Places { program, root: std::env::current_dir().unwrap_or_else(|_| "/".into()), sources: FxHashMap::default() };
     let result = |finding: Finding<'_>| {
         let mut result = json!({
-            "ruleId": rule.id,
-            "ruleIndex": 0,
-            "level": finding.level,
-            "message": { "text": message(&finding.message) },
-            "locations": [places.location(finding.function, finding.loc)],
-        });
+                   "ruleId": rules[finding.rule].id,
+        "ruleIndex": finding.rule,
+                   "level": finding.level,
+                   "message": { "text": message(&finding.message) },
+                   "locations": [places.location(finding.function, finding.loc)],
+               });
         if let Some(via) = finding.via {
             let caller = program.function_name(program.function_of(via));
             result["relatedLocations"] = json!([places.location(caller, program.sites[via].loc)]);
         }
+        if !finding.path.is_empty() {
+            let step = |&(site, note): &(SiteId, &str)| {
+                let mut location = places.location(finding.function, program.sites[site].loc);
+                location["message"] =
+                    json!({ "text": if note.is_empty() { "the path goes on from here" } else { note } });
+                json!({ "location": location })
+            };
+            result["codeFlows"] =
+                json!([{ "threadFlows": [{ "locations": finding.path.iter().map(step).collect::<Value>() }] }]);
+        }
         result
     };
     let results: Vec<Value> = findings.map(result).collect();
-    let rule = json!({ "id": rule.id, "shortDescription": { "text": rule.title }, "fullDescription": { "text": rule.description } });
+    let rule = |rule: &Rule| json!({ "id": rule.id, "shortDescription": { "text": rule.title }, "fullDescription": { "text": rule.description } });
     json!({
         "$schema": "https://json.schemastore.org/sarif-2.1.0.json",
         "version": "2.1.0",
         "runs": [{
-            "tool": { "driver": { "name": env!("CARGO_PKG_NAME"), "version": env!("CARGO_PKG_VERSION"), "rules": [rule] } },
+            "tool": { "driver": { "name": env!("CARGO_PKG_NAME"), "version": env!("CARGO_PKG_VERSION"), "rules": rules.iter().map(rule).collect::<Value>() } },
             "originalUriBaseIds": { ROOT: { "uri": format!("file://{}", encode(&places.root.join(""))) } },
             "columnKind": "unicodeCodePoints",
             "results": results,

@@ -88,6 +88,15 @@ impl Violation {
                 instruction(a),
                 instruction(b)
             ),
+            Self::Misplaced(site) => {
+                format!("{} went to another address than the one that the solution is certain of", instruction(site))
+            }
+            Self::Assertion { site, must: true } => {
+                format!("{} got two addresses, but the solution says must alias", instruction(site))
+            }
+            Self::Assertion { site, .. } => {
+                format!("{} got one address twice, but the solution says no alias", instruction(site))
+            }
             Self::Called(site, callee) => {
                 let callee = callee.map_or(UNSEEN.to_owned(), |callee| {
                     format!("{}{}", program.symbol_name(callee), at(program.symbols[callee].symbol.loc))
@@ -101,6 +110,8 @@ impl Violation {
         let program = &solved.program;
         let (site, key, other) = match self {
             Self::Touched(site, object) => (site, "object", program.member_json(Member { object, via: None })),
+            Self::Misplaced(site) => (site, "answer", "must".into()),
+            Self::Assertion { site, must } => (site, "answer", if must { "must" } else { "no" }.into()),
             Self::SameByte(a, b) => (a, "other_instruction", program.site_json(b)),
             Self::Called(site, callee) => {
                 (site, "callee", callee.map_or(UNSEEN, |callee| program.symbol_name(callee)).into())

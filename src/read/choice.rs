@@ -6,7 +6,7 @@ use inkwell::context::Context;
 use super::Wanted;
 use crate::error::{Error, Result};
 use crate::llvm::IrModule;
-use crate::options::{Options, Reader};
+use crate::options::{Algorithm, Options, Reader};
 #[cfg(feature = "llvm-19")]
 use crate::process::pool;
 use crate::stage_data::module::Module;
@@ -38,7 +38,12 @@ impl Choice {
         Ok(Self {
             reader,
             alone: modules == 1,
-            wanted: Wanted { variables: true, expressions: !options.without_expressions, types: options.needs_types() },
+            wanted: Wanted {
+                variables: true,
+                expressions: !options.without_expressions,
+                types: options.needs_types(),
+                control: options.analysis == Algorithm::Flow,
+            },
         })
     }
 

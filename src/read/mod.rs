@@ -1,6 +1,7 @@
 //! Stage 1: one module's bytes into the program form. LLVM's types go no further than this.
 
 mod choice;
+mod control;
 mod debug_info;
 mod expressions;
 mod layouts;

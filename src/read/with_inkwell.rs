@@ -46,6 +46,7 @@ struct Walk<'m> {
     nesting: u32,
     too_deep: bool,
     has_locs: bool,
+    wants_control: bool,
     byval: u32,
     returns_twice: u32,
     naked: u32,
@@ -60,6 +61,8 @@ pub struct Wanted {
     pub expressions: bool,
     /// The layouts of structs.
     pub types: bool,
+    /// Branches and their conditions.
+    pub control: bool,
 }
 
 /// Fills the program form from a module in memory.
@@ -76,6 +79,7 @@ pub fn walk(source: IrModule<'_>, wanted: Wanted) -> Result<Module, String> {
         nesting: 0,
         too_deep: false,
         has_locs: false,
+        wants_control: wanted.control,
         byval: Attribute::get_named_enum_kind_id("byval"),
         naked: Attribute::get_named_enum_kind_id("naked"),
         returns_twice: Attribute::get_named_enum_kind_id("returns_twice"),
@@ -277,6 +281,9 @@ impl<'m> Walk<'m> {
         for value in hidden {
             let local = self.locals.get(&value).copied();
             body.hidden_uses.push(local.map_or_else(|| self.operand(value), Operand::Local));
+        }
+        if self.wants_control {
+            body.control = super::control::read(function, &body, &self.locals, &blocks, self.returns_twice);
         }
         self.module.bodies.push(body);
     }

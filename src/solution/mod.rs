@@ -15,9 +15,10 @@ use self::callees::Callees;
 pub use self::callees::{CalleeSet, CalleeSetId};
 use crate::collections::graph::{self, Groups};
 use crate::collections::ids::{Span, define_id};
+use crate::flow::{self, Flow};
 use crate::options::{Algorithm, Assumption, Options};
 use crate::solve::demand::{self, View};
-use crate::solve::field_sensitive;
+use crate::solve::field_sensitive::{self, Deadline};
 use crate::solve::steensgaard::{Node, Part, Solver};
 use crate::stage_data::constraints::{Constraints, ObjectId, StatementId, ValueId};
 use crate::stage_data::listing::SymbolId;
@@ -52,6 +53,7 @@ pub struct Solution {
     /// What the pass for `typed-memory` found.
     typed: Option<(PointsTo, Members)>,
     callees: Callees,
+    flow: Option<Flow>,
 }
 
 impl Solution {
@@ -65,11 +67,8 @@ impl Solution {
         let deadline = options.time_limit.and_then(|limit| start.checked_add(limit));
         let found =
             options.sharper().then(|| field_sensitive::solve(constraints, options.analysis, deadline)).flatten();
-        let (mut sharper, mut typed) = found.map_or((None, None), |found| (Some(found.sets), found.typed));
-        let gave_up = (options.sharper() && sharper.is_none()).then_some(options.analysis);
-        if let Some(algorithm) = gave_up {
-            tracing::warn!("{algorithm} reached the time limit; falling back to the steensgaard answer");
-        }
+        let (mut sharper, mut typed, moving) =
+            found.map_or((None, None, Vec::new()), |it| (Some(it.sets), it.typed, it.applied));
         if let Some(wild) = anywhere::Wild::new(constraints, &program.registers) {
             let layers = sharper.iter_mut().chain(typed.iter_mut().map(|typed| &mut typed.0)).chain([&mut classes]);
             layers.for_each(|layer| wild.forget(layer));
@@ -77,13 +76,30 @@ impl Solution {
         if let Some(sharper) = &sharper {
             callees.sharpen(program, &classes, sharper, typed.as_ref().map(|typed| &typed.1));
         }
-        let algorithm = if sharper.is_some() { options.analysis } else { Algorithm::Steensgaard };
+        let mut flow = None;
+        if let Some(sets) = sharper.as_mut().filter(|_| options.analysis == Algorithm::Flow) {
+            let of = |callee: ValueId| (callees.of(callee).1.functions.as_slice(), callees.of(callee).1.unseen);
+            flow = flow::solve(&flow::Stage { program, sets, callees: &of, applied: &moving }, Deadline(deadline));
+            if let Some(flow) = &flow {
+                flow.narrow(sets, constraints.forged);
+                callees.sharpen(program, &classes, sets, typed.as_ref().map(|typed| &typed.1));
+            }
+        }
+        let algorithm = match options.analysis {
+            _ if sharper.is_none() => Algorithm::Steensgaard,
+            Algorithm::Flow if flow.is_none() => Algorithm::Andersen,
+            chosen => chosen,
+        };
+        let gave_up = Some(options.analysis).filter(|&chosen| chosen != algorithm);
+        if let Some(chosen) = gave_up {
+            tracing::warn!("{chosen} reached the time limit; falling back to the {algorithm} answer");
+        }
         let is_used = |assumption: &Assumption| match assumption {
             Assumption::TypedCalls => sharper.is_some() && options.assumes(*assumption),
             Assumption::TypedMemory => typed.is_some(),
         };
         let assumptions = Assumption::value_variants().iter().copied().filter(is_used).collect();
-        Self { algorithm, gave_up, assumptions, applied, time: start.elapsed(), classes, sharper, typed, callees }
+        Self { algorithm, gave_up, assumptions, applied, time: start.elapsed(), classes, sharper, typed, callees, flow }
     }
 
     /// The statements that Steensgaard's analysis needed.
@@ -126,6 +142,10 @@ impl Solution {
 
     pub fn is_external(&self, class: ClassId) -> bool {
         self.classes.escaped[class]
+    }
+
+    pub fn flow(&self) -> Option<&Flow> {
+        self.flow.as_ref()
     }
 
     pub fn sharper(&self) -> Option<&PointsTo> {

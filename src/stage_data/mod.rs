@@ -1,6 +1,7 @@
 //! The data that passes between the stages.
 
 pub mod constraints;
+pub mod control;
 pub mod gaps;
 pub mod link_line;
 pub mod listing;

@@ -6,6 +6,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::constraints::{Shift, ValueId};
+use super::control::Control;
 use super::listing::{FileId, Label, Loc, Site, SiteId, SourceFile, Symbol, SymbolId, Variable, Yields};
 use super::opcode::Opcode;
 use super::prototype::Prototype;
@@ -86,6 +87,7 @@ pub struct Body {
     pub variables: Vec<Variable<Operand>>,
     /// By the index of a load, a store or an indirect call: what it goes through, as the source would spell it.
     pub expressions: Vec<(u32, NameId)>,
+    pub control: Control,
     next_slot: u32,
 }
 

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::constraints::{Callee, Constraints, ObjectId, Origin, SignatureId, ValueId};
+use super::control::Control;
 use super::listing::{Label, Loc, Site, SiteId, SourceFile, Symbol, SymbolId, Variable};
 
 use super::prototype::Prototype;
@@ -116,6 +117,7 @@ pub struct Function {
     pub parameters: Vec<(Label, ValueId)>,
     pub sites: Span,
     pub variables: Span,
+    pub control: Control,
 }
 
 #[derive(Clone, Debug)]

@@ -6,6 +6,7 @@
 use borsh::{BorshDeserialize, BorshSerialize};
 
 use super::constraints::{Statement, ValueId, ValueKind};
+use super::control::Control;
 use super::listing::{Label, Site, SourceFile, Symbol, SymbolId, Variable};
 use super::prototype::Prototype;
 use super::types::{Declaration, Type, TypeId};
@@ -82,6 +83,7 @@ pub struct UnitFunction {
     pub statements: Span,
     pub variables: Vec<Variable<ValueId>>,
     pub expressions: Vec<(u32, NameId)>,
+    pub control: Control,
 }
 
 #[derive(Clone, Copy, Debug, BorshSerialize, BorshDeserialize)]

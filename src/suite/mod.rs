@@ -146,20 +146,8 @@ fn run_test(test: &Test, settings: &Settings) -> Result<Row> {
     options.analysis = wanted_analysis(&test.path).filter(|_| !settings.analysis_given).unwrap_or(options.analysis);
     let solved = Solved::run(&[&test.path], &options)?;
     let (program, names) = (&solved.program, ValueNames::new(&solved.program));
-    let (assertions, comparison) = (check::run(&solved), Comparison::run(&solved, &settings.questions, &[])?);
-    let mut row = Row {
-        assumptions: solved.solution.assumption_names(),
-        assertions: assertions.len() as u64,
-        assertions_passed: assertions.iter().filter(|assertion| assertion.status == Status::Pass).count() as u64,
-        counts: comparison.total,
-        scores: Some(baseline::scores(program, &comparison, &assertions)),
-        ..Row::default()
-    };
-    let failing = assertions.iter().filter(|assertion| assertion.fails(settings.allow_imprecise));
-    row.problems.extend(
-        failing
-            .map(|assertion| format!("{}: {}", assertion.status.name(), output::check::describe(&solved, assertion))),
-    );
+    let (mut assertions, comparison) = (check::run(&solved), Comparison::run(&solved, &settings.questions, &[])?);
+    let mut row = Row { assumptions: solved.solution.assumption_names(), counts: comparison.total, ..Row::default() };
     let contradictions = comparison.pairs(Outcome::Contradiction).in_file(&test.name)?.take(PROBLEMS_KEPT);
     row.problems.extend(
         contradictions.map(|pair| format!("contradiction: {}", output::compare::describe(program, &names, pair))),
@@ -182,8 +170,16 @@ fn run_test(test: &Test, settings: &Settings) -> Result<Row> {
                     .map(|violation| format!("violation: {}", violation.describe(&solved, &names))),
             );
             row.problems.extend(run.status.code().is_none().then(|| format!("crashed with {}", run.status)));
+            assertions = run.verdict.assertions;
         }
     }
+    row.assertions = assertions.len() as u64;
+    row.assertions_passed =
+        assertions.iter().filter(|it| matches!(it.status, Status::Pass | Status::Sharper)).count() as u64;
+    row.scores = Some(baseline::scores(program, &comparison, &assertions));
+    let failing = assertions.iter().filter(|assertion| assertion.fails(settings.allow_imprecise));
+    row.problems
+        .splice(0..0, failing.map(|it| format!("{}: {}", it.status.name(), output::check::describe(&solved, it))));
     Ok(row)
 }
 

@@ -78,6 +78,7 @@ impl<'m> Translator<'m> {
             statements: self.statements_since(start),
             variables,
             expressions: body.expressions.clone(),
+            control: body.control.clone(),
         });
     }
 

@@ -5,10 +5,13 @@ use std::ffi::CString;
 use inkwell::attributes::Attribute;
 use rustc_hash::FxHashMap;
 
+use crate::flow::Flow;
 use crate::llvm::edit::Editor;
 use crate::llvm::{IrModule, Kind, Value};
 use crate::models::{Access, Fresh};
+use crate::options::Assumption;
 use crate::rewrite;
+use crate::solved::Solved;
 use crate::stage_data::constraints::{ObjectId, Rule, ValueId};
 use crate::stage_data::listing::{Linkage, SiteId, SymbolId, SymbolKind, Yields};
 use crate::stage_data::opcode::Opcode;
@@ -19,6 +22,7 @@ const WRITTEN_WITHOUT_SIZE: u32 = 512;
 
 struct Instrumenter<'a, 'm> {
     program: &'a Program,
+    flow: Option<&'a Flow>,
     module: IrModule<'m>,
     editor: Editor<'m>,
     /// The run is to show whether memory is read as what it was stored as.
@@ -26,8 +30,10 @@ struct Instrumenter<'a, 'm> {
 }
 
 /// `index` is the module's place in the program.
-pub fn instrument(program: &Program, index: usize, module: IrModule<'_>, checks_types: bool) {
-    let instrumenter = Instrumenter { program, module, editor: Editor::new(module), checks_types };
+pub fn instrument(Solved { program, solution, .. }: &Solved, index: usize, module: IrModule<'_>) {
+    let checks_types = solution.assumptions.contains(&Assumption::TypedMemory);
+    let instrumenter =
+        Instrumenter { program, flow: solution.flow(), module, editor: Editor::new(module), checks_types };
     let symbols: Vec<Value<'_>> = module.symbols().collect();
     for rewrite::Body { id, function, instructions } in rewrite::bodies(program, index, module) {
         if !function.function_has_attribute(Attribute::get_named_enum_kind_id("naked")) {
@@ -134,6 +140,12 @@ impl<'m> Instrumenter<'_, 'm> {
                     );
                 }
                 editor.before(instruction).call(c"__steens_access", &[instruction.accessed(), editor.number(site.0)]);
+                if let Some(place) = self.flow.and_then(|flow| flow.address(program.sites[site].operand)) {
+                    let may_move = program.objects[place.region.index()].kind != ObjectKind::Heap;
+                    let [offset, site, may_move] =
+                        [place.offset as u64, site.0.into(), may_move.into()].map(|it| editor.number(it));
+                    editor.call(c"__steens_certain", &[instruction.accessed(), offset, site, may_move]);
+                }
             } else if opcode.is_call() {
                 self.call(site, instruction);
             }
@@ -145,6 +157,13 @@ impl<'m> Instrumenter<'_, 'm> {
         let Some(call) = program.call_at(site) else { return };
         let has_sequel = instruction.opcode() == Opcode::Call && !instruction.is_must_tail_call();
         match call.target {
+            Target::Symbol(symbol) if matches!(program.symbols[symbol].meaning, Meaning::Assertion(_)) => {
+                let pointers: Vec<_> =
+                    instruction.arguments().take(2).filter(|it| it.ty().yields() == Yields::Pointer).collect();
+                if let [a, b] = pointers[..] {
+                    editor.before(instruction).call(c"__steens_assertion", &[a, b, editor.number(site.0)]);
+                }
+            }
             // With these gone, no two locals share their bytes.
             Target::Symbol(symbol) if program.symbol_name(symbol).starts_with("llvm.lifetime.") => {
                 return editor.erase(instruction);

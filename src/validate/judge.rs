@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::io::{self, Read};
 
+use crate::ask::check::{self, Assertion};
 use crate::options::Assumption;
 use crate::solved::Solved;
 
@@ -14,6 +15,9 @@ use crate::stage_data::opcode::Opcode;
 /// The counters before the table, as in `runtime.c`.
 pub const HEADER_WORDS: u64 = 5;
 const NOBODY: u32 = 0x7fff_ffff;
+const EQUAL: u32 = 1;
+const DIFFERENT: u32 = 2;
+const MISPLACED: u32 = 3;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Violation {
@@ -22,6 +26,13 @@ pub enum Violation {
     /// Two instructions that "never alias" touched the same byte of one object.
     SameByte(SiteId, SiteId),
     Called(SiteId, Option<SymbolId>),
+    /// Its pointer was not the one address that it "certainly" is.
+    Misplaced(SiteId),
+    /// The two pointers of an assertion differed although they "must" alias, or were equal although they "never" do.
+    Assertion {
+        site: SiteId,
+        must: bool,
+    },
 }
 
 pub struct Verdict {
@@ -33,9 +44,12 @@ pub struct Verdict {
     /// Instructions that touched an object although the solution knows none for them, and so says "may".
     pub unknown_pointers: usize,
     pub violations: Vec<Violation>,
+    /// The program's assertions, with what the run showed.
+    pub assertions: Vec<Assertion>,
 }
 
-pub fn judge(Solved { program, solution, .. }: &Solved, notes: impl Read) -> io::Result<Verdict> {
+pub fn judge(solved: &Solved, notes: impl Read) -> io::Result<Verdict> {
+    let (Solved { program, solution, .. }, mut seen) = (solved, BTreeSet::new());
     let mut notes = io::BufReader::with_capacity(1 << 20, notes);
     let mut word = || {
         let mut bytes = [0; 8];
@@ -51,6 +65,11 @@ pub fn judge(Solved { program, solution, .. }: &Solved, notes: impl Read) -> io:
         let Some(ours) = access(site) else { continue };
         let site = SiteId(site);
         violations.extend(match note >> 62 {
+            0 if other == MISPLACED => Some(Violation::Misplaced(site)),
+            0 => {
+                seen.insert((site, other));
+                None
+            }
             1 if (other as usize) < program.objects.len() => {
                 unknown.extend(solution.class(ours.pointer).is_none().then_some(site));
                 (!solution.may_point_to(ours.pointer, ObjectId(other)))
@@ -81,6 +100,12 @@ pub fn judge(Solved { program, solution, .. }: &Solved, notes: impl Read) -> io:
             _ => None,
         });
     }
+    let mut assertions = check::run(solved);
+    for assertion in &mut assertions {
+        let site = assertion.site;
+        assertion.observe(seen.contains(&(site, EQUAL)), seen.contains(&(site, DIFFERENT)));
+        violations.extend(assertion.is_refuted.then_some(Violation::Assertion { site, must: assertion.must }));
+    }
     // Where one of two instructions has the wrong object, that says it all.
     let wrong: BTreeSet<SiteId> = violations
         .iter()
@@ -95,6 +120,7 @@ pub fn judge(Solved { program, solution, .. }: &Solved, notes: impl Read) -> io:
         dropped,
         unknown_pointers: unknown.len(),
         violations: violations.into_iter().collect(),
+        assertions,
     })
 }
 

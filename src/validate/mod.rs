@@ -16,7 +16,6 @@ use crate::solved::Solved;
 
 use crate::llvm::IrModule;
 use crate::load;
-use crate::options::Assumption;
 
 use crate::process::clang;
 use crate::process::cleanup::{self, Leftover, Scratch};
@@ -52,12 +51,7 @@ pub fn build(solved: &Solved, clang: Option<&Path>, link_flags: &[OsString]) -> 
     for (index, source) in solved.inputs.sources.iter().enumerate() {
         let file = path(&format!("{index}.bc"));
         load::with_module(source, |module| {
-            instrument::instrument(
-                &solved.program,
-                index,
-                IrModule::of(module),
-                solved.solution.assumptions.contains(&Assumption::TypedMemory),
-            );
+            instrument::instrument(solved, index, IrModule::of(module));
             std::fs::write(&file, crate::llvm::bitcode(module)).in_file(file.display())
         })?;
         files.push(file);
@@ -69,7 +63,8 @@ pub fn build(solved: &Solved, clang: Option<&Path>, link_flags: &[OsString]) -> 
     let records: String = path("records").as_os_str().as_bytes().iter().map(|byte| format!("\\{byte:03o}")).collect();
     let modules: String = (0..files.len()).map(|index| format!(" MODULE({index})")).collect();
     let runtime = format!(
-        "#define RECORDS \"{records}\"\n#define SLOTS {slots}\n#define MODULES{modules}\n{}",
+        "#define RECORDS \"{records}\"\n#define SLOTS {slots}\n#define OBJECTS {}\n#define MODULES{modules}\n{}",
+        solved.program.objects.len() + 1,
         include_str!("runtime.c")
     );
     std::fs::write(path("runtime.c"), runtime).in_file(path("runtime.c").display())?;

@@ -2,7 +2,7 @@
  * instrumented instruction really touches or calls. It judges nothing: the notes go to a shared file, which
  * survives a crash and which child processes add to.
  *
- * The driver defines RECORDS (that file), SLOTS (its table's size, a power of two) and MODULES.
+ * The driver defines RECORDS (that file), SLOTS (its table's size, a power of two), OBJECTS and MODULES.
  * It takes no locks, so it works in threads and signal handlers. */
 #define _GNU_SOURCE
 #include <errno.h>
@@ -18,7 +18,8 @@ typedef uint64_t word;
 
 /* ---- The notes. judge.rs reads this layout. */
 
-enum { TOUCHED = 1, SAME_BYTE, CALLED };
+enum { SEEN, TOUCHED, SAME_BYTE, CALLED };
+enum { EQUAL = 1, DIFFERENT, MISPLACED }; /* what is SEEN */
 #define NOBODY 0x7fffffff
 static struct { word accesses, unattributed, calls, used, dropped, table[]; } *notes;
 
@@ -53,6 +54,7 @@ static void note(word kind, word a, word b) {
 #define LARGEST ((word)1 << 26) /* the rest of a larger object stays unattributed */
 typedef struct { uint32_t object, last; } shade;
 static shade **chunks;
+static word starts[OBJECTS];
 
 static shade *shadow(word address, int make) {
   if (!chunks || address / CHUNK >= CHUNKS) return NULL;
@@ -90,6 +92,23 @@ word __steens_access(word address, word site) {
     if (seen.last) note(SAME_BYTE, site, seen.last - 1);
   }
   return ADD(notes->accesses, 1);
+}
+
+/* The two pointers of an assertion. Two that are null point to nothing, and so are neither. */
+word __steens_assertion(word a, word b, word site) {
+  if (notes && (a || b)) note(SEEN, site, a == b ? EQUAL : DIFFERENT);
+  return 0;
+}
+
+/* The solution is certain of this address: it lies `offset` bytes into its object, of which there is only one. So a
+ * block starts where it did last time; a variable may move, from call to call or from thread to thread. */
+word __steens_certain(word address, word offset, word site, word may_move) {
+  uint32_t object = owner(address);
+  if (!notes || quiet || !object || object == UNNAMED) return 0;
+  word start = address - offset, *first = &starts[(object & ~POOLED) % OBJECTS];
+  if (!may_move && !*first) *first = start;
+  if (owner(start) != object || owner(start - 1) == object || (!may_move && *first != start)) note(SEEN, site, MISPLACED);
+  return 0;
 }
 
 /* These bytes are written anew, so what touched them before says nothing about their type. */

@@ -43,10 +43,10 @@ pub(super) struct SolverSets {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Deadline(pub Option<Instant>);
+pub struct Deadline(pub Option<Instant>);
 
 impl Deadline {
-    fn check(self) -> Option<()> {
+    pub fn check(self) -> Option<()> {
         self.0.is_none_or(|deadline| Instant::now() < deadline).then_some(())
     }
 }
@@ -55,6 +55,8 @@ pub struct Sharper {
     pub sets: PointsTo,
     /// Under `typed-memory`, what its own pass found.
     pub typed: Option<(PointsTo, Members)>,
+    /// By statement: whether it can move an address at all.
+    pub applied: Vec<bool>,
 }
 
 /// Gives nothing if the deadline passes first.
@@ -81,7 +83,7 @@ pub fn solve(constraints: &Constraints, algorithm: Algorithm, deadline: Option<I
         typed = Some(found);
     }
     let found = tracing::debug_span!("propagate").in_scope(|| match algorithm {
-        Algorithm::Andersen => andersen::solve(&expanded.constraints, deadline),
+        Algorithm::Andersen | Algorithm::Flow => andersen::solve(&expanded.constraints, deadline),
         _ => refined::solve(&expanded.constraints, deadline),
     })?;
     let _span = tracing::debug_span!("gather").entered();
@@ -104,7 +106,7 @@ pub fn solve(constraints: &Constraints, algorithm: Algorithm, deadline: Option<I
         };
         (gather(constraints, same_as, &expanded, &absent, objects), members)
     });
-    Some(Sharper { sets: gather(constraints, same_as, &expanded, &absent, found), typed })
+    Some(Sharper { sets: gather(constraints, same_as, &expanded, &absent, found), typed, applied: prepared.applied })
 }
 
 /// For each value of the program, which sets its copies have: an index into the lists of those.

@@ -19,6 +19,8 @@ pub struct Prepared {
     pub constraints: Constraints,
     /// For each value, the one that stands for it.
     pub same_as: Vec<ValueId>,
+    /// By original statement: whether any sharper analysis may need it.
+    pub applied: Vec<bool>,
 }
 
 pub fn prepare(original: &Constraints) -> Prepared {
@@ -63,7 +65,7 @@ pub fn prepare(original: &Constraints) -> Prepared {
     let definitions = count_definitions(&constraints);
     merge_copies(&constraints, &definitions, &mut same_as);
     rewrite(&mut constraints, &definitions, &mut same_as);
-    Prepared { constraints, same_as }
+    Prepared { constraints, same_as, applied }
 }
 
 /// Adds statements, with each small block copy as one copy for each word.

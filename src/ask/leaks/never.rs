@@ -1,17 +1,12 @@
 //! The allocation sites whose memory is never freed, and never leaves our sight.
 
 use crate::collections::graph;
-use crate::solution::effects;
+
 use crate::solved::Solved;
 use crate::stage_data::constraints::{Origin, ValueId};
 use crate::stage_data::listing::{SiteId, SymbolId};
 use crate::stage_data::points_to::{Member, PointsTo, RegionId, SetId};
 use crate::stage_data::program::{ObjectKind, Program, Target};
-
-pub struct Leak {
-    pub member: Member,
-    pub from_global: bool,
-}
 
 struct Fates<'a> {
     layer: &'a PointsTo,
@@ -52,8 +47,8 @@ fn fates<'a>(program: &Program, layer: &'a PointsTo, runs: impl Fn(Origin) -> bo
     }
 }
 
-pub fn find(Solved { program, solution, .. }: &Solved) -> Vec<Leak> {
-    let may_run = effects::may_run(program, solution);
+/// Each with whether a global can still reach it. `may_run` is by symbol.
+pub fn find(Solved { program, solution, .. }: &Solved, may_run: &[bool]) -> Vec<(Member, bool)> {
     let symbol = |site: SiteId| program.functions[program.function_of(site)].symbol;
     let is_reached = |site: SiteId| may_run[symbol(site)];
     // What a function with a stand-in allocates is reported at its calls.
@@ -78,23 +73,11 @@ pub fn find(Solved { program, solution, .. }: &Solved) -> Vec<Leak> {
     };
     let regions = (0..layer.region_count()).map(RegionId::new).filter(|&region| lost[region]);
     let all = regions.flat_map(|region| layer.members.get(region.0).iter().map(move |&member| (member, region)));
-    let mut leaks: Vec<Leak> = all
+    let mut leaks: Vec<(Member, bool)> = all
         .filter(|(member, _)| program.objects[member.object].kind == ObjectKind::Heap && is_made(*member))
-        .map(|(member, region)| Leak { member, from_global: from_global[region] })
+        .map(|(member, region)| (member, from_global[region]))
         .collect();
-    leaks.sort_by_key(|leak| (leak.member, !leak.from_global));
-    leaks.dedup_by_key(|leak| leak.member);
+    leaks.sort_by_key(|leak| (leak.0, !leak.1));
+    leaks.dedup_by_key(|leak| leak.0);
     leaks
-}
-
-impl Leak {
-    pub fn function<'p>(&self, program: &'p Program) -> &'p str {
-        program.objects[self.member.object]
-            .function
-            .map_or("<through a pointer>", |function| program.function_name(function))
-    }
-
-    pub fn allocator<'p>(&self, program: &'p Program) -> &'p str {
-        program.objects[self.member.object].name.map_or("", |name| &program.names[name])
-    }
 }

@@ -1,0 +1,330 @@
+//! What a call may do with a block that it is given, whether it returns at all, and whether it allocates.
+
+use crate::ask::calls;
+use crate::collections::graph;
+use crate::models::{Effect, Expr, Model};
+use crate::solved::Solved;
+use crate::stage_data::control::Term;
+use crate::stage_data::listing::{SiteId, SymbolId};
+use crate::stage_data::opcode::Opcode;
+use crate::stage_data::program::{CallSite, FunctionId, Meaning, Program, Target};
+
+/// The library functions whose result must be closed.
+const OPENERS: [&str; 11] = [
+    "fopen",
+    "fopen64",
+    "fdopen",
+    "popen",
+    "tmpfile",
+    "tmpfile64",
+    "fmemopen",
+    "open_memstream",
+    "fopencookie",
+    "opendir",
+    "fdopendir",
+];
+/// Summaries are made anew at most this often. After that, every function is taken to keep all that it gets.
+const MOST_ROUNDS: usize = 64;
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub struct Fate<T> {
+    pub frees: T,
+    /// It stores the pointer, or hands it to code that may.
+    pub keeps: T,
+    /// The result may point into the block.
+    pub returns: T,
+}
+
+pub struct Fates<'a> {
+    pub solved: &'a Solved,
+    /// By function, with a bit for each parameter.
+    summaries: Vec<Fate<u64>>,
+    may_return: Vec<bool>,
+    /// By function: it is an allocator, and whether of streams.
+    pub allocators: Vec<Option<bool>>,
+}
+
+/// By instruction: it is a local that is only ever loaded and stored to.
+pub fn slots(program: &Program, function: FunctionId) -> Vec<bool> {
+    let control = &program.functions[function].control;
+    let mut is_slot: Vec<bool> = program.sites_of(function).map(|(_, site)| site.opcode == Opcode::Alloca).collect();
+    for ((id, site), at) in program.sites_of(function).zip(0..) {
+        let is_marker = |call: &CallSite| matches!(call.target, Target::Symbol(it) if program.symbol_name(it).starts_with("llvm.lifetime."));
+        let used = match site.opcode {
+            Opcode::Load => &[],
+            Opcode::Store => &control.terms(at)[..1],
+            Opcode::Call if program.call_at(id).is_some_and(is_marker) => &[],
+            _ => control.terms(at),
+        };
+        for term in used {
+            if let Term::Instruction(local) = term {
+                is_slot[*local as usize] = false;
+            }
+        }
+    }
+    is_slot
+}
+
+/// Whether the result is made of the operands, so that it may still lead to their block.
+pub fn passes_on(opcode: Opcode) -> bool {
+    use Opcode::*;
+    matches!(
+        opcode,
+        GetElementPtr
+            | BitCast
+            | AddrSpaceCast
+            | PtrToInt
+            | IntToPtr
+            | Freeze
+            | Phi
+            | Select
+            | Add
+            | Sub
+            | And
+            | Or
+            | Xor
+            | InsertValue
+            | ExtractValue
+            | InsertElement
+            | ExtractElement
+            | ShuffleVector
+    )
+}
+
+fn by_model(program: &Program, model: &Model, position: usize) -> Fate<bool> {
+    fn is_it(model: &Model, value: &Expr, position: usize) -> bool {
+        match value {
+            Expr::Parameter(index) => usize::from(*index) == position,
+            Expr::Extra => position >= model.parameters.len(),
+            Expr::Arguments => true,
+            Expr::Inside(inner) => is_it(model, inner, position),
+            _ => false,
+        }
+    }
+    let is_it = |value: &Expr| is_it(model, value, position);
+    let is_passed = |value: &Expr| matches!(value, Expr::Call { arguments, .. } if arguments.iter().any(is_it));
+    let mut fate = Fate::default();
+    for (effect, _) in &model.effects {
+        match effect {
+            Effect::Free(value) => fate.frees |= is_it(value),
+            Effect::Store { pointer: Expr::State(name), .. }
+                if program.state.iter().all(|(known, _)| known != name) => {}
+            Effect::Store { value, .. } | Effect::Escape(value) => {
+                fate.keeps |= !model.local && (is_it(value) || is_passed(value))
+            }
+            Effect::Return(value) => fate.returns |= is_it(value),
+            // A callback that returns at once is as harmless as `qsort`'s; these others run later.
+            Effect::Evaluate(value @ Expr::Call { arguments, .. }) => {
+                fate.keeps |= is_passed(value) && !arguments.iter().any(|it| matches!(it, Expr::Inside(_)))
+            }
+            _ => {}
+        }
+    }
+    fate
+}
+
+impl<'a> Fates<'a> {
+    pub fn new(solved: &'a Solved) -> Self {
+        let (program, count) = (&solved.program, solved.program.functions.len());
+        let mut fates = Self {
+            solved,
+            summaries: vec![Fate::default(); count],
+            may_return: vec![false; count],
+            allocators: vec![None; count],
+        };
+        let slots: Vec<Vec<bool>> = program.function_ids().map(|function| slots(program, function)).collect();
+        for round in 0..MOST_ROUNDS {
+            let mut has_changed = false;
+            let ids = (0..count).map(|at| FunctionId::new(if round % 2 == 0 { at } else { count - 1 - at }));
+            for function in ids {
+                let new = (
+                    fates.summary(function, &slots[function]),
+                    fates.may_return[function] || fates.gets_to_return(function),
+                );
+                has_changed |= new != (fates.summaries[function], fates.may_return[function]);
+                (fates.summaries[function], fates.may_return[function]) = new;
+            }
+            if !has_changed {
+                return fates;
+            }
+        }
+        Self {
+            summaries: vec![Fate { frees: !0, keeps: !0, returns: !0 }; count],
+            may_return: vec![true; count],
+            ..fates
+        }
+    }
+
+    fn body(&self, symbol: SymbolId) -> Option<FunctionId> {
+        let linked = &self.solved.program.symbols[symbol];
+        linked.body.filter(|_| linked.meaning == Meaning::Defined && linked.stand_in.is_none())
+    }
+
+    fn model(&self, symbol: SymbolId) -> Option<&'a Model> {
+        self.solved.program.model_of(symbol).or(self.solved.program.stand_in(symbol))
+    }
+
+    pub fn of(&self, call: &CallSite, position: usize) -> Fate<bool> {
+        let (program, (functions, unseen)) = (&self.solved.program, calls::functions(self.solved, &call.target));
+        let mut all = Fate { keeps: unseen || functions.is_empty(), ..Fate::default() };
+        for &symbol in functions {
+            let fate = match (self.body(symbol), self.model(symbol)) {
+                (Some(function), _) => {
+                    let (summary, bit) = (self.summaries[function], 1u64.checked_shl(position as u32).unwrap_or(0));
+                    Fate {
+                        frees: summary.frees & bit != 0,
+                        keeps: summary.keeps & bit != 0 || bit == 0,
+                        returns: summary.returns & bit != 0,
+                    }
+                }
+                (_, Some(model)) => by_model(program, model, position),
+                _ => {
+                    Fate { keeps: !matches!(program.symbols[symbol].meaning, Meaning::Assertion(_)), ..Fate::default() }
+                }
+            };
+            all = Fate {
+                frees: all.frees || fate.frees,
+                keeps: all.keeps || fate.keeps,
+                returns: all.returns || fate.returns,
+            };
+            if all.keeps {
+                break;
+            }
+        }
+        all
+    }
+
+    /// Whether it is `realloc` or the like: it gives a new block for this argument, or else null and leaves that alone.
+    pub fn reallocates(&self, call: &CallSite, position: usize) -> bool {
+        let Target::Symbol(symbol) = call.target else { return false };
+        let fate = self.of(call, position);
+        self.solved.program.model_of(symbol).is_some()
+            && fate.frees
+            && fate.returns
+            && self.solved.program.symbol_name(symbol) != "reallocf"
+    }
+
+    pub fn may_return(&self, call: &CallSite) -> bool {
+        let Target::Symbol(symbol) = call.target else { return true };
+        self.body(symbol).is_none_or(|function| self.may_return[function])
+    }
+
+    /// If its result is new, whether that is a stream.
+    pub fn allocates(&self, call: &CallSite) -> Option<bool> {
+        let (program, (functions, unseen)) = (&self.solved.program, calls::functions(self.solved, &call.target));
+        let one = |&symbol: &SymbolId| match (self.body(symbol), self.model(symbol)) {
+            (Some(function), _) => self.allocators[function],
+            (_, Some(_)) if OPENERS.contains(&program.symbol_name(symbol)) => Some(true),
+            (_, Some(model)) => {
+                // `getcwd` and its kin allocate only when they are given no buffer.
+                let function = &program.functions[program.function_of(call.site)];
+                let is_null = |at: u8| {
+                    function.control.terms(program.index_of(call.site)).get(usize::from(at)) == Some(&Term::Number(0))
+                };
+                let is_new = model.fresh.is_some_and(|it| it.heap && it.through.is_none())
+                    && model.own_buffer().is_none_or(is_null);
+                is_new.then_some(false)
+            }
+            _ => None,
+        };
+        functions.iter().map(one).reduce(|a, b| a.and(b)).flatten().filter(|_| !unseen)
+    }
+
+    /// Whether all that it may return is null, or comes from an allocation in it.
+    pub fn returns_only_new(&self, function: FunctionId) -> bool {
+        let program = &self.solved.program;
+        let (control, first, is_slot) =
+            (&program.functions[function].control, program.functions[function].sites.start, slots(program, function));
+        let with = |opcode: Opcode| {
+            program
+                .sites_of(function)
+                .zip(0..)
+                .filter(move |((_, site), _)| site.opcode == opcode)
+                .map(|(_, at)| control.terms(at))
+        };
+        let (mut work, mut seen) =
+            (with(Opcode::Ret).flatten().copied().collect::<Vec<Term>>(), vec![false; is_slot.len()]);
+        while let Some(term) = work.pop() {
+            let at = match term {
+                Term::Number(_) => continue,
+                Term::Instruction(at) if std::mem::replace(&mut seen[at as usize], true) => continue,
+                Term::Instruction(at) => at,
+                _ => return false,
+            };
+            match (program.sites[SiteId(first + at)].opcode, control.terms(at)) {
+                (Opcode::Load, &[Term::Instruction(slot)]) if is_slot[slot as usize] => {
+                    work.push(Term::Instruction(slot))
+                }
+                (Opcode::Alloca, _) if is_slot[at as usize] => {
+                    work.extend(with(Opcode::Store).filter(|it| it[1] == term).map(|it| it[0]))
+                }
+                (Opcode::Phi, terms) => work.extend(terms),
+                (Opcode::Select, terms) => work.extend(&terms[1..]),
+                (Opcode::GetElementPtr | Opcode::BitCast, terms) => work.push(terms[0]),
+                _ if program.call_at(SiteId(first + at)).is_some_and(|call| self.allocates(call).is_some()) => {}
+                _ => return false,
+            }
+        }
+        true
+    }
+
+    fn gets_to_return(&self, function: FunctionId) -> bool {
+        let program = &self.solved.program;
+        let (control, first) = (&program.functions[function].control, program.functions[function].sites.start);
+        let (successors, mut is_dead_end) = (control.successors(), vec![false; control.block_count()]);
+        for call in program.calls_of(function).iter().filter(|call| !self.may_return(call)) {
+            is_dead_end[control.block_of(call.site.0 - first) as usize] = true;
+        }
+        let next = |block: u32| if is_dead_end[block as usize] { &[] } else { successors.get(block) }.iter().copied();
+        let ends_in_return =
+            |block: u32| program.sites[SiteId(first + control.block(block).end - 1)].opcode == Opcode::Ret;
+        let reached = graph::reachable(successors.keys(), [0], next);
+        (0..)
+            .zip(reached)
+            .any(|(block, is_reached)| is_reached && !is_dead_end[block as usize] && ends_in_return(block))
+    }
+
+    /// It ignores order: a parameter counts as freed or kept if it is on any path.
+    fn summary(&self, function: FunctionId, is_slot: &[bool]) -> Fate<u64> {
+        let (program, control) = (&self.solved.program, &self.solved.program.functions[function].control);
+        // By instruction: the parameters that its result may lead to; for a slot, what it holds.
+        let (mut masks, mut fate, mut has_changed) = (vec![0u64; is_slot.len()], self.summaries[function], true);
+        while std::mem::take(&mut has_changed) {
+            let mut calls = program.calls_of(function).iter();
+            for ((_, site), at) in program.sites_of(function).zip(0..) {
+                let mask = |term: &Term| match *term {
+                    Term::Parameter(index) => 1u64.checked_shl(index).unwrap_or(0),
+                    Term::Instruction(index) => masks[index as usize],
+                    _ => 0,
+                };
+                let (terms, mut to, mut new) = (control.terms(at), at, 0);
+                match (site.opcode, terms) {
+                    (Opcode::Load, [slot @ Term::Instruction(index)]) if is_slot[*index as usize] => new = mask(slot),
+                    (Opcode::Store, [value, Term::Instruction(slot)]) if is_slot[*slot as usize] => {
+                        (to, new) = (*slot, mask(value))
+                    }
+                    (Opcode::Store, [value, _]) | (Opcode::CmpXchg | Opcode::AtomicRmw, [.., value]) => {
+                        fate.keeps |= mask(value)
+                    }
+                    (Opcode::Ret, [value]) => fate.returns |= mask(value),
+                    (Opcode::GetElementPtr, [base, ..]) => new = mask(base),
+                    (Opcode::Sub, [a, b]) => new = mask(a) & !mask(b),
+                    (opcode, _) if passes_on(opcode) => new = terms.iter().map(mask).fold(0, |all, it| all | it),
+                    (opcode, _) if opcode.is_call() => {
+                        let call = calls.next().expect("each call is listed");
+                        for (position, mask) in terms.iter().map(mask).enumerate().filter(|(_, mask)| *mask != 0) {
+                            let (theirs, part) = (self.of(call, position), |is: bool| if is { mask } else { 0 });
+                            (fate.frees, fate.keeps) =
+                                (fate.frees | part(theirs.frees), fate.keeps | part(theirs.keeps));
+                            new |= part(theirs.returns);
+                        }
+                    }
+                    _ => {}
+                }
+                has_changed |= new & !masks[to as usize] != 0;
+                masks[to as usize] |= new;
+            }
+        }
+        fate
+    }
+}

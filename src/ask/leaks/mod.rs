@@ -1,0 +1,135 @@
+//! Leaks: allocation sites that are never freed and, under `flow`, blocks and streams that some path loses.
+
+mod facts;
+mod fates;
+mod never;
+mod paths;
+
+use rustc_hash::FxHashSet;
+
+use self::fates::Fates;
+use crate::solution::effects;
+use crate::solved::Solved;
+use crate::stage_data::listing::{Loc, SiteId};
+use crate::stage_data::points_to::Member;
+use crate::stage_data::program::{FunctionId, Program, Target};
+
+/// How deep allocators are built on allocators.
+const DEEPEST_WRAPPER: usize = 8;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Never,
+    /// Another path frees it, keeps it or returns it.
+    SomePaths,
+}
+
+pub struct Leak {
+    pub kind: Kind,
+    /// The call that allocates, unless that is only known as a call through some pointer.
+    pub site: Option<SiteId>,
+    pub loc: Loc,
+    pub allocator: String,
+    /// Where its function is a wrapper, the call of that.
+    pub via: Option<SiteId>,
+    pub from_global: bool,
+    pub is_stream: bool,
+    /// A way to lose it: the allocation, the branches and jumps on the way, and where it is lost.
+    pub path: Vec<SiteId>,
+}
+
+impl Kind {
+    pub fn name(self) -> &'static str {
+        ["never", "some-paths"][self as usize]
+    }
+}
+
+impl Leak {
+    pub fn function<'p>(&self, program: &'p Program) -> &'p str {
+        self.site.map_or("<through a pointer>", |site| program.function_name(program.function_of(site)))
+    }
+}
+
+pub fn find(solved: &Solved) -> Vec<Leak> {
+    let Solved { program, solution, .. } = solved;
+    let may_run = effects::may_run(program, solution);
+    let never = |(Member { object, via }, from_global): (Member, bool)| {
+        let object = &program.objects[object];
+        let allocator = object.name.map_or("", |name| &program.names[name]).to_owned();
+        Leak {
+            kind: Kind::Never,
+            site: object.site,
+            loc: object.loc,
+            allocator,
+            via,
+            from_global,
+            is_stream: false,
+            path: Vec::new(),
+        }
+    };
+    let mut leaks: Vec<Leak> = never::find(solved, &may_run).into_iter().map(never).collect();
+    if solution.flow().is_some() {
+        let known: FxHashSet<SiteId> = leaks.iter().flat_map(|leak| [leak.site, leak.via]).flatten().collect();
+        leaks.extend(
+            on_paths(solved, &may_run).into_iter().filter(|leak| leak.site.is_some_and(|site| !known.contains(&site))),
+        );
+    }
+    leaks
+}
+
+/// A function that returns only what it has just allocated, and keeps none of it, is an allocator in the next round.
+fn on_paths(solved: &Solved, may_run: &[bool]) -> Vec<Leak> {
+    let (program, mut fates, mut leaks) = (&solved.program, Fates::new(solved), Vec::new());
+    let is_checked = |&function: &FunctionId| {
+        let symbol = program.functions[function].symbol;
+        may_run[symbol] && program.stand_in(symbol).is_none()
+    };
+    let mut outcomes = std::collections::BTreeMap::new();
+    for _ in 0..DEEPEST_WRAPPER {
+        let mut wrappers = Vec::new();
+        for function in program.function_ids().filter(is_checked) {
+            let calls = || program.calls_of(function).iter().filter_map(|call| Some((call, fates.allocates(call)?)));
+            if calls().all(|(call, _)| outcomes.contains_key(&call.site)) {
+                continue;
+            }
+            let search = paths::Search::new(&fates, function);
+            let mut gives = None;
+            for (call, is_stream) in calls() {
+                let outcome = &outcomes.entry(call.site).or_insert_with(|| (search.run(call.site), is_stream)).0;
+                gives = if outcome.is_returned {
+                    Some((is_stream, outcome.is_kept || gives.is_some_and(|(_, kept)| kept)))
+                } else {
+                    gives
+                };
+            }
+            if let Some((is_stream, false)) = gives.filter(|_| fates.returns_only_new(function)) {
+                wrappers.push((function, is_stream));
+            }
+        }
+        if wrappers.is_empty() {
+            break;
+        }
+        wrappers.into_iter().for_each(|(function, is_stream)| fates.allocators[function] = Some(is_stream));
+    }
+    for (site, (outcome, is_stream)) in outcomes.into_iter().filter(|(_, (outcome, _))| !outcome.lost.is_empty()) {
+        let allocator = match program.call_at(site).map(|call| call.target) {
+            Some(Target::Symbol(symbol)) => program.symbol_name(symbol),
+            _ => program.expression_at(site).unwrap_or("a call through a pointer"),
+        };
+        leaks.push(Leak {
+            kind: if outcome.is_freed || outcome.is_kept || outcome.is_returned || !outcome.is_complete {
+                Kind::SomePaths
+            } else {
+                Kind::Never
+            },
+            site: Some(site),
+            loc: program.sites[site].loc,
+            allocator: allocator.to_owned(),
+            via: None,
+            from_global: false,
+            is_stream,
+            path: outcome.lost,
+        });
+    }
+    leaks
+}

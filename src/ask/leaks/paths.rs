@@ -1,0 +1,359 @@
+//! Follows one new block along the paths of the function that gets it, until it is freed, kept, returned or lost.
+//!
+//! A path is dropped once its branches contradict each other, or once it ends the program. Wherever the block may have
+//! got a new owner the search ends, so it misses leaks rather than invents them.
+
+use std::collections::VecDeque;
+
+use rustc_hash::FxHashMap;
+
+use super::facts::{Expression, Expressions, Facts, Symbol};
+use super::fates::{self, Fates};
+use crate::collections::graph::Groups;
+use crate::stage_data::control::{Comparison, Control, Term};
+use crate::stage_data::listing::SiteId;
+use crate::stage_data::opcode::Opcode;
+use crate::stage_data::program::{CallSite, FunctionId, Program, Target};
+
+/// At most this many paths take each edge, and at most this many blocks are run for one allocation.
+const PATHS_PER_EDGE: u32 = 6;
+const MOST_BLOCKS: usize = 20_000;
+/// The path starts this many blocks before the allocation, as long as only one way leads there.
+const RUN_UP: usize = 24;
+
+#[derive(Default)]
+pub struct Outcome {
+    pub is_freed: bool,
+    pub is_kept: bool,
+    pub is_returned: bool,
+    /// No path was left out for the cost.
+    pub is_complete: bool,
+    /// A shortest path that loses it; or nothing.
+    pub lost: Vec<SiteId>,
+}
+
+pub struct Search<'a> {
+    fates: &'a Fates<'a>,
+    program: &'a Program,
+    control: &'a Control,
+    first: u32,
+    is_main: bool,
+    /// By instruction.
+    is_slot: Vec<bool>,
+    is_used_later: Vec<bool>,
+    successors: Groups<u32>,
+    predecessors: Groups<u32>,
+}
+
+#[derive(Clone, Default)]
+struct State {
+    /// The next instruction, and the block before its own.
+    at: u32,
+    from: u32,
+    has_block: bool,
+    results: FxHashMap<u32, Symbol>,
+    slots: FxHashMap<u32, Symbol>,
+    /// What this path has stored elsewhere, by address.
+    memory: FxHashMap<Symbol, Symbol>,
+    facts: Facts,
+    /// The last step, in `Run::trail`.
+    trail: Option<usize>,
+}
+
+struct Run<'a> {
+    search: &'a Search<'a>,
+    allocation: u32,
+    /// The blocks that lead to the allocation, the last first.
+    run_up: Vec<u32>,
+    expressions: Expressions,
+    trail: Vec<(u32, Option<usize>)>,
+    taken: FxHashMap<(u32, u32), u32>,
+    work: VecDeque<State>,
+    outcome: Outcome,
+}
+
+impl<'a> Search<'a> {
+    pub fn new(fates: &'a Fates<'a>, function: FunctionId) -> Self {
+        let program = &fates.solved.program;
+        let (control, is_slot) = (&program.functions[function].control, fates::slots(program, function));
+        let mut is_used_later = vec![false; is_slot.len()];
+        for ((_, site), at) in program.sites_of(function).zip(0..) {
+            for term in control.terms(at) {
+                if let Term::Instruction(used) = *term {
+                    is_used_later[used as usize] |=
+                        site.opcode == Opcode::Phi || control.block_of(used) != control.block_of(at);
+                }
+            }
+        }
+        let (first, is_main) = (program.functions[function].sites.start, program.function_name(function) == "main");
+        Self {
+            fates,
+            program,
+            control,
+            first,
+            is_main,
+            is_slot,
+            is_used_later,
+            successors: control.successors(),
+            predecessors: control.predecessors(),
+        }
+    }
+
+    pub fn run(&self, allocation: SiteId) -> Outcome {
+        let allocation = allocation.0 - self.first;
+        let mut run_up = vec![self.control.block_of(allocation)];
+        while let &[only] = self.predecessors.get(run_up[run_up.len() - 1])
+            && run_up.len() < RUN_UP
+            && !run_up.contains(&only)
+        {
+            run_up.push(only);
+        }
+        let start =
+            State { at: self.control.block(run_up.pop().unwrap_or(0)).start, from: u32::MAX, ..State::default() };
+        let (expressions, trail, taken) = Default::default();
+        let outcome = Outcome { is_complete: true, ..Outcome::default() };
+        let mut run =
+            Run { search: self, allocation, run_up, expressions, trail, taken, work: VecDeque::from([start]), outcome };
+        for _ in 0..MOST_BLOCKS {
+            let Some(state) = run.work.pop_front() else { return run.outcome };
+            run.block(state);
+        }
+        Outcome { is_complete: false, ..run.outcome }
+    }
+}
+
+impl Run<'_> {
+    fn value(&mut self, state: &State, term: Term) -> Symbol {
+        match term {
+            Term::Number(number) => Symbol::Number(number),
+            Term::Parameter(index) => self.expressions.of(Expression::Parameter(index)),
+            Term::Instruction(at)
+                if self.search.program.sites[SiteId(self.search.first + at)].opcode == Opcode::Alloca =>
+            {
+                Symbol::Address(at)
+            }
+            Term::Instruction(at) => {
+                state.results.get(&at).copied().unwrap_or_else(|| self.expressions.of(Expression::Earlier(at)))
+            }
+            Term::Address => Symbol::Address(u32::MAX),
+            Term::Unknown => self.expressions.unknown(),
+        }
+    }
+
+    fn note(&mut self, state: &mut State, at: u32) {
+        if state.has_block {
+            self.trail.push((at, state.trail.replace(self.trail.len())));
+        }
+    }
+
+    fn lose(&mut self, mut state: State, at: u32) {
+        if self.outcome.lost.is_empty() && state.has_block {
+            self.note(&mut state, at);
+            let steps = std::iter::successors(state.trail, |&step| self.trail[step].1);
+            self.outcome.lost = steps.map(|step| SiteId(self.search.first + self.trail[step].0)).collect();
+            self.outcome.lost.reverse();
+        }
+    }
+
+    /// Runs the rest of a block, and queues what follows it.
+    fn block(&mut self, mut state: State) {
+        let Search { program, control, first, .. } = *self.search;
+        let (block, mut chosen) = (control.block_of(state.at), Vec::new());
+        for at in state.at..control.block(block).end {
+            let (site, terms) = (&program.sites[SiteId(first + at)], control.terms(at));
+            // The phis of a block all read before any of them writes.
+            if site.opcode == Opcode::Phi {
+                let term = terms
+                    .chunks(2)
+                    .find(|pair| pair[1] == Term::Number(state.from as i32))
+                    .map_or(Term::Unknown, |pair| pair[0]);
+                chosen.push((at, self.value(&state, term)));
+                continue;
+            }
+            state.results.extend(chosen.drain(..));
+            let mut values: Vec<Symbol> = terms.iter().map(|&term| self.value(&state, term)).collect();
+            if let (true, Some(pointer)) = (matches!(site.opcode, Opcode::Load | Opcode::Store), values.last_mut())
+                && matches!(terms.last(), Some(Term::Address | Term::Unknown))
+            {
+                *pointer = self.expressions.of(Expression::Operation(
+                    u32::MAX,
+                    Symbol::Address(site.operand.0),
+                    Symbol::Number(0),
+                ));
+            }
+            let slot = if let Some(&Term::Instruction(local)) = terms.last() {
+                Some(local).filter(|&it| self.search.is_slot[it as usize])
+            } else {
+                None
+            };
+            let result = match (site.opcode, &values[..], slot) {
+                (Opcode::Load, &[pointer], _) => {
+                    let stored = slot.map_or(state.memory.get(&pointer), |slot| state.slots.get(&slot)).copied();
+                    stored.unwrap_or_else(|| self.expressions.of(Expression::Held(pointer)))
+                }
+                (Opcode::Store, &[value, _], Some(slot)) => {
+                    let was_held = state.slots.insert(slot, value).is_some_and(Symbol::holds_block);
+                    if was_held && !state.slots.values().any(|it| it.holds_block()) {
+                        return self.lose(state, at);
+                    }
+                    continue;
+                }
+                (Opcode::Store, &[value, _], _) | (Opcode::CmpXchg | Opcode::AtomicRmw, &[.., value], _)
+                    if value.holds_block() =>
+                {
+                    return self.outcome.is_kept = true;
+                }
+                (Opcode::Store, &[value, pointer], _) => {
+                    state.memory.insert(pointer, value);
+                    continue;
+                }
+                (Opcode::Ret, &[value], _) if value.holds_block() => return self.outcome.is_returned = true,
+                (Opcode::Ret, ..) if self.search.is_main => return,
+                (Opcode::Ret, ..) => return self.lose(state, at),
+                (opcode, ..) if opcode.is_call() => {
+                    let call = program.call_at(SiteId(first + at)).expect("each call is listed");
+                    let Some(result) = self.call(&mut state, at, call, &values) else { return };
+                    result
+                }
+                (Opcode::Br | Opcode::Switch, ..) => return self.branch(state, at, block, &values),
+                (Opcode::Select, &[condition, yes, no], _) => {
+                    let mut other = State { at: at + 1, ..state.clone() };
+                    other.results.insert(at, no);
+                    if other.facts.assume(&self.expressions, condition, Comparison::Equal, Symbol::Number(0))
+                        && self.may_take(at, at)
+                    {
+                        self.work.push_back(other);
+                    }
+                    if !state.facts.assume(&self.expressions, condition, Comparison::NotEqual, Symbol::Number(0)) {
+                        return;
+                    }
+                    yes
+                }
+                (opcode, ..) => self.operation(opcode, &values),
+            };
+            state.results.insert(at, result);
+        }
+        // Of an invoke, only the return is followed.
+        let last = control.block(block).end - 1;
+        if let Some(&next) = self.search.successors.get(block).first() {
+            self.go(state, last, block, next);
+        }
+    }
+
+    fn operation(&mut self, opcode: Opcode, values: &[Symbol]) -> Symbol {
+        use Opcode::*;
+        use Symbol::Number;
+        match (opcode, values) {
+            (ICmp, &[a, b, Number(how)]) => match Comparison::numbered(how) {
+                Some(how) => self.expressions.of(Expression::Compare(how, a, b)),
+                None => self.expressions.unknown(),
+            },
+            (BitCast | AddrSpaceCast | PtrToInt | IntToPtr | Freeze | ZExt | SExt, &[value]) => value,
+            (Trunc, &[value]) if !value.holds_block() => value,
+            (Sub, &[_, b]) if b.holds_block() => self.expressions.unknown(),
+            (GetElementPtr, &[base, ..]) if base.holds_block() => match values[1..].iter().try_fold(0u32, |all, it| {
+                if let Number(index) = it {
+                    Some(all.wrapping_mul(1021).wrapping_add((*index as u32).wrapping_add(1)))
+                } else {
+                    None
+                }
+            }) {
+                // The same member is the same symbol.
+                Some(member) if base == Symbol::Block => Symbol::Inside(member | 1 << 31),
+                _ => self.expressions.inside(),
+            },
+            _ if opcode != GetElementPtr && fates::passes_on(opcode) && values.iter().any(|it| it.holds_block()) => {
+                self.expressions.inside()
+            }
+            (Add, &[Number(a), Number(b)]) => Number(a.wrapping_add(b)),
+            (Sub, &[Number(a), Number(b)]) => Number(a.wrapping_sub(b)),
+            (And, &[Number(a), Number(b)]) => Number(a & b),
+            (Or, &[Number(a), Number(b)]) => Number(a | b),
+            (Xor, &[value, Number(1)]) => self.expressions.of(Expression::Compare(Comparison::Equal, value, Number(0))),
+            (VaArg | CmpXchg | AtomicRmw, _) | (_, []) => self.expressions.unknown(),
+            (_, &[first, ref rest @ ..]) => {
+                let first = self.expressions.of(Expression::Operation(opcode as u32, first, Number(0)));
+                rest.iter()
+                    .fold(first, |all, &next| self.expressions.of(Expression::Operation(opcode as u32, all, next)))
+            }
+        }
+    }
+
+    /// The result, if the path goes on.
+    fn call(&mut self, state: &mut State, at: u32, call: &CallSite, arguments: &[Symbol]) -> Option<Symbol> {
+        let (fates, mut result) = (self.search.fates, None);
+        if at == self.allocation && !state.has_block {
+            state.has_block = true;
+            self.note(state, at);
+            return Some(Symbol::Block);
+        }
+        for (position, _) in arguments.iter().enumerate().filter(|(_, argument)| argument.holds_block()) {
+            let fate = fates.of(call, position);
+            (self.outcome.is_freed, self.outcome.is_kept) =
+                (self.outcome.is_freed || fate.frees, self.outcome.is_kept || fate.keeps);
+            if fates.reallocates(call, position) {
+                // Where it succeeds, the new block is followed from that call.
+                self.note(state, at);
+                result = Some(Symbol::Number(0));
+            } else if fate.frees || fate.keeps {
+                return None;
+            } else if fate.returns {
+                result = Some(self.expressions.inside());
+            }
+        }
+        fates.may_return(call).then_some(())?;
+        if let Target::Symbol(symbol) = call.target
+            && self.search.program.symbol_name(symbol).starts_with("llvm.")
+        {
+            let is_hint = self.search.program.symbol_name(symbol).starts_with("llvm.expect");
+            return arguments
+                .first()
+                .copied()
+                .filter(|_| is_hint)
+                .or(result)
+                .or_else(|| Some(self.expressions.unknown()));
+        }
+        state.memory.values_mut().for_each(|stored| *stored = self.expressions.unknown());
+        // A local whose address the callee gets has a new value afterwards.
+        for &local in arguments.iter().filter(|argument| matches!(argument, Symbol::Address(_))) {
+            state.memory.insert(local, self.expressions.unknown());
+        }
+        result.or_else(|| Some(self.expressions.unknown()))
+    }
+
+    fn branch(&mut self, state: State, at: u32, block: u32, values: &[Symbol]) {
+        for (index, &next) in self.search.successors.get(block).iter().enumerate() {
+            let (mut state, is_switch) =
+                (state.clone(), self.search.program.sites[SiteId(self.search.first + at)].opcode == Opcode::Switch);
+            let mut assume =
+                |how: Comparison, other: Symbol| state.facts.assume(&self.expressions, values[0], how, other);
+            let is_possible = match (is_switch, index) {
+                _ if values.is_empty() => true,
+                (true, 0) => values[1..].iter().all(|&case| assume(Comparison::NotEqual, case)),
+                (true, _) => assume(Comparison::Equal, values[index]),
+                (false, 0) => assume(Comparison::NotEqual, Symbol::Number(0)),
+                (false, _) => assume(Comparison::Equal, Symbol::Number(0)),
+            };
+            if is_possible {
+                self.go(state, at, block, next);
+            }
+        }
+    }
+
+    fn may_take(&mut self, from: u32, to: u32) -> bool {
+        let taken = self.taken.entry((from, to)).or_default();
+        *taken += 1;
+        self.outcome.is_complete &= *taken <= PATHS_PER_EDGE;
+        *taken <= PATHS_PER_EDGE
+    }
+
+    fn go(&mut self, mut state: State, at: u32, from: u32, to: u32) {
+        let (start, is_on_the_way) =
+            (self.search.control.block(to).start, state.has_block || self.run_up.contains(&to));
+        if is_on_the_way && self.may_take(at, start) {
+            self.note(&mut state, at);
+            state.results.retain(|&result, _| self.search.is_used_later[result as usize]);
+            self.work.push_back(State { at: start, from, ..state });
+        }
+    }
+}

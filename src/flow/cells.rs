@@ -1,0 +1,206 @@
+//! The cells: the pointers in memory that are followed from store to load. `andersen` says which each step may touch.
+
+use rustc_hash::FxHashMap;
+
+use super::Stage;
+use super::calls::Calls;
+use super::objects::Objects;
+use super::steps::{Body, Lowering, Span, Step};
+use super::values::{Val, Values};
+use crate::collections::graph::Groups;
+use crate::collections::ids::define_id;
+use crate::stage_data::constraints::{ObjectId, Role, Rule};
+use crate::stage_data::points_to::{Place, RegionId, SetId};
+use crate::stage_data::program::{FunctionId, ObjectKind};
+
+define_id!(CellId);
+
+/// A load through a set with more places than this makes no new cell.
+const WIDEST_LOAD: usize = 64;
+/// The cells together may take part in this many steps and calls: so many for each instruction, and so many more. One
+/// that needs more than its share is left to `andersen`.
+const BUDGET: (usize, usize) = (4, 400_000);
+
+pub struct Cell {
+    /// Its region is an object.
+    pub place: Place,
+    pub is_private: bool,
+    /// A pointer to it, if it is private.
+    pub address: Option<Val>,
+    /// When the program starts.
+    pub first: Val,
+}
+
+type Key = (SetId, u32, u32);
+
+pub struct Cells {
+    pub all: Vec<Cell>,
+    /// By object.
+    of_object: Groups<CellId>,
+    touched: FxHashMap<Key, Vec<CellId>>,
+    /// By function: the cells that come in from its callers, and those of them that it may change. Both are sorted.
+    pub inputs: Vec<Vec<CellId>>,
+    pub outputs: Vec<Vec<CellId>>,
+}
+
+fn key(span: Span) -> Option<Key> {
+    Some((span.set?, span.offset, span.size))
+}
+
+fn spans(body: &Body) -> impl Iterator<Item = (Key, bool)> {
+    body.steps.iter().filter_map(|&(_, step)| match step {
+        Step::Load { at, .. } => Some((key(at)?, false)),
+        Step::Store { at, .. } | Step::Spoil(at) => Some((key(at)?, true)),
+        _ => None,
+    })
+}
+
+/// Where a span lies, by object. Objects that `andersen` has merged have no cells.
+fn places<'a>(Stage { sets, .. }: &Stage<'a>, (set, offset, _): Key) -> impl Iterator<Item = Place> + use<'a> {
+    let sets = *sets;
+    sets.places[sets.sets[set].places].iter().filter_map(move |place| match sets.members.get(place.region.0) {
+        [member] => {
+            Some(Place::new(RegionId(member.object.0), i64::from(place.offset) + i64::from(offset), place.stride))
+        }
+        _ => None,
+    })
+}
+
+impl Cells {
+    pub fn new(
+        stage: &Stage<'_>,
+        calls: &Calls,
+        objects: &Objects,
+        lowering: &Lowering,
+        bodies: &[Body],
+        values: &mut Values,
+    ) -> Self {
+        let (program, sets, word) = (stage.program, stage.sets, stage.program.constraints.pointer_size);
+        // Each span with the functions that have it: whether they write, and how often.
+        let mut users = FxHashMap::<Key, Vec<(FunctionId, bool, usize)>>::default();
+        for (function, body) in FunctionId::enumerate(bodies) {
+            for (key, writes) in spans(body) {
+                let users = users.entry(key).or_default();
+                match users.last_mut() {
+                    Some(last) if last.0 == function => *last = (function, last.1 || writes, last.2 + 1),
+                    _ => users.push((function, writes, 1)),
+                }
+            }
+        }
+        let is_fit = |place: &Place| {
+            let is_apart = sets.regions.get(place.region.0).iter().all(|it| sets.members.get(it.0).len() == 1);
+            place.stride == 0 && objects.is_single[place.region] && objects.is_orderly[place.region] && is_apart
+        };
+        let loads = bodies
+            .iter()
+            .flat_map(spans)
+            .filter(|&(key, writes)| !writes && sets.sets[key.0].places.len() <= WIDEST_LOAD);
+        let mut found: Vec<Place> = loads.flat_map(|(key, _)| places(stage, key)).filter(is_fit).collect();
+        found.sort_unstable();
+        found.dedup();
+        let cell = |place: Place| {
+            let is_private = objects.is_private[place.region];
+            Cell { place, is_private, address: is_private.then(|| values.make(vec![place], false)), first: Val::NEVER }
+        };
+        let mut cells = Self {
+            of_object: Groups::new(
+                program.objects.len(),
+                CellId::enumerate(&found).map(|(id, place)| (place.region.0, id)),
+            ),
+            all: found.into_iter().map(cell).collect(),
+            touched: FxHashMap::default(),
+            inputs: vec![Vec::new(); bodies.len()],
+            outputs: vec![Vec::new(); bodies.len()],
+        };
+        let mut uses: Vec<(u32, Key)> = Vec::new();
+        for &key in users.keys() {
+            let mut touched: Vec<CellId> =
+                places(stage, key).flat_map(|place| cells.under(place, key.2, word)).collect();
+            touched.sort_unstable();
+            touched.dedup();
+            uses.extend(touched.iter().filter(|&&cell| !cells.all[cell].is_private).map(|cell| (cell.0, key)));
+            cells.touched.insert(key, touched);
+        }
+        let uses = Groups::new(cells.all.len(), uses.into_iter());
+        let share =
+            (BUDGET.0 * program.sites.len() + BUDGET.1) / cells.all.iter().filter(|it| !it.is_private).count().max(1);
+        let (mut is_kept, mut seen) = (vec![true; cells.all.len()], vec![(CellId(u32::MAX), false); bodies.len()]);
+        for id in (0..cells.all.len()).map(CellId::new) {
+            let users = uses.get(id.0).iter().flat_map(|key| &users[key]).copied();
+            let object = &program.objects[cells.all[id].place.region.index()];
+            let owner = object.function.filter(|_| object.kind == ObjectKind::Stack);
+            match callers(calls, users, owner, share, id, &mut seen) {
+                Some(functions) => functions.into_iter().for_each(|function| {
+                    cells.inputs[function].push(id);
+                    cells.outputs[function].extend(seen[function].1.then_some(id));
+                }),
+                None => is_kept[id] = false,
+            }
+        }
+        cells.touched.values_mut().for_each(|touched| touched.retain(|&cell| is_kept[cell]));
+        cells.initialize(stage, lowering, values);
+        cells
+    }
+
+    /// The cells that an access may touch.
+    fn under(&self, place: Place, size: u32, word: u32) -> impl Iterator<Item = CellId> {
+        self.of(ObjectId(place.region.0))
+            .iter()
+            .copied()
+            .filter(move |&it| place.overlaps(size, self.all[it].place, word))
+    }
+
+    pub fn of(&self, object: ObjectId) -> &[CellId] {
+        self.of_object.get(object.0)
+    }
+
+    pub fn touched(&self, span: Span) -> &[CellId] {
+        key(span).and_then(|key| self.touched.get(&key)).map_or(&[], Vec::as_slice)
+    }
+
+    fn initialize(&mut self, stage: &Stage<'_>, lowering: &Lowering, values: &mut Values) {
+        let (constraints, word) = (&stage.program.constraints, stage.program.constraints.pointer_size);
+        for statement in constraints.statements.iter().filter(|statement| statement.role == Role::Initializer) {
+            let Rule::Store { pointer, from, .. } = statement.rule else { continue };
+            let exact = values.only(lowering.constants[pointer]);
+            let places = stage.sets.set(pointer).into_iter().flat_map(|set| places(stage, (set, 0, word)));
+            for id in places.flat_map(|place| self.under(place, word, word)).collect::<Vec<_>>() {
+                let cell = &mut self.all[id];
+                cell.first = values
+                    .join(cell.first, if exact == Some(cell.place) { lowering.constants[from] } else { Val::ANY });
+            }
+        }
+        self.all.iter_mut().filter(|cell| cell.first == Val::NEVER).for_each(|cell| cell.first = Val::OTHER);
+    }
+}
+
+/// The functions that a cell passes through, below its `owner`; none if that takes more than `budget` steps and calls.
+/// `seen` is left with whether each may change it.
+fn callers(
+    calls: &Calls,
+    users: impl Iterator<Item = (FunctionId, bool, usize)>,
+    owner: Option<FunctionId>,
+    mut budget: usize,
+    cell: CellId,
+    seen: &mut [(CellId, bool)],
+) -> Option<Vec<FunctionId>> {
+    let (mut found, mut work) = (Vec::new(), Vec::new());
+    for (function, writes, steps) in users {
+        budget = budget.checked_sub(steps)?;
+        work.push((function, writes));
+    }
+    while let Some((function, writes)) = work.pop() {
+        let (known, mark) = (seen[function.index()].0 == cell, &mut seen[function.index()]);
+        if Some(function) == owner || (known && (mark.1 || !writes)) {
+            continue;
+        }
+        *mark = (cell, writes);
+        found.extend((!known).then_some(function));
+        let callers = calls.callers.get(function.0);
+        budget = budget.checked_sub(callers.len())?;
+        // A rough call hands nothing in, so only a change matters to its caller.
+        let passed = callers.iter().filter(|&&(_, call)| writes || !calls.targets[call as usize].is_rough);
+        work.extend(passed.map(|&(caller, _)| (caller, writes)));
+    }
+    Some(found)
+}

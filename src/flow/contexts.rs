@@ -1,0 +1,217 @@
+//! Puts the functions' equations together. A call of a small function gets its own copy of them, a *context*; all other
+//! calls, and those that close a cycle, go to the function's one shared copy.
+
+use rustc_hash::FxHashMap;
+
+use super::calls::Calls;
+use super::cells::Cells;
+use super::equations::{CallNodes, Equations, Formula};
+use super::steps::Reg;
+use super::values::Val;
+use crate::collections::graph::Groups;
+use crate::collections::ids::define_id;
+use crate::stage_data::listing::SiteId;
+use crate::stage_data::points_to::Place;
+use crate::stage_data::program::{FunctionId, Program};
+
+define_id!(ContextId);
+
+/// The most nodes in a function that is copied, its copied callees included. It is halved until all copies together add
+/// no more than half of the program, and this allowance.
+const LARGEST_COPY: usize = 1 << 14;
+const ALLOWANCE: usize = 100_000;
+
+pub struct Context {
+    pub function: FunctionId,
+    /// Its first node.
+    pub base: u32,
+    /// It is entered from outside, and not only by the calls that are followed.
+    pub is_started: bool,
+}
+
+#[derive(Default)]
+pub struct Graph {
+    pub contexts: Vec<Context>,
+    pub of_function: Groups<ContextId>,
+    /// By function.
+    shared: Vec<Option<ContextId>>,
+    copies: FxHashMap<(ContextId, SiteId, FunctionId), ContextId>,
+}
+
+#[derive(Default)]
+pub struct System {
+    pub nodes: Vec<Formula>,
+    pub edges: Vec<(Reg, Reg)>,
+    pub read_cells: Vec<Place>,
+    /// By cell.
+    pub cells: Vec<Place>,
+    pub pointer_size: u32,
+}
+
+/// By function: whether a call from outside its cycle gets a copy.
+fn plan(calls: &Calls, equations: &[Equations]) -> Vec<bool> {
+    let mut order: Vec<usize> = (0..equations.len()).collect();
+    order.sort_by_key(|&function| calls.cycles[function]);
+    let (own, mut largest) = (equations.iter().map(|it| it.nodes.len()).sum::<usize>(), LARGEST_COPY);
+    loop {
+        let mut sizes = vec![0; equations.len()];
+        for &function in &order {
+            let callees =
+                equations[function].calls.iter().flat_map(|call| &calls.targets[call.number as usize].functions);
+            let copied = callees.filter(|&&it| calls.cycles[it] != calls.cycles[function]).map(|&it| sizes[it]);
+            sizes[function] = equations[function].nodes.len() + copied.filter(|&size| size <= largest).sum::<usize>();
+        }
+        // One that is always copied has no copy of its own.
+        let is_root = |function: usize| {
+            let callers = calls.callers.get(function as u32);
+            sizes[function] > largest
+                || calls.is_recursive[function]
+                || calls.is_entry[function]
+                || callers.is_empty()
+                || callers.iter().any(|&(_, call)| calls.targets[call as usize].is_rough)
+        };
+        if largest == 0
+            || (0..sizes.len()).filter(|&it| is_root(it)).map(|it| sizes[it]).sum::<usize>()
+                <= own + own / 2 + ALLOWANCE
+        {
+            return sizes.into_iter().map(|size| size <= largest).collect();
+        }
+        largest /= 2;
+    }
+}
+
+struct Builder<'a> {
+    program: &'a Program,
+    calls: &'a Calls,
+    cells: &'a Cells,
+    equations: &'a [Equations],
+    is_copied: Vec<bool>,
+    graph: Graph,
+    system: System,
+    /// The contexts before this one have their calls.
+    linked: usize,
+}
+
+impl Graph {
+    pub fn new(program: &Program, calls: &Calls, cells: &Cells, equations: &[Equations]) -> (Self, System) {
+        let graph = Self { shared: vec![None; equations.len()], ..Self::default() };
+        let (places, pointer_size) =
+            (cells.all.iter().map(|cell| cell.place).collect(), program.constraints.pointer_size);
+        let system = System { cells: places, pointer_size, ..System::default() };
+        let mut builder =
+            Builder { program, calls, cells, equations, is_copied: plan(calls, equations), graph, system, linked: 0 };
+        for function in program.function_ids() {
+            let is_rough = calls.callers.get(function.0).iter().any(|&(_, call)| calls.targets[call as usize].is_rough);
+            if calls.is_entry[function] || is_rough || calls.main == Some(function) {
+                builder.start(function, !calls.is_entry[function] && !is_rough);
+            }
+        }
+        // Functions that nothing calls still get their answers.
+        let mut order: Vec<FunctionId> = program.function_ids().collect();
+        order.sort_by_key(|&function| std::cmp::Reverse(calls.cycles[function]));
+        let (mut has_context, mut seen) = (vec![false; order.len()], 0);
+        for function in order {
+            builder.graph.contexts[seen..].iter().for_each(|context| has_context[context.function] = true);
+            seen = builder.graph.contexts.len();
+            if !has_context[function] {
+                builder.start(function, false);
+            }
+        }
+        let Builder { mut graph, system, .. } = builder;
+        graph.of_function =
+            Groups::new(equations.len(), ContextId::enumerate(&graph.contexts).map(|(id, it)| (it.function.0, id)));
+        (graph, system)
+    }
+
+    /// A call in a block that nothing reaches has no context of its own, and gets any.
+    pub fn entered(&self, caller: ContextId, call: SiteId, function: FunctionId) -> ContextId {
+        let known = self.copies.get(&(caller, call, function)).copied().or(self.shared[function]);
+        known.unwrap_or(self.of_function.get(function.0)[0])
+    }
+}
+
+impl Builder<'_> {
+    fn add(&mut self, function: FunctionId) -> ContextId {
+        let (equations, system) = (&self.equations[function.index()], &mut self.system);
+        let (base, first_read) = (system.nodes.len() as u32, system.read_cells.len() as u32);
+        let moved = |reg: Reg| Reg(base + reg.0);
+        system.nodes.extend(equations.nodes.iter().map(|formula| match formula.map(moved) {
+            Formula::ReadRest { pointer, offset, first, count, bound } => {
+                Formula::ReadRest { pointer, offset, first: first_read + first, count, bound }
+            }
+            formula => formula,
+        }));
+        system.edges.extend(equations.edges.iter().map(|&(from, to)| (moved(from), moved(to))));
+        system.read_cells.extend(&equations.read_cells);
+        ContextId::push(&mut self.graph.contexts, Context { function, base, is_started: false })
+    }
+
+    fn shared(&mut self, function: FunctionId) -> ContextId {
+        let context = self.graph.shared[function].unwrap_or_else(|| self.add(function));
+        *self.graph.shared[function].insert(context)
+    }
+
+    /// Enters a function from outside: at the start of the program, or else with nothing known.
+    fn start(&mut self, function: FunctionId, is_first: bool) {
+        let (context, equations) = (self.shared(function), &self.equations[function.index()]);
+        self.graph.contexts[context].is_started = true;
+        let node = |reg: Reg| Reg(self.graph.contexts[context].base + reg.0);
+        self.system.edges.extend(equations.parameters.iter().map(|&parameter| (node(Reg::ANY), node(parameter))));
+        for (&cell, &entry) in self.cells.inputs[function].iter().zip(&equations.entries) {
+            self.system.nodes[node(entry)] =
+                Formula::Constant(if is_first { self.cells.all[cell].first } else { Val::ANY });
+        }
+        while let Some(function) = self.graph.contexts.get(self.linked).map(|context| context.function) {
+            let (caller, equations) = (ContextId::new(self.linked), self.equations);
+            equations[function.index()].calls.iter().for_each(|call| self.call(caller, call));
+            self.linked += 1;
+        }
+    }
+
+    fn call(&mut self, caller: ContextId, call: &CallNodes) {
+        let (program, targets) = (self.program, &self.calls.targets[call.number as usize]);
+        let Context { function: from, base, .. } = self.graph.contexts[caller];
+        let ours = |reg: Reg| Reg(base + reg.0);
+        let edge = |system: &mut System, function: Option<FunctionId>, input: Reg, to: Reg| {
+            let function = function.and_then(|it| program.symbols[program.functions[it].symbol].object);
+            let gate = call
+                .callee
+                .map(|pointer| Reg::push(&mut system.nodes, Formula::Gate { pointer: ours(pointer), function, input }));
+            system.edges.push((gate.unwrap_or(input), to));
+        };
+        for &function in &targets.functions {
+            let context = if self.is_copied[function] && self.calls.cycles[function] != self.calls.cycles[from] {
+                let copy = self.add(function);
+                *self.graph.copies.entry((caller, program.calls[call.number as usize].site, function)).or_insert(copy)
+            } else {
+                self.shared(function)
+            };
+            let (callee, base) = (&self.equations[function.index()], self.graph.contexts[context].base);
+            let (theirs, mut edge) =
+                (|reg: Reg| Reg(base + reg.0), |from: Reg, to: Reg| edge(&mut self.system, Some(function), from, to));
+            for (at, &parameter) in
+                callee.parameters.iter().enumerate().filter(|(_, parameter)| **parameter != Reg::ANY)
+            {
+                edge(ours(call.arguments.get(at).copied().unwrap_or(Reg::OTHER)), theirs(parameter));
+            }
+            call.result.into_iter().for_each(|result| edge(theirs(callee.result), ours(result)));
+            for &(cell, before, after) in &call.cells {
+                let find = |cells: &[_], nodes: &[Reg]| cells.binary_search(&cell).ok().map(|at| theirs(nodes[at]));
+                find(&self.cells.inputs[function], &callee.entries)
+                    .into_iter()
+                    .for_each(|entry| edge(ours(before), entry));
+                let exit = find(&self.cells.outputs[function], &callee.exits).unwrap_or(ours(before));
+                after.into_iter().for_each(|after| edge(exit, ours(after)));
+            }
+        }
+        // A library function changes no cell here, and neither does a pointer that is no function's.
+        let unchanged = call.cells.iter().filter_map(|&(_, before, after)| Some((before, after?)));
+        for (input, to) in unchanged.chain(call.result.map(|result| (Reg::ANY, result))) {
+            if targets.has_others {
+                self.system.edges.push((ours(input), ours(to)));
+            } else if call.callee.is_some() {
+                edge(&mut self.system, None, ours(input), ours(to));
+            }
+        }
+    }
+}

@@ -1,0 +1,51 @@
+//! Cuts `andersen`'s sets down to what the order of statements allows. Its calling contexts stay as they are.
+
+use rustc_hash::FxHashMap;
+
+use super::Flow;
+use crate::collections::ids::Span;
+use crate::stage_data::constraints::ObjectId;
+use crate::stage_data::points_to::{Place, PointsTo, Set, SetId};
+
+impl Flow {
+    /// `forged` is the object for fixed addresses, which alone shows nothing.
+    pub fn narrow(&self, sets: &mut PointsTo, forged: Option<ObjectId>) {
+        let (mut by_cause, mut by_content) = (FxHashMap::default(), FxHashMap::default());
+        for (value, &found) in self.joined.iter().enumerate() {
+            let (Some(old), Some(ours)) = (sets.of_value[value].known(), self.values.places(found)) else { continue };
+            if ours.iter().all(|place| Some(ObjectId(place.region.0)) == forged) {
+                continue;
+            }
+            sets.of_value[value] = *by_cause.entry((old, found)).or_insert_with(|| {
+                let places = common(sets, old, ours);
+                if places.is_empty() || (places == sets.places[sets.sets[old].places] && !sets.sets[old].external) {
+                    return old;
+                }
+                *by_content.entry(places).or_insert_with_key(|places| {
+                    let escaped = places.iter().any(|place| sets.escaped[place.region]);
+                    let places = Span::extend(&mut sets.places, places.iter().copied());
+                    SetId::push(&mut sets.sets, Set { places, external: false, escaped })
+                })
+            });
+        }
+    }
+}
+
+/// Of two places that overlap, the narrower. Sorted.
+fn common(sets: &PointsTo, set: SetId, ours: &[Place]) -> Vec<Place> {
+    let (theirs, mut places) = (&sets.places[sets.sets[set].places], Vec::new());
+    for our in ours {
+        for &region in sets.regions.get(our.region.0) {
+            let our = Place { region, ..*our };
+            places.extend((sets.sets[set].external && sets.escaped[region]).then_some(our));
+            let there =
+                theirs[theirs.partition_point(|it| it.region < region)..].iter().take_while(|it| it.region == region);
+            places.extend(
+                there.filter(|it| it.overlaps(1, our, 1)).map(|&their| if their.covers(our) { our } else { their }),
+            );
+        }
+    }
+    places.sort_unstable();
+    places.dedup();
+    places
+}

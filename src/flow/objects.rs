@@ -1,0 +1,154 @@
+//! Which objects are one piece of memory, and which of them only the program's own statements change, in their order.
+
+use super::Stage;
+use super::calls::{self, Calls};
+use super::steps::{Body, Step};
+use crate::collections::graph;
+use crate::models::{Access, Effect, Expr, Model};
+use crate::stage_data::constraints::{ObjectId, Role, Rule, UNSIZED, ValueId};
+use crate::stage_data::listing::SymbolId;
+use crate::stage_data::points_to::{PointsTo, SetId};
+use crate::stage_data::program::{ObjectKind, Target};
+
+/// With these, a program may go on at a place that no call or return leads to.
+const CONTEXT_SWITCHES: [&str; 2] = ["setcontext", "swapcontext"];
+
+/// All by object.
+pub struct Objects {
+    /// At most one of it is alive or, for a local, within the reach of any one call.
+    pub is_single: Vec<bool>,
+    pub is_orderly: Vec<bool>,
+    /// It is a local whose address never leaves its function.
+    pub is_private: Vec<bool>,
+}
+
+/// By object: it is in one of the sets or, with `deep`, can be reached from there.
+fn reach(sets: &PointsTo, roots: impl Iterator<Item = SetId>, deep: bool) -> Vec<bool> {
+    let regions = sets.region_count() as u32;
+    // The nodes are the regions, then the sets.
+    let found =
+        graph::reachable(regions as usize + sets.sets.len(), roots.map(|set| regions + set.0), |node| {
+            match node.checked_sub(regions) {
+                Some(set) => sets.regions_in(SetId(set)).map(|region| region.0).collect(),
+                None => {
+                    Vec::from_iter(sets.contents[node as usize].known().filter(|_| deep).map(|set| regions + set.0))
+                }
+            }
+        });
+    (0..sets.regions.keys() as u32).map(|object| sets.regions.get(object).iter().any(|&it| found[it])).collect()
+}
+
+/// Whether it writes through a pointer that it loads or keeps.
+fn writes_further(model: &Model) -> bool {
+    let is_far = |place: &Expr| !matches!(place, Expr::Parameter(_) | Expr::Extra | Expr::State(_));
+    model
+        .effects
+        .iter()
+        .any(|(effect, _)| matches!(effect, Effect::Touch(place, access) if *access != Access::Read && is_far(place)))
+}
+
+/// By object: a library may write it in ways that no step shows.
+fn known_to_library(Stage { program, sets, .. }: &Stage<'_>) -> Vec<bool> {
+    let constraints = &program.constraints;
+    let contents = |value: ValueId| {
+        sets.set(value).into_iter().flat_map(|set| sets.regions_in(set)).filter_map(|it| sets.contents[it].known())
+    };
+    let (mut deep, mut shallow) = (Vec::<SetId>::new(), Vec::<ValueId>::new());
+    for (object, _) in ObjectId::enumerate(&program.objects)
+        .filter(|(_, it)| matches!(it.kind, ObjectKind::Library | ObjectKind::Handle))
+    {
+        deep.extend(sets.regions.get(object.0).iter().filter_map(|&region| sets.contents[region].known()));
+    }
+    deep.extend(program.state.iter().filter_map(|&(_, value)| sets.set(value)));
+    let mut roots = Vec::new();
+    for call in &program.calls {
+        if let Target::Symbol(symbol) = call.target
+            && program.model_of(symbol).is_some_and(writes_further)
+        {
+            roots.extend(
+                constraints.lists[call.arguments]
+                    .iter()
+                    .filter_map(|&argument| sets.set(argument).map(|set| (set, argument))),
+            );
+        }
+    }
+    // A library function that is called through a pointer.
+    for signature in &constraints.signatures[program.functions.len()..] {
+        let parameters = constraints.lists[signature.parameters].iter().chain(&signature.rest);
+        let symbol =
+            signature.object.and_then(|object| program.symbols.iter().position(|it| it.object == Some(object)));
+        let Some(model) = symbol.and_then(|symbol| program.model_of(SymbolId::new(symbol))) else { continue };
+        for (position, &parameter) in parameters.enumerate() {
+            shallow.extend((model.access(position) != Access::Read).then_some(parameter));
+            roots.extend(sets.set(parameter).filter(|_| writes_further(model)).map(|set| (set, parameter)));
+        }
+    }
+    roots.sort_unstable();
+    roots.dedup_by_key(|root| root.0);
+    deep.extend(roots.into_iter().flat_map(|(_, value)| contents(value)));
+    let mut in_body = vec![false; constraints.statements.len()];
+    program.functions.iter().for_each(|it| in_body[constraints.signatures[it.signature].body.range()].fill(true));
+    for (statement, _) in
+        constraints.statements.iter().zip(in_body).filter(|(it, in_body)| !in_body && it.role != Role::Initializer)
+    {
+        if let Rule::Store { pointer, .. } = statement.rule {
+            shallow.push(pointer);
+        }
+    }
+    let shallow = reach(sets, shallow.into_iter().filter_map(|value| sets.set(value)), false);
+    reach(sets, deep.into_iter(), true).into_iter().zip(shallow).map(|(a, b)| a || b).collect()
+}
+
+impl Objects {
+    pub fn new(stage: &Stage<'_>, calls: &Calls, bodies: &[Body]) -> Self {
+        let (program, sets, constraints) = (stage.program, stage.sets, &stage.program.constraints);
+        let has_escaped = |object: ObjectId| sets.regions.get(object.0).iter().any(|&region| sets.escaped[region]);
+        let is_local =
+            |object: ObjectId| matches!(program.objects[object].kind, ObjectKind::Stack | ObjectKind::Varargs);
+        // Another thread can get only at what lies in lasting memory, or is given to a callback.
+        let lasting = (0..program.objects.len()).map(ObjectId::new).filter(|&it| !is_local(it) || has_escaped(it));
+        let held =
+            lasting.flat_map(|object| sets.regions.get(object.0)).filter_map(|&region| sets.contents[region].known());
+        let is_shared = reach(sets, held.chain(calls.called_back_with.iter().filter_map(|&it| sets.set(it))), true);
+        let own_calls = program.calls.iter().zip(&calls.targets).filter(|(_, targets)| !targets.functions.is_empty());
+        let passed = own_calls.flat_map(|(call, _)| constraints.lists[call.arguments].iter().copied());
+        let is_passed = reach(
+            sets,
+            passed.chain(constraints.signatures.iter().map(|it| it.result)).filter_map(|it| sets.set(it)),
+            true,
+        );
+        let any_time = bodies.iter().zip(&calls.is_any_time).filter(|(_, is_any_time)| **is_any_time);
+        let written = any_time.flat_map(|(body, _)| &body.steps).filter_map(|(_, step)| match step {
+            Step::Store { at, .. } | Step::Spoil(at) => Some(at.set),
+            _ => None,
+        });
+        // A signal handler may write through what a register held.
+        let is_lawless = (!program.registers.words.is_empty() && written.clone().any(|set| set.is_none()))
+            || (0..program.symbols.len())
+                .any(|symbol| CONTEXT_SWITCHES.contains(&program.symbol_name(SymbolId::new(symbol))));
+        let (is_written_any_time, is_known) = (reach(sets, written.flatten(), false), known_to_library(stage));
+        let mut objects = Self { is_single: Vec::new(), is_orderly: Vec::new(), is_private: Vec::new() };
+        let mut loops = vec![None; program.functions.len()];
+        for (id, object) in ObjectId::enumerate(&program.objects) {
+            let is_shared = !is_local(id) || is_shared[id] || has_escaped(id);
+            let is_private = !is_shared && !is_passed[id];
+            objects.is_single.push(match (object.kind, object.function, object.site) {
+                (ObjectKind::Global | ObjectKind::Literal | ObjectKind::Function, ..) => true,
+                (ObjectKind::Heap, _, Some(site)) => !is_lawless && calls.runs_once(program, site, &mut loops),
+                (ObjectKind::Stack, Some(function), site) => {
+                    let is_once = site.is_none_or(|site| !calls::is_repeated(program, site, &mut loops));
+                    let is_alone = !calls.is_recursive[function] && !(is_shared && calls.is_any_time[function]);
+                    is_once && constraints.objects[id].size != UNSIZED && (is_private || is_alone)
+                }
+                _ => false,
+            });
+            let is_own =
+                matches!(object.kind, ObjectKind::Global | ObjectKind::Literal | ObjectKind::Stack | ObjectKind::Heap);
+            let is_left_alone =
+                !is_lawless && !has_escaped(id) && !is_known[id] && !(is_shared && is_written_any_time[id]);
+            objects.is_orderly.push(is_own && (is_left_alone || constraints.objects[id].read_only));
+            objects.is_private.push(is_private);
+        }
+        objects
+    }
+}

@@ -1,0 +1,384 @@
+//! Each function as registers, and as the steps that touch memory, in order.
+//!
+//! Only what moves a whole pointer is followed: members, casts, choices, loads, stores, small copies and calls. Any
+//! other value is a constant here, namely what `andersen` found for it.
+
+use rustc_hash::FxHashMap;
+
+use super::Stage;
+use super::calls::{self, Calls};
+use super::values::{Val, Values};
+use crate::collections::ids::define_id;
+use crate::models::Access;
+use crate::stage_data::constraints::{ObjectId, Origin, Role, Rule, Shift, Statement, UNSIZED, ValueId};
+use crate::stage_data::listing::SiteId;
+use crate::stage_data::opcode::Opcode;
+use crate::stage_data::points_to::{Place, RegionId, SetId};
+use crate::stage_data::program::{FunctionId, Meaning, ObjectKind, Target};
+
+define_id!(Reg);
+
+/// A copy of up to this many pointers is followed one by one.
+const LONGEST_COPY: u32 = 32;
+const NO_REG: Reg = Reg(u32::MAX);
+
+impl Reg {
+    /// The first two of every function hold these values.
+    pub const OTHER: Self = Self(0);
+    pub const ANY: Self = Self(1);
+}
+
+pub enum Definition {
+    Constant(Val),
+    Choice(Vec<Reg>),
+    Shift(Reg, Shift),
+    /// A parameter, or the result of a load or a call; with what it is where its source is not followed.
+    Given(Val),
+}
+
+/// `size` bytes, `offset` bytes behind a pointer.
+#[derive(Clone, Copy)]
+pub struct Span {
+    pub pointer: Reg,
+    /// What `andersen` found for the pointer.
+    pub set: Option<SetId>,
+    pub offset: u32,
+    pub size: u32,
+}
+
+#[derive(Clone, Copy)]
+pub enum Step {
+    /// A local starts anew.
+    Fresh(ObjectId),
+    Load {
+        to: Reg,
+        at: Span,
+    },
+    Store {
+        at: Span,
+        from: Reg,
+    },
+    /// Something that is not followed may be written there.
+    Spoil(Span),
+    /// With the number of the call in the program.
+    Call(u32),
+    /// A jump may arrive here from anywhere in the function, or in what it calls.
+    Arrive,
+    Return,
+}
+
+#[derive(Default)]
+pub struct Body {
+    pub definitions: Vec<Definition>,
+    /// By register; `NOTHING` for one that is no value of the program.
+    pub values: Vec<ValueId>,
+    /// Each after the instruction with this index, in order.
+    pub steps: Vec<(u32, Step)>,
+    pub parameters: Vec<Reg>,
+    pub result: Reg,
+    /// For each `Step::Call`, in order.
+    pub calls: Vec<CallRegs>,
+}
+
+pub struct CallRegs {
+    pub number: u32,
+    pub callee: Option<Reg>,
+    pub arguments: Vec<Reg>,
+    pub result: Option<Reg>,
+}
+
+/// How the statements define a value.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Source {
+    None,
+    /// By one statement that is followed, or by the copies of one choice.
+    Followed,
+    Other,
+}
+
+pub struct Lowering {
+    /// By value: its register in its function.
+    regs: Vec<Reg>,
+    /// By value, for those that have none.
+    pub constants: Vec<Val>,
+}
+
+impl Lowering {
+    pub fn new(stage: &Stage<'_>, calls: &Calls, values: &mut Values) -> (Self, Vec<Body>) {
+        let (constraints, sources) = (&stage.program.constraints, sources(stage));
+        let mut lowering = Self { regs: vec![NO_REG; sources.len()], constants: vec![Val::ANY; sources.len()] };
+        lowering.constants[ValueId::NOTHING] = Val::OTHER;
+        for (value, _) in ValueId::enumerate(&constraints.values).filter(|(_, kind)| kind.shared && kind.pointer) {
+            lowering.constants[value] = values.of_set(stage.sets, stage.sets.set(value));
+        }
+        let is_followed = |value: ValueId| constraints.values[value].shared && sources[value] == Source::Followed;
+        for statement in &constraints.statements {
+            if let Rule::Address { to, object } = statement.rule
+                && is_followed(to)
+            {
+                lowering.constants[to] = address(values, object);
+            }
+        }
+        for statement in &constraints.statements {
+            if let Rule::Copy { to, from, shift } = statement.rule
+                && is_followed(to)
+                && statement.role == Role::Plain
+            {
+                lowering.constants[to] = values.shift(lowering.constants[from], shift);
+            }
+        }
+        let body = |function: FunctionId| {
+            let (body, shared) = (Body::default(), FxHashMap::default());
+            Builder { stage, calls, values, lowering: &mut lowering, sources: &sources, body, shared }
+                .function(function)
+        };
+        let bodies = stage.program.function_ids().map(body).collect();
+        (lowering, bodies)
+    }
+
+    pub fn reg(&self, value: ValueId) -> Option<Reg> {
+        Some(self.regs[value]).filter(|&reg| reg != NO_REG)
+    }
+}
+
+fn address(values: &mut Values, object: ObjectId) -> Val {
+    values.make(vec![Place::new(RegionId(object.0), 0, 0)], false)
+}
+
+fn sources(Stage { program, applied, .. }: &Stage<'_>) -> Vec<Source> {
+    let (kinds, mut sources) = (&program.constraints.values, vec![Source::None; program.constraints.values.len()]);
+    for (statement, &applied) in program.constraints.statements.iter().zip(*applied) {
+        let opcode =
+            if let Origin::Instruction(site) = statement.origin { Some(program.sites[site].opcode) } else { None };
+        let is_choice =
+            matches!(opcode, Some(Opcode::Phi | Opcode::Select | Opcode::Ret)) && statement.role == Role::Plain;
+        let (to, is_followed) = match statement.rule {
+            _ if matches!(statement.role, Role::Flow | Role::Binding) => continue,
+            _ if statement.role.is_conditional() && !applied => continue,
+            Rule::Address { to, object } => (to, program.objects[object].kind != ObjectKind::Forged),
+            Rule::Load { to, size, .. } => {
+                (to, opcode == Some(Opcode::Load) && size == program.constraints.pointer_size)
+            }
+            Rule::Copy { to, from, .. } => {
+                let moves = match statement.origin {
+                    Origin::Constant | Origin::Symbol(_) => kinds[to].shared && kinds[from].shared,
+                    _ => matches!(opcode, Some(Opcode::GetElementPtr | Opcode::BitCast | Opcode::Freeze)),
+                };
+                (to, is_choice || (moves && statement.role == Role::Plain && kinds[from].pointer))
+            }
+            Rule::Call { call } if opcode.is_none() => (program.constraints.calls[call].result, false),
+            _ => continue,
+        };
+        let is_first = sources[to] == Source::None || (is_choice && sources[to] == Source::Followed);
+        sources[to] = if is_followed && is_first { Source::Followed } else { Source::Other };
+    }
+    sources
+}
+
+struct Builder<'a, 's> {
+    stage: &'a Stage<'s>,
+    calls: &'a Calls,
+    values: &'a mut Values,
+    lowering: &'a mut Lowering,
+    sources: &'a [Source],
+    body: Body,
+    shared: FxHashMap<ValueId, Reg>,
+}
+
+impl Builder<'_, '_> {
+    fn add(&mut self, value: ValueId, definition: Definition) -> Reg {
+        self.body.values.push(value);
+        Reg::push(&mut self.body.definitions, definition)
+    }
+
+    fn bound(&mut self, value: ValueId) -> Val {
+        self.values.of_set(self.stage.sets, self.stage.sets.set(value))
+    }
+
+    /// A new one starts as what `andersen` found.
+    fn reg(&mut self, value: ValueId) -> Reg {
+        let kind = self.stage.program.constraints.values[value];
+        match self.lowering.reg(value) {
+            Some(reg) => reg,
+            None if value == ValueId::NOTHING => Reg::OTHER,
+            None if !kind.pointer || kind.block => Reg::ANY,
+            None if kind.shared => self.shared.get(&value).copied().unwrap_or_else(|| {
+                let reg = self.add(ValueId::NOTHING, Definition::Constant(self.lowering.constants[value]));
+                *self.shared.entry(value).or_insert(reg)
+            }),
+            None => {
+                let bound = self.bound(value);
+                self.lowering.regs[value] = self.add(value, Definition::Constant(bound));
+                self.lowering.regs[value]
+            }
+        }
+    }
+
+    /// Gives its register, if it is a pointer that has this `source`.
+    fn define(
+        &mut self,
+        value: ValueId,
+        source: Source,
+        definition: impl FnOnce(&mut Self) -> Definition,
+    ) -> Option<Reg> {
+        let reg = self.reg(value);
+        (self.sources[value] == source && self.lowering.reg(value).is_some()).then(|| {
+            self.body.definitions[reg] = definition(self);
+            reg
+        })
+    }
+
+    fn given(&mut self, value: ValueId, source: Source) -> Option<Reg> {
+        self.define(value, source, |this| Definition::Given(this.bound(value)))
+    }
+
+    fn span(&mut self, pointer: ValueId, offset: u32, size: u32) -> Span {
+        Span { pointer: self.reg(pointer), set: self.stage.sets.set(pointer), offset, size }
+    }
+
+    fn function(mut self, id: FunctionId) -> Body {
+        let (program, constraints) = (self.stage.program, &self.stage.program.constraints);
+        let (function, signature) = (&program.functions[id], constraints.signatures[program.functions[id].signature]);
+        for value in [Val::OTHER, Val::ANY] {
+            self.add(ValueId::NOTHING, Definition::Constant(value));
+        }
+        for &parameter in &constraints.lists[signature.parameters] {
+            let reg = self.given(parameter, Source::None).unwrap_or(Reg::ANY);
+            self.body.parameters.push(reg);
+        }
+        let is_open = self.sources[signature.result] == Source::Other;
+        self.body.result = self.add(ValueId::NOTHING, Definition::Choice(Vec::from_iter(is_open.then_some(Reg::ANY))));
+        let is_own = |statement: &&Statement| statement.role != Role::Flow && statement.origin != Origin::Constant;
+        let statements: Vec<Statement> =
+            constraints.statements[signature.body].iter().filter(is_own).copied().collect();
+        let (entry, mut rest) =
+            statements.split_at(statements.partition_point(|it| !matches!(it.origin, Origin::Instruction(_))));
+        self.statements(0, entry, true);
+        let mut numbers = calls::numbers(program, id);
+        for ((site, instruction), at) in program.sites_of(id).zip(0..) {
+            let own;
+            (own, rest) = rest.split_at(rest.iter().take_while(|it| it.origin == Origin::Instruction(site)).count());
+            match instruction.opcode {
+                Opcode::Phi | Opcode::Select | Opcode::Ret => self.choice(site, own, function.control.terms(at).len()),
+                Opcode::Store => self.store(at, site, own),
+                opcode if opcode.is_call() => self.call(at, numbers.next().expect("each call is listed"), own),
+                Opcode::Load => {
+                    // A question may be about any load, so each has a register for its pointer.
+                    self.reg(instruction.operand);
+                    self.statements(at, own, false);
+                }
+                opcode if opcode.is_access() => {
+                    let span = self.span(instruction.operand, 0, UNSIZED);
+                    self.body.steps.push((at, Step::Spoil(span)));
+                }
+                _ => self.statements(at, own, false),
+            }
+            if instruction.opcode == Opcode::Invoke || function.control.second_returns.contains(&at) {
+                self.body.steps.push((at, Step::Arrive));
+            } else if instruction.opcode == Opcode::Ret {
+                self.body.steps.push((at, Step::Return));
+            }
+        }
+        assert!(rest.is_empty(), "statements come in the order of their instructions");
+        self.body
+    }
+
+    /// With `copies`, a load and a store of a block are a `memcpy` that certainly takes place.
+    fn statements(&mut self, at: u32, statements: &[Statement], copies: bool) {
+        let (program, word) = (self.stage.program, self.stage.program.constraints.pointer_size);
+        for (index, statement) in statements.iter().enumerate() {
+            match (statement.rule, index.checked_sub(1).map(|before| statements[before].rule)) {
+                (Rule::Address { to, object }, _) => {
+                    self.define(to, Source::Followed, |this| Definition::Constant(address(this.values, object)));
+                    self.body.steps.extend(
+                        (program.objects[object].kind == ObjectKind::Stack).then_some((at, Step::Fresh(object))),
+                    );
+                }
+                (Rule::Copy { to, from, shift }, _) if statement.role == Role::Plain => {
+                    self.define(to, Source::Followed, |this| Definition::Shift(this.reg(from), shift));
+                }
+                (Rule::Load { to, pointer, .. }, _) => {
+                    let (to, span) = (self.given(to, Source::Followed), self.span(pointer, 0, word));
+                    self.body.steps.extend(to.map(|to| (at, Step::Load { to, at: span })));
+                }
+                (Rule::Store { pointer, from, size }, Some(Rule::Load { to, pointer: source, .. }))
+                    if copies && to == from && size.is_multiple_of(word) && size / word <= LONGEST_COPY =>
+                {
+                    // All is read before any is written, since the two may overlap.
+                    let words: Vec<Reg> =
+                        (0..size / word).map(|_| self.add(ValueId::NOTHING, Definition::Given(Val::ANY))).collect();
+                    for (&to, offset) in words.iter().zip((0..).step_by(word as usize)) {
+                        let span = self.span(source, offset, word);
+                        self.body.steps.push((at, Step::Load { to, at: span }));
+                    }
+                    for (&from, offset) in words.iter().zip((0..).step_by(word as usize)) {
+                        let span = self.span(pointer, offset, word);
+                        self.body.steps.push((at, Step::Store { at: span, from }));
+                    }
+                }
+                (Rule::Store { pointer, size, .. }, _) => {
+                    let span = self.span(pointer, 0, size);
+                    self.body.steps.push((at, Step::Spoil(span)));
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// An operand that has no statement is null, or no address at all.
+    fn choice(&mut self, site: SiteId, own: &[Statement], terms: usize) {
+        let site = &self.stage.program.sites[site];
+        let (is_result, count) =
+            (site.opcode == Opcode::Ret, if site.opcode == Opcode::Phi { terms / 2 } else { terms.min(2) });
+        let source = |statement: &Statement| match statement.rule {
+            Rule::Copy { to, from, .. } if is_result || to == site.result => Some(from),
+            _ => None,
+        };
+        let mut regs: Vec<Reg> = own.iter().filter_map(source).map(|from| self.reg(from)).collect();
+        regs.extend((regs.len() < count.max(1)).then_some(Reg::OTHER));
+        match &mut self.body.definitions[self.body.result] {
+            Definition::Choice(all) if is_result => all.extend(regs),
+            _ => drop(self.define(site.result, Source::Followed, |_| Definition::Choice(regs))),
+        }
+    }
+
+    fn store(&mut self, at: u32, site: SiteId, own: &[Statement]) {
+        let site = &self.stage.program.sites[site];
+        let from = own.iter().find_map(|it| if let Rule::Store { from, .. } = it.rule { Some(from) } else { None });
+        let span = self.span(site.operand, 0, site.size);
+        let step = match site.size == self.stage.program.constraints.pointer_size {
+            true => Step::Store { at: span, from: self.reg(from.unwrap_or(ValueId::NOTHING)) },
+            false => Step::Spoil(span),
+        };
+        self.body.steps.push((at, step));
+    }
+
+    fn call(&mut self, at: u32, number: usize, own: &[Statement]) {
+        let (program, targets) = (self.stage.program, &self.calls.targets[number]);
+        let (call, result) = (&program.calls[number], program.sites[program.calls[number].site].result);
+        let arguments: Vec<Reg> = program.constraints.lists[call.arguments].iter().map(|&it| self.reg(it)).collect();
+        let callee = if let Target::Pointer(callee) = call.target { Some(self.reg(callee)) } else { None };
+        if let Target::Symbol(symbol) = call.target
+            && let Meaning::Modelled(model) = program.symbols[symbol].meaning
+        {
+            let name = program.symbol_name(symbol).trim_start_matches("llvm.").split('.').next();
+            let is_whole = |it: &Statement| matches!(it.rule, Rule::Store { size, .. } if size >= program.constraints.pointer_size && size != UNSIZED);
+            let copies = matches!(name, Some("memcpy" | "memmove")) && own.iter().any(is_whole);
+            for (position, &argument) in program.constraints.lists[call.arguments].iter().enumerate() {
+                let writes = matches!(program.models.get(model).access(position), Access::Write | Access::ReadWrite);
+                if writes && !copies && program.constraints.values[argument].pointer {
+                    let span = self.span(argument, 0, UNSIZED);
+                    self.body.steps.push((at, Step::Spoil(span)));
+                }
+            }
+            self.statements(at, own, copies);
+        } else if targets.is_rough {
+            self.statements(at, own, false);
+        }
+        if !targets.functions.is_empty() {
+            let result = if targets.is_rough { None } else { self.given(result, Source::None) };
+            self.body.calls.push(CallRegs { number: number as u32, callee, arguments, result });
+            self.body.steps.push((at, Step::Call(number as u32)));
+        }
+    }
+}

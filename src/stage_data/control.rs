@@ -1,0 +1,86 @@
+//! A function's control flow, and the operands that steer it. It is read only for `flow`.
+//!
+//! Instructions and blocks are counted from the start of the function.
+
+use std::ops::Range;
+
+use borsh::{BorshDeserialize, BorshSerialize};
+
+use crate::collections::graph::Groups;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub enum Term {
+    Parameter(u32),
+    Instruction(u32),
+    /// Null is 0.
+    Number(i32),
+    /// The address of a function or of a global, or of a part of one.
+    Address,
+    Unknown,
+}
+
+/// In the order of LLVM's predicates.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Comparison {
+    Equal,
+    NotEqual,
+    Above,
+    AboveOrEqual,
+    Below,
+    BelowOrEqual,
+    Greater,
+    GreaterOrEqual,
+    Less,
+    LessOrEqual,
+}
+
+impl Comparison {
+    pub fn numbered(number: i32) -> Option<Self> {
+        use Comparison::*;
+        let all =
+            [Equal, NotEqual, Above, AboveOrEqual, Below, BelowOrEqual, Greater, GreaterOrEqual, Less, LessOrEqual];
+        all.get(usize::try_from(number).ok()?).copied()
+    }
+}
+
+#[derive(Clone, Debug, Default, BorshSerialize, BorshDeserialize)]
+pub struct Control {
+    /// The first instruction of each block, and then the number of all.
+    pub blocks: Vec<u32>,
+    /// Each block's successors, in LLVM's order.
+    pub edges: Vec<(u32, u32)>,
+    /// The calls that may return a second time, as `setjmp` does.
+    pub second_returns: Vec<u32>,
+    /// By instruction, where its terms end.
+    pub ends: Vec<u32>,
+    pub terms: Vec<Term>,
+}
+
+impl Control {
+    pub fn block_count(&self) -> usize {
+        self.blocks.len().saturating_sub(1)
+    }
+
+    pub fn block(&self, block: u32) -> Range<u32> {
+        self.blocks[block as usize]..self.blocks[block as usize + 1]
+    }
+
+    pub fn block_of(&self, instruction: u32) -> u32 {
+        self.blocks.partition_point(|&start| start <= instruction) as u32 - 1
+    }
+
+    pub fn successors(&self) -> Groups<u32> {
+        Groups::new(self.block_count(), self.edges.iter().copied())
+    }
+
+    pub fn predecessors(&self) -> Groups<u32> {
+        Groups::new(self.block_count(), self.edges.iter().map(|&(from, to)| (to, from)))
+    }
+
+    /// An instruction's operands; of a call, its arguments. A comparison's end in its number; a branch has its
+    /// condition; a switch its value and each case; a phi each value and its block.
+    pub fn terms(&self, instruction: u32) -> &[Term] {
+        let start = instruction.checked_sub(1).map_or(0, |before| self.ends[before as usize]);
+        &self.terms[start as usize..self.ends[instruction as usize] as usize]
+    }
+}
