@@ -144,8 +144,10 @@ impl Objects {
             });
             let is_own =
                 matches!(object.kind, ObjectKind::Global | ObjectKind::Literal | ObjectKind::Stack | ObjectKind::Heap);
-            let is_left_alone =
-                !is_lawless && !has_escaped(id) && !is_known[id] && !(is_shared && is_written_any_time[id]);
+            let is_left_alone = (is_private || !is_lawless)
+                && !has_escaped(id)
+                && !is_known[id]
+                && !(is_shared && is_written_any_time[id]);
             objects.is_orderly.push(is_own && (is_left_alone || constraints.objects[id].read_only));
             objects.is_private.push(is_private);
         }

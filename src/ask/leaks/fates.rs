@@ -227,7 +227,12 @@ impl<'a> Fates<'a> {
             }
             _ => None,
         };
-        functions.iter().map(one).reduce(|a, b| a.and(b)).flatten().filter(|_| !unseen)
+        let found = functions.iter().map(one).reduce(|a, b| a.and(b)).flatten().filter(|_| !unseen)?;
+        // To reallocate a block to the size 0 is to free it.
+        let terms = program.functions[program.function_of(call.site)].control.terms(program.index_of(call.site));
+        let frees =
+            terms.last() == Some(&Term::Number(0)) && (0..terms.len()).any(|position| self.of(call, position).frees);
+        (!frees).then_some(found)
     }
 
     /// Whether all that it may return is null, or comes from an allocation in it.

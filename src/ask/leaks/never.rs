@@ -1,16 +1,21 @@
 //! The allocation sites whose memory is never freed, and never leaves our sight.
 
+use rustc_hash::FxHashSet;
+
+use crate::ask::calls;
 use crate::collections::graph;
 
 use crate::solved::Solved;
-use crate::stage_data::constraints::{Origin, ValueId};
+use crate::stage_data::constraints::{ObjectId, Origin, ValueId};
 use crate::stage_data::listing::{SiteId, SymbolId};
 use crate::stage_data::points_to::{Member, PointsTo, RegionId, SetId};
-use crate::stage_data::program::{ObjectKind, Program, Target};
+use crate::stage_data::program::{CallSite, Linked, ObjectKind, Program, Target};
 
 struct Fates<'a> {
     layer: &'a PointsTo,
+    made: Vec<bool>,
     lost: Vec<bool>,
+    is_held: Vec<bool>,
     from_global: Vec<bool>,
 }
 
@@ -43,18 +48,21 @@ fn fates<'a>(program: &Program, layer: &'a PointsTo, runs: impl Fn(Origin) -> bo
     Fates {
         layer,
         lost: (0..regions as usize).map(|region| made[region] && !freed[region] && !layer.escaped[region]).collect(),
+        is_held: reach(&mut layer.contents.iter().filter_map(|set| Some(regions + set.known()?.0)), false),
+        made,
         from_global,
     }
 }
 
 /// Each with whether a global can still reach it. `may_run` is by symbol.
-pub fn find(Solved { program, solution, .. }: &Solved, may_run: &[bool]) -> Vec<(Member, bool)> {
+pub fn find(solved: &Solved, may_run: &[bool]) -> Vec<(Member, bool)> {
+    let Solved { program, solution, .. } = solved;
     let symbol = |site: SiteId| program.functions[program.function_of(site)].symbol;
     let is_reached = |site: SiteId| may_run[symbol(site)];
     // What a function with a stand-in allocates is reported at its calls.
     let is_own = |site: SiteId| is_reached(site) && program.stand_in(symbol(site)).is_none();
     let runs = |origin: Origin| if let Origin::Instruction(site) = origin { is_reached(site) } else { true };
-    let Fates { layer, lost, from_global } = fates(program, solution.sharpest(), runs);
+    let Fates { layer, made, lost, from_global, is_held } = fates(program, solution.sharpest(), runs);
     // `getcwd` and its kin allocate only when they are given no buffer.
     let has_buffer = |site: SiteId| {
         let call = program.call_at(site)?;
@@ -71,13 +79,49 @@ pub fn find(Solved { program, solution, .. }: &Solved, may_run: &[bool]) -> Vec<
                 && program.model_of(symbol).is_none_or(|model| model.own_buffer().is_none())
         }),
     };
+    let mut is_in_dead_code = vec![false; layer.region_count()];
+    let dead =
+        program.function_ids().filter(|&it| !may_run[program.functions[it].symbol]).flat_map(|it| program.sites_of(it));
+    let sets: FxHashSet<SetId> = dead.filter_map(|(_, site)| layer.set(site.result)).collect();
+    sets.into_iter().flat_map(|set| layer.regions_in(set)).for_each(|region| is_in_dead_code[region] = true);
+    // Where other calls' blocks are freed, this call may just be one that allocates nothing. So it counts only if it
+    // plainly leads to the allocation, and the block comes out of it to code that runs.
+    let is_real = |member: Member, region: RegionId| {
+        let (Some(via), object) = (member.via, &program.objects[member.object]) else { return true };
+        let allocator = object.site.and_then(|site| program.call_at(site)).map(|call| call.target);
+        let reallocates = matches!(allocator, Some(Target::Symbol(it)) if program.model_of(it).is_some_and(|model| model.takes_over(0)));
+        let comes_out =
+            is_held[region] || layer.set(program.sites[via].result).is_some_and(|set| layer.has_region(set, region));
+        let is_always_lost = layer.regions.get(member.object.0).iter().all(|&it| lost[it] || !made[it]);
+        (is_always_lost || (comes_out && !reallocates && !is_in_dead_code[region]))
+            && plainly_leads(solved, via, member.object)
+    };
     let regions = (0..layer.region_count()).map(RegionId::new).filter(|&region| lost[region]);
     let all = regions.flat_map(|region| layer.members.get(region.0).iter().map(move |&member| (member, region)));
     let mut leaks: Vec<(Member, bool)> = all
-        .filter(|(member, _)| program.objects[member.object].kind == ObjectKind::Heap && is_made(*member))
+        .filter(|&(member, region)| {
+            program.objects[member.object].kind == ObjectKind::Heap && is_made(member) && is_real(member, region)
+        })
         .map(|(member, region)| (member, from_global[region]))
         .collect();
     leaks.sort_by_key(|leak| (leak.0, !leak.1));
     leaks.dedup_by_key(|leak| leak.0);
     leaks
+}
+
+/// Whether a call leads to an allocation by calls that have one target each.
+fn plainly_leads(solved: &Solved, call: SiteId, block: ObjectId) -> bool {
+    let program = &solved.program;
+    let only = |call: &CallSite| {
+        if let (&[only], false) = calls::functions(solved, &call.target) { Some(only.0) } else { None }
+    };
+    let callees = |symbol: u32| {
+        program.symbols[symbol as usize].body.into_iter().flat_map(|it| program.calls_of(it)).filter_map(only)
+    };
+    let reached = graph::reachable(program.symbols.len(), program.call_at(call).and_then(only), callees);
+    let makes = |linked: &Linked| match program.objects[block].function {
+        Some(function) => linked.body == Some(function),
+        None => linked.allocation.is_some_and(|allocation| allocation.object == block),
+    };
+    program.symbols.iter().zip(reached).any(|(linked, is_reached)| is_reached && makes(linked))
 }

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::facts::{Expression, Expressions, Facts, Symbol};
 use super::fates::{self, Fates};
-use crate::collections::graph::Groups;
+use crate::collections::graph::{self, Groups};
 use crate::stage_data::control::{Comparison, Control, Term};
 use crate::stage_data::listing::SiteId;
 use crate::stage_data::opcode::Opcode;
@@ -18,8 +18,10 @@ use crate::stage_data::program::{CallSite, FunctionId, Program, Target};
 /// At most this many paths take each edge, and at most this many blocks are run for one allocation.
 const PATHS_PER_EDGE: u32 = 6;
 const MOST_BLOCKS: usize = 20_000;
-/// The path starts this many blocks before the allocation, as long as only one way leads there.
+/// A path starts this many blocks before the allocation, as long as only one way leads there.
 const RUN_UP: usize = 24;
+/// A loss is looked for again along this many ways from the function's start, whose branches may rule it out.
+const WAYS_IN: usize = 24;
 
 #[derive(Default)]
 pub struct Outcome {
@@ -50,6 +52,8 @@ struct State {
     /// The next instruction, and the block before its own.
     at: u32,
     from: u32,
+    /// It starts in the middle of a block.
+    is_resumed: bool,
     has_block: bool,
     results: FxHashMap<u32, Symbol>,
     slots: FxHashMap<u32, Symbol>,
@@ -63,12 +67,14 @@ struct State {
 struct Run<'a> {
     search: &'a Search<'a>,
     allocation: u32,
-    /// The blocks that lead to the allocation, the last first.
-    run_up: Vec<u32>,
+    /// By block.
+    leads_there: Vec<bool>,
     expressions: Expressions,
     trail: Vec<(u32, Option<usize>)>,
     taken: FxHashMap<(u32, u32), u32>,
     work: VecDeque<State>,
+    /// The states just after the allocation.
+    arrivals: Vec<State>,
     outcome: Outcome,
 }
 
@@ -100,29 +106,41 @@ impl<'a> Search<'a> {
     }
 
     pub fn run(&self, allocation: SiteId) -> Outcome {
-        let allocation = allocation.0 - self.first;
-        let mut run_up = vec![self.control.block_of(allocation)];
-        while let &[only] = self.predecessors.get(run_up[run_up.len() - 1])
-            && run_up.len() < RUN_UP
-            && !run_up.contains(&only)
-        {
-            run_up.push(only);
+        let (allocation, block) = (allocation.0 - self.first, self.control.block_of(allocation.0 - self.first));
+        let leads_there =
+            graph::reachable(self.successors.keys(), [block], |block| self.predecessors.get(block).iter().copied());
+        let (expressions, trail, taken, work, arrivals, outcome) = Default::default();
+        let mut run = Run { search: self, allocation, leads_there, expressions, trail, taken, work, arrivals, outcome };
+        let mut ways_from = |block: u32| {
+            run.explore(State { at: self.control.block(block).start, from: u32::MAX, ..State::default() });
+            std::mem::take(&mut run.arrivals)
+        };
+        let only_before = |&block: &u32| if let &[only] = self.predecessors.get(block) { Some(only) } else { None };
+        let run_up = std::iter::successors(Some(block), only_before).take(RUN_UP).last().unwrap_or(block);
+        let (near, far) = (ways_from(run_up), ways_from(0));
+        let Some(mut outcome) = near.into_iter().next().map(|start| run.explore(start)) else {
+            return Outcome::default();
+        };
+        if !outcome.lost.is_empty() && !far.is_empty() {
+            let mut losses = far.into_iter().map(|start| run.explore(start).lost);
+            outcome.lost = losses.find(|lost| !lost.is_empty()).unwrap_or_default();
         }
-        let start =
-            State { at: self.control.block(run_up.pop().unwrap_or(0)).start, from: u32::MAX, ..State::default() };
-        let (expressions, trail, taken) = Default::default();
-        let outcome = Outcome { is_complete: true, ..Outcome::default() };
-        let mut run =
-            Run { search: self, allocation, run_up, expressions, trail, taken, work: VecDeque::from([start]), outcome };
-        for _ in 0..MOST_BLOCKS {
-            let Some(state) = run.work.pop_front() else { return run.outcome };
-            run.block(state);
-        }
-        Outcome { is_complete: false, ..run.outcome }
+        outcome
     }
 }
 
 impl Run<'_> {
+    /// From a state without the block, it goes as far as the allocation.
+    fn explore(&mut self, start: State) -> Outcome {
+        (self.work, self.taken) = (VecDeque::from([start]), FxHashMap::default());
+        self.outcome = Outcome { is_complete: true, ..Outcome::default() };
+        for _ in 0..MOST_BLOCKS {
+            let Some(state) = self.work.pop_front().filter(|_| self.arrivals.len() < WAYS_IN) else { break };
+            self.block(state);
+        }
+        Outcome { is_complete: self.outcome.is_complete && self.work.is_empty(), ..std::mem::take(&mut self.outcome) }
+    }
+
     fn value(&mut self, state: &State, term: Term) -> Symbol {
         match term {
             Term::Number(number) => Symbol::Number(number),
@@ -158,7 +176,8 @@ impl Run<'_> {
     /// Runs the rest of a block, and queues what follows it.
     fn block(&mut self, mut state: State) {
         let Search { program, control, first, .. } = *self.search;
-        let (block, mut chosen) = (control.block_of(state.at), Vec::new());
+        // An allocation may be an invoke, and so the end of its block.
+        let (block, mut chosen) = (control.block_of(state.at - u32::from(state.is_resumed)), Vec::new());
         for at in state.at..control.block(block).end {
             let (site, terms) = (&program.sites[SiteId(first + at)], control.terms(at));
             // The phis of a block all read before any of them writes.
@@ -283,9 +302,11 @@ impl Run<'_> {
     fn call(&mut self, state: &mut State, at: u32, call: &CallSite, arguments: &[Symbol]) -> Option<Symbol> {
         let (fates, mut result) = (self.search.fates, None);
         if at == self.allocation && !state.has_block {
-            state.has_block = true;
-            self.note(state, at);
-            return Some(Symbol::Block);
+            let mut arrival = State { at: at + 1, is_resumed: true, has_block: true, ..std::mem::take(state) };
+            arrival.results.insert(at, Symbol::Block);
+            self.note(&mut arrival, at);
+            self.arrivals.push(arrival);
+            return None;
         }
         for (position, _) in arguments.iter().enumerate().filter(|(_, argument)| argument.holds_block()) {
             let fate = fates.of(call, position);
@@ -349,11 +370,11 @@ impl Run<'_> {
 
     fn go(&mut self, mut state: State, at: u32, from: u32, to: u32) {
         let (start, is_on_the_way) =
-            (self.search.control.block(to).start, state.has_block || self.run_up.contains(&to));
+            (self.search.control.block(to).start, state.has_block || self.leads_there[to as usize]);
         if is_on_the_way && self.may_take(at, start) {
             self.note(&mut state, at);
             state.results.retain(|&result, _| self.search.is_used_later[result as usize]);
-            self.work.push_back(State { at: start, from, ..state });
+            self.work.push_back(State { at: start, from, is_resumed: false, ..state });
         }
     }
 }
