@@ -8,9 +8,11 @@
 
 #ifdef RUN_MARKS
 static inline void MAYALIAS(const void *p, const void *q) { if (p != q) abort(); puts("ok"); }
+static inline void MUSTALIAS(const void *p, const void *q) { MAYALIAS(p, q); }
 static inline void NOALIAS(const void *p, const void *q) { if (p == q) abort(); puts("ok"); }
 #else
 void MAYALIAS(const void *p, const void *q);
+void MUSTALIAS(const void *p, const void *q);
 void NOALIAS(const void *p, const void *q);
 #endif
 

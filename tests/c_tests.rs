@@ -22,6 +22,26 @@ fn sound_cases_pass_under_every_analysis_and_compiler() {
 }
 
 #[test]
+fn flow_passes_every_case_and_proves_each_must() {
+    for flags in ["--cflags=-O0", "--cflags=-O2", "--clang clang-14", "--validate --cflags=-DRUN_MARKS"] {
+        passes("sound", &format!("--analysis flow {flags}"));
+    }
+    ["steensgaard", "ir", "refined", "andersen"].into_iter().for_each(|folder| passes(folder, "--analysis flow"));
+    passes("typed", "--analysis flow --assume typed-calls,typed-memory");
+    passes("flow", "--validate --cflags=-DRUN_MARKS");
+    for file in std::fs::read_dir(format!("{ROOT}/c_tests/flow")).unwrap().map(|entry| entry.unwrap().path()) {
+        for flags in ["", "--assume typed-calls,typed-memory"].into_iter().filter(|_| file.extension().unwrap() == "c")
+        {
+            let result = Folder::new().json(&format!("check {} --analysis flow {flags}", file.display()));
+            assert!(items(&result["assertions"]).all(|it| it["kind"] != "MUSTALIAS" || it["must"] == true), "{result}");
+        }
+    }
+    let weaker =
+        Folder::new().sh("steens-llvm suite $ROOT/c_tests/flow --analysis andersen --format json").exits(1).json();
+    assert_eq!(weaker["summary"]["passed"], 0);
+}
+
+#[test]
 fn sound_cases_pass_at_other_levels_and_with_fortified_calls() {
     for flags in ["-O1 -g0", "-O3 -fPIC", "-Os -D_FORTIFY_SOURCE=2 -fno-builtin"] {
         passes("sound", &format!("--analysis andersen --cflags='{flags}'"));
@@ -129,7 +149,7 @@ fn variable_arguments_and_structs_are_followed_on_other_targets() {
 fn seeded_csmith_programs_have_no_violation() {
     let folder = Folder::new();
     folder.ok("for seed in 1 2 3 4 5 6; do csmith --seed $seed --max-funcs 4 -o $seed.c; done");
-    for (analysis, level) in ANALYSES.into_iter().zip(["-O0", "-O2", "-O0"]) {
+    for (analysis, level) in [("steensgaard", "-O0"), ("refined", "-O2"), ("flow", "-O0")] {
         let result = folder
             .json(&format!("suite . --validate --analysis {analysis} --cflags='-w {level} -I/usr/include/csmith'"));
         assert!(items(&result["tests"]).all(|test| test["accesses_checked"] != 0));

@@ -144,7 +144,7 @@ fn behaves_the_same(files: &[(&str, &str)], without: &str, with: &str) {
     let write: String = files.iter().map(|(name, text)| format!("cat >{name} <<'END'\n{text}\nEND\n")).collect();
     let output = |build: &str| sh(&format!("cd $(mktemp -d); trap 'rm -r $PWD' EXIT\n{write}{build}; ./t"), "");
     assert!(!output(without).is_empty());
-    for analysis in ["steensgaard", "refined", "andersen"] {
+    for analysis in ["steensgaard", "refined", "andersen", "flow"] {
         assert_eq!(
             output(&format!("export STEENS_ANALYSIS={analysis}; {with}")),
             output(without),
