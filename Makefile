@@ -74,6 +74,7 @@ bench-large: build
 
 precision: corpus projects
 	python3 scripts/bench.py precision cost contradictions
+	python3 scripts/seed_leaks.py
 
 soundness: corpus projects
 	@$(NEED) csmith

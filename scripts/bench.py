@@ -24,11 +24,11 @@ LLVM = os.environ.get("LLVM", "19")
 STEENS = os.environ.get("STEENS", str(ROOT / "target/release/steens-llvm"))
 PLUGIN = os.environ.get("PLUGIN", str(ROOT / "target/release/libsteens_plugin.so"))
 PROGRAMS = ["sqlite3", "sqlite", "zstd", "lua", "mawk", "bzip2", "byacc", "ed"]
-ANALYSES = ["steensgaard", "refined", "andersen"]
+ANALYSES = ["steensgaard", "refined", "andersen", "flow"]
 CAPTURED = {"jq": "jq", "pngtest": "libpng", "nginx": "nginx", "redis-server": "redis"}
 ASSUME = ["--assume", "typed-calls,typed-memory"]
 # The columns of the precision tables.
-SETTINGS = {name: ["--analysis", name] for name in ANALYSES} | {f"{name}, typed": ["--analysis", name, *ASSUME] for name in ANALYSES[1:]}
+SETTINGS = {name: ["--analysis", name] for name in ANALYSES} | {f"{name}, typed": ["--analysis", name, *ASSUME] for name in ANALYSES[1:3]}
 
 Command = list[str]
 

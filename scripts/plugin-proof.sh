@@ -47,10 +47,10 @@ done
 # same_output PROGRAM.c: a Csmith program prints the checksum that it printed unoptimised. It is whole, so the world is
 # closed; and the analysis goes by its seed, so that each gets its share.
 same_output() {
-  local seed route analyses=(steensgaard refined andersen)
+  local seed route analyses=(steensgaard refined andersen flow)
   seed=$(basename "$1" .c)
   for route in scopes steens-aa; do
-    if ! { STEENS_WORLD=auto STEENS_ANALYSIS=${analyses[seed % 3]} optimise "$route" "$seed.bc" -I/usr/include/csmith "$1" &&
+    if ! { STEENS_WORLD=auto STEENS_ANALYSIS=${analyses[seed % 4]} optimise "$route" "$seed.bc" -I/usr/include/csmith "$1" &&
       link "$seed" "$seed.bc" && timeout 20 "./$seed" | cmp - "${1%.c}.out"; }; then
       echo "$1 differs by the route $route"
       return 255

@@ -19,7 +19,7 @@ from pathlib import Path
 
 LLVM = os.environ.get("LLVM", "19")
 PLUGIN = os.environ.get("PLUGIN", str(Path(__file__).resolve().parent.parent / "target/release/libsteens_plugin.so"))
-ANALYSES = ["steensgaard", "refined", "andersen"]
+ANALYSES = ["steensgaard", "refined", "andersen", "flow"]
 FILES = 3
 FAMILIES = 3
 ROW = 4
@@ -159,7 +159,7 @@ def write(seed: int, folder: Path) -> list[str]:
 
 def differences(seed: int) -> list[str]:
     """Builds one program by both routes. The level and the analysis go by its seed, so that each pair gets its share."""
-    level, analysis = f"O{2 + seed % 2}", ANALYSES[seed % len(ANALYSES)]
+    level, analysis = f"O{2 + seed % 2}", ANALYSES[seed // 2 % len(ANALYSES)]
     with tempfile.TemporaryDirectory() as folder:
 
         def run(*command: str) -> bytes:

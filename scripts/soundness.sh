@@ -4,7 +4,7 @@
 set -euo pipefail
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
-ANALYSES=${ANALYSES:-steensgaard refined andersen typed}
+ANALYSES=${ANALYSES:-steensgaard refined andersen flow typed}
 PROGRAMS=${PROGRAMS:-1000}
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
