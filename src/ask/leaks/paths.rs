@@ -312,7 +312,7 @@ impl Run<'_> {
             let fate = fates.of(call, position);
             (self.outcome.is_freed, self.outcome.is_kept) =
                 (self.outcome.is_freed || fate.frees, self.outcome.is_kept || fate.keeps);
-            if fates.reallocates(call, position) {
+            if fates.reallocates(call, position) && arguments.last() != Some(&Symbol::Number(0)) {
                 // Where it succeeds, the new block is followed from that call.
                 self.note(state, at);
                 result = Some(Symbol::Number(0));
