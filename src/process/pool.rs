@@ -5,7 +5,7 @@
 
 use std::fmt::{self, Display};
 use std::fs::File;
-use std::io::{self, BufReader, BufWriter, PipeReader, PipeWriter, Read, Write};
+use std::io::{self, PipeReader, PipeWriter, Read, Write};
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::FileExt;
 use std::os::unix::process::ExitStatusExt;
@@ -18,7 +18,6 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use super::cleanup::{self, Leftover, Watched};
 use crate::error::{Error, Result};
 
-const BUFFER: usize = 256 << 10;
 const POLL_MILLISECONDS: i32 = 20;
 
 #[derive(Clone, Copy, Default)]
@@ -71,7 +70,9 @@ pub enum Next {
 struct Worker {
     pid: i32,
     orders: PipeWriter,
-    replies: BufReader<PipeReader>,
+    replies: PipeReader,
+    /// The latest reply.
+    bytes: Vec<u8>,
     stderr: Option<File>,
     job: usize,
     started: Instant,
@@ -143,8 +144,7 @@ pub fn run_one<T: BorshSerialize + BorshDeserialize>(
 }
 
 fn wait_for_replies(workers: &[Worker]) -> Vec<bool> {
-    let poll =
-        |worker: &Worker| libc::pollfd { fd: worker.replies.get_ref().as_raw_fd(), events: libc::POLLIN, revents: 0 };
+    let poll = |worker: &Worker| libc::pollfd { fd: worker.replies.as_raw_fd(), events: libc::POLLIN, revents: 0 };
     let mut polls: Vec<libc::pollfd> = workers.iter().map(poll).collect();
     // SAFETY: `polls` is as long as we say. If the call fails, nothing is ready, and we come back.
     unsafe { libc::poll(polls.as_mut_ptr(), polls.len() as libc::nfds_t, POLL_MILLISECONDS) };
@@ -176,11 +176,12 @@ impl Worker {
             // SAFETY: ends the child without running the destructors of what is its parent's.
             unsafe { libc::_exit(i32::from(!matches!(status, Ok(Ok(()))))) }
         }
-        let replies = BufReader::with_capacity(BUFFER, replies);
+
         Ok(Self {
             pid,
             orders,
             replies,
+            bytes: Vec::new(),
             stderr,
             job: 0,
             started: Instant::now(),
@@ -205,8 +206,15 @@ impl Worker {
         })
     }
 
+    fn receive<T: BorshDeserialize>(&mut self) -> io::Result<T> {
+        let length = u64::deserialize_reader(&mut self.replies)?;
+        self.bytes.clear();
+        (&mut self.replies).take(length).read_to_end(&mut self.bytes)?;
+        borsh::from_slice(&self.bytes)
+    }
+
     fn reply<T: BorshDeserialize>(&mut self, budget: Budget) -> Result<T, Fault> {
-        T::deserialize_reader(&mut self.replies).map_err(|_| match self.end() {
+        self.receive().map_err(|_| match self.end() {
             status if status.signal() == Some(libc::SIGPROF) => Fault::Time(budget.processor.unwrap_or_default()),
             status => Fault::Died { status, last_words: self.last_words() },
         })
@@ -264,17 +272,18 @@ pub fn panic_text(payload: &(dyn std::any::Any + Send)) -> String {
 
 fn serve<T: BorshSerialize>(
     mut orders: PipeReader,
-    replies: PipeWriter,
+    mut replies: PipeWriter,
     budget: &impl Fn(usize) -> Budget,
     work: &mut impl FnMut(usize) -> T,
 ) -> io::Result<()> {
-    let mut replies = BufWriter::with_capacity(BUFFER, replies);
-    let mut order = [0; size_of::<usize>()];
+    let (mut order, mut bytes) = ([0; size_of::<usize>()], Vec::new());
     while orders.read_exact(&mut order).is_ok() {
         let job = usize::from_ne_bytes(order);
         limit_processor_time(budget(job).processor);
-        work(job).serialize(&mut replies)?;
-        replies.flush()?;
+        bytes.clear();
+        work(job).serialize(&mut bytes)?;
+        (bytes.len() as u64).serialize(&mut replies)?;
+        replies.write_all(&bytes)?;
     }
     Ok(())
 }
