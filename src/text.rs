@@ -5,16 +5,22 @@ use std::fmt::{self, Display, Write};
 use std::path::{Component, Path, PathBuf};
 
 /// Bytes as text. Invalid UTF-8 is spelled `\xNN`, so that different names stay different.
+#[inline]
 pub fn from_bytes(bytes: &[u8]) -> Cow<'_, str> {
-    if let Ok(text) = str::from_utf8(bytes) {
-        return Cow::Borrowed(text);
+    if bytes.is_empty() {
+        Cow::Borrowed("")
+    } else {
+        str::from_utf8(bytes).map_or_else(|_| escaped(bytes).into(), Cow::Borrowed)
     }
+}
+
+fn escaped(bytes: &[u8]) -> String {
     let mut text = String::new();
     for chunk in bytes.utf8_chunks() {
         text.push_str(chunk.valid());
         text.extend(chunk.invalid().escape_ascii().map(char::from));
     }
-    Cow::Owned(text)
+    text
 }
 
 pub fn from_path(path: &Path) -> String {

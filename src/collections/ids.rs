@@ -14,15 +14,18 @@ macro_rules! define_id {
 
         #[allow(dead_code, reason = "not every id type needs every helper")]
         impl $name {
+            #[inline]
             pub fn new(index: usize) -> Self {
                 Self(u32::try_from(index).expect("fewer than 2^32 items"))
             }
 
+            #[inline]
             pub fn index(self) -> usize {
                 self.0 as usize
             }
 
             /// Appends `item`, and gives its id.
+            #[inline]
             pub fn push<T>(items: &mut Vec<T>, item: T) -> Self {
                 items.push(item);
                 Self::new(items.len() - 1)
