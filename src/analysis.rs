@@ -180,7 +180,7 @@ impl Analysis {
 
     /// Writes the report, as `--format json` does.
     pub fn write_json(&self, mut out: impl Write) -> io::Result<()> {
-        output::report_json::write(&self.solved, None, &mut out)
+        output::report_json::write(&self.solved, None, self.options.jobs(), &mut out)
     }
 
     fn about<T>(&self, names: &[&str], ask: impl FnOnce(&Solved) -> Result<T>) -> Result<T> {

@@ -208,7 +208,7 @@ impl Job {
             (_, _, Some(page)) => page.write(out),
             (Format::Json, Some(_), _) => constraints::write_json(&solved, out),
             (_, Some(_), _) => constraints::write_text(&solved, out),
-            (Format::Json, ..) => report_json::write(&solved, only.as_deref(), out),
+            (Format::Json, ..) => report_json::write(&solved, only.as_deref(), self.options.jobs(), out),
             (Format::Dot, ..) => dot::write(&solved, only.as_deref(), out),
             _ => report_text::write(&solved, &settings, out),
         })

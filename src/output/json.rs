@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use serde::Serialize;
 use serde_json::{Value, json};
 
+use super::parallel;
 use crate::solved::Solved;
 use crate::stage_data::listing::{Loc, SiteId};
 use crate::stage_data::points_to::Member;
@@ -129,6 +130,23 @@ impl<'w> Document<'w> {
             self.out.write_all(if at == 0 { b"\n" } else { b",\n" })?;
             write(self.out, item)?;
         }
+        self.out.write_all(b"]")
+    }
+
+    /// The same for a long list; see [`parallel::write`].
+    pub fn long_list(
+        &mut self,
+        key: &str,
+        threads: usize,
+        weights: impl Iterator<Item = usize>,
+        render: impl Fn(usize, &mut Vec<u8>) + Sync,
+    ) -> io::Result<()> {
+        self.key(key)?;
+        self.out.write_all(b"[")?;
+        parallel::write(self.out, threads, weights, |at, bytes| {
+            bytes.extend_from_slice(if at == 0 { b"\n" } else { b",\n" });
+            render(at, bytes);
+        })?;
         self.out.write_all(b"]")
     }
 

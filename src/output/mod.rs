@@ -9,6 +9,7 @@ pub mod dot;
 pub mod html;
 pub mod json;
 pub mod leaks;
+mod parallel;
 pub mod programs;
 pub mod query;
 pub mod reaching;

@@ -41,10 +41,8 @@ enum Callees {
     Assembly,
 }
 
-struct Writer<'a> {
-    program: &'a Program,
-    solution: &'a Solution,
-    bytes: Vec<u8>,
+/// What the instructions refer to by number.
+struct Tables {
     /// Each file's name as JSON.
     files: Vec<String>,
     callees: Numbering<Callees>,
@@ -56,7 +54,55 @@ struct Writer<'a> {
     groups: Numbering<RegionId>,
 }
 
-pub fn write(solved: &Solved, only: Option<&[FunctionId]>, out: &mut dyn Write) -> io::Result<()> {
+impl Callees {
+    fn of(call: &CallSite, solution: &Solution) -> Self {
+        match call.target {
+            Target::Symbol(symbol) => Self::One(symbol),
+            Target::Assembly => Self::Assembly,
+            Target::Pointer(callee) => Self::Set(solution.callees(callee).0),
+        }
+    }
+}
+
+impl Tables {
+    fn new(program: &Program, solution: &Solution, functions: &[FunctionId]) -> Self {
+        let mut tables = Self {
+            files: program.files.iter().map(|file| json!(file.name).to_string()).collect(),
+            callees: Numbering::new(),
+            examples: FxHashMap::default(),
+            object_sets: Numbering::new(),
+            of_set: FxHashMap::default(),
+            groups: Numbering::new(),
+        };
+        for call in functions.iter().flat_map(|&function| program.calls_of(function)) {
+            let callees = Callees::of(call, solution);
+            if let (Callees::Set(set), Target::Pointer(callee)) = (callees, call.target) {
+                tables.examples.insert(set, callee);
+            }
+            tables.callees.id(callees);
+        }
+        let Some(sharper) = solution.sharper() else { return tables };
+        for site in functions.iter().flat_map(|&function| &program.sites[program.functions[function].sites]) {
+            let pointers = [(site.yields == Yields::Pointer, site.result), (site.opcode.is_access(), site.operand)];
+            for set in pointers.into_iter().filter(|pointer| pointer.0).filter_map(|pointer| sharper.set(pointer.1)) {
+                tables.of_set.entry(set).or_insert_with(|| {
+                    let groups = sharper.regions_in(set).map(|region| tables.groups.id(region)).collect();
+                    tables.object_sets.id((groups, sharper.sets[set].external))
+                });
+            }
+        }
+        tables
+    }
+}
+
+struct Writer<'a> {
+    program: &'a Program,
+    solution: &'a Solution,
+    tables: &'a Tables,
+    bytes: &'a mut Vec<u8>,
+}
+
+pub fn write(solved: &Solved, only: Option<&[FunctionId]>, threads: usize, out: &mut dyn Write) -> io::Result<()> {
     let Solved { program, solution, .. } = solved;
     let mut document = Document::new(out, json::head(solved))?;
     let unmodelled = |functions: bool| {
@@ -82,52 +128,45 @@ pub fn write(solved: &Solved, only: Option<&[FunctionId]>, out: &mut dyn Write) 
     document.fields(
         json!({ "unresolved": names(&mut program.unresolved()), "libraries": libraries.collect::<Vec<_>>() }),
     )?;
-    let mut writer = Writer {
-        program,
-        solution,
-        bytes: Vec::new(),
-        files: program.files.iter().map(|file| json!(file.name).to_string()).collect(),
-        callees: Numbering::new(),
-        examples: FxHashMap::default(),
-        object_sets: Numbering::new(),
-        of_set: FxHashMap::default(),
-        groups: Numbering::new(),
-    };
-    document.list_with("classes", solution.classes(), |out, class| out.write_all(writer.class(class)))?;
-    let functions =
-        (0..program.functions.len()).map(FunctionId::new).filter(|id| only.is_none_or(|only| only.contains(id)));
-    document.list_with("functions", functions, |out, function| out.write_all(writer.function(function)))?;
+    let functions: Vec<FunctionId> =
+        program.function_ids().filter(|id| only.is_none_or(|only| only.contains(id))).collect();
+    let tables = &Tables::new(program, solution, &functions);
+    let sizes = solution.classes().map(|class| solution.members(class).len());
+    document.long_list("classes", threads, sizes, |at, bytes| {
+        Writer { program, solution, tables, bytes }.class(ClassId::new(at))
+    })?;
+    let sizes = functions.iter().map(|&function| program.functions[function].sites.len());
+    document.long_list("functions", threads, sizes, |at, bytes| {
+        Writer { program, solution, tables, bytes }.function(functions[at])
+    })?;
     let names = |callees: &Callees| match *callees {
         Callees::One(symbol) => vec![program.symbol_name(symbol)],
-        Callees::Set(set) => program.callee_names(solution.callees(writer.examples[&set]).1).collect(),
+        Callees::Set(set) => program.callee_names(solution.callees(tables.examples[&set]).1).collect(),
         Callees::Assembly => Vec::new(),
     };
-    document.list("callee_sets", writer.callees.items.iter().map(names))?;
+    document.list("callee_sets", tables.callees.items.iter().map(names))?;
     if (0..program.symbols.len()).any(|symbol| program.symbol_name(SymbolId::new(symbol)).starts_with("_Z")) {
-        let sets = writer.callees.items.iter().map(|set| names(set).into_iter().map(readable).collect::<Vec<_>>());
+        let sets = tables.callees.items.iter().map(|set| names(set).into_iter().map(readable).collect::<Vec<_>>());
         document.list("readable_callee_sets", sets)?;
     }
     if let Some(sharper) = solution.sharper() {
         document.list(
             "object_sets",
-            writer.object_sets.items.iter().map(|(groups, external)| json!({ "groups": groups, "external": external })),
+            tables.object_sets.items.iter().map(|(groups, external)| json!({ "groups": groups, "external": external })),
         )?;
-        document.list_with("object_groups", std::mem::take(&mut writer.groups.items), |out, region| {
-            writer.start("{");
-            writer.members(sharper.members.get(region.0));
-            writer.text(if sharper.escaped[region] { ",\"escaped\":true}" } else { ",\"escaped\":false}" });
-            out.write_all(&writer.bytes)
+        let groups = &tables.groups.items;
+        let sizes = groups.iter().map(|region| sharper.members.get(region.0).len());
+        document.long_list("object_groups", threads, sizes, |at, bytes| {
+            let mut writer = Writer { program, solution, tables, bytes };
+            writer.text("{");
+            writer.members(sharper.members.get(groups[at].0));
+            writer.text(if sharper.escaped[groups[at]] { ",\"escaped\":true}" } else { ",\"escaped\":false}" });
         })?;
     }
     document.end()
 }
 
 impl Writer<'_> {
-    fn start(&mut self, text: &str) {
-        self.bytes.clear();
-        self.text(text);
-    }
-
     #[inline]
     fn text(&mut self, text: &str) {
         self.bytes.extend_from_slice(text.as_bytes());
@@ -135,7 +174,7 @@ impl Writer<'_> {
 
     fn string(&mut self, key: &str, value: &str) {
         self.text(key);
-        serde_json::to_writer(&mut self.bytes, value).expect("a vector takes all bytes");
+        serde_json::to_writer(&mut *self.bytes, value).expect("a vector takes all bytes");
     }
 
     /// A C++ symbol gets its source name beside it.
@@ -159,7 +198,7 @@ impl Writer<'_> {
     fn loc(&mut self, loc: Loc) {
         if let Some(loc) = loc.known() {
             self.text(",\"loc\":{\"file\":");
-            self.bytes.extend_from_slice(self.files[loc.file].as_bytes());
+            self.bytes.extend_from_slice(self.tables.files[loc.file].as_bytes());
             self.number(",\"line\":", Some(loc.line));
             self.number(",\"column\":", Some(loc.column));
             self.text("}");
@@ -185,19 +224,18 @@ impl Writer<'_> {
         self.text("]");
     }
 
-    fn class(&mut self, class: ClassId) -> &[u8] {
-        self.start("{");
+    fn class(&mut self, class: ClassId) {
+        self.text("{");
         self.number("\"id\":", Some(class.0));
         self.text(",");
         self.members(self.solution.members(class));
         self.number(",\"points_to\":", self.solution.points_to(class).map(|class| class.0));
         self.text(if self.solution.is_external(class) { ",\"external\":true}" } else { ",\"external\":false}" });
-        &self.bytes
     }
 
-    fn function(&mut self, function: FunctionId) -> &[u8] {
+    fn function(&mut self, function: FunctionId) {
         let program = self.program;
-        self.start("{");
+        self.text("{");
         self.name("", "name", program.function_name(function));
         self.loc(program.symbols[program.functions[function].symbol].symbol.loc);
         self.text(",\"instructions\":[");
@@ -209,7 +247,6 @@ impl Writer<'_> {
             self.instruction(site, site.opcode.is_call().then(|| calls.next()).flatten());
         }
         self.text("]}");
-        &self.bytes
     }
 
     fn instruction(&mut self, site: &Site, call: Option<&CallSite>) {
@@ -223,16 +260,7 @@ impl Writer<'_> {
             self.pointer(",\"access\":", ",\"access_set\":", site.operand);
         }
         if let Some(call) = call {
-            let callees = match call.target {
-                Target::Symbol(symbol) => Callees::One(symbol),
-                Target::Assembly => Callees::Assembly,
-                Target::Pointer(callee) => {
-                    let set = self.solution.callees(callee).0;
-                    self.examples.insert(set, callee);
-                    Callees::Set(set)
-                }
-            };
-            let id = self.callees.id(callees);
+            let id = self.tables.callees.ids[&Callees::of(call, self.solution)];
             self.number(",\"callees\":", Some(id));
         }
         self.loc(site.loc);
@@ -243,12 +271,7 @@ impl Writer<'_> {
     fn pointer(&mut self, class_key: &str, set_key: &str, value: ValueId) {
         self.number(class_key, self.solution.class(value).map(|class| class.0));
         if let Some(sharper) = self.solution.sharper() {
-            let id = sharper.set(value).map(|set| {
-                *self.of_set.entry(set).or_insert_with(|| {
-                    let groups = sharper.regions_in(set).map(|region| self.groups.id(region)).collect();
-                    self.object_sets.id((groups, sharper.sets[set].external))
-                })
-            });
+            let id = sharper.set(value).map(|set| self.tables.of_set[&set]);
             self.number(set_key, id);
         }
     }
