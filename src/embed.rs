@@ -72,7 +72,7 @@ impl Embedded {
             control: false,
         };
         // SAFETY: as the caller promises.
-        let module = process::on_deep_stack(|| read::walk(unsafe { borrow(module) }, wanted)).map_err(Error::new)?;
+        let module = process::on_deep_stack(|| read::whole(unsafe { borrow(module) }, wanted)).map_err(Error::new)?;
         let unit = LinkInput {
             name: "module".into(),
             archive: None,

@@ -62,11 +62,12 @@ impl Display for Assumption {
 /// The crate that reads LLVM modules.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
 pub enum Reader {
-    /// The llvm-ir crate; inkwell takes over where it falls short (LLVM 19 build only)
-    #[cfg_attr(feature = "llvm-19", default)]
+    /// llvm-ir for a single small module, else inkwell
+    #[default]
+    Auto,
+    /// The llvm-ir crate, for any size; inkwell takes over where it falls short (LLVM 19 build only)
     LlvmIr,
-    /// The inkwell crate: the same results, sooner
-    #[cfg_attr(not(feature = "llvm-19"), default)]
+    /// The inkwell crate, one function at a time: the same results, sooner
     Inkwell,
 }
 

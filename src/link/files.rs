@@ -1,10 +1,11 @@
-//! The names of source files, as a person is to read them.
+//! The source files of a program: their order, and their names as a person is to read them.
 
 use std::path::{Path, PathBuf};
 
 use rustc_hash::FxHashMap;
 
-use crate::stage_data::listing::SourceFile;
+use crate::stage_data::listing::{FileId, SourceFile};
+use crate::stage_data::unit::Unit;
 use crate::text::{from_path, without_dots};
 
 /// Where different files have one name, puts before each as much of its folder as they do not share.
@@ -24,4 +25,20 @@ pub fn tell_apart(files: &mut [SourceFile]) {
                 SourceFile { name: from_path(path.strip_prefix(shared).unwrap_or(path)), directory: from_path(shared) };
         }
     }
+}
+
+/// The program's id for each file of a unit. Readers meet files in different orders, so those of the symbols come
+/// first here, and then the rest by name.
+pub fn number(unit: &Unit, ids: &mut FxHashMap<SourceFile, FileId>, files: &mut Vec<SourceFile>) -> Vec<FileId> {
+    let mut first_symbol = vec![usize::MAX; unit.files.len()];
+    for (at, symbol) in unit.symbols.iter().enumerate().rev().filter(|(_, symbol)| symbol.loc.known().is_some()) {
+        first_symbol[symbol.loc.file] = at;
+    }
+    let mut order: Vec<usize> = (0..unit.files.len()).collect();
+    order.sort_by_key(|&at| (first_symbol[at], &unit.files[at].name, &unit.files[at].directory));
+    let mut numbers = vec![FileId(0); unit.files.len()];
+    for at in order {
+        numbers[at] = *ids.entry(unit.files[at].clone()).or_insert_with_key(|file| FileId::push(files, file.clone()));
+    }
+    numbers
 }

@@ -236,11 +236,7 @@ fn renumber(
         first_values,
         types: types.join(&unit.types),
         name_base: program.names.append(&unit.names),
-        files: unit
-            .files
-            .iter()
-            .map(|file| *files.entry(file.clone()).or_insert_with(|| FileId::push(&mut program.files, file.clone())))
-            .collect(),
+        files: files::number(unit, files, &mut program.files),
         bodies: (0..unit.functions.len()).map(|own| table.kept(module, SymbolId::new(own))).collect(),
         definitions: unit.definitions.iter().map(|&(own, _)| table.kept(module, own)).collect(),
     }
@@ -288,7 +284,7 @@ struct Copier<'a> {
 impl Copier<'_> {
     fn all(&mut self) {
         self.builder.function = None;
-        self.statements(self.unit.constants, None);
+        self.unit.constants.iter().for_each(|&span| self.statements(span, None));
         for (&(_, statements), &symbol) in self.unit.definitions.iter().zip(&self.map.definitions) {
             let Some(symbol) = symbol else { continue };
             let linked = &self.builder.program.symbols[symbol];

@@ -2,6 +2,7 @@
 
 #include "llvm/BinaryFormat/Dwarf.h"
 #include "llvm/IR/DebugInfo.h"
+#include "llvm/IR/InstIterator.h"
 #include "llvm/IR/Module.h"
 
 using namespace llvm;
@@ -41,9 +42,21 @@ const DIType *bare(const DIType *type) {
 
 }  // namespace
 
-extern "C" void steens_declarations(const Module *module, Sink sink, void *state) {
-  DebugInfoFinder finder;
-  finder.processModule(*module);
+extern "C" DebugInfoFinder *steens_finder_new(const Module *module) {
+  auto *finder = new DebugInfoFinder;
+  finder->processModule(*module);
+  return finder;
+}
+
+// For a body that was not there yet.
+extern "C" void steens_finder_add(DebugInfoFinder *finder, const Function *function) {
+  if (auto *subprogram = function->getSubprogram()) finder->processSubprogram(subprogram);
+  for (const Instruction &instruction : instructions(function)) finder->processInstruction(*function->getParent(), instruction);
+}
+
+extern "C" void steens_finder_free(DebugInfoFinder *finder) { delete finder; }
+
+extern "C" void steens_declarations(const DebugInfoFinder &finder, Sink sink, void *state) {
   // Clang names a struct without a tag after its typedef.
   DenseMap<const DIType *, StringRef> typedefs;
   for (const DIType *type : finder.types()) {

@@ -94,6 +94,10 @@ impl<'m> IrModule<'m> {
         text!(LLVMGetModuleInlineAsm(self.raw()))
     }
 
+    pub fn has_debug_info(self) -> bool {
+        unsafe { LLVMGetNamedMetadataNumOperands(self.raw(), c"llvm.dbg.cu".as_ptr()) != 0 }
+    }
+
     pub fn triple(self) -> &'m [u8] {
         unsafe { CStr::from_ptr(LLVMGetTarget(self.raw())) }.to_bytes()
     }

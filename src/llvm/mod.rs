@@ -4,10 +4,13 @@ mod branches;
 mod declarations;
 pub mod edit;
 mod handles;
+mod lazy;
 mod shim;
 mod source_types;
 
+pub use declarations::TypeFinder;
 pub use handles::{Block, IrModule, Kind, Shape, Type, Value};
+pub use lazy::open;
 pub use shim::{DebugVariable, LlvmAnswer, intrinsic_touches, parse};
 #[cfg(feature = "llvm-19")]
 pub use shim::{Outline, outline};

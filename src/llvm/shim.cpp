@@ -111,6 +111,12 @@ uint8_t steens_intrinsic_touches(unsigned id) {
 
 Value *steens_case_value(SwitchInst *choice, unsigned index) { return (choice->case_begin() + index)->getCaseValue(); }
 
+size_t steens_local_count(const Function *function) {
+  size_t count = function->arg_size();
+  for (const BasicBlock &block : *function) count += block.size();
+  return count;
+}
+
 bool steens_is_interposable(const GlobalValue *symbol) { return symbol->isInterposable(); }
 
 // Whether the function, a call of it, or a function that uses it says that it need not be the library's.

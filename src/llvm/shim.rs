@@ -37,6 +37,7 @@ unsafe extern "C" {
     fn steens_outline(bytes: *const u8, size: usize) -> Outline;
     fn steens_has_section_by_pragma(symbol: LLVMValueRef) -> bool;
     fn steens_intrinsic_touches(id: u32) -> Touches;
+    fn steens_local_count(function: LLVMValueRef) -> usize;
     fn steens_is_interposable(symbol: LLVMValueRef) -> bool;
     fn steens_is_not_builtin(function: LLVMValueRef) -> bool;
     fn steens_debug_variables(owner: LLVMValueRef, sink: VariableSink, state: *mut c_void);
@@ -117,6 +118,12 @@ impl<'m> Value<'m> {
     pub fn has_section_by_pragma(self) -> bool {
         // SAFETY: a live global value.
         unsafe { steens_has_section_by_pragma(self.raw()) }
+    }
+
+    /// The number of a function's parameters and instructions.
+    pub fn local_count(self) -> usize {
+        // SAFETY: a live function.
+        unsafe { steens_local_count(self.raw()) }
     }
 
     pub fn is_interposable(self) -> bool {

@@ -2,6 +2,7 @@
 
 mod workers;
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use rustc_hash::FxHashSet;
@@ -14,10 +15,10 @@ use crate::libraries;
 use crate::link::{self, LinkInput, programs};
 use crate::models::Models;
 use crate::options::Options;
-use crate::read::Takeover;
+use crate::read::{Takeover, Way};
 use crate::stage_data::link_line::{self, Code, Plan, Product};
 use crate::stage_data::program::Program;
-use crate::text::Plain;
+use crate::text::{self, Plain};
 
 /// The modules of the sources, read and translated.
 struct Read {
@@ -136,10 +137,12 @@ fn read_modules(inputs: &mut Inputs, options: &Options) -> Result<Read> {
     let times = [("read", Duration::ZERO), ("translate", Duration::ZERO)];
     let (mut read, mut first_error) =
         (Read { modules: vec![None; count], fingerprints: vec![[0; 32]; count], times }, None);
+    let mut ways = BTreeMap::<Way, usize>::new();
     for (at, outcome) in read_all(&inputs.sources, options)?.into_iter().enumerate() {
         let Source { name, archive, twins, .. } = &inputs.sources[at];
         match outcome {
-            Some(Ok(Translated { unit, fingerprint, takeover, read_nanos, translate_nanos })) => {
+            Some(Ok(Translated { unit, fingerprint, way, takeover, read_nanos, translate_nanos })) => {
+                *ways.entry(way).or_default() += 1;
                 match takeover {
                     Some(Takeover::Drops(what)) => {
                         tracing::info!("{}: read with inkwell, since llvm-ir drops {what}", Plain(name))
@@ -169,6 +172,9 @@ fn read_modules(inputs: &mut Inputs, options: &Options) -> Result<Read> {
     }
     if let Some(error) = first_error.filter(|_| read.modules.iter().all(Option::is_none)) {
         return Err(error);
+    }
+    for (way, count) in ways {
+        tracing::info_span!("read").in_scope(|| tracing::info!("reader: {way} ({})", text::count(count, "module")));
     }
     let [(_, reading), (_, translating)] = read.times;
     tracing::info_span!("translate")

@@ -1,6 +1,7 @@
 //! Reads and translates modules in worker processes.
 
-use std::time::Instant;
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
 
 use borsh::{BorshDeserialize, BorshSerialize};
 use inkwell::context::Context;
@@ -9,49 +10,63 @@ use crate::error::{InFile, Result};
 use crate::input::Source;
 use crate::llvm::IrModule;
 use crate::options::Options;
-use crate::process::pool::{self, Budget, Next};
+use crate::process::pool::{self, Budget, Fault, Next};
 use crate::process::progress;
-use crate::read::{self, Choice, Takeover};
+use crate::read::{self, Choice, Takeover, Way};
 use crate::stage_data::unit::Unit;
 use crate::translate;
+
+/// A module of more bytes than this is worth sharing among the workers.
+const SHARED: u64 = 256 << 10;
 
 #[derive(BorshSerialize, BorshDeserialize)]
 pub struct Translated {
     pub unit: Unit,
     /// Of all but the names of its files; only for a module that has twins.
     pub fingerprint: [u8; 32],
+    pub way: Way,
     pub takeover: Option<Takeover>,
     pub read_nanos: u64,
     pub translate_nanos: u64,
 }
 
+type Outcome = Result<Translated, String>;
+
 /// An outcome is missing only after an earlier module has failed.
-pub fn read_all(sources: &[Source], options: &Options) -> Result<Vec<Option<Result<Translated, String>>>> {
+pub fn read_all(sources: &[Source], options: &Options) -> Result<Vec<Option<Outcome>>> {
     let _span = tracing::info_span!("read", modules = sources.len()).entered();
     let bar = progress::bar(options.progress, "reading", sources.len());
-    let mut outcomes: Vec<_> = sources.iter().map(|_| None).collect();
-    let mut worker = Worker { choice: Choice::new(options, sources.len())?, follow_locals: options.sharper() };
-    let budget = |at: usize| Budget::for_reading(sources[at].size());
-    let second_try = worker.choice.second_try().map(|choice| Worker { choice, ..worker });
+    let (total, jobs) = (sources.iter().map(Source::size).sum::<u64>(), options.jobs());
+    let mut worker = Worker { choice: Choice::new(options, sources.len(), total)?, follow_locals: options.sharper() };
+    // On one worker, such a module would keep the others waiting.
+    let is_large = |source: &Source| jobs > 1 && source.size() > (total / jobs as u64).max(SHARED);
+    let mut outcomes: Vec<Option<Outcome>> = Vec::new();
+    for source in sources {
+        outcomes.push(if is_large(source) { worker.share(source, jobs)?.map(Ok) } else { None });
+    }
+    let rest: Vec<usize> = (0..sources.len()).filter(|&at| outcomes[at].is_none()).collect();
+    bar.inc((sources.len() - rest.len()) as u64);
+    let budget = |job: usize| Budget::for_reading(sources[rest[job]].size());
+    let (first_way, mut second) = (worker.choice.way, Worker { choice: worker.choice.second_try(), ..worker });
     pool::run(
-        sources.len(),
-        options.jobs(),
+        rest.len(),
+        jobs,
         budget,
-        |at| worker.translate(&sources[at]),
-        |at, outcome| {
+        |job| worker.translate(&sources[rest[job]]),
+        |job, mut outcome| {
             bar.inc(1);
-            let healthy = matches!(outcome, Ok(Ok(_)));
-            let outcome = match (outcome, second_try) {
-                (Err(fault), Some(mut worker)) => match pool::run_one(budget(at), || worker.translate(&sources[at])) {
-                    Ok(Ok(Ok(done))) => {
-                        Ok(Ok(Translated { takeover: Some(Takeover::Fails(fault.to_string())), ..done }))
-                    }
-                    again => again.unwrap_or(Err(fault)),
-                },
-                (outcome, _) => outcome,
-            };
+            let (source, healthy) = (&sources[rest[job]], matches!(outcome, Ok(Ok(_))));
+            // A module that is over its budget gets no more, unless `llvm-ir` used it up.
+            let is_final =
+                healthy || (first_way != Way::LlvmIr && matches!(outcome, Err(Fault::Time(_) | Fault::Memory(_))));
+            if !is_final && let Ok(mut again) = pool::run_one(budget(job), || second.translate(source)) {
+                if let (Err(fault), Ok(Ok(done)), Way::LlvmIr) = (&outcome, &mut again, first_way) {
+                    done.takeover = Some(Takeover::Fails(fault.to_string()));
+                }
+                outcome = again;
+            }
             let outcome = outcome.unwrap_or_else(|fault| Err(format!("is damaged, or too large: reading it {fault}")));
-            match outcomes[at].insert(outcome) {
+            match outcomes[rest[job]].insert(outcome) {
                 _ if healthy => Next::Continue,
                 Err(_) if !options.keep_going => Next::Stop,
                 _ => Next::Replace,
@@ -67,24 +82,75 @@ struct Worker {
     follow_locals: bool,
 }
 
-impl Worker {
-    fn translate(&mut self, source: &Source) -> Result<Translated, String> {
-        let start = Instant::now();
-        let (module, takeover) = self.choice.read(&source.bytes().map_err(|cause| cause.to_string())?)?;
-        let read = start.elapsed();
-        let mut unit = translate::translate(module, self.follow_locals);
-        let (files, mut hasher) = (std::mem::take(&mut unit.files), blake3::Hasher::new());
+impl Translated {
+    fn new(unit: Unit, time: Duration, translating: Duration) -> Self {
+        let (read_nanos, translate_nanos) = ((time - translating).as_nanos() as u64, translating.as_nanos() as u64);
+        Self { unit, fingerprint: [0; 32], way: Way::Streaming, takeover: None, read_nanos, translate_nanos }
+    }
+
+    fn with_fingerprint(mut self, source: &Source) -> Self {
         if source.twins.is_some() {
-            unit.serialize(&mut hasher).map_err(|cause| cause.to_string())?;
+            let (files, mut hasher) = (std::mem::take(&mut self.unit.files), blake3::Hasher::new());
+            self.unit.serialize(&mut hasher).expect("a hasher takes all bytes");
+            (self.unit.files, self.fingerprint) = (files, hasher.finalize().into());
         }
-        unit.files = files;
-        Ok(Translated {
-            fingerprint: hasher.finalize().into(),
-            unit,
-            takeover,
-            read_nanos: read.as_nanos() as u64,
-            translate_nanos: (start.elapsed() - read).as_nanos() as u64,
-        })
+        self
+    }
+}
+
+impl Worker {
+    fn translate(&mut self, source: &Source) -> Outcome {
+        let (start, mut translating, mut whole) = (Instant::now(), Duration::ZERO, None::<Unit>);
+        let (way, takeover) = self.choice.read(&source.bytes().map_err(|cause| cause.to_string())?, |module| {
+            let start = Instant::now();
+            let unit = translate::translate(module, self.follow_locals);
+            match &mut whole {
+                Some(whole) => whole.append(unit),
+                None => whole = Some(unit),
+            }
+            translating += start.elapsed();
+        })?;
+        let unit = whole.expect("a module has a piece");
+        Ok(Translated { way, takeover, ..Translated::new(unit, start.elapsed(), translating) }.with_fingerprint(source))
+    }
+
+    /// Has all workers read pieces of one module. If anything goes wrong, it is left to be read the usual way.
+    fn share(self, source: &Source, jobs: usize) -> Result<Option<Translated>> {
+        let Some(bytes) = source.bytes().ok().filter(|bytes| self.choice.can_share(bytes)) else { return Ok(None) };
+        let (count, mut pieces) = (Choice::pieces(bytes.len() as u64), None);
+        let (mut whole, mut next, mut waiting) = (None::<Translated>, 0, BTreeMap::new());
+        pool::run(
+            count,
+            // Each worker reads the module's outline for itself.
+            jobs.min(count / 2),
+            |_| Budget::for_reading(source.size()),
+            |piece| {
+                let start = Instant::now();
+                let module =
+                    pieces.get_or_insert_with(|| self.choice.open(&bytes, count)).as_mut()?.read(piece).ok()?;
+                let read = Instant::now();
+                let unit = translate::translate(module, self.follow_locals);
+                let translating = read.elapsed();
+                Some(Translated::new(unit, start.elapsed(), translating))
+            },
+            |piece, outcome| {
+                let Ok(Some(done)) = outcome else { return Next::Stop };
+                waiting.insert(piece, done);
+                while let Some(done) = waiting.remove(&next) {
+                    next += 1;
+                    match &mut whole {
+                        Some(whole) => {
+                            whole.read_nanos += done.read_nanos;
+                            whole.translate_nanos += done.translate_nanos;
+                            whole.unit.append(done.unit);
+                        }
+                        None => whole.insert(done).unit.make_room(source.size()),
+                    }
+                }
+                Next::Continue
+            },
+        )?;
+        Ok(whole.filter(|_| next == count).map(|whole| whole.with_fingerprint(source)))
     }
 }
 

@@ -20,6 +20,7 @@ const LARGEST_TYPE: (u32, u32) = (32, 1 << 14);
 pub struct Layouts<'m> {
     source: IrModule<'m>,
     sizes: FxHashMap<Type<'m>, u64>,
+    store_sizes: FxHashMap<Type<'m>, u64>,
     /// There if struct types are wanted.
     pub types: Option<Types>,
     /// Each with its depth and the number of its members, nested ones included.
@@ -40,11 +41,16 @@ fn plain_name(ty: Type<'_>) -> String {
 
 impl<'m> Layouts<'m> {
     pub fn new(source: IrModule<'m>, with_types: bool) -> Self {
-        Self { source, sizes: FxHashMap::default(), types: with_types.then(Types::default), ids: FxHashMap::default() }
+        let (sizes, store_sizes, ids) = Default::default();
+        Self { source, sizes, store_sizes, types: with_types.then(Types::default), ids }
     }
 
     pub fn size(&mut self, ty: Type<'m>) -> u64 {
         *self.sizes.entry(ty).or_insert_with(|| self.source.alloc_size(ty))
+    }
+
+    pub fn store_size(&mut self, ty: Type<'m>) -> u64 {
+        *self.store_sizes.entry(ty).or_insert_with(|| self.source.store_size(ty))
     }
 
     fn is_small(&mut self, array: Type<'m>) -> bool {

@@ -6,14 +6,15 @@ mod debug_info;
 mod expressions;
 mod layouts;
 pub mod member_paths;
+mod walk;
 mod with_inkwell;
 #[cfg(feature = "llvm-19")]
 mod with_llvm_ir;
 
 use inkwell::context::Context;
 
-pub use choice::{Choice, Takeover};
-pub use with_inkwell::{Wanted, walk};
+pub use choice::{Choice, Takeover, Way};
+pub use with_inkwell::{Pieces, whole};
 #[cfg(feature = "llvm-19")]
 use with_llvm_ir::{Shortfall, read as with_llvm_ir};
 
@@ -38,12 +39,37 @@ const NEWER_WORDS: [(u32, &str); 11] = [
     (20, " sanitize_type"),
 ];
 
+/// What is read only on demand.
+#[derive(Clone, Copy)]
+pub struct Wanted {
+    /// The source names of variables.
+    pub variables: bool,
+    /// The source expressions of accesses and indirect calls.
+    pub expressions: bool,
+    /// The layouts of structs.
+    pub types: bool,
+    /// Branches and their conditions.
+    pub control: bool,
+}
+
+impl Wanted {
+    /// What debug info says of structs.
+    fn declarations(self) -> bool {
+        self.expressions || self.types
+    }
+}
+
 fn too_deep() -> String {
     format!("has constants nested deeper than the limit of {MAX_NESTING} levels")
 }
 
 pub fn is_bitcode(bytes: &[u8]) -> bool {
     bytes.starts_with(b"BC\xC0\xDE") || bytes.starts_with(b"\xDE\xC0\x17\x0B")
+}
+
+/// It may say yes for a module that has none.
+fn has_debug_info(bytes: &[u8]) -> bool {
+    memchr::memmem::find(bytes, b"Debug Info Version").is_some()
 }
 
 /// Parses bitcode or text, and words a failure for the user.

@@ -1,11 +1,10 @@
-//! The reader that walks LLVM's own module. It drops nothing, and knows sizes and offsets.
+//! Walks LLVM's own symbols, constants and bodies. It drops nothing, and knows sizes and offsets.
 
 use inkwell::attributes::Attribute;
 use rustc_hash::FxHashMap;
 
-use super::debug_info::DebugInfo;
 use super::layouts::{Layouts, prototype};
-use super::{MAX_NESTING, is_placed, too_deep, touches};
+use super::{MAX_NESTING, Wanted, is_placed, too_deep, touches};
 use crate::collections::ids::Span;
 use crate::llvm::{Block, IrModule, Kind, Shape, Type, Value};
 use crate::stage_data::constraints::{Shift, UNSIZED};
@@ -31,12 +30,14 @@ const INERT_BUNDLES: [&[u8]; 11] = [
     b"align",
 ];
 
-struct Walk<'m> {
-    source: IrModule<'m>,
-    module: Module,
-    /// Symbols, and the constants read so far.
+/// Fills one piece of a module.
+pub struct Walk<'a, 'm> {
+    pub module: Module,
+    symbols: &'a FxHashMap<Value<'m>, SymbolId>,
+    /// The constants read so far.
     constants: FxHashMap<Value<'m>, Operand>,
-    locals: FxHashMap<Value<'m>, u32>,
+    /// The parameters and then the instructions of the latest body.
+    pub locals: FxHashMap<Value<'m>, u32>,
     /// Operands that name an instruction further on.
     forward: Vec<(usize, Value<'m>)>,
     layouts: Layouts<'m>,
@@ -45,73 +46,48 @@ struct Walk<'m> {
     last_file: Option<((*const u8, *const u8), FileId)>,
     nesting: u32,
     too_deep: bool,
-    has_locs: bool,
+
     wants_control: bool,
     byval: u32,
     returns_twice: u32,
     naked: u32,
 }
 
-/// What is read only on demand.
-#[derive(Clone, Copy)]
-pub struct Wanted {
-    /// The source names of variables.
-    pub variables: bool,
-    /// The source expressions of accesses and indirect calls.
-    pub expressions: bool,
-    /// The layouts of structs.
-    pub types: bool,
-    /// Branches and their conditions.
-    pub control: bool,
-}
-
-/// Fills the program form from a module in memory.
-pub fn walk(source: IrModule<'_>, wanted: Wanted) -> Result<Module, String> {
-    let mut walk = Walk {
-        source,
-        module: Module::default(),
-        constants: FxHashMap::default(),
-        locals: FxHashMap::default(),
-        forward: Vec::new(),
-        layouts: Layouts::new(source, wanted.types),
-        shifts: Vec::new(),
-        last_file: None,
-        nesting: 0,
-        too_deep: false,
-        has_locs: false,
-        wants_control: wanted.control,
-        byval: Attribute::get_named_enum_kind_id("byval"),
-        naked: Attribute::get_named_enum_kind_id("naked"),
-        returns_twice: Attribute::get_named_enum_kind_id("returns_twice"),
-    };
-    walk.module.pointer_size = source.pointer_size();
-    walk.module.triple = from_bytes(source.triple()).into_owned();
-    walk.module.module_assembly = from_bytes(source.assembly()).into_owned();
-    source.symbols().for_each(|symbol| walk.symbol(symbol));
-    for (symbol, id) in source.symbols().zip(0..) {
-        if symbol.kind() != Kind::Function && !symbol.is_declaration() {
-            let definition = walk.operand(symbol.operand(0));
-            walk.module.definitions.push((SymbolId(id), definition));
-        }
-    }
-    source.bodies().for_each(|function| walk.body(function));
-    if let Some(types) = walk.layouts.types.take() {
-        walk.module.types = types;
-        walk.module.types.declarations = source.declarations();
-        walk.module.is_optimised = source.symbols().any(Value::has_local_unnamed_address);
-    }
-    if wanted.variables && (walk.has_locs || walk.module.bodies.is_empty()) {
-        DebugInfo::read(source, wanted.expressions).add_to(&mut walk.module);
-    }
-    if walk.too_deep { Err(too_deep()) } else { Ok(walk.module) }
-}
-
 fn narrow(size: u64) -> u32 {
     u32::try_from(size).unwrap_or(UNSIZED)
 }
 
-impl<'m> Walk<'m> {
-    fn symbol(&mut self, value: Value<'m>) {
+impl<'a, 'm> Walk<'a, 'm> {
+    pub fn new(source: IrModule<'m>, symbols: &'a FxHashMap<Value<'m>, SymbolId>, wanted: Wanted) -> Self {
+        Self {
+            module: Module::new(source.pointer_size()),
+            symbols,
+            constants: FxHashMap::default(),
+            locals: FxHashMap::default(),
+            forward: Vec::new(),
+            layouts: Layouts::new(source, wanted.types),
+            shifts: Vec::new(),
+            last_file: None,
+            nesting: 0,
+            too_deep: false,
+            wants_control: wanted.control,
+            byval: Attribute::get_named_enum_kind_id("byval"),
+            naked: Attribute::get_named_enum_kind_id("naked"),
+            returns_twice: Attribute::get_named_enum_kind_id("returns_twice"),
+        }
+    }
+
+    pub fn finish(mut self) -> Result<Module, String> {
+        self.module.types = self.layouts.types.unwrap_or_default();
+        if self.too_deep { Err(too_deep()) } else { Ok(self.module) }
+    }
+
+    pub fn definition(&mut self, id: SymbolId, symbol: Value<'m>) {
+        let definition = self.operand(symbol.operand(0));
+        self.module.definitions.push((id, definition));
+    }
+
+    pub fn symbol(&mut self, value: Value<'m>) {
         let kind = match value.kind() {
             Kind::Function => SymbolKind::Function,
             Kind::Variable => SymbolKind::Variable,
@@ -145,9 +121,9 @@ impl<'m> Walk<'m> {
             } else {
                 Prototype::ANY
             },
-            loc: if has_body { self.loc(value) } else { Loc::default() },
+            loc: Loc::default(),
         };
-        self.constants.insert(value, Operand::Symbol(SymbolId::push(&mut self.module.symbols, symbol)));
+        self.module.symbols.push(symbol);
     }
 
     fn touches(function: Value<'m>) -> Touches {
@@ -165,7 +141,7 @@ impl<'m> Walk<'m> {
             Some((last, file)) if last == key => file,
             _ => self.module.file(&from_bytes(name), &from_bytes(directory)),
         };
-        (self.last_file, self.has_locs) = (Some((key, file)), true);
+        self.last_file = Some((key, file));
         Loc { file, line, column }
     }
 
@@ -176,6 +152,9 @@ impl<'m> Walk<'m> {
             Kind::Integer => return value.integer().map_or(Operand::Data, Operand::number),
             Kind::Null => return Operand::Number(0),
             Kind::Data | Kind::Block | Kind::Local => return Operand::Data,
+            Kind::Function | Kind::Variable | Kind::Alias | Kind::IFunc => {
+                return Operand::Symbol(self.symbols[&value]);
+            }
             _ => {}
         }
         if let Some(&known) = self.constants.get(&value) {
@@ -257,11 +236,13 @@ impl<'m> Walk<'m> {
         shifts.iter().map(|shift: &Shift| (shift.exact_stride() == 0).then_some(i64::from(shift.offset))).sum()
     }
 
-    fn body(&mut self, function: Value<'m>) {
+    pub fn body(&mut self, id: SymbolId, function: Value<'m>) {
+        let loc = self.loc(function);
+        self.module.amendments.locs.extend(loc.known().map(|loc| (id, loc)));
         let mut body = self.module.begin_body(function.value_type().fixed_parameters().is_some());
         body.naked = function.function_has_attribute(self.naked);
         // A new map, since clearing a large one for each small function would be quadratic.
-        self.locals = FxHashMap::with_capacity_and_hasher(128, Default::default());
+        self.locals = FxHashMap::with_capacity_and_hasher(function.local_count(), Default::default());
         for (parameter, index) in function.parameters().zip(0..) {
             let by_value = function.parameter_type_attribute(index, self.byval).map(|ty| narrow(self.layouts.size(ty)));
             let label = self.module.label(&mut body, &from_bytes(parameter.name()));
@@ -302,9 +283,9 @@ impl<'m> Walk<'m> {
         }
         let ty = value.ty();
         let size = match opcode {
-            Opcode::Load | Opcode::AtomicRmw => self.source.store_size(ty),
-            Opcode::Store => self.source.store_size(value.operand(0).ty()),
-            Opcode::CmpXchg => self.source.store_size(value.operand(1).ty()),
+            Opcode::Load | Opcode::AtomicRmw => self.layouts.store_size(ty),
+            Opcode::Store => self.layouts.store_size(value.operand(0).ty()),
+            Opcode::CmpXchg => self.layouts.store_size(value.operand(1).ty()),
             Opcode::Alloca => {
                 let count = value.operand(0).integer().map_or(u64::MAX, |count| count as u64);
                 self.layouts.size(value.allocated_type()).saturating_mul(count)

@@ -145,6 +145,20 @@ pub struct Symbol {
     pub loc: Loc,
 }
 
+/// What bodies show of the symbols. Read piece by piece, a module's symbols come before its bodies.
+#[derive(Clone, Debug, Default, BorshSerialize, BorshDeserialize)]
+pub struct Amendments {
+    pub locs: Vec<(SymbolId, Loc)>,
+    pub not_builtin: Vec<SymbolId>,
+}
+
+impl Amendments {
+    pub fn apply(self, symbols: &mut [Symbol], moved: impl Fn(Loc) -> Loc) {
+        self.locs.into_iter().for_each(|(symbol, loc)| symbols[symbol.index()].loc = moved(loc));
+        self.not_builtin.into_iter().for_each(|symbol| symbols[symbol.index()].not_builtin = true);
+    }
+}
+
 /// The memory that an intrinsic may touch, by LLVM's attributes. The numbers are those of `shim.cpp`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 #[repr(u8)]

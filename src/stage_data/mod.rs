@@ -8,6 +8,7 @@ pub mod listing;
 pub mod members;
 pub mod module;
 pub mod opcode;
+mod pieces;
 pub mod plain_flow;
 pub mod points_to;
 pub mod program;

@@ -2,12 +2,16 @@
 //!
 //! Symbols come in a fixed order, so that a second look at the module finds them again: defined functions, declared
 //! functions, variables, aliases, ifuncs. The first `bodies.len()` symbols own the bodies.
+//!
+//! A large module comes in *pieces*, each with a run of the bodies. Only the first has the symbols and definitions.
+
+use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::constraints::{Shift, ValueId};
 use super::control::Control;
-use super::listing::{FileId, Label, Loc, Site, SiteId, SourceFile, Symbol, SymbolId, Variable, Yields};
+use super::listing::{Amendments, FileId, Label, Loc, Site, SiteId, SourceFile, Symbol, SymbolId, Variable, Yields};
 use super::opcode::Opcode;
 use super::prototype::Prototype;
 use super::types::Types;
@@ -93,6 +97,10 @@ pub struct Body {
 
 #[derive(Debug, Default)]
 pub struct Module {
+    /// For a later piece: a module with just the symbols, the owner of the first body here, and what the bodies add.
+    pub outline: Option<Arc<Module>>,
+    pub first_body: u32,
+    pub amendments: Amendments,
     pub names: Names,
     pub files: Vec<SourceFile>,
     pub pointer_size: u32,
@@ -123,6 +131,19 @@ pub struct Module {
 }
 
 impl Module {
+    pub fn new(pointer_size: u32) -> Self {
+        Self { pointer_size, ..Self::default() }
+    }
+
+    /// The module that has the symbols.
+    pub fn head(&self) -> &Self {
+        self.outline.as_deref().unwrap_or(self)
+    }
+
+    pub fn symbol_name(&self, symbol: SymbolId) -> &str {
+        &self.head().names[self.head().symbols[symbol].name]
+    }
+
     pub fn file(&mut self, name: &str, directory: &str) -> FileId {
         let file = SourceFile { name: name.to_owned(), directory: directory.to_owned() };
         *self.file_ids.entry(file).or_insert_with_key(|file| FileId::push(&mut self.files, file.clone()))

@@ -7,7 +7,7 @@ use borsh::{BorshDeserialize, BorshSerialize};
 
 use super::constraints::{Statement, ValueId, ValueKind};
 use super::control::Control;
-use super::listing::{Label, Site, SourceFile, Symbol, SymbolId, Variable};
+use super::listing::{Amendments, Label, Site, SourceFile, Symbol, SymbolId, Variable};
 use super::prototype::Prototype;
 use super::types::{Declaration, Type, TypeId};
 use crate::collections::ids::Span;
@@ -34,7 +34,7 @@ pub struct Unit {
     pub objects: Vec<StackObject>,
     pub statements: Vec<Statement>,
     /// The statements of constant expressions.
-    pub constants: Span,
+    pub constants: Vec<Span>,
     /// The statements that define each variable, alias and ifunc.
     pub definitions: Vec<(SymbolId, Span)>,
     /// The bodies of the first symbols.
@@ -48,6 +48,8 @@ pub struct Unit {
     pub types: Vec<Type>,
     pub declarations: Vec<Declaration>,
     pub is_optimised: bool,
+    /// Only in a later piece of a module.
+    pub amendments: Amendments,
 }
 
 impl Unit {

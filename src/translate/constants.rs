@@ -29,7 +29,7 @@ impl Translator<'_> {
             }
             self.constants.push(value);
         }
-        self.unit.constants = self.statements_since(0);
+        self.unit.constants = vec![self.statements_since(0)];
     }
 
     pub(super) fn operand(&mut self, operand: Operand) -> ValueId {

@@ -40,7 +40,7 @@ impl<'m> Locals<'m> {
             let operands = locals.operands(at);
             let calls = |prefix: &str| {
                 site.opcode == Opcode::Call
-                    && matches!(operands[0], Operand::Symbol(callee) if module.names[module.symbols[callee].name].starts_with(prefix))
+                    && matches!(operands[0], Operand::Symbol(callee) if module.symbol_name(callee).starts_with(prefix))
             };
             let is_lifetime = calls("llvm.lifetime.");
             returns_twice |= calls("llvm.eh.sjlj.setjmp");

@@ -37,11 +37,13 @@ struct Translator<'m> {
     origin: Origin,
 }
 
+/// A later piece of a module gives a unit that is good only for [`Unit::append`].
+///
 /// `follow_locals` adds the `Flow` statements that the sharper analyses use.
 pub fn translate(mut module: Module, follow_locals: bool) -> Unit {
     let sites = std::mem::take(&mut module.sites);
     // Nothing, the external value and the forged address; then the symbols.
-    let mut values = vec![ValueKind::SHARED; 3 + module.symbols.len()];
+    let mut values = vec![ValueKind::SHARED; 3 + module.head().symbols.len()];
     values[ValueId::NOTHING].pointer = false;
     let unit = Unit { values, statements: Vec::with_capacity(sites.len()), ..Unit::default() };
     let mut translator = Translator {
@@ -55,16 +57,20 @@ pub fn translate(mut module: Module, follow_locals: bool) -> Unit {
     };
     translator.constant_expressions();
     translator.definitions();
-    for (body, symbol) in module.bodies.iter().zip(0..) {
+    for (body, symbol) in module.bodies.iter().zip(module.first_body..) {
         translator.function(SymbolId(symbol), body, follow_locals);
     }
-    let Translator { sites, unit, .. } = translator;
+    let Translator { sites, mut unit, .. } = translator;
+    if let Some(outline) = &module.outline {
+        unit.values.drain(..3 + outline.symbols.len());
+    }
     Unit {
         assembly_words: assembly::names(module.inline_assembly.iter().chain([&module.module_assembly])),
         has_module_assembly: !module.module_assembly.trim().is_empty(),
         types: module.types.all,
         declarations: module.types.declarations,
         is_optimised: module.is_optimised,
+        amendments: module.amendments,
         names: module.names,
         files: module.files,
         pointer_size: module.pointer_size,

@@ -1,4 +1,4 @@
-//! The default reader, on the `llvm-ir` crate.
+//! The reader on the `llvm-ir` crate.
 //!
 //! That crate drops some of a module. Where what it drops could change the result, this reader says so, and the other
 //! one takes over. It leaves sizes, offsets and control flow unknown: Steensgaard's analysis has no use for them.
@@ -14,11 +14,13 @@ use llvm_ir::{Constant as C, DebugLoc, Name, Type};
 use memchr::memmem;
 use rustc_hash::FxHashMap;
 
-use crate::llvm::{self, IrModule, Outline};
+use crate::llvm::{self, IrModule, Kind, Outline, TypeFinder};
 use crate::read::debug_info::DebugInfo;
+use crate::read::expressions::Speller;
 use crate::read::{Wanted, is_bitcode};
 use crate::stage_data::listing::{FileId, Loc, SymbolId, Yields};
 use crate::stage_data::module::{Module, Operand};
+use crate::stage_data::types::Declaration;
 
 /// Why `llvm-ir` will not do for a module.
 pub enum Shortfall {
@@ -42,7 +44,7 @@ pub fn read(bytes: &[u8], alone: bool, wanted: Wanted) -> Result<Module, Shortfa
         _ if has("SemanticInterposition") => return Err(attributes),
         _ => {}
     }
-    let has_debug_info = has("Debug Info Version");
+    let has_debug_info = super::has_debug_info(bytes);
     if has_debug_info && !alone {
         return Err(Shortfall::Drops("the names of variables"));
     }
@@ -54,18 +56,29 @@ pub fn read(bytes: &[u8], alone: bool, wanted: Wanted) -> Result<Module, Shortfa
         if alone {
             std::mem::forget(source);
         }
-        if let Some(Ok(Some(info))) = debug_info.map(|thread| thread.join())
-            && (!module.files.is_empty() || module.bodies.is_empty())
-        {
+        if let Some(Ok(Some((info, declarations)))) = debug_info.map(|thread| thread.join()) {
             info.add_to(&mut module);
+            module.types.declarations = declarations;
         }
         Ok(module)
     })
 }
 
-fn read_debug_info(bytes: &[u8], wanted: Wanted) -> Option<DebugInfo> {
+fn read_debug_info(bytes: &[u8], wanted: Wanted) -> Option<(DebugInfo, Vec<Declaration>)> {
     let context = Context::create();
-    llvm::parse(&context, bytes).ok().map(|module| DebugInfo::read(IrModule::of(&module), wanted.expressions))
+    let parsed = llvm::parse(&context, bytes).ok()?;
+    let module = Some(IrModule::of(&parsed)).filter(|module| module.has_debug_info())?;
+    let (mut info, mut speller) = (DebugInfo::default(), wanted.expressions.then(|| Speller::new(module)));
+    let symbols = || module.symbols().zip((0..).map(SymbolId));
+    for (symbol, id) in symbols().filter(|(symbol, _)| symbol.kind() == Kind::Variable) {
+        info.global(id, symbol, speller.as_mut());
+    }
+    let symbols = symbols().collect();
+    for function in module.bodies() {
+        let locals = function.parameters().chain(function.instructions()).zip(0..).collect();
+        info.body(function, &locals, &symbols, speller.as_mut());
+    }
+    Some((info, if wanted.expressions { TypeFinder::new(module).declarations() } else { Vec::new() }))
 }
 
 fn parse(bytes: &[u8]) -> Result<llvm_ir::Module, String> {

@@ -1,0 +1,104 @@
+//! Puts the translated pieces of one module together.
+
+use rustc_hash::FxHashMap;
+
+use super::constraints::{CallId, ObjectId, Origin, Rule, Shift, ValueId};
+use super::listing::{FileId, Label, Loc, SiteId, SourceFile, SymbolId};
+use super::types::{TypeId, Types};
+use super::unit::{Unit, symbol_value};
+use crate::collections::ids::Span;
+use crate::collections::names::NameId;
+
+fn moved(span: Span, by: usize) -> Span {
+    Span::new(span.start as usize + by, span.end as usize + by)
+}
+
+impl Unit {
+    /// Makes room for all pieces of a module of this many bytes. Room that stays unused is never touched.
+    pub fn make_room(&mut self, module_bytes: u64) {
+        let instructions = (module_bytes / 4).min(1 << 24) as usize;
+        self.sites.reserve(instructions);
+        self.statements.reserve(instructions);
+        self.values.reserve(instructions);
+    }
+
+    /// Adds the next piece, whose values leave out the first ones, which all pieces share.
+    pub fn append(&mut self, mut piece: Self) {
+        let shared = symbol_value(SymbolId::new(self.symbols.len())).0;
+        let value_base = self.values.len() as u32 - shared;
+        let value = |value: ValueId| if value.0 < shared { value } else { ValueId(value.0 + value_base) };
+        let name_base = self.names.append(&piece.names);
+        let name = |name: NameId| NameId(name.0 + name_base);
+        let label = |label: Label| label.name().map_or(label, |id| Label::named(name(id)));
+        let (files, types) = (self.join_files(&piece.files), self.join_types(&piece));
+        let loc = |loc: Loc| loc.known().map_or(loc, |loc| Loc { file: files[loc.file], ..loc });
+        let (sites, statements, arguments) = (self.sites.len(), self.statements.len(), self.arguments.len());
+        let (objects, calls) = (self.objects.len() as u32, self.calls.len() as u32);
+
+        for statement in &mut piece.statements {
+            statement.rule = match statement.rule.map_values(value) {
+                Rule::Address { to, object } => Rule::Address { to, object: ObjectId(object.0 + objects) },
+                Rule::Call { call } => Rule::Call { call: CallId(call.0 + calls) },
+                Rule::Copy { to, from, shift } => {
+                    Rule::Copy { to, from, shift: Shift { ty: types[shift.ty], ..shift } }
+                }
+                rule => rule,
+            };
+            if let Origin::Instruction(site) = &mut statement.origin {
+                *site = SiteId::new(site.index() + sites);
+            }
+        }
+        for site in &mut piece.sites {
+            (site.label, site.loc) = (label(site.label), loc(site.loc));
+            (site.result, site.operand) = (value(site.result), value(site.operand));
+        }
+        for object in &mut piece.objects {
+            (object.address, object.label, object.ty) = (value(object.address), label(object.label), types[object.ty]);
+        }
+        for call in &mut piece.calls {
+            (call.callee, call.result) = (value(call.callee), value(call.result));
+            call.arguments = moved(call.arguments, arguments);
+        }
+        piece.arguments.iter_mut().for_each(|argument| argument.value = value(argument.value));
+        for function in &mut piece.functions {
+            let values = function.parameters.iter_mut().chain(&mut function.rest).chain([&mut function.result]);
+            values.for_each(|it| *it = value(*it));
+            function.locals.iter_mut().for_each(|local| *local = (label(local.0), value(local.1)));
+            function.expressions.iter_mut().for_each(|expression| expression.1 = name(expression.1));
+            (function.sites, function.statements) =
+                (moved(function.sites, sites), moved(function.statements, statements));
+            for variable in &mut function.variables {
+                (variable.scope, variable.name) = (name(variable.scope), name(variable.name));
+                (variable.loc, variable.value) = (loc(variable.loc), value(variable.value));
+            }
+        }
+        piece.amendments.apply(&mut self.symbols, loc);
+        self.constants.extend(piece.constants.into_iter().map(|span| moved(span, statements)));
+        self.values.append(&mut piece.values);
+        self.statements.append(&mut piece.statements);
+        self.sites.append(&mut piece.sites);
+        self.objects.append(&mut piece.objects);
+        self.calls.append(&mut piece.calls);
+        self.arguments.append(&mut piece.arguments);
+        self.functions.append(&mut piece.functions);
+        self.assembly_words.append(&mut piece.assembly_words);
+        self.declarations.append(&mut piece.declarations);
+    }
+
+    fn join_files(&mut self, files: &[SourceFile]) -> Vec<FileId> {
+        let known: FxHashMap<&SourceFile, FileId> = self.files.iter().zip((0..).map(FileId)).collect();
+        let found: Vec<Option<FileId>> = files.iter().map(|file| known.get(file).copied()).collect();
+        let id = |(file, id): (&SourceFile, Option<FileId>)| {
+            id.unwrap_or_else(|| FileId::push(&mut self.files, file.clone()))
+        };
+        files.iter().zip(found).map(id).collect()
+    }
+
+    fn join_types(&mut self, piece: &Self) -> Vec<TypeId> {
+        let mut types = Types::default();
+        types.join(&self.types);
+        let ids = types.join(&piece.types);
+        self.types = types.all;
+        ids
+    }
+}
