@@ -109,6 +109,8 @@ pub struct Options {
     pub clang: Option<PathBuf>,
     /// Flags for the compiler.
     pub cflags: Vec<String>,
+    /// Compile C anew, and keep nothing in the user's cache folder.
+    pub no_cache: bool,
     pub(crate) reader: Reader,
     /// Byte offsets are wanted even if the analysis does not need them.
     pub(crate) offsets: bool,

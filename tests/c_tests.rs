@@ -4,7 +4,10 @@ mod common;
 use common::*;
 
 fn passes(folder: &str, flags: &str) {
-    let result = Folder::new().json(&format!("suite $ROOT/c_tests/{folder} {flags}"));
+    // Most cases are compiled in the same way several times.
+    let cache = concat!(env!("CARGO_TARGET_TMPDIR"), "/cache");
+    let line = format!("cd $ROOT; STEENS_CACHE='{cache}' steens-llvm suite c_tests/{folder} {flags} --format json");
+    let result = Folder::new().sh(&line).exits(0).json();
     for test in items(&result["tests"]) {
         assert!(test["assertions_passed"].as_u64() > Some(0), "{folder} {flags}: {test}");
     }

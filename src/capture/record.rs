@@ -37,7 +37,7 @@ impl Recorder<'_> {
         let make = |(index, job): (usize, Job)| {
             let output = scratch.path().join(format!("{index}.bc"));
             let made = job.compilation.and_then(|job| job.run(self.clang, self.cflags, scratch.path(), &output));
-            (job.source, made.map(|()| output))
+            (job.source, made.map(|_| output))
         };
         match step {
             Step::Compile(jobs) => {

@@ -146,9 +146,12 @@ pub struct Common {
     /// Flags for the compiler, after -g -O0
     #[arg(long, global = true, value_name = "FLAGS", allow_hyphen_values = true)]
     pub cflags: Vec<String>,
-    /// The crate that reads modules [default: llvm-ir, where the build has it]
+    /// Compile C anew, and keep nothing for the next run (or set STEENS_CACHE=off)
     #[arg(long, global = true)]
-    pub reader: Option<Reader>,
+    pub no_cache: bool,
+    /// The crate that reads modules
+    #[arg(long, global = true, default_value = "auto")]
+    pub reader: Reader,
     /// How many files or tests at once [default: one for each core]
     #[arg(short, long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=512))]
     pub jobs: Option<u16>,

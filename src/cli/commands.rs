@@ -108,7 +108,8 @@ pub fn options(common: &Common) -> Result<Options> {
         jobs: common.jobs.map(usize::from),
         clang: common.clang.clone(),
         cflags: common.cflags.iter().map(words).collect::<Result<Vec<_>>>()?.concat(),
-        reader: common.reader.unwrap_or_default(),
+        no_cache: common.no_cache,
+        reader: common.reader,
         progress: true,
         ..Options::default()
     })

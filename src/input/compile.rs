@@ -4,12 +4,14 @@ use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use super::cache::Cache;
 use super::{Data, Inputs};
 use crate::error::{Error, InFile, Result};
 use crate::options::Options;
 use crate::process::cleanup::Scratch;
 use crate::process::pool::{self, Budget, Next};
 use crate::process::{clang, progress};
+use crate::text::count;
 
 #[derive(Clone)]
 pub struct Compilation {
@@ -35,19 +37,52 @@ impl Compilation {
         }
     }
 
+    pub(super) fn folder(&self) -> &Path {
+        self.folder.as_deref().unwrap_or(Path::new("."))
+    }
+
     fn command(&self, clang: &Path) -> Command {
         let mut command = Command::new(clang);
-        command.envs(self.environment.iter().cloned()).current_dir(self.folder.as_deref().unwrap_or(Path::new(".")));
+        command.envs(self.environment.iter().cloned()).current_dir(self.folder());
         command
     }
 
-    /// Flags from a database may be gcc's: those that clang refuses are dropped, and it is run again.
-    pub fn run(&self, clang: &Path, user_flags: &[String], scratch: &Path, output: &Path) -> Result<(), String> {
+    /// Gives whether the cache had the result.
+    fn run_cached(
+        &self,
+        cache: Option<&mut Cache>,
+        clang: &Path,
+        user_flags: &[String],
+        scratch: &Path,
+        output: &Path,
+    ) -> Result<bool, String> {
+        let Some((key, cache)) = cache.and_then(|cache| Some((cache.key(self, user_flags)?, cache))) else {
+            return self.run(clang, user_flags, scratch, output).map(|_| false);
+        };
+        if cache.get(key).is_some_and(|bitcode| std::fs::write(output, bitcode).is_ok()) {
+            return Ok(true);
+        }
+        let flags: Vec<OsString> = user_flags.iter().map(OsString::from).chain(Cache::flags(output)).collect();
+        cache.put(key, self, &self.run(clang, &flags, scratch, output)?, output);
+        Ok(false)
+    }
+
+    /// Gives what clang said. Flags from a database may be gcc's: those that clang refuses are dropped, and it is run again.
+    pub fn run(
+        &self,
+        clang: &Path,
+        last_flags: &[impl AsRef<OsStr>],
+        scratch: &Path,
+        output: &Path,
+    ) -> Result<String, String> {
         let mut flags = self.flags.clone();
         loop {
             let ours = ["-c".as_ref(), "-emit-llvm".as_ref(), self.file.as_os_str(), "-o".as_ref(), output.as_os_str()];
-            let all = flags.iter().map(OsString::as_os_str).chain(user_flags.iter().map(OsStr::new)).chain(ours);
-            let Err(said) = clang::run(self.command(clang), scratch, all) else { return Ok(()) };
+            let all = flags.iter().map(OsString::as_os_str).chain(last_flags.iter().map(AsRef::as_ref)).chain(ours);
+            let said = match clang::run(self.command(clang), scratch, all) {
+                Ok(said) => return Ok(said),
+                Err(said) => said,
+            };
             let before = flags.len();
             let mut words = flags.iter().map(|flag| flag.to_string_lossy());
             if let Some(flag) =
@@ -98,12 +133,12 @@ pub fn all(inputs: &mut Inputs, options: &Options) -> Result<()> {
     let (clang, scratch) = (clang::find(options.clang.as_deref())?, Scratch::new()?);
     let output = |at: usize| scratch.path().join(format!("{at}.bc"));
     let bar = progress::bar(options.progress, "compiling", jobs.len());
-    let mut outcomes = Vec::new();
+    let (mut outcomes, mut cache) = (Vec::new(), Cache::open(&clang, options));
     pool::run(
         jobs.len(),
         options.jobs(),
         |_| Budget::default(),
-        |job| jobs[job].1.run(&clang, &options.cflags, scratch.path(), &output(jobs[job].0)),
+        |job| jobs[job].1.run_cached(cache.as_mut(), &clang, &options.cflags, scratch.path(), &output(jobs[job].0)),
         |job, outcome| {
             bar.inc(1);
             let outcome = outcome.unwrap_or_else(|fault| Err(format!("compiling {fault}")));
@@ -113,11 +148,18 @@ pub fn all(inputs: &mut Inputs, options: &Options) -> Result<()> {
         },
     )?;
     drop(bar);
+    if let Some(cache) = cache {
+        let hits = outcomes.iter().filter(|(_, outcome)| *outcome == Ok(true)).count();
+        tracing::info!("{hits} of {} came from the cache", count(outcomes.len(), "file"));
+        if hits < outcomes.len() {
+            cache.trim();
+        }
+    }
     outcomes.sort();
     for (at, outcome) in outcomes {
         let name = inputs.sources[at].name.clone();
         match outcome {
-            Ok(()) => {
+            Ok(_) => {
                 let size = output(at).metadata().map_err(|_| "the compiler wrote no bitcode").in_file(&name)?.len();
                 inputs.sources[at].data = Data::OnDisk(output(at), 0..size as usize);
             }

@@ -47,12 +47,12 @@ pub fn find(chosen: Option<&Path>) -> Result<PathBuf> {
     })
 }
 
-/// Runs clang with its temporary files in `scratch`. On failure, gives all that it said.
+/// Runs clang with its temporary files in `scratch`, and gives all that it said.
 pub fn run(
     mut command: Command,
     scratch: &Path,
     arguments: impl IntoIterator<Item = impl AsRef<OsStr>>,
-) -> Result<(), String> {
+) -> Result<String, String> {
     let clang = command.get_program().to_owned();
     command
         .args(arguments)
@@ -61,7 +61,7 @@ pub fn run(
         .stdin(Stdio::null());
     let output = command.output().map_err(|cause| format!("cannot run {}: {cause}", clang.display()))?;
     match from_bytes(&output.stderr) {
-        _ if output.status.success() => Ok(()),
+        said if output.status.success() => Ok(said.into_owned()),
         said if said.trim().is_empty() => Err(format!("{} stopped with {}", clang.display(), output.status)),
         said => Err(said.into_owned()),
     }
@@ -70,5 +70,7 @@ pub fn run(
 /// The one line of a compiler's output that says most.
 pub fn first_error(said: &str) -> &str {
     let telling = |line: &&str| line.contains("error:") || line.contains("undefined reference");
-    said.lines().find(telling).or(said.lines().next()).unwrap_or_default()
+    // Under `-v`, this comes first.
+    let rest = said.split_once("End of search list.\n").map_or(said, |parts| parts.1);
+    said.lines().find(telling).or(rest.lines().next()).unwrap_or_default()
 }

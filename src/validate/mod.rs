@@ -77,9 +77,9 @@ pub fn build(solved: &Solved, clang: Option<&Path>, link_flags: &[OsString]) -> 
         [words(&["-O0", "-w", "-o"]), inputs, link_flags.to_vec(), recorded_flags(solved), words(&["-lm", "-pthread"])]
             .concat();
     match clang::run(Command::new(&clang), scratch.path(), compile)
-        .and_then(|()| clang::run(Command::new(&clang), scratch.path(), link))
+        .and_then(|_| clang::run(Command::new(&clang), scratch.path(), link))
     {
-        Ok(()) => Ok(Built { scratch }),
+        Ok(_) => Ok(Built { scratch }),
         Err(said) => Err(match said.lines().find_map(|line| line.split_once("undefined reference to ")) {
             Some((_, symbol)) => Unbuilt::Incomplete(format!(
                 "{} is not defined; give its file too, or its library with --link",

@@ -59,6 +59,7 @@ impl Folder {
             .env("PATH", path)
             .env("V", LLVM.to_string())
             .env("ROOT", ROOT)
+            .env("STEENS_CACHE", "off")
             .env_remove("RUST_LOG");
         command
     }
