@@ -377,7 +377,7 @@ impl Job {
     fn why(self, asked: Why) -> Result<()> {
         let (all, (inputs, question)) = (asked.all, why_question(asked)?);
         let solved = &Solved::run_about(&inputs, &self.options, &question.names())?;
-        let answer = why::answer(solved, question.as_meant(solved))?;
+        let answer = why::answer(solved, question.interpreted(solved))?;
         self.show(solved, || output::why::lines(solved, &answer, all), || output::why::json(solved, &answer))
     }
 

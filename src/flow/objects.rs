@@ -137,17 +137,15 @@ impl Objects {
                 (ObjectKind::Heap, _, Some(site)) => !is_lawless && calls.runs_once(program, site, &mut loops),
                 (ObjectKind::Stack, Some(function), site) => {
                     let is_once = site.is_none_or(|site| !calls::is_repeated(program, site, &mut loops));
-                    let is_alone = !calls.is_recursive[function] && !(is_shared && calls.is_any_time[function]);
+                    let is_alone = !(calls.is_recursive[function] || (is_shared && calls.is_any_time[function]));
                     is_once && constraints.objects[id].size != UNSIZED && (is_private || is_alone)
                 }
                 _ => false,
             });
             let is_own =
                 matches!(object.kind, ObjectKind::Global | ObjectKind::Literal | ObjectKind::Stack | ObjectKind::Heap);
-            let is_left_alone = (is_private || !is_lawless)
-                && !has_escaped(id)
-                && !is_known[id]
-                && !(is_shared && is_written_any_time[id]);
+            let is_raced = is_shared && is_written_any_time[id];
+            let is_left_alone = (is_private || !is_lawless) && !(has_escaped(id) || is_known[id] || is_raced);
             objects.is_orderly.push(is_own && (is_left_alone || constraints.objects[id].read_only));
             objects.is_private.push(is_private);
         }

@@ -32,7 +32,8 @@ fn program(choices: &[[u8; 3]]) -> String {
             let mut known: Vec<String> = PLACES.map(String::from).to_vec();
             for (at, [kind, a, b]) in choices.by_ref().take(5) {
                 let pick = |choice: u8| {
-                    &known[if choice % 3 == 0 { known.len() - 1 } else { usize::from(choice / 3) % known.len() }]
+                    &known
+                        [if choice.is_multiple_of(3) { known.len() - 1 } else { usize::from(choice / 3) % known.len() }]
                 };
                 let (callee, first, second) = (1 + b % (FUNCTIONS - 1), pick(a), pick(b));
                 let line = match kind % 16 {
@@ -157,8 +158,8 @@ impl Dense<'_> {
         }
     }
 
-    fn call(&mut self, context: ContextId, number: u32, state: &mut Vec<Val>) {
-        let (program, targets, before) = (self.program, &self.calls.targets[number as usize], state.clone());
+    fn call(&mut self, context: ContextId, number: u32, state: &mut [Val]) {
+        let (program, targets, before) = (self.program, &self.calls.targets[number as usize], state.to_vec());
         let call =
             self.bodies[self.graph.contexts[context].function].calls.iter().find(|call| call.number == number).unwrap();
         let pointer = call.callee.map(|callee| self.regs[context][callee]);

@@ -65,7 +65,7 @@ impl Question {
     }
 
     /// A line with an indirect call, and a function, ask about that call.
-    pub fn as_meant(self, Solved { program, .. }: &Solved) -> Self {
+    pub fn interpreted(self, Solved { program, .. }: &Solved) -> Self {
         let is_indirect =
             |&site: &SiteId| program.call_at(site).is_some_and(|it| matches!(it.target, Target::Pointer(_)));
         let has_call = |place: &str| {
