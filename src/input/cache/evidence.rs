@@ -108,7 +108,8 @@ impl Evidence {
         // A flag may name a file too, such as a list for a sanitiser.
         let is_input =
             |word: &&str| Path::new(&joined(here, word)).is_file() && Path::new(word).file_stem() != output.file_stem();
-        let named = log.command[1..].iter().filter_map(|word| word.rsplit('=').next()).filter(is_input);
+        let named = log.command[1..].iter().filter_map(|word| word.rsplit('=').next());
+        let named = named.filter(|word| word.parse::<u64>().is_err()).filter(is_input);
         let inputs: BTreeSet<&str> = headers.iter().map(String::as_str).chain(named).chain(log.settings).collect();
         let (mut read, mut names) = (Vec::new(), BTreeSet::new());
         for path in inputs.into_iter().map(|path| joined(here, path)) {
