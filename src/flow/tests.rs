@@ -167,7 +167,7 @@ impl Dense<'_> {
         if targets.has_others || pointer.is_some_and(|pointer| self.values.has_other(pointer)) {
             call.result.into_iter().for_each(|result| self.give(context, result, Val::ANY));
         } else {
-            changed.iter().for_each(|&cell| state[cell] = Val::NEVER);
+            changed.iter().for_each(|&cell| state[cell.index()] = Val::NEVER);
         }
         for &function in &targets.functions {
             let object = program.symbols[program.functions[function].symbol].object.map(|object| object.0);
@@ -189,7 +189,7 @@ impl Dense<'_> {
                 } else {
                     &before
                 };
-                state[cell] = self.values.join(state[cell], after[cell]);
+                state[cell.index()] = self.values.join(state[cell.index()], after[cell]);
             }
         }
     }
