@@ -50,7 +50,7 @@ lint:
 	cargo check $(FLAGS) --workspace
 	cargo clippy $(FLAGS) --workspace --all-targets -- -D warnings
 	shellcheck -x .ci/run scripts/*.sh
-	mypy --strict --cache-dir target/mypy scripts/*.py bench/workloads/*.py
+	mypy --strict --cache-dir $(TARGET)/mypy scripts/*.py bench/workloads/*.py
 
 corpus:
 	@$(NEED) build corpus
@@ -64,7 +64,7 @@ bench-capture: build
 	@$(NEED) corpus
 	scripts/corpus-projects.sh time
 
-bench: build corpus
+bench: build corpus projects
 	python3 scripts/bench.py corpus
 
 bench-large: build

@@ -22,7 +22,9 @@ fetch_crate() {
   printf '[package]\nname = "fetch"\nversion = "0.0.0"\nedition = "2021"\n[dependencies]\n%s = { version = "=%s", default-features = false }\n' \
     "$name" "$version" >"$work/Cargo.toml"
   (cd "$work" && cargo vendor --quiet --respect-source-config vendor >/dev/null)
-  mv "$work/vendor/$name" "$CORPUS/src/$name"
+  # In two steps, so that a run beside this one sees all of it or nothing.
+  mv "$work/vendor/$name" "$CORPUS/src/$name.$$"
+  mv -T "$CORPUS/src/$name.$$" "$CORPUS/src/$name" 2>/dev/null || rm -rf "$CORPUS/src/$name.$$"
   rm -rf "$work"
 }
 
