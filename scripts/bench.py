@@ -1,6 +1,6 @@
 """Benchmarks, as ratios to LLVM's own tools in the same run. Prints the tables of docs/ in Markdown.
 
-Usage: bench.py corpus|large|shapes|precision|cost|contradictions|plugin...
+Usage: bench.py modules|corpus|large|shapes|precision|cost|contradictions|plugin...
 """
 
 import json
@@ -41,6 +41,9 @@ class Cost:
 
     def against(self, base: "Cost") -> str:
         return f"{self.seconds / base.seconds:.2f}× / {self.mebibytes / base.mebibytes:.2f}×"
+
+    def in_full(self, base: "Cost") -> str:
+        return f"{self.seconds / base.seconds:.2f}× / {self.processor / base.processor:.2f}× / {self.mebibytes / base.mebibytes:.2f}×"
 
     def __str__(self) -> str:
         return f"{self.seconds:.3g} s / {self.mebibytes:.0f} MiB"
@@ -99,19 +102,26 @@ def ask(*arguments: str) -> Any:
     return json.loads(subprocess.run([STEENS, *arguments, "--format", "json"], capture_output=True, check=True).stdout)
 
 
+def one_module() -> None:
+    table("program", "LLVM's load", "default", "`--reader llvm-ir`")
+    with tempfile.TemporaryDirectory() as folder:
+        kinds = [("sqlite3", "O0"), ("sqlite3", "O2"), ("sqlite3", "g"), *((name, "O0") for name in ["zstd", "lua", "mawk", "ed"])]
+        paths = {f"{name} -{kind}": module(name, kind) for name, kind in kinds}
+        paths["redis -g, linked"] = link_captured("redis-server", f"{folder}/redis.bc")
+        paths["examples/server.c"] = f"{folder}/small.bc"
+        subprocess.run([f"clang-{LLVM}", "-c", "-emit-llvm", ROOT / "examples/server.c", "-o", f"{folder}/small.bc"], check=True)
+        for name, path in paths.items():
+            base, default, other = race(9, [load(path)], report(path), report(path, "--reader", "llvm-ir"))
+            row(name, base, default.in_full(base), other.in_full(base))
+
+
 def corpus() -> None:
-    table("program", "LLVM's load", "llvm-ir", "inkwell", "translate + link + solve", "cfl-steens-aa")
-    for name, kind in [(name, "O0") for name in PROGRAMS] + [("sqlite3", "O2"), ("sqlite3", "g")]:
-        path, old = module(name, kind), module(name, "clang14")
-        base, default, inkwell = race(9, [load(path)], report(path), report(path, "--reader", "inkwell"))
-        stages = [ask("stats", path)["milliseconds"] for _ in range(5)]
-        ours = statistics.median(times["translate"] + times["link"] + times["solve"] for times in stages) / 1000
-        rival = "-"
-        if kind == "O0":
-            # It only works when asked, so it is asked what aa-eval asks, in the way that costs least: after mem2reg.
-            with_it = ["opt-14", "-disable-output", "-passes=mem2reg,aa-eval", "-aa-pipeline=cfl-steens-aa", old]
-            rival = "{1.seconds:.3g} s ({0.seconds:.3g} s)".format(*race(1, [with_it[:3] + ["-aa-pipeline=", old]], [with_it]))
-        row(f"{name} -{kind}", base, default.against(base), inkwell.against(base), f"{ours / base.seconds:.2f}×", rival)
+    one_module()
+    table("program", "cfl-steens-aa", "no alias analysis")
+    for name in PROGRAMS:
+        # It only works when asked, so it is asked what aa-eval asks, in the way that costs least: after mem2reg.
+        ask_all = ["opt-14", "-disable-output", "-passes=mem2reg,aa-eval", module(name, "clang14")]
+        row(name, *(f"{cost.seconds:.3g} s" for cost in race(1, [[*ask_all, "-aa-pipeline=cfl-steens-aa"]], [[*ask_all, "-aa-pipeline="]])))
 
     table("on SQLite", "ours", "baseline", "ratio")
     ssa, debug = module("sqlite3", "ssa"), module("sqlite3", "g")
@@ -130,17 +140,17 @@ def corpus() -> None:
 
 
 def large() -> None:
-    table("program", "modules", "instructions", "LLVM's load", "two workers", "one worker", "time / load", "speed-up")
+    library = subprocess.run([f"llvm-config-{LLVM}", "--libfiles"], capture_output=True, text=True, check=True).stdout.strip()
+    table("program", "modules", "instructions", "LLVM's load", "two workers", "one worker")
     for name in ["openssl", "tinyconfig", "defconfig"]:
         listed = CORPUS / "large" / f"{name}.list"
         paths = listed.read_text().split()
-        base = run(map(load, paths))
-        two, one = race(3, report(f"@{listed}", "-j2"), report(f"@{listed}", "-j1"))
+        load_all = [sys.executable, str(ROOT / "scripts/load_all.py"), library, str(listed)]
+        base, two, one = race(3, [load_all], report(f"@{listed}", "-j2"), report(f"@{listed}", "-j1"))
         with subprocess.Popen(report(f"@{listed}")[0], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as child:
             summary = next(line for line in child.stdout or [] if line.startswith('"summary"'))
         instructions = json.loads("{" + summary.rstrip(",\n") + "}")["summary"]["instructions"]
-        ratios = f"{two.seconds / base.seconds:.2f}×", f"{one.seconds / two.seconds:.2f}×"
-        row(name, len(paths), f"{instructions:,}", f"{base.seconds:.3g} s", two, one, *ratios)
+        row(name, len(paths), f"{instructions:,}", base, two.in_full(base), one.in_full(base))
     growth()
 
 
@@ -224,7 +234,7 @@ def plugin() -> None:
         row(name, f"{without.processor:.3g} s", f"{100 * (with_it.processor / without.processor - 1):+.1f}%")
 
 
-JOBS: dict[str, Callable[[], None]] = {"corpus": corpus, "large": large, "shapes": growth, "precision": precision, "cost": cost, "contradictions": contradictions, "plugin": plugin}
+JOBS: dict[str, Callable[[], None]] = {"modules": one_module, "corpus": corpus, "large": large, "shapes": growth, "precision": precision, "cost": cost, "contradictions": contradictions, "plugin": plugin}
 
 if __name__ == "__main__":
     if len(sys.argv) < 2 or not set(sys.argv[1:]) <= JOBS.keys():
