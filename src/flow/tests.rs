@@ -123,14 +123,14 @@ impl Dense<'_> {
         }
     }
 
-    fn step(&mut self, context: ContextId, step: Step, state: &mut Vec<Val>) {
+    fn step(&mut self, context: ContextId, step: Step, state: &mut [Val]) {
         match step {
-            Step::Fresh(object) => self.cells.of(object).iter().for_each(|&cell| state[cell] = Val::OTHER),
+            Step::Fresh(object) => self.cells.of(object).iter().for_each(|&cell| state[cell.index()] = Val::OTHER),
             Step::Load { to, at } => {
                 let cell_at =
                     |place: &Place| self.cells.touched(at).iter().find(|&&cell| self.cells.all[cell].place == *place);
                 let read = self.places(context, at).map_or(vec![Val::ANY], |places| {
-                    places.iter().map(|it| cell_at(it).map_or(Val::ANY, |&cell| state[cell])).collect()
+                    places.iter().map(|it| cell_at(it).map_or(Val::ANY, |&cell| state[cell.index()])).collect()
                 });
                 let by_null = self.values.has_other(self.regs[context][at.pointer]).then_some(Val::OTHER);
                 read.into_iter().chain(by_null).for_each(|value| self.give(context, to, value));
@@ -142,12 +142,12 @@ impl Dense<'_> {
                 );
                 for &cell in self.cells.touched(at) {
                     let place = self.cells.all[cell].place;
-                    state[cell] = match self.places(context, at) {
+                    state[cell.index()] = match self.places(context, at) {
                         _ if pointer == Val::NEVER => Val::NEVER,
                         _ if self.values.only(pointer) == Some(place) => stored,
-                        Some(places) if places.contains(&place) => self.values.join(state[cell], stored),
+                        Some(places) if places.contains(&place) => self.values.join(state[cell.index()], stored),
                         Some(places) if !places.iter().any(|it| it.region == place.region && it.stride != 0) => {
-                            state[cell]
+                            state[cell.index()]
                         }
                         _ => Val::ANY,
                     };
