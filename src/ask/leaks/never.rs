@@ -91,7 +91,10 @@ pub fn find(solved: &Solved, may_run: &[bool]) -> Vec<(Member, bool)> {
         let allocator = object.site.and_then(|site| program.call_at(site)).map(|call| call.target);
         let reallocates = matches!(allocator, Some(Target::Symbol(it)) if program.model_of(it).is_some_and(|model| model.takes_over(0)));
         // To reallocate a block to the size 0 is to free it.
-        let Some(via) = member.via else { return !reallocates || program.constraints.objects[member.object].size != 0 };
+        if reallocates && program.constraints.objects[member.object].size == 0 {
+            return false;
+        }
+        let Some(via) = member.via else { return true };
         let comes_out =
             is_held[region] || layer.set(program.sites[via].result).is_some_and(|set| layer.has_region(set, region));
         let is_always_lost = layer.regions.get(member.object.0).iter().all(|&it| lost[it] || !made[it]);
