@@ -11,7 +11,8 @@ namespace {
 // LLVM upgrades older IR as a whole, and adds and removes symbols as it does.
 bool is_current(MemoryBufferRef buffer) {
   auto producer = expectedToOptional(getBitcodeProducerString(buffer));
-  return producer && StringRef(*producer).starts_with("LLVM" + std::to_string(LLVM_VERSION_MAJOR) + ".");
+  std::string ours = "LLVM" + std::to_string(LLVM_VERSION_MAJOR) + "." + std::to_string(LLVM_VERSION_MINOR) + ".";
+  return producer && StringRef(*producer).starts_with(ours);
 }
 
 bool has_old_debug_info(const Module &module) {
