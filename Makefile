@@ -42,7 +42,7 @@ endif
 
 test:
 	@$(NEED) build test
-	cargo test $(FLAGS) --workspace
+	cargo test $(FLAGS) --workspace $(ONLY)
 
 lint:
 	@$(NEED) build lint
