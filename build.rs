@@ -1,4 +1,7 @@
-//! Compiles the C++ that reaches the parts of LLVM that its C interface leaves out.
+//! Compiles the C++ that reaches the parts of LLVM that its C interface leaves out, and chooses how LLVM is linked.
+
+use std::path::{Path, PathBuf};
+use std::{env, fs};
 
 include!("src/llvm/compile_cxx.rs");
 
@@ -11,4 +14,29 @@ fn main() {
         "src/llvm/lazy.cpp",
     ];
     compile_cxx("steens_shim", &files);
+    // A program that depends on this crate keeps the shared LLVM, which it may have in common with its host.
+    let is_wanted = option_env!("CARGO_PRIMARY_PACKAGE").is_some()
+        && env::var("CARGO_CFG_TARGET_OS").is_ok_and(|system| system == "linux");
+    if is_wanted && link_statically().is_none() {
+        println!("cargo::warning=LLVM's static libraries, or zlib's or zstd's, are missing; the command will start slower");
+    }
+}
+
+/// Loading the shared LLVM takes longer than a small report does. `llvm-sys` asks the linker for it, since the plugin
+/// needs it; so a linker script of its name, which is found first, names the static libraries in its place.
+fn link_statically() -> Option<()> {
+    let shared = llvm_config(&["--link-shared", "--libs"])?;
+    let archives = llvm_config(&["--link-static", "--libfiles", "passes", "irreader", "bitwriter", "executionengine"])?;
+    let system = llvm_config(&["--link-static", "--system-libs"])?;
+    let folder = PathBuf::from(env::var_os("OUT_DIR")?).join("static");
+    let script = folder.join(format!("lib{}.so", shared.strip_prefix("-l")?));
+    fs::create_dir_all(&folder).ok()?;
+    fs::write(&script, format!("GROUP({archives} AS_NEEDED({system} -lstdc++))\n")).ok()?;
+    links(&script, &folder).then(|| println!("cargo::rustc-link-search=native={}", folder.display()))
+}
+
+/// Whether the linker finds all that the script names.
+fn links(script: &Path, folder: &Path) -> bool {
+    let mut linker = cc::Build::new().get_compiler().to_command();
+    linker.arg("-shared").arg(script).arg("-o").arg(folder.join("probe")).output().is_ok_and(|it| it.status.success())
 }

@@ -31,6 +31,8 @@ for job in "$@"; do
       want "clang-$LLVM" "clang-$LLVM"
       want "llvm-$LLVM" "opt-$LLVM"
       want "llvm-$LLVM-dev" "$(llvm_headers)/llvm/IR/Module.h"
+      want zlib1g-dev /usr/include/zlib.h
+      want libzstd-dev /usr/include/zstd.h
       ;;
     test)
       want clang-14 clang-14

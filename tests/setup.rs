@@ -20,7 +20,7 @@ fn asked_for(jobs: &str, prepare: &str) -> String {
 #[test]
 fn each_job_asks_for_every_package_that_it_needs() {
     for (job, packages) in [
-        ("build", "g++ clang-19 llvm-19 llvm-19-dev"),
+        ("build", "g++ clang-19 llvm-19 llvm-19-dev zlib1g-dev libzstd-dev"),
         (
             "test",
             "clang-14 clang-22 python3 graphviz bsdutils chromium libxml2-utils lld-19 csmith libcsmith-dev cmake ninja-build meson ccache libtool-bin",
