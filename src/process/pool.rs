@@ -3,6 +3,7 @@
 //! On damaged input LLVM may crash, exit, loop or take all memory, and nothing inside the process can stop that. So
 //! all that parses IR runs here, under a budget, and only its result comes back, through a pipe.
 
+use std::collections::VecDeque;
 use std::fmt::{self, Display};
 use std::fs::File;
 use std::io::{self, PipeReader, PipeWriter, Read, Write};
@@ -18,7 +19,8 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use super::cleanup::{self, Leftover, Watched};
 use crate::error::{Error, Result};
 
-const POLL_MILLISECONDS: i32 = 20;
+/// How often the budgets are checked.
+const POLL: Duration = Duration::from_millis(20);
 
 #[derive(Clone, Copy, Default)]
 pub struct Budget {
@@ -63,7 +65,7 @@ pub enum Next {
     Continue,
     /// Continue, but not in that worker, whose memory may be damaged.
     Replace,
-    /// Finish the running jobs, and start no more.
+    /// Finish the running jobs and the earlier ones, and start no others.
     Stop,
 }
 
@@ -75,6 +77,8 @@ struct Worker {
     bytes: Vec<u8>,
     stderr: Option<File>,
     job: usize,
+    /// The job that it has been told to do next, so that it does not wait while we take its reply.
+    queued: Option<usize>,
     started: Instant,
     resident_at_start: u64,
     ended: Option<ExitStatus>,
@@ -90,35 +94,56 @@ pub fn run<T: BorshSerialize + BorshDeserialize>(
     mut done: impl FnMut(usize, Result<T, Fault>) -> Next,
 ) -> Result<()> {
     let (mut busy, mut idle) = (Vec::<Worker>::new(), Vec::<Worker>::new());
-    let mut jobs = 0..count;
+    let (mut jobs, mut end, mut checked) = (VecDeque::from_iter(0..count), count, Instant::now());
     loop {
         while busy.len() < workers
-            && let Some(job) = jobs.next()
+            && let Some(job) = jobs.pop_front()
         {
             let worker = idle.pop().map_or_else(|| Worker::start(&budget, &mut work), Ok);
             let mut worker =
                 worker.map_err(|cause| Error::new(format_args!("cannot start a worker process: {cause}")))?;
-            (worker.job, worker.started, worker.resident_at_start) = (job, Instant::now(), worker.resident());
-            // If the worker is dead, that shows as a missing reply.
-            drop(worker.orders.write_all(&job.to_ne_bytes()));
+            worker.begin(job);
+            worker.order(job);
             busy.push(worker);
         }
+        // The last jobs go to whoever is free first.
+        for worker in busy.iter_mut().filter(|worker| worker.queued.is_none()) {
+            if jobs.len() > 2 * workers
+                && let Some(job) = jobs.pop_front()
+            {
+                worker.order(job);
+                worker.queued = Some(job);
+            }
+        }
+        idle.clear();
         if busy.is_empty() {
             return Ok(());
         }
-        let ready = wait_for_replies(&busy);
+        let (ready, is_due) = (wait_for_replies(&busy), checked.elapsed() >= POLL);
+        if is_due {
+            checked = Instant::now();
+        }
         for at in (0..busy.len()).rev() {
             let budget = budget(busy[at].job);
-            let outcome = match busy[at].overrun(budget) {
+            let outcome = match (is_due && !ready[at]).then(|| busy[at].overrun(budget)).flatten() {
                 _ if ready[at] => busy[at].reply(budget),
                 Some(fault) => Err(fault),
                 None => continue,
             };
-            let (worker, healthy) = (busy.swap_remove(at), outcome.is_ok());
-            match done(worker.job, outcome) {
-                Next::Continue if healthy => idle.push(worker),
-                Next::Continue | Next::Replace => {}
-                Next::Stop => jobs = 0..0,
+            let (mut worker, healthy) = (busy.swap_remove(at), outcome.is_ok());
+            let next = done(worker.job, outcome);
+            if next == Next::Stop {
+                end = end.min(worker.job);
+                jobs.retain(|&job| job < end);
+            }
+            match (worker.queued.take(), healthy && next == Next::Continue) {
+                (Some(job), true) => {
+                    worker.begin(job);
+                    busy.push(worker);
+                }
+                (None, true) => idle.push(worker),
+                (Some(job), false) if job < end => jobs.insert(jobs.partition_point(|&other| other < job), job),
+                (_, false) => {}
             }
         }
     }
@@ -147,7 +172,7 @@ fn wait_for_replies(workers: &[Worker]) -> Vec<bool> {
     let poll = |worker: &Worker| libc::pollfd { fd: worker.replies.as_raw_fd(), events: libc::POLLIN, revents: 0 };
     let mut polls: Vec<libc::pollfd> = workers.iter().map(poll).collect();
     // SAFETY: `polls` is as long as we say. If the call fails, nothing is ready, and we come back.
-    unsafe { libc::poll(polls.as_mut_ptr(), polls.len() as libc::nfds_t, POLL_MILLISECONDS) };
+    unsafe { libc::poll(polls.as_mut_ptr(), polls.len() as libc::nfds_t, POLL.as_millis() as i32) };
     polls.iter().map(|poll| poll.revents != 0).collect()
 }
 
@@ -184,11 +209,22 @@ impl Worker {
             bytes: Vec::new(),
             stderr,
             job: 0,
+            queued: None,
             started: Instant::now(),
             resident_at_start: 0,
             ended: None,
             _watched,
         })
+    }
+
+    /// If the worker is dead, that shows as a missing reply.
+    fn order(&mut self, job: usize) {
+        drop(self.orders.write_all(&job.to_ne_bytes()));
+    }
+
+    /// Starts the budget of a job.
+    fn begin(&mut self, job: usize) {
+        (self.job, self.started, self.resident_at_start) = (job, Instant::now(), self.resident());
     }
 
     /// In bytes; 0 on a system without `/proc`.
