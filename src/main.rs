@@ -1,8 +1,10 @@
 //! The `steens-llvm` command.
 
+mod allocator;
+
 // It also replaces `malloc`, and so speeds up LLVM's reader.
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: allocator::Allocator = allocator::Allocator;
 
 fn main() -> std::process::ExitCode {
     steens_llvm::cli::main()
