@@ -32,7 +32,7 @@ impl ValueId {
 pub const UNSIZED: u32 = u32::MAX;
 
 /// How far a pointer moves: `offset` bytes, plus any multiple of `stride`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, BorshSerialize, BorshDeserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Shift {
     pub offset: i32,
     pub stride: u16,
@@ -95,7 +95,7 @@ impl Shift {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, BorshSerialize, BorshDeserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Rule {
     /// `to = &object`
     Address { to: ValueId, object: ObjectId },
@@ -117,6 +117,7 @@ impl Rule {
     }
 
     /// Whether it can move an address at all.
+    #[inline]
     pub fn has_effect(self) -> bool {
         match self {
             Self::Copy { to: a, from: b, .. }
@@ -127,6 +128,7 @@ impl Rule {
     }
 
     /// The same rule over other values. Those of a call or signature live in their own tables.
+    #[inline(always)]
     pub fn map_values(self, mut map: impl FnMut(ValueId) -> ValueId) -> Self {
         match self {
             Self::Address { to, object } => Self::Address { to: map(to), object },
@@ -140,7 +142,7 @@ impl Rule {
 }
 
 /// What in the program a statement stands for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, BorshSerialize, BorshDeserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Origin {
     Instruction(SiteId),
     /// A definition, an initializer or a library model.
@@ -187,14 +189,14 @@ impl Role {
     }
 }
 
-#[derive(Clone, Copy, Debug, BorshSerialize, BorshDeserialize)]
+#[derive(Clone, Copy, Debug)]
 pub struct Statement {
     pub rule: Rule,
     pub role: Role,
     pub origin: Origin,
 }
 
-#[derive(Clone, Copy, Debug, Default, BorshSerialize, BorshDeserialize)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct ValueKind {
     /// It has pointer type, so someone may ask about it. Other values matter only if they flow into such a one.
     pub pointer: bool,
@@ -354,6 +356,7 @@ impl Constraints {
         ValueId::push(&mut self.values, kind)
     }
 
+    #[inline]
     pub fn add(&mut self, rule: Rule, role: Role, origin: Origin) {
         if rule.has_effect() {
             self.statements.push(Statement { rule, role, origin });

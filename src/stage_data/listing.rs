@@ -39,7 +39,7 @@ impl Loc {
 
 /// What follows `%` in the IR: a name or a number, told apart by the top bit.
 #[derive(Clone, Copy, Debug, Default, BorshSerialize, BorshDeserialize)]
-pub struct Label(u32);
+pub struct Label(pub(super) u32);
 
 impl Label {
     const NAMED: u32 = 1 << 31;
@@ -72,7 +72,7 @@ pub enum Yields {
 }
 
 /// One instruction. A reader fills in all but `result` and `operand`, which are the translator's.
-#[derive(Clone, Copy, Debug, BorshSerialize, BorshDeserialize)]
+#[derive(Clone, Copy, Debug)]
 pub struct Site {
     pub opcode: Opcode,
     pub yields: Yields,

@@ -8,6 +8,7 @@ pub mod listing;
 pub mod members;
 pub mod module;
 pub mod opcode;
+mod packed;
 mod pieces;
 pub mod plain_flow;
 pub mod points_to;

@@ -10,6 +10,7 @@ macro_rules! opcodes {
         }
 
         impl Opcode {
+            #[inline]
             pub fn spelling(self) -> &'static str {
                 match self {
                     $(Self::$variant => $spelling,)*

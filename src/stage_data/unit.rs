@@ -8,6 +8,7 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use super::constraints::{Statement, ValueId, ValueKind};
 use super::control::Control;
 use super::listing::{Amendments, Label, Site, SourceFile, Symbol, SymbolId, Variable};
+use super::packed;
 use super::prototype::Prototype;
 use super::types::{Declaration, Type, TypeId};
 use crate::collections::ids::Span;
@@ -30,8 +31,10 @@ pub struct Unit {
     pub symbols: Vec<Symbol>,
     /// Each alias that is plainly another symbol.
     pub aliases: Vec<(SymbolId, SymbolId)>,
+    #[borsh(serialize_with = "packed::write", deserialize_with = "packed::read")]
     pub values: Vec<ValueKind>,
     pub objects: Vec<StackObject>,
+    #[borsh(serialize_with = "packed::write", deserialize_with = "packed::read")]
     pub statements: Vec<Statement>,
     /// The statements of constant expressions.
     pub constants: Vec<Span>,
@@ -39,6 +42,7 @@ pub struct Unit {
     pub definitions: Vec<(SymbolId, Span)>,
     /// The bodies of the first symbols.
     pub functions: Vec<UnitFunction>,
+    #[borsh(serialize_with = "packed::write", deserialize_with = "packed::read")]
     pub sites: Vec<Site>,
     pub calls: Vec<OpenCall>,
     pub arguments: Vec<Argument>,
