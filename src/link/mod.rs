@@ -115,7 +115,7 @@ pub fn link(mut inputs: Vec<LinkInput>, setting: Setting, models: Models, option
         symbols: Vec::new(),
         modules: Vec::new(),
         functions: Vec::new(),
-        sites: Vec::with_capacity(total(|unit| unit.sites.len())),
+        sites: Vec::new(),
         calls: Vec::with_capacity(total(|unit| unit.calls.len())),
         objects: Vec::new(),
         variables: Vec::new(),
@@ -167,13 +167,15 @@ pub fn link(mut inputs: Vec<LinkInput>, setting: Setting, models: Models, option
     exposed.extend(outside::reached(&program, &table.by_name, &setting, options));
     inputs.iter().zip(&numberings).for_each(|(input, map)| declare_functions(&mut program, &input.unit, map));
 
+    let site_count = inputs.iter().map(|input| input.unit.sites.len()).sum();
     let mut builder = Builder::new(program, table.by_name);
     builder.program.constraints.executable_data = options.executable_data
         || setting.line.as_ref().is_some_and(|line| line.executable_data)
         || !inputs.iter().all(|input| guards_data(&input.unit.triple));
     builder.typed_calls = options.assumes(Assumption::TypedCalls);
     builder.variables();
-    for (input, map) in inputs.into_iter().zip(&numberings) {
+    for (mut input, map) in inputs.into_iter().zip(&numberings) {
+        move_sites(&mut builder.program.sites, site_count, &mut input.unit, map);
         Copier { builder: &mut builder, unit: &input.unit, map, site_base: 0, names: FxHashMap::default() }.all();
     }
     builder.surround(&exposed);
@@ -270,6 +272,26 @@ fn declare_functions(program: &mut Program, unit: &Unit, map: &Renumbering) {
     }
 }
 
+/// Moves the sites of the kept functions to the end of `all`, which will have about `total`.
+fn move_sites(all: &mut Vec<Site>, total: usize, unit: &mut Unit, map: &Renumbering) {
+    let (mut sites, mut kept) = (std::mem::take(&mut unit.sites), 0);
+    for (function, _) in unit.functions.iter().zip(&map.bodies).filter(|(_, symbol)| symbol.is_some()) {
+        for at in function.sites.range() {
+            let site = sites[at];
+            let (result, operand) = (map.value(site.result), map.value(site.operand));
+            sites[kept] = Site { label: map.label(site.label), loc: map.loc(site.loc), result, operand, ..site };
+            kept += 1;
+        }
+    }
+    sites.truncate(kept);
+    if all.is_empty() {
+        *all = sites;
+        all.reserve_exact(total - kept);
+    } else {
+        all.append(&mut sites);
+    }
+}
+
 /// Copies what is kept of one unit into the program.
 struct Copier<'a> {
     builder: &'a mut Builder,
@@ -305,15 +327,8 @@ impl Copier<'_> {
     fn function(&mut self, function: &UnitFunction, symbol: SymbolId) {
         let (map, program) = (self.map, &mut self.builder.program);
         let id = program.symbols[symbol].body.expect("it was declared");
-        self.site_base = (program.sites.len() as u32).wrapping_sub(function.sites.start);
-        program.sites.extend(self.unit.sites[function.sites].iter().map(|site| Site {
-            label: map.label(site.label),
-            loc: map.loc(site.loc),
-            result: map.value(site.result),
-            operand: map.value(site.operand),
-            ..*site
-        }));
         let first = program.functions[id].sites.start;
+        self.site_base = first.wrapping_sub(function.sites.start);
         program.expressions.extend(function.expressions.iter().map(|&(at, text)| (SiteId(first + at), map.name(text))));
         program.functions[id].variables =
             Span::new(program.variables.len(), program.variables.len() + function.variables.len());

@@ -63,8 +63,10 @@ impl Builder {
     }
 
     fn list(&mut self, arguments: &[Argument]) -> Span {
-        let values: Vec<ValueId> = arguments.iter().map(|argument| self.mention(argument.value)).collect();
-        Span::extend(&mut self.program.constraints.lists, values)
+        for argument in arguments {
+            self.mention(argument.value);
+        }
+        Span::extend(&mut self.program.constraints.lists, arguments.iter().map(|argument| argument.value))
     }
 
     fn dispatch(
