@@ -1,6 +1,7 @@
 //! Stage 4: the solvers. They see constraints and nothing else.
 
 pub mod demand;
+mod ecrs;
 pub mod explain;
 pub mod field_sensitive;
 mod jumps;

@@ -4,9 +4,8 @@
 //! location, and names the node of the value that it holds; a set λ names a signature. Between calls of `apply` no
 //! join is outstanding, and the result is the least solution of the statements so far, in whatever order they came.
 
-use union_find::{QuickUnionUf, Union, UnionFind, UnionResult};
-
 use super::demand::Engine;
+use super::ecrs::{Ecr, Ecrs};
 use super::jumps::Locations;
 use super::lists::{List, Lists};
 use super::positions::Positions;
@@ -27,28 +26,6 @@ pub enum Part {
 
 const PARTS: [Part; 2] = [Part::Tau, Part::Lambda];
 
-#[derive(Clone, Copy, Default)]
-struct Ecr {
-    /// `NONE` for ⊥. Else the node of the location's contents, or of the signature's result.
-    slot: Node,
-    /// The conditional joins that wait for this to be set.
-    pending: List,
-    /// The stores that wait for this location to be read.
-    held: List,
-    read: bool,
-    rank: u8,
-}
-
-impl Union for Ecr {
-    fn union(left: Self, right: Self) -> UnionResult<Self> {
-        if left.rank < right.rank {
-            UnionResult::Right(right)
-        } else {
-            UnionResult::Left(Self { rank: left.rank.max(right.rank + 1), ..left })
-        }
-    }
-}
-
 #[derive(Clone, Copy)]
 struct Join<C> {
     a: Node,
@@ -58,8 +35,7 @@ struct Join<C> {
 
 pub struct Solver<'c, T: Trace = ()> {
     constraints: &'c Constraints,
-    ecrs: [QuickUnionUf<Ecr>; 2],
-    nodes: usize,
+    ecrs: Ecrs,
     /// A signature is found by its result's node.
     signatures: rustc_hash::FxHashMap<Node, Positions<Node>>,
     of_value: Vec<u32>,
@@ -96,7 +72,7 @@ impl<T: Trace> Engine for Solver<'_, T> {
 
     fn hold(&mut self, id: StatementId, pointer: ValueId, _size: u32) {
         let pointer = self.node(pointer);
-        let location = self.ecrs[Part::Tau as usize].get_mut(pointer.index());
+        let location = self.ecrs.get(Part::Tau, pointer);
         if location.read {
             self.released.push(id);
         } else {
@@ -116,7 +92,7 @@ impl<T: Trace> Locations for Solver<'_, T> {
 
     fn location_of(&mut self, object: ObjectId) -> u32 {
         let node = self.object(object);
-        self.ecrs[Part::Tau as usize].find(node.index()) as u32
+        self.ecrs.find(Part::Tau, node).0
     }
 }
 
@@ -133,7 +109,7 @@ impl<T: Trace> Solver<'_, T> {
         let (to, pointer) = (self.node(to), self.node(pointer));
         let (contents, cause) = self.slot(Part::Tau, pointer, cause);
         self.flow(contents, to, cause);
-        let location = self.ecrs[Part::Tau as usize].get_mut(pointer.index());
+        let location = self.ecrs.get(Part::Tau, pointer);
         location.read = true;
         self.released.extend(self.held.iter(std::mem::take(&mut location.held)));
     }
@@ -147,7 +123,7 @@ impl<T: Trace> Solver<'_, T> {
 
     /// `to = fun(parameters) -> result`
     fn function(&mut self, to: ValueId, signature: SignatureId, cause: T::Cause) {
-        let (definition, owner) = (self.constraints.signatures[signature], self.fresh());
+        let (definition, owner) = (self.constraints.signatures[signature], self.ecrs.add());
         let result = self.slot(Part::Lambda, owner, cause).0;
         let position = |solver: &mut Self, slot: Option<Node>, value: ValueId| {
             let slot = slot.unwrap_or_else(|| solver.new_slot(Part::Lambda, owner, Some(cause)));
@@ -196,7 +172,7 @@ impl<T: Trace> Solver<'_, T> {
     /// Joins `a` and `b` once `a` is not ⊥.
     #[inline]
     fn cjoin(&mut self, part: Part, a: Node, b: Node, cause: T::Cause) {
-        let ecr = self.ecrs[part as usize].get_mut(a.index());
+        let ecr = self.ecrs.get(part, a);
         if ecr.slot == NONE {
             ecr.pending = self.pending.push(ecr.pending, Join { a, b, cause });
         } else {
@@ -225,14 +201,12 @@ impl<T: Trace> Solver<'_, T> {
 
     fn settle(&mut self) {
         while let Some((part, Join { a, b, cause })) = self.joins.pop() {
-            let ecrs = &mut self.ecrs[part as usize];
-            let (root_a, root_b) = (ecrs.find(a.index()), ecrs.find(b.index()));
+            let (root_a, root_b) = (self.ecrs.find(part, a), self.ecrs.find(part, b));
             self.trace.joined(part, a, b, cause, root_a != root_b);
             if root_a == root_b {
                 continue;
             }
-            let (left, right) = (*ecrs.get(root_a), *ecrs.get(root_b));
-            ecrs.union(root_a, root_b);
+            let (left, right) = (*self.ecrs.get(part, root_a), *self.ecrs.get(part, root_b));
             let mut pending = self.pending.concat(left.pending, right.pending);
             let slot = match (left.slot, right.slot) {
                 (NONE, NONE) => NONE,
@@ -246,8 +220,7 @@ impl<T: Trace> Solver<'_, T> {
             if read {
                 self.released.extend(self.held.iter(std::mem::take(&mut held)));
             }
-            let root = self.ecrs[part as usize].get_mut(root_a);
-            *root = Ecr { slot, pending, held, read, rank: root.rank };
+            self.ecrs.union(part, root_a, root_b, Ecr { slot, pending, held, read, ..left });
         }
     }
 
@@ -271,13 +244,12 @@ impl<T: Trace> Solver<'_, T> {
 /// Nodes.
 impl<'c, T: Trace> Solver<'c, T> {
     pub fn new(constraints: &'c Constraints, trace: T) -> Self {
-        // Room for the usual number of nodes at once: growing would copy them, and touch twice the memory.
-        let room =
-            constraints.values.iter().filter(|kind| kind.pointer).count() * 5 / 4 + 2 * constraints.objects.len() + 1;
+        // Growing would copy the nodes, and touch twice the memory.
+        let mut ecrs = Ecrs::with_capacity(constraints.values.len() + 2 * constraints.objects.len() + 1);
+        assert_eq!(ecrs.add(), NONE);
         Self {
             constraints,
-            ecrs: PARTS.map(|_| QuickUnionUf::new(room)),
-            nodes: 1,
+            ecrs,
             signatures: Default::default(),
             of_value: vec![NONE.0; constraints.values.len()],
             of_object: vec![NONE.0; constraints.objects.len()],
@@ -289,17 +261,8 @@ impl<'c, T: Trace> Solver<'c, T> {
         }
     }
 
-    #[inline]
-    fn fresh(&mut self) -> Node {
-        if self.nodes == self.ecrs[0].size() {
-            self.ecrs.iter_mut().for_each(|ecrs| ecrs.extend([Ecr::default()]));
-        }
-        self.nodes += 1;
-        Node::new(self.nodes - 1)
-    }
-
     fn new_slot(&mut self, part: Part, owner: Node, by: Option<T::Cause>) -> Node {
-        let slot = self.fresh();
+        let slot = self.ecrs.add();
         self.trace.born(slot, part, owner, by);
         slot
     }
@@ -307,7 +270,7 @@ impl<'c, T: Trace> Solver<'c, T> {
     #[inline]
     pub fn node(&mut self, value: ValueId) -> Node {
         if self.of_value[value] == NONE.0 {
-            self.of_value[value] = self.fresh().0;
+            self.of_value[value] = self.ecrs.add().0;
         }
         Node(self.of_value[value])
     }
@@ -315,8 +278,8 @@ impl<'c, T: Trace> Solver<'c, T> {
     /// The node whose τ is this object's location.
     pub fn object(&mut self, object: ObjectId) -> Node {
         if self.of_object[object] == NONE.0 {
-            let node = self.fresh();
-            self.ecrs[Part::Tau as usize].get_mut(node.index()).slot = self.new_slot(Part::Tau, node, None);
+            let node = self.ecrs.add();
+            self.ecrs.get(Part::Tau, node).slot = self.new_slot(Part::Tau, node, None);
             self.of_object[object] = node.0;
         }
         Node(self.of_object[object])
@@ -326,10 +289,10 @@ impl<'c, T: Trace> Solver<'c, T> {
     /// with the other side of the statement, as the paper's pseudo-code does, would make the result depend on order.
     #[inline]
     fn slot(&mut self, part: Part, node: Node, cause: T::Cause) -> (Node, T::Cause) {
-        let mut slot = self.ecrs[part as usize].get(node.index()).slot;
+        let mut slot = self.ecrs.get(part, node).slot;
         if slot == NONE {
             slot = self.new_slot(part, node, Some(cause));
-            let ecr = self.ecrs[part as usize].get_mut(node.index());
+            let ecr = self.ecrs.get(part, node);
             ecr.slot = slot;
             let pending = std::mem::take(&mut ecr.pending);
             self.fire(part, pending, slot);
@@ -338,22 +301,23 @@ impl<'c, T: Trace> Solver<'c, T> {
     }
 
     /// The class of one part of a node, unless that is ⊥.
+    #[inline]
     pub fn find(&mut self, part: Part, node: Node) -> Option<Node> {
-        let ecrs = &mut self.ecrs[part as usize];
-        let root = ecrs.find(node.index());
-        (ecrs.get(root).slot != NONE).then(|| Node::new(root))
+        let root = self.ecrs.find(part, node);
+        (self.ecrs.get(part, root).slot != NONE).then_some(root)
     }
 
+    #[inline]
     pub fn find_value(&mut self, part: Part, value: ValueId) -> Option<Node> {
         self.find(part, Node(self.of_value[value]))
     }
 
     /// The value that a location holds.
     pub fn contents(&mut self, location: Node) -> Node {
-        self.ecrs[Part::Tau as usize].get(location.index()).slot
+        self.ecrs.get(Part::Tau, location).slot
     }
 
     pub fn node_count(&self) -> usize {
-        self.nodes
+        self.ecrs.len()
     }
 }
