@@ -96,6 +96,25 @@ pub fn reachable<I: IntoIterator<Item = u32>>(
     seen
 }
 
+/// The same for a graph that is searched once, and so is not worth sorting into [`Groups`].
+pub fn reachable_by_edges(
+    nodes: usize,
+    roots: impl IntoIterator<Item = u32>,
+    edges: impl Iterator<Item = (u32, u32)>,
+) -> Vec<bool> {
+    // Each node's edges are a linked list, which ends at link 0.
+    let (mut first, mut links) = (vec![0; nodes], Vec::with_capacity(edges.size_hint().1.unwrap_or(0) + 1));
+    links.push((0, 0));
+    edges.for_each(|(from, to)| {
+        let link = links.len() as u32;
+        links.push((to, std::mem::replace(&mut first[from as usize], link)));
+    });
+    let follow = |link: u32| (link != 0).then(|| links[link as usize]);
+    reachable(nodes, roots, |node| {
+        std::iter::successors(follow(first[node as usize]), |&(_, next)| follow(next)).map(|(to, _)| to)
+    })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -88,6 +88,7 @@ pub fn run(constraints: &Constraints, view: View, engine: &mut impl Engine) -> V
         }
         demand.drain();
     }
+    let mut integers = None;
     for round in 0.. {
         demand.settle();
         demand.ready =
@@ -96,8 +97,12 @@ pub fn run(constraints: &Constraints, view: View, engine: &mut impl Engine) -> V
             demand.ready.append(&mut dormant);
             continue;
         }
-        let integers = has_casts.then(|| Integers::new(constraints, statements.clone(), demand.engine));
-        if !integers.is_some_and(|integers| demand.follow_moves(&integers, view, round)) {
+        if !has_casts {
+            break;
+        }
+        let integers = integers.get_or_insert_with(|| Integers::new(constraints, statements.clone()));
+        integers.locate(constraints, demand.engine);
+        if !demand.follow_moves(integers, view, round) {
             break;
         }
     }

@@ -9,13 +9,17 @@
 use rustc_hash::FxHashMap;
 
 use super::jumps::Locations;
-use crate::collections::graph::{self, Groups};
+use crate::collections::graph;
 use crate::stage_data::constraints::{Callee, Constraints, Role, Rule, Statement, StatementId, ValueId};
 
 /// Where integers go. The nodes are the values, then one for all calls through pointers, then locations.
 pub struct Integers {
     nodes: usize,
+    /// Those into and out of memory come last, from `through_memory` on.
     edges: Vec<(u32, u32)>,
+    through_memory: usize,
+    /// The loads and stores of integers: the pointer, the integer, and whether it is loaded.
+    accesses: Vec<(ValueId, ValueId, bool)>,
     /// For each integer that is a cast, the pointer.
     casts: FxHashMap<ValueId, ValueId>,
     /// Each result, with its two operands.
@@ -24,20 +28,16 @@ pub struct Integers {
 }
 
 impl Integers {
-    pub fn new<'s>(
-        constraints: &Constraints,
-        statements: impl Iterator<Item = (StatementId, &'s Statement)>,
-        solver: &mut impl Locations,
-    ) -> Self {
+    /// It is of use only after [`Self::locate`].
+    pub fn new<'s>(constraints: &Constraints, statements: impl Iterator<Item = (StatementId, &'s Statement)>) -> Self {
         let calls = constraints.values.len() as u32;
-        let (mut edges, mut casts, mut halves, mut indices) =
-            (Vec::new(), FxHashMap::default(), Vec::new(), Vec::new());
+        let (mut edges, mut accesses) = (Vec::with_capacity(constraints.statements.len()), Vec::new());
+        let (mut casts, mut halves, mut indices) = (FxHashMap::default(), Vec::new(), Vec::new());
         let carries = |value: ValueId| {
             let kind = constraints.values[value];
             value != ValueId::NOTHING
                 && (!kind.pointer || kind.block || constraints.external.is_some_and(|(external, _)| value == external))
         };
-        let mut memory = |pointer: ValueId| solver.locations(pointer).next().map(|location| calls + 1 + location);
         for (id, statement) in statements {
             let mut exchange = |given: &mut dyn Iterator<Item = ValueId>, taken: &mut dyn Iterator<Item = ValueId>| {
                 edges.extend(given.filter(|&value| carries(value)).map(|value| (value.0, calls)));
@@ -51,12 +51,8 @@ impl Integers {
                     halves.extend(matches!(role, Role::Sum | Role::Length).then_some((to, from)));
                     edges.push((from.0, to.0));
                 }
-                (Rule::Load { to, pointer, .. }, _) if carries(to) => {
-                    edges.extend(memory(pointer).map(|at| (at, to.0)))
-                }
-                (Rule::Store { pointer, from, .. }, _) if carries(from) => {
-                    edges.extend(memory(pointer).map(|at| (from.0, at)))
-                }
+                (Rule::Load { to, pointer, .. }, _) if carries(to) => accesses.push((pointer, to, true)),
+                (Rule::Store { pointer, from, .. }, _) if carries(from) => accesses.push((pointer, from, false)),
                 (Rule::Call { call }, _) if matches!(constraints.calls[call].callee, Callee::Indirect(_)) => {
                     let call = constraints.calls[call];
                     exchange(&mut constraints.lists[call.arguments].iter().copied(), &mut [call.result].into_iter());
@@ -71,17 +67,23 @@ impl Integers {
         }
         let sums =
             halves.windows(2).filter(|pair| pair[0].0 == pair[1].0).map(|pair| (pair[0].0, [pair[0].1, pair[1].1]));
-        let nodes = edges.iter().map(|&(from, to)| from.max(to)).fold(calls, u32::max) as usize + 1;
-        Self { nodes, edges, casts, sums: sums.collect(), indices }
+        Self { nodes: 0, through_memory: edges.len(), edges, accesses, casts, sums: sums.collect(), indices }
     }
 
-    fn reach(
-        &self,
-        roots: impl Iterator<Item = ValueId>,
-        edges: impl Iterator<Item = (u32, u32)> + Clone,
-    ) -> Vec<bool> {
-        let next = Groups::new(self.nodes, edges);
-        graph::reachable(self.nodes, roots.map(|value| value.0), |node| next.get(node).iter().copied())
+    /// Leads the loads and stores to the locations that the solver has for them now.
+    pub fn locate(&mut self, constraints: &Constraints, solver: &mut impl Locations) {
+        let first = constraints.values.len() as u32 + 1;
+        self.edges.truncate(self.through_memory);
+        self.nodes = first as usize;
+        for &(pointer, value, is_loaded) in &self.accesses {
+            let Some(at) = solver.locations(pointer).next().map(|location| first + location) else { continue };
+            self.edges.push(if is_loaded { (at, value.0) } else { (value.0, at) });
+            self.nodes = self.nodes.max(at as usize + 1);
+        }
+    }
+
+    fn reach(&self, roots: impl Iterator<Item = ValueId>, edges: impl Iterator<Item = (u32, u32)>) -> Vec<bool> {
+        graph::reachable_by_edges(self.nodes, roots.map(|value| value.0), edges)
     }
 
     /// The `Index` statements: all, or only those whose index may be made of pointers.

@@ -32,6 +32,7 @@ impl Translator<'_> {
         self.unit.constants = vec![self.statements_since(0)];
     }
 
+    #[inline]
     pub(super) fn operand(&mut self, operand: Operand) -> ValueId {
         match operand {
             Operand::Local(index) => ValueId(self.first_local + index),
@@ -41,15 +42,17 @@ impl Translator<'_> {
             Operand::Constant(id) if matches!(self.module.constants[id], Constant::Expression { .. }) => {
                 self.constants[id]
             }
-            // An aggregate in a register is one value.
-            Operand::Constant(_) => {
-                let to = self.value(ValueKind::DATA);
-                for (_, from) in self.leaves(operand) {
-                    self.add(Rule::copy(to, from));
-                }
-                to
-            }
+            Operand::Constant(_) => self.aggregate(operand),
         }
+    }
+
+    /// An aggregate in a register is one value.
+    fn aggregate(&mut self, constant: Operand) -> ValueId {
+        let to = self.value(ValueKind::DATA);
+        for (_, from) in self.leaves(constant) {
+            self.add(Rule::copy(to, from));
+        }
+        to
     }
 
     /// The addresses in a constant, each with its place in it.

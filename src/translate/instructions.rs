@@ -6,7 +6,7 @@
 use super::integers::is_never_forged;
 use super::locals::Locals;
 use super::{Translator, lengths};
-use crate::collections::graph::{self, Groups};
+use crate::collections::graph;
 use crate::collections::ids::Span;
 use crate::stage_data::constraints::{CallId, Move, ObjectId, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
 use crate::stage_data::listing::{Label, SiteId, SymbolId, Yields};
@@ -94,14 +94,11 @@ impl<'m> Translator<'m> {
         let rules = unit.statements[start..].iter().map(|statement| statement.rule);
         let source =
             |rule: Rule| if let Rule::Copy { from, .. } | Rule::Store { from, .. } = rule { local(from) } else { None };
-        let sources = Groups::new(
-            unit.values.len() - first as usize,
-            rules.clone().filter_map(|rule| integer_defined(rule).zip(source(rule))),
-        );
+        let sources = rules.clone().filter_map(|rule| integer_defined(rule).zip(source(rule)));
         let passed =
             unit.arguments[first_argument..].iter().map(|argument| argument.value).chain([result]).filter_map(local);
         let roots = rules.filter(|&rule| integer_defined(rule).is_none()).filter_map(source).chain(passed);
-        let used = graph::reachable(sources.keys(), roots, |value| sources.get(value).iter().copied());
+        let used = graph::reachable_by_edges(unit.values.len() - first as usize, roots, sources);
         let mut kept = start;
         for at in start..unit.statements.len() {
             unit.statements[kept] = unit.statements[at];
