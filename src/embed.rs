@@ -68,6 +68,7 @@ impl Embedded {
         let wanted = read::Wanted {
             variables: with_names,
             expressions: with_names,
+            edges: true,
             types: options.needs_types(),
             control: false,
         };

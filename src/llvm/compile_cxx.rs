@@ -26,5 +26,5 @@ fn compile_cxx(library: &str, files: &[&str]) {
     for file in files {
         println!("cargo::rerun-if-changed={file}");
     }
-    build.cpp(true).debug(false).opt_level(1).define("NDEBUG", None).files(files).compile(library);
+    build.cpp(true).debug(false).opt_level(2).define("NDEBUG", None).files(files).compile(library);
 }

@@ -12,8 +12,8 @@ use std::ptr::NonNull;
 use inkwell::llvm_sys::core::*;
 use inkwell::llvm_sys::prelude::*;
 use inkwell::llvm_sys::target::{LLVMElementAtOffset, LLVMGetModuleDataLayout, LLVMOffsetOfElement, LLVMPointerSize};
-use inkwell::llvm_sys::{LLVMAtomicOrdering, LLVMLinkage, LLVMOpcode, LLVMTypeKind, LLVMUnnamedAddr, LLVMValueKind};
 use inkwell::llvm_sys::{LLVMBasicBlock, LLVMModule, LLVMType, LLVMValue};
+use inkwell::llvm_sys::{LLVMLinkage, LLVMOpcode, LLVMTypeKind, LLVMUnnamedAddr, LLVMValueKind};
 
 use crate::stage_data::listing::{Linkage, Yields};
 use crate::stage_data::opcode::Opcode;
@@ -124,6 +124,7 @@ pub enum Shape {
 }
 
 impl Type<'_> {
+    #[inline]
     pub fn yields(self) -> Yields {
         match unsafe { LLVMGetTypeKind(self.raw()) } {
             LLVMTypeKind::LLVMVoidTypeKind => Yields::Nothing,
@@ -133,6 +134,7 @@ impl Type<'_> {
         }
     }
 
+    #[inline]
     pub fn shape(self) -> Shape {
         use LLVMTypeKind::*;
         match unsafe { LLVMGetTypeKind(self.raw()) } {
@@ -221,6 +223,7 @@ pub enum Kind {
 }
 
 impl<'m> Value<'m> {
+    #[inline]
     pub fn kind(self) -> Kind {
         use LLVMValueKind::*;
         match unsafe { LLVMGetValueKind(self.raw()) } {
@@ -242,26 +245,24 @@ impl<'m> Value<'m> {
         }
     }
 
+    #[inline]
     pub fn name(self) -> &'m [u8] {
         text!(LLVMGetValueName2(self.raw()))
     }
 
+    #[inline]
     pub fn ty(self) -> Type<'m> {
         present(unsafe { Type::from_raw(LLVMTypeOf(self.raw())) })
     }
 
+    #[inline]
     pub fn operand(self, index: u32) -> Self {
         present(unsafe { Self::from_raw(LLVMGetOperand(self.raw(), index)) })
     }
 
+    #[inline]
     pub fn operands(self) -> impl Iterator<Item = Self> {
         (0..unsafe { LLVMGetNumOperands(self.raw()) } as u32).map(move |index| self.operand(index))
-    }
-
-    /// The value of an integer constant of at most 64 bits.
-    pub fn integer(self) -> Option<i64> {
-        let fits = self.kind() == Kind::Integer && unsafe { LLVMGetIntTypeWidth(self.ty().raw()) } <= 64;
-        fits.then(|| unsafe { LLVMConstIntGetSExtValue(self.raw()) })
     }
 
     /// The bytes of a constant array of `i8`.
@@ -373,20 +374,13 @@ impl<'m> Value<'m> {
 
 /// Instructions and constant expressions.
 impl<'m> Value<'m> {
+    #[inline]
     pub fn opcode(self) -> Opcode {
         convert(unsafe { LLVMGetInstructionOpcode(self.raw()) })
     }
 
     pub fn expression_opcode(self) -> Opcode {
         convert(unsafe { LLVMGetConstOpcode(self.raw()) })
-    }
-
-    /// Whether a load or store is volatile or atomic.
-    pub fn is_ordered(self) -> bool {
-        unsafe {
-            LLVMGetVolatile(self.raw()) != 0
-                || LLVMGetOrdering(self.raw()) != LLVMAtomicOrdering::LLVMAtomicOrderingNotAtomic
-        }
     }
 
     /// The pointer through which an access goes.
@@ -406,6 +400,7 @@ impl<'m> Value<'m> {
         unsafe { LLVMIsInBounds(self.raw()) != 0 }
     }
 
+    #[inline]
     pub fn callee(self) -> Self {
         present(unsafe { Self::from_raw(LLVMGetCalledValue(self.raw())) })
     }

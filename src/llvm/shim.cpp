@@ -28,6 +28,18 @@ struct DebugVariable {
   const Value *value;  // null where the optimiser lost it
 };
 
+struct Facts {
+  Type *type;
+  Text name;
+  uint8_t yields;  // nothing, data or a pointer
+  bool is_ordered, has_loc;
+};
+
+template <class Access> bool is_ordered(const Instruction *instruction) {
+  auto *access = dyn_cast<Access>(instruction);
+  return access && !access->isSimple();
+}
+
 using VariableSink = void (*)(void *, const DebugVariable *);
 
 void emit(const DIVariable *variable, const Value *value, bool is_storage, bool is_plain, VariableSink sink,
@@ -110,6 +122,20 @@ uint8_t steens_intrinsic_touches(unsigned id) {
 }
 
 Value *steens_case_value(SwitchInst *choice, unsigned index) { return (choice->case_begin() + index)->getCaseValue(); }
+
+void steens_facts(const Instruction *instruction, Facts *facts) {
+  Type *type = instruction->getType();
+  *facts = {type, instruction->hasName() ? instruction->getName() : StringRef(),
+            uint8_t(type->isVoidTy() ? 0 : type->isPtrOrPtrVectorTy() ? 2 : 1),
+            is_ordered<LoadInst>(instruction) || is_ordered<StoreInst>(instruction), bool(instruction->getDebugLoc())};
+}
+
+bool steens_integer(const Value *value, int64_t *number) {
+  auto *constant = dyn_cast<ConstantInt>(value);
+  if (!constant || !constant->getType()->isIntegerTy() || constant->getBitWidth() > 64) return false;
+  *number = constant->getSExtValue();
+  return true;
+}
 
 size_t steens_local_count(const Function *function) {
   size_t count = function->arg_size();

@@ -1,6 +1,7 @@
 //! The Rust side of `shim.cpp` and `alias_pairs.cpp`.
 
 use std::ffi::{CStr, CString, c_char, c_void};
+use std::mem::MaybeUninit;
 
 use inkwell::context::Context;
 use inkwell::llvm_sys::core::LLVMLookupIntrinsicID;
@@ -9,7 +10,7 @@ use inkwell::module::Module;
 
 use super::SourceType;
 use super::handles::{IrModule, Type, Value, bytes};
-use crate::stage_data::listing::Touches;
+use crate::stage_data::listing::{Touches, Yields};
 
 #[repr(C)]
 struct Text(*const c_char, usize);
@@ -27,6 +28,25 @@ struct RawVariable {
     value: LLVMValueRef,
 }
 
+#[repr(C)]
+struct RawFacts {
+    ty: LLVMTypeRef,
+    name: Text,
+    yields: u8,
+    is_ordered: bool,
+    has_loc: bool,
+}
+
+/// What a reader asks about every instruction.
+pub struct Facts<'m> {
+    pub ty: Type<'m>,
+    pub name: &'m [u8],
+    pub yields: Yields,
+    /// It is a load or store that is volatile or atomic.
+    pub is_ordered: bool,
+    pub has_loc: bool,
+}
+
 type VariableSink = extern "C" fn(*mut c_void, &RawVariable);
 type RowSink = extern "C" fn(*mut c_void, u32, u32, *const LlvmAnswer, usize) -> bool;
 
@@ -37,6 +57,8 @@ unsafe extern "C" {
     fn steens_outline(bytes: *const u8, size: usize) -> Outline;
     fn steens_has_section_by_pragma(symbol: LLVMValueRef) -> bool;
     fn steens_intrinsic_touches(id: u32) -> Touches;
+    fn steens_facts(instruction: LLVMValueRef, facts: *mut RawFacts);
+    fn steens_integer(value: LLVMValueRef, number: *mut i64) -> bool;
     fn steens_local_count(function: LLVMValueRef) -> usize;
     fn steens_is_interposable(symbol: LLVMValueRef) -> bool;
     fn steens_is_not_builtin(function: LLVMValueRef) -> bool;
@@ -118,6 +140,27 @@ impl<'m> Value<'m> {
     pub fn has_section_by_pragma(self) -> bool {
         // SAFETY: a live global value.
         unsafe { steens_has_section_by_pragma(self.raw()) }
+    }
+
+    /// For an instruction; in one call, since the C interface would take a dozen.
+    #[inline]
+    pub fn facts(self) -> Facts<'m> {
+        let mut raw = MaybeUninit::uninit();
+        // SAFETY: a live instruction, which has a type. C++ fills in all of `raw`.
+        unsafe {
+            steens_facts(self.raw(), raw.as_mut_ptr());
+            let RawFacts { ty, name, yields, is_ordered, has_loc } = raw.assume_init();
+            let yields = [Yields::Nothing, Yields::Data, Yields::Pointer][usize::from(yields)];
+            Facts { ty: Type::from_raw(ty).expect("a type"), name: bytes(name.0, name.1), yields, is_ordered, has_loc }
+        }
+    }
+
+    /// The value of an integer constant of at most 64 bits.
+    #[inline]
+    pub fn integer(self) -> Option<i64> {
+        let mut number = 0;
+        // SAFETY: a live value.
+        unsafe { steens_integer(self.raw(), &mut number) }.then_some(number)
     }
 
     /// The number of a function's parameters and instructions.

@@ -17,8 +17,8 @@ use crate::stage_data::module::Module;
 /// Under `--reader auto`, `llvm-ir` takes a single module of up to this many bytes.
 const ORDINARY: u64 = 64 << 10;
 /// A piece is about this many bytes of bitcode, and a module has at most this many pieces.
-const PIECE: u64 = 64 << 10;
-const MOST_PIECES: u64 = 64;
+const PIECE: u64 = 32 << 10;
+const MOST_PIECES: u64 = 128;
 
 /// Why `inkwell` read a module in place of `llvm-ir`.
 #[derive(BorshSerialize, BorshDeserialize)]
@@ -72,6 +72,7 @@ impl Choice {
                 variables: true,
                 expressions: !options.without_expressions,
                 types: options.needs_types(),
+                edges: options.sharper(),
                 control: options.analysis == Algorithm::Flow,
             },
         })

@@ -48,6 +48,8 @@ pub struct Wanted {
     pub expressions: bool,
     /// The layouts of structs.
     pub types: bool,
+    /// Which block may follow which.
+    pub edges: bool,
     /// Branches and their conditions.
     pub control: bool,
 }

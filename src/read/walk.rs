@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 use super::layouts::{Layouts, prototype};
 use super::{MAX_NESTING, Wanted, is_placed, too_deep, touches};
 use crate::collections::ids::Span;
-use crate::llvm::{Block, IrModule, Kind, Shape, Type, Value};
+use crate::llvm::{Block, Facts, IrModule, Kind, Shape, Type, Value};
 use crate::stage_data::constraints::{Shift, UNSIZED};
 use crate::stage_data::listing::{FileId, Linkage, Loc, SiteId, Symbol, SymbolId, SymbolKind, Touches, Yields};
 use crate::stage_data::module::{Body, Constant, ConstantId, Module, NewInstruction, Operand, Parameter, literal_text};
@@ -47,7 +47,7 @@ pub struct Walk<'a, 'm> {
     nesting: u32,
     too_deep: bool,
 
-    wants_control: bool,
+    wanted: Wanted,
     byval: u32,
     returns_twice: u32,
     naked: u32,
@@ -70,7 +70,7 @@ impl<'a, 'm> Walk<'a, 'm> {
             last_file: None,
             nesting: 0,
             too_deep: false,
-            wants_control: wanted.control,
+            wanted,
             byval: Attribute::get_named_enum_kind_id("byval"),
             naked: Attribute::get_named_enum_kind_id("naked"),
             returns_twice: Attribute::get_named_enum_kind_id("returns_twice"),
@@ -250,11 +250,14 @@ impl<'a, 'm> Walk<'a, 'm> {
             self.locals.insert(parameter, index);
         }
         let mut hidden = Vec::from_iter(function.personality());
-        let blocks: FxHashMap<Block<'m>, u32> = function.blocks().zip(0..).collect();
+        let blocks: FxHashMap<Block<'m>, u32> =
+            if self.wanted.edges { function.blocks().zip(0..).collect() } else { FxHashMap::default() };
         for (block, index) in function.blocks().zip(0..) {
             self.module.begin_block(&mut body, block.is_named());
             block.instructions().for_each(|instruction| self.instruction(&mut body, instruction, &mut hidden));
-            body.edges.extend(block.successors().map(|next| (index, blocks[&next])));
+            if self.wanted.edges {
+                body.edges.extend(block.successors().map(|next| (index, blocks[&next])));
+            }
         }
         for (at, value) in self.forward.drain(..) {
             self.module.operands[at] = Operand::Local(self.locals[&value]);
@@ -263,7 +266,7 @@ impl<'a, 'm> Walk<'a, 'm> {
             let local = self.locals.get(&value).copied();
             body.hidden_uses.push(local.map_or_else(|| self.operand(value), Operand::Local));
         }
-        if self.wants_control {
+        if self.wanted.control {
             body.control = super::control::read(function, &body, &self.locals, &blocks, self.returns_twice);
         }
         self.module.bodies.push(body);
@@ -281,7 +284,7 @@ impl<'a, 'm> Walk<'a, 'm> {
         if opcode.is_call() {
             self.call_details(body, value, first_operand, hidden);
         }
-        let ty = value.ty();
+        let Facts { ty, name, yields, is_ordered, has_loc } = value.facts();
         let size = match opcode {
             Opcode::Load | Opcode::AtomicRmw => self.layouts.store_size(ty),
             Opcode::Store => self.layouts.store_size(value.operand(0).ty()),
@@ -294,9 +297,9 @@ impl<'a, 'm> Walk<'a, 'm> {
         };
         let shift = self.shift(opcode, value, first_operand);
         self.locals.insert(value, (body.parameters.len() + body.sites.len()) as u32);
-        let (name, loc) = (&from_bytes(value.name()), self.loc(value));
-        let new = NewInstruction { opcode, yields: ty.yields(), name, loc, first_operand, shift, size: narrow(size) };
-        self.module.push(body, new).ordered = matches!(opcode, Opcode::Load | Opcode::Store) && value.is_ordered();
+        let (name, loc) = (&from_bytes(name), if has_loc { self.loc(value) } else { Loc::default() });
+        let new = NewInstruction { opcode, yields, name, loc, first_operand, shift, size: narrow(size) };
+        self.module.push(body, new).ordered = is_ordered;
     }
 
     /// Adds the operands as one run, and gives where it starts.
@@ -306,8 +309,9 @@ impl<'a, 'm> Walk<'a, 'm> {
             let mut whole = true;
             for value in values() {
                 let before = self.module.operands.len();
-                let operand = match self.locals.get(&value) {
-                    Some(&local) => Operand::Local(local),
+                let known = self.locals.get(&value).map(|&local| Operand::Local(local));
+                let operand = match known.or_else(|| value.integer().map(Operand::number)) {
+                    Some(operand) => operand,
                     None if value.kind() == Kind::Local => {
                         self.forward.push((before, value));
                         Operand::Data

@@ -80,7 +80,7 @@ pub struct Body {
     pub sites: Span,
     /// The index, in the function, of each block's first instruction.
     pub blocks: Vec<u32>,
-    /// Control flow as (from, to) blocks. Only a reader that knows sizes fills it in.
+    /// Control flow as (from, to) blocks. It is read only for the sharper analyses.
     pub edges: Vec<(u32, u32)>,
     /// It calls something like `setjmp`, so there is control flow that `edges` does not show.
     pub returns_twice: bool,
