@@ -65,11 +65,11 @@ bench-capture: build
 	scripts/corpus-projects.sh time
 
 bench: build corpus projects
-	python3 scripts/bench.py corpus
+	python3 scripts/bench.py corpus shapes cache
 
 bench-large: build
 	@$(NEED) corpus large
-	scripts/corpus-large.sh openssl tinyconfig defconfig
+	scripts/corpus-large.sh release openssl tinyconfig defconfig
 	python3 scripts/bench.py large
 
 precision: corpus projects

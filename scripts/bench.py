@@ -1,10 +1,11 @@
 """Benchmarks, as ratios to LLVM's own tools in the same run. Prints the tables of docs/ in Markdown.
 
-Usage: bench.py modules|corpus|large|shapes|precision|cost|contradictions|plugin...
+Usage: bench.py modules|corpus|shapes|cache|large|precision|cost|contradictions|plugin...
 """
 
 import json
 import os
+import re
 import statistics
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -23,6 +25,8 @@ CORPUS = Path(os.environ.get("CORPUS", ROOT / "corpus"))
 LLVM = os.environ.get("LLVM", "19")
 STEENS = os.environ.get("STEENS", str(ROOT / "target/release/steens-llvm"))
 PLUGIN = os.environ.get("PLUGIN", str(ROOT / "target/release/libsteens_plugin.so"))
+# The first release, which scripts/corpus-large.sh builds.
+FIRST_RELEASE = str(CORPUS / "large/release/target/release/steens-llvm")
 PROGRAMS = ["sqlite3", "sqlite", "zstd", "lua", "mawk", "bzip2", "byacc", "ed"]
 ANALYSES = ["steensgaard", "refined", "andersen", "flow"]
 CAPTURED = {"jq": "jq", "pngtest": "libpng", "nginx": "nginx", "redis-server": "redis"}
@@ -71,6 +75,18 @@ def race(rounds: int, *jobs: list[Command]) -> list[Cost]:
     return [Cost(*(statistics.median(getattr(cost, field) for cost in costs) for field in fields)) for costs in samples]
 
 
+def summed_mebibytes(command: Command) -> float:
+    """The peaks of a command and of its workers, added up. Pages that they share count once for each."""
+    peaks: dict[str, int] = {}
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
+        while child.poll() is None:
+            with suppress(OSError):
+                for pid in [str(child.pid), *Path(f"/proc/{child.pid}/task/{child.pid}/children").read_text().split()]:
+                    if peak := re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text()):
+                        peaks[pid] = int(peak[1])
+    return sum(peaks.values()) / 1024
+
+
 def table(*headings: str) -> None:
     print("\n| " + " | ".join(headings) + " |\n|---|" + "--:|" * (len(headings) - 1))
 
@@ -103,7 +119,7 @@ def ask(*arguments: str) -> Any:
 
 
 def one_module() -> None:
-    table("program", "LLVM's load", "default", "`--reader llvm-ir`")
+    table("program", "LLVM's load", "default", "memory, summed", "`--reader llvm-ir`")
     with tempfile.TemporaryDirectory() as folder:
         kinds = [("sqlite3", "O0"), ("sqlite3", "O2"), ("sqlite3", "g"), *((name, "O0") for name in ["zstd", "lua", "mawk", "ed"])]
         paths = {f"{name} -{kind}": module(name, kind) for name, kind in kinds}
@@ -111,8 +127,9 @@ def one_module() -> None:
         paths["examples/server.c"] = f"{folder}/small.bc"
         subprocess.run([f"clang-{LLVM}", "-c", "-emit-llvm", ROOT / "examples/server.c", "-o", f"{folder}/small.bc"], check=True)
         for name, path in paths.items():
-            base, default, other = race(9, [load(path)], report(path), report(path, "--reader", "llvm-ir"))
-            row(name, base, default.in_full(base), other.in_full(base))
+            base, default, other = race(21, [load(path)], report(path), report(path, "--reader", "llvm-ir"))
+            summed = summed_mebibytes(report(path)[0]) / base.mebibytes
+            row(name, base, default.in_full(base), f"{summed:.2f}×", other.in_full(base))
 
 
 def corpus() -> None:
@@ -141,29 +158,49 @@ def corpus() -> None:
 
 def large() -> None:
     library = subprocess.run([f"llvm-config-{LLVM}", "--libfiles"], capture_output=True, text=True, check=True).stdout.strip()
-    table("program", "modules", "instructions", "LLVM's load", "two workers", "one worker")
+    table("program", "modules", "instructions", "LLVM's load", "two workers", "one worker", "against the first release")
     for name in ["openssl", "tinyconfig", "defconfig"]:
         listed = CORPUS / "large" / f"{name}.list"
         paths = listed.read_text().split()
         load_all = [sys.executable, str(ROOT / "scripts/load_all.py"), library, str(listed)]
-        base, two, one = race(3, [load_all], report(f"@{listed}", "-j2"), report(f"@{listed}", "-j1"))
+        two_workers, one_worker = (report(f"@{listed}", jobs) for jobs in ["-j2", "-j1"])
+        base, two, one, first = race(5, [load_all], two_workers, one_worker, [[FIRST_RELEASE, *two_workers[0][1:]]])
         with subprocess.Popen(report(f"@{listed}")[0], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as child:
             summary = next(line for line in child.stdout or [] if line.startswith('"summary"'))
         instructions = json.loads("{" + summary.rstrip(",\n") + "}")["summary"]["instructions"]
-        row(name, len(paths), f"{instructions:,}", base, two.in_full(base), one.in_full(base))
-    growth()
+        row(name, len(paths), f"{instructions:,}", base, two.in_full(base), one.in_full(base), two.in_full(first))
 
 
 def growth() -> None:
-    table("shape", "size 50,000", "size 500,000", "growth")
+    def written(make: Callable[[int], Iterable[str]], size: int) -> str:
+        Path(f"{folder}/{size}.ll").write_text("\n".join(make(size)))
+        return f"{folder}/{size}.ll"
+
+    def measure(name: str, paths: list[str]) -> None:
+        small, big = race(9, *map(report, paths))
+        row(name, small, big, big.in_full(small))
+
+    table("shape", "small", "ten times that", "growth")
     with tempfile.TemporaryDirectory() as folder:
         for name, make in shapes.ALL.items():
             # As text, since llvm-as overflows its stack on the long chain.
-            paths = [f"{folder}/{size}.ll" for size in (50_000, 500_000)]
-            for size, path in zip((50_000, 500_000), paths):
-                Path(path).write_text("\n".join(make(size)))
-            small, big = race(3, *map(report, paths))
-            row(name, small, big, big.against(small))
+            measure(name, [written(make, size) for size in (50_000, 500_000)])
+        texts = [written(shapes.call_chain, size) for size in (10_000, 100_000)]
+        for text in texts:
+            subprocess.run([f"llvm-as-{LLVM}", text, "-o", f"{text}.bc"], check=True)
+        measure("chain of calls", [f"{text}.bc" for text in texts])
+
+
+def cache() -> None:
+    table("compilation database", "files", "first question", "second question", "ratio")
+    for name in ["lua", "zlib", "sqlite"]:
+        flags, *sources = (CORPUS / "bc" / f"{name}.sources").read_text().split("\n")[:-1]
+        with tempfile.TemporaryDirectory() as folder:
+            entries = [{"directory": folder, "file": file, "arguments": ["cc", *flags.split(), "-c", file]} for file in sources]
+            Path(f"{folder}/compile_commands.json").write_text(json.dumps(entries))
+            question = ["env", f"STEENS_CACHE={folder}/cache", *report(f"{folder}/compile_commands.json")[0]]
+            first, second, _ = race(5, [question], [question], [["rm", "-r", f"{folder}/cache"]])
+        row(name, len(sources), first, second, second.in_full(first))
 
 
 def ask_each(*arguments: str) -> list[Any]:
@@ -234,7 +271,7 @@ def plugin() -> None:
         row(name, f"{without.processor:.3g} s", f"{100 * (with_it.processor / without.processor - 1):+.1f}%")
 
 
-JOBS: dict[str, Callable[[], None]] = {"modules": one_module, "corpus": corpus, "large": large, "shapes": growth, "precision": precision, "cost": cost, "contradictions": contradictions, "plugin": plugin}
+JOBS: dict[str, Callable[[], None]] = {"modules": one_module, "corpus": corpus, "large": large, "shapes": growth, "cache": cache, "precision": precision, "cost": cost, "contradictions": contradictions, "plugin": plugin}
 
 if __name__ == "__main__":
     if len(sys.argv) < 2 or not set(sys.argv[1:]) <= JOBS.keys():

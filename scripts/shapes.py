@@ -39,6 +39,15 @@ def wide_signature(size: int) -> Iterator[str]:
     yield "ret void\n}"
 
 
+def call_chain(size: int) -> Iterator[str]:
+    """Each function hands a pointer to the next, through a local."""
+    yield "define internal ptr @f0(ptr %p) {\nret ptr %p\n}"
+    for n in range(1, size):
+        body = f"%a = alloca ptr\nstore ptr %p, ptr %a\n%q = load ptr, ptr %a\n%r = call ptr @f{n - 1}(ptr %q)\nret ptr %r"
+        yield f"define internal ptr @f{n}(ptr %p) {{\n{body}\n}}"
+    yield f"define void @main() {{\n%a = alloca ptr\ncall ptr @f{size - 1}(ptr %a)\nret void\n}}"
+
+
 ALL: dict[str, Callable[[int], Iterator[str]]] = {
     "long chain": long_chain,
     "pending lists": pending_lists,
