@@ -18,7 +18,9 @@ fn main() {
     let is_wanted = option_env!("CARGO_PRIMARY_PACKAGE").is_some()
         && env::var("CARGO_CFG_TARGET_OS").is_ok_and(|system| system == "linux");
     if is_wanted && link_statically().is_none() {
-        println!("cargo::warning=LLVM's static libraries, or zlib's or zstd's, are missing; the command will start slower");
+        println!(
+            "cargo::warning=LLVM's static libraries, or zlib's or zstd's, are missing; the command will start slower"
+        );
     }
 }
 
