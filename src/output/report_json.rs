@@ -186,12 +186,13 @@ impl Writer<'_> {
         }
     }
 
-    #[inline]
+    /// Inlined, the key has a known length, and is copied without a call.
+    #[inline(always)]
     fn number(&mut self, key: &str, value: Option<u32>) {
         self.text(key);
-        self.text(value.map_or("null", |_| ""));
-        if let Some(value) = value {
-            self.text(itoa::Buffer::new().format(value));
+        match value {
+            Some(value) => self.text(itoa::Buffer::new().format(value)),
+            None => self.text("null"),
         }
     }
 
@@ -239,11 +240,14 @@ impl Writer<'_> {
         self.name("", "name", program.function_name(function));
         self.loc(program.symbols[program.functions[function].symbol].symbol.loc);
         self.text(",\"instructions\":[");
-        let (mut calls, mut opening) = (program.calls_of(function).iter(), "\n{\"index\":");
+        let (mut calls, start) = (program.calls_of(function).iter(), self.bytes.len());
         for (site, index) in
             program.sites[program.functions[function].sites].iter().zip(0..).filter(|(site, _)| site.is_listed())
         {
-            self.number(std::mem::replace(&mut opening, ",\n{\"index\":"), Some(index));
+            if self.bytes.len() > start {
+                self.text(",");
+            }
+            self.number("\n{\"index\":", Some(index));
             self.instruction(site, site.opcode.is_call().then(|| calls.next()).flatten());
         }
         self.text("]}");
@@ -267,7 +271,7 @@ impl Writer<'_> {
         self.text("}");
     }
 
-    #[inline]
+    #[inline(always)]
     fn pointer(&mut self, class_key: &str, set_key: &str, value: ValueId) {
         self.number(class_key, self.solution.class(value).map(|class| class.0));
         if let Some(sharper) = self.solution.sharper() {

@@ -86,6 +86,7 @@ impl<'m> Pieces<'m> {
         }
         let [start, end] = [piece, piece + 1].map(|piece| self.bodies * piece / self.count);
         walk.module.first_body = start as u32;
+        walk.module.make_room(end - start);
         for (&function, id) in self.symbols[start..end].iter().zip((start as u32..).map(SymbolId)) {
             if self.is_lazy && !function.load_body() {
                 return Err("has a function that cannot be read on its own".into());

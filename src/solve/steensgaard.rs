@@ -49,6 +49,7 @@ pub struct Solver<'c, T: Trace = ()> {
 }
 
 impl<T: Trace> Engine for Solver<'_, T> {
+    #[inline]
     fn apply(&mut self, id: StatementId, rule: Rule) {
         let cause = self.trace.statement(id);
         match rule {

@@ -135,6 +135,14 @@ impl Module {
         Self { pointer_size, ..Self::default() }
     }
 
+    /// Room for this many bodies of the usual size, since growing would copy them. What stays unused is never touched.
+    pub fn make_room(&mut self, bodies: usize) {
+        let instructions = (bodies * 256).min(1 << 14);
+        self.sites.reserve(instructions);
+        self.instructions.reserve(instructions);
+        self.operands.reserve(2 * instructions);
+    }
+
     /// The module that has the symbols.
     pub fn head(&self) -> &Self {
         self.outline.as_deref().unwrap_or(self)

@@ -2,8 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::constraints::{CallId, ObjectId, Origin, Rule, Shift, ValueId};
-use super::listing::{FileId, Label, Loc, SiteId, SourceFile, SymbolId};
+use super::constraints::{CallId, ObjectId, Origin, Rule, Shift, Statement, ValueId};
+use super::listing::{FileId, Label, Loc, Site, SiteId, SourceFile, SymbolId};
 use super::types::{TypeId, Types};
 use super::unit::{Unit, symbol_value};
 use crate::collections::ids::Span;
@@ -35,23 +35,28 @@ impl Unit {
         let (sites, statements, arguments) = (self.sites.len(), self.statements.len(), self.arguments.len());
         let (objects, calls) = (self.objects.len() as u32, self.calls.len() as u32);
 
-        for statement in &mut piece.statements {
-            statement.rule = match statement.rule.map_values(value) {
+        self.statements.extend(piece.statements.iter().map(|statement| Statement {
+            rule: match statement.rule.map_values(value) {
                 Rule::Address { to, object } => Rule::Address { to, object: ObjectId(object.0 + objects) },
                 Rule::Call { call } => Rule::Call { call: CallId(call.0 + calls) },
                 Rule::Copy { to, from, shift } => {
                     Rule::Copy { to, from, shift: Shift { ty: types[shift.ty], ..shift } }
                 }
                 rule => rule,
-            };
-            if let Origin::Instruction(site) = &mut statement.origin {
-                *site = SiteId::new(site.index() + sites);
-            }
-        }
-        for site in &mut piece.sites {
-            (site.label, site.loc) = (label(site.label), loc(site.loc));
-            (site.result, site.operand) = (value(site.result), value(site.operand));
-        }
+            },
+            role: statement.role,
+            origin: match statement.origin {
+                Origin::Instruction(site) => Origin::Instruction(SiteId::new(site.index() + sites)),
+                origin => origin,
+            },
+        }));
+        self.sites.extend(piece.sites.iter().map(|site| Site {
+            label: label(site.label),
+            loc: loc(site.loc),
+            result: value(site.result),
+            operand: value(site.operand),
+            ..*site
+        }));
         for object in &mut piece.objects {
             (object.address, object.label, object.ty) = (value(object.address), label(object.label), types[object.ty]);
         }
@@ -75,8 +80,6 @@ impl Unit {
         piece.amendments.apply(&mut self.symbols, loc);
         self.constants.extend(piece.constants.into_iter().map(|span| moved(span, statements)));
         self.values.append(&mut piece.values);
-        self.statements.append(&mut piece.statements);
-        self.sites.append(&mut piece.sites);
         self.objects.append(&mut piece.objects);
         self.calls.append(&mut piece.calls);
         self.arguments.append(&mut piece.arguments);

@@ -45,7 +45,8 @@ pub fn translate(mut module: Module, follow_locals: bool) -> Unit {
     // Nothing, the external value and the forged address; then the symbols.
     let mut values = vec![ValueKind::SHARED; 3 + module.head().symbols.len()];
     values[ValueId::NOTHING].pointer = false;
-    let unit = Unit { values, statements: Vec::with_capacity(sites.len()), ..Unit::default() };
+    values.reserve(sites.len() * 5 / 4);
+    let unit = Unit { values, statements: Vec::with_capacity(sites.len() * 5 / 4), ..Unit::default() };
     let mut translator = Translator {
         module: &module,
         sites,
