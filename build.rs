@@ -5,6 +5,9 @@ use std::{env, fs};
 
 include!("src/llvm/compile_cxx.rs");
 
+/// `BitstreamCursor::readRecord`, which `records.cpp` stands in for.
+const READ_RECORD: &str = "_ZN4llvm15BitstreamCursor10readRecordEjRNS_15SmallVectorImplImEEPNS_9StringRefE";
+
 fn main() {
     let files = [
         "src/llvm/shim.cpp",
@@ -12,6 +15,7 @@ fn main() {
         "src/llvm/declarations.cpp",
         "src/llvm/source_types.cpp",
         "src/llvm/lazy.cpp",
+        "src/llvm/records.cpp",
     ];
     compile_cxx("steens_shim", &files);
     // A program that depends on this crate keeps the shared LLVM, which it may have in common with its host.
@@ -34,7 +38,12 @@ fn link_statically() -> Option<()> {
     let script = folder.join(format!("lib{}.so", shared.strip_prefix("-l")?));
     fs::create_dir_all(&folder).ok()?;
     fs::write(&script, format!("GROUP({archives} AS_NEEDED({system} -lstdc++))\n")).ok()?;
-    links(&script, &folder).then(|| println!("cargo::rustc-link-search=native={}", folder.display()))
+    links(&script, &folder).then_some(())?;
+    println!("cargo::rustc-link-search=native={}", folder.display());
+    if env::var("CARGO_CFG_TARGET_POINTER_WIDTH").is_ok_and(|bits| bits == "64") {
+        println!("cargo::rustc-link-arg-bins=-Wl,--wrap={READ_RECORD},--undefined=__wrap_{READ_RECORD}");
+    }
+    Some(())
 }
 
 /// Whether the linker finds all that the script names.

@@ -92,3 +92,27 @@ fn damage_in_any_piece_is_an_error_and_no_crash() {
         }
     }
 }
+
+#[test]
+fn every_kind_of_record_is_decoded_as_llvm_decodes_it() {
+    let folder = large("-g -O1");
+    folder.write(
+        "odd.c",
+        "unsigned long long wide[] = { -1ull, 1ull << 63, 1ull << 32, 31, 32 }; __int128 wider = (__int128)-3 << 90;
+        long double real = 1.5e-4000L; char plain[] = \"a_b.C9\", seven[] = \"a b~\", eight[] = \"\\xff\\x80\";
+        long f(long x) { __asm__(\"nop # text\" : \"+r\"(x)); return x * -0x7fffffffffffffff; }",
+    );
+    folder.ok("clang-$V -g -fno-discard-value-names -c -emit-llvm odd.c
+        for name in t odd; do
+          llvm-dis-$V $name.bc
+          for kind in bc ll; do steens-llvm annotate $name.$kind -o out.ll; grep -v ModuleID out.ll | sed 's/ *; preds.*//' >$kind; done
+          test -s bc; cmp bc ll
+        done");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn the_command_does_not_load_the_shared_llvm() {
+    let libraries = Folder::new().ok("ldd $(type -P steens-llvm)");
+    assert!(libraries.contains("libc.so") && !libraries.contains("libLLVM"), "{libraries}");
+}
