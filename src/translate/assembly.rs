@@ -1,26 +1,21 @@
 //! The names that assembly text may hold. Assemblers differ in what a name may contain, so this gives every reading.
 
-use std::collections::BTreeSet;
+use rustc_hash::FxHashSet;
 
 /// A name is looked for across at most this many of `$`, `.`, `@` and the like.
 const MAX_MARKS: usize = 16;
 
 pub fn names<'a>(texts: impl Iterator<Item = &'a String>) -> Vec<String> {
-    let mut names = BTreeSet::new();
-    let mut add = |name: &str| {
-        // Mach-O and 32-bit Windows put an underscore before each C name.
-        for name in [name, name.strip_prefix('_').unwrap_or(name)] {
-            if !name.is_empty() && !names.contains(name) {
-                names.insert(name.to_owned());
-            }
-        }
-    };
+    let texts: Vec<&str> = texts.map(String::as_str).collect();
     // Inside a function, LLVM writes `$` twice.
-    for text in
-        texts.flat_map(|text| [Some(text.clone()), text.contains("$$").then(|| text.replace("$$", "$"))]).flatten()
-    {
+    let single: Vec<String> = texts.iter().filter(|text| text.contains("$$")).map(|it| it.replace("$$", "$")).collect();
+    let (mut names, mut words) = (FxHashSet::default(), FxHashSet::default());
+    // Mach-O and 32-bit Windows put an underscore before each C name.
+    let mut add = |name| names.extend([name].into_iter().chain(str::strip_prefix(name, '_')));
+    let is_gap = |c: char| c.is_ascii_whitespace() || matches!(c, ',' | ';' | '(' | ')' | '[' | ']' | '{' | '}' | '"');
+    for text in texts.into_iter().chain(single.iter().map(String::as_str)) {
         text.lines().flat_map(|line| line.split('"').skip(1)).for_each(&mut add);
-        for word in text.split(|c: char| c.is_ascii_whitespace() || ",;()[]{}\"".contains(c)) {
+        for word in text.split(is_gap).filter(|word| !word.is_empty() && words.insert(*word)) {
             let marks: Vec<usize> =
                 word.match_indices(|c: char| c.is_ascii_punctuation() && c != '_').map(|(at, _)| at).collect();
             for (passed, start) in [0].into_iter().chain(marks.iter().map(|mark| mark + 1)).enumerate() {
@@ -28,7 +23,9 @@ pub fn names<'a>(texts: impl Iterator<Item = &'a String>) -> Vec<String> {
             }
         }
     }
-    names.into_iter().collect()
+    let mut names: Vec<&str> = names.into_iter().filter(|name| !name.is_empty()).collect();
+    names.sort_unstable();
+    names.into_iter().map(String::from).collect()
 }
 
 #[cfg(test)]
