@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use rustc_hash::FxHashSet;
@@ -71,13 +71,14 @@ impl<'a> Gather<'a> {
                 continue;
             }
             // A response file has several words on a line, and quotes.
-            let words = if locate(line).is_some() { None } else { shlex::bytes::split(line) };
+            let whole = locate(line);
+            let words = if whole.is_some() { None } else { shlex::bytes::split(line) };
             let words = words
                 .filter(|words| words.iter().all(|word| !word.is_empty() && locate(word).is_some()))
                 .unwrap_or_else(|| vec![line.to_vec()]);
             for word in words {
-                let read =
-                    self.argument(&locate(&word).unwrap_or_else(|| OsStr::from_bytes(&word).into()), nesting + 1);
+                let path = whole.clone().or_else(|| locate(&word)).unwrap_or_else(|| OsStr::from_bytes(&word).into());
+                let read = self.argument(&path, nesting + 1);
                 // The innermost list is the place to look.
                 let is_list = word.starts_with(b"@") && Path::new(OsStr::from_bytes(&word[1..])).is_file();
                 if is_list { read } else { read.in_file(format_args!("{}:{number}", from_path(list))) }?;
@@ -127,6 +128,12 @@ impl<'a> Gather<'a> {
             self.inputs.unordered |= archive.is_some() || path.extension().is_some_and(|extension| extension == "a");
             return Ok(());
         }
+        // Most inputs are plain bitcode, and mapping each would take longer than all else here.
+        let (mut magic, size) = ([0; 4], metadata.len() as usize);
+        if file.read_exact_at(&mut magic, 0).is_ok() && is_bitcode(&magic) && metadata.len() < MAX_MODULE as u64 {
+            self.add(name, archive, Data::OnDisk(path.to_owned(), 0..size));
+            return Ok(());
+        }
         // SAFETY: the map is only read, and only until this returns; no build should change an input meanwhile.
         let bytes = unsafe { memmap2::Mmap::map(&file) }.in_file(name)?;
         if super::command::is_source(path) && !is_bitcode(&bytes) && !bytes.is_empty() {
@@ -140,6 +147,15 @@ impl<'a> Gather<'a> {
             return Ok(());
         }
         self.content(name, Some(path), &bytes, 0..bytes.len(), archive)
+    }
+
+    fn add(&mut self, name: &str, archive: Option<&str>, data: Data) {
+        self.inputs.sources.push(Source {
+            name: name.to_owned(),
+            archive: archive.map(String::from),
+            twins: None,
+            data,
+        });
     }
 
     fn content(
@@ -161,12 +177,7 @@ impl<'a> Gather<'a> {
                         || Data::InMemory(file[module.clone()].to_vec()),
                         |path| Data::OnDisk(path.to_owned(), module.clone()),
                     );
-                    self.inputs.sources.push(Source {
-                        name: name.to_owned(),
-                        archive: archive.map(str::to_owned),
-                        twins: None,
-                        data,
-                    });
+                    self.add(name, archive, data);
                 }
             }
             Ok(Content::Archive(members)) if archive.is_none() => {
