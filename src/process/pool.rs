@@ -333,3 +333,29 @@ pub fn limit_processor_time(limit: Option<Duration>) {
         libc::setitimer(libc::ITIMER_PROF, &libc::itimerval { it_interval: zero, it_value }, std::ptr::null_mut())
     };
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The jobs that gave their result, in order; job 5 ends its worker.
+    fn finished(after: impl Fn(usize) -> Next) -> Vec<usize> {
+        let mut results = Vec::new();
+        let work = |job: usize| if job == 5 { std::process::abort() } else { job };
+        let done = |job: usize, outcome: Result<usize, Fault>| {
+            results.extend(outcome.ok().inspect(|&result| assert_eq!(result, job)));
+            after(job)
+        };
+        run(40, 3, |_| Budget::default(), work, done).unwrap();
+        results.sort_unstable();
+        results
+    }
+
+    #[test]
+    fn a_job_that_was_told_to_a_lost_worker_is_done_once_by_another() {
+        let all: Vec<usize> = (0..40).filter(|&job| job != 5).collect();
+        assert_eq!(finished(|job| if job % 3 == 0 { Next::Replace } else { Next::Continue }), all);
+        let stopped = finished(|job| if job == 20 { Next::Stop } else { Next::Replace });
+        assert_eq!(stopped[..20], all[..20]);
+    }
+}
