@@ -9,6 +9,10 @@ fn llvm_config(arguments: &[&str]) -> Option<String> {
 
 /// Compiles `files` against that LLVM's headers.
 fn compile_cxx(library: &str, files: &[&str]) {
+    // Clippy links nothing, and keeps a build folder of its own.
+    if cfg!(clippy) {
+        return;
+    }
     let Some(flags) = llvm_config(&["--cxxflags"]) else {
         println!(
             "cargo::error=LLVM was not found. Install llvm-19-dev (or llvm-22-dev for --features llvm-22), \
@@ -26,5 +30,5 @@ fn compile_cxx(library: &str, files: &[&str]) {
     for file in files {
         println!("cargo::rerun-if-changed={file}");
     }
-    build.cpp(true).debug(false).opt_level(2).define("NDEBUG", None).files(files).compile(library);
+    build.cpp(true).debug(false).opt_level(1).define("NDEBUG", None).files(files).compile(library);
 }
