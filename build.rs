@@ -1,4 +1,5 @@
-//! Compiles the C++ that reaches the parts of LLVM that its C interface leaves out, and chooses how LLVM is linked.
+//! Compiles the C++ that reaches the parts of LLVM that its C interface leaves out, and the run time of
+//! `validate`; and chooses how LLVM is linked.
 
 use std::path::{Path, PathBuf};
 use std::{env, fs};
@@ -18,6 +19,7 @@ fn main() {
         "src/llvm/records.cpp",
     ];
     compile_cxx("steens_shim", &files);
+    compile_runtime();
     // A program that depends on this crate keeps the shared LLVM, which it may have in common with its host.
     let is_wanted = option_env!("CARGO_PRIMARY_PACKAGE").is_some()
         && env::var("CARGO_CFG_TARGET_OS").is_ok_and(|system| system == "linux");
@@ -26,6 +28,15 @@ fn main() {
             "cargo::warning=LLVM's static libraries, or zlib's or zstd's, are missing; the command will start slower"
         );
     }
+}
+
+/// `validate` links this into the user's program. Compiling it each time would take longer than most tests run.
+fn compile_runtime() {
+    let source = "src/validate/runtime.c";
+    let mut build = cc::Build::new();
+    build.file(source).opt_level(2).debug(false).pic(true).warnings(false).flag("-fno-lto").cargo_metadata(false);
+    println!("cargo::rerun-if-changed={source}");
+    println!("cargo::rustc-env=STEENS_RUNTIME={}", build.compile_intermediates()[0].display());
 }
 
 /// Loading the shared LLVM takes longer than a small report does. `llvm-sys` asks the linker for it, since the plugin

@@ -20,6 +20,9 @@ use crate::load;
 use crate::process::clang;
 use crate::process::cleanup::{self, Leftover, Scratch};
 
+/// `runtime.c`, compiled by build.rs.
+const RUNTIME: &[u8] = include_bytes!(env!("STEENS_RUNTIME"));
+
 /// The program, instrumented and linked, in a scratch folder.
 pub struct Built {
     scratch: Scratch,
@@ -61,24 +64,26 @@ pub fn build(solved: &Solved, clang: Option<&Path>, link_flags: &[OsString]) -> 
         .and_then(|file| file.set_len((judge::HEADER_WORDS + slots) * 8))
         .in_file(path("records").display())?;
     let records: String = path("records").as_os_str().as_bytes().iter().map(|byte| format!("\\{byte:03o}")).collect();
-    let modules: String = (0..files.len()).map(|index| format!(" MODULE({index})")).collect();
-    let runtime = format!(
-        "#define RECORDS \"{records}\"\n#define SLOTS {slots}\n#define OBJECTS {}\n#define MODULES{modules}\n{}",
-        solved.program.objects.len() + 1,
-        include_str!("runtime.c")
+    let each_module = |before: &str, after: &str| -> String {
+        (0..files.len()).map(|index| format!("{before}__steens_module_{index}{after}\n")).collect()
+    };
+    let (declarations, calls) = (each_module("word ", "(void);"), each_module("", "();"));
+    let objects = solved.program.objects.len() + 1;
+    let settings = format!(
+        "typedef __UINT64_TYPE__ word;\nconst char __steens_records[] = \"{records}\";\n\
+         const word __steens_slots = {slots}, __steens_objects = {objects};\nword __steens_starts[{objects}];\n\
+         {declarations}void __steens_modules(void) {{\n{calls}}}\n"
     );
-    std::fs::write(path("runtime.c"), runtime).in_file(path("runtime.c").display())?;
+    let runtime = [(path("runtime.o"), RUNTIME), (path("settings.c"), settings.as_bytes())];
+    runtime.iter().try_for_each(|(file, bytes)| std::fs::write(file, bytes).in_file(file.display()))?;
     let words = |words: &[&str]| words.iter().map(OsString::from).collect::<Vec<_>>();
-    let compile =
-        [words(&["-O2", "-w", "-fPIC", "-c", "-o"]), vec![path("runtime.o").into(), path("runtime.c").into()]].concat();
     // Unoptimised, so that the code which runs is the code which was analysed.
-    let inputs = [path("program"), path("runtime.o")].into_iter().chain(files).map(OsString::from).collect();
+    let inputs =
+        [path("program"), path("runtime.o"), path("settings.c")].into_iter().chain(files).map(OsString::from).collect();
     let link =
         [words(&["-O0", "-w", "-o"]), inputs, link_flags.to_vec(), recorded_flags(solved), words(&["-lm", "-pthread"])]
             .concat();
-    match clang::run(Command::new(&clang), scratch.path(), compile)
-        .and_then(|_| clang::run(Command::new(&clang), scratch.path(), link))
-    {
+    match clang::run(Command::new(&clang), scratch.path(), link) {
         Ok(_) => Ok(Built { scratch }),
         Err(said) => Err(match said.lines().find_map(|line| line.split_once("undefined reference to ")) {
             Some((_, symbol)) => Unbuilt::Incomplete(format!(

@@ -2,7 +2,7 @@
  * instrumented instruction really touches or calls. It judges nothing: the notes go to a shared file, which
  * survives a crash and which child processes add to.
  *
- * The driver defines RECORDS (that file), SLOTS (its table's size, a power of two), OBJECTS and MODULES.
+ * It is compiled once, with steens-llvm; what differs between programs is in the settings below.
  * It takes no locks, so it works in threads and signal handlers. */
 #define _GNU_SOURCE
 #include <errno.h>
@@ -15,6 +15,14 @@
 
 typedef uint64_t word;
 #define ADD(place, n) __atomic_fetch_add(&(place), n, __ATOMIC_RELAXED)
+
+/* ---- The settings, which mod.rs writes for each program. */
+
+extern const char __steens_records[]; /* the shared file */
+extern const word __steens_slots;     /* the size of its table, a power of two */
+extern const word __steens_objects;
+extern word __steens_starts[];        /* for each object */
+void __steens_modules(void);          /* has each module announce its globals and functions */
 
 /* ---- The notes. judge.rs reads this layout. */
 
@@ -36,10 +44,10 @@ static word hash(word key) { return key * 0x9e3779b97f4a7c15 >> 24; }
 static void note(word kind, word a, word b) {
   word key = kind << 62 | a << 31 | b;
   for (word at = hash(key);; at++) {
-    word *slot = &notes->table[at % SLOTS], found = *slot;
+    word *slot = &notes->table[at & (__steens_slots - 1)], found = *slot;
     if (found == key) return;
     if (found) continue;
-    if (notes->used > SLOTS / 4 * 3) { ADD(notes->dropped, 1); return; }
+    if (notes->used > __steens_slots / 4 * 3) { ADD(notes->dropped, 1); return; }
     if (__atomic_compare_exchange_n(slot, &found, key, 0, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) { ADD(notes->used, 1); return; }
     if (found == key) return;
   }
@@ -54,7 +62,6 @@ static void note(word kind, word a, word b) {
 #define LARGEST ((word)1 << 26) /* the rest of a larger object stays unattributed */
 typedef struct { uint32_t object, last; } shade;
 static shade **chunks;
-static word starts[OBJECTS];
 
 static shade *shadow(word address, int make) {
   if (!chunks || address / CHUNK >= CHUNKS) return NULL;
@@ -105,7 +112,7 @@ word __steens_assertion(word a, word b, word site) {
 word __steens_certain(word address, word offset, word site, word may_move) {
   uint32_t object = owner(address);
   if (!notes || quiet || !object || object == UNNAMED) return 0;
-  word start = address - offset, *first = &starts[(object & ~POOLED) % OBJECTS];
+  word start = address - offset, *first = &__steens_starts[(object & ~POOLED) % __steens_objects];
   if (!may_move && !*first) *first = start;
   if (owner(start) != object || owner(start - 1) == object || (!may_move && *first != start)) note(SEEN, site, MISPLACED);
   return 0;
@@ -267,18 +274,13 @@ word __steens_returned(word address, word result) {
 
 /* ---- Start-up, before the program's own constructors. */
 
-#define MODULE(n) word __steens_module_##n(void);
-MODULES
-#undef MODULE
-#define MODULE(n) __steens_module_##n();
-
 __attribute__((constructor(101))) static void start(void) {
-  int file = open(RECORDS, O_RDWR);
+  int file = open(__steens_records, O_RDWR);
   if (file < 0) abort();
   chunks = zeroed(CHUNKS * sizeof *chunks);
   functions = zeroed(FUNCTIONS * sizeof *functions);
   pthread_key_create(&thread_end, end_thread);
-  MODULES
-  notes = map(sizeof *notes + SLOTS * sizeof(word), MAP_SHARED, file);
+  __steens_modules();
+  notes = map(sizeof *notes + __steens_slots * sizeof(word), MAP_SHARED, file);
   close(file);
 }
