@@ -5,7 +5,7 @@ PREFIX ?= $(or $(CARGO_HOME),$(HOME)/.cargo)
 
 # Each LLVM has its own build folder, since the two give files of one name.
 TARGET := $(if $(filter 19,$(LLVM)),target,target/llvm-$(LLVM))
-FLAGS := --release --locked --target-dir $(TARGET) --no-default-features --features llvm-$(LLVM)
+FLAGS := --locked --target-dir $(TARGET) --no-default-features --features llvm-$(LLVM)
 STEENS := $(CURDIR)/$(TARGET)/release/steens-llvm
 PLUGIN := $(CURDIR)/$(TARGET)/release/libsteens_plugin.so
 NEED := scripts/need.sh
@@ -20,7 +20,7 @@ demo: build
 
 build:
 	@$(NEED) build
-	cargo build $(FLAGS)
+	cargo build --release $(FLAGS)
 
 install: build
 	install -d $(PREFIX)/bin $(PREFIX)/share/man/man1
@@ -35,7 +35,7 @@ endif
 
 plugin:
 	@$(NEED) build
-	cargo build $(FLAGS) --workspace
+	cargo build --release $(FLAGS) --workspace
 ifneq ($(TARGET),target)
 	install -D $(PLUGIN) target/release/libsteens_plugin.so
 endif
