@@ -173,7 +173,9 @@ def large() -> None:
 
 def growth() -> None:
     def written(make: Callable[[int], Iterable[str]], size: int) -> str:
-        Path(f"{folder}/{size}.ll").write_text("\n".join(make(size)))
+        # Line by line, since a child's peak memory starts from ours.
+        with open(f"{folder}/{size}.ll", "w") as file:
+            file.writelines(f"{line}\n" for line in make(size))
         return f"{folder}/{size}.ll"
 
     def measure(name: str, paths: list[str]) -> None:
