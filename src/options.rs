@@ -118,6 +118,8 @@ pub struct Options {
     pub(crate) without_expressions: bool,
     /// The input is one file of a program that is being compiled, so any name may be another file's.
     pub(crate) one_file: bool,
+    /// The command asks, and not a program that uses the library.
+    pub(crate) is_command: bool,
     /// Show progress bars on a terminal.
     pub(crate) progress: bool,
 }

@@ -133,3 +133,23 @@ fn runs_side_by_side_give_what_one_gives_without_a_cache() {
         steens-llvm compile_commands.json -v >5 2>log
         for run in 1 2 3 4 5; do cmp plain $run; done; grep '2 of 2 files came' log");
 }
+
+#[test]
+fn a_translation_is_kept_for_the_same_bitcode_settings_and_build() {
+    let filler: String = (0..600).map(|n| format!("int *f{n}(int **a) {{ return a[{n}]; }}\n")).collect();
+    let folder = project();
+    folder.write("t.c", format!("{filler}{PROGRAM}"));
+    let is_kept = |command: &str| {
+        let line = format!("{command} t.c --format json");
+        let ran = folder.sh(&format!("STEENS_CACHE=cache {line} -v >out; {line} --no-cache | cmp - out")).exits(0);
+        ran.err.contains("the cache had the translation of 1 module")
+    };
+    let is_new = |command: &str| assert_eq!([is_kept(command), is_kept(command)], [false, true], "{command}");
+    is_new("steens-llvm");
+    is_new("steens-llvm --analysis flow");
+    folder.write("choice.h", "#define CHOICE y");
+    is_new("steens-llvm");
+    folder.ok("for entry in cache/*/*; do truncate -s -1 $entry; done; cp $(type -P steens-llvm) other");
+    is_new("steens-llvm");
+    is_new("./other");
+}

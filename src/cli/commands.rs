@@ -110,6 +110,7 @@ pub fn options(common: &Common) -> Result<Options> {
         cflags: common.cflags.iter().map(words).collect::<Result<Vec<_>>>()?.concat(),
         no_cache: common.no_cache,
         reader: common.reader,
+        is_command: true,
         progress: true,
         ..Options::default()
     })

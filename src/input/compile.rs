@@ -154,6 +154,7 @@ pub fn all(inputs: &mut Inputs, options: &Options) -> Result<()> {
         if hits < outcomes.len() {
             cache.trim();
         }
+        inputs.results = cache.for_results().filter(|_| options.is_command);
     }
     outcomes.sort();
     for (at, outcome) in outcomes {

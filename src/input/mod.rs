@@ -18,6 +18,7 @@ use std::path::PathBuf;
 
 use rustc_hash::FxHashMap;
 
+use self::cache::Results;
 use self::compile::Compilation;
 use self::gather::Gather;
 pub use self::gather::files_in;
@@ -106,9 +107,16 @@ pub struct Inputs {
     pub unordered: bool,
     /// Holds what was compiled.
     scratch: Option<Scratch>,
+    results: Option<Results>,
 }
 
 impl Inputs {
+    /// Where to keep what is made of this module, if it was compiled from C and the cache is on.
+    pub fn results_of(&self, source: &Source) -> Option<&Results> {
+        let Data::OnDisk(path, _) = &source.data else { return None };
+        self.results.as_ref().filter(|_| self.scratch.as_ref().is_some_and(|scratch| path.starts_with(scratch.path())))
+    }
+
     pub fn gather(paths: &[PathBuf], options: &Options) -> Result<Self> {
         Self::gather_for(paths, options, false)
     }

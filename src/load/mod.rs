@@ -138,7 +138,7 @@ fn read_modules(inputs: &mut Inputs, options: &Options) -> Result<Read> {
     let (mut read, mut first_error) =
         (Read { modules: vec![None; count], fingerprints: vec![[0; 32]; count], times }, None);
     let mut ways = BTreeMap::<Way, usize>::new();
-    for (at, outcome) in read_all(&inputs.sources, options)?.into_iter().enumerate() {
+    for (at, outcome) in read_all(inputs, options)?.into_iter().enumerate() {
         let Source { name, archive, twins, .. } = &inputs.sources[at];
         match outcome {
             Some(Ok(Translated { unit, fingerprint, way, takeover, read_nanos, translate_nanos })) => {

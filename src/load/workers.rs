@@ -7,14 +7,14 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use inkwell::context::Context;
 
 use crate::error::{InFile, Result};
-use crate::input::Source;
+use crate::input::{Inputs, Source};
 use crate::llvm::IrModule;
 use crate::options::Options;
 use crate::process::pool::{self, Budget, Fault, Next};
 use crate::process::progress;
 use crate::read::{self, Choice, Takeover, Way};
 use crate::stage_data::unit::Unit;
-use crate::translate;
+use crate::{text, translate};
 
 /// A module of more bytes than this is worth sharing among the workers.
 const SHARED: u64 = 256 << 10;
@@ -33,16 +33,43 @@ pub struct Translated {
 type Outcome = Result<Translated, String>;
 
 /// An outcome is missing only after an earlier module has failed.
-pub fn read_all(sources: &[Source], options: &Options) -> Result<Vec<Option<Outcome>>> {
+pub fn read_all(inputs: &Inputs, options: &Options) -> Result<Vec<Option<Outcome>>> {
+    let sources = &inputs.sources;
     let _span = tracing::info_span!("read", modules = sources.len()).entered();
-    let bar = progress::bar(options.progress, "reading", sources.len());
-    let (total, jobs) = (sources.iter().map(Source::size).sum::<u64>(), options.jobs());
-    let mut worker = Worker { choice: Choice::new(options, sources.len(), total)?, follow_locals: options.sharper() };
-    // On one worker, such a module would keep the others waiting.
-    let is_large = |source: &Source| jobs > 1 && source.size() > (total / jobs as u64).max(SHARED);
-    let mut outcomes: Vec<Option<Outcome>> = Vec::new();
-    for source in sources {
-        outcomes.push(if is_large(source) { worker.share(source, jobs)?.map(Ok) } else { None });
+    let total = sources.iter().map(Source::size).sum::<u64>();
+    let worker = Worker { choice: Choice::new(options, sources.len(), total)?, follow_locals: options.sharper() };
+    let (mut outcomes, mut missed, mut results) = (Vec::new(), Vec::new(), None);
+    for (at, source) in sources.iter().enumerate() {
+        let cache = inputs.results_of(source).filter(|cache| cache.is_worth_it(total));
+        let key = cache.and_then(|cache| cache.key((worker, source.twins.is_some()), &source.bytes().ok()?));
+        let found = cache.zip(key).and_then(|(cache, key)| cache.get::<Translated>(key));
+        missed.extend(key.filter(|_| found.is_none()).map(|key| (key, at)));
+        outcomes.push(found.map(|found| Ok(Translated { read_nanos: 0, translate_nanos: 0, ..found })));
+        results = results.or(cache);
+    }
+    let hits = outcomes.iter().flatten().count();
+    read_missing(sources, &mut outcomes, worker, options)?;
+    if let Some(results) = results {
+        tracing::info!("the cache had the translation of {}", text::count(hits, "module"));
+        results.put_all(missed.into_iter().filter_map(|(key, at)| Some((key, outcomes[at].as_ref()?.as_ref().ok()?))));
+    }
+    Ok(outcomes)
+}
+
+fn read_missing(
+    sources: &[Source],
+    outcomes: &mut [Option<Outcome>],
+    mut worker: Worker,
+    options: &Options,
+) -> Result<()> {
+    let (bar, jobs) = (progress::bar(options.progress, "reading", sources.len()), options.jobs());
+    let missing = sources.iter().zip(&*outcomes).filter(|(_, outcome)| outcome.is_none());
+    // On one worker, a larger module would keep the others waiting.
+    let largest = (missing.map(|(source, _)| source.size()).sum::<u64>() / jobs as u64).max(SHARED);
+    for (source, outcome) in sources.iter().zip(&mut *outcomes) {
+        if outcome.is_none() && jobs > 1 && source.size() > largest {
+            *outcome = worker.share(source, jobs)?.map(Ok);
+        }
     }
     let rest: Vec<usize> = (0..sources.len()).filter(|&at| outcomes[at].is_none()).collect();
     bar.inc((sources.len() - rest.len()) as u64);
@@ -72,11 +99,10 @@ pub fn read_all(sources: &[Source], options: &Options) -> Result<Vec<Option<Outc
                 _ => Next::Replace,
             }
         },
-    )?;
-    Ok(outcomes)
+    )
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, BorshSerialize)]
 struct Worker {
     choice: Choice,
     follow_locals: bool,

@@ -41,7 +41,7 @@ impl Display for Way {
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, BorshSerialize)]
 pub struct Choice {
     /// The way to try first.
     pub way: Way,

@@ -40,7 +40,7 @@ const NEWER_WORDS: [(u32, &str); 11] = [
 ];
 
 /// What is read only on demand.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, borsh::BorshSerialize)]
 pub struct Wanted {
     /// The source names of variables.
     pub variables: bool,

@@ -4,6 +4,7 @@
 //! all that the compiler found on disk ([`evidence`]); it is used only while that is unchanged.
 
 mod evidence;
+mod results;
 mod store;
 
 use std::ffi::{OsStr, OsString};
@@ -12,6 +13,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use self::evidence::{Disk, Evidence, Stamp};
+pub use self::results::Results;
 use self::store::Store;
 use super::compile::Compilation;
 use crate::options::Options;
@@ -136,6 +138,10 @@ impl Cache {
         let rule = std::fs::read_to_string(output.with_extension("d")).ok()?;
         let evidence = Evidence::gather(&job.folder().canonicalize().ok()?, said, &rule, output, self.store.opened)?;
         self.store.put(key, &(evidence, std::fs::read(output).ok()?)).ok()
+    }
+
+    pub fn for_results(self) -> Option<Results> {
+        Results::new(self.store)
     }
 
     pub fn trim(&self) {

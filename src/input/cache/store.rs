@@ -17,6 +17,12 @@ const DEFAULT_MEBIBYTES: u64 = 1024;
 /// A temporary file of this age was left by a run that was killed.
 const ABANDONED: Duration = Duration::from_secs(3600);
 
+/// The size of the cache, in bytes.
+pub fn limit() -> u64 {
+    let chosen = std::env::var("STEENS_CACHE_MIB").ok().and_then(|text| text.parse::<u64>().ok());
+    chosen.unwrap_or(DEFAULT_MEBIBYTES).saturating_mul(1 << 20)
+}
+
 pub struct Store {
     folder: PathBuf,
     /// When this run began, by the clock that stamps files.
@@ -68,8 +74,7 @@ impl Store {
 
     /// Deletes the entries that were used longest ago, until the rest fit.
     pub fn trim(&self) {
-        let chosen = std::env::var("STEENS_CACHE_MIB").ok().and_then(|text| text.parse::<u64>().ok());
-        let mut room = chosen.unwrap_or(DEFAULT_MEBIBYTES).saturating_mul(1 << 20);
+        let mut room = limit();
         let listed = |entry: io::Result<fs::DirEntry>| {
             let (path, about) = entry.and_then(|entry| Ok((entry.path(), entry.metadata()?))).ok()?;
             let (used, is_temporary) = (about.modified().ok()?, path.file_name()?.as_encoded_bytes().starts_with(b"."));
