@@ -159,8 +159,7 @@ def corpus() -> None:
 def large() -> None:
     library = subprocess.run([f"llvm-config-{LLVM}", "--libfiles"], capture_output=True, text=True, check=True).stdout.strip()
     table("program", "modules", "instructions", "LLVM's load", "two workers", "one worker", "against the first release")
-    for name in ["openssl", "tinyconfig", "defconfig"]:
-        listed = CORPUS / "large" / f"{name}.list"
+    for listed in sorted(CORPUS.glob("large/*.list")):
         paths = listed.read_text().split()
         load_all = [sys.executable, str(ROOT / "scripts/load_all.py"), library, str(listed)]
         two_workers, one_worker = (report(f"@{listed}", jobs) for jobs in ["-j2", "-j1"])
@@ -168,7 +167,7 @@ def large() -> None:
         with subprocess.Popen(report(f"@{listed}")[0], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as child:
             summary = next(line for line in child.stdout or [] if line.startswith('"summary"'))
         instructions = json.loads("{" + summary.rstrip(",\n") + "}")["summary"]["instructions"]
-        row(name, len(paths), f"{instructions:,}", base, two.in_full(base), one.in_full(base), two.in_full(first))
+        row(listed.stem, len(paths), f"{instructions:,}", base, two.in_full(base), one.in_full(base), two.in_full(first))
 
 
 def growth() -> None:
