@@ -5,7 +5,7 @@ mod footprints;
 pub use self::footprints::Footprints;
 use rustc_hash::FxHashMap;
 
-use crate::collections::graph::{self, Groups};
+use crate::collections::graph;
 use crate::models::Access;
 use crate::solution::{CalleeSetId, Solution};
 use crate::stage_data::constraints::{Callee, Origin, Rule, ValueId};
@@ -52,8 +52,7 @@ pub fn may_run(program: &Program, solution: &Solution) -> Vec<bool> {
         }
     }
     roots.push(graph.unseen());
-    let callees = Groups::new(graph.nodes(), graph.edges.iter().copied());
-    graph::reachable(graph.nodes(), roots, |node| callees.get(node).iter().copied())
+    graph::reachable_by_edges(graph.nodes(), roots, graph.edges.iter().copied())
 }
 
 /// A graph over functions and sets of callees, which keeps calls with many targets from multiplying its edges.

@@ -175,8 +175,7 @@ fn drop_idle(constraints: &mut Constraints) {
             Rule::Store { .. } => {}
         }
     }
-    let next = Groups::new(constraints.values.len(), edges.into_iter());
-    let is_live = graph::reachable(next.keys(), roots, |value| next.get(value).iter().copied());
+    let is_live = graph::reachable_by_edges(constraints.values.len(), roots, edges.into_iter());
     let calls = &constraints.calls;
     constraints.statements.retain(|statement| match statement.rule {
         Rule::Copy { to: a, from: b, .. }
