@@ -62,6 +62,15 @@ impl Display for Plain<'_> {
     }
 }
 
+/// A longer cell does not widen its column: it only moves the rest of its own row.
+const WIDEST_COLUMN: usize = 200;
+
+/// The width of a column with these cells. They may hold names of any length, and a formatter panics beyond 65,535.
+pub fn column_width(cells: impl IntoIterator<Item = impl AsRef<str>>) -> usize {
+    let widths = cells.into_iter().map(|cell| cell.as_ref().chars().count());
+    widths.filter(|&width| width <= WIDEST_COLUMN).max().unwrap_or(0)
+}
+
 /// "1 class", "2 classes".
 pub fn count(number: usize, noun: &str) -> String {
     match number {

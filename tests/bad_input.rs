@@ -107,6 +107,22 @@ fn encodings_and_odd_names_change_nothing() {
 }
 
 #[test]
+fn a_name_of_any_length_fits_every_output() {
+    let long = "d".repeat(70_000);
+    let program = format!(
+        "#line 1 \"{long}.c\"\nvoid *malloc(unsigned long), MAYALIAS(void *, void *); int *{long}; static void f(void) {{}}
+        int main(void) {{ int a = 0, *p = &a; void (*g)(void) = f; {long} = p; malloc(1); g(); MAYALIAS(p, &a); return *p; }}"
+    );
+    let folder = Folder::with(&[("a.c", &program)]);
+    folder.ok("clang-$V -w -g -c -emit-llvm a.c");
+    for command in ["a.bc", "why a.bc main:p '&main:a'", "query a.bc --writers main:p", "callgraph a.bc", "leaks a.bc"]
+    {
+        has(&folder.ok(&format!("steens-llvm {command}")), &[&format!("{long}.c:2")]);
+    }
+    folder.ok("for command in check stats compare suite programs; do steens-llvm $command a.bc; done");
+}
+
+#[test]
 fn deep_nesting_is_followed_up_to_a_stated_limit() {
     let nested = |depth: usize| {
         let (open, close) = ("getelementptr (i8, ptr ".repeat(depth), ", i64 ptrtoint (ptr @n to i64))".repeat(depth));

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::json::{Document, SCHEMA};
 use crate::load::Listed;
-use crate::text::{Plain, count, cut_list};
+use crate::text::{Plain, column_width, count, cut_list};
 
 const NAMES_SHOWN: usize = 6;
 
@@ -17,7 +17,7 @@ pub fn write_text(programs: &[Listed], out: &mut dyn Write) -> io::Result<()> {
             "There is no program and no shared library. Without --program, all modules are taken together."
         );
     }
-    let width = programs.iter().map(|program| program.name.chars().count()).max().unwrap_or(0);
+    let width = column_width(programs.iter().map(|program| &program.name));
     for program in programs {
         let mut line =
             format!("{:width$}  {}, {}", program.name, program.product.name(), count(program.modules.len(), "module"));

@@ -15,7 +15,7 @@ use crate::stage_data::listing::{SiteId, Yields};
 use crate::stage_data::opcode::Opcode;
 use crate::stage_data::points_to::{Member, SetId};
 use crate::stage_data::program::{FunctionId, Program, Target};
-use crate::text::{Readable, count, cut_list, readable};
+use crate::text::{Readable, column_width, count, cut_list, readable};
 
 const MEMBERS_SHOWN: usize = 12;
 const TARGETS_SHOWN: usize = 4;
@@ -110,9 +110,8 @@ impl Lines<'_> {
             .place(program.symbols[program.functions[function].symbol].symbol.loc)
             .map_or(String::new(), |place| format!(" ({place})"));
         writeln!(out, "\n{}{}", Readable(program.function_name(function)), Readable(&place))?;
-        let [places, texts] =
-            [0, 1].map(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
-        let (gap, texts) = (if places == 0 { "" } else { "  " }, texts.min(40));
+        let [places, texts] = [0, 1].map(|column| column_width(rows.iter().map(|row| &row[column])));
+        let (gap, texts) = (if rows.iter().all(|row| row[0].is_empty()) { "" } else { "  " }, texts.min(40));
         for [place, text, answer] in &rows {
             let line = format!("  {place:places$}{gap}{text:texts$}  {answer}");
             writeln!(out, "{}", Readable(line.trim_end()))?;

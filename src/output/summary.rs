@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use super::common::{member_list, write_setting};
 use crate::ask::overview::Overview;
 use crate::solved::Solved;
-use crate::text::{Readable, count, cut_list, percent, readable};
+use crate::text::{Readable, column_width, count, cut_list, percent, readable};
 
 const CLASSES_SHOWN: usize = 6;
 
@@ -76,7 +76,7 @@ pub fn write_next_steps(overview: &Overview, arguments: &str, out: &mut dyn Writ
         Some((format!("{arguments} --format html -o page.html"), "a page to browse")),
     ];
     writeln!(out, "\nTo try next:")?;
-    let width = steps.iter().flatten().map(|step| step.0.chars().count()).max().unwrap_or(0);
+    let width = column_width(steps.iter().flatten().map(|step| &step.0));
     for (command, what) in steps.iter().flatten() {
         writeln!(out, "  steens-llvm {:width$}  # {what}", crate::text::Plain(command))?;
     }

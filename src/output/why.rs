@@ -8,7 +8,7 @@ use super::common::{self, class_label, member_list};
 use super::source::Sources;
 use crate::ask::why::{self, Explanation, Question, Reason, Step};
 use crate::solved::Solved;
-use crate::text::count;
+use crate::text::{column_width, count};
 
 /// Without `--all`, the chain gets about this many lines.
 const LINES_SHOWN: usize = 12;
@@ -177,8 +177,9 @@ fn chain(
             }
         }
     }
-    let width = table.iter().filter(|row| !row.0.is_empty()).map(|row| row.0.chars().count() + 2).max().unwrap_or(0);
-    (table.into_iter().map(|(place, row)| format!("  {place:width$}{row}")).collect(), !folds.is_empty())
+    let width = column_width(table.iter().map(|row| &row.0));
+    let gap = if table.iter().all(|row| row.0.is_empty()) { "" } else { "  " };
+    (table.into_iter().map(|(place, row)| format!("  {place:width$}{gap}{row}")).collect(), !folds.is_empty())
 }
 
 pub fn json(solved: &Solved, explanation: &Explanation) -> Value {

@@ -8,7 +8,7 @@ use super::Row;
 use crate::llvm::LlvmAnswer;
 use crate::output::compare::counts_json;
 use crate::output::json::{Document, SCHEMA};
-use crate::text::{Plain, count, percent};
+use crate::text::{Plain, column_width, count, percent};
 
 const HEADINGS: [&str; 7] = ["test", "status", "assertions", "pairs", "LLVM may", "resolved", "contradictions"];
 
@@ -68,9 +68,8 @@ fn closing(rows: &[Row]) -> String {
 pub fn write_text(rows: &[Row], out: &mut dyn Write) -> io::Result<()> {
     let table: Vec<[String; 7]> =
         [HEADINGS.map(String::from)].into_iter().chain(rows.iter().chain([&total(rows)]).map(cells)).collect();
-    let widths: Vec<usize> = (0..HEADINGS.len())
-        .map(|column| table.iter().map(|row| row[column].chars().count()).max().unwrap_or(0))
-        .collect();
+    let widths: Vec<usize> =
+        (0..HEADINGS.len()).map(|column| column_width(table.iter().map(|row| &row[column]))).collect();
     for row in &table {
         let pad = |(column, (cell, &width)): (usize, (&String, &usize))| {
             if column < 2 { format!("{cell:width$}") } else { format!("{cell:>width$}") }
