@@ -60,8 +60,8 @@ fn newer_bitcode_is_read_or_names_the_build_that_does() {
 
 #[test]
 fn damaged_bitcode_never_ends_in_a_signal() {
-    let folder = with_demo();
-    let clean = folder.bytes("demo.bc");
+    // Freshly compiled bitcode would hold the name of the folder, and the version of the compiler and of its headers.
+    let (folder, clean) = (Folder::new(), include_bytes!("fixtures/demo.bc").to_vec());
     let mut seed = 1996u64;
     let mut random = |below: usize| {
         seed = seed.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
