@@ -42,7 +42,7 @@ endif
 
 test:
 	@$(NEED) build test
-	cargo test $(FLAGS) --workspace $(ONLY)
+	cargo test $(FLAGS) --workspace --no-fail-fast $(ONLY)
 
 lint:
 	@$(NEED) build lint
