@@ -51,6 +51,11 @@ fn newer_bitcode_is_read_or_names_the_build_that_does() {
             "new.bc",
             &["new.bc", "LLVM 22.", "LLVM 19.", "cargo build --no-default-features --features llvm-22"],
         );
+        for flags in ["-g", "-g -O2", "-g -O2 -flto=thin"] {
+            folder.ok(&format!("clang-22 -fno-ident -c -emit-llvm {flags} demo.c -o new.bc"));
+            let ran = folder.sh("steens-llvm new.bc");
+            assert!(ran.code == Some(0) || ran.err.contains("was made by LLVM 22."), "{flags}: {ran:?}");
+        }
         for flags in ["", "-fno-ident"] {
             folder.ok(&format!("clang-22 -O2 -S -emit-llvm {flags} demo.c -o new.ll"));
             folder.refuses("new.ll", &["new.ll: was made by LLVM 2", "reads up to LLVM 19."]);

@@ -11,7 +11,7 @@ mod source_types;
 pub use declarations::TypeFinder;
 pub use handles::{Block, IrModule, Kind, Shape, Type, Value};
 pub use lazy::open;
-pub use shim::{DebugVariable, Facts, LlvmAnswer, intrinsic_touches, parse};
+pub use shim::{DebugVariable, Facts, LlvmAnswer, intrinsic_touches, parse, producer};
 #[cfg(feature = "llvm-19")]
 pub use shim::{Outline, outline};
 

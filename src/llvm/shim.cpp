@@ -85,6 +85,12 @@ bool limits_builtins(const Function &function) {
 extern "C" {
 
 // Parses bitcode or text; `bytes[size]` must be 0. On failure gives null, and a message to be freed.
+// Who wrote the bitcode, as in "LLVM19.1.7"; empty if it does not say.
+char *steens_producer(const char *bytes, size_t size) {
+  auto producer = getBitcodeProducerString(MemoryBufferRef(StringRef(bytes, size), "<input>"));
+  return strdup(expectedToOptional(std::move(producer)).value_or("").c_str());
+}
+
 Module *steens_parse(LLVMContext *context, const char *bytes, size_t size, char **message) {
   SMDiagnostic problem;
   auto module = parseIR(MemoryBufferRef(StringRef(bytes, size), "<input>"), problem, *context);

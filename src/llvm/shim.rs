@@ -55,6 +55,7 @@ unsafe extern "C" {
     -> LLVMModuleRef;
     #[cfg(feature = "llvm-19")]
     fn steens_outline(bytes: *const u8, size: usize) -> Outline;
+    fn steens_producer(bytes: *const u8, size: usize) -> *mut c_char;
     fn steens_has_section_by_pragma(symbol: LLVMValueRef) -> bool;
     fn steens_intrinsic_touches(id: u32) -> Touches;
     fn steens_facts(instruction: LLVMValueRef, facts: *mut RawFacts);
@@ -93,6 +94,12 @@ pub fn parse<'c>(context: &'c Context, input: &[u8]) -> Result<Module<'c>, Strin
         let module = steens_parse(context.raw(), terminated.as_ptr(), input.len(), &mut message);
         if module.is_null() { Err(take_message(message)) } else { Ok(Module::new(module)) }
     }
+}
+
+/// Who wrote this bitcode, as in `LLVM19.1.7`; empty if it does not say. Like `parse`, this belongs in a worker.
+pub fn producer(input: &[u8]) -> String {
+    // SAFETY: the buffer outlives the call, which gives a text of our own.
+    unsafe { take_message(steens_producer(input.as_ptr(), input.len())) }
 }
 
 /// What bitcode shows without its bodies.

@@ -92,7 +92,11 @@ fn read_missing(
                 }
                 outcome = again;
             }
-            let outcome = outcome.unwrap_or_else(|fault| Err(format!("is damaged, or too large: reading it {fault}")));
+            let outcome = outcome.unwrap_or_else(|fault| {
+                let too_new = pool::run_one(budget(job), || read::too_new(&source.bytes().ok()?));
+                let too_new = too_new.ok().and_then(Result::ok).flatten();
+                Err(too_new.unwrap_or_else(|| format!("is damaged, or too large: reading it {fault}")))
+            });
             match outcomes[rest[job]].insert(outcome) {
                 _ if healthy => Next::Continue,
                 Err(_) if !options.keep_going => Next::Stop,

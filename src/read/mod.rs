@@ -79,8 +79,7 @@ pub fn parse<'c>(context: &'c Context, bytes: &[u8]) -> Result<inkwell::module::
     llvm::parse(context, bytes).map_err(|message| {
         let first_line = message.lines().next().unwrap_or_default();
         let cause = first_line.split(" (Producer: ").next().unwrap_or_default();
-        let named =
-            versions_after(message.as_bytes(), "Producer: 'LLVM").chain(versions_after(bytes, "clang version "));
+        let named = versions_after(bytes, "clang version ").chain(producer_version(bytes));
         let has = |word: &str| !is_bitcode(bytes) && memchr::memmem::find(bytes, word.as_bytes()).is_some();
         let by_words = NEWER_WORDS.iter().find(|&&(major, word)| major > llvm::MAJOR && has(word));
         let by_words = by_words
@@ -91,6 +90,17 @@ pub fn parse<'c>(context: &'c Context, bytes: &[u8]) -> Result<inkwell::module::
             _ => format!("is neither bitcode nor valid textual IR ({cause})"),
         }
     })
+}
+
+/// The refusal of bitcode that a newer LLVM wrote. This LLVM may fail on that in any way, although it is sound.
+pub fn too_new(bytes: &[u8]) -> Option<String> {
+    producer_version(bytes).filter(|(major, _)| *major > llvm::MAJOR).map(|(major, version)| newer(major, &version))
+}
+
+fn producer_version(bytes: &[u8]) -> Option<(u32, String)> {
+    let producer = is_bitcode(bytes).then(|| llvm::producer(bytes))?;
+    // Apple numbers its releases in its own way, and calls them `APPLE_1_...`.
+    versions_after(producer.as_bytes(), "LLVM").next()
 }
 
 fn newer(major: u32, version: &str) -> String {
