@@ -176,3 +176,30 @@ fn a_call_that_may_allocate_nothing_is_no_leak() {
         assert_eq!(folder.json(&format!("leaks t.c --analysis {analysis}"))["leaks"], json!([]), "{analysis}");
     }
 }
+
+#[test]
+fn a_handler_that_nothing_calls_may_run_at_any_time() {
+    let program = |declaration: &str, more: &str| {
+        format!(
+            "void MAYALIAS(void *, void *), *malloc(__SIZE_TYPE__); static char ping[8], pong[8], *ready;
+            {declaration} {{ ready = pong; malloc(1); }}\n{more}
+            int main(void) {{ ready = ping; MAYALIAS(ready, pong); }}"
+        )
+    };
+    for (target, declaration, more) in [
+        ("riscv32-linux-gnu", "__attribute__((interrupt)) void on(void)", ""),
+        ("x86_64-linux-gnu -mgeneral-regs-only", "__attribute__((interrupt)) void on(void *frame)", ""),
+        ("avr", "__attribute__((signal)) void on(void)", ""),
+        ("thumbv7m-none-eabi", "void on(void)", ""),
+        ("thumbv7m-none-eabi", "void on(int n)", "void again(void) { on(1); again(); }"),
+        ("thumbv7m-none-eabi", "static void on(void)", "void (*const vectors[])(void) = { 0, on };"),
+        ("thumbv7m-none-eabi", "static void on(void)", "void set(void) { *(void (**)(void))0x20000040 = on; }"),
+    ] {
+        let (folder, flags) =
+            (Folder::with(&[("t.c", &program(declaration, more))]), format!("--cflags='-w --target={target}'"));
+        folder.json(&format!("check t.c --analysis flow {flags}"));
+        assert_eq!(column(&folder.json(&format!("leaks t.c {flags}"))["leaks"], "function"), json!(["on"]), "{target}");
+    }
+    // With an operating system, that is dead code.
+    Folder::with(&[("t.c", &program("void on(void)", ""))]).sh("steens-llvm check t.c --analysis flow").exits(1);
+}

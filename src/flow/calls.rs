@@ -23,7 +23,7 @@ pub struct Calls {
     pub targets: Vec<Targets>,
     /// `main`, if only the start of the program and its own functions call it.
     pub main: Option<FunctionId>,
-    /// By function: a library or unseen code may call it.
+    /// By function: a library, unseen code or the hardware may call it.
     pub is_entry: Vec<bool>,
     /// It may run on behalf of such a function, and so at any time.
     pub is_any_time: Vec<bool>,
@@ -80,9 +80,16 @@ impl Calls {
                 && program.symbols[program.functions[id].symbol].symbol.linkage != Linkage::Local
         };
         let main = program.function_ids().find(is_main);
-        let (is_entry, called_back_with) = entries(stage, main.map(|main| program.functions[main].symbol));
-        let roots = (0..count as u32).filter(|&function| is_entry[function as usize]);
-        let is_any_time = graph::reachable(count, roots, |function| callees.get(function).iter().copied());
+        let (mut is_entry, called_back_with) = entries(stage, main.map(|main| program.functions[main].symbol));
+        let below = |is_entry: &[bool], also: Option<FunctionId>| {
+            let roots = (0..count as u32).filter(|&function| is_entry[function as usize]).chain(also.map(|it| it.0));
+            graph::reachable(count, roots, |function| callees.get(function).iter().copied())
+        };
+        let is_called = below(&is_entry, main);
+        for function in program.function_ids().filter(|&it| !is_called[it]) {
+            is_entry[function] = program.may_be_named_by_vector(function);
+        }
+        let is_any_time = below(&is_entry, None);
         let cycles = graph::components(count, |function| callees.get(function));
         let is_recursive = |function: u32| {
             cycles.members.get(cycles.of[function as usize]).len() > 1 || callees.get(function).contains(&function)
@@ -139,14 +146,16 @@ pub fn is_repeated(program: &Program, site: SiteId, loops: &mut [Option<Vec<bool
     in_loop[block as usize] || !control.second_returns.is_empty()
 }
 
-/// The functions that have escaped, or that a call which is no instruction's own may enter; and those calls' arguments.
+/// The functions that have escaped, that handle interrupts, or that a call which is no instruction's own may enter; and
+/// those calls' arguments.
 fn entries(stage: &Stage<'_>, main: Option<SymbolId>) -> (Vec<bool>, Vec<ValueId>) {
     let (program, constraints) = (stage.program, &stage.program.constraints);
     let has_escaped = |symbol: SymbolId| {
         let regions = program.symbols[symbol].object.map_or(&[][..], |object| stage.sets.regions.get(object.0));
         regions.iter().any(|&region| stage.sets.escaped[region])
     };
-    let mut is_entry: Vec<bool> = program.functions.iter().map(|function| has_escaped(function.symbol)).collect();
+    let is_entry = |id: FunctionId| has_escaped(program.functions[id].symbol) || program.may_interrupt(id);
+    let mut is_entry: Vec<bool> = program.function_ids().map(is_entry).collect();
     let mut arguments = Vec::new();
     for statement in &constraints.statements {
         let Rule::Call { call } = statement.rule else { continue };

@@ -30,7 +30,7 @@ use crate::stage_data::program::{Function, FunctionId, Meaning, ObjectKind, Prog
 use crate::stage_data::types::{TypeId, Types};
 use crate::stage_data::unit::{Argument, StackObject, Unit, UnitFunction, symbol_value};
 use crate::text::Plain;
-use crate::translate::{Builder, guards_data};
+use crate::translate::{Builder, has_operating_system};
 
 #[derive(Clone)]
 pub struct LinkInput {
@@ -125,6 +125,7 @@ pub fn link(mut inputs: Vec<LinkInput>, setting: Setting, models: Models, option
         registers: Registers::default(),
         models,
         world: WorldChoice::default(),
+        is_bare: !inputs.iter().all(|input| has_operating_system(&input.unit.triple)),
         libraries: Vec::new(),
         unseen_files: setting.unseen_files.clone(),
         times: Vec::new(),
@@ -171,7 +172,7 @@ pub fn link(mut inputs: Vec<LinkInput>, setting: Setting, models: Models, option
     let mut builder = Builder::new(program, table.by_name);
     builder.program.constraints.executable_data = options.executable_data
         || setting.line.as_ref().is_some_and(|line| line.executable_data)
-        || !inputs.iter().all(|input| guards_data(&input.unit.triple));
+        || builder.program.is_bare;
     builder.typed_calls = options.assumes(Assumption::TypedCalls);
     builder.variables();
     for (mut input, map) in inputs.into_iter().zip(&numberings) {

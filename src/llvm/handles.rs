@@ -365,6 +365,16 @@ impl<'m> Value<'m> {
         }
     }
 
+    pub fn calling_convention(self) -> u32 {
+        unsafe { LLVMGetFunctionCallConv(self.raw()) }
+    }
+
+    /// Whether a function has an attribute such as `"interrupt"="IRQ"`.
+    pub fn has_named_attribute(self, name: &str) -> bool {
+        !unsafe { LLVMGetStringAttributeAtIndex(self.raw(), u32::MAX, name.as_ptr().cast(), name.len() as u32) }
+            .is_null()
+    }
+
     /// The type in a type attribute, such as `byval`, of a function's parameter.
     pub fn parameter_type_attribute(self, index: u32, kind: u32) -> Option<Type<'m>> {
         let attribute = unsafe { LLVMGetEnumAttributeAtIndex(self.raw(), index + 1, kind) };

@@ -39,6 +39,11 @@ const NEWER_WORDS: [(u32, &str); 11] = [
     (20, " sanitize_type"),
 ];
 
+/// A function with one of these attributes handles an interrupt.
+const INTERRUPT_ATTRIBUTES: [&str; 2] = ["interrupt", "signal"];
+/// So does one with the calling convention for that on MSP430, x86, AVR (two) or M68k.
+const INTERRUPT_CONVENTIONS: [u32; 5] = [69, 83, 84, 85, 101];
+
 /// What is read only on demand.
 #[derive(Clone, Copy, borsh::BorshSerialize)]
 pub struct Wanted {

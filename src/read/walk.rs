@@ -4,7 +4,7 @@ use inkwell::attributes::Attribute;
 use rustc_hash::FxHashMap;
 
 use super::layouts::{Layouts, prototype};
-use super::{MAX_NESTING, Wanted, is_placed, too_deep, touches};
+use super::{INTERRUPT_ATTRIBUTES, INTERRUPT_CONVENTIONS, MAX_NESTING, Wanted, is_placed, too_deep, touches};
 use crate::collections::ids::Span;
 use crate::llvm::{Block, Facts, IrModule, Kind, Shape, Type, Value};
 use crate::stage_data::constraints::{Shift, UNSIZED};
@@ -113,6 +113,9 @@ impl<'a, 'm> Walk<'a, 'm> {
             not_builtin: kind == SymbolKind::Function && linkage <= Linkage::Copied && value.is_not_builtin(),
             optional: value.is_weak_reference(),
             equivalent: value.has_one_definition_rule(),
+            is_interrupt: has_body
+                && (INTERRUPT_CONVENTIONS.contains(&value.calling_convention())
+                    || INTERRUPT_ATTRIBUTES.iter().any(|name| value.has_named_attribute(name))),
             touches: if kind == SymbolKind::Function && !has_body { Self::touches(value) } else { Touches::Anything },
             size: if is_variable { narrow(self.layouts.size(value.value_type())) } else { UNSIZED },
             ty: if is_variable { self.layouts.declared(value.value_type(), true) } else { TypeId::NONE },

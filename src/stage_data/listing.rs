@@ -137,6 +137,8 @@ pub struct Symbol {
     pub optional: bool,
     /// A weak definition that is the same wherever it stands, such as an inline function of C++.
     pub equivalent: bool,
+    /// A function that is declared as the handler of an interrupt.
+    pub is_interrupt: bool,
     pub touches: Touches,
     pub size: u32,
     /// For the assumptions: a variable's struct type, and a function's type.

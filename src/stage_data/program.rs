@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::constraints::{Callee, Constraints, ObjectId, Origin, SignatureId, ValueId};
 use super::control::Control;
-use super::listing::{Label, Loc, Site, SiteId, SourceFile, Symbol, SymbolId, Variable};
+use super::listing::{Label, Linkage, Loc, Site, SiteId, SourceFile, Symbol, SymbolId, Variable};
 
 use super::prototype::Prototype;
 use crate::collections::ids::{Span, define_id};
@@ -38,6 +38,8 @@ pub struct Program {
     pub registers: Registers,
     pub models: Models,
     pub world: WorldChoice,
+    /// The target has no operating system.
+    pub is_bare: bool,
     pub libraries: Vec<LinkedLibrary>,
     /// The inputs that had no bitcode.
     pub unseen_files: Vec<String>,
@@ -203,6 +205,19 @@ impl Program {
     pub fn stand_in(&self, symbol: SymbolId) -> Option<&Model> {
         let linked = &self.symbols[symbol];
         Some(self.models.get(linked.stand_in.filter(|_| linked.meaning == Meaning::Defined)?))
+    }
+
+    /// Whether the hardware may enter this function at any time: it is declared as a handler, or may stand in a vector
+    /// table. Where there is no operating system, any address that the program takes may end up in one.
+    pub fn may_interrupt(&self, function: FunctionId) -> bool {
+        let linked = &self.symbols[self.functions[function].symbol];
+        linked.symbol.is_interrupt || (self.is_bare && linked.object.is_some())
+    }
+
+    /// Whether a vector table in the start-up code may name this function. If nothing else calls it, that is taken
+    /// to be its purpose.
+    pub fn may_be_named_by_vector(&self, function: FunctionId) -> bool {
+        self.is_bare && self.symbols[self.functions[function].symbol].symbol.linkage != Linkage::Local
     }
 
     pub fn function_name(&self, function: FunctionId) -> &str {

@@ -17,7 +17,7 @@ mod world;
 
 pub use builder::Builder;
 pub use calls::assertion_kind;
-pub use world::guards_data;
+pub use world::has_operating_system;
 
 use crate::collections::ids::Span;
 use crate::stage_data::constraints::{Origin, Role, Rule, Statement, ValueId, ValueKind};

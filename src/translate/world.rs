@@ -11,8 +11,8 @@ use crate::stage_data::unit::{Argument, EXTERNAL, FORGED};
 /// The built-in model of how `main` and the constructors are called.
 const START: &str = "steens.start";
 
-/// Whether the target refuses to run data as code, unless the program asks for that.
-pub fn guards_data(triple: &str) -> bool {
+/// Such a target keeps interrupts to itself, and refuses to run data as code unless the program asks for that.
+pub fn has_operating_system(triple: &str) -> bool {
     triple.is_empty() || ["linux", "apple", "bsd", "windows", "wasm"].iter().any(|system| triple.contains(system))
 }
 

@@ -1,11 +1,12 @@
 //! Symbols and constants.
 
+use llvm_ir::function::{CallingConvention, Function, FunctionAttribute};
 use llvm_ir::module::Linkage as L;
 use llvm_ir::{Constant as C, ConstantRef, Type};
 
 use super::{Convert, Shortfall, text, yields};
 use crate::collections::ids::Span;
-use crate::read::{MAX_NESTING, is_placed, touches};
+use crate::read::{INTERRUPT_ATTRIBUTES, INTERRUPT_CONVENTIONS, MAX_NESTING, is_placed, touches};
 use crate::stage_data::constraints::{Shift, UNSIZED};
 use crate::stage_data::listing::{Linkage, Loc, Symbol, SymbolId, SymbolKind, Touches, Yields};
 use crate::stage_data::module::{Constant, ConstantId, MAX_LITERAL, Operand, literal_text};
@@ -21,6 +22,16 @@ fn linkage(linkage: L) -> Linkage {
         L::External => Linkage::Strong,
         L::Common => Linkage::Common,
         _ => Linkage::Weak,
+    }
+}
+
+fn is_interrupt(function: &Function) -> bool {
+    use CallingConvention::*;
+    let is_named = |attribute: &FunctionAttribute| matches!(attribute, FunctionAttribute::StringAttribute { kind, .. } if INTERRUPT_ATTRIBUTES.contains(&kind.as_str()));
+    match function.calling_convention {
+        MSP430_INTR | X86_Intr | AVR_Intr | AVR_Signal => true,
+        Numbered(number) if INTERRUPT_CONVENTIONS.contains(&number) => true,
+        _ => function.function_attributes.iter().any(is_named),
     }
 }
 
@@ -42,6 +53,7 @@ impl<'a> Convert<'a> {
         for function in &source.functions {
             let id = self.symbol(&function.name, SymbolKind::Function, function.linkage, true);
             self.module.symbols[id].loc = self.loc(&function.debugloc);
+            self.module.symbols[id].is_interrupt = is_interrupt(function);
             self.module.symbols[id].placed =
                 function.section.as_ref().is_some_and(|section| is_placed(SymbolKind::Function, section.as_bytes()));
         }
@@ -102,6 +114,7 @@ impl<'a> Convert<'a> {
             placed: false,
             interposable: false,
             not_builtin: false,
+            is_interrupt: false,
             touches: Touches::Anything,
             size: UNSIZED,
             loc: Loc::default(),

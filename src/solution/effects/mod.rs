@@ -37,7 +37,7 @@ pub fn library_accesses(
     })
 }
 
-/// By symbol: whether anything can call it, from `main`, from the start-up code or from unseen code.
+/// By symbol: whether anything can call it, from `main`, the start-up code, the hardware or unseen code.
 pub fn may_run(program: &Program, solution: &Solution) -> Vec<bool> {
     let mut graph = CallGraph::new(program, solution);
     let is_main = |&(symbol, linked): &(SymbolId, &Linked)| {
@@ -51,6 +51,8 @@ pub fn may_run(program: &Program, solution: &Solution) -> Vec<bool> {
             roots.push(graph.node(program.constraints.calls[call].callee));
         }
     }
+    let is_vector = |&id: &FunctionId| program.may_interrupt(id) || program.may_be_named_by_vector(id);
+    roots.extend(program.function_ids().filter(is_vector).map(|id| program.functions[id].symbol.0));
     roots.push(graph.unseen());
     graph::reachable_by_edges(graph.nodes(), roots, graph.edges.iter().copied())
 }
