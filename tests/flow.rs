@@ -203,3 +203,19 @@ fn a_handler_that_nothing_calls_may_run_at_any_time() {
     // With an operating system, that is dead code.
     Folder::with(&[("t.c", &program("void on(void)", ""))]).sh("steens-llvm check t.c --analysis flow").exits(1);
 }
+
+#[test]
+fn setjmp_and_vfork_return_twice_without_the_attribute() {
+    let head = "#include <setjmp.h>\n#include <unistd.h>\nvoid MAYALIAS(void *, void *); sigjmp_buf env; int a, b, *g;";
+    for body in [
+        "g = &a; if (!setjmp(env)) { g = &b; longjmp(env, 1); } else MAYALIAS(g, &b);",
+        "g = &a; if (!sigsetjmp(env, 1)) { g = &b; siglongjmp(env, 1); } else MAYALIAS(g, &b);",
+        "int *p = &a; if (!vfork()) { p = &b; _exit(0); } MAYALIAS(p, &b);",
+        "int (*start)(void) = vfork; g = &a; if (!start()) { g = &b; _exit(0); } MAYALIAS(g, &b);",
+    ] {
+        let folder = Folder::with(&[("t.c", &format!("{head} int main(void) {{ {body} }}"))]);
+        for flags in ["-fno-builtin", "-ffreestanding", "-fno-builtin --clang clang-14"] {
+            folder.json(&format!("check t.c --analysis flow --cflags={flags}"));
+        }
+    }
+}

@@ -6,6 +6,7 @@ use super::steps::{Body, Step};
 use crate::collections::graph;
 use crate::models::{Access, Effect, Expr, Model};
 use crate::stage_data::constraints::{ObjectId, Role, Rule, UNSIZED, ValueId};
+use crate::stage_data::control;
 use crate::stage_data::listing::SymbolId;
 use crate::stage_data::points_to::{PointsTo, SetId};
 use crate::stage_data::program::{ObjectKind, Target};
@@ -124,8 +125,11 @@ impl Objects {
         });
         // A signal handler may write through what a register held.
         let is_lawless = (!program.registers.words.is_empty() && written.clone().any(|set| set.is_none()))
-            || (0..program.symbols.len())
-                .any(|symbol| CONTEXT_SWITCHES.contains(&program.symbol_name(SymbolId::new(symbol))));
+            || SymbolId::enumerate(&program.symbols).any(|(symbol, linked)| {
+                let name = program.symbol_name(symbol);
+                // No call through a pointer is marked as one that returns twice.
+                CONTEXT_SWITCHES.contains(&name) || (linked.object.is_some() && control::returns_twice(name))
+            });
         let (is_written_any_time, is_known) = (reach(sets, written.flatten(), false), known_to_library(stage));
         let mut objects = Self { is_single: Vec::new(), is_orderly: Vec::new(), is_private: Vec::new() };
         let mut loops = vec![None; program.functions.len()];

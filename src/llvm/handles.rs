@@ -15,6 +15,7 @@ use inkwell::llvm_sys::target::{LLVMElementAtOffset, LLVMGetModuleDataLayout, LL
 use inkwell::llvm_sys::{LLVMBasicBlock, LLVMModule, LLVMType, LLVMValue};
 use inkwell::llvm_sys::{LLVMLinkage, LLVMOpcode, LLVMTypeKind, LLVMUnnamedAddr, LLVMValueKind};
 
+use crate::stage_data::control;
 use crate::stage_data::listing::{Linkage, Yields};
 use crate::stage_data::opcode::Opcode;
 use crate::stage_data::prototype::Passed;
@@ -421,6 +422,17 @@ impl<'m> Value<'m> {
 
     pub fn arguments(self) -> impl Iterator<Item = Self> {
         (0..unsafe { LLVMGetNumArgOperands(self.raw()) }).map(move |index| self.operand(index))
+    }
+
+    /// Whether a call may return a second time. `attribute` is the number of `returns_twice`.
+    pub fn returns_twice(self, attribute: u32) -> bool {
+        let mut callee = self.callee();
+        // With typed pointers, a function without a prototype is called through a cast.
+        if callee.kind() == Kind::Expression {
+            callee = callee.operand(0);
+        }
+        self.call_has_attribute(None, attribute)
+            || (callee.kind() == Kind::Function && str::from_utf8(callee.name()).is_ok_and(control::returns_twice))
     }
 
     pub fn is_tail_call(self) -> bool {

@@ -47,9 +47,7 @@ pub fn read<'m>(
             ),
             opcode if opcode.is_call() => {
                 terms.extend(instruction.arguments().map(term));
-                if instruction.call_has_attribute(None, returns_twice)
-                    || instruction.callee().name().starts_with(b"llvm.eh.sjlj.setjmp")
-                {
+                if instruction.returns_twice(returns_twice) {
                     control.second_returns.push(at);
                 }
             }

@@ -333,7 +333,7 @@ impl<'a, 'm> Walk<'a, 'm> {
     }
 
     fn call_details(&mut self, body: &mut Body, call: Value<'m>, first_operand: usize, hidden: &mut Vec<Value<'m>>) {
-        body.returns_twice |= call.call_has_attribute(None, self.returns_twice);
+        body.returns_twice |= call.returns_twice(self.returns_twice);
         if call.callee().kind() == Kind::Local {
             let called = prototype(call.called_type(), call.arguments(), !call.is_used());
             self.module.prototypes.insert(SiteId::new(self.module.sites.len()), called);

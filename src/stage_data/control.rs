@@ -8,6 +8,13 @@ use borsh::{BorshDeserialize, BorshSerialize};
 
 use crate::collections::graph::Groups;
 
+/// Whether a function of this name returns twice. Under `-fno-builtin` and `-ffreestanding` no attribute says so.
+pub fn returns_twice(name: &str) -> bool {
+    const NAMES: [&str; 9] =
+        ["setjmp", "sigsetjmp", "setjmp3", "setjmpex", "setjmp_syscall", "qsetjmp", "savectx", "vfork", "getcontext"];
+    NAMES.contains(&name.trim_start_matches(['\x01', '_'])) || name.starts_with("llvm.eh.sjlj.setjmp")
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub enum Term {
     Parameter(u32),

@@ -35,15 +35,11 @@ impl<'m> Locals<'m> {
         let before = Groups::new(body.blocks.len(), body.edges.iter().map(|&(from, to)| (to, from)));
         let mut locals =
             Self { module, body, opcodes, followed: private.clone(), private, stores: Groups::default(), before };
-        let (mut stores, mut returns_twice) = (Vec::new(), body.returns_twice);
+        let mut stores = Vec::new();
         for (site, at) in sites.iter().zip(0..) {
             let operands = locals.operands(at);
-            let calls = |prefix: &str| {
-                site.opcode == Opcode::Call
-                    && matches!(operands[0], Operand::Symbol(callee) if module.symbol_name(callee).starts_with(prefix))
-            };
-            let is_lifetime = calls("llvm.lifetime.");
-            returns_twice |= calls("llvm.eh.sjlj.setjmp");
+            let is_lifetime = site.opcode == Opcode::Call
+                && matches!(operands[0], Operand::Symbol(callee) if module.symbol_name(callee).starts_with("llvm.lifetime."));
             for (position, &operand) in operands.iter().enumerate() {
                 let Some(slot) = locals.instruction(operand).filter(|_| !is_lifetime) else { continue };
                 let accesses =
@@ -56,7 +52,8 @@ impl<'m> Locals<'m> {
                 }
             }
         }
-        if !follow || returns_twice || body.hidden_uses.iter().any(|operand| matches!(operand, Operand::Local(_))) {
+        if !follow || body.returns_twice || body.hidden_uses.iter().any(|operand| matches!(operand, Operand::Local(_)))
+        {
             locals.followed.fill(false);
         }
         locals.stores = Groups::new(sites.len(), stores.iter().copied());

@@ -188,7 +188,7 @@ impl<'m> Instrumenter<'_, 'm> {
             _ => {}
         }
         // A `longjmp` to here leaves frames behind that never return.
-        if has_sequel && instruction.call_has_attribute(None, Attribute::get_named_enum_kind_id("returns_twice")) {
+        if has_sequel && instruction.returns_twice(Attribute::get_named_enum_kind_id("returns_twice")) {
             let mark = editor.before(instruction).call(c"__steens_mark", &[]);
             editor.after(instruction).call(c"__steens_release", &[mark]);
         }
