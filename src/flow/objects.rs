@@ -110,7 +110,14 @@ impl Objects {
         let lasting = (0..program.objects.len()).map(ObjectId::new).filter(|&it| !is_local(it) || has_escaped(it));
         let held =
             lasting.flat_map(|object| sets.regions.get(object.0)).filter_map(|&region| sets.contents[region].known());
-        let is_shared = reach(sets, held.chain(calls.called_back_with.iter().filter_map(|&it| sets.set(it))), true);
+        // An address that becomes an integer can travel as a difference, which no set shows:
+        // `link = (uintptr_t)&p - (uintptr_t)&link`.
+        let cast = constraints.statements.iter().filter_map(|statement| match statement.rule {
+            Rule::Copy { from, .. } if statement.role == Role::Cast => Some(from),
+            _ => None,
+        });
+        let given = calls.called_back_with.iter().copied().chain(cast);
+        let is_shared = reach(sets, held.chain(given.filter_map(|it| sets.set(it))), true);
         let own_calls = program.calls.iter().zip(&calls.targets).filter(|(_, targets)| !targets.functions.is_empty());
         let passed = own_calls.flat_map(|(call, _)| constraints.lists[call.arguments].iter().copied());
         let is_passed = reach(
