@@ -48,21 +48,28 @@ fn writes_further(model: &Model) -> bool {
         .any(|(effect, _)| matches!(effect, Effect::Touch(place, access) if *access != Access::Read && is_far(place)))
 }
 
-/// By object: a library may write it in ways that no step shows.
+/// By object: a library, a device or another process may write it in ways that no step shows.
 fn known_to_library(Stage { program, sets, .. }: &Stage<'_>) -> Vec<bool> {
     let constraints = &program.constraints;
     let contents = |value: ValueId| {
         sets.set(value).into_iter().flat_map(|set| sets.regions_in(set)).filter_map(|it| sets.contents[it].known())
     };
-    let (mut deep, mut shallow) = (Vec::<SetId>::new(), Vec::<ValueId>::new());
+    let (mut deep, mut shallow) = (Vec::<SetId>::new(), program.shared_memory.clone());
     for (object, _) in ObjectId::enumerate(&program.objects)
-        .filter(|(_, it)| matches!(it.kind, ObjectKind::Library | ObjectKind::Handle))
+        .filter(|(_, it)| matches!(it.kind, ObjectKind::Library | ObjectKind::Handle | ObjectKind::Forged))
     {
         deep.extend(sets.regions.get(object.0).iter().filter_map(|&region| sets.contents[region].known()));
     }
     deep.extend(program.state.iter().filter_map(|&(_, value)| sets.set(value)));
-    let mut roots = Vec::new();
+    let mut pooled = Vec::new();
+    let (mut roots, has_mappings) = (Vec::new(), program.state.iter().any(|(name, _)| name == "mappings"));
     for call in &program.calls {
+        // A pool that has a model may cut its blocks from a shared mapping.
+        if let (Target::Symbol(symbol), Some(allocation), true) = (call.target, call.allocation, has_mappings)
+            && program.models.is_from_user(program.symbol_name(symbol))
+        {
+            pooled.push(allocation.object);
+        }
         if let Target::Symbol(symbol) = call.target
             && program.model_of(symbol).is_some_and(writes_further)
         {
@@ -96,7 +103,8 @@ fn known_to_library(Stage { program, sets, .. }: &Stage<'_>) -> Vec<bool> {
             shallow.push(pointer);
         }
     }
-    let shallow = reach(sets, shallow.into_iter().filter_map(|value| sets.set(value)), false);
+    let mut shallow = reach(sets, shallow.into_iter().filter_map(|value| sets.set(value)), false);
+    pooled.into_iter().for_each(|object| shallow[object] = true);
     reach(sets, deep.into_iter(), true).into_iter().zip(shallow).map(|(a, b)| a || b).collect()
 }
 

@@ -114,6 +114,8 @@ pub enum Effect {
     },
     /// The memory is read or written, though no address moves.
     Touch(Expr, Access),
+    /// Another process may change the memory at any time.
+    Shared(Expr),
     /// A call whose result is not used.
     Evaluate(Expr),
 }
@@ -161,6 +163,7 @@ impl Effect {
             Self::Return(a)
             | Self::Free(a)
             | Self::Escape(a)
+            | Self::Shared(a)
             | Self::Evaluate(a)
             | Self::Touch(a, _)
             | Self::Execute { memory: a, .. } => a.mentions(states),

@@ -195,12 +195,15 @@ impl<'a> Parser<'a> {
         if self.eat("return") {
             return Ok(self.list()?.into_iter().map(Effect::Return).collect());
         }
-        if let Some(verb) = self.word(&["copy", "free", "escape", "scan", "execute", "print", "read", "write"]) {
+        if let Some(verb) =
+            self.word(&["copy", "free", "escape", "scan", "execute", "print", "read", "write", "shared"])
+        {
             self.expect("(")?;
             let first = self.expr()?;
             let effect = match verb {
                 "free" => Effect::Free(first),
                 "escape" => Effect::Escape(first),
+                "shared" => Effect::Shared(first),
                 "read" => Effect::Touch(first, Access::Read),
                 "write" => Effect::Touch(first, Access::Write),
                 "execute" => {
@@ -238,7 +241,7 @@ impl<'a> Parser<'a> {
                     .collect())
             }
             _ => {
-                Err("an effect is `return`, a store such as `*p = q`, a call, or one of copy, free, escape, read, write, scan, print and execute"
+                Err("an effect is `return`, a store such as `*p = q`, a call, or one of copy, free, escape, read, write, shared, scan, print and execute"
                     .into())
             }
         }

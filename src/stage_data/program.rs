@@ -33,6 +33,8 @@ pub struct Program {
     pub expressions: Vec<(SiteId, NameId)>,
     /// The values handed to `free` and its kin, and where.
     pub freed: Vec<(ValueId, Origin)>,
+    /// The pointers to memory that another process may change.
+    pub shared_memory: Vec<ValueId>,
     /// The address of each piece of library state, in the order of first use.
     pub state: Vec<(String, ValueId)>,
     pub registers: Registers,

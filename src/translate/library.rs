@@ -153,6 +153,10 @@ impl Instance<'_> {
                     self.builder.escape(value);
                 }
             }
+            Effect::Shared(memory) => {
+                let memory = self.evaluate(memory);
+                self.builder.program.shared_memory.push(memory);
+            }
             Effect::Touch(..) => {}
             Effect::Scan { format, target } => {
                 if self.may_be(format, scans_pointers) {
