@@ -219,3 +219,23 @@ fn setjmp_and_vfork_return_twice_without_the_attribute() {
         }
     }
 }
+
+#[test]
+fn a_variable_that_may_hold_null_is_never_certain() {
+    let head = "#include <string.h>\nint x, *zero, *set = &x; static void put(int **to, int *from) { *to = from; }
+        static void drop(int **to) { *to = 0; }";
+    for (body, name, must) in [
+        ("int *p = &x; *p = 1; put(&p, &x);", "main:p", true),
+        ("*set = 1;", "set", true),
+        ("int *p = &x; *p = 1; drop(&p);", "main:p", false),
+        ("int *p = &x; *p = 1; put(&p, 0);", "main:p", false),
+        ("int *p = &x; *p = 1; memset(&p, 0, sizeof p);", "main:p", false),
+        ("int *p = &x; *p = 1; *(char *)&p = 0;", "main:p", false),
+        ("int *p = &x; *p = 1; __atomic_exchange_n(&p, 0, 0);", "main:p", false),
+        ("*set = 1; drop(&set);", "set", false),
+        ("zero = &x; *zero = 1;", "zero", false),
+    ] {
+        let folder = Folder::with(&[("t.c", &format!("{head} int main(void) {{ {body} }}"))]);
+        assert_eq!(folder.json(&format!("query t.c --alias {name} '&x' --analysis flow"))["must"], must, "{body}");
+    }
+}

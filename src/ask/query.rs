@@ -1,11 +1,14 @@
 //! Questions about pointers that the user names.
 
+use rustc_hash::FxHashMap;
+
 use super::accessors::{self, Accessors};
 use super::reach::Reach;
 use crate::error::Result;
 use crate::naming::{Named, Pointer, ValueNames};
+use crate::solution::Access;
 use crate::solved::Solved;
-use crate::stage_data::constraints::{ObjectId, Rule};
+use crate::stage_data::constraints::{ObjectId, Origin, Role, Rule};
 use crate::stage_data::opcode::Opcode;
 use crate::stage_data::points_to::{Member, Place};
 
@@ -65,7 +68,7 @@ pub fn must_alias(solved: &Solved, a: &Named, b: &Named) -> bool {
     address(solved, a).is_some_and(|it| Some(it) == address(solved, b))
 }
 
-/// The one address that a name certainly is. For a variable: all that is read from it, and all that is assigned to it.
+/// The one address that a name certainly is. For a variable: all that is read from it, and all that it ever holds.
 fn address(Solved { program, solution, .. }: &Solved, named: &Named) -> Option<Place> {
     let (flow, mut values) = (solution.flow().filter(|_| !named.partial)?, Vec::new());
     for &pointer in &named.pointers {
@@ -73,29 +76,32 @@ fn address(Solved { program, solution, .. }: &Solved, named: &Named) -> Option<P
             values.push(pointer.value());
             continue;
         };
-        let (place, word) = (flow.address(variable)?, program.constraints.pointer_size);
+        let (place, size) = (flow.address(variable)?, program.constraints.pointer_size);
         let object = ObjectId(place.region.0);
-        (program.constraints.objects[object].size == word && flow.is_orderly(object)).then_some(())?;
-        let (mut is_read, mut assigned) = (false, 0);
-        for site in program.sites.iter().filter(|site| site.operand == variable) {
-            values.extend((site.opcode == Opcode::Load).then_some(site.result));
-            is_read |= site.opcode == Opcode::Load;
-            assigned += usize::from(site.opcode == Opcode::Store);
-        }
-        let before = values.len();
+        (program.constraints.objects[object].size == size && flow.is_orderly(object)).then_some(())?;
+        let loads = program.sites.iter().filter(|site| site.operand == variable && site.opcode == Opcode::Load);
+        values.extend(loads.map(|site| site.result));
+        let (mut stored, mut initial) = (FxHashMap::default(), None);
         for statement in &program.constraints.statements {
-            match statement.rule {
-                Rule::Store { pointer, from, .. } if pointer == variable => values.push(from),
-                Rule::Store { pointer, from, .. }
-                    if solution.class(pointer).is_some() && solution.may_point_to(pointer, object) =>
+            match (statement.rule, statement.origin) {
+                (Rule::Store { from, .. }, Origin::Instruction(site)) => drop(stored.insert(site, from)),
+                (Rule::Store { pointer, from, .. }, _)
+                    if statement.role == Role::Initializer && pointer == variable =>
                 {
-                    values.push(from)
+                    initial = Some(from)
                 }
                 _ => {}
             }
         }
-        // A store without a statement is one of null.
-        (values.len() - before >= assigned && (is_read || flow.is_private(object))).then_some(())?;
+        // Only a local starts without a value. Null has no statement, as an initializer or in a store.
+        if program.objects[object].site.is_none() {
+            values.push(initial?);
+        }
+        let memory = Reach::of_access(Access { pointer: variable, size }, solution);
+        for (site, _) in accessors::sites(program, solution, true, &memory).into_iter().filter(|&(_, direct)| direct) {
+            (program.sites[site].opcode == Opcode::Store && program.sites[site].size == size).then_some(())?;
+            values.push(*stored.get(&site)?);
+        }
     }
     let first = flow.address(*values.first()?)?;
     values.iter().all(|&value| flow.address(value) == Some(first)).then_some(first)
