@@ -239,3 +239,29 @@ fn a_variable_that_may_hold_null_is_never_certain() {
         assert_eq!(folder.json(&format!("query t.c --alias {name} '&x' --analysis flow"))["must"], must, "{body}");
     }
 }
+
+/// The lines whose stores reach the reads in `line`.
+fn reaching_lines(folder: &Folder, line: u32, flags: &str) -> Vec<u64> {
+    let answer = folder.json(&format!("query t.c --reaching t.c:{line} --analysis flow {flags}"));
+    items(&answer["definitions"]).filter_map(|site| site["loc"]["line"].as_u64()).collect()
+}
+
+#[test]
+fn a_call_reads_a_struct_that_it_passes_by_value_and_defines_the_copy() {
+    let folder = Folder::with(&[(
+        "t.c",
+        "struct big { int rest[8], x; };
+        static int get(struct big own) { return own.x; }
+        int main(void) { struct big b;
+            b.x = 1;
+            return get(b);
+        }",
+    )]);
+    let x86 = "--cflags=--target=x86_64-linux-gnu";
+    assert_eq!([2, 5].map(|line| reaching_lines(&folder, line, x86)), [[5], [4]]);
+    assert_eq!(folder.json(&format!("query t.c --reaching t.c:2 --analysis flow {x86}"))["loads"][0]["initial"], false);
+    for (question, key) in [("--readers '&main:b'", "readers"), ("--writers '&get:own'", "writers")] {
+        let found = &folder.json(&format!("query t.c {question} --analysis andersen {x86}"))[key][0];
+        assert_eq!((&found["loc"]["line"], &found["direct"]), (&json!(5), &json!(true)));
+    }
+}

@@ -10,7 +10,7 @@ use crate::naming::{Named, ValueNames};
 use crate::solution::effects::{CallGraph, library_accesses, own_access};
 use crate::solution::{self, Solution};
 use crate::solved::Solved;
-use crate::stage_data::constraints::{Origin, Rule, UNSIZED, ValueId};
+use crate::stage_data::constraints::{ObjectId, Origin, Rule, UNSIZED, ValueId};
 use crate::stage_data::listing::{SiteId, SymbolId};
 use crate::stage_data::points_to::{PointsTo, SetId};
 use crate::stage_data::program::{CallSite, Program, Target};
@@ -119,12 +119,9 @@ pub fn sites(program: &Program, solution: &Solution, writes: bool, memory: &Reac
         }
     }
     for call in &program.calls {
-        let callees = match &call.target {
-            Target::Symbol(symbol) if is_marker(program, *symbol) => &[],
-            Target::Symbol(symbol) => std::slice::from_ref(symbol),
-            Target::Pointer(callee) => solution.callees(*callee).1.functions.as_slice(),
-            Target::Assembly => &[],
-        };
+        let callees = callees(program, solution, call);
+        direct[call.site] |= passed_by_value(program, solution, call)
+            .any(|(argument, copy)| if writes { memory.may_be(copy) } else { memory.may_be_touched(argument) });
         direct[call.site] |= callees.iter().any(|&callee| {
             let mut further = further_accesses(program, callee).filter(|&(_, access)| is_wanted(access));
             library_accesses(program, call, callee).any(|(pointer, access)| counts(pointer, UNSIZED, access))
@@ -152,6 +149,28 @@ pub fn sites(program: &Program, solution: &Solution, writes: bool, memory: &Reac
     found.sort_unstable();
     found.dedup();
     found
+}
+
+fn callees<'a>(program: &Program, solution: &'a Solution, call: &'a CallSite) -> &'a [SymbolId] {
+    match &call.target {
+        Target::Symbol(symbol) if is_marker(program, *symbol) => &[],
+        Target::Symbol(symbol) => std::slice::from_ref(symbol),
+        Target::Pointer(callee) => solution.callees(*callee).1.functions.as_slice(),
+        Target::Assembly => &[],
+    }
+}
+
+/// The structs that a call itself copies: what it reads, and the callee's copy that it writes.
+pub fn passed_by_value<'a>(
+    program: &'a Program,
+    solution: &'a Solution,
+    call: &'a CallSite,
+) -> impl Iterator<Item = (solution::Access, ObjectId)> {
+    let bodies = callees(program, solution, call).iter().filter_map(|&callee| program.symbols[callee].body);
+    bodies.flat_map(|body| program.copied_parameters(body)).filter_map(|(position, copy)| {
+        let pointer = *program.constraints.lists[call.arguments].get(position)?;
+        Some((solution::Access { pointer, size: program.constraints.objects[copy].size }, copy))
+    })
 }
 
 /// The memory that a function's model touches, in its own words.

@@ -14,7 +14,7 @@ use crate::flow::{ContextId, Flow};
 use crate::options::Algorithm;
 use crate::solution::Access;
 use crate::solved::Solved;
-use crate::stage_data::constraints::ObjectId;
+use crate::stage_data::constraints::{ObjectId, ValueId};
 use crate::stage_data::control::Term;
 use crate::stage_data::listing::{SiteId, SymbolId};
 use crate::stage_data::opcode::Opcode;
@@ -22,7 +22,9 @@ use crate::stage_data::points_to::Place;
 use crate::stage_data::program::{FunctionId, Meaning, ObjectKind, Program, Target};
 
 pub struct Load {
+    /// A load, or a call that passes a struct by value.
     pub site: SiteId,
+    pub pointer: ValueId,
     pub definitions: BTreeSet<SiteId>,
     /// It may read what the memory held at first: an initializer, or nothing.
     pub may_be_first: bool,
@@ -40,9 +42,17 @@ pub fn find(solved: &Solved, place: &str) -> Result<Vec<Load>> {
     check(solution.gave_up.unwrap_or(solution.algorithm))?;
     let flow =
         solution.flow().ok_or_else(|| Error::new("--reaching: flow reached the time limit; raise --time-limit"))?;
-    let mut sites = program.sites_at(place)?;
-    sites.retain(|&site| program.sites[site].opcode.is_access() && program.sites[site].opcode != Opcode::Store);
-    if sites.is_empty() {
+    let reads_at = |site: SiteId| match (program.call_at(site), program.sites[site]) {
+        (Some(call), _) => accessors::passed_by_value(program, solution, call).map(|(read, _)| (site, read)).collect(),
+        (None, own) if own.opcode.is_access() && own.opcode != Opcode::Store => {
+            vec![(site, Access { pointer: own.operand, size: own.size })]
+        }
+        _ => Vec::new(),
+    };
+    let mut reads: Vec<(SiteId, Access)> = program.sites_at(place)?.into_iter().flat_map(reads_at).collect();
+    let mut seen = FxHashSet::default();
+    reads.retain(|&(site, access)| seen.insert((site, access.pointer, access.size)));
+    if reads.is_empty() {
         return Err(Error::new(format_args!("{place}: nothing is loaded there")));
     }
     let mut callers = Callers::default();
@@ -54,16 +64,22 @@ pub fn find(solved: &Solved, place: &str) -> Result<Vec<Load>> {
                 .for_each(|it| callers.entry(it).or_default().push((context, call.site)));
         }
     }
-    Ok(sites.into_iter().map(|site| load(solved, flow, &callers, site)).collect())
+    Ok(reads.into_iter().map(|(site, access)| load(solved, flow, &callers, site, access)).collect())
 }
 
 type Callers = FxHashMap<ContextId, Vec<(ContextId, SiteId)>>;
 
-fn load(Solved { program, solution, .. }: &Solved, flow: &Flow, callers: &Callers, site: SiteId) -> Load {
-    let access = Access { pointer: program.sites[site].operand, size: program.sites[site].size };
+fn load(
+    Solved { program, solution, .. }: &Solved,
+    flow: &Flow,
+    callers: &Callers,
+    site: SiteId,
+    access: Access,
+) -> Load {
     let reach = Reach::of_access(access, solution);
     let writers: FxHashMap<SiteId, bool> = accessors::sites(program, solution, true, &reach).into_iter().collect();
-    let mut load = Load { site, definitions: BTreeSet::new(), may_be_first: false, is_unordered: false };
+    let mut load =
+        Load { site, pointer: access.pointer, definitions: BTreeSet::new(), may_be_first: false, is_unordered: false };
     // By the memory that is read; none for all that `andersen` allows.
     let mut starts = BTreeMap::<Option<Place>, Vec<ContextId>>::new();
     for context in flow.contexts_of(program.function_of(site)) {
@@ -180,8 +196,16 @@ impl Walk<'_> {
                 && self.program.objects[object].function == Some(function)
         };
         let callers = self.callers.get(&point.context).map_or(&[][..], Vec::as_slice);
+        // A call fills the callee's copy of a struct.
+        let is_copy =
+            self.program.copied_parameters(function).any(|(_, copy)| self.object().is_none_or(|it| it == copy));
+        if is_copy {
+            self.load
+                .definitions
+                .extend(callers.iter().map(|&(_, call)| call).filter(|it| self.writers.get(it) == Some(&true)));
+        }
         if self.object().is_some_and(is_owner) {
-            self.load.may_be_first = true;
+            self.load.may_be_first |= !is_copy || callers.is_empty() || self.flow.starts_any_time(point.context);
         } else if point.goes_up {
             self.load.may_be_first |= callers.is_empty() || self.program.function_name(function) == "main";
             self.load.is_unordered |= self.flow.starts_any_time(point.context);

@@ -17,7 +17,8 @@ pub fn lines(Solved { program, .. }: &Solved, loads: &[Load], all: bool) -> Vec<
     for load in loads {
         let memory = program
             .expression_at(load.site)
-            .map_or_else(|| names.memory(program.sites[load.site].operand), str::to_owned);
+            .filter(|_| program.sites[load.site].operand == load.pointer)
+            .map_or_else(|| names.memory(load.pointer), str::to_owned);
         let heading = format!(
             "{}: the read of {memory} is reached by {}",
             program.site_place(load.site),

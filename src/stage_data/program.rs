@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::constraints::{Callee, Constraints, ObjectId, Origin, SignatureId, ValueId};
+use super::constraints::{Callee, Constraints, ObjectId, Origin, Rule, SignatureId, ValueId};
 use super::control::Control;
 use super::listing::{Label, Linkage, Loc, Site, SiteId, SourceFile, Symbol, SymbolId, Variable};
 
@@ -229,6 +229,17 @@ impl Program {
     /// Functions and their signatures are made together, before any other signature.
     pub fn function_with(&self, signature: SignatureId) -> &Function {
         &self.functions[signature.index()]
+    }
+
+    /// The structs that a function takes by value, in memory: each one's position, and the function's own copy of it.
+    pub fn copied_parameters(&self, function: FunctionId) -> impl Iterator<Item = (usize, ObjectId)> {
+        let (constraints, function) = (&self.constraints, &self.functions[function]);
+        let body = &constraints.statements[constraints.signatures[function.signature].body];
+        let entry = body.iter().take_while(|statement| !matches!(statement.origin, Origin::Instruction(_)));
+        entry.filter_map(|statement| {
+            let Rule::Address { to, object } = statement.rule else { return None };
+            Some((function.parameters.iter().position(|parameter| parameter.1 == to)?, object))
+        })
     }
 
     pub fn target_of(&self, callee: Callee) -> Target {
