@@ -265,3 +265,24 @@ fn a_call_reads_a_struct_that_it_passes_by_value_and_defines_the_copy() {
         assert_eq!((&found["loc"]["line"], &found["direct"]), (&json!(5), &json!(true)));
     }
 }
+
+#[test]
+fn a_store_to_a_bit_field_replaces_that_field_alone() {
+    let folder = Folder::with(&[(
+        "t.c",
+        "struct { unsigned a : 1, b : 3; int c : 4; } s; struct { unsigned long long low : 40, high : 20; } wide;
+        int main(int n, char **v) { s.a = 0;
+            s.a = 1;
+            s.b = n;
+            s.c = -1;
+            wide.low = 1;
+            wide.high = n;
+            int a = s.a;
+            int b = s.b;
+            int c = s.c;
+            return wide.low;
+        }",
+    )]);
+    assert_eq!([8, 9, 10].map(|line| reaching_lines(&folder, line, "")), [[3], [4], [5]]);
+    assert!(reaching_lines(&folder, 11, "").contains(&6));
+}

@@ -1,6 +1,7 @@
 //! Stage 6: the questions. Each module turns a solution into a plain answer, and prints nothing.
 
 pub mod accessors;
+mod bits;
 pub mod calls;
 pub mod check;
 pub mod leaks;

@@ -7,6 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::accessors;
+use super::bits::{self, Bits, Written};
 use super::reach::Reach;
 use crate::collections::graph::Groups;
 use crate::error::{Error, Result};
@@ -16,7 +17,7 @@ use crate::solution::Access;
 use crate::solved::Solved;
 use crate::stage_data::constraints::{ObjectId, ValueId};
 use crate::stage_data::control::Term;
-use crate::stage_data::listing::{SiteId, SymbolId};
+use crate::stage_data::listing::{Site, SiteId, SymbolId};
 use crate::stage_data::opcode::Opcode;
 use crate::stage_data::points_to::Place;
 use crate::stage_data::program::{FunctionId, Meaning, ObjectKind, Program, Target};
@@ -102,6 +103,7 @@ fn load(
             writers: &writers,
             memory,
             size: access.size,
+            bits: bits::read(program, site),
             load: &mut load,
             work,
             seen,
@@ -151,6 +153,8 @@ struct Walk<'a> {
     writers: &'a FxHashMap<SiteId, bool>,
     memory: Option<Place>,
     size: u32,
+    /// Those of the memory that the load is for.
+    bits: Option<Bits>,
     load: &'a mut Load,
     work: Vec<Point>,
     seen: FxHashSet<Point>,
@@ -247,6 +251,23 @@ impl Walk<'_> {
             self.load.definitions.insert(site);
             return true;
         };
+        let address = self.flow.address_in(point.context, pointer);
+        let may_overlap = |load: &Site| {
+            let theirs = self.flow.places_in(point.context, load.operand);
+            theirs.is_none_or(|theirs| {
+                theirs.iter().any(|it| it.region == memory.region && it.overlaps(load.size, memory, self.size))
+            })
+        };
+        let replaces = match (bits::written(program, site, may_overlap), self.bits) {
+            (Written::All, _) => true,
+            (Written::Only(written), Some(read)) if places == [memory] && memory.stride == 0 && size == self.size => {
+                if written & read == 0 {
+                    return true;
+                }
+                read & !written == 0
+            }
+            _ => false,
+        };
         if places.iter().any(|place| place.region == memory.region && place.overlaps(size, memory, self.size)) {
             self.load.definitions.insert(site);
         }
@@ -258,7 +279,7 @@ impl Walk<'_> {
             };
             place.region == memory.region && start <= ours && ours + i64::from(length) <= start + i64::from(size)
         };
-        !self.flow.address_in(point.context, pointer).is_some_and(covers)
+        !(replaces && address.is_some_and(covers))
     }
 
     fn enter(&mut self, point: Point, call: SiteId) -> bool {
