@@ -85,6 +85,7 @@ impl Analysis {
             indirect: call.is_indirect(),
             expression: program.expression_at(call.site).map(String::from),
             callees: calls::names(solved, call.target).into_iter().map(String::from).collect(),
+            no_target: calls::NoTarget::of(solved, call.site).map(calls::NoTarget::name),
             callbacks: call.callback_names(solved).into_iter().map(String::from).collect(),
         };
         calls::all(solved).map(call).collect()

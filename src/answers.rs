@@ -34,6 +34,8 @@ pub struct Call {
     pub expression: Option<String>,
     /// The functions that it may enter; `<unseen code>` may be among them.
     pub callees: Vec<String>,
+    /// Why it has no known function: `dead-code`, `never-set`, `lost` or `ruled-out`, as in the JSON.
+    pub no_target: Option<&'static str>,
     /// The functions that a library function may call back.
     pub callbacks: Vec<String>,
 }

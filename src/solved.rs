@@ -8,7 +8,7 @@ use crate::input::Inputs;
 use crate::load;
 use crate::naming::{Directory, Named, Prominence, members};
 use crate::options::Options;
-use crate::solution::Solution;
+use crate::solution::{Solution, effects};
 use crate::stage_data::program::Program;
 
 pub struct Solved {
@@ -19,6 +19,7 @@ pub struct Solved {
     members: Vec<Named>,
     directory: OnceLock<Directory>,
     prominence: OnceLock<Prominence>,
+    may_run: OnceLock<Vec<bool>>,
 }
 
 impl Solved {
@@ -43,7 +44,15 @@ impl Solved {
             }
         }
         let solution = Solution::new(&program, options);
-        Ok(Self { program, solution, inputs, members, directory, prominence: OnceLock::new() })
+        Ok(Self {
+            program,
+            solution,
+            inputs,
+            members,
+            directory,
+            prominence: OnceLock::new(),
+            may_run: OnceLock::new(),
+        })
     }
 
     /// The program solved again, if it is not ready for questions about these names.
@@ -58,6 +67,11 @@ impl Solved {
 
     pub fn prominence(&self) -> &Prominence {
         self.prominence.get_or_init(|| Prominence::new(&self.program))
+    }
+
+    /// By symbol: whether anything can call it.
+    pub fn may_run(&self) -> &[bool] {
+        self.may_run.get_or_init(|| effects::may_run(&self.program, &self.solution))
     }
 
     pub fn find(&self, name: &str) -> Result<Named> {

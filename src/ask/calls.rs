@@ -34,6 +34,51 @@ pub struct CallGraph {
     pub wanted_callers: Vec<SymbolId>,
 }
 
+/// Why a call through a pointer has no known function.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum NoTarget {
+    /// Nothing can call the function that has it.
+    DeadCode,
+    /// The pointer is only ever null or not initialised.
+    NeverSet,
+    /// The pointer comes from where the analysis cannot follow it.
+    Lost,
+    /// Functions get there, but the user's promises rule them all out.
+    RuledOut,
+}
+
+impl NoTarget {
+    /// None for a call that has a known function, or that plainly enters unseen code.
+    pub fn of(solved: &Solved, site: SiteId) -> Option<Self> {
+        let Solved { program, solution, .. } = solved;
+        let Target::Pointer(callee) = program.call_at(site)?.target else { return None };
+        let set = solution.callees(callee).1;
+        (set.functions.is_empty() && (set.is_lost || !set.unseen)).then(|| {
+            match solved.may_run()[program.functions[program.function_of(site)].symbol] {
+                false => Self::DeadCode,
+                true if set.is_lost => Self::Lost,
+                true if set.is_ruled_out => Self::RuledOut,
+                true => Self::NeverSet,
+            }
+        })
+    }
+
+    /// For JSON.
+    pub fn name(self) -> &'static str {
+        ["dead-code", "never-set", "lost", "ruled-out"][self as usize]
+    }
+
+    /// In place of a list of targets.
+    pub fn text(self) -> &'static str {
+        match self {
+            Self::DeadCode => "no target (dead code: nothing calls this function)",
+            Self::NeverSet => "no target (nothing sets this pointer)",
+            Self::Lost => "<unseen code> (the pointer comes from input, so its targets are not known)",
+            Self::RuledOut => "no target (the promises rule out every function that gets here)",
+        }
+    }
+}
+
 impl Call {
     pub fn is_indirect(&self) -> bool {
         matches!(self.target, Target::Pointer(_))

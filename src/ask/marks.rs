@@ -4,13 +4,13 @@ use std::collections::BTreeSet;
 
 use rustc_hash::FxHashMap;
 
-use super::calls;
+use super::calls::{self, NoTarget};
 use super::reach::Reach;
 use crate::naming::Named;
 use crate::solution::{Access, ClassId};
 use crate::solved::Solved;
 use crate::stage_data::constraints::ValueId;
-use crate::stage_data::listing::SymbolId;
+use crate::stage_data::listing::{SiteId, SymbolId};
 use crate::stage_data::points_to::{Member, SetId};
 use crate::stage_data::program::Target;
 
@@ -32,13 +32,13 @@ pub struct ObjectSet {
 pub struct Marks<'a> {
     solved: &'a Solved,
     pub sets: Vec<ObjectSet>,
-    /// The functions, and whether unseen code is among them.
-    pub targets: Vec<(Vec<SymbolId>, bool)>,
+    /// The functions, whether unseen code is among them, and why there is none.
+    pub targets: Vec<(Vec<SymbolId>, bool, Option<NoTarget>)>,
     by_key: FxHashMap<Vec<[u32; 5]>, Option<u32>>,
     /// Without their structs.
     by_sets: FxHashMap<Vec<Vec<SetId>>, Option<ObjectSet>>,
     by_content: FxHashMap<ObjectSet, u32>,
-    by_target: FxHashMap<Result<SymbolId, u32>, u32>,
+    by_target: FxHashMap<(Result<SymbolId, u32>, Option<NoTarget>), u32>,
 }
 
 impl<'a> Marks<'a> {
@@ -76,15 +76,16 @@ impl<'a> Marks<'a> {
         })
     }
 
-    pub fn target(&mut self, target: Target) -> Option<u32> {
+    pub fn target(&mut self, site: SiteId) -> Option<u32> {
+        let (target, cause) = (self.solved.program.call_at(site)?.target, NoTarget::of(self.solved, site));
         let key = match target {
             Target::Symbol(symbol) if !self.solved.program.symbol_name(symbol).starts_with("llvm.") => Ok(symbol),
             Target::Pointer(callee) => Err(self.solved.solution.callees(callee).0.0),
             _ => return None,
         };
-        Some(*self.by_target.entry(key).or_insert_with(|| {
+        Some(*self.by_target.entry((key, cause)).or_insert_with(|| {
             let (functions, unseen) = calls::functions(self.solved, &target);
-            self.targets.push((functions.to_vec(), unseen));
+            self.targets.push((functions.to_vec(), unseen, cause));
             self.targets.len() as u32 - 1
         }))
     }

@@ -154,7 +154,12 @@ fn entries(stage: &Stage<'_>, main: Option<SymbolId>) -> (Vec<bool>, Vec<ValueId
         let regions = program.symbols[symbol].object.map_or(&[][..], |object| stage.sets.regions.get(object.0));
         regions.iter().any(|&region| stage.sets.escaped[region])
     };
-    let is_entry = |id: FunctionId| has_escaped(program.functions[id].symbol) || program.may_interrupt(id);
+    let is_entry = |id: FunctionId| {
+        let symbol = program.functions[id].symbol;
+        has_escaped(symbol)
+            || program.may_interrupt(id)
+            || (stage.has_lost_calls && program.symbols[symbol].object.is_some())
+    };
     let mut is_entry: Vec<bool> = program.function_ids().map(is_entry).collect();
     let mut arguments = Vec::new();
     for statement in &constraints.statements {

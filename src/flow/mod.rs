@@ -43,6 +43,8 @@ pub struct Stage<'a> {
     pub sets: &'a PointsTo,
     /// The functions that a call through a value may enter, and whether it may enter unseen code.
     pub callees: &'a dyn Fn(ValueId) -> (&'a [SymbolId], bool),
+    /// Some call may enter any function whose address is taken.
+    pub has_lost_calls: bool,
     /// By statement: whether it can move an address at all.
     pub applied: &'a [bool],
 }

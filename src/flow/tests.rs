@@ -237,7 +237,7 @@ proptest! {
         let program = &Solved::run(&[folder.path().join("t.ll")], &options(Algorithm::Flow)).unwrap().program;
         let (andersen, applied) = (Solution::new(program, &options(Algorithm::Andersen)), vec![false; program.constraints.statements.len()]);
         let callees = |callee: ValueId| (andersen.callees(callee).1.functions.as_slice(), andersen.callees(callee).1.unseen);
-        let (stage, mut values) = (&Stage { program, sets: andersen.sharpest(), callees: &callees, applied: &applied }, Values::new());
+        let (stage, mut values) = (&Stage { program, sets: andersen.sharpest(), callees: &callees, has_lost_calls: false, applied: &applied }, Values::new());
         let calls = &Calls::new(stage);
         let (lowering, bodies) = &Lowering::new(stage, calls, &mut values);
         let cells = &Cells::new(stage, calls, &Objects::new(stage, calls, bodies), lowering, bodies, &mut values);

@@ -121,6 +121,7 @@ pub fn link(mut inputs: Vec<LinkInput>, setting: Setting, models: Models, option
         variables: Vec::new(),
         expressions: Vec::new(),
         freed: Vec::new(),
+        input_buffers: Vec::new(),
         shared_memory: Vec::new(),
         state: Vec::new(),
         registers: Registers::default(),

@@ -114,6 +114,11 @@ pub enum Effect {
     },
     /// The memory is read or written, though no address moves.
     Touch(Expr, Access),
+    /// The memory is filled from a file, a pipe or a socket; with as many bytes as the product of these parameters.
+    Input {
+        memory: Expr,
+        size: [Option<u8>; 2],
+    },
     /// Another process may change the memory at any time.
     Shared(Expr),
     /// A call whose result is not used.
@@ -163,6 +168,7 @@ impl Effect {
             Self::Return(a)
             | Self::Free(a)
             | Self::Escape(a)
+            | Self::Input { memory: a, .. }
             | Self::Shared(a)
             | Self::Evaluate(a)
             | Self::Touch(a, _)

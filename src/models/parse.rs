@@ -196,13 +196,16 @@ impl<'a> Parser<'a> {
             return Ok(self.list()?.into_iter().map(Effect::Return).collect());
         }
         if let Some(verb) =
-            self.word(&["copy", "free", "escape", "scan", "execute", "print", "read", "write", "shared"])
+            self.word(&["copy", "free", "escape", "scan", "execute", "print", "read", "write", "input", "shared"])
         {
             self.expect("(")?;
             let first = self.expr()?;
             let effect = match verb {
                 "free" => Effect::Free(first),
                 "escape" => Effect::Escape(first),
+                "input" => {
+                    Effect::Input { memory: first, size: if self.eat(",") { self.product()? } else { [None; 2] } }
+                }
                 "shared" => Effect::Shared(first),
                 "read" => Effect::Touch(first, Access::Read),
                 "write" => Effect::Touch(first, Access::Write),
@@ -241,7 +244,7 @@ impl<'a> Parser<'a> {
                     .collect())
             }
             _ => {
-                Err("an effect is `return`, a store such as `*p = q`, a call, or one of copy, free, escape, read, write, shared, scan, print and execute"
+                Err("an effect is `return`, a store such as `*p = q`, a call, or one of copy, free, escape, read, write, input, shared, scan, print and execute"
                     .into())
             }
         }
@@ -315,10 +318,15 @@ impl<'a> Parser<'a> {
         })
     }
 
+    /// `size`, or `count * size`.
+    fn product(&mut self) -> Result<[Option<u8>; 2], String> {
+        Ok([Some(self.parameter()?), self.eat("*").then(|| self.parameter()).transpose()?])
+    }
+
     fn fresh(&mut self, heap: bool) -> Result<Expr, String> {
         let mut size = [None; 2];
         if self.eat("(") {
-            size = [Some(self.parameter()?), self.eat("*").then(|| self.parameter()).transpose()?];
+            size = self.product()?;
             self.expect(")")?;
         }
         let fresh = self.model.fresh.get_or_insert(Fresh { heap, size, through: None });

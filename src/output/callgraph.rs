@@ -9,7 +9,7 @@ use serde_json::json;
 use super::common::write_setting;
 use super::dot;
 use super::json::{self, Document};
-use crate::ask::calls::{self, Call, CallGraph};
+use crate::ask::calls::{self, Call, CallGraph, NoTarget};
 use crate::naming::UNSEEN;
 use crate::solved::Solved;
 use crate::stage_data::listing::SymbolId;
@@ -33,7 +33,7 @@ struct Lists<'a> {
 impl<'a> Lists<'a> {
     fn name(&mut self, names: Vec<&'a str>) -> String {
         if names.len() <= TARGETS_IN_LINE {
-            return if names.is_empty() { "no known function".into() } else { names.join(", ") };
+            return names.join(", ");
         }
         let at = *self.numbers.entry(names).or_insert_with_key(|names| {
             self.all.push((names.clone(), 0));
@@ -65,7 +65,10 @@ pub fn write_text(solved: &Solved, graph: &CallGraph, out: &mut dyn Write) -> io
     for calls in graph.calls.chunk_by(|a, b| a.caller == b.caller) {
         writeln!(out, "{}", Readable(program.function_name(calls[0].caller)))?;
         for call in calls {
-            let targets = lists.name(calls::names(solved, call.target));
+            let targets = match NoTarget::of(solved, call.site) {
+                Some(cause) => cause.text().to_owned(),
+                None => lists.name(calls::names(solved, call.target)),
+            };
             let mut text = match program.expression_at(call.site) {
                 Some(expression) => format!("through {expression}: {targets}"),
                 None if call.is_indirect() => format!("through a pointer: {targets}"),
@@ -94,6 +97,9 @@ pub fn write_json(solved: &Solved, graph: &CallGraph, out: &mut dyn Write) -> io
         let mut json = json!({ "caller": caller, "indirect": call.is_indirect(), "callees": calls::names(solved, call.target), "loc": loc });
         if let Some(expression) = program.expression_at(call.site) {
             json["expression"] = expression.into();
+        }
+        if let Some(cause) = NoTarget::of(solved, call.site) {
+            json["no_target"] = cause.name().into();
         }
         if !call.callbacks.is_empty() {
             json["callbacks"] = json!(call.callback_names(solved));

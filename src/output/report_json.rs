@@ -7,10 +7,11 @@ use rustc_hash::FxHashMap;
 use serde_json::json;
 
 use super::json::{self, Document};
+use crate::ask::calls::NoTarget;
 use crate::solution::{CalleeSetId, ClassId, Solution};
 use crate::solved::Solved;
 use crate::stage_data::constraints::ValueId;
-use crate::stage_data::listing::{Loc, Site, SymbolId, SymbolKind, Yields};
+use crate::stage_data::listing::{Loc, Site, SiteId, SymbolId, SymbolKind, Yields};
 use crate::stage_data::points_to::{Member, RegionId, SetId};
 use crate::stage_data::program::{CallSite, FunctionId, Program, Target};
 use crate::text::readable;
@@ -48,6 +49,7 @@ struct Tables {
     callees: Numbering<Callees>,
     /// A call that has each set of callees.
     examples: FxHashMap<CalleeSetId, ValueId>,
+    no_targets: FxHashMap<SiteId, NoTarget>,
     /// Sets that differ only in their offsets are one here.
     object_sets: Numbering<(Vec<u32>, bool)>,
     of_set: FxHashMap<SetId, u32>,
@@ -65,11 +67,12 @@ impl Callees {
 }
 
 impl Tables {
-    fn new(program: &Program, solution: &Solution, functions: &[FunctionId]) -> Self {
+    fn new(solved @ Solved { program, solution, .. }: &Solved, functions: &[FunctionId]) -> Self {
         let mut tables = Self {
             files: program.files.iter().map(|file| json!(file.name).to_string()).collect(),
             callees: Numbering::new(),
             examples: FxHashMap::default(),
+            no_targets: FxHashMap::default(),
             object_sets: Numbering::new(),
             of_set: FxHashMap::default(),
             groups: Numbering::new(),
@@ -78,6 +81,7 @@ impl Tables {
             let callees = Callees::of(call, solution);
             if let (Callees::Set(set), Target::Pointer(callee)) = (callees, call.target) {
                 tables.examples.insert(set, callee);
+                tables.no_targets.extend(NoTarget::of(solved, call.site).map(|cause| (call.site, cause)));
             }
             tables.callees.id(callees);
         }
@@ -130,7 +134,7 @@ pub fn write(solved: &Solved, only: Option<&[FunctionId]>, threads: usize, out: 
     )?;
     let functions: Vec<FunctionId> =
         program.function_ids().filter(|id| only.is_none_or(|only| only.contains(id))).collect();
-    let tables = &Tables::new(program, solution, &functions);
+    let tables = &Tables::new(solved, &functions);
     let sizes = solution.classes().map(|class| solution.members(class).len());
     document.long_list("classes", threads, sizes, |at, bytes| {
         Writer { program, solution, tables, bytes }.class(ClassId::new(at))
@@ -266,6 +270,11 @@ impl Writer<'_> {
         if let Some(call) = call {
             let id = self.tables.callees.ids[&Callees::of(call, self.solution)];
             self.number(",\"callees\":", Some(id));
+            if let Some(cause) = self.tables.no_targets.get(&call.site) {
+                self.text(",\"no_target\":\"");
+                self.text(cause.name());
+                self.text("\"");
+            }
         }
         self.loc(site.loc);
         self.text("}");

@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::common::member_list;
 use super::summary;
+use crate::ask::calls::NoTarget;
 use crate::ask::overview;
 use crate::naming::{UNSEEN, ValueNames};
 use crate::solution::{ClassId, Solution};
@@ -132,7 +133,7 @@ impl Lines<'_> {
         }
         if let Some(Target::Pointer(callee)) = program.call_at(id).map(|call| call.target) {
             let names = cut_list(program.callee_names(self.solution.callees(callee).1), TARGETS_SHOWN);
-            parts.push(format!("calls {}", if names.is_empty() { "no known function" } else { &names }));
+            parts.push(format!("calls {}", NoTarget::of(self.solved, id).map_or(names.as_str(), |cause| cause.text())));
         }
         if site.yields == Yields::Pointer {
             parts.push(format!("-> {}", self.target(site.result)));

@@ -86,7 +86,9 @@ fn verdict(solved: &Solved, Explanation { question, ends, call, reason }: &Expla
         (Question::Call(..), Reason::Apart([targets, _])) => {
             format!("no{under}: {call} never reaches {b}; it may reach {}", list(targets))
         }
-        (Question::Call(..), Reason::Unknown(_)) => format!("{call} may reach {b}: its pointer has no known function"),
+        (Question::Call(..), Reason::Unknown(_)) => {
+            format!("{call} may reach {b}: not all that its pointer holds is known")
+        }
         (Question::Call(..), Reason::Merged(..)) => {
             format!("{call} may reach {b}: these put its pointer and the function into one class")
         }

@@ -19,6 +19,10 @@ pub struct CalleeSet {
     pub functions: Vec<SymbolId>,
     /// It may also be a function of unseen code.
     pub unseen: bool,
+    /// Its pointer may come from outside the program's memory, and so be any function whose address is taken.
+    pub is_lost: bool,
+    /// It has no target only because the user's promises rule out all that get there.
+    pub is_ruled_out: bool,
 }
 
 pub(super) struct Callees {
@@ -83,7 +87,7 @@ impl Callees {
                             && functions[object].is_none_or(is_allowed)
                     };
                     let wide = &self.sets[*id];
-                    let narrow = CalleeSet {
+                    let mut narrow = CalleeSet {
                         functions: wide
                             .functions
                             .iter()
@@ -91,11 +95,39 @@ impl Callees {
                             .filter(|&it| program.symbols[it].object.is_some_and(is_found))
                             .collect(),
                         unseen: wide.unseen && constraints.external.is_some_and(|(_, object)| is_found(object)),
+                        ..CalleeSet::default()
                     };
+                    let gets_there = |&it: &SymbolId| {
+                        program.symbols[it]
+                            .object
+                            .is_some_and(|object| set.is_none_or(|set| sharper.has_object(set, object)))
+                    };
+                    narrow.is_ruled_out = narrow.functions.is_empty()
+                        && !narrow.unseen
+                        && (wide.is_ruled_out || wide.functions.iter().any(gets_there));
                     *by_content
                         .entry(narrow)
                         .or_insert_with_key(|narrow| CalleeSetId::push(&mut self.sets, narrow.clone()))
                 });
+        }
+    }
+
+    /// Adds unseen code to the targets of calls through these values.
+    pub fn lose(&mut self, callees: &[ValueId]) {
+        let mut widened = FxHashMap::default();
+        for &callee in callees {
+            let known = self.of(callee).0;
+            let id = *widened.entry(known).or_insert_with(|| {
+                let functions = self.sets[known].functions.clone();
+                CalleeSetId::push(
+                    &mut self.sets,
+                    CalleeSet { functions, unseen: true, is_lost: true, is_ruled_out: false },
+                )
+            });
+            match self.of_value.binary_search_by_key(&callee, |entry| entry.0) {
+                Ok(at) => self.of_value[at].1 = id,
+                Err(at) => self.of_value.insert(at, (callee, id)),
+            }
         }
     }
 

@@ -6,6 +6,7 @@
 mod anywhere;
 mod callees;
 pub mod effects;
+mod lost;
 
 use std::time::{Duration, Instant};
 
@@ -76,13 +77,19 @@ impl Solution {
         if let Some(sharper) = &sharper {
             callees.sharpen(program, &classes, sharper, typed.as_ref().map(|typed| &typed.1));
         }
+        let lost = lost::callees(program, sharper.as_ref().unwrap_or(&classes));
+        callees.lose(&lost);
         let mut flow = None;
         if let Some(sets) = sharper.as_mut().filter(|_| options.analysis == Algorithm::Flow) {
             let of = |callee: ValueId| (callees.of(callee).1.functions.as_slice(), callees.of(callee).1.unseen);
-            flow = flow::solve(&flow::Stage { program, sets, callees: &of, applied: &moving }, Deadline(deadline));
+            flow = flow::solve(
+                &flow::Stage { program, sets, callees: &of, has_lost_calls: !lost.is_empty(), applied: &moving },
+                Deadline(deadline),
+            );
             if let Some(flow) = &flow {
                 flow.narrow(sets, constraints.forged);
                 callees.sharpen(program, &classes, sets, typed.as_ref().map(|typed| &typed.1));
+                callees.lose(&lost);
             }
         }
         let algorithm = match options.analysis {

@@ -33,6 +33,7 @@ pub struct Program {
     pub expressions: Vec<(SiteId, NameId)>,
     /// The values handed to `free` and its kin, and where.
     pub freed: Vec<(ValueId, Origin)>,
+    pub input_buffers: Vec<InputBuffer>,
     /// The pointers to memory that another process may change.
     pub shared_memory: Vec<ValueId>,
     /// The address of each piece of library state, in the order of first use.
@@ -59,6 +60,15 @@ impl WorldChoice {
     pub fn name(&self) -> &'static str {
         if self.open { "open" } else { "closed" }
     }
+}
+
+/// Memory that `read` or the like fills.
+#[derive(Clone, Copy, Debug)]
+pub struct InputBuffer {
+    pub pointer: ValueId,
+    /// How many loads lead from the pointer to the buffer: one for `readv`.
+    pub loads: u8,
+    pub size: u32,
 }
 
 /// A library without bitcode.

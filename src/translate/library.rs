@@ -6,7 +6,7 @@ use super::Builder;
 use crate::models::{Effect, Expr, Fresh, Model, ModelId};
 use crate::stage_data::constraints::{ObjectId, Rule, Shift, UNSIZED, ValueId, ValueKind};
 use crate::stage_data::listing::{SymbolId, SymbolKind};
-use crate::stage_data::program::{Allocation, ObjectKind};
+use crate::stage_data::program::{Allocation, InputBuffer, ObjectKind};
 use crate::stage_data::unit::{Argument, EXTERNAL};
 
 /// One call of a model.
@@ -153,6 +153,15 @@ impl Instance<'_> {
                     self.builder.escape(value);
                 }
             }
+            Effect::Input { memory, size } => {
+                // The loads are left to whoever asks, so that they join no classes.
+                let (mut memory, mut loads) = (memory, 0);
+                while let Expr::Load { pointer, .. } = memory {
+                    (memory, loads) = (pointer, loads + 1);
+                }
+                let buffer = InputBuffer { pointer: self.evaluate(memory), loads, size: self.product(*size) };
+                self.builder.program.input_buffers.push(buffer);
+            }
             Effect::Shared(memory) => {
                 let memory = self.evaluate(memory);
                 self.builder.program.shared_memory.push(memory);
@@ -183,6 +192,10 @@ impl Instance<'_> {
 
     fn number(&self, parameter: Option<u8>) -> u32 {
         parameter.and_then(|index| self.arguments.get(usize::from(index))).map_or(UNSIZED, |argument| argument.number)
+    }
+
+    fn product(&self, [first, second]: [Option<u8>; 2]) -> u32 {
+        self.number(first).saturating_mul(second.map_or(1, |_| self.number(second)))
     }
 
     fn evaluate(&mut self, expr: &Expr) -> ValueId {
@@ -235,14 +248,10 @@ impl Instance<'_> {
         if let Some((value, _)) = self.fresh {
             return value;
         }
-        let size = match fresh.size {
-            // Such a program may use more than it asked for.
-            _ if ["malloc_usable_size", "malloc_size"].iter().any(|name| self.builder.by_name.contains_key(*name)) => {
-                UNSIZED
-            }
-            [first, None] => self.number(first),
-            [first, second] => self.number(first).saturating_mul(self.number(second)),
-        };
+        // Such a program may use more than it asked for.
+        let asks_for_size =
+            ["malloc_usable_size", "malloc_size"].iter().any(|it| self.builder.by_name.contains_key(*it));
+        let size = if asks_for_size { UNSIZED } else { self.product(fresh.size) };
         let builder = &mut *self.builder;
         let name = self.symbol.map(|symbol| builder.program.symbols[symbol].symbol.name);
         let value = into.unwrap_or_else(|| builder.value(ValueKind::POINTER));

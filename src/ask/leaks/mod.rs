@@ -8,7 +8,6 @@ mod paths;
 use rustc_hash::FxHashSet;
 
 use self::fates::Fates;
-use crate::solution::effects;
 use crate::solved::Solved;
 use crate::stage_data::listing::{Loc, SiteId};
 use crate::stage_data::points_to::Member;
@@ -52,7 +51,7 @@ impl Leak {
 
 pub fn find(solved: &Solved) -> Vec<Leak> {
     let Solved { program, solution, .. } = solved;
-    let may_run = effects::may_run(program, solution);
+    let may_run = solved.may_run();
     let never = |(Member { object, via }, from_global): (Member, bool)| {
         let object = &program.objects[object];
         let allocator = object.name.map_or("", |name| &program.names[name]).to_owned();
@@ -67,11 +66,11 @@ pub fn find(solved: &Solved) -> Vec<Leak> {
             path: Vec::new(),
         }
     };
-    let mut leaks: Vec<Leak> = never::find(solved, &may_run).into_iter().map(never).collect();
+    let mut leaks: Vec<Leak> = never::find(solved, may_run).into_iter().map(never).collect();
     if solution.flow().is_some() {
         let known: FxHashSet<SiteId> = leaks.iter().flat_map(|leak| [leak.site, leak.via]).flatten().collect();
         leaks.extend(
-            on_paths(solved, &may_run).into_iter().filter(|leak| leak.site.is_some_and(|site| !known.contains(&site))),
+            on_paths(solved, may_run).into_iter().filter(|leak| leak.site.is_some_and(|site| !known.contains(&site))),
         );
     }
     leaks

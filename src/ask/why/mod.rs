@@ -133,11 +133,11 @@ fn call_ends(solved: &Solved, place: &str, function: &str) -> Result<([Named; 2]
     let address = program.symbols[*enters(target).unwrap_or(&wanted[0])].value;
     let ends = [Named::of_values(place, [callee]), Named::of_values(function, [address])];
     let (functions, unseen) = super::calls::functions(solved, &target);
+    let is_unknown =
+        solution.callees(callee).1.is_lost || (functions.is_empty() && !unseen && solution.class(callee).is_none());
     let reason = match enters(target) {
         Some(_) => (callee == ValueId::NOTHING).then_some(Reason::Direct),
-        None if callee != ValueId::NOTHING && functions.is_empty() && !unseen && solution.class(callee).is_none() => {
-            Some(Reason::Unknown(0))
-        }
+        None if callee != ValueId::NOTHING && is_unknown => Some(Reason::Unknown(0)),
         None => {
             let objects = functions.iter().filter_map(|&it| program.symbols[it].object);
             let unseen = program.constraints.external.filter(|_| unseen).map(|external| external.1);

@@ -93,8 +93,8 @@ fn source_listings(
             let is_pointer = site.yields == Yields::Pointer && (site.opcode == Opcode::Load || site.opcode.is_call());
             let set = is_pointer.then(|| marks.set(&[site.result])).flatten();
             match program.call_at(id).map(|call| call.target) {
-                Some(target @ Target::Pointer(_)) => mark(site.loc, How::Called, None, marks.target(target)),
-                Some(target) => mark(site.loc, How::Called, set, marks.target(target)),
+                Some(Target::Pointer(_)) => mark(site.loc, How::Called, None, marks.target(id)),
+                Some(_) => mark(site.loc, How::Called, set, marks.target(id)),
                 None => mark(site.loc, How::Column, set, None),
             }
             if is_pointer && site.opcode == Opcode::Load {
@@ -176,7 +176,7 @@ fn ir_listing(
             let starts_instruction = line.strip_prefix("  ").is_some_and(|rest| !rest.starts_with([' ', ']']));
             let Some((id, site)) = starts_instruction.then(|| sites.next()).flatten() else { continue };
             let set = (site.yields == Yields::Pointer).then(|| marks.set(&[site.result])).flatten();
-            let target = program.call_at(id).and_then(|call| marks.target(call.target));
+            let target = marks.target(id);
             listing.mark(number, How::Column, 3, set, target);
         }
     }

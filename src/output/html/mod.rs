@@ -10,6 +10,7 @@ use serde_json::{Value, json};
 
 use self::listings::Listing;
 use super::common;
+use crate::ask::calls::NoTarget;
 use crate::ask::marks::{Marks, ObjectSet};
 use crate::error::Result;
 use crate::naming::UNSEEN;
@@ -59,7 +60,7 @@ impl Page {
                 functions.len() - 1
             })
         };
-        let targets = |(symbols, unseen): &(Vec<SymbolId>, bool)| {
+        let targets = |(symbols, unseen, _): &(Vec<SymbolId>, bool, _)| {
             symbols.iter().map(|&symbol| function(symbol)).chain(unseen.then_some(0)).collect::<Value>()
         };
         let targets: Value = marks.targets.iter().map(targets).collect();
@@ -76,6 +77,7 @@ impl Page {
             ("sets", sets),
             ("objects", objects.into()),
             ("targets", targets),
+            ("noTarget", marks.targets.iter().map(|it| it.2.map(NoTarget::text)).collect()),
             ("functions", functions.into()),
         ] {
             data[key] = value;

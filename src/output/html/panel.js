@@ -81,7 +81,7 @@ function pickCall(targets, set, word) {
   const functions = data.targets[targets].map((at) => data.functions[at]).sort((a, b) => a[0].localeCompare(b[0]));
   pick(set === NONE ? null : set, false);
   showPanel(
-    make('h2', { tabIndex: -1 }, `The call of ${word} has ${functions.length ? count(functions.length, 'target') : 'no known target'}`),
+    make('h2', { tabIndex: -1 }, `The call of ${word} has ${data.noTarget[targets] ?? count(functions.length, 'target')}`),
     make('ul', {}, ...functions.map(([name, place]) => make('li', {}, name, ' ', placeLink(place)))),
     ...(set === NONE ? [] : objectsOf(set, 'Its result')));
 }

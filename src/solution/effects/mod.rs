@@ -118,6 +118,11 @@ impl<'a> CallGraph<'a> {
             // With no known target, it may be anything.
             let beyond = (set.unseen || set.functions.is_empty()).then_some(unseen);
             self.edges.extend(set.functions.iter().map(|symbol| symbol.0).chain(beyond).map(|node| (next, node)));
+            if set.is_lost {
+                let taken = SymbolId::enumerate(&self.program.symbols)
+                    .filter(|(_, it)| it.body.is_some() && it.object.is_some());
+                self.edges.extend(taken.map(|(symbol, _)| (next, symbol.0)));
+            }
             next
         })
     }

@@ -1,0 +1,253 @@
+//! Finds the calls whose pointer may have come from outside the program's memory, where no analysis follows it:
+//!
+//! ```c
+//! write(fd[1], &handle, sizeof handle);
+//! read(fd[0], &h, sizeof h);
+//! h->callback();
+//! ```
+//!
+//! Such a call is one of unseen code. A value is *lost* if it is loaded from an input buffer, loaded through a lost
+//! pointer, or copied from a lost value.
+//!
+//! The solver's sets alone cannot say what is loaded from a buffer, since a pool or a large class mixes buffers with all
+//! else. So there are two searches. One goes by the sets, and keeps to the values that have no known object. The other
+//! takes any value, and keeps to the loads whose pointer is plainly the buffer's address.
+
+use rustc_hash::FxHashMap;
+
+use crate::collections::graph::Groups;
+use crate::stage_data::constraints::{Callee, Origin, Role, Rule, UNSIZED, ValueId};
+use crate::stage_data::opcode::Opcode;
+use crate::stage_data::points_to::{PointsTo, SetId};
+use crate::stage_data::program::{InputBuffer, ObjectKind, Program};
+use crate::stage_data::unit::{EXTERNAL, FORGED};
+
+/// A read of up to this many whole pointers is taken to be a message, also if it goes into a member of a block.
+const MESSAGE_WORDS: u32 = 8;
+/// A buffer of unknown size starts at its pointer, and goes on to the end of its object.
+const TO_THE_END: u32 = i32::MAX as u32;
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Step {
+    #[default]
+    Copy,
+    /// A member or an element.
+    Part,
+    /// A function's result. Its callers get different blocks, so addresses are not followed through it.
+    Result,
+    /// `to = *from`
+    Load(u32),
+    /// `*to = from`
+    Store(u32),
+}
+
+/// What the search knows of a node.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Fact {
+    /// A buffer's address is copied from it.
+    Source,
+    /// The address of a part of it is. That counts only for a variable: a block with a buffer has much else.
+    Around,
+    /// The same for a message, which counts for a block too.
+    AroundMessage,
+    PointsToBuffer,
+    /// By the search that takes any value.
+    PlainlyLost,
+    Lost,
+}
+
+/// The nodes are the values, and then the contents of the variables that are only ever used whole.
+struct Search<'a> {
+    program: &'a Program,
+    sets: &'a PointsTo,
+    next: Groups<(u32, Step)>,
+    before: Groups<(u32, Step)>,
+    is_variable: Vec<bool>,
+    /// By node, a bit for each fact.
+    facts: Vec<u8>,
+    work: Vec<(u32, Fact)>,
+    /// Where input lies, and how much.
+    buffers: Vec<(SetId, u32)>,
+    /// By the set and the size of a load: how many of the buffers it is known to miss, or none if it meets one.
+    missed: FxHashMap<(SetId, u32), Option<usize>>,
+}
+
+/// The pointers of the calls that are lost, sorted. `sets` are the sharpest.
+pub fn callees(program: &Program, sets: &PointsTo) -> Vec<ValueId> {
+    let constraints = &program.constraints;
+    let indirect = constraints.calls.iter().filter_map(|call| match call.callee {
+        Callee::Indirect(callee) => Some(callee),
+        Callee::Direct(_) => None,
+    });
+    let mut callees: Vec<ValueId> = indirect.collect();
+    // What lies in a mapping, at a fixed address or in the registers that a signal handler sees is input too.
+    let mappings = program.state.iter().filter(|(name, _)| name == "mappings").map(|&(_, value)| value);
+    let foreign: Vec<ValueId> = mappings.chain(constraints.forged.map(|_| FORGED)).collect();
+    let has_unknown = callees.iter().any(|&callee| sets.set(callee).is_none());
+    let has_other_input = !foreign.is_empty() || !program.registers.words.is_empty();
+    if callees.is_empty() || (program.input_buffers.is_empty() && !(has_other_input && has_unknown)) {
+        return Vec::new();
+    }
+    let mut search = Search::new(program, sets);
+    program.input_buffers.iter().for_each(|&buffer| search.add_buffer(buffer));
+    for pointer in foreign {
+        search.buffers.extend(sets.set(pointer).map(|set| (set, UNSIZED)));
+    }
+    if constraints.forged.is_some() {
+        // The default analysis has no set for a fixed address alone.
+        search.learn(FORGED.0, Fact::Lost);
+    }
+    program.registers.words.iter().for_each(|word| search.learn(word.0, Fact::Lost));
+    search.run();
+    callees.retain(|callee| search.knows(callee.0, Fact::Lost) || search.knows(callee.0, Fact::PlainlyLost));
+    callees.sort_unstable();
+    callees.dedup();
+    callees
+}
+
+impl<'a> Search<'a> {
+    fn new(program: &'a Program, sets: &'a PointsTo) -> Self {
+        let (constraints, values) = (&program.constraints, program.constraints.values.len());
+        let holds = |role: Role| !role.is_conditional() && !matches!(role, Role::Dormant | Role::Flow);
+        let statements = constraints.statements.iter().filter(|statement| holds(statement.role));
+        let (mut is_variable, mut is_taken, mut is_result) =
+            (vec![false; values], vec![false; values], vec![false; values]);
+        constraints.signatures.iter().for_each(|signature| is_result[signature.result] = true);
+        constraints.lists.iter().for_each(|&argument| is_taken[argument] = true);
+        for statement in statements.clone() {
+            match statement.rule {
+                Rule::Address { to, object } => {
+                    is_variable[to] = matches!(program.objects[object].kind, ObjectKind::Stack | ObjectKind::Global)
+                }
+                Rule::Copy { from, .. } | Rule::Store { from, .. } => is_taken[from] = true,
+                _ => {}
+            }
+        }
+        let contents =
+            |pointer: ValueId| (is_variable[pointer] && !is_taken[pointer]).then_some(values as u32 + pointer.0);
+        let is_part = |origin: Origin| match origin {
+            Origin::Instruction(site) => program.sites[site].opcode == Opcode::GetElementPtr,
+            _ => origin == Origin::Constant,
+        };
+        let edges = statements.filter_map(|statement| match statement.rule {
+            Rule::Copy { to, from, .. } if to == EXTERNAL || from == EXTERNAL => None,
+            Rule::Copy { to, from, .. } if is_result[from] => Some((from.0, to.0, Step::Result)),
+            Rule::Copy { to, from, .. } if is_part(statement.origin) => Some((from.0, to.0, Step::Part)),
+            Rule::Copy { to, from, .. } => Some((from.0, to.0, Step::Copy)),
+            Rule::Load { to, pointer, size } if to != EXTERNAL => {
+                Some(contents(pointer).map_or((pointer.0, to.0, Step::Load(size)), |held| (held, to.0, Step::Copy)))
+            }
+            Rule::Store { pointer, from, size } if from != EXTERNAL => Some(
+                contents(pointer).map_or((from.0, pointer.0, Step::Store(size)), |held| (from.0, held, Step::Copy)),
+            ),
+            _ => None,
+        });
+        let edges: Vec<(u32, u32, Step)> = edges.collect();
+        let goes_back = |edge: &&(u32, u32, Step)| matches!(edge.2, Step::Copy | Step::Part);
+        Self {
+            program,
+            sets,
+            next: Groups::new(2 * values, edges.iter().map(|&(from, to, step)| (from, (to, step)))),
+            before: Groups::new(2 * values, edges.iter().filter(goes_back).map(|&(from, to, step)| (to, (from, step)))),
+            is_variable,
+            facts: vec![0; 2 * values],
+            work: Vec::new(),
+            buffers: Vec::new(),
+            missed: FxHashMap::default(),
+        }
+    }
+
+    fn knows(&self, node: u32, fact: Fact) -> bool {
+        self.facts[node as usize] & 1 << fact as u8 != 0
+    }
+
+    fn learn(&mut self, node: u32, fact: Fact) {
+        if !self.knows(node, fact) {
+            self.facts[node as usize] |= 1 << fact as u8;
+            self.work.push((node, fact));
+        }
+    }
+
+    fn add_buffer(&mut self, InputBuffer { pointer, loads, size }: InputBuffer) {
+        let (sets, word) = (self.sets, self.program.constraints.pointer_size);
+        let mut found = Vec::from_iter(sets.set(pointer));
+        for _ in 0..loads {
+            found =
+                found.iter().flat_map(|&set| sets.regions_in(set)).filter_map(|it| sets.contents[it].known()).collect();
+            found.sort_unstable();
+            found.dedup();
+        }
+        self.buffers.extend(found.into_iter().map(|set| (set, size.min(TO_THE_END))));
+        if loads == 0 && pointer != ValueId::NOTHING {
+            let is_message = size.is_multiple_of(word) && size / word <= MESSAGE_WORDS;
+            self.learn(pointer.0, if is_message { Fact::AroundMessage } else { Fact::Source });
+        }
+    }
+
+    fn is_unknown(&self, node: u32) -> bool {
+        self.sets.of_value.get(node as usize).is_none_or(|set| set.known().is_none())
+    }
+
+    /// Whether a load may read a buffer, by the sets.
+    fn meets_buffer(&mut self, pointer: u32, size: u32) -> bool {
+        let Some(set) = self.sets.set(ValueId(pointer)) else { return false };
+        let missed = self.missed.entry((set, size)).or_insert(Some(0));
+        let meets = |&(buffer, length): &(SetId, u32)| self.sets.overlap(set, size, buffer, length);
+        *missed = missed.filter(|&first| !self.buffers[first..].iter().any(meets)).map(|_| self.buffers.len());
+        missed.is_none()
+    }
+
+    fn run(&mut self) {
+        let loads_of = |pointer: u32| {
+            self.next.get(pointer).iter().filter_map(move |&(to, step)| match step {
+                Step::Load(size) => Some((pointer, to, size)),
+                _ => None,
+            })
+        };
+        let mut loads: Vec<(u32, u32, u32)> = (0..self.sets.of_value.len() as u32).flat_map(loads_of).collect();
+        let values = &self.program.constraints.values;
+        let may_be_address = |&(_, to, _): &(u32, u32, u32)| values[to as usize].pointer || values[to as usize].block;
+        // A lost value that is stored makes a new buffer, which the loads so far may meet.
+        loop {
+            while let Some((node, fact)) = self.work.pop() {
+                self.follow(node, fact);
+            }
+            loads.retain(|load @ &(pointer, to, size)| {
+                let is_plain = self.knows(pointer, Fact::PointsToBuffer);
+                let is_lost =
+                    (is_plain || (self.is_unknown(to) && may_be_address(load))) && self.meets_buffer(pointer, size);
+                if is_lost {
+                    self.learn(to, if is_plain { Fact::PlainlyLost } else { Fact::Lost });
+                }
+                !(is_lost && is_plain)
+            });
+            if self.work.is_empty() {
+                return;
+            }
+        }
+    }
+
+    fn follow(&mut self, node: u32, fact: Fact) {
+        if matches!(fact, Fact::Source | Fact::Around | Fact::AroundMessage) {
+            if fact != Fact::Around || self.is_variable.get(node as usize) == Some(&true) {
+                self.learn(node, Fact::PointsToBuffer);
+            }
+            for (from, step) in self.before.get(node).to_vec() {
+                self.learn(from, if fact == Fact::Source && step == Step::Part { Fact::Around } else { fact });
+            }
+            return;
+        }
+        for (to, step) in self.next.get(node).to_vec() {
+            match (fact, step) {
+                (Fact::PointsToBuffer, Step::Copy | Step::Part) => self.learn(to, fact),
+                (Fact::PointsToBuffer, _) => {}
+                (Fact::PlainlyLost, Step::Store(size)) if self.program.constraints.values[node as usize].block => {
+                    self.add_buffer(InputBuffer { pointer: ValueId(to), loads: 0, size })
+                }
+                (_, Step::Store(size)) => self.buffers.extend(self.sets.set(ValueId(to)).map(|set| (set, size))),
+                (Fact::Lost, _) if !self.is_unknown(to) => {}
+                _ => self.learn(to, fact),
+            }
+        }
+    }
+}
