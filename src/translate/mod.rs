@@ -42,6 +42,7 @@ struct Translator<'m> {
 /// `follow_locals` adds the `Flow` statements that the sharper analyses use.
 pub fn translate(mut module: Module, follow_locals: bool) -> Unit {
     let sites = std::mem::take(&mut module.sites);
+    name_main(&mut module);
     // Nothing, the external value and the forged address; then the symbols.
     let mut values = vec![ValueKind::SHARED; 3 + module.head().symbols.len()];
     values[ValueId::NOTHING].pointer = false;
@@ -79,6 +80,16 @@ pub fn translate(mut module: Module, follow_locals: bool) -> Unit {
         symbols: module.symbols,
         sites,
         ..unit
+    }
+}
+
+/// On WebAssembly, clang gives `main` a name for each of its two types. The start-up code calls whichever is there.
+fn name_main(module: &mut Module) {
+    let named = |name: &str| module.symbols.iter().position(|symbol| module.names[symbol.name] == *name);
+    if module.triple.starts_with("wasm")
+        && let (None, Some(main)) = (named("main"), named("__main_argc_argv").or_else(|| named("__original_main")))
+    {
+        module.symbols[main].name = module.names.add("main");
     }
 }
 
