@@ -165,3 +165,62 @@ fn data_beside_functions_is_code_where_any_data_may_be_executable() {
         }
     }
 }
+
+#[test]
+fn c23_newlib_and_blocks_leave_the_world_closed() {
+    let head = "void MAYALIAS(void *, void *), NOALIAS(void *, void *); int a, b;";
+    for (flags, program) in [
+        (
+            "",
+            "void *memset_explicit(void *, int, __SIZE_TYPE__); int main(void) { NOALIAS(memset_explicit(&a, 0, 4), &b); }",
+        ),
+        (
+            "--target=arm-none-eabi",
+            "void __assert_func(char *, int, char *, char *); extern void **_impure_ptr;
+            int main(void) { NOALIAS(_impure_ptr[3], &a); __assert_func(\"f\", 1, \"main\", \"x\"); }",
+        ),
+        (
+            "-fblocks",
+            "void *_Block_copy(const void *); typedef int *(^getter)(void);
+            static getter make(void) { __block int *held = &a; return (getter)_Block_copy(^{ return held; }); }
+            int main(void) { int *got = make()(); MAYALIAS(got, &a); NOALIAS(got, &b); }",
+        ),
+    ] {
+        let folder = Folder::with(&[("t.c", &format!("{head}{program}"))]);
+        for analysis in ["steensgaard", "flow"] {
+            assert_eq!(folder.json(&format!("check t.c --analysis {analysis} --cflags='{flags}'"))["world"], "closed");
+        }
+    }
+}
+
+#[test]
+fn openmp_hands_each_variable_to_its_own_parameter() {
+    let folder = Folder::with(&[(
+        "t.c",
+        "void MAYALIAS(void *, void *), NOALIAS(void *, void *); int a, b, c, *last;
+        int main(void) { int *x = &a, *y = &b, *kept = &a, sum = 0; last = &a;
+        #pragma omp parallel for reduction(+ : sum) schedule(dynamic)
+        for (int i = 0; i < 9; i++) { NOALIAS(x, y); MAYALIAS(y, &b); sum += i; last = &c; }
+        MAYALIAS(last, &c);
+        #pragma omp parallel
+        #pragma omp single
+        {
+        #pragma omp task firstprivate(y) shared(kept)
+        kept = y;
+        #pragma omp taskwait
+        }
+        MAYALIAS(kept, &b); }",
+    )]);
+    for flags in ["--analysis andersen", "--analysis flow", "--analysis flow --clang clang-14"] {
+        assert_eq!(folder.json(&format!("check t.c --cflags=-fopenmp {flags}"))["world"], "closed", "{flags}");
+    }
+}
+
+#[test]
+fn main_is_found_on_webassembly() {
+    for main in ["main(void)", "main(int n, char **v)"] {
+        let folder = Folder::with(&[("t.c", &format!("void *malloc(__SIZE_TYPE__); int {main} {{ malloc(1); }}"))]);
+        let found = folder.json("leaks t.c --cflags=--target=wasm32-wasi");
+        assert_eq!((&found["world"], column(&found["leaks"], "function")), (&json!("closed"), json!(["main"])));
+    }
+}

@@ -13,10 +13,12 @@ use crate::text;
 
 define_id!(ModelId);
 
-const BUILT_IN: [(&str, &str); 5] = [
+const BUILT_IN: [(&str, &str); 7] = [
     ("c.models", include_str!("c.models")),
     ("posix.models", include_str!("posix.models")),
     ("glibc.models", include_str!("glibc.models")),
+    ("newlib.models", include_str!("newlib.models")),
+    ("openmp.models", include_str!("openmp.models")),
     ("runtime.models", include_str!("runtime.models")),
     ("llvm.models", include_str!("llvm.models")),
 ];
@@ -132,6 +134,8 @@ pub enum Expr {
     Extra,
     /// Any one of the call's arguments.
     Arguments,
+    /// Among the arguments of a callback: all the extra arguments, in their order.
+    Rest,
     Fresh,
     State(String),
     External,

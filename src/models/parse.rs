@@ -299,23 +299,27 @@ impl<'a> Parser<'a> {
         if let Some(state) = self.take(|token| token.len() > 1 && token.starts_with('$')) {
             return Ok(Expr::State(state[1..].to_owned()));
         }
-        Ok(match self.word(&["(", "0", "...", "new", "handle", "external", "unknown", "varargs", "arguments"]) {
-            Some("(") => self.expr().and_then(|inner| self.expect(")").map(|()| inner))?,
-            Some("0") => Expr::Null,
-            Some("...") if self.model.extra.is_none() => {
-                return Err("`...` is used, but the parameters do not end in it".into());
-            }
-            Some("...") => {
-                self.uses_extra = true;
-                Expr::Extra
-            }
-            Some("arguments") => Expr::Arguments,
-            Some("external") => Expr::External,
-            Some("unknown") => Expr::Forged,
-            Some("varargs") => Expr::Varargs,
-            Some(word) => self.fresh(word == "new")?,
-            None => Expr::Parameter(self.parameter()?),
-        })
+        Ok(
+            match self.word(&["(", "0", "...", "new", "handle", "external", "unknown", "varargs", "arguments", "rest"])
+            {
+                Some("(") => self.expr().and_then(|inner| self.expect(")").map(|()| inner))?,
+                Some("0") => Expr::Null,
+                Some("...") if self.model.extra.is_none() => {
+                    return Err("`...` is used, but the parameters do not end in it".into());
+                }
+                Some("...") => {
+                    self.uses_extra = true;
+                    Expr::Extra
+                }
+                Some("rest") => Expr::Rest,
+                Some("arguments") => Expr::Arguments,
+                Some("external") => Expr::External,
+                Some("unknown") => Expr::Forged,
+                Some("varargs") => Expr::Varargs,
+                Some(word) => self.fresh(word == "new")?,
+                None => Expr::Parameter(self.parameter()?),
+            },
+        )
     }
 
     /// `size`, or `count * size`.

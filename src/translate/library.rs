@@ -205,7 +205,7 @@ impl Instance<'_> {
                 self.arguments.get(usize::from(*index)).map_or(ValueId::NOTHING, |argument| argument.value)
             }
             Expr::Extra => self.extra,
-            Expr::Arguments => {
+            Expr::Arguments | Expr::Rest => {
                 let any = self.builder.value(ValueKind::DATA);
                 self.arguments.iter().for_each(|argument| self.builder.add(Rule::copy(any, argument.value)));
                 any
@@ -222,9 +222,12 @@ impl Instance<'_> {
             }
             Expr::Call { callee, arguments, if_function } => {
                 let callee = self.evaluate(callee);
-                let arguments: Vec<Argument> = arguments
-                    .iter()
-                    .map(|argument| Argument { value: self.evaluate(argument), number: UNSIZED })
+                let (given, fixed) = (self.arguments, self.model.parameters.len());
+                let arguments: Vec<Argument> = (arguments.iter())
+                    .flat_map(|argument| match argument {
+                        Expr::Rest => given.get(fixed..).unwrap_or_default().to_vec(),
+                        _ => vec![Argument { value: self.evaluate(argument), number: UNSIZED }],
+                    })
                     .collect();
                 let result = self.builder.value(ValueKind::DATA);
                 self.builder.call_back(callee, &arguments, result, *if_function);
