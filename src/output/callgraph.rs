@@ -40,7 +40,8 @@ impl<'a> Lists<'a> {
             self.all.len() - 1
         });
         self.all[at].1 += 1;
-        format!("list {} ({} targets)", at + 1, self.all[at].0.len())
+        let unseen = if self.all[at].0.contains(&UNSEEN) { format!(", with {UNSEEN}") } else { String::new() };
+        format!("list {} ({} targets){unseen}", at + 1, self.all[at].0.len())
     }
 
     fn write(&self, out: &mut dyn Write) -> io::Result<()> {
