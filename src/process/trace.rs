@@ -26,7 +26,7 @@ static ROOT: AtomicI32 = AtomicI32::new(0);
 
 /// A process that has just started a program, and is held.
 pub struct Process {
-    pid: pid_t,
+    pub pid: pid_t,
     pub words: Vec<OsString>,
 }
 
@@ -39,6 +39,8 @@ pub enum Interest<'a> {
     Children,
     /// This runs beside it, in a process of its own. The parent does not see it end before this has.
     Attend(Helper<'a>),
+    /// The same, and its children are seen too.
+    AttendWithChildren(Helper<'a>),
 }
 
 impl Process {
@@ -58,6 +60,17 @@ impl Process {
 
     pub fn program(&self) -> Option<PathBuf> {
         std::fs::read_link(format!("/proc/{}/exe", self.pid)).ok()
+    }
+
+    /// Its parent, that one's parent, and so on up to ourselves.
+    pub fn ancestors(&self) -> impl Iterator<Item = pid_t> {
+        let parent = |pid: &pid_t| {
+            let status = std::fs::read(format!("/proc/{pid}/stat")).ok()?;
+            // The name of the program, which may hold anything, stands in brackets; then come its state and its parent.
+            let fields = str::from_utf8(&status[memchr::memrchr(b')', &status)? + 1..]).ok()?;
+            fields.split_whitespace().nth(1)?.parse().ok().filter(|&parent| parent as u32 != std::process::id())
+        };
+        std::iter::successors(Some(self.pid), parent).skip(1)
     }
 
     pub fn environment(&self) -> Vec<(OsString, OsString)> {
@@ -195,6 +208,11 @@ pub fn run<'a>(command: &[OsString], mut started: impl FnMut(&Process) -> Intere
                 Interest::Attend(helper) => {
                     attended.insert(pid, attend(helper).map_err(|cause| failed(&cause))?);
                     ptrace!(PTRACE_SETOPTIONS, pid, libc::PTRACE_O_TRACEEXEC | libc::PTRACE_O_TRACEEXIT);
+                    ptrace!(PTRACE_CONT, pid, 0)
+                }
+                Interest::AttendWithChildren(helper) => {
+                    attended.insert(pid, attend(helper).map_err(|cause| failed(&cause))?);
+                    ptrace!(PTRACE_SETOPTIONS, pid, FOLLOW | libc::PTRACE_O_TRACEEXIT);
                     ptrace!(PTRACE_CONT, pid, 0)
                 }
             },
