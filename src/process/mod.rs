@@ -5,6 +5,7 @@ pub mod cleanup;
 pub mod handover;
 pub mod pool;
 pub mod progress;
+pub mod signals;
 pub mod trace;
 
 /// LLVM follows nested constants and types by recursion. The pages are only touched as needed.

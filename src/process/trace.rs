@@ -9,20 +9,16 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::PathBuf;
 use std::process::{Command, ExitStatus};
-use std::sync::atomic::{AtomicI32, Ordering};
 
-use libc::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, c_int, pid_t};
+use libc::{c_int, pid_t};
 use rustc_hash::FxHashMap;
 
+use super::signals::{self, Forwarding};
 use crate::error::{Error, Result};
 use crate::text::from_path;
 
-const SIGNALS: [c_int; 4] = [SIGINT, SIGTERM, SIGHUP, SIGQUIT];
 const FOLLOW: c_int =
     libc::PTRACE_O_TRACEEXEC | libc::PTRACE_O_TRACEFORK | libc::PTRACE_O_TRACEVFORK | libc::PTRACE_O_TRACECLONE;
-
-/// The command's own process.
-static ROOT: AtomicI32 = AtomicI32::new(0);
 
 /// A process that has just started a program, and is held.
 pub struct Process {
@@ -110,26 +106,6 @@ fn fork(work: impl FnOnce() -> c_int) -> io::Result<pid_t> {
     }
 }
 
-/// The terminal's signals reach the command by themselves; those sent to us are handed on. Either way we stay, to see
-/// it end.
-fn hand_on_signals() {
-    extern "C" fn hand_on(signal: c_int, info: *mut libc::siginfo_t, _: *mut libc::c_void) {
-        unsafe {
-            if (*info).si_code <= 0 && ROOT.load(Ordering::Relaxed) > 0 {
-                libc::kill(ROOT.load(Ordering::Relaxed), signal);
-            }
-        }
-    }
-    for signal in SIGNALS {
-        unsafe {
-            let mut action: libc::sigaction = std::mem::zeroed();
-            (action.sa_sigaction, action.sa_flags) =
-                (hand_on as *const () as usize, libc::SA_SIGINFO | libc::SA_RESTART);
-            libc::sigaction(signal, &action, std::ptr::null_mut());
-        }
-    }
-}
-
 /// Gives the process, and where to read why it could not start the command.
 fn start(command: &[OsString]) -> io::Result<(pid_t, io::PipeReader)> {
     let ((mut go, mut tell_go), (failure, mut tell_failure)) = (io::pipe()?, io::pipe()?);
@@ -153,7 +129,7 @@ fn start(command: &[OsString]) -> io::Result<(pid_t, io::PipeReader)> {
 fn attend(helper: Helper<'_>) -> io::Result<Attended> {
     let (mut ended, outcome) = io::pipe()?;
     let helper = fork(move || {
-        ROOT.store(0, Ordering::Relaxed);
+        signals::forget_target();
         unsafe { libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL) };
         helper(&mut || {
             let mut succeeded = [0];
@@ -170,8 +146,8 @@ pub fn run<'a>(command: &[OsString], mut started: impl FnMut(&Process) -> Intere
         Error::in_file(from_path(command[0].as_ref()), format_args!("cannot be run: {cause}"))
     };
     let (root, mut failure) = start(command).map_err(|cause| failed(&cause))?;
-    ROOT.store(root, Ordering::Relaxed);
-    hand_on_signals();
+    let signals = Forwarding::start();
+    let _target = signals.to(root);
     let mut attended = FxHashMap::<pid_t, Attended>::default();
     loop {
         let mut status = 0;
@@ -179,7 +155,6 @@ pub fn run<'a>(command: &[OsString], mut started: impl FnMut(&Process) -> Intere
         if pid < 0 {
             return Err(failed(&io::Error::last_os_error()));
         } else if pid == root && !libc::WIFSTOPPED(status) {
-            ROOT.store(0, Ordering::Relaxed);
             let cause = io::read_to_string(&mut failure).unwrap_or_default();
             return if cause.is_empty() { Ok(ExitStatus::from_raw(status)) } else { Err(failed(&cause)) };
         } else if !libc::WIFSTOPPED(status) {
