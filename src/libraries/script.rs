@@ -1,11 +1,63 @@
-//! The linker scripts that stand in for a library, such as glibc's `libc.so`.
+//! Linker scripts: those that stand in for a library, such as glibc's `libc.so`, and those that name symbols.
 
-/// The words inside `INPUT` and `GROUP`: files, and `-lNAME`. None if this is no such script.
-pub fn inputs(text: &str) -> Option<Vec<String>> {
+use std::collections::BTreeSet;
+
+fn without_comments(text: &str) -> String {
     let mut parts = text.split("/*");
     let plain: Vec<&str> =
         parts.next().into_iter().chain(parts.filter_map(|part| Some(part.split_once("*/")?.1))).collect();
-    let spaced = plain.join(" ").replace('(', " ( ").replace(')', " ) ").replace([',', ';'], " ");
+    plain.join(" ")
+}
+
+/// What a script may do with the program's symbols.
+pub struct Names {
+    /// It gives these a value, whatever an object says.
+    pub assigned: BTreeSet<String>,
+    /// All its words, any of which may be a symbol that it uses.
+    pub words: BTreeSet<String>,
+}
+
+/// Each `name = other;`, if the script does nothing else but list files.
+pub fn aliases(text: &str) -> Option<Vec<(String, String)>> {
+    let is_name = |word: &str| {
+        word.starts_with(|c: char| c.is_alphabetic() || c == '_')
+            && word.chars().all(|c| c.is_alphanumeric() || c == '_')
+    };
+    let (text, mut found) = (without_comments(text), Vec::new());
+    for statement in text.split(';') {
+        let (lists, last) = statement.split_at(statement.rfind(')').map_or(0, |at| at + 1));
+        let is_listing = lists.trim().is_empty()
+            || (names(lists).is_none() && inputs(lists).is_some() && !lists.contains("INCLUDE"));
+        match last.split_once('=').map(|(name, other)| (name.trim(), other.trim())) {
+            Some((name, other)) if is_listing && is_name(name) && is_name(other) => {
+                found.push((name.into(), other.into()))
+            }
+            None if is_listing && last.trim().is_empty() => {}
+            _ => return None,
+        }
+    }
+    Some(found)
+}
+
+/// None for a script that only lists files or versions.
+pub fn names(text: &str) -> Option<Names> {
+    let text = without_comments(text);
+    let is_gap = |c: char| !c.is_alphanumeric() && !"_.$".contains(c);
+    let words: BTreeSet<String> = text.split(is_gap).filter(|word| !word.is_empty()).map(str::to_owned).collect();
+    let assigned = text.match_indices('=').filter_map(|(at, _)| {
+        let before = text[..at].trim_end_matches(|c: char| c.is_whitespace() || "+-*/&|\"".contains(c));
+        let name = before.rsplit(is_gap).next().filter(|name| !name.is_empty() && !text[at + 1..].starts_with('='))?;
+        // `PROVIDE` only fills in for a symbol that nothing defines.
+        let command = before[..before.len() - name.len()].trim_end_matches(is_gap);
+        (!command.ends_with("PROVIDE") && !command.ends_with("PROVIDE_HIDDEN")).then(|| name.to_owned())
+    });
+    let does_more = text.contains('=') || ["SECTIONS", "ENTRY"].iter().any(|command| words.contains(*command));
+    does_more.then(|| Names { assigned: assigned.collect(), words })
+}
+
+/// The words inside `INPUT` and `GROUP`: files, and `-lNAME`. None if this is no such script.
+pub fn inputs(text: &str) -> Option<Vec<String>> {
+    let spaced = without_comments(text).replace('(', " ( ").replace(')', " ) ").replace([',', ';'], " ");
     let (mut open, mut last, mut found) = (Vec::new(), String::new(), None::<Vec<String>>);
     for word in shlex::split(&spaced)? {
         match word.as_str() {
@@ -22,6 +74,20 @@ pub fn inputs(text: &str) -> Option<Vec<String>> {
 
 #[cfg(test)]
 mod tests {
+    #[test]
+    fn assignments_are_told_from_what_only_provides_or_compares() {
+        let names =
+            super::names("/* no = 1 */ a = b; \"c\"+=1; PROVIDE (d = e); ASSERT(f == 1, x) HIDDEN(g=2)").unwrap();
+        assert_eq!(Vec::from_iter(names.assigned), ["a", "c", "g"]);
+        assert!(names.words.contains("b") && names.words.contains("e") && !names.words.contains("no"));
+        assert!(super::names("GROUP(a.so) V1 { global: f; local: *; };").is_none());
+        assert_eq!(super::aliases("INPUT(a.o)\na = b; /* c = d; */").unwrap(), [("a".into(), "b".into())]);
+        assert_eq!(
+            ["a = b + 1;", "a = 1;", "ENTRY(e) a = b;", "PROVIDE(a = b);"].map(super::aliases),
+            [None, None, None, None]
+        );
+    }
+
     #[test]
     fn files_are_found_among_comments_and_other_commands() {
         let script =
