@@ -1,6 +1,7 @@
 //! Libraries without bitcode. Only their symbol tables are read: what they define, and what they can name.
 
-mod script;
+pub mod objects;
+pub mod script;
 pub mod search;
 pub mod symbols;
 
@@ -58,7 +59,8 @@ pub fn is_instrument(symbol: &str) -> bool {
 pub fn is_run_time(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let stem = name.split('.').next().unwrap_or_default().trim_start_matches("lib");
-    let is_part = ["gcc_s", "c_nonshared", "mvec", "c++abi"].contains(&stem)
+    let is_part = ["gcc_s", "gcc_eh", "c_nonshared", "mvec", "c++abi", "gomp", "omp"].contains(&stem)
+        || ["asan", "hwasan", "lsan", "tsan", "ubsan", "gcov", "clang_rt"].contains(&stem)
         || ["ld-", "m-2"].iter().any(|it| stem.starts_with(it));
     RUN_TIME.contains(&stem) || is_part
 }

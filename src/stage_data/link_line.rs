@@ -1,8 +1,9 @@
 //! One program or shared library among the inputs: what goes into its link.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
+use borsh::{BorshDeserialize, BorshSerialize};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -55,6 +56,35 @@ pub enum Code {
     /// An index into the sources.
     Module(usize),
     Native(Native),
+}
+
+/// What is known of the object that a module stands for.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize, BorshSerialize, BorshDeserialize)]
+#[serde(default)]
+pub struct Built {
+    pub by_clang: bool,
+    /// The compiler keeps the static functions and variables that nothing uses.
+    pub keeps_unused: bool,
+    /// Why the bitcode may not be the code that was built.
+    pub doubts: Vec<String>,
+    /// Why the branches of `#if` are clang's own, if they are.
+    pub unasked: Option<String>,
+    pub symbols: Option<ObjectSymbols>,
+}
+
+/// The global symbols of an object.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize, BorshSerialize, BorshDeserialize)]
+#[serde(default)]
+pub struct ObjectSymbols {
+    pub defines: BTreeSet<String>,
+    /// Those of the definitions that lose to a strong one.
+    pub weak: BTreeSet<String>,
+    pub needs: BTreeSet<String>,
+    /// Those of the needs that only static functions and variables have, with the names of those. Without optimising, gcc
+    /// keeps the ones that nothing uses, and clang does not.
+    pub needed_by_statics: BTreeMap<String, BTreeSet<String>>,
+    /// The definitions that `objcopy` has made local.
+    pub hidden: BTreeSet<String>,
 }
 
 /// An object without bitcode.

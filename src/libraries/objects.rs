@@ -1,0 +1,85 @@
+//! The symbol table of one ELF object, to be held against its bitcode.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use object::{BinaryFormat, File, Object, ObjectKind, ObjectSection, ObjectSymbol, RelocationTarget, SymbolKind};
+
+use crate::read::is_bitcode;
+use crate::stage_data::link_line::ObjectSymbols;
+use crate::text::from_bytes;
+
+/// With `-flto`, gcc lists the symbols in sections whose names start so.
+const LTO_TABLE: &str = ".gnu.lto_.symtab";
+
+fn parse(bytes: &[u8]) -> Option<File<'_>> {
+    File::parse(bytes).ok().filter(|file| file.format() == BinaryFormat::Elf && file.kind() == ObjectKind::Relocatable)
+}
+
+/// Whether it is what a compiler makes of one file, in any format.
+pub fn is_object(bytes: &[u8]) -> bool {
+    is_bitcode(bytes)
+        || bytes.starts_with(b"\0asm")
+        || File::parse(bytes).is_ok_and(|it| it.kind() == ObjectKind::Relocatable)
+}
+
+/// Whether it holds code that is compiled when it is linked.
+pub fn is_for_lto(bytes: &[u8]) -> bool {
+    is_bitcode(bytes) || parse(bytes).is_some_and(|file| lto_tables(&file).next().is_some())
+}
+
+fn lto_tables<'d>(file: &File<'d>) -> impl Iterator<Item = &'d [u8]> {
+    file.sections().filter(|it| it.name().is_ok_and(|name| name.starts_with(LTO_TABLE))).filter_map(|it| it.data().ok())
+}
+
+/// Without a version, as in `open@@V2`.
+fn plain(name: &[u8]) -> String {
+    from_bytes(name.split(|&byte| byte == b'@').next().unwrap_or(name)).into_owned()
+}
+
+/// None for anything but an ELF object.
+pub fn symbols(bytes: &[u8]) -> Option<ObjectSymbols> {
+    let (file, mut table) = (parse(bytes)?, ObjectSymbols::default());
+    let mut add = |name: String, is_defined: bool, is_weak: bool| {
+        table.weak.extend((is_defined && is_weak).then(|| name.clone()));
+        if is_defined { &mut table.defines } else { &mut table.needs }.insert(name);
+    };
+    for symbol in file.symbols().filter(ObjectSymbol::is_global) {
+        add(plain(symbol.name_bytes().ok()?), !symbol.is_undefined(), symbol.is_weak() || symbol.is_common());
+    }
+    for mut rest in lto_tables(&file) {
+        // An entry is a name, the name of its group, a kind, and 13 more bytes.
+        while let [name, _, after] = rest.splitn(3, |&byte| byte == 0).collect::<Vec<_>>()[..] {
+            let kind = *after.first()?;
+            add(plain(name), ![2, 3].contains(&kind), kind != 0);
+            rest = after.get(14..)?;
+        }
+    }
+    Some(table)
+}
+
+/// See [`ObjectSymbols::needed_by_statics`].
+pub fn needed_by_statics(bytes: &[u8]) -> BTreeMap<String, BTreeSet<String>> {
+    let Some(file) = parse(bytes) else { return BTreeMap::new() };
+    let bodies = file.symbols().filter(|it| matches!(it.kind(), SymbolKind::Text | SymbolKind::Data | SymbolKind::Tls));
+    // The address of a Thumb function is odd.
+    let is_arm = file.architecture() == object::Architecture::Arm;
+    let start =
+        |symbol: &object::Symbol<'_, '_>| symbol.address() & !u64::from(is_arm && symbol.kind() == SymbolKind::Text);
+    let bodies: BTreeMap<_, _> =
+        bodies.filter(|it| it.size() > 0).filter_map(|it| Some(((it.section_index()?.0, start(&it)), it))).collect();
+    let mut users = BTreeMap::<String, Option<BTreeSet<String>>>::new();
+    for section in file.sections().filter(|it| !it.name().is_ok_and(|name| name.starts_with(".debug"))) {
+        for (offset, relocation) in section.relocations() {
+            let RelocationTarget::Symbol(index) = relocation.target() else { continue };
+            let Some(needed) = file.symbol_by_index(index).ok().filter(ObjectSymbol::is_undefined) else { continue };
+            let around = bodies.range((section.index().0, 0)..=(section.index().0, offset)).next_back();
+            let user = around.filter(|((_, start), body)| body.is_local() && offset - start < body.size());
+            let known = users.entry(plain(needed.name_bytes().unwrap_or_default())).or_insert(Some(BTreeSet::new()));
+            match (known.as_mut(), user) {
+                (Some(statics), Some((_, body))) => drop(statics.insert(plain(body.name_bytes().unwrap_or_default()))),
+                _ => *known = None,
+            }
+        }
+    }
+    users.into_iter().filter_map(|(name, statics)| Some((name, statics?))).collect()
+}
