@@ -1,14 +1,13 @@
-//! A compiler's command line, as a build wrote it; and the flags that make clang read the same code, and write nothing
-//! into the user's tree.
+//! A compiler's command line, as a build wrote it.
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 
-const COMPILED: [&str; 8] = ["c", "i", "cc", "cpp", "cxx", "c++", "C", "m"];
-const COMPILERS: [&str; 10] = ["gcc", "g++", "cc", "c++", "clang", "clang++", "c89", "c99", "emcc", "em++"];
+const COMPILED: [&str; 9] = ["c", "i", "ii", "cc", "cpp", "cxx", "c++", "C", "m"];
+pub const COMPILERS: [&str; 10] = ["gcc", "g++", "cc", "c++", "clang", "clang++", "c89", "c99", "emcc", "em++"];
 /// Compilers for small machines, whose dialects and predefined macros clang does not have.
-const FOREIGN: [&str; 14] = [
+pub const FOREIGN: [&str; 14] = [
     "cl", "clang-cl", "armcc", "iccarm", "iccavr", "icc430", "sdcc", "xc8", "xc8-cc", "armcl", "cl430", "cl2000",
     "cl6x", "ccrx",
 ];
@@ -17,27 +16,45 @@ const LAUNCHERS: [&str; 8] = ["ccache", "sccache", "distcc", "icecc", "env", "ni
 /// The variables that change which headers a compiler finds.
 pub const ENVIRONMENT: [&str; 4] = ["CPATH", "C_INCLUDE_PATH", "CPLUS_INCLUDE_PATH", "OBJC_INCLUDE_PATH"];
 const MAX_RESPONSE_FILES: usize = 256;
-/// Kept, with the word after them.
-const KEPT_PAIRS: [&str; 19] = [
-    "-D",
-    "-U",
-    "-I",
-    "-include",
-    "-imacros",
-    "-isystem",
-    "-iquote",
-    "-idirafter",
-    "-isysroot",
-    "-iprefix",
-    "-iwithprefix",
-    "-iwithprefixbefore",
-    "-include-pch",
-    "--sysroot",
-    "-target",
-    "-arch",
-    "-Xclang",
-    "-Xpreprocessor",
-    "-mllvm",
+/// The flags that take the next word as their value.
+const PAIRS: &str = "-x -o -D -U -I -A -F -include -imacros -isystem -iquote -idirafter -isysroot -iprefix -iwithprefix \
+    -iwithprefixbefore -imultilib -imultiarch -iframework -ivfsoverlay -cxx-isystem -include-pch --sysroot -target -arch \
+    -resource-dir --config -wrapper -Xclang -Xpreprocessor -mllvm -l -L -T -u -z -e -B -Xlinker -Xassembler -MF -MT -MQ \
+    -MJ --param --serialize-diagnostics -aux-info -dumpbase -dumpbase-ext -dumpdir";
+/// The same in the syntax of Microsoft's compiler, where they may start with `/` too.
+const CL_PAIRS: &str =
+    "-D -U -I -FI -imsvc -external:I -Xclang -mllvm -target -Tc -Tp -Fo: -Fd: -Fp: -sourceDependencies";
+/// The long spellings of flags, each with the usual one. Those of a flag in `PAIRS` take a value.
+const SPELLINGS: [(&str, &str); 29] = [
+    ("--compile", "-c"),
+    ("--assemble", "-S"),
+    ("--preprocess", "-E"),
+    ("--output", "-o"),
+    ("--language", "-x"),
+    ("--define-macro", "-D"),
+    ("--undefine-macro", "-U"),
+    ("--include-directory", "-I"),
+    ("--include-directory-after", "-idirafter"),
+    ("--include", "-include"),
+    ("--imacros", "-imacros"),
+    ("--include-prefix", "-iprefix"),
+    ("--include-with-prefix", "-iwithprefix"),
+    ("--include-with-prefix-after", "-iwithprefix"),
+    ("--include-with-prefix-before", "-iwithprefixbefore"),
+    ("--library-directory", "-L"),
+    ("--for-linker", "-Xlinker"),
+    ("--for-assembler", "-Xassembler"),
+    ("--force-link", "-u"),
+    ("--entry", "-e"),
+    ("--prefix", "-B"),
+    ("--dependencies", "-M"),
+    ("--user-dependencies", "-MM"),
+    ("--write-dependencies", "-MD"),
+    ("--write-user-dependencies", "-MMD"),
+    ("--print-missing-file-dependencies", "-MG"),
+    ("--no-line-commands", "-P"),
+    ("--shared", "-shared"),
+    ("--static", "-static"),
 ];
 /// Dropped, with the word after them.
 const DROPPED_PAIRS: [&str; 20] = [
@@ -88,11 +105,25 @@ const DROPPED_PREFIXES: [&str; 22] = [
     "-fsanitize",
     "-fproc-stat-report",
 ];
+const ASSEMBLY: [&str; 4] = ["s", "S", "sx", "asm"];
+const HEADERS: [&str; 7] = ["h", "hh", "hpp", "hxx", "h++", "H", "tcc"];
 
+/// What a compiler takes a file for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Source,
+    Assembly,
+    /// It becomes a precompiled header, and no object.
+    Header,
+    /// It goes to the linker.
+    Other,
+}
+
+#[derive(Clone)]
 pub struct Command {
     pub environment: Vec<(OsString, OsString)>,
     pub compiler: PathBuf,
-    /// With each response file in its place.
+    /// With each response file in its place, and each flag in its usual spelling.
     pub arguments: Vec<OsString>,
 }
 
@@ -118,6 +149,46 @@ pub fn is_launcher(word: &OsStr) -> bool {
 
 pub fn is_source(path: &Path) -> bool {
     path.extension().is_some_and(|found| COMPILED.iter().any(|wanted| found == *wanted))
+}
+
+/// `language` is the value of the `-x` before the file.
+pub fn role(file: &Path, language: Option<&OsStr>) -> Role {
+    let is_one_of =
+        |extensions: &[&str]| file.extension().is_some_and(|found| extensions.iter().any(|it| found == *it));
+    match language.map(OsStr::as_bytes) {
+        Some(language) if language.ends_with(b"header") => Role::Header,
+        Some(language) if language.starts_with(b"assembler") => Role::Assembly,
+        Some(_) => Role::Source,
+        None if is_source(file) => Role::Source,
+        None if is_one_of(&ASSEMBLY) => Role::Assembly,
+        None if is_one_of(&HEADERS) => Role::Header,
+        None => Role::Other,
+    }
+}
+
+fn is_among(word: &[u8], list: &str) -> bool {
+    list.split(' ').any(|flag| word == flag.as_bytes())
+}
+
+fn with_usual_spellings(words: Vec<OsString>) -> Vec<OsString> {
+    let (mut words, mut usual) = (words.into_iter(), Vec::new());
+    while let Some(word) = words.next() {
+        let mut parts = word.as_bytes().splitn(2, |&byte| byte == b'=');
+        let (name, joined) =
+            (parts.next().unwrap_or_default(), parts.next().map(|value| OsStr::from_bytes(value).to_owned()));
+        let (flag, value) = match SPELLINGS.iter().find(|(long, _)| name == long.as_bytes()) {
+            Some((_, short)) => (OsString::from(short), joined),
+            None if is_among(name, "--std --specs -specs") => {
+                let mut flag = OsString::from(if name == b"--std" { "-std=" } else { "-specs=" });
+                flag.extend(joined.or_else(|| words.next()));
+                (flag, None)
+            }
+            None => (word, None),
+        };
+        let value = is_among(flag.as_bytes(), PAIRS).then(|| value.or_else(|| words.next())).flatten();
+        usual.extend([flag].into_iter().chain(value));
+    }
+    usual
 }
 
 /// `NAME=value`
@@ -172,18 +243,40 @@ impl Command {
         Ok(Self {
             environment: environment.map(|(name, value)| (name.into(), value.into())).collect(),
             compiler,
-            arguments: expand(&words[rest..], folder)?,
+            arguments: with_usual_spellings(expand(&words[rest..], folder)?),
         })
+    }
+
+    /// The compiler's name, without a target or a version.
+    pub fn tool(&self) -> &str {
+        tool_name(self.compiler.as_os_str()).unwrap_or_default().1
+    }
+
+    /// Whether the flags are in the syntax of Microsoft's compiler.
+    pub fn is_cl(&self) -> bool {
+        matches!(self.tool(), "cl" | "clang-cl") || self.arguments.iter().any(|word| word == "--driver-mode=cl")
     }
 
     /// Each argument, with the next word where that belongs to it.
     pub fn items(&self) -> impl Iterator<Item = (&OsStr, Option<&OsStr>)> {
-        let mut words = self.arguments.iter().map(OsString::as_os_str);
+        let (mut words, is_cl) = (self.arguments.iter().map(OsString::as_os_str), self.is_cl());
         std::iter::from_fn(move || {
             let word = words.next()?;
-            let is_pair = word == "-x" || KEPT_PAIRS.iter().chain(&DROPPED_PAIRS).any(|flag| word == *flag);
+            let is_pair = match word.as_bytes() {
+                [b'-' | b'/', name @ ..] if is_cl => is_among(&[b"-", name].concat(), CL_PAIRS),
+                flag => is_among(flag, PAIRS),
+            };
             Some((word, is_pair.then(|| words.next()).flatten()))
         })
+    }
+
+    /// The value of the last `-x` before a file.
+    pub fn language_of(&self, is_file: impl Fn(&OsStr) -> bool) -> Option<&OsStr> {
+        let before = self.items().take_while(|(word, _)| !is_file(word));
+        let languages = before.filter_map(|(word, value)| {
+            word.as_bytes().strip_prefix(b"-x").map(|joined| value.unwrap_or(OsStr::from_bytes(joined)))
+        });
+        languages.last().filter(|language| *language != "none")
     }
 
     /// The machine that the compiler's name says it compiles for, unless that is this one.
