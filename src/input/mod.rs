@@ -7,6 +7,7 @@ pub mod command;
 pub mod compile;
 mod container;
 mod database;
+pub mod flags;
 mod gather;
 
 use std::borrow::Cow;
