@@ -9,6 +9,7 @@ mod container;
 mod database;
 pub mod flags;
 mod gather;
+pub mod original;
 
 use std::borrow::Cow;
 use std::fs::File;
