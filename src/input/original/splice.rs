@@ -1,0 +1,198 @@
+//! Makes one text for clang of the output of `-E -fdirectives-only -dI`.
+//!
+//! There the build's compiler has followed every `#include` and decided every `#if`, but has expanded no macro in the
+//! code, so lines and columns are those of the source. The project's own files are taken as they stand there. But what
+//! a library's header says to gcc, clang often cannot compile; so each such header becomes an `#include` again.
+
+use std::io::Write;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use memchr::memmem;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::dialect;
+use super::lines::{first_line, split_name};
+use super::listing::{Chunk, Listing};
+use super::toolchain::{Header, Toolchain};
+
+/// Under `-fdirectives-only`, compilers act on these pragmas but leave them out of the text.
+const DROPPED_PRAGMAS: [&str; 2] = ["pop_macro", "redefine_extname"];
+/// The starts of the macros in which two compilers, or our flags and the build's, are sure to differ.
+const IDENTIFYING: [&str; 6] = ["__clang", "__llvm", "__LLVM", "__NO_INLINE", "__SANITIZE", "__OPTIMIZE"];
+
+enum Piece<'t> {
+    Text(&'t [u8]),
+    /// The text goes on at this line of the chunk's file.
+    Place(&'t Chunk<'t>, u32),
+    Include(&'t Header),
+}
+
+#[derive(Default)]
+struct Splicer<'t> {
+    pieces: Vec<Piece<'t>>,
+    /// The compiler's own macros, if it has listed them.
+    predefined: FxHashMap<&'t [u8], &'t [u8]>,
+    /// All bodies of each macro that the project defines or undefines.
+    defined: FxHashMap<&'t [u8], Vec<&'t [u8]>>,
+    /// The identifiers of the code.
+    words: FxHashSet<&'t [u8]>,
+    /// The libraries' headers that have been read, by name.
+    read: FxHashMap<&'t Path, &'t Header>,
+    /// An `#include` of one of those, which the compiler may have passed over; with the place after it.
+    repeated: Option<(&'t Header, &'t Chunk<'t>, u32)>,
+}
+
+/// None where only the compiler's full expansion is true to the code. `folder` is where it ran.
+pub fn splice(listing: &Listing<'_>, toolchain: &Toolchain, folder: &Path) -> Option<Vec<u8>> {
+    let mut headers: Vec<Option<Header>> =
+        listing.inclusions.iter().map(|it| toolchain.header(&folder.join(&it.path))).collect();
+    let own: FxHashSet<&Path> =
+        listing.inclusions.iter().zip(&headers).filter(|(_, it)| it.is_none()).map(|(it, _)| &*it.path).collect();
+    // A library's header that includes one of the project's, such as its settings, is part of the way there.
+    headers[0] = None;
+    for (at, inclusion) in listing.inclusions.iter().enumerate().rev() {
+        if headers[at].is_none() {
+            headers[inclusion.parent] = None;
+        }
+    }
+    for text in own.iter().filter_map(|path| std::fs::read(folder.join(path)).ok()) {
+        (!DROPPED_PRAGMAS.iter().any(|name| memmem::find(&text, name.as_bytes()).is_some())).then_some(())?;
+    }
+    let mut splicer = Splicer::default();
+    for chunk in &listing.chunks {
+        if chunk.is_first {
+            splicer.repeated = None;
+        }
+        match &headers[chunk.inclusion] {
+            None => splicer.own(chunk),
+            Some(header) if chunk.is_first => {
+                if !own.iter().any(|path| path.ends_with(&header.name)) {
+                    splicer.read.entry(&header.name).or_insert(header);
+                }
+                if headers[listing.inclusions[chunk.inclusion].parent].is_none() {
+                    splicer.pieces.push(Piece::Include(header));
+                }
+            }
+            Some(_) => {}
+        }
+    }
+    splicer.follow_macros();
+    let swapped = splicer.swapped(toolchain)?;
+    Some(splicer.write(&swapped))
+}
+
+impl<'t> Splicer<'t> {
+    fn own(&mut self, chunk: &'t Chunk<'t>) {
+        let (mut rest, mut line) = (chunk.text, chunk.line);
+        if chunk.name == b"\"<built-in>\"" {
+            let definitions = rest.split(|&byte| byte == b'\n').filter_map(|line| line.strip_prefix(b"#define "));
+            return self.predefined.extend(definitions.map(split_name));
+        }
+        self.pieces.push(Piece::Place(chunk, line.max(1)));
+        while !rest.is_empty() {
+            // An `#include` that is followed by more of the same file has led nowhere.
+            if let Some((header, chunk, line)) = self.repeated.take() {
+                self.pieces.extend([Piece::Include(header), Piece::Place(chunk, line)]);
+            }
+            let directive = rest.strip_prefix(b"#").map(split_name);
+            let length = match directive {
+                Some((b"define" | b"undef" | b"include" | b"include_next" | b"import", _)) => {
+                    memchr::memchr(b'\n', rest).map_or(rest.len(), |end| end + 1)
+                }
+                _ => first_line(rest, |word| self.words.extend([word])),
+            };
+            let mut text;
+            (text, rest) = rest.split_at(length);
+            line += memchr::memchr_iter(b'\n', text).count() as u32;
+            match directive.map(|(name, _)| (name, text[1 + name.len()..].trim_ascii_start())) {
+                Some((b"define" | b"undef", definition)) => {
+                    let (name, body) = split_name(definition);
+                    self.defined.entry(name).or_default().push(body);
+                }
+                Some((b"include" | b"include_next" | b"import", [_, name @ ..])) => {
+                    // Clang's reading of the other headers may not have brought this one in.
+                    let name = name.split(|byte| b">\"".contains(byte)).next().unwrap_or_default();
+                    let header = self.read.get(Path::new(std::ffi::OsStr::from_bytes(name)));
+                    (self.repeated, text) = (header.map(|&header| (header, chunk, line)), b"\n");
+                }
+                _ => {}
+            }
+            self.pieces.push(Piece::Text(text));
+        }
+    }
+
+    /// Adds the words that the project's macros bring into the code.
+    fn follow_macros(&mut self) {
+        let mut work: Vec<&[u8]> = self.words.iter().copied().collect();
+        while let Some(word) = work.pop() {
+            for body in self.defined.get(word).into_iter().flatten() {
+                first_line(body, |word| work.extend(self.words.insert(word).then_some(word)));
+            }
+        }
+    }
+
+    /// The macros that are to have the compiler's value in the project's code, and clang's in a library's header: each
+    /// with its definition, if it has one. Code may test one as a plain number, as in `if (__GNUC__ >= 5)`.
+    fn swapped(&self, toolchain: &Toolchain) -> Option<Vec<(&'t [u8], Option<&'t [u8]>)>> {
+        let (mut swapped, mut asks_version) = (Vec::new(), false);
+        for &word in self.words.iter().filter(|word| !self.defined.contains_key(*word)) {
+            let starts = |start: &str| word.starts_with(start.as_bytes());
+            let is_identifying = IDENTIFYING.into_iter().any(starts);
+            asks_version |= memmem::find(word, b"GNUC").is_some();
+            match self.predefined.get(word) {
+                _ if starts("__has_") && !starts("__has_trivial") && !starts("__has_virtual") => return None,
+                None if is_identifying && self.predefined.is_empty() => return None,
+                Some(value) if value.trim_ascii().iter().all(u8::is_ascii_digit) => swapped.push((word, Some(*value))),
+                None if is_identifying => swapped.push((word, None)),
+                _ => swapped.extend(dialect::stand_in(word, toolchain).map(|body| (word, Some(body.as_bytes())))),
+            }
+        }
+        // A library's macro, such as `__GNUC_PREREQ`, may do that for it.
+        let version = [&b"__GNUC__"[..], b"__GNUC_MINOR__"].into_iter().filter(|_| asks_version);
+        swapped.extend(version.filter_map(|name| Some((name, Some(*self.predefined.get(name)?)))));
+        swapped.sort_unstable();
+        swapped.dedup();
+        Some(swapped)
+    }
+
+    fn write(&self, swapped: &[(&[u8], Option<&[u8]>)]) -> Vec<u8> {
+        let pragma = |verb: &str, name: &[u8]| [b"#pragma ", verb.as_bytes(), b"_macro(\"", name, b"\")\n"].concat();
+        let hide = |name: &[u8]| [&pragma("push", name)[..], b"#undef ", name, b"\n"].concat();
+        let (mut to_project, mut to_library) = (Vec::new(), Vec::new());
+        for &(name, body) in swapped {
+            to_project.extend(hide(name));
+            to_project.extend(body.into_iter().flat_map(|body| [b"#define ", name, body, b"\n"].concat()));
+            to_library.extend(pragma("pop", name));
+        }
+        let mut out = to_project.clone();
+        // The library's fortified wrappers would merge the arguments of all their calls.
+        to_library.extend(hide(b"_FORTIFY_SOURCE"));
+        to_project.extend(pragma("pop", b"_FORTIFY_SOURCE"));
+        for piece in &self.pieces {
+            match *piece {
+                Piece::Text(text) => out.extend_from_slice(&dialect::for_clang(text)),
+                Piece::Place(chunk, line) => {
+                    write!(out, "\n# {line} ").expect("a vector takes all bytes");
+                    out.extend([chunk.name, if chunk.is_system { b" 3\n" } else { b"\n" }].concat());
+                }
+                Piece::Include(header) => out.extend([&to_library[..], &include(header), &to_project].concat()),
+            }
+        }
+        out
+    }
+}
+
+fn include(header: &Header) -> Vec<u8> {
+    let name = [b"<", header.name.as_os_str().as_bytes(), b">"].concat();
+    let by_name = [b"#include ", &name[..], b"\n"].concat();
+    let by_path = [b"#include \"", header.path.as_os_str().as_bytes(), b"\"\n"].concat();
+    match header {
+        // Clang has most of gcc's own headers, but not all.
+        Header { is_compilers: true, .. } => {
+            [b"#if __has_include(", &name[..], b")\n", &by_name, b"#else\n", &by_path, b"#endif\n"].concat()
+        }
+        Header { is_first: true, .. } => by_name,
+        _ => by_path,
+    }
+}
