@@ -2,7 +2,7 @@
 
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use crate::error::{Error, Result};
 use crate::llvm::MAJOR;
@@ -17,6 +17,15 @@ fn on_path(name: impl AsRef<Path>) -> Option<PathBuf> {
     std::env::split_paths(&std::env::var_os("PATH")?).map(|folder| folder.join(&name)).find(|path| path.is_file())
 }
 
+/// The file that runs for a command's first word, in `folder`.
+pub fn locate(program: &Path, folder: &Path) -> Option<PathBuf> {
+    if program.components().count() > 1 {
+        Some(folder.join(program)).filter(|path| path.is_file())
+    } else {
+        on_path(program)
+    }
+}
+
 fn major_version(clang: &Path) -> Option<u32> {
     let output = Command::new(clang).arg("-dumpversion").output().ok()?;
     from_bytes(&output.stdout).trim().split('.').next()?.parse().ok()
@@ -26,9 +35,8 @@ fn major_version(clang: &Path) -> Option<u32> {
 pub fn find(chosen: Option<&Path>) -> Result<PathBuf> {
     let install = format!("install it (Debian: apt-get install clang-{MAJOR}), or name one with --clang");
     if let Some(chosen) = chosen {
-        let found = if chosen.components().count() > 1 { std::path::absolute(chosen).ok() } else { on_path(chosen) };
-        return found
-            .filter(|path| path.is_file())
+        return locate(chosen, Path::new(""))
+            .and_then(|path| std::path::absolute(path).ok())
             .ok_or_else(|| Error::in_file(chosen.display(), format_args!("no such compiler; {install}")));
     }
     let plain =
@@ -54,11 +62,7 @@ pub fn run(
     arguments: impl IntoIterator<Item = impl AsRef<OsStr>>,
 ) -> Result<String, String> {
     let clang = command.get_program().to_owned();
-    command
-        .args(arguments)
-        .args(["-fno-color-diagnostics", "-fno-crash-diagnostics"])
-        .env("TMPDIR", scratch)
-        .stdin(Stdio::null());
+    command.args(["-fno-color-diagnostics", "-fno-crash-diagnostics"]).args(arguments).env("TMPDIR", scratch);
     let output = command.output().map_err(|cause| format!("cannot run {}: {cause}", clang.display()))?;
     match from_bytes(&output.stderr) {
         said if output.status.success() => Ok(said.into_owned()),

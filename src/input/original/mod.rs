@@ -1,7 +1,199 @@
 //! Asks the *original* compiler, the one that the build ran, which code it compiled.
+//!
+//! Clang would take other branches of `#if __GNUC__ >= 5` or `#if __has_attribute(x)`, and our flags define other
+//! macros than the build's. So the original preprocesses the file, with the build's flags, and clang compiles the result.
 
 mod dialect;
 mod lines;
 mod listing;
 mod splice;
 mod toolchain;
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{self, Output};
+
+use self::listing::Listing;
+pub use self::toolchain::Toolchain;
+use super::command::{Command, ENVIRONMENT};
+use super::flags;
+use crate::process::clang;
+use crate::text::{from_bytes, from_path};
+
+/// With these set, a compiler writes into the user's tree.
+const WRITING_VARIABLES: [&str; 4] =
+    ["DEPENDENCIES_OUTPUT", "SUNPRO_DEPENDENCIES", "CC_PRINT_OPTIONS", "CC_PRINT_HEADERS"];
+
+/// What a capture sees of the process that runs a compiler.
+#[derive(Clone)]
+pub struct Seen {
+    /// Unless a launcher runs it.
+    pub program: Option<PathBuf>,
+    pub environment: Vec<(OsString, OsString)>,
+}
+
+pub struct Original<'a> {
+    pub command: &'a Command,
+    pub seen: Option<&'a Seen>,
+    pub folder: &'a Path,
+    /// As `-x` names it.
+    pub language: &'a OsStr,
+    /// Shared by all files of a build.
+    pub scratch: &'a Path,
+}
+
+/// How far the original goes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Depth {
+    /// It follows the directives; see `splice`.
+    Directives,
+    /// It expands all macros too. That moves columns, and clang then gets the libraries' headers as the original reads them.
+    Macros,
+}
+
+/// The input for clang.
+pub struct Text {
+    pub bytes: Vec<u8>,
+    pub flags: Vec<OsString>,
+    /// What the original said under `-v`, and the files that it read.
+    pub log: String,
+    pub files: Vec<PathBuf>,
+}
+
+/// The words of the command that a compiler's driver ran, from what it said under `-v`.
+pub fn inner_command(log: &str) -> Option<Vec<String>> {
+    let is_inner = |line: &&str| {
+        let mut words = line.split(' ').map(|word| word.trim_matches('"'));
+        line.starts_with(' ')
+            && words.any(|word| word == "-cc1" || word.rsplit('/').next().is_some_and(|it| it.starts_with("cc1")))
+    };
+    shlex::split(log.lines().take_while(|line| !line.starts_with("#include ")).find(is_inner)?)
+}
+
+impl Original<'_> {
+    fn process(&self) -> process::Command {
+        let name = &self.command.compiler;
+        let by_name = if name.components().count() > 1 { self.folder.join(name) } else { name.clone() };
+        let mut process = process::Command::new(self.seen.and_then(|seen| seen.program.clone()).unwrap_or(by_name));
+        if let Some(seen) = self.seen {
+            process.env_clear().envs(seen.environment.iter().cloned());
+        }
+        process.arg0(name).current_dir(self.folder).envs(self.command.environment.iter().cloned());
+        WRITING_VARIABLES.iter().fold(&mut process, process::Command::env_remove);
+        process.env("LC_ALL", "C").env("CCACHE_DISABLE", "1").env("TMPDIR", self.scratch);
+        process
+    }
+
+    /// Gives its two outputs.
+    fn run(&self, process: &mut process::Command) -> Result<(Vec<u8>, String), String> {
+        let name = from_path(&self.command.compiler);
+        let Output { status, stdout, stderr } =
+            process.output().map_err(|cause| format!("{name} cannot be run: {cause}"))?;
+        let log = from_bytes(&stderr).into_owned();
+        if status.success() { Ok((stdout, log)) } else { Err(format!("{name} fails: {}", clang::first_error(&log))) }
+    }
+
+    /// The answer to a question that all files of a build share, kept in the scratch folder.
+    fn once<T: borsh::BorshSerialize + borsh::BorshDeserialize>(
+        &self,
+        arguments: &[OsString],
+        read: impl FnOnce(&str, &str) -> Option<T>,
+    ) -> Result<T, String> {
+        let mut process = self.process();
+        ENVIRONMENT.iter().fold(&mut process, process::Command::env_remove);
+        let finds_tools =
+            |name: &OsStr| ["PATH", "GCC_EXEC_PREFIX", "COMPILER_PATH", "SDKROOT"].iter().any(|it| name == *it);
+        let variables: Vec<_> = process.get_envs().filter(|(name, _)| finds_tools(name)).collect();
+        let question =
+            format!("{:?}", (process.get_program(), &self.command.compiler, self.folder, variables, arguments));
+        let file = self.scratch.join(blake3::hash(question.as_bytes()).to_hex().as_str());
+        if let Some(known) = std::fs::read(&file).ok().and_then(|bytes| borsh::from_slice(&bytes).ok()) {
+            return Ok(known);
+        }
+        let (out, log) = self.run(process.args(arguments))?;
+        let answer = read(&from_bytes(&out), &log)
+            .ok_or_else(|| format!("{} does not answer as gcc and clang do", from_path(&self.command.compiler)))?;
+        // Whoever reads half of it finds it damaged, and asks again.
+        drop(borsh::to_vec(&answer).and_then(|bytes| std::fs::write(file, bytes)));
+        Ok(answer)
+    }
+
+    pub fn toolchain(&self) -> Result<Toolchain, String> {
+        let question =
+            ["-E".as_ref(), "-dM".as_ref(), "-v".as_ref(), "-x".as_ref(), self.language, "/dev/null".as_ref()];
+        let arguments = [self.command.machine_flags(), question.map(OsString::from).into()].concat();
+        self.once(&arguments, |macros, log| Toolchain::parse(macros, log, self.folder))
+    }
+
+    /// Whether gcc lists a flag among those that only steer its optimiser.
+    pub fn only_optimises(&self, flag: &str) -> bool {
+        let name = |flag: &str| flag.split(['=', '<', '[']).next().unwrap_or(flag).replacen("-fno-", "-f", 1);
+        let names =
+            |list: &str, _: &str| Some(list.lines().filter_map(|it| it.split_whitespace().next()).map(name).collect());
+        self.once::<Vec<String>>(&["--help=optimizers".into()], names).is_ok_and(|names| names.contains(&name(flag)))
+    }
+
+    /// Clang's preprocessor reads the source of a precompiled header in its place. Gives the header, if it may hold
+    /// more than that: it was made with a macro or a file that the run with this `log` and these `files` did not have.
+    pub fn richer_header(&self, log: &str, files: &[PathBuf]) -> Option<String> {
+        let command = inner_command(log)?;
+        let header = &command.windows(2).find(|pair| pair[0] == "-include-pch")?[1];
+        let real = |path: &Path| self.folder.join(path).canonicalize().ok();
+        let read: Vec<PathBuf> = files.iter().filter_map(|file| real(file)).collect();
+        let is_known = |line: &str| match (line.strip_prefix("      -D"), line.strip_prefix("  Input file: ")) {
+            (Some(name), _) => command.iter().any(|word| word.strip_prefix("-D").unwrap_or(word) == name),
+            (_, Some(file)) => {
+                real(file.trim_end_matches(" [System]").as_ref()).is_some_and(|file| read.contains(&file))
+            }
+            _ => true,
+        };
+        let contents = self.run(self.process().args(["-module-file-info", header]));
+        let contents = contents.map(|(out, _)| from_bytes(&out).into_owned()).unwrap_or_default();
+        (!contents.contains("Input file: ") || !contents.lines().all(is_known)).then(|| header.clone())
+    }
+
+    /// `own_flags` are the user's, for the preprocessor.
+    pub fn preprocess(
+        &self,
+        file: &Path,
+        toolchain: &Toolchain,
+        own_flags: &[OsString],
+        depth: Depth,
+    ) -> Result<Text, String> {
+        let (mut process, mut flags) = (self.process(), self.command.original_flags());
+        if depth == Depth::Directives {
+            // Gcc would take the directives of OpenMP apart, and then fail to write them.
+            if let Some(version) = toolchain.value("_OPENMP").filter(|_| !toolchain.is_clang()) {
+                flags.extend([format!("-D_OPENMP={version}").into(), "-D_REENTRANT".into()]);
+            }
+            flags.retain(|flag| {
+                toolchain.is_clang() || !["-fopenmp", "-fopenmp-simd", "-fopenacc"].iter().any(|it| flag == it)
+            });
+            flags.extend(["-fdirectives-only".into(), "-dI".into()]);
+        }
+        let (out, log) =
+            self.run(process.args(flags).args(own_flags).args(["-E", "-v", "-w", "-x"]).arg(self.language).arg(file))?;
+        let listing = Listing::parse(&out).ok_or("its preprocessor writes no line markers")?;
+        let (files, mut flags) = (listing.files().cloned().collect(), toolchain.flags());
+        let bytes = if depth == Depth::Macros {
+            flags.push("-undef".into());
+            dialect::whole(&out, toolchain)
+        } else {
+            if toolchain.is_clang() {
+                // Unlike gcc, it does not repeat the macros of its command line in the text.
+                flags.extend(flags::macros(inner_command(&log).ok_or("clang does not show its command")?));
+            }
+            splice::splice(&listing, toolchain, self.folder).ok_or("its macros must be expanded")?
+        };
+        Ok(Text { bytes, flags, log, files })
+    }
+}
+
+impl Text {
+    /// For a file that was preprocessed before it was compiled.
+    pub fn of_preprocessed(bytes: &[u8], toolchain: &Toolchain) -> Self {
+        let flags = [toolchain.flags(), vec!["-undef".into()]].concat();
+        Self { bytes: dialect::whole(bytes, toolchain), flags, log: String::new(), files: Vec::new() }
+    }
+}
