@@ -4,6 +4,7 @@
 mod cache;
 mod captured;
 pub mod command;
+pub mod compilation;
 pub mod compile;
 mod container;
 mod database;
