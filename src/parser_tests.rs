@@ -61,7 +61,7 @@ proptest! {
     #[test]
     fn a_command_gives_flags_that_write_nothing_or_a_cause(line in text(COMMAND_WORDS, 14)) {
         let words = command::split(line.as_bytes()).unwrap_or_default();
-        match Command::new(&words, Path::new(".")).and_then(|command| command.flags()) {
+        match Command::new(&words, Path::new(".")).and_then(|command| command.all_flags(Path::new("."))) {
             Ok(arguments) => {
                 let again = Command { environment: Vec::new(), compiler: "cc".into(), arguments };
                 let kept: Vec<OsString> = again.items().map(|(word, _)| word.to_owned()).collect();

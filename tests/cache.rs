@@ -153,3 +153,22 @@ fn a_translation_is_kept_for_the_same_bitcode_settings_and_build() {
     is_new("steens-llvm");
     is_new("./other");
 }
+
+#[test]
+fn no_spelling_of_a_flag_hides_a_header() {
+    for flags in [
+        "--include=choice.h",
+        "--imacros choice.h",
+        "--include-directory=. --include choice.h",
+        "--write-user-dependencies -isystem . -include choice.h",
+        "-Wp,-MMD,elsewhere.d -include choice.h",
+        "-Xclang -dependency-file -Xclang elsewhere.d -include choice.h",
+    ] {
+        let folder = project();
+        folder.write("t.c", PROGRAM.split_once('\n').unwrap().1);
+        for name in ["x", "y"] {
+            folder.write("choice.h", format!("#define CHOICE {name}"));
+            assert_eq!(ask(&folder, "", &format!("--cflags='{flags}'")).0, name, "{flags}");
+        }
+    }
+}

@@ -7,6 +7,7 @@ use super::step::{Job, Step};
 use crate::capture_folder::{self, Compiled, Linked, Part, Store};
 use crate::error::{InFile, Result};
 use crate::files::map_file;
+use crate::input::compilation::Tools;
 use crate::libraries::search::Folders;
 use crate::libraries::symbols::{self, Content, Symbols};
 use crate::read::is_bitcode;
@@ -36,7 +37,8 @@ impl Recorder<'_> {
         let scratch = self.store.scratch()?;
         let make = |(index, job): (usize, Job)| {
             let output = scratch.path().join(format!("{index}.bc"));
-            let made = job.compilation.and_then(|job| job.run(self.clang, self.cflags, scratch.path(), &output));
+            let tools = Tools { clang: self.clang, cflags: self.cflags, scratch: scratch.path(), watching: &[] };
+            let made = job.compilation.and_then(|job| job.run(&tools, &output));
             (job.source, made.map(|_| output))
         };
         match step {

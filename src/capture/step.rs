@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 use super::linker::{Input, LinkerLine};
 use crate::files::map_file;
 use crate::input::command::{self, Command};
-use crate::input::compile::Compilation;
+use crate::input::compilation::{Build, Compilation};
+use crate::input::original::Seen;
 use crate::process::trace::Process;
 use crate::text::without_dots;
 
@@ -59,6 +60,7 @@ impl Step {
             && rest.first().is_some_and(|next| command::is_compiler(next));
         if command::is_compiler(first) || launches {
             let (folder, environment) = (process.folder()?, process.environment());
+            let seen = Seen { program: process.program().filter(|_| !launches), environment: environment.clone() };
             let mut command = Command::new(&process.words, &folder).ok()?;
             let search = environment
                 .iter()
@@ -69,7 +71,7 @@ impl Step {
                 .into_iter()
                 .filter(|(name, _)| command::ENVIRONMENT.iter().any(|known| name == known))
                 .collect();
-            Self::of_compiler(&command, &folder, search)
+            Self::of_compiler(&command, &folder, &seen, search)
         } else if LINKERS.contains(&tool) {
             let folder = process.folder()?;
             let words = command::expand(rest, &folder).ok()?.into_iter().map(Input::Word).collect();
@@ -89,7 +91,7 @@ impl Step {
         }
     }
 
-    fn of_compiler(command: &Command, folder: &Path, search: Vec<PathBuf>) -> Option<Self> {
+    fn of_compiler(command: &Command, folder: &Path, seen: &Seen, search: Vec<PathBuf>) -> Option<Self> {
         let (mut sources, mut words, mut language) = (Vec::<(&OsStr, Option<&OsStr>)>::new(), Vec::new(), None);
         let (mut output, mut only_compiles, mut is_lld) = (None, false, false);
         for (word, value) in command.items() {
@@ -126,7 +128,7 @@ impl Step {
         }
         let job = |&(file, language): &(&OsStr, Option<&OsStr>)| Job {
             source: without_dots(&folder.join(file)),
-            compilation: compilation(command, folder, file, language),
+            compilation: compilation(command, folder, seen, file, language),
         };
         if only_compiles {
             let object = |file: &OsStr| {
@@ -148,7 +150,7 @@ impl Step {
         }
         words.extend(output.into_iter().flat_map(|output| ["-o".into(), output.to_owned()]).map(Input::Word));
         words.extend(search.into_iter().flat_map(|folder| ["-L".into(), folder.into_os_string()]).map(Input::Word));
-        let flags = command.flags().unwrap_or_default();
+        let flags = command.all_flags(folder).unwrap_or_default();
         let triple = flags.iter().rev().find_map(|flag| flag.to_str()?.strip_prefix("--target=")).unwrap_or_default();
         let line = LinkerLine::new(words, folder, is_lld, triple.to_owned());
         (!line.items.is_empty()).then(|| Self::Link(sources.iter().map(job).collect(), line))
@@ -173,6 +175,7 @@ impl Step {
 fn compilation(
     command: &Command,
     folder: &Path,
+    seen: &Seen,
     file: &OsStr,
     language: Option<&OsStr>,
 ) -> Result<Compilation, String> {
@@ -183,21 +186,7 @@ fn compilation(
     {
         return Err("is assembly".into());
     }
-    let mut flags = command.flags()?;
-    let languages: Vec<usize> = (0..flags.len()).filter(|&at| flags[at].as_bytes().starts_with(b"-x")).collect();
-    for at in languages.into_iter().rev() {
-        flags.drain(at..flags.len().min(at + 1 + usize::from(flags[at] == "-x")));
-    }
-    // The ends of scopes would add paths that no run takes.
-    let inner = ["-disable-llvm-passes", "-disable-O0-optnone", "-disable-lifetime-markers"];
-    flags.extend(inner.into_iter().flat_map(|flag| ["-Xclang", flag]).map(OsString::from));
-    // The library's inline and fortified wrappers would merge the arguments of all their calls.
-    flags.extend(["-g", "-fno-inline", "-Wp,-U_FORTIFY_SOURCE"].map(OsString::from));
-    flags.extend(language.into_iter().flat_map(|language| ["-x".into(), language.to_owned()]));
-    Ok(Compilation {
-        folder: Some(folder.to_owned()),
-        environment: command.environment.clone(),
-        flags,
-        file: file.into(),
-    })
+    let (folder, language) = (folder.to_owned(), language.map(OsStr::to_owned));
+    let build = Build { folder, command: command.clone(), language, seen: Some(seen.clone()) };
+    Ok(Compilation { file: file.into(), build: Some(build) })
 }

@@ -128,6 +128,7 @@ impl Reader<'_> {
                 name,
                 archive: None,
                 twins: None,
+                built: None,
                 data: Data::Recorded(path, size as usize),
             });
         }

@@ -56,55 +56,6 @@ const SPELLINGS: [(&str, &str); 29] = [
     ("--shared", "-shared"),
     ("--static", "-static"),
 ];
-/// Dropped, with the word after them.
-const DROPPED_PAIRS: [&str; 20] = [
-    "-l",
-    "-L",
-    "-T",
-    "-u",
-    "-z",
-    "-e",
-    "-B",
-    "-Xlinker",
-    "-Xassembler",
-    "-dumpbase-ext",
-    "-o",
-    "-MF",
-    "-MT",
-    "-MQ",
-    "-MJ",
-    "--param",
-    "--serialize-diagnostics",
-    "-aux-info",
-    "-dumpbase",
-    "-dumpdir",
-];
-const DROPPED: [&str; 5] = ["-c", "-S", "-E", "--", "-pedantic-errors"];
-/// Flags that write other files, turn warnings into errors, or add code that is not the program's.
-const DROPPED_PREFIXES: [&str; 22] = [
-    "-o",
-    "-M",
-    "-Wp,-M",
-    "-Werror",
-    "-Wa,",
-    "-flto",
-    "-ffat-lto",
-    "-save-",
-    "--save-",
-    "-gsplit-dwarf",
-    "-ftime-trace",
-    "-fdump-",
-    "-fstack-usage",
-    "-fsave-optimization",
-    "-foptimization-record",
-    "-fprofile-",
-    "-ftest-coverage",
-    "-fcoverage-",
-    "--coverage",
-    "-fplugin",
-    "-fsanitize",
-    "-fproc-stat-report",
-];
 const ASSEMBLY: [&str; 4] = ["s", "S", "sx", "asm"];
 const HEADERS: [&str; 7] = ["h", "hh", "hpp", "hxx", "h++", "H", "tcc"];
 
@@ -277,66 +228,5 @@ impl Command {
             word.as_bytes().strip_prefix(b"-x").map(|joined| value.unwrap_or(OsStr::from_bytes(joined)))
         });
         languages.last().filter(|language| *language != "none")
-    }
-
-    /// The machine that the compiler's name says it compiles for, unless that is this one.
-    fn target(&self) -> Result<Option<String>, String> {
-        let (prefix, tool) = tool_name(self.compiler.as_os_str()).unwrap_or_default();
-        let is_given = self.arguments.iter().any(|word| word == "-target" || word.as_bytes().starts_with(b"--target="));
-        let refuse = |what: String| {
-            Err(format!("is compiled {what}, for a target that is not known; name it with --cflags=--target=TRIPLE"))
-        };
-        match (prefix, tool) {
-            _ if is_given => Ok(None),
-            (_, "emcc" | "em++") => Ok(Some("wasm32-unknown-emscripten".into())),
-            ("mingw32", _) => Ok(Some("i686-w64-mingw32".into())),
-            ("avr" | "msp430" | "m68k" | "bpf" | "hexagon" | "xtensa", _) => Ok(Some(prefix.into())),
-            ("xc16" | "xc32" | "pic30" | "pic32" | "tricore" | "pru", _) => refuse(format!("by {prefix}-{tool}")),
-            _ if FOREIGN.contains(&tool) || tool == "armclang" => refuse(format!("by {tool}")),
-            _ if prefix.contains('-') && COMPILERS.contains(&tool) && !prefix.starts_with("afl-") => {
-                Ok(Some(prefix.into()))
-            }
-            // Clang passes over these in silence on another machine.
-            _ if !cfg!(target_arch = "arm")
-                && self.arguments.iter().any(|word| word == "-mthumb" || word == "-marm") =>
-            {
-                refuse("with flags for ARM".into())
-            }
-            _ => Ok(None),
-        }
-    }
-
-    /// All but the inputs and outputs.
-    pub fn flags(&self) -> Result<Vec<OsString>, String> {
-        // Old C that gcc accepts is an error to a recent clang.
-        let lenient = [
-            "implicit-function-declaration",
-            "implicit-int",
-            "int-conversion",
-            "incompatible-function-pointer-types",
-            "incompatible-pointer-types",
-            "return-type",
-        ];
-        let mut flags: Vec<OsString> =
-            ["-g".into(), "-w".into()].into_iter().chain(lenient.map(|name| format!("-Wno-{name}").into())).collect();
-        if tool_name(self.compiler.as_os_str()).is_some_and(|(_, tool)| tool.ends_with("++")) {
-            flags.push("--driver-mode=g++".into());
-        }
-        if let Some(target) = self.target()? {
-            // A cross compiler keeps its library's headers beside itself.
-            let installed = self.compiler.parent().and_then(Path::parent).filter(|folder| folder.is_absolute());
-            let homes = installed.into_iter().chain(["/usr", "/usr/lib"].map(Path::new));
-            let headers = homes.map(|home| home.join(&target).join("include")).find(|folder| folder.is_dir());
-            flags.extend(headers.into_iter().flat_map(|folder| ["-idirafter".into(), folder.into()]));
-            flags.push(format!("--target={target}").into());
-        }
-        for (word, value) in self.items() {
-            let is_dropped = !word.as_bytes().starts_with(b"-")
-                || word == "-"
-                || DROPPED.iter().chain(&DROPPED_PAIRS).any(|flag| word == *flag)
-                || DROPPED_PREFIXES.iter().any(|prefix| word.as_bytes().starts_with(prefix.as_bytes()));
-            flags.extend([word].into_iter().chain(value).filter(|_| !is_dropped).map(OsString::from));
-        }
-        Ok(flags)
     }
 }

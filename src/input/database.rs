@@ -1,6 +1,6 @@
 //! Reads `compile_commands.json`.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
@@ -8,12 +8,11 @@ use rustc_hash::FxHashSet;
 use serde::Deserialize;
 use serde_bytes::ByteBuf;
 
-use super::command::{self, Command};
-use super::compile::Compilation;
+use super::command::{self, Command, Role};
+use super::compilation::{Build, Compilation};
 use super::{Data, Inputs, Source};
 use crate::error::{Error, InFile, Result};
-use crate::options::Options;
-use crate::text::from_path;
+use crate::text::{from_path, without_dots};
 
 /// Build tools write the bytes of names as they are, in whatever code page.
 #[derive(Deserialize)]
@@ -24,16 +23,16 @@ struct Entry {
     command: Option<ByteBuf>,
 }
 
-pub fn read(path: &Path, inputs: &mut Inputs, options: &Options) -> Result<()> {
+pub fn read(path: &Path, inputs: &mut Inputs) -> Result<()> {
     let entries: Vec<Entry> = serde_json::from_slice(&crate::files::read_file(path)?)
         .map_err(|cause| format!("is not a compilation database ({cause})"))
         .in_file(from_path(path))?;
-    let mut seen = FxHashSet::default();
+    let (here, mut seen) = (path.with_file_name(""), FxHashSet::default());
     for entry in entries {
         let locate = |decode: fn(&[u8]) -> Vec<u8>| {
             let [directory, file] =
                 [&entry.directory, &entry.file].map(|name| PathBuf::from(OsString::from_vec(decode(name))));
-            (path.with_file_name("").join(directory), file, decode)
+            (here.join(directory), file, decode)
         };
         let readings = [<[u8]>::to_vec, from_legacy].map(locate);
         let found = readings.iter().find(|(folder, file, _)| folder.join(file).exists());
@@ -45,25 +44,26 @@ pub fn read(path: &Path, inputs: &mut Inputs, options: &Options) -> Result<()> {
         let words = listed
             .or_else(|| command::split(&decode(&entry.command?)))
             .ok_or_else(|| refuse("has no command that can be read"))?;
-        if !command::is_source(&file) {
-            inputs.unseen.push(name);
-            continue;
-        }
-        let mut command = Command::new(&words, &folder).map_err(|cause| refuse(&cause))?;
-        command
-            .arguments
-            .extend(options.cflags.iter().filter(|flag| flag.starts_with("--target=")).map(OsString::from));
-        let (flags, twins) = match command.flags() {
-            Ok(flags) => (flags, full.canonicalize().unwrap_or(full)),
-            Err(cause) => {
-                inputs.reject(&name, Error::in_file(&name, cause), options)?;
+        let command = Command::new(&words, &folder).map_err(|cause| refuse(&cause));
+        let is_file = |word: &OsStr| without_dots(&folder.join(word)) == without_dots(&full);
+        let language = command.iter().find_map(|command| command.language_of(is_file)).map(OsStr::to_owned);
+        // CMake has an entry for each precompiled header, with a source of its own.
+        let makes_header = words.iter().any(|word| word == "-emit-pch");
+        match command::role(&file, language.as_deref()) {
+            Role::Header => continue,
+            Role::Source if makes_header => continue,
+            Role::Source => {}
+            Role::Assembly | Role::Other => {
+                inputs.unseen.push(name);
                 continue;
             }
-        };
-        if seen.insert((twins.clone(), folder.clone(), flags.clone(), command.environment.clone())) {
-            let data =
-                Data::ToCompile(Compilation { folder: Some(folder), environment: command.environment, flags, file });
-            inputs.sources.push(Source { name, archive: None, twins: Some(twins), data });
+        }
+        let (command, twins) = (command?, full.canonicalize().unwrap_or(full));
+        if seen.insert((twins.clone(), folder.clone(), command.identity(), command.environment.clone())) {
+            let folder = std::path::absolute(&folder).in_file(&name)?;
+            let build = Some(Build { folder, command, language, seen: None });
+            let data = Data::ToCompile(Box::new(Compilation { file, build }));
+            inputs.sources.push(Source { name, archive: None, twins: Some(twins), built: None, data });
         }
     }
     Ok(())

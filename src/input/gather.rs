@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 
 use rustc_hash::FxHashSet;
 
-use super::compile::Compilation;
+use super::compilation::Compilation;
 use super::container::{self, Content};
 use super::{Data, Inputs, Source, database};
 use crate::capture_folder;
@@ -137,11 +137,12 @@ impl<'a> Gather<'a> {
         // SAFETY: the map is only read, and only until this returns; no build should change an input meanwhile.
         let bytes = unsafe { memmap2::Mmap::map(&file) }.in_file(name)?;
         if super::command::is_source(path) && !is_bitcode(&bytes) && !bytes.is_empty() {
-            let data = Data::ToCompile(Compilation::of_file(path));
+            let data = Data::ToCompile(Box::new(Compilation::of_file(path)));
             self.inputs.sources.push(Source {
                 name: name.to_owned(),
                 archive: None,
                 twins: path.canonicalize().ok(),
+                built: None,
                 data,
             });
             return Ok(());
@@ -154,6 +155,7 @@ impl<'a> Gather<'a> {
             name: name.to_owned(),
             archive: archive.map(String::from),
             twins: None,
+            built: None,
             data,
         });
     }
@@ -213,7 +215,7 @@ impl<'a> Gather<'a> {
             }
             Ok(Content::Database) if archive.is_none() => {
                 let path = path.ok_or_else(|| Error::in_file(name, "a compilation database must be a file"))?;
-                database::read(path, &mut self.inputs, self.options)?;
+                database::read(path, &mut self.inputs)?;
             }
             Ok(Content::Native | Content::Archive(_) | Content::Database) => {
                 self.native.get_or_insert_with(|| archive.unwrap_or(name).to_owned());

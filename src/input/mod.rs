@@ -5,7 +5,7 @@ mod cache;
 mod captured;
 pub mod command;
 pub mod compilation;
-pub mod compile;
+mod compile;
 mod container;
 mod database;
 pub mod flags;
@@ -22,7 +22,7 @@ use std::path::PathBuf;
 use rustc_hash::FxHashMap;
 
 use self::cache::Results;
-use self::compile::Compilation;
+use self::compilation::Compilation;
 use self::gather::Gather;
 pub use self::gather::files_in;
 use crate::capture_folder;
@@ -32,7 +32,7 @@ use crate::options::Options;
 use crate::process::cleanup::Scratch;
 use crate::process::handover;
 use crate::read::is_bitcode;
-use crate::stage_data::link_line::{LinkLine, Plan};
+use crate::stage_data::link_line::{Built, LinkLine, Plan};
 use crate::text::{self, from_path};
 
 /// One module of bitcode or textual IR.
@@ -44,6 +44,8 @@ pub struct Source {
     pub archive: Option<String>,
     /// Shared by the modules that are builds of one source file.
     pub twins: Option<PathBuf>,
+    /// If it stands for an object of a build.
+    pub built: Option<Built>,
     data: Data,
 }
 
@@ -55,7 +57,7 @@ enum Data {
     Recorded(PathBuf, usize),
     InMemory(Vec<u8>),
     /// Becomes `OnDisk` before anyone outside this module sees it.
-    ToCompile(Compilation),
+    ToCompile(Box<Compilation>),
 }
 
 impl Source {

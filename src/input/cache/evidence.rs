@@ -12,6 +12,22 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use memchr::memmem;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::input::original;
+
+/// With a flag that starts so, the compiler reads what it does not list.
+const OPAQUE: [&str; 10] = [
+    "@",
+    "-include-pch",
+    "-chain-include",
+    "-load",
+    "-fplugin",
+    "-fpass-plugin",
+    "-fmodule",
+    "-fprebuilt-module",
+    "-ivfsoverlay",
+    "-vfsoverlay",
+];
+
 /// Changes whenever a file does.
 #[derive(PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub struct Stamp {
@@ -101,10 +117,19 @@ impl Evidence {
             && disk.find(&self.folders, &self.names) == self.found
     }
 
-    /// From what `clang -v -MD` said and wrote in the folder `here`. None if a file has changed since `start`.
-    pub fn gather(here: &Path, said: &str, rule: &str, output: &Path, start: (i64, i64)) -> Option<Self> {
+    /// From what `clang -v -MD` said and wrote. None if another flag has changed what it lists, or where.
+    pub fn of_clang(here: &Path, said: &str, output: &Path, start: (i64, i64)) -> Option<Self> {
+        let (command, list) = (original::inner_command(said)?, output.with_extension("d"));
+        let mut lists = command.windows(2).filter(|pair| pair[0] == "-dependency-file").map(|pair| Path::new(&pair[1]));
+        (lists.all(|it| it == list) && command.iter().any(|word| word == "-sys-header-deps")).then_some(())?;
+        Self::gather(here, said, prerequisites(&fs::read_to_string(list).ok()?)?, output, start)
+    }
+
+    /// From what a compiler said under `-v` in the folder `here`, and the files that it read. None if one of them has
+    /// changed since `start`.
+    pub fn gather(here: &Path, said: &str, headers: Vec<String>, output: &Path, start: (i64, i64)) -> Option<Self> {
         let (here, log) = (here.to_str()?, Log::parse(said)?);
-        let headers = prerequisites(rule)?;
+        let headers: Vec<String> = headers.iter().map(|path| undotted(path).to_owned()).collect();
         // A flag may name a file too, such as a list for a sanitiser.
         let is_input =
             |word: &&str| Path::new(&joined(here, word)).is_file() && Path::new(word).file_stem() != output.file_stem();
@@ -112,6 +137,14 @@ impl Evidence {
         let named = named.filter(|word| word.parse::<u64>().is_err()).filter(is_input);
         let inputs: BTreeSet<&str> = headers.iter().map(String::as_str).chain(named).chain(log.settings).collect();
         let (mut read, mut names) = (Vec::new(), BTreeSet::new());
+        for (before, word) in log.command.iter().zip(&log.command[1..]) {
+            // A macro on the command line can do all that one in a file can.
+            names.extend(probed_names(format!("#define {word}").as_bytes())?);
+            // The driver would rather take a precompiled header.
+            names.extend(
+                ["pch", "gch"].iter().filter(|_| before == "-include").map(|suffix| format!("{word}.{suffix}")),
+            );
+        }
         for path in inputs.into_iter().map(|path| joined(here, path)) {
             let text = Path::new(&path).is_file().then(|| fs::read(&path))?.ok()?;
             names.extend(probed_names(&text)?);
@@ -135,7 +168,12 @@ impl Evidence {
         paths
             .all(|path| fs::metadata(path).is_ok_and(is_old) && fs::symlink_metadata(path).is_ok_and(is_old))
             .then_some(())?;
-        let watched = log.watched.into_iter().chain([log.command[0].as_str()]).map(|path| joined(here, path));
+        // The driver adds some folders only if they exist, such as the target's own below a system root.
+        let system =
+            log.command.windows(2).filter(|pair| pair[0].starts_with("-internal-")).map(|pair| pair[1].as_str());
+        let own_folder = log.command[0].rsplit_once('/').map(|parts| parts.0);
+        let watched = log.watched.into_iter().chain(system).chain(own_folder).chain([log.command[0].as_str()]);
+        let watched = watched.map(|path| joined(here, path));
         Some(Self {
             read,
             stamps: watched.map(|path| (path.clone(), Stamp::of(path))).collect(),
@@ -154,7 +192,7 @@ fn undotted(mut folder: &str) -> &str {
     if folder == "." { "" } else { Some(folder.trim_end_matches('/')).filter(|it| !it.is_empty()).unwrap_or(folder) }
 }
 
-/// What `clang -v` says.
+/// What a compiler says under `-v`.
 #[derive(Default)]
 struct Log<'a> {
     command: Vec<String>,
@@ -165,12 +203,12 @@ struct Log<'a> {
 
 impl<'a> Log<'a> {
     fn parse(said: &'a str) -> Option<Self> {
-        let (mut log, mut is_in_list) = (Self::default(), false);
+        let (mut log, mut is_in_list) = (Self { command: original::inner_command(said)?, ..Self::default() }, false);
         for line in said.split_once("\nEnd of search list.")?.0.lines() {
             match line.split_once(": ") {
                 _ if line.starts_with("#include ") => is_in_list = true,
                 _ if is_in_list => log.searched.push(line.strip_prefix(' ').filter(|path| !path.ends_with(')'))?),
-                _ if line.starts_with(" \"") && line.contains(" -cc1 ") => log.command = shlex::split(line)?,
+                _ if line.starts_with("Reading specs from ") => log.settings.push(line.split_once(" from ")?.1),
                 Some(("Configuration file", path)) => log.settings.push(path),
                 Some(("Found candidate GCC installation", path)) => log.watched.push(path.rsplit_once('/')?.0),
                 Some((key, path)) if key == "InstalledDir" || key.ends_with("configuration file directory") => {
@@ -180,8 +218,8 @@ impl<'a> Log<'a> {
                 _ => {}
             }
         }
-        let is_opaque = |word: &String| word == "-include-pch" || word == "-load" || word.starts_with("-fmodule");
-        (!log.command.is_empty() && !log.command.iter().any(is_opaque)).then_some(log)
+        let is_opaque = |word: &String| OPAQUE.iter().any(|start| word.starts_with(start));
+        (!log.command.iter().any(is_opaque)).then_some(log)
     }
 }
 
@@ -192,11 +230,12 @@ fn prerequisites(rule: &str) -> Option<Vec<String>> {
     Some(rule.split([' ', '\n']).filter(|word| !word.is_empty()).map(|word| word.replace('\0', " ")).collect())
 }
 
-/// The names that a file asks about with `__has_include`. None if a macro hides one, or if it uses the clock.
+/// The names that a file asks about with `__has_include`. None if a macro hides one, or if it uses the clock or
+/// `#embed`, whose search is not shown.
 fn probed_names(text: &[u8]) -> Option<Vec<String>> {
     let text = if text.contains(&b'\\') { &unspliced(text) } else { text };
     let has = |word: &&str| memmem::find(text, word.as_bytes()).is_some();
-    (!["__DATE__", "__TIME__", "__TIMESTAMP__"].iter().any(has)).then_some(())?;
+    (!["__DATE__", "__TIME__", "__TIMESTAMP__", "#embed", "# embed"].iter().any(has)).then_some(())?;
     let mut names = Vec::new();
     for word in ["__has_include", "__has_embed"] {
         for at in memmem::find_iter(text, word) {

@@ -12,14 +12,19 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
+use rustc_hash::FxHashMap;
+
 use self::evidence::{Disk, Evidence, Stamp};
 pub use self::results::Results;
 use self::store::Store;
-use super::compile::Compilation;
+use super::compilation::{Compilation, Made};
 use crate::options::Options;
+use crate::process::clang;
+use crate::stage_data::link_line::Built;
 
-/// The variables that change what clang does.
-const VARIABLES: [&str; 12] = [
+/// The variables that change what a compiler does.
+const VARIABLES: [&str; 13] = [
+    "GCC_EXEC_PREFIX",
     "CPATH",
     "C_INCLUDE_PATH",
     "CPLUS_INCLUDE_PATH",
@@ -34,29 +39,17 @@ const VARIABLES: [&str; 12] = [
     "IPHONEOS_DEPLOYMENT_TARGET",
 ];
 
-/// With a flag that has one of these in it, the compiler reads or writes what we would not learn of.
-const OPAQUE: [&str; 14] = [
-    "-fmodule",
-    "-fcxx-modules",
-    "-fprebuilt-module",
-    "-include-pch",
-    "vfsoverlay",
-    "--config",
-    "-fplugin",
-    "-fpass-plugin",
-    "-fprofile-use",
-    "-fprofile-instr-use",
-    "-save-temps",
-    "=native",
-    "-dependency-file",
-    "-Wp,-M",
-];
+/// With a flag that has one of these in it, the compiler reads or writes what we would not learn of. Whatever the
+/// spelling, `evidence` looks at the flags again as the compiler's driver has passed them on.
+const OPAQUE: [&str; 6] = ["--config", "-fprofile-use", "-fprofile-instr-use", "save-temps", "=native", ",@"];
 
 pub struct Cache {
     store: Store,
     /// What all entries of this run have in common.
     common: blake3::Hasher,
     disk: Disk,
+    /// By the path of a build's compiler: see `identity`.
+    compilers: FxHashMap<PathBuf, Option<blake3::Hash>>,
 }
 
 fn add(hasher: &mut blake3::Hasher, part: impl AsRef<OsStr>) {
@@ -75,57 +68,71 @@ fn folder() -> Option<PathBuf> {
     }
 }
 
-/// Whether the compiler is clang itself, and not a script or a launcher that decides what to run.
+/// Whether it is the compiler itself, and not a script or a launcher that decides what to run.
 fn is_plain(compiler: &Path) -> bool {
     let mut start = [0; 2];
-    compiler.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"clang"))
+    crate::input::command::is_compiler(compiler.as_os_str())
         && std::fs::File::open(compiler).and_then(|mut file| file.read_exact(&mut start)).is_ok()
         && start != *b"#!"
 }
 
+/// Changes whenever a compiler does.
+fn identity(compiler: &Path) -> Option<blake3::Hash> {
+    let (real, mut hasher) = (compiler.canonicalize().ok()?, blake3::Hasher::new());
+    add(&mut hasher, compiler);
+    borsh::to_writer(&mut hasher, &Stamp::of(&real)?).ok()?;
+    if !is_plain(&real) {
+        let mut plan = Command::new(compiler);
+        plan.args(["-###", "-E", "-x", "c", "/dev/null"]).stdin(Stdio::null());
+        hasher.update(&plan.output().ok()?.stderr);
+    }
+    Some(hasher.finalize())
+}
+
+type Entry = (Vec<Evidence>, Option<Built>, Vec<u8>);
+
 impl Cache {
     pub fn open(clang: &Path, options: &Options) -> Option<Self> {
-        let (real, mut common) = (clang.canonicalize().ok()?, blake3::Hasher::new());
-        let store = Store::open(&folder().filter(|_| !options.no_cache)?)?;
-        add(&mut common, clang);
-        borsh::to_writer(&mut common, &Stamp::of(&real)?).ok()?;
-        if !is_plain(&real) {
-            let mut plan = Command::new(clang);
-            plan.args(["-###", "-E", "-x", "c", "/dev/null"]).stdin(Stdio::null());
-            common.update(&plan.output().ok()?.stderr);
-        }
+        let (store, mut common) = (Store::open(&folder().filter(|_| !options.no_cache)?)?, blake3::Hasher::new());
+        // Another build of ours may give the compiler other flags, or keep other things in an entry.
+        borsh::to_writer(&mut common, &Stamp::of(std::env::current_exe().ok()?)?).ok()?;
+        common.update(identity(clang)?.as_bytes());
         VARIABLES.iter().for_each(|name| add(&mut common, std::env::var_os(name).unwrap_or_else(|| "\0".into())));
-        Some(Self { store, common, disk: Disk::default() })
+        Some(Self { store, common, disk: Disk::default(), compilers: FxHashMap::default() })
     }
 
     /// None for a compilation that cannot be cached.
-    pub fn key(&self, job: &Compilation, user_flags: &[String]) -> Option<blake3::Hash> {
-        let flags = || job.flags.iter().map(OsString::as_os_str).chain(user_flags.iter().map(OsStr::new));
-        let is_opaque = |flag: &str| {
-            flag.starts_with('@') || flag.starts_with("-M") || OPAQUE.iter().any(|part| flag.contains(part))
-        };
-        if flags().any(|flag| is_opaque(&flag.to_string_lossy())) {
+    pub fn key(&mut self, job: &Compilation, user_flags: &[String]) -> Option<blake3::Hash> {
+        let (mut hasher, folder) = (self.common.clone(), job.folder().canonicalize().ok()?);
+        let mut words: Vec<OsString> = Vec::new();
+        if let Some(build) = &job.build {
+            let compiler = clang::locate(&build.command.compiler, &folder).filter(|_| build.can_be_asked(user_flags));
+            if let Some(compiler) = compiler {
+                hasher
+                    .update(self.compilers.entry(compiler).or_insert_with_key(|it| identity(it)).as_ref()?.as_bytes());
+            }
+            words.extend(build.command.environment.iter().flat_map(|(name, value)| [name, value]).cloned());
+            words.extend([build.language.clone().unwrap_or_default()].into_iter().chain(build.command.identity()));
+        }
+        let is_opaque = |flag: &str| flag.starts_with('@') || OPAQUE.iter().any(|part| flag.contains(part));
+        words.extend(["\0".into()].into_iter().chain(user_flags.iter().map(OsString::from)));
+        // A user who asks for a list of dependencies is to get one each time.
+        let writes = user_flags.iter().any(|flag| ["-M", "-Wp,-M", "--write-"].iter().any(|it| flag.starts_with(it)));
+        if writes || words.iter().any(|word| is_opaque(&word.to_string_lossy())) {
             return None;
         }
-        let (mut hasher, folder) = (self.common.clone(), job.folder().canonicalize().ok()?);
         // Debug info spells the folder as the shell does.
         let spelled =
             std::env::var_os("PWD").filter(|spelled| Path::new(spelled).canonicalize().is_ok_and(|it| it == folder));
-        let variables = job.environment.iter().flat_map(|(name, value)| [name.as_os_str(), value]);
         let parts = [folder.as_os_str(), spelled.as_deref().unwrap_or(folder.as_os_str()), job.file.as_os_str()];
-        parts
-            .into_iter()
-            .chain(variables)
-            .chain([OsStr::new("\0")])
-            .chain(flags())
-            .for_each(|part| add(&mut hasher, part));
+        parts.into_iter().chain(words.iter().map(OsString::as_os_str)).for_each(|part| add(&mut hasher, part));
         Some(hasher.finalize())
     }
 
     /// The bitcode, if nothing has changed since it was made.
-    pub fn get(&mut self, key: blake3::Hash) -> Option<Vec<u8>> {
-        let (evidence, bitcode) = self.store.get::<(Evidence, Vec<u8>)>(key)?;
-        evidence.holds(&mut self.disk).then_some(bitcode)
+    pub fn get(&mut self, key: blake3::Hash) -> Option<(Option<Built>, Vec<u8>)> {
+        let (evidence, built, bitcode) = self.store.get::<Entry>(key)?;
+        evidence.iter().all(|it| it.holds(&mut self.disk)).then_some((built, bitcode))
     }
 
     /// The flags with which clang tells what it has looked at.
@@ -133,11 +140,16 @@ impl Cache {
         ["-v".into(), "-MD".into(), "-MT".into(), "target".into(), "-MF".into(), output.with_extension("d").into()]
     }
 
-    /// `said` is what clang printed under those flags. None if it does not show all that the result depends on.
-    pub fn put(&self, key: blake3::Hash, job: &Compilation, said: &str, output: &Path) -> Option<()> {
-        let rule = std::fs::read_to_string(output.with_extension("d")).ok()?;
-        let evidence = Evidence::gather(&job.folder().canonicalize().ok()?, said, &rule, output, self.store.opened)?;
-        self.store.put(key, &(evidence, std::fs::read(output).ok()?)).ok()
+    /// It was `made` under those flags. None if the compilers have not shown all that the result depends on.
+    pub fn put(&self, key: blake3::Hash, job: &Compilation, made: &Made, output: &Path) -> Option<()> {
+        (!made.is_fallback).then_some(())?;
+        let (here, start) = (job.folder().canonicalize().ok()?, self.store.opened);
+        let mut evidence = vec![Evidence::of_clang(&here, &made.log, output, start)?];
+        if let Some((log, files)) = &made.original {
+            let files = files.iter().map(|file| file.to_str().map(str::to_owned)).collect::<Option<_>>()?;
+            evidence.push(Evidence::gather(&here, log, files, output, start)?);
+        }
+        self.store.put(key, &(evidence, made.built.clone(), std::fs::read(output).ok()?)).ok()
     }
 
     pub fn for_results(self) -> Option<Results> {
