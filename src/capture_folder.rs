@@ -1,7 +1,7 @@
 //! The capture folder. `docs/formats.md` describes it. Each file is written whole or not at all, and after all that it
 //! names, so the folder is usable whenever the build stops.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io::Write;
@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, InFile, Result};
 use crate::files::map_file;
-use crate::stage_data::link_line::Product;
+use crate::stage_data::link_line::{Built, Product};
 use crate::text::{self, from_path};
 
 const VERSION: u64 = 1;
@@ -72,8 +72,19 @@ impl std::ops::Deref for StoredPath {
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Part {
-    Module { source: StoredPath, bitcode: String },
-    Native { name: String, file: Option<StoredPath>, defines: Vec<String>, needs: Vec<String> },
+    Module {
+        source: StoredPath,
+        bitcode: String,
+        /// The first captures have none.
+        #[serde(default)]
+        built: Option<Built>,
+    },
+    Native {
+        name: String,
+        file: Option<StoredPath>,
+        defines: Vec<String>,
+        needs: Vec<String>,
+    },
 }
 
 #[derive(Serialize, Deserialize)]
@@ -81,18 +92,33 @@ pub struct Compiled {
     pub output: StoredPath,
     /// The hash of the object.
     pub id: String,
+    /// That of the assembly or the object from which it was made.
+    #[serde(default)]
+    pub from: Option<String>,
     pub parts: Vec<Part>,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Linked {
     pub output: StoredPath,
     /// The hash of the output, and its inode: by these it is found again under another name.
     pub id: String,
     pub inode: u64,
+    /// The hashes of the stripped copies of a shared library.
+    #[serde(default)]
+    pub copies: Vec<String>,
     pub product: Product,
     /// In the linker's order, each with the archive from which it is taken only if needed.
     pub parts: Vec<(Part, Option<String>)>,
+    /// As in [`Link`](crate::stage_data::link_line::Link) and its line.
+    #[serde(default)]
+    pub is_traced: bool,
+    #[serde(default)]
+    pub replaced: BTreeSet<String>,
+    #[serde(default)]
+    pub aliases: BTreeMap<String, String>,
+    #[serde(default)]
+    pub bound: BTreeSet<String>,
     /// The outputs of other recorded links.
     pub shared: Vec<StoredPath>,
     pub libraries: Vec<StoredPath>,
@@ -107,23 +133,7 @@ pub struct Linked {
 impl Linked {
     /// All that a build compiled, where it linked nothing.
     pub fn of_objects(folder: &Path, parts: Vec<(Part, Option<String>)>) -> Self {
-        let (shared, libraries, exports, wraps, entries, id) = Default::default();
-        let (exports_all, is_lld, executable_data) = Default::default();
-        Self {
-            output: folder.into(),
-            id,
-            inode: 0,
-            product: Product::Archive,
-            parts,
-            shared,
-            libraries,
-            exports,
-            exports_all,
-            wraps,
-            is_lld,
-            entries,
-            executable_data,
-        }
+        Self { output: folder.into(), product: Product::Archive, parts, ..Self::default() }
     }
 
     pub fn new(output: &Path, product: Product) -> Result<Self> {
@@ -247,6 +257,11 @@ impl Store {
 
 /// For a capture.
 impl Store {
+    /// For what all steps of the capture share.
+    pub fn running(&self) -> PathBuf {
+        self.folder.join(RUNNING)
+    }
+
     pub fn scratch(&self) -> Result<tempfile::TempDir> {
         tempfile::tempdir_in(self.folder.join(RUNNING)).in_file(from_path(&self.folder))
     }
@@ -314,12 +329,16 @@ impl Store {
         read(&self.record(OBJECTS, id)).ok().map(|compiled: Compiled| compiled.parts)
     }
 
+    pub fn link_of(&self, output: &Path) -> Option<Linked> {
+        read(&self.link_record(output)).ok()
+    }
+
     /// The recorded link that made this shared library, or a copy of it.
-    pub fn shared_library(&self, path: &Path, bytes: &[u8]) -> Option<StoredPath> {
+    pub fn shared_library(&self, path: &Path, bytes: &[u8]) -> Option<Linked> {
         let id = id(bytes);
-        let is_it = |link: &Linked| link.id == id;
-        let at_home = path.canonicalize().ok().and_then(|path| read(&self.link_record(&path)).ok()).filter(is_it);
-        at_home.or_else(|| self.links().ok()?.into_iter().find(is_it)).map(|link| link.output)
+        let is_it = |link: &Linked| link.id == id || link.copies.contains(&id);
+        let at_home = path.canonicalize().ok().and_then(|path| self.link_of(&path)).filter(is_it);
+        at_home.or_else(|| self.links().ok()?.into_iter().find(is_it))
     }
 
     /// After the build: follows outputs that were renamed, and drops those that are gone and all that nothing names.

@@ -70,7 +70,7 @@ impl Recorder<'_> {
                 let own = || map_file(file).in_file(from_path(file)).map(|bytes| capture_folder::id(&bytes));
                 let bitcode = object.map_or_else(own, |(_, bytes)| Ok(capture_folder::id(bytes)))?;
                 self.store.keep_bitcode(file, &bitcode)?;
-                Ok(Part::Module { source: source.into(), bitcode })
+                Ok(Part::Module { source: source.into(), bitcode, built: None })
             }
             Err(cause) => {
                 let name = from_path(self.store.shorten(source));
@@ -83,7 +83,12 @@ impl Recorder<'_> {
     fn compile(&self, made: Made, output: PathBuf) -> Result<()> {
         let bytes = map_file(&output).in_file(from_path(&output))?;
         let parts = vec![self.part(&made, Some((&output, &bytes)))?];
-        self.store.write_compiled(&Compiled { output: (&output).into(), id: capture_folder::id(&bytes), parts })
+        self.store.write_compiled(&Compiled {
+            output: (&output).into(),
+            id: capture_folder::id(&bytes),
+            from: None,
+            parts,
+        })
     }
 
     fn link(&self, made: &[Made], line: &LinkerLine) -> Result<()> {
@@ -109,7 +114,7 @@ impl Recorder<'_> {
             // Which members it took does not show, so all count.
             let libraries = link.libraries.iter().map(|path| native(from_path(path), None));
             let parts = link.parts.into_iter().map(|(part, _)| part).chain(libraries).collect();
-            return self.store.write_compiled(&Compiled { output: link.output, id: link.id, parts });
+            return self.store.write_compiled(&Compiled { output: link.output, id: link.id, from: None, parts });
         }
         // A static program has no dynamic symbols, and exports nothing.
         link.exports = Symbols::of_file(&bytes).unwrap_or_default().defines.into_iter().collect();
@@ -135,7 +140,7 @@ impl Recorder<'_> {
             symbols::for_each_member(path, &bytes, &mut add).in_file(&name)?;
             if is_ours { link.parts.extend(parts) } else { link.libraries.push(path.into()) }
         } else if kind == Ok(object::ObjectKind::Dynamic) {
-            match self.store.shared_library(path, &bytes) {
+            match self.store.shared_library(path, &bytes).map(|link| link.output) {
                 Some(output) => link.shared.push(output),
                 None => link.libraries.push(path.into()),
             }

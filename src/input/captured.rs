@@ -2,14 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Data, Inputs, Source};
 use crate::capture_folder::{Linked, Part, Store};
 use crate::error::{Error, InFile, Result};
 use crate::libraries::file_name;
 use crate::options::Options;
-use crate::stage_data::link_line::{self, Code, Link, LinkLine, Native, Plan, Product, Seat};
+use crate::stage_data::link_line::{self, Built, Code, Link, LinkLine, Native, Plan, Product, Seat};
 use crate::text::from_path;
 
 struct Reader<'a> {
@@ -17,7 +17,7 @@ struct Reader<'a> {
     links: Vec<Linked>,
     inputs: &'a mut Inputs,
     /// For each module of the folder, its place among the sources.
-    sources: FxHashMap<String, usize>,
+    sources: FxHashMap<(String, Built), usize>,
 }
 
 /// The sources that `inputs` has already become parts of each program.
@@ -25,8 +25,10 @@ pub fn read(folder: &Path, inputs: &mut Inputs, options: &Options, all_programs:
     let store = Store::open(folder)?;
     let mut links = store.links()?;
     if links.is_empty() {
-        let parts =
-            store.compiled()?.into_iter().flat_map(|compiled| compiled.parts).map(|part| (part, None)).collect();
+        let compiled = store.compiled()?;
+        let earlier: FxHashSet<String> = compiled.iter().filter_map(|it| it.from.clone()).collect();
+        let parts = compiled.into_iter().filter(|it| !earlier.contains(&it.id)).flat_map(|it| it.parts);
+        let parts = parts.map(|part| (part, None)).collect();
         links.push(Linked::of_objects(folder, parts));
     }
     links.retain(|link| !link.parts.is_empty() || !link.shared.is_empty());
@@ -82,7 +84,8 @@ impl Reader<'_> {
             let seats =
                 link.parts.iter().map(|(part, archive)| Ok(Seat { code: self.code(part)?, archive: archive.clone() }));
             let exports = (link.product == Product::SharedLibrary).then(|| link.exports.clone());
-            plan.links.push(Link { name: file_name(&link.output), seats: seats.collect::<Result<_>>()?, exports });
+            let (name, is_traced) = (file_name(&link.output), link.is_traced);
+            plan.links.push(Link { name, seats: seats.collect::<Result<_>>()?, is_traced, exports });
             for path in link.shared.iter().chain(&link.libraries) {
                 match self.links.iter().position(|other| other.output == *path && link.shared.contains(path)) {
                     Some(other) => order.extend((!order.contains(&other)).then_some(other)),
@@ -91,7 +94,11 @@ impl Reader<'_> {
             }
             line.wraps_exactly &= link.wraps.is_empty() || !link.is_lld;
             line.wraps.extend(link.wraps);
+            line.own_exports.extend(link.exports.iter().filter(|_| at == own).cloned());
             line.exports.extend(link.exports);
+            line.replaced.extend(link.replaced);
+            line.aliases.extend(link.aliases);
+            line.bound.extend(link.bound);
             line.entries.extend(link.entries);
             line.exports_all |= link.exports_all && at == own;
             line.executable_data |= link.executable_data;
@@ -103,8 +110,8 @@ impl Reader<'_> {
     }
 
     fn code(&mut self, part: &Part) -> Result<Code> {
-        let (source, id) = match part {
-            Part::Module { source, bitcode } => (source, bitcode),
+        let (source, id, built) = match part {
+            Part::Module { source, bitcode, built } => (source, bitcode, built.clone()),
             Part::Native { name, file, defines, needs } => {
                 let file = file.as_ref().map(|file| file.to_path_buf());
                 return Ok(Code::Native(Native {
@@ -115,7 +122,9 @@ impl Reader<'_> {
                 }));
             }
         };
-        if !self.sources.contains_key(id) {
+        let unasked = || Built { unasked: Some("an earlier release made this capture".into()), ..Built::default() };
+        let key = (id.clone(), built.unwrap_or_else(unasked));
+        if !self.sources.contains_key(&key) {
             let path = self.store.bitcode(id)?;
             let size = path
                 .metadata()
@@ -123,15 +132,15 @@ impl Reader<'_> {
                 .in_file(from_path(&path))?
                 .len();
             let name = from_path(self.store.shorten(source));
-            self.sources.insert(id.clone(), self.inputs.sources.len());
+            self.sources.insert(key.clone(), self.inputs.sources.len());
             self.inputs.sources.push(Source {
                 name,
                 archive: None,
                 twins: None,
-                built: None,
+                built: Some(key.1.clone()),
                 data: Data::Recorded(path, size as usize),
             });
         }
-        Ok(Code::Module(self.sources[id]))
+        Ok(Code::Module(self.sources[&key]))
     }
 }

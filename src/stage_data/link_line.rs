@@ -6,9 +6,10 @@ use std::path::PathBuf;
 use borsh::{BorshDeserialize, BorshSerialize};
 use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Product {
+    #[default]
     Program,
     SharedLibrary,
     Archive,
@@ -39,6 +40,8 @@ pub struct Plan {
 pub struct Link {
     pub name: String,
     pub seats: Vec<Seat>,
+    /// The linker has said which members it took. A seat that still names an archive may be linked or not.
+    pub is_traced: bool,
     /// For a shared library: the symbols that are seen outside it.
     pub exports: Option<BTreeSet<String>>,
 }
@@ -107,8 +110,16 @@ pub struct LinkLine {
     /// The symbols that a look-up at run time finds.
     pub exports: BTreeSet<String>,
     pub exports_all: bool,
-    /// The symbols that the start-up code and the linker itself use.
+    /// The symbols that the start-up code, a linker script or the linker itself uses.
     pub entries: Vec<String>,
+    /// The symbols whose uses may get a definition that is in none of the modules: a linker script's, or a library's.
+    pub replaced: BTreeSet<String>,
+    /// The names that a script of the program's own link has assigned, each with the symbol that it stands for.
+    pub aliases: BTreeMap<String, String>,
+    /// The symbols that a shared library exports, but whose own uses the loader cannot lead elsewhere.
+    pub bound: BTreeSet<String>,
+    /// What the program's own file exports, without its shared libraries.
+    pub own_exports: BTreeSet<String>,
     pub executable_data: bool,
 }
 
