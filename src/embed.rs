@@ -76,9 +76,8 @@ impl Embedded {
         let module = process::on_deep_stack(|| read::whole(unsafe { borrow(module) }, wanted)).map_err(Error::new)?;
         let unit = LinkInput {
             name: "module".into(),
-            archive: None,
-            twins: None,
             unit: translate::translate(module, options.sharper()),
+            ..LinkInput::default()
         };
         let program = link::link(vec![unit], link::Setting::default(), Models::load(&options.models)?, options)?;
         Ok(Self { solved: Solved::of(program, Default::default(), options, &[])?, footprints: OnceLock::new() })

@@ -1,5 +1,6 @@
 //! Stage 3: the units of all modules become one program. Constraints are linked, never IR.
 
+pub mod audit;
 mod files;
 mod members;
 mod outside;
@@ -9,6 +10,7 @@ mod symbols;
 mod world;
 mod wrap;
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Instant;
@@ -22,22 +24,33 @@ use crate::collections::names::{NameId, Names};
 use crate::error::{Error, Result};
 use crate::models::Models;
 use crate::options::{Assumption, Options};
-use crate::stage_data::constraints::{Constraints, Origin, Rule, Shift, Signature, SignatureId, ValueId, ValueKind};
+use crate::stage_data::constraints::{
+    Constraints, Origin, Role, Rule, Shift, Signature, SignatureId, ValueId, ValueKind,
+};
 use crate::stage_data::gaps::Fillings;
-use crate::stage_data::link_line::LinkLine;
+use crate::stage_data::link_line::{Built, LinkLine, Native};
 use crate::stage_data::listing::{Binding, FileId, Label, Loc, Site, SiteId, SourceFile, SymbolId, Variable};
 use crate::stage_data::program::{Function, FunctionId, Meaning, ObjectKind, Program, Registers, WorldChoice};
 use crate::stage_data::types::{TypeId, Types};
-use crate::stage_data::unit::{Argument, StackObject, Unit, UnitFunction, symbol_value};
-use crate::text::Plain;
+use crate::stage_data::unit::{Argument, EXTERNAL, StackObject, Unit, UnitFunction, symbol_value};
+use crate::text::{Plain, cut_list};
 use crate::translate::{Builder, has_operating_system};
 
-#[derive(Clone)]
+const FILES_IN_A_NOTE: usize = 3;
+
+#[derive(Clone, Default)]
 pub struct LinkInput {
     pub name: String,
     pub archive: Option<String>,
     /// Modules with the same one are builds of one source file, so any of them may be the one that is linked.
     pub twins: Option<PathBuf>,
+    pub built: Option<Built>,
+    /// Which link of the plan it is part of: 0 for the program's own, and then those of its shared libraries.
+    pub link: usize,
+    /// Its definitions neither beat those of other modules nor lose to them, since it is not known which are linked.
+    pub stands_apart: bool,
+    /// See [`audit`].
+    pub is_doubted: bool,
     pub unit: Unit,
 }
 
@@ -46,6 +59,9 @@ pub struct LinkInput {
 pub struct Setting {
     /// The inputs that had no bitcode.
     pub unseen_files: Vec<String>,
+    /// Those of them whose symbols are known.
+    pub natives: Vec<Native>,
+    pub findings: audit::Findings,
     /// The archives come from a folder, so their order means nothing.
     pub unordered: bool,
     /// The modules were picked from those of several programs, so some may not belong.
@@ -102,8 +118,8 @@ impl Renumbering {
 
 pub fn link(mut inputs: Vec<LinkInput>, setting: Setting, models: Models, options: &Options) -> Result<Program> {
     let (_span, start) = (tracing::info_span!("link").entered(), Instant::now());
-    let wrapped = wrap::redirect(&mut inputs, setting.line.as_ref());
-    let table = Table::join(&inputs, &rivals::choose(&inputs, &setting, options)?, &wrapped, &models);
+    let redirected = wrap::redirect(&mut inputs, setting.line.as_ref());
+    let table = Table::join(&inputs, &rivals::choose(&inputs, &setting, options)?, &redirected, &models);
     let mut exposed = exposed_symbols(&inputs, &table, &options.entries)?;
     let has_main = table.by_name.get("main").is_some_and(|&main| table.symbols[main].meaning == Meaning::Defined);
     let has_assembly = inputs.iter().any(|input| input.unit.has_module_assembly);
@@ -127,9 +143,17 @@ pub fn link(mut inputs: Vec<LinkInput>, setting: Setting, models: Models, option
         registers: Registers::default(),
         models,
         world: WorldChoice::default(),
+        triple: inputs.first().map(|input| input.unit.triple.clone()).unwrap_or_default(),
         is_bare: !inputs.iter().all(|input| has_operating_system(&input.unit.triple)),
         libraries: Vec::new(),
-        unseen_files: setting.unseen_files.clone(),
+        unseen_files: setting
+            .unseen_files
+            .iter()
+            .chain(setting.findings.doubts.iter().map(|(name, _)| name))
+            .cloned()
+            .collect(),
+        notes: notes(&inputs, &setting.findings.doubts),
+        has_other_compiler: inputs.iter().any(|input| input.built.as_ref().is_some_and(|built| !built.by_clang)),
         times: Vec::new(),
     };
     program.constraints.statements.reserve(total(|unit| {
@@ -159,14 +183,14 @@ pub fn link(mut inputs: Vec<LinkInput>, setting: Setting, models: Models, option
     if options.one_file {
         world::drop_models(&mut program, |symbol, reserved| symbol.not_builtin || !reserved);
     }
-    let triple = inputs.first().map_or("", |input| &input.unit.triple);
-    let libraries = outside::join(&mut program, &table.by_name, &setting, options, triple)?;
-    let signs = world::Signs { has_main, has_assembly };
+    let libraries = outside::join(&mut program, &table.by_name, &setting, options)?;
+    let signs = world::Signs { has_main, has_assembly, doubted: setting.findings.doubts.len() };
     program.world =
         world::choose(&program, options.world, &signs, &setting, Some(&libraries).filter(|_| !options.one_file));
     if program.world.open {
         world::open(&mut program);
     }
+    exposed.extend(outside::share_with_objects(&mut program, &table.by_name, &inputs, &setting));
     exposed.extend(outside::reached(&program, &table.by_name, &setting, options));
     inputs.iter().zip(&numberings).for_each(|(input, map)| declare_functions(&mut program, &input.unit, map));
 
@@ -179,7 +203,8 @@ pub fn link(mut inputs: Vec<LinkInput>, setting: Setting, models: Models, option
     builder.variables();
     for (mut input, map) in inputs.into_iter().zip(&numberings) {
         move_sites(&mut builder.program.sites, site_count, &mut input.unit, map);
-        Copier { builder: &mut builder, unit: &input.unit, map, site_base: 0, names: FxHashMap::default() }.all();
+        let (unit, is_doubted) = (&input.unit, input.is_doubted);
+        Copier { builder: &mut builder, unit, is_doubted, map, site_base: 0, names: FxHashMap::default() }.all();
     }
     builder.surround(&exposed);
     let Program { expressions, names, .. } = &mut builder.program;
@@ -189,6 +214,23 @@ pub fn link(mut inputs: Vec<LinkInput>, setting: Setting, models: Models, option
     });
     builder.program.times.push(("link", start.elapsed()));
     Ok(builder.program)
+}
+
+/// What a reader is to know of the ways in which the modules may differ from what was built.
+fn notes(inputs: &[LinkInput], doubts: &[(String, String)]) -> Vec<String> {
+    let mut by_cause = BTreeMap::<String, Vec<&str>>::new();
+    for (name, cause) in doubts {
+        by_cause.entry(format!("counts as unseen code too: {cause}")).or_default().push(name);
+    }
+    for input in inputs {
+        if let Some(cause) = input.built.as_ref().and_then(|built| built.unasked.as_ref()) {
+            by_cause.entry(format!("has clang's own branches of #if, since {cause}")).or_default().push(&input.name);
+        }
+    }
+    let note = |(text, names): (String, Vec<&str>)| {
+        format!("{}{} {text}", if names.len() > 1 { "each of " } else { "" }, cut_list(names.iter(), FILES_IN_A_NOTE))
+    };
+    by_cause.into_iter().map(note).collect()
 }
 
 /// The types for `typed-memory`, if that is asked for and can be used.
@@ -299,6 +341,8 @@ fn move_sites(all: &mut Vec<Site>, total: usize, unit: &mut Unit, map: &Renumber
 struct Copier<'a> {
     builder: &'a mut Builder,
     unit: &'a Unit,
+    /// Unseen code shares its locals.
+    is_doubted: bool,
     map: &'a Renumbering,
     /// To be added to the sites of the function at hand.
     site_base: u32,
@@ -360,6 +404,12 @@ impl Copier<'_> {
                 Origin::Instruction(site) => Origin::Instruction(SiteId(site.0.wrapping_add(self.site_base))),
                 _ => owner.map_or(Origin::Constant, Origin::Symbol),
             };
+            let role = match statement.role {
+                Role::Flow if self.is_doubted => continue,
+                Role::Slot if self.is_doubted => Role::Plain,
+                Role::Length if self.is_doubted => Role::Sum,
+                role => role,
+            };
             match statement.rule {
                 Rule::Address { object, .. } => self.stack_object(unit.objects[object]),
                 Rule::Call { call } => {
@@ -374,9 +424,9 @@ impl Copier<'_> {
                 }
                 Rule::Copy { to, from, shift } => {
                     let (to, from, ty) = (map.value(to), map.value(from), map.types[shift.ty]);
-                    self.builder.add_as(statement.role, Rule::Copy { to, from, shift: Shift { ty, ..shift } });
+                    self.builder.add_as(role, Rule::Copy { to, from, shift: Shift { ty, ..shift } });
                 }
-                rule => self.builder.add_as(statement.role, rule.map_values(|value| map.value(value))),
+                rule => self.builder.add_as(role, rule.map_values(|value| map.value(value))),
             }
         }
     }
@@ -385,6 +435,9 @@ impl Copier<'_> {
         let address = self.map.value(object.address);
         let variable = self.names.get(&address);
         let id = self.builder.allocate(address, ObjectKind::Stack, variable.map(|variable| variable.name), object.size);
+        if self.is_doubted {
+            self.builder.add(Rule::copy(EXTERNAL, address));
+        }
         let program = &mut self.builder.program;
         program.constraints.objects[id].ty = self.map.types[object.ty];
         let made = &mut program.objects[id];

@@ -2,14 +2,14 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Setting;
+use super::{LinkInput, Setting};
 use crate::error::Result;
 use crate::libraries::search::Folders;
 use crate::libraries::{Libraries, Library, is_instrument};
 use crate::models::Owner;
 use crate::options::{Options, World};
 use crate::stage_data::listing::{Linkage, SymbolId, SymbolKind, Touches};
-use crate::stage_data::program::{LinkedLibrary, Meaning, Program};
+use crate::stage_data::program::{Linked, LinkedLibrary, Meaning, Program};
 
 /// These load code, or find a symbol by its name, at run time.
 pub const LOOK_UPS: [&str; 5] = ["dlopen", "dlmopen", "dlsym", "dlvsym", "dlfunc"];
@@ -20,9 +20,8 @@ pub fn join(
     by_name: &FxHashMap<Box<str>, SymbolId>,
     setting: &Setting,
     options: &Options,
-    triple: &str,
 ) -> Result<Libraries> {
-    let mut libraries = Libraries::new(Folders::new(&options.library_folders, triple));
+    let mut libraries = Libraries::new(Folders::new(&options.library_folders, &program.triple));
     setting.line.iter().flat_map(|line| &line.libraries).try_for_each(|path| libraries.add(path))?;
     options.libraries.iter().try_for_each(|name| libraries.add_named(name))?;
     // Whoever compiles one file does not know what it will be linked with.
@@ -119,6 +118,49 @@ fn meaning(program: &Program, symbol: SymbolId, library: Option<&Library>, setti
         }
         (meaning, _) => meaning,
     }
+}
+
+/// Lets the code that no bitcode shows define what its symbol table says it does, and gives the symbols that it uses.
+pub fn share_with_objects(
+    program: &mut Program,
+    by_name: &FxHashMap<Box<str>, SymbolId>,
+    inputs: &[LinkInput],
+    setting @ Setting { findings, .. }: &Setting,
+) -> Vec<SymbolId> {
+    let named = |names: &mut dyn Iterator<Item = &String>| -> Vec<SymbolId> {
+        names.filter_map(|name| by_name.get(name.as_str()).copied()).collect()
+    };
+    let mut used = named(&mut findings.used.iter().chain(setting.natives.iter().flat_map(|it| &it.needs)));
+    used.retain(|&symbol| program.symbols[symbol].symbol.linkage > Linkage::Copied);
+    let mut replaced = named(&mut setting.natives.iter().flat_map(|it| &it.defines));
+    replaced.retain(|&symbol| program.symbols[symbol].symbol.linkage < Linkage::Strong);
+    replaced.extend(named(&mut findings.replaced.iter().chain(setting.line.iter().flat_map(|line| &line.replaced))));
+    // A name may be assigned a symbol that no module mentions.
+    let aliases = setting.line.iter().flat_map(|line| &line.aliases);
+    replaced
+        .extend(named(&mut aliases.filter(|(_, other)| !by_name.contains_key(other.as_str())).map(|(name, _)| name)));
+    let is_doubted = |(_, linked): &(SymbolId, &Linked)| {
+        inputs[linked.module as usize].is_doubted && linked.symbol.linkage > Linkage::Copied
+    };
+    replaced.extend(SymbolId::enumerate(&program.symbols).filter(is_doubted).map(|(symbol, _)| symbol));
+    let mentioned = inputs.iter().zip(&program.modules).filter(|(input, _)| input.is_doubted).flat_map(|(_, all)| all);
+    used.extend(mentioned.filter(|&&symbol| program.symbols[symbol].symbol.linkage > Linkage::Copied));
+    for symbol in replaced {
+        let is_intrinsic = program.symbol_name(symbol).starts_with("llvm.");
+        let linked = &mut program.symbols[symbol];
+        match linked.meaning {
+            _ if is_intrinsic => {}
+            Meaning::Defined => (linked.meaning, linked.target) = (Meaning::Replaceable, None),
+            // The name of a library's function, for something else.
+            Meaning::Modelled(model)
+                if program.models.owner(model, &program.names[linked.symbol.name]) == Owner::Anyone =>
+            {
+                linked.meaning = Meaning::Unknown
+            }
+            _ => {}
+        }
+    }
+    used
 }
 
 /// The symbols that code without bitcode can name, even in a closed world.

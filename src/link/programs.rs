@@ -76,6 +76,10 @@ pub fn select<'p>(plan: &'p Plan, modules: &Modules, entries: &[String]) -> Vec<
     let roots: Vec<&str> = roots.chain((plan.product == Product::Program).then_some("main")).collect();
     let mut selected = Vec::new();
     for (index, link) in plan.links.iter().enumerate() {
+        if link.is_traced {
+            selected.extend(link.seats.iter().map(|seat| (index, seat)));
+            continue;
+        }
         let runs = link.seats.chunk_by(|a, b| a.archive.is_some() && a.archive == b.archive).enumerate();
         let mut members: Vec<Member<'_>> =
             runs.flat_map(|(place, run)| run.iter().map(move |seat| member(seat, place, modules))).collect();
@@ -150,13 +154,11 @@ fn guess(members: &mut [Member<'_>], seats: &[Seat], modules: &Modules, roots: &
 }
 
 /// Gives a name that a shared library keeps to itself a suffix, if it is also used outside that library.
-/// `links` has, for each input, the index of its link.
-pub fn keep_private(plan: &Plan, inputs: &mut [LinkInput], links: &[usize]) {
+pub fn keep_private(plan: &Plan, inputs: &mut [LinkInput]) {
     for (index, link) in plan.links.iter().enumerate().filter(|_| plan.links.len() > 1) {
         let Some(exports) = &link.exports else { continue };
         let names = |inside: bool, least: Linkage| -> FxHashSet<&str> {
-            let units =
-                inputs.iter().zip(links).filter(|&(_, &link)| (link == index) == inside).map(|(input, _)| &input.unit);
+            let units = inputs.iter().filter(|input| (input.link == index) == inside).map(|input| &input.unit);
             units
                 .flat_map(|unit| {
                     unit.symbols
@@ -169,7 +171,7 @@ pub fn keep_private(plan: &Plan, inputs: &mut [LinkInput], links: &[usize]) {
         let (own, others) = (names(true, Linkage::Weak), names(false, Linkage::Undefined));
         let private: FxHashSet<String> =
             own.intersection(&others).filter(|name| !exports.contains(**name)).map(|name| name.to_string()).collect();
-        for (LinkInput { unit, .. }, _) in inputs.iter_mut().zip(links).filter(|&(_, &link)| link == index) {
+        for LinkInput { unit, .. } in inputs.iter_mut().filter(|input| input.link == index) {
             for at in 0..unit.symbols.len() {
                 if let Some(name) = private
                     .get(unit.link_name(&unit.symbols[at]))

@@ -1,11 +1,14 @@
 //! Chooses among the definitions of one name. Where the linker's choice cannot be known, it keeps them all.
 
+use std::collections::BTreeMap;
+
 use rustc_hash::FxHashMap;
 
 use super::members::{self, Member, Search};
 use super::{LinkInput, Setting};
 use crate::error::{Error, Result};
 use crate::options::{Options, World};
+use crate::stage_data::link_line::LinkLine;
 use crate::stage_data::listing::Linkage;
 
 /// For each name that several modules define: those whose definition may be linked, the likeliest first.
@@ -32,7 +35,11 @@ pub fn choose<'a>(
     let names = members.iter().flat_map(|member| &member.defines).filter_map(|(name, _)| definers.remove_entry(name));
     names
         .map(|(name, definitions)| {
-            let mut chosen = possible(inputs, &members, &links, may_clash.then_some(name), &definitions)?;
+            let mut groups = BTreeMap::<_, Vec<(usize, Linkage)>>::new();
+            definitions.iter().for_each(|&it| groups.entry(group(inputs, setting, name, it)).or_default().push(it));
+            let possible =
+                groups.values().map(|group| possible(inputs, &members, &links, may_clash.then_some(name), group));
+            let mut chosen = possible.collect::<Result<Vec<_>>>()?.concat();
             chosen.truncate(if equivalent.contains(name) && definitions.iter().all(|it| it.1 == Linkage::Weak) {
                 1
             } else {
@@ -41,6 +48,22 @@ pub fn choose<'a>(
             Ok((name, chosen))
         })
         .collect()
+}
+
+/// The definitions in one group compete by a linker's rules, and the winner of each group may be the one that is used.
+///
+/// Between the program and its shared libraries, the loader takes the first definition, even a weak one. But a library
+/// may have tied its own uses to its own definition, unless that is weak and open to the loader.
+fn group(
+    inputs: &[LinkInput],
+    setting: &Setting,
+    name: &str,
+    (at, linkage): (usize, Linkage),
+) -> (usize, Option<usize>) {
+    let yields =
+        |line: &LinkLine| linkage == Linkage::Weak && line.own_exports.contains(name) && !line.bound.contains(name);
+    let link = if setting.line.as_ref().is_some_and(yields) { 0 } else { inputs[at].link };
+    (link, inputs[at].stands_apart.then_some(at))
 }
 
 fn equivalent_names(inputs: &[LinkInput]) -> rustc_hash::FxHashSet<&str> {

@@ -1,7 +1,5 @@
 //! Joins the symbols of all modules by name, with a linker's rules, and decides what each one means.
 
-use std::collections::BTreeSet;
-
 use rustc_hash::FxHashMap;
 
 use super::LinkInput;
@@ -27,7 +25,7 @@ impl Table {
     pub fn join(
         inputs: &[LinkInput],
         chosen: &FxHashMap<&str, Vec<usize>>,
-        wrapped: &BTreeSet<String>,
+        redirected: &[(String, String)],
         models: &Models,
     ) -> Self {
         let mut table = Self {
@@ -41,11 +39,10 @@ impl Table {
             let own = own.collect();
             table.modules.push(own);
         }
-        for name in wrapped {
-            if let (Some(&plain), Some(&wrapper)) =
-                (table.by_name.get(name.as_str()), table.by_name.get(format!("__wrap_{name}").as_str()))
+        for (name, other) in redirected {
+            if let (Some(&plain), Some(&other)) = (table.by_name.get(name.as_str()), table.by_name.get(other.as_str()))
             {
-                table.symbols[plain].rivals.push(wrapper);
+                table.symbols[plain].rivals.push(other);
             }
         }
         for linked in &mut table.symbols {

@@ -15,6 +15,8 @@ const NAMES_SHOWN: usize = 3;
 pub struct Signs {
     pub has_main: bool,
     pub has_assembly: bool,
+    /// How many of the unseen files, at the end of their list, have bitcode that is doubted.
+    pub doubted: usize,
 }
 
 /// Takes the built-in model from each symbol that a file which we do not see `may_define`, given whether ISO C reserves
@@ -74,12 +76,14 @@ pub fn choose(
             Some(format!("it calls {function} and may export its symbols, so code that it loads may use any of them"))
         }
     });
-    let unseen = &program.unseen_files;
+    let (unseen, doubted) = program.unseen_files.split_at(program.unseen_files.len() - signs.doubted);
     let causes: Vec<String> = [
         (!unresolved.is_empty()).then(|| format!("no model for {}", cut_list(unresolved.iter(), NAMES_SHOWN))),
         (!unseen.is_empty()).then(|| {
             format!("{} without bitcode: {}", count(unseen.len(), "input"), cut_list(unseen.iter(), NAMES_SHOWN))
         }),
+        (!doubted.is_empty())
+            .then(|| format!("the bitcode of {} may not be what was built", cut_list(doubted.iter(), NAMES_SHOWN))),
         (!missing.is_empty()).then(|| format!("{} was not found", cut_list(missing.iter(), NAMES_SHOWN))),
         signs.has_assembly.then(|| "there is assembly outside any function".to_owned()),
         look_up,

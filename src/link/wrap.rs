@@ -1,4 +1,5 @@
-//! `ld --wrap=NAME`: uses of NAME go to `__wrap_NAME`, and uses of `__real_NAME` go to NAME.
+//! `ld --wrap=NAME`: uses of NAME go to `__wrap_NAME`, and uses of `__real_NAME` go to NAME. And `NAME = OTHER`,
+//! in a script or after `--defsym`: uses of NAME go to OTHER.
 
 use std::collections::BTreeSet;
 
@@ -6,9 +7,22 @@ use super::LinkInput;
 use crate::stage_data::link_line::LinkLine;
 use crate::stage_data::listing::Linkage;
 
-/// Renames the uses whose target is certain, and gives the names whose uses may go to the wrapper or not. Without a
-/// link line, those are all that have a wrapper.
-pub fn redirect(inputs: &mut [LinkInput], line: Option<&LinkLine>) -> BTreeSet<String> {
+/// Renames the uses whose target is certain. Gives each name whose uses may go to another symbol or not, with that one.
+pub fn redirect(inputs: &mut [LinkInput], line: Option<&LinkLine>) -> Vec<(String, String)> {
+    let aliases = line.iter().flat_map(|line| line.aliases.clone());
+    // A module that defines the name may have tied its own uses to that definition.
+    for LinkInput { unit, .. } in inputs.iter_mut().filter(|input| input.link == 0) {
+        for symbol in unit.symbols.iter_mut().filter(|symbol| symbol.linkage == Linkage::Undefined) {
+            if let Some(other) = line.and_then(|line| line.aliases.get(&unit.names[symbol.name])) {
+                symbol.name = unit.names.add(other);
+            }
+        }
+    }
+    wrap(inputs, line).into_iter().map(|name| (name.clone(), format!("__wrap_{name}"))).chain(aliases).collect()
+}
+
+/// Gives the names whose uses may go to the wrapper or not. Without a link line, those are all that have a wrapper.
+fn wrap(inputs: &mut [LinkInput], line: Option<&LinkLine>) -> BTreeSet<String> {
     let names = |prefix: &str, wanted: fn(Linkage) -> bool| -> BTreeSet<String> {
         let units = inputs.iter().map(|input| &input.unit);
         let symbols = units.flat_map(|unit| {

@@ -12,7 +12,7 @@ pub use self::workers::{with_module, with_parsed};
 use crate::error::{Error, InFile, Result};
 use crate::input::{Inputs, Source};
 use crate::libraries;
-use crate::link::{self, LinkInput, programs};
+use crate::link::{self, LinkInput, audit, programs};
 use crate::models::Models;
 use crate::options::Options;
 use crate::read::{Takeover, Way};
@@ -59,6 +59,7 @@ pub fn load(inputs: &mut Inputs, options: &Options) -> Result<Program> {
                 Code::Module(at) => seats.push((link, *at, seat.archive.clone().filter(|_| plan.line.is_some()))),
                 Code::Native(native) => {
                     setting.unseen_files.push(native.name.clone());
+                    setting.natives.push(native.clone());
                     inputs.native_files.extend(native.file.clone());
                 }
             }
@@ -70,16 +71,20 @@ pub fn load(inputs: &mut Inputs, options: &Options) -> Result<Program> {
     seats.retain(|&(link, at, _)| builds.insert((link, inputs.sources[at].twins.clone().ok_or(at), fingerprints[at])));
     let mut uses = vec![0; modules.len()];
     seats.iter().for_each(|&(_, at, _)| uses[at] += 1);
-    let mut take = |(_, at, archive): &(usize, usize, Option<String>)| {
+    let mut take = |(link, at, archive): &(usize, usize, Option<String>)| {
         uses[*at] -= 1;
         let module = if uses[*at] == 0 { modules[*at].take() } else { modules[*at].clone() };
-        LinkInput { archive: archive.clone(), ..module.expect("only modules that were read have a seat") }
+        let is_traced = plan.as_ref().is_some_and(|plan| plan.links[*link].is_traced);
+        let (stands_apart, archive) = (is_traced && archive.is_some(), archive.clone().filter(|_| !is_traced));
+        LinkInput { archive, link: *link, stands_apart, ..module.expect("only modules that were read have a seat") }
     };
     let mut units: Vec<LinkInput> = seats.iter().map(&mut take).collect();
     if units.is_empty() {
         return Err(Error::in_file(inputs.program.as_ref().unwrap_or(&inputs.name), "has no module with bitcode"));
-    } else if let Some(plan) = &plan {
-        programs::keep_private(plan, &mut units, &seats.iter().map(|seat| seat.0).collect::<Vec<_>>());
+    }
+    setting.findings = audit::run(&mut units, &models);
+    if let Some(plan) = &plan {
+        programs::keep_private(plan, &mut units);
     }
     inputs.keep(seats.iter().map(|seat| seat.1));
     let mut program = link::link(units, setting, models, options)?;
@@ -106,7 +111,7 @@ fn plan_from_main(inputs: &Inputs, modules: &[Option<LinkInput>], options: &Opti
 }
 
 pub fn list_programs(inputs: &mut Inputs, options: &Options) -> Result<Vec<Listed>> {
-    let modules = read_modules(inputs, options)?.modules;
+    let (modules, models) = (read_modules(inputs, options)?.modules, Models::load(&options.models)?);
     let plans =
         if inputs.plans.is_empty() { programs::from_mains(&modules) } else { std::mem::take(&mut inputs.plans) };
     let listed = |plan: &Plan| {
@@ -119,6 +124,12 @@ pub fn list_programs(inputs: &mut Inputs, options: &Options) -> Result<Vec<Liste
                         .map(|source| source.name.clone()),
                 ),
                 Code::Native(native) => unseen.push(native.name.clone()),
+            }
+            if let Code::Module(at) = seat.code
+                && let Some(LinkInput { name, built: Some(built), unit, .. }) = &modules[at]
+                && !audit::causes(unit, built, &models).is_empty()
+            {
+                unseen.push(name.clone());
             }
         }
         let others = plan.line.iter().flat_map(|line| &line.libraries).map(|path| libraries::file_name(path));
@@ -139,7 +150,7 @@ fn read_modules(inputs: &mut Inputs, options: &Options) -> Result<Read> {
         (Read { modules: vec![None; count], fingerprints: vec![[0; 32]; count], times }, None);
     let mut ways = BTreeMap::<Way, usize>::new();
     for (at, outcome) in read_all(inputs, options)?.into_iter().enumerate() {
-        let Source { name, archive, twins, .. } = &inputs.sources[at];
+        let Source { name, archive, twins, built, .. } = &inputs.sources[at];
         match outcome {
             Some(Ok(Translated { unit, fingerprint, way, takeover, read_nanos, translate_nanos })) => {
                 *ways.entry(way).or_default() += 1;
@@ -158,8 +169,8 @@ fn read_modules(inputs: &mut Inputs, options: &Options) -> Result<Read> {
                 }
                 read.times[0].1 += Duration::from_nanos(read_nanos);
                 read.times[1].1 += Duration::from_nanos(translate_nanos);
-                read.modules[at] =
-                    Some(LinkInput { name: name.clone(), archive: archive.clone(), twins: twins.clone(), unit });
+                let (name, archive, twins, built) = (name.clone(), archive.clone(), twins.clone(), built.clone());
+                read.modules[at] = Some(LinkInput { name, archive, twins, built, unit, ..LinkInput::default() });
                 read.fingerprints[at] = fingerprint;
             }
             Some(Err(cause)) => {

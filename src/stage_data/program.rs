@@ -41,11 +41,16 @@ pub struct Program {
     pub registers: Registers,
     pub models: Models,
     pub world: WorldChoice,
+    pub triple: String,
     /// The target has no operating system.
     pub is_bare: bool,
     pub libraries: Vec<LinkedLibrary>,
-    /// The inputs that had no bitcode.
+    /// The inputs that had no bitcode, and then those whose bitcode may not be all their code.
     pub unseen_files: Vec<String>,
+    /// How the modules may differ from what was built.
+    pub notes: Vec<String>,
+    /// Some module was built by another compiler than clang.
+    pub has_other_compiler: bool,
     /// How long each stage took so far. Reading and translating are summed over all modules.
     pub times: Vec<(&'static str, Duration)>,
 }
