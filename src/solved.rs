@@ -79,6 +79,14 @@ impl Solved {
         member.map_or_else(|| self.directory().find(&self.program, name), Ok)
     }
 
+    /// What a reader is to know of the ways in which the answers may not be those for the program that was built.
+    pub fn notes(&self) -> Vec<String> {
+        let order = "flow follows clang's order of evaluation; where C leaves that open, as among the arguments of a call, \
+            the build's compiler may have taken another";
+        let order = (self.solution.flow().is_some() && self.program.has_other_compiler).then(|| order.to_owned());
+        self.program.notes.iter().cloned().chain(order).collect()
+    }
+
     /// The input, for a heading.
     pub fn title(&self) -> String {
         match self.inputs.sources.as_slice() {

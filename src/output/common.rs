@@ -36,7 +36,7 @@ pub fn notes<'a>(solved: &Solved, subjects: impl Iterator<Item = &'a Named> + Cl
 }
 
 /// Which analysis answered, in which world, and why.
-pub fn write_setting(Solved { program, solution, .. }: &Solved, out: &mut dyn Write) -> io::Result<()> {
+pub fn write_setting(solved @ Solved { program, solution, .. }: &Solved, out: &mut dyn Write) -> io::Result<()> {
     match solution.gave_up {
         Some(algorithm) => {
             writeln!(out, "analysis: {} (fell back: {algorithm} reached the time limit)", solution.algorithm)?
@@ -44,7 +44,12 @@ pub fn write_setting(Solved { program, solution, .. }: &Solved, out: &mut dyn Wr
         None => writeln!(out, "analysis: {}", solution.algorithm)?,
     }
     write_assumptions(&solution.assumption_names(), out)?;
-    writeln!(out, "world:    {} ({})", program.world.name(), Readable(&program.world.reason))
+    writeln!(out, "world:    {} ({})", program.world.name(), Readable(&program.world.reason))?;
+    write_notes(solved, out)
+}
+
+fn write_notes(solved: &Solved, out: &mut dyn Write) -> io::Result<()> {
+    solved.notes().iter().try_for_each(|note| writeln!(out, "note:     {}", Readable(note)))
 }
 
 pub fn write_assumptions(names: &[String], out: &mut dyn Write) -> io::Result<()> {
@@ -53,5 +58,6 @@ pub fn write_assumptions(names: &[String], out: &mut dyn Write) -> io::Result<()
 
 pub fn write_lines(solved: &Solved, lines: &[String], out: &mut dyn Write) -> io::Result<()> {
     lines.iter().try_for_each(|line| writeln!(out, "{}", Readable(line.trim_end())))?;
-    write_assumptions(&solved.solution.assumption_names(), out)
+    write_assumptions(&solved.solution.assumption_names(), out)?;
+    write_notes(solved, out)
 }

@@ -80,6 +80,9 @@ pub fn head(solved: &Solved) -> Value {
     let world = &solved.program.world;
     let mut head = json!({ "schema": SCHEMA, "analysis": solved.solution.algorithm.to_string(), "world": world.name(), "world_reason": world.reason });
     head["assumptions"] = solved.solution.assumption_names().into();
+    if let Some(notes) = Some(solved.notes()).filter(|notes| !notes.is_empty()) {
+        head["notes"] = notes.into();
+    }
     if let Some(algorithm) = solved.solution.gave_up {
         head["fell_back_from"] = algorithm.to_string().into();
     }
