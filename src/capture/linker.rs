@@ -11,7 +11,11 @@ use crate::text::{from_bytes, without_dots};
 const WITH_VALUE: &str = "o output l library L library-path e entry u undefined require-defined z T script wrap defsym \
     init fini soname h rpath R rpath-link version-script dynamic-list export-dynamic-symbol export-dynamic-symbol-list Map \
     dynamic-linker I plugin plugin-opt m y trace-symbol exclude-libs hash-style sysroot O retain-symbols-file \
-    dependency-file out-implib b format oformat F filter f auxiliary Ttext Tdata Tbss section-start mllvm";
+    dependency-file out-implib b format oformat F filter f auxiliary Ttext Tdata Tbss section-start mllvm dT \
+    default-script reproduce why-extract print-archive-stats output-def time-trace-file";
+/// With these, a linker writes or prints more than its output.
+const WRITING: &str = "Map M print-map cref verbose dependency-file out-implib output-def reproduce why-extract \
+    print-archive-stats time-trace time-trace-file save-temps";
 
 pub enum Input {
     Word(OsString),
@@ -19,25 +23,25 @@ pub enum Input {
     Source(usize),
 }
 
+#[derive(Clone)]
 pub enum What {
     File(PathBuf),
     Library { name: OsString, only_static: bool },
     Source(usize),
 }
 
+#[derive(Clone)]
 pub struct Item {
     pub what: What,
     /// Under `--whole-archive`.
     pub whole: bool,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct LinkerLine {
     pub output: PathBuf,
     pub items: Vec<Item>,
     pub folders: Vec<PathBuf>,
-    /// Empty for this machine.
-    pub triple: String,
     pub is_shared: bool,
     /// With `-r`, the output is an object again.
     pub is_partial: bool,
@@ -46,13 +50,17 @@ pub struct LinkerLine {
     pub executable_data: bool,
     pub wraps: Vec<String>,
     pub entries: Vec<String>,
-    /// The options that change what a name means, in ways that we do not follow.
-    pub obscure: Vec<String>,
+    /// A shared library's own uses of what it exports go to its own definitions.
+    pub is_symbolic: bool,
+    /// The values of `--defsym`.
+    pub assignments: Vec<String>,
+    /// Those of `-T`.
+    pub scripts: Vec<PathBuf>,
 }
 
 impl LinkerLine {
-    pub fn new(inputs: Vec<Input>, folder: &Path, is_lld: bool, triple: String) -> Self {
-        let mut line = Self { output: folder.join("a.out"), is_lld, triple, ..Self::default() };
+    pub fn new(inputs: Vec<Input>, folder: &Path, is_lld: bool) -> Self {
+        let mut line = Self { output: folder.join("a.out"), is_lld, ..Self::default() };
         let expand = |input: Input| match input {
             Input::Word(word) => {
                 command::expand(&[word], folder).unwrap_or_default().into_iter().map(Input::Word).collect()
@@ -85,8 +93,9 @@ impl LinkerLine {
                 "L" | "library-path" => line.folders.push(folder.join(&value)),
                 "e" | "entry" | "u" | "undefined" | "require-defined" | "init" | "fini" => line.entries.push(text()),
                 "wrap" => line.wraps.push(text()),
-                "defsym" => line.obscure.push(format!("the linker's --defsym {}", text())),
-                "T" | "script" => line.obscure.push(format!("the linker script {}", text())),
+                "defsym" => line.assignments.push(text()),
+                "T" | "script" | "dT" | "default-script" => line.scripts.push(value.into()),
+                _ if name.starts_with("Bsymbolic") || name.starts_with("dynamic-list") => line.is_symbolic = true,
                 "shared" | "Bshareable" => line.is_shared = true,
                 "r" | "i" | "relocatable" => line.is_partial = true,
                 "E" | "export-dynamic" | "no-export-dynamic" => line.exports_all = !name.starts_with("no-"),
@@ -98,11 +107,33 @@ impl LinkerLine {
                 "pop-state" => (whole, only_static) = saved.pop().unwrap_or((whole, only_static)),
                 "N" | "omagic" => line.executable_data = true,
                 "z" => line.executable_data |= value == "execstack" || value == "noseparate-code",
-                _ => {}
+                // `-eNAME`, unless it is a long option with one dash; no symbol has the rest of that as its name.
+                _ => line.entries.extend(word.to_str().and_then(|word| word.strip_prefix("-e")).map(str::to_owned)),
             }
+        }
+        for script in &mut line.scripts {
+            let mut places =
+                [folder].into_iter().chain(line.folders.iter().map(PathBuf::as_path)).map(|it| it.join(&*script));
+            *script = places.find(|path| path.is_file()).unwrap_or_else(|| folder.join(&*script));
         }
         line
     }
+}
+
+/// A linker's words, without those that would have it write or print anything but its output.
+pub fn quiet(words: &[OsString], scratch: &Path) -> Vec<OsString> {
+    let (mut words, mut kept) = (words.iter(), Vec::new());
+    while let Some(word) = words.next() {
+        let (name, joined) = if word.as_bytes().starts_with(b"-") { option(word) } else { Default::default() };
+        let value = (joined.is_none() && takes_value(&name)).then(|| words.next()).flatten();
+        if joined.is_some_and(|value| value.as_bytes().starts_with(b"-fresolution=")) {
+            // Gcc's plugin keeps its notes there.
+            kept.push(["-plugin-opt=-fresolution=".as_ref(), scratch.join("notes").as_os_str()].into_iter().collect());
+        } else if !WRITING.split(' ').any(|known| known == name) {
+            kept.extend([word].into_iter().chain(value).cloned());
+        }
+    }
+    kept
 }
 
 fn takes_value(name: &str) -> bool {
@@ -115,7 +146,11 @@ fn option(word: &OsStr) -> (String, Option<&OsStr>) {
     let rest = bytes.strip_prefix(b"--").unwrap_or(&bytes[1..]);
     let end = memchr::memchr(b'=', rest).unwrap_or(rest.len());
     let name = from_bytes(&rest[..end]).into_owned();
+    let is_long = ["omagic", "opt", "orphan"].iter().any(|start| name.starts_with(start));
     match rest {
+        [b'o', value @ ..] if !bytes.starts_with(b"--") && !takes_value(&name) && !is_long => {
+            ("o".into(), Some(OsStr::from_bytes(value)))
+        }
         [letter @ (b'l' | b'L' | b'z' | b'T'), value @ ..] if !bytes.starts_with(b"--") && !takes_value(&name) => {
             (char::from(*letter).to_string(), Some(OsStr::from_bytes(value)))
         }

@@ -5,6 +5,7 @@
 
 mod linker;
 mod record;
+mod relink;
 mod step;
 
 use std::ffi::OsString;

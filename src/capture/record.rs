@@ -94,7 +94,7 @@ impl Recorder<'_> {
     fn link(&self, made: &[Made], line: &LinkerLine) -> Result<()> {
         let mut link =
             Linked::new(&line.output, if line.is_shared { Product::SharedLibrary } else { Product::Program })?;
-        let folders = Folders::new(&line.folders, &line.triple);
+        let folders = Folders::new(&line.folders, "");
         for item in &line.items {
             match &item.what {
                 What::Source(index) => link.parts.push((self.part(&made[*index], None)?, None)),
@@ -107,7 +107,7 @@ impl Recorder<'_> {
                 },
             }
         }
-        link.parts.extend(line.obscure.iter().map(|what| (native(what.clone(), None), None)));
+        link.parts.extend(line.assignments.iter().map(|what| (native(what.clone(), None), None)));
         self.store.count_compiles(made.len());
         let bytes = map_file(&line.output).in_file(from_path(&line.output))?;
         if line.is_partial {

@@ -75,7 +75,7 @@ impl Step {
         } else if LINKERS.contains(&tool) {
             let folder = process.folder()?;
             let words = command::expand(rest, &folder).ok()?.into_iter().map(Input::Word).collect();
-            Some(Self::Link(Vec::new(), LinkerLine::new(words, &folder, tool == "ld.lld", String::new())))
+            Some(Self::Link(Vec::new(), LinkerLine::new(words, &folder, tool == "ld.lld")))
         } else if tool == "ar" {
             let folder = process.folder()?;
             let words = command::expand(rest, &folder).ok()?;
@@ -150,9 +150,7 @@ impl Step {
         }
         words.extend(output.into_iter().flat_map(|output| ["-o".into(), output.to_owned()]).map(Input::Word));
         words.extend(search.into_iter().flat_map(|folder| ["-L".into(), folder.into_os_string()]).map(Input::Word));
-        let flags = command.all_flags(folder).unwrap_or_default();
-        let triple = flags.iter().rev().find_map(|flag| flag.to_str()?.strip_prefix("--target=")).unwrap_or_default();
-        let line = LinkerLine::new(words, folder, is_lld, triple.to_owned());
+        let line = LinkerLine::new(words, folder, is_lld);
         (!line.items.is_empty()).then(|| Self::Link(sources.iter().map(job).collect(), line))
     }
 
