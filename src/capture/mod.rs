@@ -3,7 +3,9 @@
 //! An object is known by its contents, not by its path. So it may be renamed, copied, or packed into an archive by any
 //! tool; and one that was not compiled under a capture, or was changed since, is never taken for one that was.
 
+mod driver;
 mod linker;
+mod loader;
 mod record;
 mod relink;
 mod step;
