@@ -5,6 +5,7 @@
 
 mod driver;
 mod linker;
+mod links;
 mod loader;
 mod record;
 mod relink;

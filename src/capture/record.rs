@@ -8,10 +8,11 @@ use crate::capture_folder::{self, Compiled, Linked, Part, Store};
 use crate::error::{InFile, Result};
 use crate::files::map_file;
 use crate::input::compilation::Tools;
+use crate::libraries::objects;
 use crate::libraries::search::Folders;
 use crate::libraries::symbols::{self, Content, Symbols};
 use crate::read::is_bitcode;
-use crate::stage_data::link_line::Product;
+use crate::stage_data::link_line::{ObjectSymbols, Product};
 use crate::text::from_path;
 
 const MAX_SCRIPT_NESTING: u32 = 16;
@@ -24,6 +25,21 @@ pub struct Recorder<'a> {
 
 /// A source, with its bitcode in a scratch folder or the reason why it has none.
 type Made = (PathBuf, Result<PathBuf, String>);
+
+/// Notes in each part what the object's own symbol table says.
+pub fn hold_against(parts: &mut [Part], path: Option<&Path>, object: &[u8]) {
+    for part in parts {
+        match part {
+            Part::Module { built, .. } => {
+                let built = built.get_or_insert_default();
+                let needed_by_statics =
+                    built.keeps_unused.then(|| objects::needed_by_statics(object)).unwrap_or_default();
+                built.symbols = objects::symbols(object).map(|table| ObjectSymbols { needed_by_statics, ..table });
+            }
+            Part::Native { name, .. } => *part = super::links::native(std::mem::take(name), path, object),
+        }
+    }
+}
 
 impl Recorder<'_> {
     /// `succeeded` waits for the step to end.
