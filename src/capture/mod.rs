@@ -16,13 +16,16 @@ use std::io::{IsTerminal, Write};
 use std::path::Path;
 use std::process::ExitStatus;
 
+use rustc_hash::FxHashMap;
+
+use self::driver::Driver;
 use self::record::Recorder;
 use self::step::Step;
 use crate::capture_folder::{Part, Store};
-use crate::error::Result;
+use crate::error::{InFile, Result};
 use crate::options::Options;
 use crate::process::clang;
-use crate::process::trace::{self, Interest};
+use crate::process::trace::{self, Interest, Process};
 use crate::stage_data::link_line::Product;
 use crate::text::{Plain, count, cut_list, from_path};
 
@@ -31,17 +34,8 @@ pub fn run(folder: &Path, command: &[OsString], options: &Options) -> Result<Exi
     let clang = clang::find(options.clang.as_deref())?;
     let store = Store::create(folder)?;
     let recorder = Recorder { store: &store, clang: &clang, cflags: &options.cflags };
-    let status = trace::run(command, |process| {
-        if step::configures(&process.words) {
-            return Interest::Never;
-        }
-        match Step::of(process) {
-            Some(step) if step.is_probe() => Interest::Never,
-            Some(step) => Interest::Attend(Box::new(|succeeded| recorder.record(step, succeeded))),
-            None if step::checks_leaks(process) => Interest::Never,
-            None => Interest::Children,
-        }
-    })?;
+    let mut drivers = FxHashMap::default();
+    let status = trace::run(command, |process| interest(process, &recorder, &mut drivers))?;
     let fresh = store.tidy()?;
     for problem in store.problems() {
         tracing::warn!("{}", Plain(&problem));
@@ -61,11 +55,11 @@ pub fn run(folder: &Path, command: &[OsString], options: &Options) -> Result<Exi
             );
         }
     }
-    if fresh.compiles == 0 {
+    if fresh.compiles == 0 && status.success() {
         tracing::warn!(
             "the build compiled nothing. If it was up to date, capture a clean build, as in `make clean && steens-llvm capture -- make`"
         );
-    } else if std::io::stderr().is_terminal() {
+    } else if fresh.compiles > 0 && std::io::stderr().is_terminal() {
         let (files, links, folder) =
             (count(fresh.compiles, "file"), count(fresh.links.len(), "link"), from_path(folder));
         drop(writeln!(
@@ -75,4 +69,42 @@ pub fn run(folder: &Path, command: &[OsString], options: &Options) -> Result<Exi
         ));
     }
     Ok(status)
+}
+
+/// What to do about a process that has just started a program. `drivers` are the compilers that link, by their ids.
+fn interest<'a>(process: &Process, recorder: &'a Recorder<'_>, drivers: &mut FxHashMap<i32, Driver>) -> Interest<'a> {
+    let store = recorder.store;
+    let report = |outcome: Result<()>| outcome.unwrap_or_else(|error| store.note_problem(&error.to_string()));
+    drivers.retain(|_, driver| driver.is_running());
+    let driver =
+        (!drivers.is_empty()).then(|| process.ancestors().find_map(|pid| drivers.get(&pid).cloned())).flatten();
+    // All else that such a compiler runs is part of its own step.
+    let step = if driver.is_some() { Step::of_linker(process) } else { Step::of(process) };
+    match step {
+        None if step::configures(&process.words) || step::checks_leaks(process) => Interest::Never,
+        None => Interest::Children,
+        Some(step) if step.is_probe() => Interest::Never,
+        Some(Step::Compile(jobs)) => Interest::Attend(Box::new(move |ended| report(recorder.compile(&jobs, ended)))),
+        Some(Step::Link(linker)) => {
+            Interest::Attend(Box::new(move |ended| report(recorder.link(&linker, driver.as_ref(), ended))))
+        }
+        Some(Step::Archive(path)) => Interest::Attend(Box::new(move |succeeded| {
+            report(if succeeded() && path.is_file() { links::record_archive(store, &path) } else { Ok(()) })
+        })),
+        Some(Step::Drive(jobs, line)) => {
+            let name = from_path(&line.output);
+            match store.scratch().and_then(|folder| Driver::new(line, folder.keep()).in_file(name)) {
+                Ok((driver, promise)) => {
+                    drivers.insert(process.pid, driver.clone());
+                    Interest::AttendWithChildren(Box::new(move |ended| {
+                        report(recorder.drive(&jobs, &driver, promise, ended))
+                    }))
+                }
+                Err(error) => {
+                    report(Err(error));
+                    Interest::Children
+                }
+            }
+        }
+    }
 }

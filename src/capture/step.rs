@@ -5,31 +5,41 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::linker::{Input, LinkerLine};
+use super::relink::Linker;
 use crate::files::map_file;
-use crate::input::command::{self, Command};
+use crate::input::command::{self, Command, Role};
 use crate::input::compilation::{Build, Compilation};
 use crate::input::original::Seen;
 use crate::process::trace::Process;
 use crate::text::without_dots;
 
-const LINKERS: [&str; 6] = ["ld", "ld.bfd", "ld.gold", "ld.lld", "ld.mold", "mold"];
-/// With one of these, a compiler makes neither an object nor a program.
-const NO_OUTPUT: [&str; 9] = ["-E", "-S", "-M", "-MM", "-fsyntax-only", "-###", "--version", "--help", "-cc1"];
-const ASSEMBLY: [&str; 4] = ["s", "S", "sx", "asm"];
+const LINKERS: [&str; 7] = ["ld", "ld.bfd", "ld.gold", "ld.lld", "ld.mold", "mold", "wild"];
+/// With one of these, a compiler makes neither assembly, an object nor a program.
+const NO_OUTPUT: [&str; 9] = ["-E", "-M", "-MM", "-fsyntax-only", "-###", "--version", "--help", "-cc1", "-cc1as"];
 /// The folders in which CMake and Meson try the compiler out.
 const PROBE_FOLDERS: [&str; 5] = ["CMakeTmp", "CMakeScratch", "CompilerIdC", "CompilerIdCXX", "meson-private"];
 
-/// One source file of a step, and how to make its bitcode, or why that cannot be done.
+/// One source file of a step.
 pub struct Job {
     pub source: PathBuf,
-    pub compilation: Result<Compilation, String>,
+    pub recipe: Recipe,
+}
+
+/// How to make its bitcode.
+pub enum Recipe {
+    Compile(Box<Compilation>),
+    /// It has some only if a compiler wrote it under this capture.
+    Assembly,
+    /// It is read from a pipe.
+    None,
 }
 
 pub enum Step {
-    /// Each source with its object.
+    /// Each source with its object, or its assembly.
     Compile(Vec<(Job, PathBuf)>),
-    /// The line names the sources by their index.
-    Link(Vec<Job>, LinkerLine),
+    /// A compiler that links. The line names the sources by their index.
+    Drive(Vec<Job>, LinkerLine),
+    Link(Linker),
     Archive(PathBuf),
 }
 
@@ -59,52 +69,84 @@ impl Step {
         let launches = ["ccache", "sccache", "distcc", "icecc"].contains(&tool)
             && rest.first().is_some_and(|next| command::is_compiler(next));
         if command::is_compiler(first) || launches {
-            let (folder, environment) = (process.folder()?, process.environment());
-            let seen = Seen { program: process.program().filter(|_| !launches), environment: environment.clone() };
+            let seen = Seen { program: process.program().filter(|_| !launches), environment: process.environment() };
+            let folder = process.folder()?;
             let mut command = Command::new(&process.words, &folder).ok()?;
-            let search = environment
-                .iter()
-                .filter(|(name, _)| name == "LIBRARY_PATH")
-                .flat_map(|(_, value)| std::env::split_paths(value));
-            let search: Vec<PathBuf> = search.collect();
-            command.environment = environment
-                .into_iter()
-                .filter(|(name, _)| command::ENVIRONMENT.iter().any(|known| name == known))
-                .collect();
-            Self::of_compiler(&command, &folder, &seen, search)
-        } else if LINKERS.contains(&tool) {
-            let folder = process.folder()?;
-            let words = command::expand(rest, &folder).ok()?.into_iter().map(Input::Word).collect();
-            Some(Self::Link(Vec::new(), LinkerLine::new(words, &folder, tool == "ld.lld")))
-        } else if tool == "ar" {
-            let folder = process.folder()?;
-            let words = command::expand(rest, &folder).ok()?;
-            let changes = words.iter().take(3).any(|word| {
-                !word.as_bytes().contains(&b'.')
-                    && !word.as_bytes().starts_with(b"--")
-                    && word.as_bytes().iter().any(|letter| b"rqd".contains(letter))
-            });
-            let archive = words.iter().find(|word| word.as_bytes().ends_with(b".a")).filter(|_| changes)?;
-            Some(Self::Archive(without_dots(&folder.join(archive))))
-        } else {
-            None
+            let finds_headers =
+                |(name, _): &&(OsString, OsString)| command::ENVIRONMENT.iter().any(|known| name == known);
+            command.environment = seen.environment.iter().filter(finds_headers).cloned().collect();
+            return Self::of_compiler(&command, &folder, &seen);
+        }
+        let folder = ["ar", "as"].contains(&tool).then(|| process.folder()).flatten();
+        let Some(folder) = folder else { return Self::of_linker(process) };
+        let words = command::expand(rest, &folder).ok()?;
+        match tool {
+            "ar" => Self::of_archiver(&words, &folder),
+            _ => Self::of_assembler(&words, &folder),
         }
     }
 
-    fn of_compiler(command: &Command, folder: &Path, seen: &Seen, search: Vec<PathBuf>) -> Option<Self> {
-        let (mut sources, mut words, mut language) = (Vec::<(&OsStr, Option<&OsStr>)>::new(), Vec::new(), None);
-        let (mut output, mut only_compiles, mut is_lld) = (None, false, false);
+    pub fn of_linker(process: &Process) -> Option<Self> {
+        let tool = command::tool_name(process.words.first()?).map(|name| name.1).filter(|it| LINKERS.contains(it))?;
+        let (folder, program, environment) = (process.folder()?, process.program()?, process.environment());
+        let words = command::expand(&process.words, &folder).ok()?;
+        let inputs = words[1..].iter().cloned().map(Input::Word).collect();
+        let is_gnu = program
+            .file_name()
+            .is_some_and(|name| ["ld.bfd", "ld.gold"].iter().any(|it| name.as_bytes().ends_with(it.as_bytes())));
+        let is_lld =
+            !is_gnu && (tool != "ld" || program.file_name().is_some_and(|name| name == "lld" || name == "mold"));
+        let line = LinkerLine::new(inputs, &folder, is_lld);
+        (!line.items.is_empty() || !line.scripts.is_empty()).then_some(Self::Link(Linker {
+            program,
+            words,
+            folder,
+            environment,
+            line,
+        }))
+    }
+
+    fn of_archiver(words: &[OsString], folder: &Path) -> Option<Self> {
+        let changes = words.iter().take(3).any(|word| {
+            !word.as_bytes().contains(&b'.')
+                && !word.as_bytes().starts_with(b"--")
+                && word.as_bytes().iter().any(|letter| b"rqd".contains(letter))
+        });
+        let archive = words.iter().find(|word| word.as_bytes().ends_with(b".a")).filter(|_| changes)?;
+        Some(Self::Archive(without_dots(&folder.join(archive))))
+    }
+
+    /// Only for one with a single source.
+    fn of_assembler(words: &[OsString], folder: &Path) -> Option<Self> {
+        let (mut words, mut output, mut sources) = (words.iter(), OsStr::new("a.out"), Vec::new());
+        while let Some(word) = words.next() {
+            match word.as_bytes() {
+                b"-o" => output = words.next()?,
+                [b'-', b'o', name @ ..] => output = OsStr::from_bytes(name),
+                b"-I" | b"--defsym" | b"--MD" | b"-MD" | b"--debug-prefix-map" => drop(words.next()),
+                [b'-', _, ..] => {}
+                _ => sources.push(word),
+            }
+        }
+        let [source] = sources[..] else { return None };
+        let job = Job { source: without_dots(&folder.join(source)), recipe: Recipe::Assembly };
+        job.source.is_file().then(|| Self::Compile(vec![(job, without_dots(&folder.join(output)))]))
+    }
+
+    fn of_compiler(command: &Command, folder: &Path, seen: &Seen) -> Option<Self> {
+        let (mut sources, mut words, mut language) = (Vec::<(&OsStr, Job)>::new(), Vec::new(), None);
+        let (mut output, mut extension, mut is_lld) = (None, None, false);
         for (word, value) in command.items() {
             let joined = |flag: &str| {
                 word.as_bytes().strip_prefix(flag.as_bytes()).map(|rest| value.unwrap_or(OsStr::from_bytes(rest)))
             };
             let mut pass = |word: &[u8]| words.push(Input::Word(OsStr::from_bytes(word).to_owned()));
-            let extension = Path::new(word).extension().unwrap_or_default();
             match word.as_bytes() {
                 _ if NO_OUTPUT.iter().any(|flag| word == *flag) || word.as_bytes().starts_with(b"-print-") => {
                     return None;
                 }
-                b"-c" => only_compiles = true,
+                b"-c" => extension = extension.or(Some("o")),
+                b"-S" => extension = Some("s"),
                 [b'-', b'o', ..] => output = joined("-o"),
                 [b'-', b'x', ..] => language = joined("-x").filter(|language| *language != "none"),
                 b"-Xlinker" => pass(value?.as_bytes()),
@@ -116,42 +158,42 @@ impl Step {
                 [b'-', _, ..] => {
                     is_lld |= joined("-fuse-ld=").is_some_and(|linker| linker != "bfd" && linker != "gold")
                 }
-                _ if language.is_some()
-                    || command::is_source(word.as_ref())
-                    || ASSEMBLY.iter().any(|known| extension == *known) =>
-                {
+                file => {
+                    let is_pipe = word == "-" || Path::new(word).starts_with("/dev/fd") || word == "/dev/stdin";
+                    let recipe = match command::role(word.as_ref(), language) {
+                        Role::Header => continue,
+                        Role::Other => {
+                            pass(file);
+                            continue;
+                        }
+                        _ if is_pipe => Recipe::None,
+                        Role::Assembly => Recipe::Assembly,
+                        Role::Source => {
+                            let (folder, language) = (folder.to_owned(), language.map(OsStr::to_owned));
+                            let build = Build { folder, command: command.clone(), language, seen: Some(seen.clone()) };
+                            Recipe::Compile(Box::new(Compilation { file: word.into(), build: Some(build) }))
+                        }
+                    };
                     words.push(Input::Source(sources.len()));
-                    sources.push((word, language));
+                    sources.push((word, Job { source: without_dots(&folder.join(word)), recipe }));
                 }
-                file => pass(file),
             }
         }
-        let job = |&(file, language): &(&OsStr, Option<&OsStr>)| Job {
-            source: without_dots(&folder.join(file)),
-            compilation: compilation(command, folder, seen, file, language),
-        };
-        if only_compiles {
-            let object = |file: &OsStr| {
-                folder.join(output.map_or_else(
-                    || Path::new(Path::new(file).file_name().unwrap_or(file)).with_extension("o"),
-                    PathBuf::from,
-                ))
+        if let Some(extension) = extension {
+            let makes_header = command.arguments.iter().any(|word| word == "-emit-pch");
+            let with_output = |(file, job): (&OsStr, Job)| {
+                let usual = || Path::new(Path::new(file).file_name().unwrap_or(file)).with_extension(extension);
+                (job, without_dots(&folder.join(output.map_or_else(usual, PathBuf::from))))
             };
-            let is_header = |&&(file, language): &&(&OsStr, Option<&OsStr>)| {
-                language.map_or(file.as_bytes().ends_with(b".h"), |it| it.as_bytes().ends_with(b"header"))
-            };
-            return Some(Self::Compile(
-                sources
-                    .iter()
-                    .filter(|source| !is_header(source))
-                    .map(|source| (job(source), without_dots(&object(source.0))))
-                    .collect(),
-            ));
+            let sources = sources.into_iter().filter(|_| !makes_header && output.is_none_or(|it| it != "-"));
+            return Some(Self::Compile(sources.map(with_output).collect()));
         }
         words.extend(output.into_iter().flat_map(|output| ["-o".into(), output.to_owned()]).map(Input::Word));
-        words.extend(search.into_iter().flat_map(|folder| ["-L".into(), folder.into_os_string()]).map(Input::Word));
+        let search = seen.environment.iter().filter(|(name, _)| name == "LIBRARY_PATH");
+        let search = search.flat_map(|(_, value)| std::env::split_paths(value));
+        words.extend(search.flat_map(|folder| ["-L".into(), folder.into_os_string()]).map(Input::Word));
         let line = LinkerLine::new(words, folder, is_lld);
-        (!line.items.is_empty()).then(|| Self::Link(sources.iter().map(job).collect(), line))
+        (!line.items.is_empty()).then(|| Self::Drive(sources.into_iter().map(|(_, job)| job).collect(), line))
     }
 
     /// Whether it only tries the compiler out.
@@ -163,28 +205,8 @@ impl Step {
         };
         match self {
             Self::Compile(jobs) => jobs.iter().all(|(_, object)| is_probe(object)),
-            Self::Link(_, line) => is_probe(&line.output),
+            Self::Drive(_, line) | Self::Link(Linker { line, .. }) => is_probe(&line.output),
             Self::Archive(path) => is_probe(path),
         }
     }
-}
-
-/// The bitcode is what the front end makes of the file, with the build's macros and before any optimisation.
-fn compilation(
-    command: &Command,
-    folder: &Path,
-    seen: &Seen,
-    file: &OsStr,
-    language: Option<&OsStr>,
-) -> Result<Compilation, String> {
-    if file == "-" || Path::new(file).starts_with("/dev/fd") || file == "/dev/stdin" {
-        return Err("is read from a pipe".into());
-    } else if language
-        .map_or(!command::is_source(file.as_ref()), |language| language.as_bytes().starts_with(b"assembler"))
-    {
-        return Err("is assembly".into());
-    }
-    let (folder, language) = (folder.to_owned(), language.map(OsStr::to_owned));
-    let build = Build { folder, command: command.clone(), language, seen: Some(seen.clone()) };
-    Ok(Compilation { file: file.into(), build: Some(build) })
 }

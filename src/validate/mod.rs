@@ -102,6 +102,11 @@ fn recorded_flags(Solved { program, inputs, .. }: &Solved) -> Vec<OsString> {
     let mut flags: Vec<OsString> = inputs.native_files.iter().map(OsString::from).collect();
     if let Some(line) = &inputs.line {
         flags.extend(line.wraps.iter().flat_map(|name| ["-Xlinker".into(), format!("--wrap={name}").into()]));
+        flags.extend(
+            line.aliases
+                .iter()
+                .flat_map(|(name, other)| ["-Xlinker".into(), format!("--defsym={name}={other}").into()]),
+        );
         flags.extend((line.exports_all || !line.exports.is_empty()).then(|| "-rdynamic".into()));
     }
     for path in program.libraries.iter().filter_map(|library| std::path::absolute(&library.path).ok()) {
