@@ -9,6 +9,7 @@ mod links;
 mod loader;
 mod record;
 mod relink;
+mod rewrite;
 mod step;
 
 use std::ffi::OsString;
@@ -79,7 +80,7 @@ fn interest<'a>(process: &Process, recorder: &'a Recorder<'_>, drivers: &mut FxH
     let driver =
         (!drivers.is_empty()).then(|| process.ancestors().find_map(|pid| drivers.get(&pid).cloned())).flatten();
     // All else that such a compiler runs is part of its own step.
-    let step = if driver.is_some() { Step::of_linker(process) } else { Step::of(process) };
+    let step = if driver.is_some() { Step::of_linker(process) } else { Step::of(process, store) };
     match step {
         None if step::configures(&process.words) || step::checks_leaks(process) => Interest::Never,
         None => Interest::Children,
@@ -90,6 +91,9 @@ fn interest<'a>(process: &Process, recorder: &'a Recorder<'_>, drivers: &mut FxH
         }
         Some(Step::Archive(path)) => Interest::Attend(Box::new(move |succeeded| {
             report(if succeeded() && path.is_file() { links::record_archive(store, &path) } else { Ok(()) })
+        })),
+        Some(Step::Rewrite(rewrite)) => Interest::Attend(Box::new(move |succeeded| {
+            report(if succeeded() { rewrite.record(store) } else { Ok(()) })
         })),
         Some(Step::Drive(jobs, line)) => {
             let name = from_path(&line.output);

@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 
 use super::linker::{Input, LinkerLine};
 use super::relink::Linker;
+use super::rewrite::Rewrite;
+use crate::capture_folder::Store;
 use crate::files::map_file;
 use crate::input::command::{self, Command, Role};
 use crate::input::compilation::{Build, Compilation};
@@ -41,6 +43,7 @@ pub enum Step {
     Drive(Vec<Job>, LinkerLine),
     Link(Linker),
     Archive(PathBuf),
+    Rewrite(Rewrite),
 }
 
 /// Whether this is a configure script, all of whose programs are probes.
@@ -62,7 +65,7 @@ pub fn checks_leaks(process: &Process) -> bool {
 }
 
 impl Step {
-    pub fn of(process: &Process) -> Option<Self> {
+    pub fn of(process: &Process, store: &Store) -> Option<Self> {
         let (first, rest) = process.words.split_first()?;
         let tool = command::tool_name(first)?.1;
         // With a hit in its cache, such a launcher never runs the compiler.
@@ -77,12 +80,13 @@ impl Step {
             command.environment = seen.environment.iter().filter(finds_headers).cloned().collect();
             return Self::of_compiler(&command, &folder, &seen);
         }
-        let folder = ["ar", "as"].contains(&tool).then(|| process.folder()).flatten();
+        let folder = ["ar", "as", "objcopy", "strip"].contains(&tool).then(|| process.folder()).flatten();
         let Some(folder) = folder else { return Self::of_linker(process) };
         let words = command::expand(rest, &folder).ok()?;
         match tool {
             "ar" => Self::of_archiver(&words, &folder),
-            _ => Self::of_assembler(&words, &folder),
+            "as" => Self::of_assembler(&words, &folder),
+            _ => Rewrite::new(tool, &words, &folder, store).map(Self::Rewrite),
         }
     }
 
@@ -207,6 +211,7 @@ impl Step {
             Self::Compile(jobs) => jobs.iter().all(|(_, object)| is_probe(object)),
             Self::Drive(_, line) | Self::Link(Linker { line, .. }) => is_probe(&line.output),
             Self::Archive(path) => is_probe(path),
+            Self::Rewrite(_) => false,
         }
     }
 }
