@@ -125,6 +125,34 @@ impl<'m> Editor<'m> {
         value(unsafe { LLVMBuildMul(self.builder, self.word(a), self.word(b), c"".as_ptr()) })
     }
 
+    /// A new local that starts at 0.
+    pub fn counter(&self) -> Value<'m> {
+        let counter = value(unsafe { LLVMBuildAlloca(self.builder, self.word, c"".as_ptr()) });
+        self.set(counter, self.number(0u64).raw());
+        counter
+    }
+
+    fn set(&self, counter: Value<'m>, new: LLVMValueRef) {
+        unsafe { LLVMBuildStore(self.builder, new, counter.raw()) };
+    }
+
+    fn count(&self, counter: Value<'m>) -> LLVMValueRef {
+        unsafe { LLVMBuildLoad2(self.builder, self.word, counter.raw(), c"".as_ptr()) }
+    }
+
+    pub fn add_to(&self, counter: Value<'m>, amount: u32) {
+        self.set(counter, unsafe {
+            LLVMBuildAdd(self.builder, self.count(counter), self.number(amount).raw(), c"".as_ptr())
+        });
+    }
+
+    /// Gives its value, and starts it anew.
+    pub fn take(&self, counter: Value<'m>) -> Value<'m> {
+        let count = value(self.count(counter));
+        self.set(counter, self.number(0u64).raw());
+        count
+    }
+
     fn function(&self, name: &CStr, parameters: usize) -> (LLVMTypeRef, LLVMValueRef) {
         unsafe {
             let ty = LLVMFunctionType(self.word, vec![self.word; parameters].as_mut_ptr(), parameters as u32, 0);
@@ -186,6 +214,10 @@ impl Value<'_> {
     pub fn is_must_tail_call(self) -> bool {
         self.opcode() == Opcode::Call
             && unsafe { LLVMGetTailCallKind(self.raw()) } == LLVMTailCallKind::LLVMTailCallKindMustTail
+    }
+
+    pub fn ends_block(self) -> bool {
+        !unsafe { LLVMIsATerminatorInst(self.raw()) }.is_null()
     }
 
     pub fn function_has_attribute(self, kind: u32) -> bool {
