@@ -2,6 +2,7 @@
 
 mod instrument;
 mod judge;
+mod record;
 
 use std::ffi::OsString;
 use std::fs::File;
