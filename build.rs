@@ -34,7 +34,15 @@ fn main() {
 fn compile_runtime() {
     let source = "src/validate/runtime.c";
     let mut build = cc::Build::new();
-    build.file(source).opt_level(2).debug(false).pic(true).warnings(false).flag("-fno-lto").cargo_metadata(false);
+    build
+        .file(source)
+        .opt_level(2)
+        .debug(false)
+        .pic(true)
+        .warnings(false)
+        .flag("-fno-lto")
+        .flag_if_supported("-ftree-vectorize")
+        .cargo_metadata(false);
     println!("cargo::rerun-if-changed={source}");
     println!("cargo::rustc-env=STEENS_RUNTIME={}", build.compile_intermediates()[0].display());
 }

@@ -19,11 +19,12 @@ use crate::llvm::IrModule;
 use crate::naming::functions_named;
 use crate::options::{Options, World};
 use crate::output::{self, callgraph, check, constraints, dot, html, json, leaks, programs, report_json, report_text};
+use crate::process::signals::Forwarding;
 use crate::solved::Solved;
 use crate::stage_data::program::FunctionId;
 use crate::suite::baseline::{self, Baseline};
 use crate::text::{Plain, count, from_path};
-use crate::validate::{self, Unbuilt, Validation};
+use crate::validate::{self, Built, Unbuilt, Validation};
 use crate::{load, rewrite, suite};
 
 struct Job {
@@ -231,7 +232,7 @@ impl Job {
             .map(|(link, arguments)| self.execute(&solved, link, arguments, false))
             .transpose()?
             .map(|it| it.verdict);
-        let violations = verdict.as_ref().map_or(0, |verdict| verdict.violations.len());
+        let violations = verdict.as_ref().map_or(0, validate::Verdict::violation_count);
         if violations > 0 {
             tracing::warn!("the run had {}; `validate` lists them", count(violations, "violation"));
         }
@@ -314,6 +315,13 @@ impl Job {
         self.sink.write(|out| out.write_all(&bytes))
     }
 
+    fn build(&self, solved: &Solved, settings: validate::Settings<'_>) -> Result<Built> {
+        validate::build(solved, &self.options, settings).map_err(|unbuilt| match unbuilt {
+            Unbuilt::Incomplete(reason) => Error::in_file(solved.title(), format_args!("cannot be run: {reason}")),
+            Unbuilt::Failed(error) => error,
+        })
+    }
+
     fn execute(
         &self,
         solved: &Solved,
@@ -321,11 +329,8 @@ impl Job {
         arguments: &[OsString],
         stdout_is_free: bool,
     ) -> Result<Validation> {
-        let built = validate::build(solved, self.options.clang.as_deref(), link).map_err(|unbuilt| match unbuilt {
-            Unbuilt::Incomplete(reason) => Error::in_file(solved.title(), format_args!("cannot be linked: {reason}")),
-            Unbuilt::Failed(error) => error,
-        })?;
-        built.run(solved, |command| {
+        let built = self.build(solved, validate::Settings { link_flags: link, ..Default::default() })?;
+        built.run(solved, Some(&Forwarding::start()), |command| {
             command.args(arguments).stdout(if stdout_is_free { Stdio::inherit() } else { io::stderr().into() });
         })
     }

@@ -13,49 +13,90 @@ use crate::stage_data::program::Program;
 use crate::text::{Readable, count};
 use crate::validate::{Validation, Violation};
 
+/// How many violations with one cause are shown, and how many instructions with an unknown pointer.
+const SHOWN: usize = 3;
+const UNKNOWN_SHOWN: usize = 10;
+
+fn instruction(program: &Program, names: &ValueNames<'_>, site: SiteId) -> String {
+    let function = program.function_name(program.function_of(site));
+    format!("{}: `{}` in {function}", program.site_place(site), names.instruction(site))
+}
+
 impl Validation {
     pub fn write_text(&self, solved: &Solved, out: &mut dyn Write) -> io::Result<()> {
-        let (verdict, names) = (&self.verdict, ValueNames::new(&solved.program));
-        for violation in &verdict.violations {
-            writeln!(out, "violation: {}", Readable(&violation.describe(solved, &names)))?;
+        let (verdict, runs, names) = (&self.verdict, &self.verdict.runs, ValueNames::new(&solved.program));
+        for group in &verdict.violations {
+            for (at, violation) in group.iter().take(SHOWN).enumerate() {
+                let start = if at == 0 { "violation:" } else { "     also:" };
+                writeln!(out, "{start} {}", Readable(&violation.describe(solved, &names)))?;
+            }
+            if group.len() > SHOWN {
+                writeln!(
+                    out,
+                    "           and {} more with the same cause (--format json lists them)",
+                    group.len() - SHOWN
+                )?;
+            }
         }
         write_setting(solved, out)?;
-        writeln!(out, "The program ended with {}.", self.status)?;
-        if verdict.unknown_pointers > 0 {
-            writeln!(
-                out,
-                "{} ran with a pointer that has no known object, where the answer is always \"may\".",
-                count(verdict.unknown_pointers, "instruction")
-            )?;
+        match self.status {
+            Some(status) => writeln!(out, "The program ended with {status}.")?,
+            None if runs.calls_only > 0 => {
+                writeln!(out, "{}, {} with calls only.", count(runs.count, "recorded run"), runs.calls_only)?
+            }
+            None => writeln!(out, "{}.", count(runs.count, "recorded run"))?,
         }
-        if verdict.dropped > 0 {
+        if !verdict.unknown_pointers.is_empty() {
+            let (instructions, more) = (
+                count(verdict.unknown_pointers.len(), "instruction"),
+                verdict.unknown_pointers.len().saturating_sub(UNKNOWN_SHOWN),
+            );
+            writeln!(out, "{instructions} ran with a pointer that has no known object:")?;
+            for &site in verdict.unknown_pointers.iter().take(UNKNOWN_SHOWN) {
+                writeln!(out, "  {}", Readable(&instruction(&solved.program, &names, site)))?;
+            }
+            if more > 0 {
+                writeln!(out, "  and {more} more")?;
+            }
+        }
+        if runs.dropped > 0 {
             writeln!(
                 out,
                 "{} did not fit the table, and went unchecked.",
-                count(verdict.dropped as usize, "observation")
+                count(runs.dropped as usize, "observation")
             )?;
         }
-        let (accesses, calls) =
-            (count(verdict.accesses as usize, "access"), count(verdict.calls as usize, "indirect call"));
-        let unattributed = count(verdict.unattributed as usize, "access");
-        writeln!(
-            out,
-            "Checked {accesses} and {calls}: {}. {unattributed} could not be attributed to an object.",
-            count(verdict.violations.len(), "violation")
-        )
+        let (accesses, calls) = (count(runs.accesses as usize, "access"), count(runs.calls as usize, "indirect call"));
+        let (mut found, unattributed) =
+            (count(verdict.violation_count(), "violation"), count(runs.unattributed as usize, "access"));
+        if verdict.violations.len() < verdict.violation_count() {
+            found += &format!(" with {}", count(verdict.violations.len(), "cause"));
+        }
+        writeln!(out, "Checked {accesses} and {calls}: {found}. {unattributed} could not be attributed to an object.")
     }
 
     pub fn json(&self, solved: &Solved) -> Value {
-        let verdict = &self.verdict;
+        let (verdict, runs) = (&self.verdict, &self.verdict.runs);
+        let in_group = |(cause, group): (usize, &Vec<Violation>)| -> Vec<Value> {
+            let with_cause = |mut json: Value| {
+                json["cause"] = cause.into();
+                json
+            };
+            group.iter().map(|violation| with_cause(violation.json(solved))).collect()
+        };
         json!({
-            "accesses_checked": verdict.accesses,
-            "calls_checked": verdict.calls,
-            "violations": verdict.violations.len(),
-            "accesses_unattributed": verdict.unattributed,
-            "unknown_pointers": verdict.unknown_pointers,
-            "observations_dropped": verdict.dropped,
-            "exit_code": self.status.code(),
-            "violation_list": verdict.violations.iter().map(|violation| violation.json(solved)).collect::<Vec<_>>(),
+            "runs": runs.count,
+            "runs_with_calls_only": runs.calls_only,
+            "accesses_checked": runs.accesses,
+            "calls_checked": runs.calls,
+            "violations": verdict.violation_count(),
+            "causes": verdict.violations.len(),
+            "accesses_unattributed": runs.unattributed,
+            "unknown_pointers": verdict.unknown_pointers.len(),
+            "observations_dropped": runs.dropped,
+            "exit_code": self.status.and_then(|status| status.code()),
+            "violation_list": verdict.violations.iter().enumerate().flat_map(in_group).collect::<Value>(),
+            "unknown_pointer_list": verdict.unknown_pointers.iter().map(|&site| solved.program.site_json(site)).collect::<Value>(),
         })
     }
 }
@@ -63,18 +104,11 @@ impl Validation {
 impl Violation {
     pub fn describe(self, solved: &Solved, names: &ValueNames<'_>) -> String {
         let broken = self.broken(solved).map_or(String::new(), |assumption| format!("; that breaks {assumption}"));
-        self.fact(&solved.program, names) + &broken
+        self.fact(solved, names) + &broken
     }
 
-    fn fact(self, program: &Program, names: &ValueNames<'_>) -> String {
-        let instruction = |site: SiteId| {
-            format!(
-                "{}: `{}` in {}",
-                program.site_place(site),
-                names.instruction(site),
-                program.function_name(program.function_of(site))
-            )
-        };
+    fn fact(self, solved @ Solved { program, .. }: &Solved, names: &ValueNames<'_>) -> String {
+        let instruction = |site: SiteId| instruction(program, names, site);
         let at = |loc| program.place(loc).map_or(String::new(), |place| format!(" ({place})"));
         match self {
             Self::Touched(site, object) => format!(
@@ -101,7 +135,9 @@ impl Violation {
                 let callee = callee.map_or(UNSEEN.to_owned(), |callee| {
                     format!("{}{}", program.symbol_name(callee), at(program.symbols[callee].symbol.loc))
                 });
-                format!("{} called {callee}, which the solution rules out", instruction(site))
+                let lost = "through a pointer from input, where the analysis cannot follow it";
+                let verdict = if self.is_lost(solved) { lost } else { "which the solution rules out" };
+                format!("{} called {callee}, {verdict}", instruction(site))
             }
         }
     }

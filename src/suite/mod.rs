@@ -152,24 +152,29 @@ fn run_test(test: &Test, settings: &Settings) -> Result<Row> {
     row.problems.extend(
         contradictions.map(|pair| format!("contradiction: {}", output::compare::describe(program, &names, pair))),
     );
-    match settings.validate.as_ref().map(|flags| validate::build(&solved, options.clang.as_deref(), flags)) {
+    match settings
+        .validate
+        .as_ref()
+        .map(|link_flags| validate::build(&solved, &options, validate::Settings { link_flags, ..Default::default() }))
+    {
         None => {}
         Some(Err(Unbuilt::Incomplete(reason))) => row.not_run = Some(reason),
         Some(Err(Unbuilt::Failed(error))) => row.problems.push(error.to_string()),
         Some(Ok(built)) => {
             // In the scratch folder, where the files that it writes harm nobody.
-            let run = built.run(&solved, |command| {
+            let run = built.run(&solved, None, |command| {
                 command.current_dir(built.folder()).stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null());
             })?;
-            row.accesses_checked = run.verdict.accesses;
+            row.accesses_checked = run.verdict.runs.accesses;
             row.problems.extend(
                 run.verdict
                     .violations
                     .iter()
                     .take(PROBLEMS_KEPT)
-                    .map(|violation| format!("violation: {}", violation.describe(&solved, &names))),
+                    .map(|group| format!("violation: {}", group[0].describe(&solved, &names))),
             );
-            row.problems.extend(run.status.code().is_none().then(|| format!("crashed with {}", run.status)));
+            row.problems
+                .extend(run.status.filter(|it| it.code().is_none()).map(|status| format!("crashed with {status}")));
             assertions = run.verdict.assertions;
         }
     }

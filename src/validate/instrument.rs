@@ -3,8 +3,9 @@
 use std::ffi::CString;
 
 use inkwell::attributes::Attribute;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::record::ObjectNumbers;
 use crate::flow::Flow;
 use crate::llvm::edit::Editor;
 use crate::llvm::{IrModule, Kind, Value};
@@ -22,6 +23,8 @@ const WRITTEN_WITHOUT_SIZE: u32 = 512;
 
 struct Instrumenter<'a, 'm> {
     program: &'a Program,
+    numbers: &'a ObjectNumbers,
+    calls_only: bool,
     flow: Option<&'a Flow>,
     module: IrModule<'m>,
     editor: Editor<'m>,
@@ -30,13 +33,28 @@ struct Instrumenter<'a, 'm> {
 }
 
 /// `index` is the module's place in the program.
-pub fn instrument(Solved { program, solution, .. }: &Solved, index: usize, module: IrModule<'_>) {
+pub fn instrument(
+    Solved { program, solution, .. }: &Solved,
+    numbers: &ObjectNumbers,
+    calls_only: bool,
+    index: usize,
+    module: IrModule<'_>,
+) {
     let checks_types = solution.assumptions.contains(&Assumption::TypedMemory);
-    let instrumenter =
-        Instrumenter { program, flow: solution.flow(), module, editor: Editor::new(module), checks_types };
+    let instrumenter = Instrumenter {
+        program,
+        numbers,
+        calls_only,
+        flow: solution.flow(),
+        module,
+        editor: Editor::new(module),
+        checks_types,
+    };
     let symbols: Vec<Value<'_>> = module.symbols().collect();
     for rewrite::Body { id, function, instructions } in rewrite::bodies(program, index, module) {
-        if !function.function_has_attribute(Attribute::get_named_enum_kind_id("naked")) {
+        if calls_only {
+            instructions.iter().for_each(|&(site, instruction)| instrumenter.callee(site, instruction));
+        } else if !function.function_has_attribute(Attribute::get_named_enum_kind_id("naked")) {
             instrumenter.body(id, function, &instructions);
         }
     }
@@ -61,21 +79,65 @@ impl<'m> Instrumenter<'_, 'm> {
         {
             let is_defined = linked.symbol.linkage > Linkage::Copied;
             match (linked.symbol.kind, linked.object) {
-                (SymbolKind::Variable, Some(object)) if is_defined && value.section() != b"llvm.metadata" => {
+                (SymbolKind::Variable, Some(object))
+                    if is_defined && !self.calls_only && value.section() != b"llvm.metadata" =>
+                {
                     editor.keep_distinct(value);
                     editor.call(
                         c"__steens_global",
-                        &[value, editor.number(self.module.alloc_size(value.value_type())), editor.number(object.0)],
+                        &[value, editor.number(self.module.alloc_size(value.value_type())), self.object(object)],
                     );
                 }
                 (SymbolKind::Function, object) if is_defined || object.is_some() => {
                     let allocates = linked
                         .allocation
                         .filter(|allocation| allocation.through.is_none())
-                        .map_or(0, |allocation| allocation.object.0 + 1);
+                        .map_or(0, |allocation| self.numbers.of(allocation.object) + 1);
                     editor.call(c"__steens_function", &[value, editor.number(id.0), editor.number(allocates)]);
                 }
                 _ => {}
+            }
+        }
+    }
+
+    fn object(&self, object: ObjectId) -> Value<'m> {
+        self.editor.number(self.numbers.of(object))
+    }
+
+    /// The allocas that are only ever loaded from and stored to. Most accesses go to those, and none of them can touch
+    /// anything else; so they are counted, and not checked one by one.
+    fn plain_locals(&self, instructions: &[(SiteId, Value<'m>)]) -> FxHashSet<Value<'m>> {
+        let opcode = |site: SiteId| self.program.sites[site].opcode;
+        let allocas = instructions.iter().filter(|&&(site, _)| opcode(site) == Opcode::Alloca);
+        let mut plain: FxHashSet<Value<'m>> = allocas.map(|&(_, alloca)| alloca).collect();
+        for &(site, instruction) in instructions {
+            let used = match opcode(site) {
+                Opcode::Load => 0,
+                Opcode::Store => 1,
+                _ => usize::MAX,
+            };
+            instruction.operands().take(used).for_each(|operand| _ = plain.remove(&operand));
+        }
+        plain
+    }
+
+    /// Adds up the accesses of plain locals in each run of instructions, and hands the sum in when the function ends.
+    fn count_plain_accesses(&self, instructions: &[(SiteId, Value<'m>)], plain: &FxHashSet<Value<'m>>) {
+        let (editor, mut count) = (&self.editor, 0u32);
+        let counter = editor.before(instructions[0].1).counter();
+        for (at, &(site, instruction)) in instructions.iter().enumerate() {
+            let opcode = self.program.sites[site].opcode;
+            count += u32::from(opcode.is_access() && plain.contains(&instruction.accessed()));
+            let next = instructions.get(at + 1).map(|&(next, _)| self.program.sites[next].opcode);
+            let never_returns = opcode == Opcode::Call && next == Some(Opcode::Unreachable);
+            let follows_tail_call = instructions[..at].last().is_some_and(|(_, before)| before.is_must_tail_call());
+            let leaves =
+                never_returns || instruction.is_must_tail_call() || (opcode == Opcode::Ret && !follows_tail_call);
+            if count > 0 && (leaves || instruction.ends_block()) {
+                editor.before(instruction).add_to(counter, std::mem::take(&mut count));
+            }
+            if leaves {
+                editor.before(instruction).call(c"__steens_plain_accesses", &[editor.take(counter)]);
             }
         }
     }
@@ -94,8 +156,13 @@ impl<'m> Instrumenter<'_, 'm> {
 
     fn body(&self, id: FunctionId, function: Value<'m>, instructions: &[(SiteId, Value<'m>)]) {
         let (program, editor, objects) = (self.program, &self.editor, self.stack_objects(id));
-        let mark = editor.before(instructions[0].1).call(c"__steens_mark", &[]);
-        let stand_in = program.stand_in(program.functions[id].symbol);
+        let (plain, stand_in) = (self.plain_locals(instructions), program.stand_in(program.functions[id].symbol));
+        if !plain.is_empty() {
+            self.count_plain_accesses(instructions, &plain);
+        }
+        let has_frame = stand_in.is_some() || objects.len() > plain.len();
+        editor.before(instructions[0].1);
+        let mark = has_frame.then(|| editor.call(c"__steens_mark", &[]));
         if stand_in.is_some() {
             editor.call(c"__steens_stand_in", &[]);
         }
@@ -106,7 +173,7 @@ impl<'m> Instrumenter<'_, 'm> {
             {
                 editor.call(
                     c"__steens_local",
-                    &[parameter, editor.number(self.module.alloc_size(ty)), editor.number(object.0)],
+                    &[parameter, editor.number(self.module.alloc_size(ty)), self.object(*object)],
                 );
             }
         }
@@ -120,20 +187,19 @@ impl<'m> Instrumenter<'_, 'm> {
             if instruction.is_must_tail_call()
                 || (matches!(opcode, Opcode::Ret | Opcode::Resume) && !std::mem::take(&mut released))
             {
-                editor.before(instruction).call(c"__steens_release", &[mark]);
+                mark.into_iter().for_each(|mark| _ = editor.before(instruction).call(c"__steens_release", &[mark]));
                 released = opcode == Opcode::Call;
             }
-            if opcode == Opcode::Alloca {
+            if plain.contains(&if opcode.is_access() { instruction.accessed() } else { instruction }) {
+                continue;
+            } else if opcode == Opcode::Alloca {
                 let size = editor.after(instruction).multiply(
                     instruction.operand(0),
                     editor.number(self.module.alloc_size(instruction.allocated_type())),
                 );
-                editor.call(
-                    c"__steens_local",
-                    &[instruction, size, editor.number(objects[&program.sites[site].result].0)],
-                );
+                editor.call(c"__steens_local", &[instruction, size, self.object(objects[&program.sites[site].result])]);
             } else if opcode.is_access() {
-                if self.checks_types && opcode == Opcode::Store {
+                if self.checks_types && opcode == Opcode::Store && program.sites[site].size > 1 {
                     editor.before(instruction).call(
                         c"__steens_overwrite",
                         &[instruction.accessed(), editor.number(program.sites[site].size)],
@@ -149,6 +215,13 @@ impl<'m> Instrumenter<'_, 'm> {
             } else if opcode.is_call() {
                 self.call(site, instruction);
             }
+        }
+    }
+
+    fn callee(&self, site: SiteId, instruction: Value<'m>) {
+        let is_indirect = self.program.sites[site].opcode.is_call() && instruction.callee().kind() == Kind::Local;
+        if is_indirect {
+            self.editor.before(instruction).call(c"__steens_call", &[instruction.callee(), self.editor.number(site.0)]);
         }
     }
 
@@ -172,7 +245,7 @@ impl<'m> Instrumenter<'_, 'm> {
                 editor.before(instruction).call(c"__steens_restore", &[instruction.operand(0)]);
             }
             Target::Pointer(_) if instruction.callee().kind() == Kind::Local => {
-                editor.before(instruction).call(c"__steens_call", &[instruction.callee(), editor.number(site.0)]);
+                self.callee(site, instruction);
                 if has_sequel && program.sites[site].yields == Yields::Pointer {
                     editor.after(instruction).call(c"__steens_returned", &[instruction.callee(), instruction]);
                 }
@@ -241,7 +314,7 @@ impl<'m> Instrumenter<'_, 'm> {
         let (hook, pointer) = argument(allocation.through)
             .map_or((c"__steens_allocated", call), |place| (c"__steens_allocated_through", place));
         if pointer.ty().yields() == Yields::Pointer {
-            editor.call(hook, &[pointer, size, editor.number(allocation.object.0), editor.number(by_user_model)]);
+            editor.call(hook, &[pointer, size, self.object(allocation.object), editor.number(by_user_model)]);
         }
     }
 }

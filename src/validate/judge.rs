@@ -1,8 +1,11 @@
 //! Holds the run time's notes against the solution.
 
 use std::collections::BTreeSet;
-use std::io::{self, Read};
 
+use rustc_hash::FxHashMap;
+use union_find::{QuickUnionUf, UnionBySize, UnionFind};
+
+use super::record::{ObjectNumbers, Runs};
 use crate::ask::check::{self, Assertion};
 use crate::options::Assumption;
 use crate::solved::Solved;
@@ -12,12 +15,12 @@ use crate::stage_data::constraints::ObjectId;
 use crate::stage_data::listing::{SiteId, SymbolId};
 use crate::stage_data::opcode::Opcode;
 
-/// The counters before the table, as in `runtime.c`.
-pub const HEADER_WORDS: u64 = 5;
+/// As in `runtime.c`.
 const NOBODY: u32 = 0x7fff_ffff;
 const EQUAL: u32 = 1;
 const DIFFERENT: u32 = 2;
 const MISPLACED: u32 = 3;
+const UNATTRIBUTED: u32 = 4;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Violation {
@@ -36,44 +39,36 @@ pub enum Violation {
 }
 
 pub struct Verdict {
-    pub accesses: u64,
-    pub unattributed: u64,
-    pub calls: u64,
-    /// Notes that did not fit the table.
-    pub dropped: u64,
-    /// Instructions that touched an object although the solution knows none for them, and so says "may".
-    pub unknown_pointers: usize,
-    pub violations: Vec<Violation>,
+    pub runs: Runs,
+    /// The accesses and calls that ran although the solution knows nothing that their pointer points to.
+    pub unknown_pointers: Vec<SiteId>,
+    /// Those with one cause stand together, and the largest such group first.
+    pub violations: Vec<Vec<Violation>>,
     /// The program's assertions, with what the run showed.
     pub assertions: Vec<Assertion>,
 }
 
-pub fn judge(solved: &Solved, notes: impl Read) -> io::Result<Verdict> {
-    let (Solved { program, solution, .. }, mut seen) = (solved, BTreeSet::new());
-    let mut notes = io::BufReader::with_capacity(1 << 20, notes);
-    let mut word = || {
-        let mut bytes = [0; 8];
-        notes.read_exact(&mut bytes).map(|()| u64::from_ne_bytes(bytes))
-    };
-    let (accesses, unattributed, calls, _, dropped) = (word()?, word()?, word()?, word()?, word()?);
-    let (mut violations, mut unknown) = (BTreeSet::new(), BTreeSet::new());
+pub fn judge(solved: &Solved, runs: Runs) -> Verdict {
+    let (Solved { program, solution, .. }, numbers) = (solved, ObjectNumbers::new(&solved.program));
+    let (mut violations, mut unknown, mut seen) = (BTreeSet::new(), BTreeSet::new(), BTreeSet::new());
     // A wild store of the program could reach the notes, so their numbers are checked.
     let access =
         |site: u32| program.sites.get(site as usize).map(|site| Access { pointer: site.operand, size: site.size });
-    for note in std::iter::from_fn(|| word().ok()).filter(|&note| note != 0) {
+    for &note in &runs.notes {
         let (site, other) = ((note >> 31) as u32 & NOBODY, note as u32 & NOBODY);
         let Some(ours) = access(site) else { continue };
-        let site = SiteId(site);
+        let (site, has_no_object) = (SiteId(site), solution.sharpest().set(ours.pointer).is_none());
         violations.extend(match note >> 62 {
             0 if other == MISPLACED => Some(Violation::Misplaced(site)),
             0 => {
+                unknown.extend((other == UNATTRIBUTED && has_no_object).then_some(site));
                 seen.insert((site, other));
                 None
             }
-            1 if (other as usize) < program.objects.len() => {
-                unknown.extend(solution.class(ours.pointer).is_none().then_some(site));
-                (!solution.may_point_to(ours.pointer, ObjectId(other)))
-                    .then_some(Violation::Touched(site, ObjectId(other)))
+            1 => {
+                unknown.extend(has_no_object.then_some(site));
+                let object = numbers.object(other).filter(|&object| !solution.may_point_to(ours.pointer, object));
+                object.map(|object| Violation::Touched(site, object))
             }
             2 => access(other)
                 // A store may give a block a new type.
@@ -87,15 +82,13 @@ pub fn judge(solved: &Solved, notes: impl Read) -> io::Result<Verdict> {
                     solution.callees(ours.pointer).1,
                     ((other as usize) < program.symbols.len()).then_some(SymbolId(other)),
                 );
-                // A promise may rule out every target.
-                let is_unknown = callees.functions.is_empty()
-                    && !callees.unseen
-                    && (solution.assumptions.is_empty() || solution.class(ours.pointer).is_none());
                 let is_listed = |callee: SymbolId| {
                     callees.functions.contains(&callee) || (callees.unseen && solution.is_relayed(program, callee))
                 };
+                let is_unknown =
+                    callees.functions.is_empty() && !callees.is_ruled_out && (callees.is_lost || !callees.unseen);
                 unknown.extend(is_unknown.then_some(site));
-                (!is_unknown && !callee.map_or(callees.unseen, is_listed)).then_some(Violation::Called(site, callee))
+                (is_unknown || !callee.map_or(callees.unseen, is_listed)).then_some(Violation::Called(site, callee))
             }
             _ => None,
         });
@@ -113,23 +106,68 @@ pub fn judge(solved: &Solved, notes: impl Read) -> io::Result<Verdict> {
         .collect();
     violations
         .retain(|violation| !matches!(violation, Violation::SameByte(a, b) if wrong.contains(a) || wrong.contains(b)));
-    Ok(Verdict {
-        accesses,
-        unattributed,
-        calls,
-        dropped,
-        unknown_pointers: unknown.len(),
-        violations: violations.into_iter().collect(),
-        assertions,
-    })
+    Verdict { runs, unknown_pointers: unknown.into_iter().collect(), violations: grouped(violations), assertions }
+}
+
+/// One lost flow shows at each instruction that goes through it, and for each object that it should have brought. So
+/// violations that share an instruction, an object or a function are taken to have one cause.
+fn grouped(violations: BTreeSet<Violation>) -> Vec<Vec<Violation>> {
+    #[derive(PartialEq, Eq, Hash)]
+    enum Part {
+        Site(SiteId),
+        Object(ObjectId),
+        Function(SymbolId),
+    }
+    let (mut causes, mut first_with) = (QuickUnionUf::<UnionBySize>::new(violations.len()), FxHashMap::default());
+    for (at, &violation) in violations.iter().enumerate() {
+        let other = match violation {
+            Violation::Touched(_, object) => Some(Part::Object(object)),
+            Violation::SameByte(_, site) => Some(Part::Site(site)),
+            Violation::Called(_, callee) => callee.map(Part::Function),
+            Violation::Misplaced(_) | Violation::Assertion { .. } => None,
+        };
+        for part in [Part::Site(violation.site())].into_iter().chain(other) {
+            causes.union(at, *first_with.entry(part).or_insert(at));
+        }
+    }
+    let mut groups = FxHashMap::<usize, Vec<Violation>>::default();
+    violations.into_iter().enumerate().for_each(|(at, it)| groups.entry(causes.find(at)).or_default().push(it));
+    let mut groups: Vec<Vec<Violation>> = groups.into_values().collect();
+    groups.sort_by_key(|group| (std::cmp::Reverse(group.len()), group[0]));
+    groups
+}
+
+impl Verdict {
+    pub fn violation_count(&self) -> usize {
+        self.violations.iter().map(Vec::len).sum()
+    }
 }
 
 impl Violation {
+    pub fn site(self) -> SiteId {
+        let (Self::Touched(site, _)
+        | Self::SameByte(site, _)
+        | Self::Called(site, _)
+        | Self::Misplaced(site)
+        | Self::Assertion { site, .. }) = self;
+        site
+    }
+
+    /// Whether it is a call through a pointer that came from input, which the analysis does not follow.
+    pub fn is_lost(self, Solved { program, solution, .. }: &Solved) -> bool {
+        matches!(self, Self::Called(site, _) if solution.callees(program.sites[site].operand).1.is_lost)
+    }
+
     /// The user's promise that this shows to be broken. The analysis is sound without any.
-    pub fn broken(self, Solved { program, solution, .. }: &Solved) -> Option<Assumption> {
+    pub fn broken(self, solved @ Solved { program, solution, .. }: &Solved) -> Option<Assumption> {
         let is_misfit = matches!(self, Self::Called(site, Some(callee))
         if program.call_at(site).is_some_and(|call| !call.prototype.fits(program.symbols[callee].symbol.prototype)));
         let likely = if is_misfit { Assumption::TypedCalls } else { Assumption::TypedMemory };
-        solution.assumptions.iter().copied().max_by_key(|&assumption| assumption == likely)
+        solution
+            .assumptions
+            .iter()
+            .copied()
+            .filter(|_| !self.is_lost(solved))
+            .max_by_key(|&assumption| assumption == likely)
     }
 }
