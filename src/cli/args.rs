@@ -225,14 +225,33 @@ pub enum Command {
         #[arg(long)]
         scopes: bool,
     },
+    /// Build the program so that each of its runs is recorded, for validate --runs
+    #[command(override_usage = "steens-llvm instrument [OPTIONS] <INPUT>... -o <PROGRAM>")]
+    #[command(after_help = concat!(
+        examples!("instrument .steens -o checked && ./run-tests ./checked", "validate .steens --runs checked.runs"),
+        "\n\nThe records go into $STEENS_RUNS, or else into PROGRAM.runs."
+    ))]
+    Instrument {
+        #[command(flatten)]
+        inputs: Inputs,
+        /// Record only the calls through pointers, which costs little
+        #[arg(long)]
+        calls_only: bool,
+        /// A flag for the linker, such as -lz
+        #[arg(long, value_name = "FLAG", allow_hyphen_values = true)]
+        link: Vec<OsString>,
+    },
     /// Run the program, and hold the result against its real addresses
-    #[command(after_help = examples!("validate main.c util.c -- input.txt", "validate .steens --program jq --analysis andersen -- -n 1+1"))]
+    #[command(after_help = examples!("validate main.c util.c -- input.txt", "validate .steens --runs checked.runs", "validate .steens --program jq --analysis andersen -- -n 1+1"))]
     Validate {
         #[command(flatten)]
         inputs: Inputs,
         /// A flag for the linker, such as -lz
         #[arg(long, value_name = "FLAG", allow_hyphen_values = true)]
         link: Vec<OsString>,
+        /// Run nothing, but judge the runs that a program from instrument has recorded in this folder
+        #[arg(long, value_name = "DIR", conflicts_with = "arguments", value_hint = ValueHint::DirPath)]
+        runs: Option<PathBuf>,
         /// The program's arguments. It gets our stdin; its stdout goes to stderr, unless -o takes our result
         #[arg(last = true, value_name = "ARGS")]
         arguments: Vec<OsString>,

@@ -51,7 +51,11 @@ pub fn run(Cli { command, report, common }: Cli) -> Result<bool> {
     let job = Job {
         options: Options { without_expressions: !shows_expressions, ..options(&common)? },
         format: format(command.as_ref(), &report, common.format)?,
-        sink: Sink::open(common.output.as_deref())?,
+        sink: match (&command, &common.output) {
+            (Some(Command::Instrument { .. }), None) => return Err(Error::new("instrument: name the program with -o")),
+            (Some(Command::Instrument { .. }), Some(path)) => Sink::open_program(path)?,
+            _ => Sink::open(common.output.as_deref())?,
+        },
     };
     let no_finding = |()| false;
     match command {
@@ -68,8 +72,11 @@ pub fn run(Cli { command, report, common }: Cli) -> Result<bool> {
         Some(Command::Annotate { input, scopes }) => {
             job.annotate(input, scopes, common.output.as_deref()).map(no_finding)
         }
-        Some(Command::Validate { inputs, link, arguments }) => {
-            job.validate(&inputs.paths, &link, &arguments, common.output.is_some())
+        Some(Command::Instrument { inputs, calls_only, link }) => {
+            job.instrument(&inputs.paths, calls_only, &link, &common.output.unwrap_or_default()).map(no_finding)
+        }
+        Some(Command::Validate { inputs, link, runs, arguments }) => {
+            job.validate(&inputs.paths, &link, runs.as_deref(), &arguments, common.output.is_some())
         }
         Some(Command::Query { inputs, question: Query { reaching: Some(place), .. }, all }) => {
             job.reaching(&inputs.paths, &place, all).map(no_finding)
@@ -124,7 +131,9 @@ fn format(command: Option<&Command>, report: &Report, asked: Option<Format>) -> 
         Some(Command::Suite(_)) => &[Text, Json, Junit, Markdown],
         Some(Command::Callgraph(_)) => &[Text, Json, Dot],
         Some(Command::Leaks { .. }) => &[Text, Json, Sarif],
-        Some(Command::Annotate { .. } | Command::Completions { .. } | Command::Man) => &[Text],
+        Some(Command::Annotate { .. } | Command::Instrument { .. } | Command::Completions { .. } | Command::Man) => {
+            &[Text]
+        }
         _ => &[Text, Json],
     };
     let names = || {
@@ -322,6 +331,15 @@ impl Job {
         })
     }
 
+    fn instrument(self, inputs: &[PathBuf], calls_only: bool, link_flags: &[OsString], program: &Path) -> Result<()> {
+        let mut runs = std::path::absolute(program).in_file(from_path(program))?.into_os_string();
+        runs.push(".runs");
+        let runs = Some(runs.into());
+        let built =
+            self.build(&Solved::run(inputs, &self.options)?, validate::Settings { link_flags, calls_only, runs })?;
+        self.sink.write(|out| io::copy(&mut std::fs::File::open(built.program())?, out).map(drop))
+    }
+
     fn execute(
         &self,
         solved: &Solved,
@@ -339,11 +357,15 @@ impl Job {
         self,
         inputs: &[PathBuf],
         link: &[OsString],
+        runs: Option<&Path>,
         arguments: &[OsString],
         stdout_is_free: bool,
     ) -> Result<bool> {
         let solved = Solved::run(inputs, &self.options)?;
-        let validation = self.execute(&solved, link, arguments, stdout_is_free)?;
+        let validation = match runs {
+            Some(folder) => validate::recorded(&solved, &self.options, folder)?,
+            None => self.execute(&solved, link, arguments, stdout_is_free)?,
+        };
         self.sink.write(|out| match self.format {
             Format::Json => json::write(&solved, validation.json(&solved), out),
             _ => validation.write_text(&solved, out),

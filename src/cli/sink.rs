@@ -30,6 +30,14 @@ enum Target {
 impl Sink {
     /// Opens at once, so that a bad path shows before the long work does.
     pub fn open(path: Option<&Path>) -> Result<Self> {
+        Self::open_as(path, false)
+    }
+
+    pub fn open_program(path: &Path) -> Result<Self> {
+        Self::open_as(Some(path), true)
+    }
+
+    fn open_as(path: Option<&Path>, is_program: bool) -> Result<Self> {
         let Some(path) = path.filter(|path| *path != Path::new("-") && *path != Path::new("/dev/stdout")) else {
             let stdout = io::stdout().as_fd().try_clone_to_owned().in_file("stdout")?;
             return Ok(Self { name: "stdout".into(), target: Target::Stream(stdout.into()) });
@@ -39,7 +47,8 @@ impl Sink {
             return Ok(Self { target: Target::Stream(File::options().write(true).open(path).in_file(&name)?), name });
         }
         let path = path.canonicalize().or_else(|_| std::path::absolute(path)).in_file(&name)?;
-        let permissions = old.map_or(Permissions::from_mode(0o666), |old| old.permissions());
+        let usual = Permissions::from_mode(if is_program { 0o777 } else { 0o666 });
+        let permissions = old.filter(|_| !is_program).map_or(usual, |old| old.permissions());
         let create = || {
             let temporary = tempfile::Builder::new()
                 .prefix(".steens-llvm-")
