@@ -49,6 +49,8 @@ for job in "$@"; do
       want meson meson
       want ccache ccache
       want libtool-bin libtool
+      want gcc-arm-none-eabi arm-none-eabi-gcc
+      want libnewlib-arm-none-eabi /usr/lib/arm-none-eabi/newlib/libc.a
       ;;
     csmith) want_csmith ;;
     lint)

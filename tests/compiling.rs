@@ -123,6 +123,18 @@ fn a_cross_compiler_is_asked_for_its_target_and_its_headers() {
 }
 
 #[test]
+fn firmware_from_gcc_has_its_branches_its_short_enums_and_newlibs_headers() {
+    let condition = "defined __thumb2__ && defined __NEWLIB__ && __GNUC__ >= 5 && __ARM_SIZEOF_MINIMAL_ENUM == 1";
+    let source = program(condition) + "enum small { ONE }; _Static_assert(sizeof(enum small) == 1, \"\");";
+    let (folder, command) = (Folder::with(&[("t.c", &source)]), "arm-none-eabi-gcc -mcpu=cortex-m3 -Os -c t.c");
+    folder.ok(&format!("steens-llvm capture -- {command}"));
+    database(&folder, &[command]);
+    for input in [".steens", "compile_commands.json"] {
+        assert_eq!(got(&folder, input), json!(["yes"]), "{input}");
+    }
+}
+
+#[test]
 fn a_database_says_when_its_compiler_was_not_asked() {
     let folder = Folder::with(&[("t.c", &program("A && FORCED")), ("inc/forced.h", "#define FORCED 1")]);
     folder.write("odd-script", "#!/bin/sh\ntouch ran");
