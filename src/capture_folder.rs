@@ -126,6 +126,9 @@ pub struct Linked {
     pub exports_all: bool,
     pub wraps: Vec<String>,
     pub is_lld: bool,
+    /// By link-time optimisation or `ld -r`, several modules may be one object to the linker.
+    #[serde(default)]
+    pub merges_modules: bool,
     pub entries: Vec<String>,
     pub executable_data: bool,
 }

@@ -121,3 +121,12 @@ fn what_an_object_has_and_its_bitcode_lacks_is_unseen_code() {
     assert_eq!(folder.json(".steens")["unseen_files"], json!(["alone.c"]));
     has(&folder.ok("steens-llvm .steens"), &["alone.c", "marker"]);
 }
+
+#[test]
+fn wrap_may_pass_over_the_uses_in_modules_that_the_linker_takes_as_one() {
+    let before = "sed s/pick/__wrap_pick/ wrong.c >wrapper.c";
+    for inputs in ["gcc -O2 -flto main.c right.c", "gcc -c main.c right.c; ld -r main.o right.o -o both.o; gcc both.o"]
+    {
+        is_sound(before, &format!("{inputs} wrapper.c -Wl,--wrap=pick -o app"));
+    }
+}

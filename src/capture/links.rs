@@ -142,7 +142,9 @@ impl<'a> Recording<'a> {
 
     fn add_parts(&mut self, parts: impl IntoIterator<Item = Part>, path: &Path, is_certain: bool) {
         let archive = (!is_certain).then(|| self.name(path));
+        let before = self.link.parts.len();
         self.link.parts.extend(parts.into_iter().map(|part| (part, archive.clone())));
+        self.link.merges_modules |= self.link.parts.len() > before + 1;
     }
 
     fn add_unseen(&mut self, name: String) {
@@ -218,6 +220,7 @@ impl<'a> Recording<'a> {
     }
 
     fn add_member(&mut self, archive: &Path, Member { name, parts, bytes }: &Member, is_certain: bool) {
+        self.link.merges_modules |= objects::is_for_lto(bytes);
         let unknown = || vec![native(format!("{}({name})", self.name(archive)), Some(archive), bytes)];
         self.add_parts(parts.clone().unwrap_or_else(unknown), archive, is_certain);
     }
@@ -404,6 +407,7 @@ impl<'a> Recording<'a> {
         let link = &mut self.link;
         link.entries = line.entries.iter().cloned().chain(needed).collect();
         link.replaced.extend(replaced);
+        link.merges_modules |= self.shows_lto;
         let is_bound = |name: &&String| line.is_shared && (line.is_symbolic || !dynamic.yields.contains(*name));
         link.bound = dynamic.defines.iter().filter(is_bound).cloned().collect();
         link.exports = dynamic.defines.into_iter().collect();

@@ -92,7 +92,7 @@ impl Reader<'_> {
                     None => line.libraries.extend((!line.libraries.contains(path)).then(|| path.to_path_buf())),
                 }
             }
-            line.wraps_exactly &= link.wraps.is_empty() || !link.is_lld;
+            line.wraps_exactly &= link.wraps.is_empty() || (link.is_traced && !link.is_lld && !link.merges_modules);
             line.wraps.extend(link.wraps);
             line.own_exports.extend(link.exports.iter().filter(|_| at == own).cloned());
             line.exports.extend(link.exports);
