@@ -130,3 +130,8 @@ fn wrap_may_pass_over_the_uses_in_modules_that_the_linker_takes_as_one() {
         is_sound(before, &format!("{inputs} wrapper.c -Wl,--wrap=pick -o app"));
     }
 }
+
+#[test]
+fn a_definition_that_is_weakened_later_may_be_inlined_already() {
+    is_sound("cat right.c main.c >both.c", "gcc -O2 -c both.c; objcopy -W pick both.o; gcc wrong.c both.o -o app");
+}

@@ -57,6 +57,8 @@ pub fn run(inputs: &mut [LinkInput], models: &Models) -> Findings {
                 let symbol = input.unit.symbols[at];
                 if symbol.linkage == Linkage::Strong && table.weak.contains(input.unit.link_name(&symbol)) {
                     input.unit.symbols[at].linkage = Linkage::Weak;
+                    // The compiler took the definition for final, and may have inlined it.
+                    input.stands_apart = true;
                 }
             }
             input.stands_apart |= !table.hidden.is_empty();
