@@ -135,3 +135,16 @@ fn wrap_may_pass_over_the_uses_in_modules_that_the_linker_takes_as_one() {
 fn a_definition_that_is_weakened_later_may_be_inlined_already() {
     is_sound("cat right.c main.c >both.c", "gcc -O2 -c both.c; objcopy -W pick both.o; gcc wrong.c both.o -o app");
 }
+
+#[test]
+fn an_inline_definition_counts_beside_an_external_one_that_differs() {
+    for inline in ["inline", "extern inline __attribute__((gnu_inline))"] {
+        let before = format!("(sed 's/void/{inline} void/' right.c; sed 's/void .pick(void),/void/' main.c) >both.c");
+        is_sound(&before, "gcc -O2 both.c wrong.c -o app");
+    }
+    let folder = sources();
+    folder.write("pick.h", "extern int right; inline void *pick(void) { return &right; }");
+    let before = "sed 's/void .pick(void),/void/' main.c >user.c; echo 'void *pick(void); int right;' >home.c";
+    built(&folder, before, "gcc -O2 -include pick.h user.c home.c -o app");
+    assert_eq!(folder.json("callgraph .steens --indirect")["calls"], json!([]));
+}

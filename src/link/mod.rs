@@ -2,6 +2,7 @@
 
 pub mod audit;
 mod files;
+mod inline;
 mod members;
 mod outside;
 pub mod programs;

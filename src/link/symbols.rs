@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::LinkInput;
+use super::{LinkInput, inline};
 use crate::models::{ModelId, Models};
 use crate::stage_data::constraints::ValueId;
 use crate::stage_data::listing::{Linkage, SymbolId, SymbolKind, Touches};
@@ -39,6 +39,7 @@ impl Table {
             let own = own.collect();
             table.modules.push(own);
         }
+        table.keep_inline_copies(inputs);
         for (name, other) in redirected {
             if let (Some(&plain), Some(&other)) = (table.by_name.get(name.as_str()), table.by_name.get(other.as_str()))
             {
@@ -100,6 +101,32 @@ impl Table {
             self.symbols[id].rivals.push(rival);
         }
         id
+    }
+
+    /// Makes a rival of each [`inline`] copy that differs from the definition. C++ forbids that.
+    fn keep_inline_copies(&mut self, inputs: &[LinkInput]) {
+        let mut bodies = FxHashMap::<SymbolId, Vec<inline::Body<'_>>>::default();
+        for (input @ LinkInput { unit, .. }, module) in inputs.iter().zip(0..) {
+            for (own, symbol) in SymbolId::enumerate(&unit.symbols[..unit.functions.len()]) {
+                let id = self.modules[module as usize][own];
+                let chosen = self.symbols[id].module as usize;
+                if symbol.linkage != Linkage::Copied
+                    || chosen == module as usize
+                    || unit.link_name(symbol).starts_with("_Z")
+                {
+                    continue;
+                }
+                let definition = || self.modules[chosen].iter().position(|&it| it == id).map(SymbolId::new);
+                let known = bodies
+                    .entry(id)
+                    .or_insert_with(|| Vec::from_iter(definition().map(|it| (&inputs[chosen].unit, it))));
+                if !known.iter().any(|&body| inline::is_same(body, (unit, own))) {
+                    known.push((unit, own));
+                    let rival = self.revive(input, module, own);
+                    self.symbols[id].rivals.push(rival);
+                }
+            }
+        }
     }
 
     /// The symbol that stands for a module's own definition of `own`, unless that is dropped.
