@@ -148,3 +148,24 @@ fn an_inline_definition_counts_beside_an_external_one_that_differs() {
     built(&folder, before, "gcc -O2 -include pick.h user.c home.c -o app");
     assert_eq!(folder.json("callgraph .steens --indirect")["calls"], json!([]));
 }
+
+#[test]
+fn statics_and_constructors_that_only_gcc_keeps_are_unseen_code() {
+    let set = "static void set(void) { got = &right; }";
+    for (level, more) in [
+        ("-O0", format!("{set} __attribute__((section(\".init_array\"))) static void (*entry)(void) = set;")),
+        ("-O0", format!("{set} __attribute__((constructor)) static void first(void) {{ __asm__(\"call set\"); }}")),
+        ("-O0", format!("{set} static void set(void) __attribute__((constructor));")),
+        ("-O2", format!("{set} static void set(void) __attribute__((constructor)); void (*kept)(void) = set;")),
+        (
+            "-O2",
+            format!("__attribute__((constructor)) static void first(void) {{}} __attribute__((copy(first))) {set}"),
+        ),
+    ] {
+        is_sound(&format!("echo '{more}' >>alone.c"), &format!("gcc {level} alone.c -o app"));
+    }
+    for level in ["-O0", "-O2", "-O2 -ffunction-sections -fdata-sections --coverage -fsanitize=address"] {
+        let before = "echo 'static int unused(void) { static int count; return count++; }' >>early.c";
+        is_exact(before, &format!("gcc {level} alone.c early.c -o app"));
+    }
+}

@@ -2,7 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use object::{BinaryFormat, File, Object, ObjectKind, ObjectSection, ObjectSymbol, RelocationTarget, SymbolKind};
+use object::{
+    BinaryFormat, File, Object, ObjectKind, ObjectSection, ObjectSymbol, Relocation, RelocationTarget, Section, Symbol,
+    SymbolKind,
+};
 
 use crate::read::is_bitcode;
 use crate::stage_data::link_line::ObjectSymbols;
@@ -10,6 +13,14 @@ use crate::text::from_bytes;
 
 /// With `-flto`, gcc lists the symbols in sections whose names start so.
 const LTO_TABLE: &str = ".gnu.lto_.symtab";
+
+/// The sections in which compilers put variables of their own accord start so.
+const USUAL_DATA: [&str; 12] = [
+    ".data", ".bss", ".rodata", ".tdata", ".tbss", ".sdata", ".sbss", ".srodata", ".ldata", ".lbss", ".lrodata",
+    ".progmem",
+];
+/// And those that list the functions which run before and after `main`.
+const CONSTRUCTORS: [&str; 5] = [".init_array", ".fini_array", ".preinit_array", ".ctors", ".dtors"];
 
 fn parse(bytes: &[u8]) -> Option<File<'_>> {
     File::parse(bytes).ok().filter(|file| file.format() == BinaryFormat::Elf && file.kind() == ObjectKind::Relocatable)
@@ -54,7 +65,43 @@ pub fn symbols(bytes: &[u8]) -> Option<ObjectSymbols> {
             rest = after.get(14..)?;
         }
     }
+    for symbol in file.symbols().filter(|it| it.is_local() && it.size() > 0) {
+        let section = symbol.section_index().and_then(|index| file.section_by_index(index).ok());
+        let is_placed = symbol.kind() == SymbolKind::Data && section.is_some_and(|it| !is_named(&it, &USUAL_DATA));
+        let name = plain(symbol.name_bytes().ok()?);
+        table.placed.extend(is_placed.then(|| name.clone()));
+        table.statics.extend((is_placed || symbol.kind() == SymbolKind::Text).then_some(name));
+    }
+    table.constructors = constructors(&file);
     Some(table)
+}
+
+fn is_named(section: &Section<'_, '_>, starts: &[&str]) -> bool {
+    section.name().is_ok_and(|name| starts.iter().any(|start| name.starts_with(start)))
+}
+
+fn constructors(file: &File<'_>) -> BTreeSet<String> {
+    let function = |section: &Section<'_, '_>, (offset, relocation): (u64, Relocation)| {
+        let RelocationTarget::Symbol(index) = relocation.target() else { return None };
+        let target = file.symbol_by_index(index).ok()?;
+        if target.kind() != SymbolKind::Section {
+            return Some(plain(target.name_bytes().ok()?));
+        }
+        let address = if relocation.has_implicit_addend() {
+            let word = section.data_range(offset, 4).ok()??.try_into().ok()?;
+            if file.is_little_endian() { u32::from_le_bytes(word) } else { u32::from_be_bytes(word) }.into()
+        } else {
+            relocation.addend() as u64
+        };
+        let is_there = |it: &Symbol<'_, '_>| {
+            it.kind() == SymbolKind::Text && it.section() == target.section() && it.address() == address
+        };
+        Some(plain(file.symbols().find(is_there)?.name_bytes().ok()?))
+    };
+    let lists = file.sections().filter(|section| is_named(section, &CONSTRUCTORS));
+    lists
+        .flat_map(|section| section.relocations().filter_map(|it| function(&section, it)).collect::<Vec<_>>())
+        .collect()
 }
 
 /// See [`ObjectSymbols::needed_by_statics`].
@@ -63,8 +110,7 @@ pub fn needed_by_statics(bytes: &[u8]) -> BTreeMap<String, BTreeSet<String>> {
     let bodies = file.symbols().filter(|it| matches!(it.kind(), SymbolKind::Text | SymbolKind::Data | SymbolKind::Tls));
     // The address of a Thumb function is odd.
     let is_arm = file.architecture() == object::Architecture::Arm;
-    let start =
-        |symbol: &object::Symbol<'_, '_>| symbol.address() & !u64::from(is_arm && symbol.kind() == SymbolKind::Text);
+    let start = |symbol: &Symbol<'_, '_>| symbol.address() & !u64::from(is_arm && symbol.kind() == SymbolKind::Text);
     let bodies: BTreeMap<_, _> =
         bodies.filter(|it| it.size() > 0).filter_map(|it| Some(((it.section_index()?.0, start(&it)), it))).collect();
     let mut users = BTreeMap::<String, Option<BTreeSet<String>>>::new();

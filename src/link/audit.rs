@@ -9,6 +9,7 @@ use rustc_hash::FxHashSet;
 use super::LinkInput;
 use crate::libraries::is_instrument;
 use crate::models::Models;
+use crate::stage_data::constraints::Rule;
 use crate::stage_data::link_line::{Built, ObjectSymbols};
 use crate::stage_data::listing::{Linkage, Symbol};
 use crate::stage_data::unit::Unit;
@@ -105,6 +106,8 @@ pub fn causes(unit: &Unit, built: &Built, models: &Models) -> Vec<String> {
     let strong = unit.symbols.iter().filter(|symbol| symbol.linkage == Linkage::Strong).map(|it| plain_name(unit, it));
     let gone: Vec<&str> = strong.filter(|name| !is_compilers(name) && !is_in_object(name)).collect();
     let differences = [
+        ("its object has the static", lost_statics(unit, built, table, &contents), ", which its bitcode lacks"),
+        ("its object runs", lost_constructors(unit, table), " before or after main, and its bitcode does not"),
         ("its object defines", defined.map(String::as_str).collect(), ", which its bitcode lacks"),
         ("its object uses", used.map(String::as_str).collect(), ", which its bitcode lacks"),
         ("its object does not define", gone, ""),
@@ -115,6 +118,40 @@ pub fn causes(unit: &Unit, built: &Built, models: &Models) -> Vec<String> {
     built.doubts.iter().cloned().chain(differences).collect()
 }
 
+/// Compilers make up such names, each in its own way.
+fn is_made_up(name: &str) -> bool {
+    ["_Z", "_GLOBAL_", "_sub_", "__", "."].iter().any(|start| name.starts_with(start))
+        || name.contains(".module_")
+        || is_instrument(name)
+}
+
+/// Clang leaves out the statics that it finds no use of. Here are those that the object may use all the same.
+fn lost_statics<'t>(unit: &Unit, built: &Built, table: &'t ObjectSymbols, contents: &Contents<'_>) -> Vec<&'t str> {
+    let is_lost = |name: &&String| {
+        let is_placed = table.placed.contains(*name);
+        let may_be_used = is_placed || !built.keeps_unused || unit.assembly_words.contains(name);
+        // Assembly at file level may define it, and counts as unseen code anyway.
+        may_be_used && (is_placed || !is_made_up(name)) && !contents.has_static(name) && !unit.has_module_assembly
+    };
+    table.statics.iter().filter(is_lost).map(String::as_str).collect()
+}
+
+/// The object's constructors whose address no variable of the bitcode holds.
+fn lost_constructors<'t>(unit: &Unit, table: &'t ObjectSymbols) -> Vec<&'t str> {
+    let is_list = |symbol: &Symbol| symbol.placed || unit.link_name(symbol).starts_with("llvm.global_");
+    let lists = unit.definitions.iter().filter(|(symbol, _)| is_list(&unit.symbols[*symbol])).map(|&(_, span)| span);
+    let statements = lists.chain(unit.constants.iter().copied()).flat_map(|span| &unit.statements[span]);
+    let listed = statements.filter_map(|statement| match statement.rule {
+        Rule::Store { from, .. } | Rule::Copy { from, .. } => {
+            Some(plain_name(unit, &unit.symbols[unit.symbol_of(from)?]))
+        }
+        _ => None,
+    });
+    let listed: FxHashSet<&str> = listed.collect();
+    let names = table.constructors.iter().map(String::as_str);
+    names.filter(|name| !is_made_up(name) && !listed.contains(name) && !unit.has_module_assembly).collect()
+}
+
 fn plain_name<'u>(unit: &'u Unit, symbol: &Symbol) -> &'u str {
     unit.link_name(symbol).split('@').next().unwrap_or_default()
 }
@@ -123,6 +160,8 @@ fn plain_name<'u>(unit: &'u Unit, symbol: &Symbol) -> &'u str {
 struct Contents<'u> {
     defined: FxHashSet<&'u str>,
     mentioned: FxHashSet<&'u str>,
+    /// Those of its symbols, cut at each dot.
+    parts: FxHashSet<&'u str>,
 }
 
 impl<'u> Contents<'u> {
@@ -137,7 +176,13 @@ impl<'u> Contents<'u> {
         Self {
             defined: names(|linkage| linkage > Linkage::Copied && linkage != Linkage::Local),
             mentioned: names(|_| true),
+            parts: unit.symbols.iter().flat_map(|symbol| plain_name(unit, symbol).split('.')).collect(),
         }
+    }
+
+    /// Gcc's `count.1` is a static local, which clang calls `function.count`; and `run.part.0` is a piece of `run`.
+    fn has_static(&self, name: &str) -> bool {
+        self.parts.contains(name.split('.').next().unwrap_or(name))
     }
 
     /// The variants of a C++ constructor or destructor count as one, since compilers emit different ones.
@@ -149,16 +194,11 @@ impl<'u> Contents<'u> {
 
     /// Whether the bitcode has what the object needs, or has left out all the dead code that needs it.
     fn mentions(&self, name: &str, table: &ObjectSymbols) -> bool {
-        // `count.1` is a static local, which clang calls `function.count`.
-        let is_dead = |user: &String| {
-            let plain = user.split('.').next().unwrap_or(user);
-            !self.mentioned.iter().any(|it| it.split('.').any(|part| part == plain))
-        };
         self.mentioned.contains(name)
             || self
                 .mentioned
                 .iter()
                 .any(|it| it.strip_prefix("llvm.").is_some_and(|rest| rest.split('.').next() == Some(name)))
-            || table.needed_by_statics.get(name).is_some_and(|users| users.iter().all(is_dead))
+            || table.needed_by_statics.get(name).is_some_and(|users| !users.iter().any(|it| self.has_static(it)))
     }
 }

@@ -75,7 +75,7 @@ pub struct Built {
     pub symbols: Option<ObjectSymbols>,
 }
 
-/// The global symbols of an object.
+/// The symbols of an object. They are global ones, unless it says otherwise.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize, BorshSerialize, BorshDeserialize)]
 #[serde(default)]
 pub struct ObjectSymbols {
@@ -86,6 +86,12 @@ pub struct ObjectSymbols {
     /// Those of the needs that only static functions and variables have, with the names of those. Without optimising, gcc
     /// keeps the ones that nothing uses, and clang does not.
     pub needed_by_statics: BTreeMap<String, BTreeSet<String>>,
+    /// The static functions, and the static variables in sections of the programmer's choosing.
+    pub statics: BTreeSet<String>,
+    /// Those of them that can be reached without their name.
+    pub placed: BTreeSet<String>,
+    /// The functions that run before or after `main`.
+    pub constructors: BTreeSet<String>,
     /// The definitions that `objcopy` has made local.
     pub hidden: BTreeSet<String>,
 }
