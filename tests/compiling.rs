@@ -72,6 +72,34 @@ fn headers_and_macros_that_need_the_whole_preprocessor_give_the_same_code() {
     }
 }
 
+/// Builds a program that sets `got` by a condition in its code, which holds in the real one.
+#[track_caller]
+fn may_hold(command: &str, condition: &str) {
+    let source = format!(
+        "#include <stdlib.h>\nint yes, no, *got; enum small {{ ONE }};\n#include <limits.h>
+        static inline int *pick(int n) {{ return {condition} ? &yes : &no; }}
+        int main(void) {{ got = pick(1); return got != &yes; }}"
+    );
+    let folder = Folder::with(&[("t.c", &source), ("own.specs", "*cc1_options:\n+ -fshort-enums\n")]);
+    folder.ok(&format!("steens-llvm capture -- {command} t.c -o app; ./app"));
+    database(&folder, &[&format!("{command} -c t.c")]);
+    for input in [".steens", "compile_commands.json"] {
+        assert!(items(&got(&folder, input)).any(|name| name == "yes"), "{command}, {input}: {condition}");
+    }
+}
+
+#[test]
+fn the_constants_of_the_compiler_and_the_libraries_have_the_builds_values() {
+    for condition in [
+        "__GNUC_PREREQ(5, 0) && !__glibc_clang_prereq(5, 0)",
+        "__USE_FORTIFY_LEVEL == 2 && INT_MAX > 0",
+        "sizeof __VERSION__ < 16",
+        "sizeof(__INT_FAST16_TYPE__) == sizeof(long)",
+    ] {
+        may_hold("gcc -O2 -U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2", condition);
+    }
+}
+
 #[test]
 fn precompiled_headers_are_read_as_their_source() {
     for build in [

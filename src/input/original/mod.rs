@@ -8,6 +8,7 @@ mod lines;
 mod listing;
 mod splice;
 mod toolchain;
+mod values;
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::process::CommandExt;

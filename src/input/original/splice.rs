@@ -15,6 +15,7 @@ use super::dialect;
 use super::lines::{first_line, split_name};
 use super::listing::{Chunk, Listing};
 use super::toolchain::{Header, Toolchain};
+use super::values::{Definitions, Macros};
 
 /// Under `-fdirectives-only`, compilers act on these pragmas but leave them out of the text.
 const DROPPED_PRAGMAS: [&str; 2] = ["pop_macro", "redefine_extname"];
@@ -22,7 +23,8 @@ const DROPPED_PRAGMAS: [&str; 2] = ["pop_macro", "redefine_extname"];
 const IDENTIFYING: [&str; 6] = ["__clang", "__llvm", "__LLVM", "__NO_INLINE", "__SANITIZE", "__OPTIMIZE"];
 
 enum Piece<'t> {
-    Text(&'t [u8]),
+    /// With whether it has any code, and not only macros and comments.
+    Text(&'t [u8], bool),
     /// The text goes on at this line of the chunk's file.
     Place(&'t Chunk<'t>, u32),
     Include(&'t Header),
@@ -31,8 +33,8 @@ enum Piece<'t> {
 #[derive(Default)]
 struct Splicer<'t> {
     pieces: Vec<Piece<'t>>,
-    /// The compiler's own macros, if it has listed them.
-    predefined: FxHashMap<&'t [u8], &'t [u8]>,
+    /// The libraries' macros, and the compiler's own if it has listed them. Their time is the number of pieces so far.
+    foreign: Macros<'t>,
     /// All bodies of each macro that the project defines or undefines.
     defined: FxHashMap<&'t [u8], Vec<&'t [u8]>>,
     /// The identifiers of the code.
@@ -76,18 +78,19 @@ pub fn splice(listing: &Listing<'_>, toolchain: &Toolchain, folder: &Path) -> Op
             }
             Some(_) => {}
         }
+        if headers[chunk.inclusion].is_some() {
+            splicer.foreign.read(chunk.text, splicer.pieces.len());
+        }
     }
     splicer.follow_macros();
-    let swapped = splicer.swapped(toolchain)?;
-    Some(splicer.write(&swapped))
+    Some(splicer.write(&splicer.hidden(toolchain)?))
 }
 
 impl<'t> Splicer<'t> {
     fn own(&mut self, chunk: &'t Chunk<'t>) {
         let (mut rest, mut line) = (chunk.text, chunk.line);
         if chunk.name == b"\"<built-in>\"" {
-            let definitions = rest.split(|&byte| byte == b'\n').filter_map(|line| line.strip_prefix(b"#define "));
-            return self.predefined.extend(definitions.map(split_name));
+            return self.foreign.read(rest, 0);
         }
         self.pieces.push(Piece::Place(chunk, line.max(1)));
         while !rest.is_empty() {
@@ -96,11 +99,15 @@ impl<'t> Splicer<'t> {
                 self.pieces.extend([Piece::Include(header), Piece::Place(chunk, line)]);
             }
             let directive = rest.strip_prefix(b"#").map(split_name);
+            let mut has_code = false;
             let length = match directive {
                 Some((b"define" | b"undef" | b"include" | b"include_next" | b"import", _)) => {
                     memchr::memchr(b'\n', rest).map_or(rest.len(), |end| end + 1)
                 }
-                _ => first_line(rest, |word| self.words.extend([word])),
+                _ => first_line(rest, |word| {
+                    self.words.insert(word);
+                    has_code = true;
+                }),
             };
             let mut text;
             (text, rest) = rest.split_at(length);
@@ -118,7 +125,7 @@ impl<'t> Splicer<'t> {
                 }
                 _ => {}
             }
-            self.pieces.push(Piece::Text(text));
+            self.pieces.push(Piece::Text(text, has_code));
         }
     }
 
@@ -132,51 +139,58 @@ impl<'t> Splicer<'t> {
         }
     }
 
-    /// The macros that are to have the compiler's value in the project's code, and clang's in a library's header: each
-    /// with its definition, if it has one. Code may test one as a plain number, as in `if (__GNUC__ >= 5)`.
-    fn swapped(&self, toolchain: &Toolchain) -> Option<Vec<(&'t [u8], Option<&'t [u8]>)>> {
-        let (mut swapped, mut asks_version) = (Vec::new(), false);
-        for &word in self.words.iter().filter(|word| !self.defined.contains_key(*word)) {
-            let starts = |start: &str| word.starts_with(start.as_bytes());
-            let is_identifying = IDENTIFYING.into_iter().any(starts);
-            asks_version |= memmem::find(word, b"GNUC").is_some();
-            match self.predefined.get(word) {
-                _ if starts("__has_") && !starts("__has_trivial") && !starts("__has_virtual") => return None,
-                None if is_identifying && self.predefined.is_empty() => return None,
-                Some(value) if value.trim_ascii().iter().all(u8::is_ascii_digit) => swapped.push((word, Some(*value))),
-                None if is_identifying => swapped.push((word, None)),
-                _ => swapped.extend(dialect::stand_in(word, toolchain).map(|body| (word, Some(body.as_bytes())))),
-            }
-        }
-        // A library's macro, such as `__GNUC_PREREQ`, may do that for it.
-        let version = [&b"__GNUC__"[..], b"__GNUC_MINOR__"].into_iter().filter(|_| asks_version);
-        swapped.extend(version.filter_map(|name| Some((name, Some(*self.predefined.get(name)?)))));
-        swapped.sort_unstable();
-        swapped.dedup();
-        Some(swapped)
+    /// The words of the code that the project does not define itself.
+    fn foreign_words(&self) -> impl Iterator<Item = &'t [u8]> {
+        self.words.iter().copied().filter(|word| !self.defined.contains_key(word))
     }
 
-    fn write(&self, swapped: &[(&[u8], Option<&[u8]>)]) -> Vec<u8> {
+    /// The names that only one of the two compilers knows, with what they are to be in the project's code. None if
+    /// that cannot be told.
+    fn hidden(&self, toolchain: &Toolchain) -> Option<Definitions<'t>> {
+        let mut hidden = Definitions::new();
+        for word in self.foreign_words() {
+            let starts = |start: &str| word.starts_with(start.as_bytes());
+            if starts("__has_") && !starts("__has_trivial") && !starts("__has_virtual") {
+                return None;
+            } else if IDENTIFYING.into_iter().any(starts) && !self.foreign.has(word) {
+                self.foreign.has(b"__STDC_HOSTED__").then_some(())?;
+                hidden.insert(word, None);
+            }
+            hidden.extend(dialect::stand_in(word, toolchain).map(|body| (word, Some(body.as_bytes()))));
+        }
+        Some(hidden)
+    }
+
+    /// The project's code gets the original's macros, and a library's header gets clang's own.
+    fn write(&self, hidden: &Definitions<'t>) -> Vec<u8> {
         let pragma = |verb: &str, name: &[u8]| [b"#pragma ", verb.as_bytes(), b"_macro(\"", name, b"\")\n"].concat();
         let hide = |name: &[u8]| [&pragma("push", name)[..], b"#undef ", name, b"\n"].concat();
-        let (mut to_project, mut to_library) = (Vec::new(), Vec::new());
-        for &(name, body) in swapped {
-            to_project.extend(hide(name));
-            to_project.extend(body.into_iter().flat_map(|body| [b"#define ", name, body, b"\n"].concat()));
-            to_library.extend(pragma("pop", name));
-        }
-        let mut out = to_project.clone();
-        // The library's fortified wrappers would merge the arguments of all their calls.
-        to_library.extend(hide(b"_FORTIFY_SOURCE"));
-        to_project.extend(pragma("pop", b"_FORTIFY_SOURCE"));
-        for piece in &self.pieces {
+        let used: Vec<&[u8]> = self.foreign_words().filter(|word| self.foreign.has(word)).collect();
+        let (mut out, mut swapped) = (Vec::new(), None::<Definitions<'_>>);
+        for (at, piece) in self.pieces.iter().enumerate() {
             match *piece {
-                Piece::Text(text) => out.extend_from_slice(&dialect::for_clang(text)),
+                Piece::Text(text, _) => out.extend_from_slice(&dialect::for_clang(text)),
                 Piece::Place(chunk, line) => {
+                    let mut texts = self.pieces[at + 1..].iter().take_while(|it| matches!(it, Piece::Text(..)));
+                    if swapped.is_none() && texts.any(|it| matches!(it, Piece::Text(_, true))) {
+                        let mut all: Definitions<'_> =
+                            used.iter().filter_map(|it| self.foreign.value(it, at)).flatten().collect();
+                        all.retain(|name, _| !self.defined.contains_key(name));
+                        all.extend(hidden);
+                        out.push(b'\n');
+                        for (name, body) in swapped.insert(all) {
+                            out.extend(hide(name));
+                            out.extend(body.iter().flat_map(|body| [b"#define ", *name, body, b"\n"].concat()));
+                        }
+                    }
                     write!(out, "\n# {line} ").expect("a vector takes all bytes");
                     out.extend([chunk.name, if chunk.is_system { b" 3\n" } else { b"\n" }].concat());
                 }
-                Piece::Include(header) => out.extend([&to_library[..], &include(header), &to_project].concat()),
+                Piece::Include(header) => {
+                    out.extend(swapped.take().into_iter().flatten().flat_map(|(name, _)| pragma("pop", name)));
+                    // The library's fortified wrappers would merge the arguments of all their calls.
+                    out.extend([hide(b"_FORTIFY_SOURCE"), include(header), pragma("pop", b"_FORTIFY_SOURCE")].concat());
+                }
             }
         }
         out
