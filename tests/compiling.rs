@@ -101,6 +101,15 @@ fn the_constants_of_the_compiler_and_the_libraries_have_the_builds_values() {
 }
 
 #[test]
+fn what_gcc_finds_to_be_constant_is_left_open() {
+    may_hold("gcc -O2", "__builtin_constant_p(abs(n) + __builtin_strlen(\"ab\"))");
+    may_hold(
+        "gcc",
+        "({ const int three = 3; static char is_constant[__builtin_constant_p(1)]; !__builtin_constant_p(three); })",
+    );
+}
+
+#[test]
 fn precompiled_headers_are_read_as_their_source() {
     for build in [
         "gcc -x c-header all.h -o all.h.gch; gcc -Winvalid-pch -include all.h t.c -o app",

@@ -171,7 +171,12 @@ impl Compilation {
         let attempt = |text: Result<Text, String>| {
             let Text { bytes, flags, log: their_log, files } = text.map_err(Failure::Original)?;
             let language = vec!["-x".into(), original.language.into()];
-            let flags = [build.first_flags(), flags, build.command.compiling_flags(), language].concat();
+            // Clang's optimiser may find other constants than gcc's.
+            let mut first_flags = build.first_flags();
+            if build.seen.is_none() && memchr::memmem::find(&bytes, b"__builtin_constant_p").is_some() {
+                first_flags.extend(UNOPTIMISED.map(OsString::from));
+            }
+            let flags = [first_flags, flags, build.command.compiling_flags(), language].concat();
             let clang = Clang { job: self, tools, last_flags: &compiling, text: Some(&bytes), output };
             let (log, refused) = clang.run(flags).map_err(Failure::Clang)?;
             let mut doubts = doubts(&build.command, &their_log, refused, |flag| original.only_optimises(flag));

@@ -7,7 +7,12 @@ use memchr::memmem;
 use super::toolchain::Toolchain;
 
 /// What follows the name in its `#define`.
-const BUILT_INS: [(&str, &str); 5] = [
+const BUILT_INS: [(&str, &str); 6] = [
+    // Its answer is the optimiser's, so both branches must stay. The second call is 0, but only where a constant is required.
+    (
+        "__builtin_constant_p",
+        "(...) (__builtin_constant_p(__VA_ARGS__) != __builtin_constant_p((__typeof__(sizeof 0))\"\" % 3))",
+    ),
     ("__builtin_add_overflow_p", "(a, b, like) __builtin_add_overflow(a, b, &(__typeof__(((void)0, like))){0})"),
     ("__builtin_sub_overflow_p", "(a, b, like) __builtin_sub_overflow(a, b, &(__typeof__(((void)0, like))){0})"),
     ("__builtin_mul_overflow_p", "(a, b, like) __builtin_mul_overflow(a, b, &(__typeof__(((void)0, like))){0})"),
