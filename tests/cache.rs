@@ -172,3 +172,14 @@ fn no_spelling_of_a_flag_hides_a_header() {
         }
     }
 }
+
+#[test]
+fn a_specs_file_that_appears_beside_the_compilers_tools_is_seen() {
+    let folder = project();
+    let entry = json!([{ "directory": folder.path(""), "file": "t.c", "command": "gcc -Btools/ -c t.c" }]);
+    folder.write("compile_commands.json", entry.to_string());
+    let question = "sleep 0.02; STEENS_CACHE=cache steens-llvm query compile_commands.json --points-to p --format json";
+    assert_eq!(folder.sh(&format!("mkdir tools; {question}")).json()["objects"][0]["name"], "x");
+    folder.write("tools/specs", "*cpp:\n+ -DCHOICE=y\n");
+    assert_eq!(folder.sh(question).json()["objects"][0]["name"], "y");
+}

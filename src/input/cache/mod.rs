@@ -114,7 +114,10 @@ impl Cache {
             words.extend(build.command.environment.iter().flat_map(|(name, value)| [name, value]).cloned());
             words.extend([build.language.clone().unwrap_or_default()].into_iter().chain(build.command.identity()));
         }
-        let is_opaque = |flag: &str| flag.starts_with('@') || OPAQUE.iter().any(|part| flag.contains(part));
+        // Gcc looks for a specs file and for its tools in the folder after `-B`, and does not say so.
+        let is_opaque = |flag: &str| {
+            flag.starts_with('@') || flag.starts_with("-B") || OPAQUE.iter().any(|part| flag.contains(part))
+        };
         words.extend(["\0".into()].into_iter().chain(user_flags.iter().map(OsString::from)));
         // A user who asks for a list of dependencies is to get one each time.
         let writes = user_flags.iter().any(|flag| ["-M", "-Wp,-M", "--write-"].iter().any(|it| flag.starts_with(it)));
