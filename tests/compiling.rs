@@ -110,6 +110,12 @@ fn what_gcc_finds_to_be_constant_is_left_open() {
 }
 
 #[test]
+fn flags_that_change_the_types_count_wherever_they_come_from() {
+    may_hold("gcc -specs=own.specs", "sizeof(enum small) == 1");
+    may_hold("gcc -fsingle-precision-constant", "sizeof 1.0 == sizeof(float)");
+}
+
+#[test]
 fn precompiled_headers_are_read_as_their_source() {
     for build in [
         "gcc -x c-header all.h -o all.h.gch; gcc -Winvalid-pch -include all.h t.c -o app",

@@ -176,10 +176,14 @@ impl Compilation {
             if build.seen.is_none() && memchr::memmem::find(&bytes, b"__builtin_constant_p").is_some() {
                 first_flags.extend(UNOPTIMISED.map(OsString::from));
             }
-            let flags = [first_flags, flags, build.command.compiling_flags(), language].concat();
+            let mut command = build.command.clone();
+            command
+                .arguments
+                .extend(original.added_flags(&their_log).map_err(Failure::Original)?.into_iter().map(Into::into));
+            let flags = [first_flags, flags, command.compiling_flags(), language].concat();
             let clang = Clang { job: self, tools, last_flags: &compiling, text: Some(&bytes), output };
             let (log, refused) = clang.run(flags).map_err(Failure::Clang)?;
-            let mut doubts = doubts(&build.command, &their_log, refused, |flag| original.only_optimises(flag));
+            let mut doubts = doubts(&command, &their_log, refused, |flag| original.only_optimises(flag));
             let header = original.richer_header(&their_log, &files);
             doubts.extend(header.map(|header| format!("{header} was precompiled with other macros or files")));
             let keeps_unused = !toolchain.is_clang() && build.command.keeps_unused();

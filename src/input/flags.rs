@@ -37,7 +37,7 @@ const INERT: &str = "-W* -g* -m* -O* -d* -p* -no* -s* --s* -fdiagnostics-* -fmes
     -fsched* -fgcse* -floop-* -fuse-* -fgnu-unique -fstrict-* -fallow-* -fmin-* -falign-* -fbuiltin* -fpch-* \
     -fpermissive -fsplit-* -ffixed-* -fcall-* -fwhole-* -ftoplevel-* -freorder-* -finline-* -fpartial-* -fdelete-* \
     -fisolate-* -flifetime-* -fdevirtualize* -fconcepts* -fconstexpr-* -ftemplate-* -fabi-* -fcoroutines \
-    -fexcess-* -fsingle-* -fsync-* -fsection-* -frecord-* -fpatchable-* -fmodule-mapper* -fmodules-ts";
+    -fexcess-* -fsync-* -fsection-* -frecord-* -fpatchable-* -fmodule-mapper* -fmodules-ts";
 
 /// A name in the list that ends in `*` stands for all that start so.
 pub fn is_in(word: &OsStr, list: &str) -> bool {
@@ -134,7 +134,14 @@ impl Command {
 
     /// For clang, on text that the build's compiler has preprocessed.
     pub fn compiling_flags(&self) -> Vec<OsString> {
-        self.harmless(|word| is_flag(word) && !is_in(word, ORIGINAL_ONLY) && !is_in(word, PREPROCESSING))
+        let mut flags =
+            self.harmless(|word| is_flag(word) && !is_in(word, ORIGINAL_ONLY) && !is_in(word, PREPROCESSING));
+        // Clang passes over gcc's flag in silence, and has another name for it.
+        let last = self.select(|word| is_in(word, "-fsingle-precision-constant -fno-single-precision-constant")).pop();
+        if last.is_some_and(|flag| flag == "-fsingle-precision-constant") && !self.tool().starts_with("clang") {
+            flags.extend(["-Xclang".into(), "-cl-single-precision-constant".into()]);
+        }
+        flags
     }
 
     /// For clang, where it has to preprocess the file too.

@@ -6,6 +6,7 @@
 mod dialect;
 mod lines;
 mod listing;
+mod precompiled;
 mod splice;
 mod toolchain;
 mod values;
@@ -135,23 +136,16 @@ impl Original<'_> {
         self.once::<Vec<String>>(&["--help=optimizers".into()], names).is_ok_and(|names| names.contains(&name(flag)))
     }
 
-    /// Clang's preprocessor reads the source of a precompiled header in its place. Gives the header, if it may hold
-    /// more than that: it was made with a macro or a file that the run with this `log` and these `files` did not have.
-    pub fn richer_header(&self, log: &str, files: &[PathBuf]) -> Option<String> {
-        let command = inner_command(log)?;
-        let header = &command.windows(2).find(|pair| pair[0] == "-include-pch")?[1];
-        let real = |path: &Path| self.folder.join(path).canonicalize().ok();
-        let read: Vec<PathBuf> = files.iter().filter_map(|file| real(file)).collect();
-        let is_known = |line: &str| match (line.strip_prefix("      -D"), line.strip_prefix("  Input file: ")) {
-            (Some(name), _) => command.iter().any(|word| word.strip_prefix("-D").unwrap_or(word) == name),
-            (_, Some(file)) => {
-                real(file.trim_end_matches(" [System]").as_ref()).is_some_and(|file| read.contains(&file))
-            }
-            _ => true,
-        };
-        let contents = self.run(self.process().args(["-module-file-info", header]));
-        let contents = contents.map(|(out, _)| from_bytes(&out).into_owned()).unwrap_or_default();
-        (!contents.contains("Input file: ") || !contents.lines().all(is_known)).then(|| header.clone())
+    /// The flags for the language that a specs file adds, if the run with this `log` has read one.
+    pub fn added_flags(&self, log: &str) -> Result<Vec<String>, String> {
+        if !log.contains("Reading specs from ") {
+            return Ok(Vec::new());
+        }
+        let question = ["-###".as_ref(), "-S".as_ref(), "-x".as_ref(), self.language, "/dev/null".as_ref()];
+        let arguments = [self.command.original_flags(), question.map(OsString::from).into()].concat();
+        let mut flags = self.once(&arguments, |_, plan| inner_command(plan))?;
+        flags.retain(|flag| flags::is_in(flag.as_ref(), "-f* -std=* -ansi"));
+        Ok(flags)
     }
 
     /// `own_flags` are the user's, for the preprocessor.
