@@ -145,6 +145,25 @@ fn a_precompiled_header_that_holds_more_than_its_source_is_doubted() {
 }
 
 #[test]
+fn a_precompiled_header_of_gcc_that_is_not_its_source_is_doubted() {
+    for make in [
+        "gcc -include early.h -x c-header all.h",
+        "gcc -x c-header early.h -o all.h.gch",
+        "gcc -x c-header all.h; touch -d yesterday all.h.gch",
+    ] {
+        let source = format!("#include \"all.h\"\n{}", program("EARLY"));
+        let folder = Folder::with(&[("t.c", &source), ("all.h", "int all;"), ("early.h", "#define EARLY 1")]);
+        database(&folder, &["gcc -c t.c"]);
+        let ask = |input: &str| {
+            folder.ok(&format!("sleep 0.02; STEENS_CACHE=cache steens-llvm query {input} --points-to got"))
+        };
+        assert!(!ask("compile_commands.json").contains("note:"));
+        folder.ok(&format!("{make}; steens-llvm capture -- gcc t.c -o app"));
+        [".steens", "compile_commands.json"].into_iter().for_each(|input| has(&ask(input), &["yes", "all.h.gch"]));
+    }
+}
+
+#[test]
 fn a_cross_compiler_is_asked_for_its_target_and_its_headers() {
     let folder = Folder::with(&[
         (

@@ -62,8 +62,8 @@ pub struct Made {
     pub log: String,
     /// The same for the build's compiler, with the files that it read.
     pub original: Option<(String, Vec<PathBuf>)>,
-    /// Another run may well take another way, although nothing that was read has changed.
-    pub is_fallback: bool,
+    /// Another run may well take another way, although none of those files has changed.
+    pub is_unsteady: bool,
 }
 
 impl Build {
@@ -155,7 +155,7 @@ impl Compilation {
             Some(Failure::Original(_)) => built.unasked = Some(format!("{name} is not installed")),
             None => built.unasked = Some(format!("{name} was not asked")),
         }
-        Ok(Made { built: Some(built), log, original: None, is_fallback })
+        Ok(Made { built: Some(built), log, original: None, is_unsteady: is_fallback })
     }
 
     /// Has the build's compiler preprocess the file.
@@ -169,7 +169,8 @@ impl Compilation {
     ) -> Result<Made, Failure> {
         let [preprocessing, compiling] = flags::divide(tools.cflags);
         let attempt = |text: Result<Text, String>| {
-            let Text { bytes, flags, log: their_log, files } = text.map_err(Failure::Original)?;
+            let Text { bytes, flags, log: their_log, files, doubted_header, has_gcc_header } =
+                text.map_err(Failure::Original)?;
             let language = vec!["-x".into(), original.language.into()];
             // Clang's optimiser may find other constants than gcc's.
             let mut first_flags = build.first_flags();
@@ -184,11 +185,10 @@ impl Compilation {
             let clang = Clang { job: self, tools, last_flags: &compiling, text: Some(&bytes), output };
             let (log, refused) = clang.run(flags).map_err(Failure::Clang)?;
             let mut doubts = doubts(&command, &their_log, refused, |flag| original.only_optimises(flag));
-            let header = original.richer_header(&their_log, &files);
-            doubts.extend(header.map(|header| format!("{header} was precompiled with other macros or files")));
+            doubts.extend(doubted_header.map(|header| format!("{header} was precompiled with other macros or files")));
             let keeps_unused = !toolchain.is_clang() && build.command.keeps_unused();
             let built = Built { by_clang: toolchain.is_clang(), keeps_unused, doubts, ..Built::default() };
-            Ok(Made { built: Some(built), log, original: Some((their_log, files)), is_fallback: false })
+            Ok(Made { built: Some(built), log, original: Some((their_log, files)), is_unsteady: has_gcc_header })
         };
         if build.language(&self.file).1 {
             let bytes = std::fs::read(build.folder.join(&self.file)).map_err(|cause| cause.to_string());

@@ -160,6 +160,10 @@ impl Evidence {
             };
             names.extend(name.map(|name| name.trim_start_matches('/').to_owned()));
         }
+        if !log.command.iter().any(|word| word == "-cc1") {
+            // Gcc would take a precompiled header for any of them.
+            names.extend(names.iter().map(|name| format!("{name}.gch")).collect::<Vec<_>>());
+        }
         let folders: Vec<String> = folders.into_iter().map(|folder| joined(here, folder)).collect();
         let names: Vec<String> = names.into_iter().collect();
         let found = Disk::default().find(&folders, &names);

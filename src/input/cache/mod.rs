@@ -145,7 +145,7 @@ impl Cache {
 
     /// It was `made` under those flags. None if the compilers have not shown all that the result depends on.
     pub fn put(&self, key: blake3::Hash, job: &Compilation, made: &Made, output: &Path) -> Option<()> {
-        (!made.is_fallback).then_some(())?;
+        (!made.is_unsteady).then_some(())?;
         let (here, start) = (job.folder().canonicalize().ok()?, self.store.opened);
         let mut evidence = vec![Evidence::of_clang(&here, &made.log, output, start)?];
         if let Some((log, files)) = &made.original {

@@ -55,12 +55,17 @@ pub enum Depth {
 }
 
 /// The input for clang.
+#[derive(Default)]
 pub struct Text {
     pub bytes: Vec<u8>,
     pub flags: Vec<OsString>,
     /// What the original said under `-v`, and the files that it read.
     pub log: String,
     pub files: Vec<PathBuf>,
+    /// A precompiled header that may not hold what its source says.
+    pub doubted_header: Option<String>,
+    /// Gcc has found a precompiled header, which is not among those files.
+    pub has_gcc_header: bool,
 }
 
 /// The words of the command that a compiler's driver ran, from what it said under `-v`.
@@ -156,7 +161,7 @@ impl Original<'_> {
         own_flags: &[OsString],
         depth: Depth,
     ) -> Result<Text, String> {
-        let (mut process, mut flags) = (self.process(), self.command.original_flags());
+        let mut flags = self.command.original_flags();
         if depth == Depth::Directives {
             // Gcc would take the directives of OpenMP apart, and then fail to write them.
             if let Some(version) = toolchain.value("_OPENMP").filter(|_| !toolchain.is_clang()) {
@@ -167,10 +172,20 @@ impl Original<'_> {
             });
             flags.extend(["-fdirectives-only".into(), "-dI".into()]);
         }
-        let (out, log) =
-            self.run(process.args(flags).args(own_flags).args(["-E", "-v", "-w", "-x"]).arg(self.language).arg(file))?;
+        flags.extend(own_flags.iter().cloned().chain(["-E", "-v", "-w", "-x"].map(OsString::from)));
+        flags.extend([self.language.into(), file.into()]);
+        let takes_header = (!toolchain.is_clang()).then_some(precompiled::WITH_GCC_HEADER);
+        let (mut out, mut log) = self.run(self.process().args(takes_header).args(&flags))?;
+        let gcc_header = precompiled::gcc_header(&out).filter(|_| takes_header.is_some());
+        let mut doubted_header = None;
+        if let Some(header) = &gcc_header {
+            let with_header = out;
+            (out, log) = self.run(self.process().args(&flags))?;
+            doubted_header = (!self.is_like_its_source(header, &flags, [&with_header, &out])).then(|| header.clone());
+        }
         let listing = Listing::parse(&out).ok_or("its preprocessor writes no line markers")?;
-        let (files, mut flags) = (listing.files().cloned().collect(), toolchain.flags());
+        let (files, mut flags) = (Vec::from_iter(listing.files().cloned()), toolchain.flags());
+        let doubted_header = doubted_header.or_else(|| self.richer_header(&log, &files));
         let bytes = if depth == Depth::Macros {
             flags.push("-undef".into());
             dialect::whole(&out, toolchain)
@@ -181,7 +196,7 @@ impl Original<'_> {
             }
             splice::splice(&listing, toolchain, self.folder).ok_or("its macros must be expanded")?
         };
-        Ok(Text { bytes, flags, log, files })
+        Ok(Text { bytes, flags, log, files, doubted_header, has_gcc_header: gcc_header.is_some() })
     }
 }
 
@@ -189,6 +204,6 @@ impl Text {
     /// For a file that was preprocessed before it was compiled.
     pub fn of_preprocessed(bytes: &[u8], toolchain: &Toolchain) -> Self {
         let flags = [toolchain.flags(), vec!["-undef".into()]].concat();
-        Self { bytes: dialect::whole(bytes, toolchain), flags, log: String::new(), files: Vec::new() }
+        Self { bytes: dialect::whole(bytes, toolchain), flags, ..Self::default() }
     }
 }
