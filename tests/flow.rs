@@ -200,6 +200,12 @@ fn a_handler_that_nothing_calls_may_run_at_any_time() {
         folder.json(&format!("check t.c --analysis flow {flags}"));
         assert_eq!(column(&folder.json(&format!("leaks t.c {flags}"))["leaks"], "function"), json!(["on"]), "{target}");
     }
+    for (name, more) in [("SysTick_Handler", ""), ("tick", "*(volatile int *)0x40000000 = 0;")] {
+        let called = program(&format!("void {name}(void)"), "")
+            .replace("malloc(1);", more)
+            .replace("ready = ping;", &format!("{name}(); ready = ping;"));
+        Folder::with(&[("t.c", &called)]).json("check t.c --analysis flow --cflags=--target=thumbv7m-none-eabi");
+    }
     // With an operating system, that is dead code.
     Folder::with(&[("t.c", &program("void on(void)", ""))]).sh("steens-llvm check t.c --analysis flow").exits(1);
 }

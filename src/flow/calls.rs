@@ -86,7 +86,7 @@ impl Calls {
             graph::reachable(count, roots, |function| callees.get(function).iter().copied())
         };
         let is_called = below(&is_entry, main);
-        for function in program.function_ids().filter(|&it| !is_called[it]) {
+        for function in program.function_ids().filter(|&it| !is_called[it] || program.looks_like_handler(it)) {
             is_entry[function] = program.may_be_named_by_vector(function);
         }
         let is_any_time = below(&is_entry, None);

@@ -237,6 +237,17 @@ impl Program {
         self.is_bare && self.symbols[self.functions[function].symbol].symbol.linkage != Linkage::Local
     }
 
+    /// Whether a function that the program calls may stand in such a table too: it has a handler's type, and its name
+    /// or a volatile or atomic access says that it may be one.
+    pub fn looks_like_handler(&self, function: FunctionId) -> bool {
+        let name = self.function_name(function).to_lowercase();
+        let is_named = ["handler", "isr", "irq", "vect", "interrupt"].iter().any(|part| name.contains(part));
+        self.may_be_named_by_vector(function)
+            && self.functions[function].parameters.is_empty()
+            && self.function_name(function) != "main"
+            && (is_named || self.sites_of(function).any(|(_, site)| site.ordered))
+    }
+
     pub fn function_name(&self, function: FunctionId) -> &str {
         self.symbol_name(self.functions[function].symbol)
     }
