@@ -273,6 +273,12 @@ fn a_call_reads_a_struct_that_it_passes_by_value_and_defines_the_copy() {
 }
 
 #[test]
+fn an_assignment_that_keeps_some_bits_is_a_definition_of_all() {
+    let folder = Folder::with(&[("t.c", "int main(void) { unsigned w = 255;\n w = (w & ~7u) | 1;\n return w >> 3; }")]);
+    assert!(reaching_lines(&folder, 3, "").contains(&2));
+}
+
+#[test]
 fn a_store_to_a_bit_field_replaces_that_field_alone() {
     let folder = Folder::with(&[(
         "t.c",

@@ -1,7 +1,8 @@
 //! Which bits a load really reads, and which bits a store really changes.
 //!
 //! A bit-field shares its word with its neighbours. `s.b = 0` loads the word, clears one bit and stores all of it again;
-//! `s.a` loads the word and masks it. Such a store replaces what was stored before only in its own bits.
+//! `s.a` loads the word and masks it. Such a store replaces what was stored before only in its own bits. Its load and
+//! its store have one place in the source, unlike those of `w = w & ~7 | 1`, which assigns all of `w`.
 
 use crate::stage_data::control::{Control, Term};
 use crate::stage_data::listing::{Site, SiteId};
@@ -79,7 +80,7 @@ pub fn read(program: &Program, load: SiteId) -> Option<Bits> {
 
 /// `may_overlap` tells whether a load may read the memory that the store writes.
 pub fn written(program: &Program, store: SiteId, may_overlap: impl Fn(&Site) -> bool) -> Written {
-    let (Site { opcode, operand, size, .. }, (body, at)) = (program.sites[store], Body::around(program, store));
+    let (Site { opcode, operand, size, loc, .. }, (body, at)) = (program.sites[store], Body::around(program, store));
     let (Opcode::Store, &[value, _]) = (opcode, body.control.terms(at)) else { return Written::All };
     let load = |term: Term| match term {
         Term::Instruction(at) => Some(&body.sites[at as usize]).filter(|site| site.opcode == Opcode::Load),
@@ -88,7 +89,7 @@ pub fn written(program: &Program, store: SiteId, may_overlap: impl Fn(&Site) -> 
     // `*word = *word & keep | new`, as clang writes it.
     if let Some((Opcode::Or, &[kept, new])) = body.definition(value)
         && let Some((Opcode::And, &[old, Term::Number(keep)])) = body.definition(kept)
-        && load(old).is_some_and(|old| old.operand == operand && old.size == size && size <= 8)
+        && load(old).is_some_and(|old| old.operand == operand && old.loc == loc && old.size == size && size <= 8)
         && let Some(new) = may_be_set(&body, new)
         && matches!(old, Term::Instruction(old) if old < at && (old + 1..at).all(|it| is_pure(&body.sites[it as usize])))
     {
