@@ -6,6 +6,7 @@ use common::*;
 const HEAD: &str = "#include <stdio.h>\n#include <stdlib.h>\n#include <string.h>\n#include <sys/mman.h>\n#include <sys/socket.h>
     #include <sys/uio.h>\n#include <unistd.h>
     typedef void (*fn)(void); struct handle { char text[16]; fn callback; }; void known(void) {}
+    static struct handle *next_handle(void) { struct handle *h = malloc(sizeof *h); h->callback = known; read(0, h, sizeof *h); return h; }
     static void read_all(void *to, size_t size) { char *at = to; while (size) { long n = read(0, at, size); at += n; size -= n; } }\n";
 
 fn calls(program: &str, flags: &str) -> Value {
@@ -49,6 +50,12 @@ fn a_pointer_from_input_calls_unseen_code() {
         "unsigned long word; ssize_t (*volatile get)(int, void *, size_t) = read; get(0, &word, sizeof word); ((struct handle *)word)->callback();",
         "struct handle *h, *kept = malloc(sizeof *kept); read(0, &h, sizeof h); kept->callback = h->callback; kept->callback();",
         "(*(fn *)0x8000004)();",
+        "next_handle()->callback();",
+        "static fn table[2] = { known, known }; fn f; read(0, &f, sizeof f); table[1] = f; table[1]();",
+        "fn f = known; struct iovec part = { &f, sizeof f }; readv(0, &part, 1); f();",
+        "fn f = known; struct iovec part = { &f, sizeof f }; recvmsg(0, &(struct msghdr){ .msg_iov = &part, .msg_iovlen = 1 }, 0); f();",
+        "fn f = 0; for (int at = 0; at < sizeof f; at++) ((char *)&f)[at] = getchar(); f();",
+        "struct handle h = { 0 }, *out = &h, *in; write(1, &out, sizeof out); read(0, &in, sizeof in); in->callback = known; h.callback();",
     ] {
         for flags in
             ["", "--analysis refined", "--analysis flow", "--analysis andersen --assume typed-calls,typed-memory"]
@@ -75,4 +82,11 @@ fn a_function_that_a_lost_call_may_enter_is_not_dead() {
         int main(void) { fn out = sent, in; write(1, &out, sizeof out); read(0, &in, sizeof in); g = &a; in(); MAYALIAS(g, &b); }";
     assert_eq!(column(&calls(program, ""), "no_target"), json!(["lost", "never-set"]));
     Folder::with(&[("t.c", &format!("{HEAD}{program}"))]).json("check t.c --analysis flow");
+}
+
+#[test]
+fn a_lost_call_may_set_the_parameters_of_the_functions_that_it_enters() {
+    let program = "static void apply(fn f) { f(); }
+        int main(void) { void (*out)(fn) = apply, (*in)(fn); write(1, &out, sizeof out); read(0, &in, sizeof in); in(known); }";
+    assert_eq!(column(&calls(program, ""), "no_target"), json!(["lost", "lost"]));
 }

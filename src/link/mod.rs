@@ -139,6 +139,7 @@ pub fn link(mut inputs: Vec<LinkInput>, setting: Setting, models: Models, option
         expressions: Vec::new(),
         freed: Vec::new(),
         input_buffers: Vec::new(),
+        input_values: Vec::new(),
         shared_memory: Vec::new(),
         state: Vec::new(),
         registers: Registers::default(),

@@ -11,7 +11,8 @@
 //!
 //! The solver's sets alone cannot say what is loaded from a buffer, since a pool or a large class mixes buffers with all
 //! else. So there are two searches. One goes by the sets, and keeps to the values that have no known object. The other
-//! takes any value, and keeps to the loads whose pointer is plainly the buffer's address.
+//! takes any value, and keeps to the loads whose pointer is plainly the buffer's address, or meets a set with so few
+//! objects that nothing is mixed there.
 
 use rustc_hash::FxHashMap;
 
@@ -24,6 +25,8 @@ use crate::stage_data::unit::{EXTERNAL, FORGED};
 
 /// A read of up to this many whole pointers is taken to be a message, also if it goes into a member of a block.
 const MESSAGE_WORDS: u32 = 8;
+/// A set with up to so many objects is taken at its word. A larger one still counts for values with no known object.
+const FEW_OBJECTS: usize = 8;
 /// A buffer of unknown size starts at its pointer, and goes on to the end of its object.
 const TO_THE_END: u32 = i32::MAX as u32;
 
@@ -33,7 +36,7 @@ enum Step {
     Copy,
     /// A member or an element.
     Part,
-    /// A function's result. Its callers get different blocks, so addresses are not followed through it.
+    /// A function's result. Its callers get different blocks, so addresses are followed only if there are few.
     Result,
     /// `to = *from`
     Load(u32),
@@ -66,10 +69,31 @@ struct Search<'a> {
     /// By node, a bit for each fact.
     facts: Vec<u8>,
     work: Vec<(u32, Fact)>,
-    /// Where input lies, and how much.
-    buffers: Vec<(SetId, u32)>,
+    buffers: Buffers,
+    /// Those of them that hold whole pointers, and have few objects.
+    plain_buffers: Buffers,
+    /// An address is stored through a lost pointer, and so may be anywhere.
+    has_lost_store: bool,
+}
+
+/// Where input lies.
+#[derive(Default)]
+struct Buffers {
+    /// Each with its size.
+    all: Vec<(SetId, u32)>,
     /// By the set and the size of a load: how many of the buffers it is known to miss, or none if it meets one.
     missed: FxHashMap<(SetId, u32), Option<usize>>,
+}
+
+impl Buffers {
+    /// Whether a load may read one, by the sets.
+    fn meet(&mut self, sets: &PointsTo, pointer: u32, size: u32) -> bool {
+        let Some(set) = sets.set(ValueId(pointer)).filter(|_| !self.all.is_empty()) else { return false };
+        let missed = self.missed.entry((set, size)).or_insert(Some(0));
+        let meets = |&(buffer, length): &(SetId, u32)| sets.overlap(set, size, buffer, length);
+        *missed = missed.filter(|&first| !self.all[first..].iter().any(meets)).map(|_| self.all.len());
+        missed.is_none()
+    }
 }
 
 /// The pointers of the calls that are lost, sorted. `sets` are the sharpest.
@@ -84,22 +108,34 @@ pub fn callees(program: &Program, sets: &PointsTo) -> Vec<ValueId> {
     let mappings = program.state.iter().filter(|(name, _)| name == "mappings").map(|&(_, value)| value);
     let foreign: Vec<ValueId> = mappings.chain(constraints.forged.map(|_| FORGED)).collect();
     let has_unknown = callees.iter().any(|&callee| sets.set(callee).is_none());
-    let has_other_input = !foreign.is_empty() || !program.registers.words.is_empty();
+    let has_other_input =
+        !foreign.is_empty() || !program.registers.words.is_empty() || !program.input_values.is_empty();
     if callees.is_empty() || (program.input_buffers.is_empty() && !(has_other_input && has_unknown)) {
         return Vec::new();
     }
     let mut search = Search::new(program, sets);
     program.input_buffers.iter().for_each(|&buffer| search.add_buffer(buffer));
     for pointer in foreign {
-        search.buffers.extend(sets.set(pointer).map(|set| (set, UNSIZED)));
+        search.buffers.all.extend(sets.set(pointer).map(|set| (set, UNSIZED)));
     }
     if constraints.forged.is_some() {
         // The default analysis has no set for a fixed address alone.
         search.learn(FORGED.0, Fact::Lost);
     }
-    program.registers.words.iter().for_each(|word| search.learn(word.0, Fact::Lost));
+    program.registers.words.iter().chain(&program.input_values).for_each(|word| search.learn(word.0, Fact::Lost));
     search.run();
-    callees.retain(|callee| search.knows(callee.0, Fact::Lost) || search.knows(callee.0, Fact::PlainlyLost));
+    if callees.iter().any(|callee| search.is_lost(callee.0)) {
+        // That call may enter any function whose address is taken, with arguments that no set shows.
+        let entered = constraints.signatures.iter().filter(|signature| signature.object.is_some());
+        let parameters = entered.flat_map(|it| constraints.lists[it.parameters].iter().copied().chain(it.rest));
+        let results =
+            constraints.calls.iter().filter(|call| matches!(call.callee, Callee::Indirect(it) if search.is_lost(it.0)));
+        let is_unknown = |value: &ValueId| constraints.values[*value].pointer && search.is_unknown(value.0);
+        let unknown: Vec<ValueId> = parameters.chain(results.map(|call| call.result)).filter(is_unknown).collect();
+        unknown.into_iter().for_each(|value| search.learn(value.0, Fact::Lost));
+        search.run();
+    }
+    callees.retain(|callee| search.is_lost(callee.0));
     callees.sort_unstable();
     callees.dedup();
     callees
@@ -152,13 +188,31 @@ impl<'a> Search<'a> {
             is_variable,
             facts: vec![0; 2 * values],
             work: Vec::new(),
-            buffers: Vec::new(),
-            missed: FxHashMap::default(),
+            buffers: Buffers::default(),
+            plain_buffers: Buffers::default(),
+            has_lost_store: false,
         }
     }
 
     fn knows(&self, node: u32, fact: Fact) -> bool {
         self.facts[node as usize] & 1 << fact as u8 != 0
+    }
+
+    fn is_lost(&self, node: u32) -> bool {
+        self.knows(node, Fact::Lost) || self.knows(node, Fact::PlainlyLost)
+    }
+
+    fn has_few_objects(&self, set: SetId) -> bool {
+        let mut objects = self.sets.regions_in(set).flat_map(|region| self.sets.members.get(region.0));
+        objects.nth(FEW_OBJECTS).is_none()
+    }
+
+    /// `is_plain` if the sets are all that can show where its pointers are loaded.
+    fn add_set(&mut self, set: SetId, size: u32, is_plain: bool) {
+        self.buffers.all.push((set, size));
+        if is_plain && self.has_few_objects(set) {
+            self.plain_buffers.all.push((set, size));
+        }
     }
 
     fn learn(&mut self, node: u32, fact: Fact) {
@@ -177,24 +231,15 @@ impl<'a> Search<'a> {
             found.sort_unstable();
             found.dedup();
         }
-        self.buffers.extend(found.into_iter().map(|set| (set, size.min(TO_THE_END))));
+        let is_message = size.is_multiple_of(word) && size / word <= MESSAGE_WORDS;
+        found.into_iter().for_each(|set| self.add_set(set, size.min(TO_THE_END), is_message || loads > 0));
         if loads == 0 && pointer != ValueId::NOTHING {
-            let is_message = size.is_multiple_of(word) && size / word <= MESSAGE_WORDS;
             self.learn(pointer.0, if is_message { Fact::AroundMessage } else { Fact::Source });
         }
     }
 
     fn is_unknown(&self, node: u32) -> bool {
         self.sets.of_value.get(node as usize).is_none_or(|set| set.known().is_none())
-    }
-
-    /// Whether a load may read a buffer, by the sets.
-    fn meets_buffer(&mut self, pointer: u32, size: u32) -> bool {
-        let Some(set) = self.sets.set(ValueId(pointer)) else { return false };
-        let missed = self.missed.entry((set, size)).or_insert(Some(0));
-        let meets = |&(buffer, length): &(SetId, u32)| self.sets.overlap(set, size, buffer, length);
-        *missed = missed.filter(|&first| !self.buffers[first..].iter().any(meets)).map(|_| self.buffers.len());
-        missed.is_none()
     }
 
     fn run(&mut self) {
@@ -207,21 +252,32 @@ impl<'a> Search<'a> {
         let mut loads: Vec<(u32, u32, u32)> = (0..self.sets.of_value.len() as u32).flat_map(loads_of).collect();
         let values = &self.program.constraints.values;
         let may_be_address = |&(_, to, _): &(u32, u32, u32)| values[to as usize].pointer || values[to as usize].block;
+        let addresses = (0..self.sets.of_value.len() as u32).filter(|&value| !self.is_unknown(value));
+        let stores =
+            addresses.flat_map(|value| self.next.get(value)).filter(|(_, step)| matches!(step, Step::Store(_)));
+        let stores: Vec<u32> = stores.map(|&(pointer, _)| pointer).collect();
         // A lost value that is stored makes a new buffer, which the loads so far may meet.
         loop {
             while let Some((node, fact)) = self.work.pop() {
                 self.follow(node, fact);
             }
+            let had_lost_store = self.has_lost_store;
             loads.retain(|load @ &(pointer, to, size)| {
-                let is_plain = self.knows(pointer, Fact::PointsToBuffer);
-                let is_lost =
-                    (is_plain || (self.is_unknown(to) && may_be_address(load))) && self.meets_buffer(pointer, size);
-                if is_lost {
-                    self.learn(to, if is_plain { Fact::PlainlyLost } else { Fact::Lost });
+                let is_plain = (self.knows(pointer, Fact::PointsToBuffer)
+                    && self.buffers.meet(self.sets, pointer, size))
+                    || (may_be_address(load) && self.plain_buffers.meet(self.sets, pointer, size));
+                if is_plain {
+                    self.learn(to, Fact::PlainlyLost);
+                } else if self.is_unknown(to)
+                    && may_be_address(load)
+                    && (self.has_lost_store || self.buffers.meet(self.sets, pointer, size))
+                {
+                    self.learn(to, Fact::Lost);
                 }
-                !(is_lost && is_plain)
+                !is_plain
             });
-            if self.work.is_empty() {
+            self.has_lost_store |= stores.iter().any(|&pointer| self.is_lost(pointer) && self.is_unknown(pointer));
+            if self.work.is_empty() && had_lost_store == self.has_lost_store {
                 return;
             }
         }
@@ -240,11 +296,20 @@ impl<'a> Search<'a> {
         for (to, step) in self.next.get(node).to_vec() {
             match (fact, step) {
                 (Fact::PointsToBuffer, Step::Copy | Step::Part) => self.learn(to, fact),
+                (Fact::PointsToBuffer, Step::Result)
+                    if self.sets.set(ValueId(to)).is_some_and(|it| self.has_few_objects(it)) =>
+                {
+                    self.learn(to, fact)
+                }
                 (Fact::PointsToBuffer, _) => {}
                 (Fact::PlainlyLost, Step::Store(size)) if self.program.constraints.values[node as usize].block => {
                     self.add_buffer(InputBuffer { pointer: ValueId(to), loads: 0, size })
                 }
-                (_, Step::Store(size)) => self.buffers.extend(self.sets.set(ValueId(to)).map(|set| (set, size))),
+                (_, Step::Store(size)) => {
+                    let is_plain = fact == Fact::PlainlyLost
+                        && self.program.constraints.values.get(node as usize).is_some_and(|it| it.pointer);
+                    self.sets.set(ValueId(to)).into_iter().for_each(|set| self.add_set(set, size, is_plain));
+                }
                 (Fact::Lost, _) if !self.is_unknown(to) => {}
                 _ => self.learn(to, fact),
             }

@@ -34,6 +34,8 @@ pub struct Program {
     /// The values handed to `free` and its kin, and where.
     pub freed: Vec<(ValueId, Origin)>,
     pub input_buffers: Vec<InputBuffer>,
+    /// The results of `getc` and the like.
+    pub input_values: Vec<ValueId>,
     /// The pointers to memory that another process may change.
     pub shared_memory: Vec<ValueId>,
     /// The address of each piece of library state, in the order of first use.

@@ -32,6 +32,12 @@ impl Builder {
         let mut instance =
             Instance { builder: self, model: &model, symbol, arguments, extra: ValueId::NOTHING, fresh: None };
         for (effect, repeats) in &model.effects {
+            if let Effect::Return(Expr::Load { pointer, .. }) = effect
+                && matches!(&**pointer, Expr::State(name) if name == "stream_bytes")
+                && result != ValueId::NOTHING
+            {
+                instance.builder.program.input_values.push(result);
+            }
             if effect.mentions(&instance.builder.absent) {
                 continue;
             }
