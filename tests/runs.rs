@@ -124,3 +124,12 @@ fn a_target_that_cannot_run_here_is_named() {
     }
     assert!(!folder.path("checked").exists());
 }
+
+#[test]
+fn the_run_time_calls_none_of_the_programs_mocks() {
+    let mocks = "static int calls; int clock_gettime(), rename(), getenv(), open();
+        int clock_gettime() { return ++calls; } int rename() { return ++calls; } int getenv() { return !++calls; }
+        int open() { return -++calls; } int main(void) { return calls; }";
+    let folder = Folder::with(&[("t.c", mocks)]);
+    assert_eq!(folder.json("validate t.c --cflags='-w -fno-builtin'")["exit_code"], 0);
+}

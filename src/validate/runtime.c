@@ -23,6 +23,25 @@ typedef uint64_t word;
 #define RARELY __attribute__((noinline, cold))
 #define LOCAL static _Thread_local __attribute__((tls_model("initial-exec")))
 
+/* A program under test may replace any of the library's functions, so we go to the kernel ourselves. */
+#if defined __linux__ && defined __LP64__
+#include <sys/syscall.h>
+#define clock_gettime(clock, time) syscall(SYS_clock_gettime, clock, time)
+#define close(file) syscall(SYS_close, file)
+#define ftruncate(file, size) syscall(SYS_ftruncate, file, (long)(size))
+#define getcwd(buffer, size) (syscall(SYS_getcwd, buffer, (long)(size)) > 0)
+#define getpid() syscall(SYS_getpid)
+#define getrlimit(what, limit) syscall(SYS_prlimit64, 0, what, NULL, limit)
+#define mkdir(name, mode) syscall(SYS_mkdirat, AT_FDCWD, name, mode)
+#define mmap(at, size, rights, flags, file, offset) (void *)syscall(SYS_mmap, at, size, rights, flags, file, (long)(offset))
+#define munmap(at, size) syscall(SYS_munmap, at, size)
+#define open(name, flags, mode) syscall(SYS_openat, AT_FDCWD, name, flags, mode)
+#define rename(old, new) syscall(SYS_renameat2, AT_FDCWD, old, AT_FDCWD, new, 0)
+#define truncate(name, size) syscall(SYS_truncate, name, (long)(size))
+#define unlink(name) syscall(SYS_unlinkat, AT_FDCWD, name, 0)
+#define write(file, bytes, size) syscall(SYS_write, file, bytes, (long)(size))
+#endif
+
 /* ---- The settings, which validate/build.rs writes for each program. */
 
 #define HEAD 512
@@ -417,9 +436,20 @@ word __steens_returned(word address, word result) {
 
 /* ---- Start-up, before the program's own constructors. */
 
+/* Instead of `getenv`, which a program may replace too. */
+static const char *chosen_folder(void) {
+  extern char **environ;
+  for (char **entry = environ; entry && *entry; entry++) {
+    const char *at = *entry, *name = "STEENS_RUNS=";
+    while (*name && *at == *name) at++, name++;
+    if (!*name && *at) return at;
+  }
+  return __steens_runs;
+}
+
 /* Leaves the folder's absolute path in `path`, since the program may change its own. */
 static void make_folder(void) {
-  const char *chosen = getenv("STEENS_RUNS"), *folder = chosen && *chosen ? chosen : __steens_runs, *last = path + PATH_MAX;
+  const char *folder = chosen_folder(), *last = path + PATH_MAX;
   char *end = path;
   if (*folder != '/' && getcwd(path, PATH_MAX)) end = append(append(path, last, path), last, "/");
   folder_length = append(end, last, folder) - path;
