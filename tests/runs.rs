@@ -133,3 +133,18 @@ fn the_run_time_calls_none_of_the_programs_mocks() {
     let folder = Folder::with(&[("t.c", mocks)]);
     assert_eq!(folder.json("validate t.c --cflags='-w -fno-builtin'")["exit_code"], 0);
 }
+
+#[test]
+fn a_child_may_use_the_stacks_of_its_parents_threads() {
+    let program = "#include <pthread.h>\n#include <stdarg.h>\n#include <sys/wait.h>\n#include <unistd.h>
+        static _Atomic int ready;
+        static void *waits(void *unused) { char big[8192], *at = big; *at = 1; ready = 1; pause(); return 0; }
+        static int sum(int n, ...) { va_list list; va_start(list, n); int all = 0; while (n--) all += va_arg(list, int); return all; }
+        static void *adds(void *unused) { sum(8, 1, 2, 3, 4, 5, 6, 7, 8); return 0; }
+        int main(void) {
+          pthread_t thread; pthread_create(&thread, 0, waits, 0); while (!ready);
+          if (!fork()) pthread_create(&thread, 0, adds, 0), pthread_join(thread, 0), _exit(0);
+          wait(0);
+        }";
+    assert_eq!(Folder::with(&[("t.c", program)]).json("validate t.c")["violations"], 0);
+}

@@ -298,9 +298,11 @@ word __steens_global(word address, word size, word object) {
 /* ---- The stack. A function takes a mark, and on its way out forgets what was made since. */
 
 #define DEEPEST ((word)1 << 24)
-LOCAL struct { word address, size; } *live;
+#define THREADS 4096
+LOCAL struct local { word address, size; } *live;
 LOCAL word depth;
 static pthread_key_t thread_end;
+static struct thread { word *depth; struct local *live; } threads[THREADS];
 
 word __steens_mark(void) { return depth; }
 
@@ -316,15 +318,32 @@ word __steens_restore(word top) {
   return 0;
 }
 
+RARELY static void start_thread(void) {
+  pthread_setspecific(thread_end, live = zeroed(DEEPEST * sizeof *live));
+  for (struct thread *it = threads; it < threads + THREADS; it++)
+    if (!it->depth && __sync_bool_compare_and_swap(&it->depth, NULL, &depth)) { it->live = live; return; }
+}
+
+/* After a fork, the library gives the stacks of the other threads to new ones. */
+static void forget_other_threads(void) {
+  for (struct thread *it = threads; it < threads + THREADS; it++) {
+    if (!it->live || it->live == live) continue;
+    for (word at = 0; at < *it->depth; at++) paint(it->live[at].address, it->live[at].size, 0);
+    *it = (struct thread){0};
+  }
+}
+
 static void end_thread(void *unused) {
   __steens_release(0);
+  for (struct thread *it = threads; it < threads + THREADS; it++)
+    if (it->depth == &depth) { it->live = NULL; __atomic_store_n(&it->depth, NULL, __ATOMIC_RELEASE); break; }
   munmap(live, DEEPEST * sizeof *live);
   live = NULL;
 }
 
 word __steens_local(word address, word size, word object) {
   if (!record || depth == DEEPEST) return 0;
-  if (!live) pthread_setspecific(thread_end, live = zeroed(DEEPEST * sizeof *live));
+  if (!live) start_thread();
   word at = depth++;
   live[at].address = address, live[at].size = size;
   paint(address, size, object + 1);
@@ -478,6 +497,7 @@ __attribute__((constructor(101))) static void start(void) {
   make_folder();
   if (open_record()) {
     pthread_atfork(NULL, NULL, after_fork);
+    if (!__steens_calls_only) pthread_atfork(NULL, NULL, forget_other_threads);
   } else {
     char message[sizeof path + 64], *last = message + sizeof message;
     char *end = append(append(append(message, last, "steens-llvm: this run is not recorded: cannot write in "), last, path), last, "\n");
