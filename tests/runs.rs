@@ -148,3 +148,9 @@ fn a_child_may_use_the_stacks_of_its_parents_threads() {
         }";
     assert_eq!(Folder::with(&[("t.c", program)]).json("validate t.c")["violations"], 0);
 }
+
+#[test]
+fn a_signal_that_is_ignored_stays_so() {
+    let folder = Folder::with(&[("t.c", "#include <signal.h>\nint main(void) { return raise(SIGHUP); }")]);
+    assert_eq!(folder.sh("nohup steens-llvm validate t.c --format json").exits(0).json()["exit_code"], 0);
+}

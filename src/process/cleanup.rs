@@ -43,9 +43,20 @@ impl Drop for Watched {
     }
 }
 
+/// All of the signals, but not a SIGHUP that we were told to ignore, as by `nohup`.
+fn heeded() -> impl Iterator<Item = i32> {
+    // SAFETY: only reads the action, into a record that may be all zeros.
+    SIGNALS.into_iter().filter(|&signal| unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        signal != SIGHUP
+            || libc::sigaction(signal, std::ptr::null(), &mut action) != 0
+            || action.sa_sigaction != libc::SIG_IGN
+    })
+}
+
 /// From now on, SIGINT, SIGTERM and SIGHUP clean up before they end the process.
 pub fn on_interrupt() {
-    let Ok(mut signals) = signal_hook::iterator::Signals::new(SIGNALS) else { return };
+    let Ok(mut signals) = signal_hook::iterator::Signals::new(heeded()) else { return };
     std::thread::spawn(move || {
         let Some(signal) = signals.forever().next() else { return };
         // Held to the end, so that the main thread stops at its next change instead of reporting a dead worker.
@@ -70,7 +81,7 @@ pub fn on_interrupt() {
 
 /// To be called in a new worker. Gives whether its parent is a worker too.
 pub fn enter_worker() -> bool {
-    for signal in SIGNALS {
+    for signal in heeded() {
         // SAFETY: restores the default action; the thread that served the handler did not survive the fork.
         unsafe { libc::signal(signal, libc::SIG_DFL) };
     }
