@@ -1,11 +1,11 @@
-//! The files in `tests/released/` come from the first release, and must go on working.
+//! The files in `tests/released/` were each written by the first version of their format, and must go on working.
 
 mod common;
 use common::*;
 
 fn folder() -> Folder {
     let folder = Folder::new();
-    folder.ok("cp $ROOT/tests/released/* .");
+    folder.ok("cp -r $ROOT/tests/released/* .");
     folder
 }
 
@@ -28,4 +28,22 @@ fn the_report_keeps_every_key_and_its_meaning() {
         // Another clang emits other instructions.
         assert!(new[key] == *value || (LLVM != 19 && !new[key].is_null()), "{key}: {}", new[key]);
     }
+}
+
+#[test]
+fn a_capture_without_a_trace_still_opens_and_says_what_it_lacks() {
+    let folder = folder();
+    assert_eq!(column(&folder.json("programs capture")["programs"], "name"), json!(["app", "libloaded.so"]));
+    for (pointer, object) in [("got", "taken"), ("also", "loaded")] {
+        let answer = folder.json(&format!("query capture --program app --points-to {pointer}"));
+        assert_eq!((column(&answer["objects"], "name"), &answer["world"]), (json!([object]), &json!("closed")));
+        has(&answer["notes"].to_string(), &["an earlier release"]);
+    }
+}
+
+#[test]
+fn the_record_of_a_run_is_still_judged() {
+    let result = folder().json("validate annotated.ll --runs runs");
+    assert_eq!([&result["runs"], &result["violations"]], [1, 0]);
+    assert!(result["accesses_checked"].as_u64() > Some(0));
 }
