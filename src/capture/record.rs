@@ -11,7 +11,7 @@ use crate::error::{InFile, Result};
 use crate::files::map_file;
 use crate::input::compilation::Tools;
 use crate::libraries::objects;
-use crate::stage_data::link_line::{Built, ObjectSymbols};
+use crate::stage_data::link_line::Built;
 use crate::text::from_path;
 
 pub struct Recorder<'a> {
@@ -39,9 +39,10 @@ pub fn hold_against(parts: &mut [Part], path: Option<&Path>, object: &[u8]) {
         match part {
             Part::Module { built, .. } => {
                 let built = built.get_or_insert_default();
-                let needed_by_statics =
-                    built.keeps_unused.then(|| objects::needed_by_statics(object)).unwrap_or_default();
-                built.symbols = objects::symbols(object).map(|table| ObjectSymbols { needed_by_statics, ..table });
+                built.symbols = objects::symbols(object).map(Box::new);
+                if let Some(table) = built.symbols.as_mut().filter(|_| built.keeps_unused) {
+                    table.needed_by_statics = objects::needed_by_statics(object);
+                }
             }
             Part::Native { name, .. } => *part = native(std::mem::take(name), path, object),
         }

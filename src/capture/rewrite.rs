@@ -121,7 +121,7 @@ impl Rewrite {
             };
             built.doubts.extend(self.doubt.clone());
             // After `ld -r`, each part has its own share of the symbols.
-            let own = built.symbols.get_or_insert_with(|| before.clone());
+            let own = built.symbols.get_or_insert_with(|| Box::new(before.clone()));
             own.hidden.extend(own.defines.difference(&after.defines).cloned());
             own.defines.retain(|name| after.defines.contains(name));
             own.defines.extend(after.defines.difference(&before.defines).cloned());

@@ -37,7 +37,7 @@ pub struct Findings {
 /// Also gives each definition the strength that it has in the object.
 pub fn run(inputs: &mut [LinkInput], models: &Models) -> Findings {
     let mut findings = Findings::default();
-    let tables = || inputs.iter().filter_map(|input| input.built.as_ref()?.symbols.as_ref());
+    let tables = || inputs.iter().filter_map(|input| input.built.as_ref()?.symbols.as_deref());
     let hidden: FxHashSet<&String> = tables().flat_map(|table| &table.hidden).collect();
     // After `ld -r`, such a use may be one from inside; from outside, it finds another definition.
     let defined: FxHashSet<&String> =

@@ -72,7 +72,7 @@ pub struct Built {
     pub doubts: Vec<String>,
     /// Why the branches of `#if` are clang's own, if they are.
     pub unasked: Option<String>,
-    pub symbols: Option<ObjectSymbols>,
+    pub symbols: Option<Box<ObjectSymbols>>,
 }
 
 /// The symbols of an object. They are global ones, unless it says otherwise.

@@ -14,13 +14,14 @@ const KEYWORDS: [&str; 10] =
 /// A macro that takes more steps to expand is no plain value.
 const DEEPEST: u32 = 16;
 
-/// By name: what follows the name in a `#define`, or none for a macro that must not be defined.
-pub type Definitions<'t> = BTreeMap<&'t [u8], Option<&'t [u8]>>;
+/// What follows the name in a `#define`, or none for a macro that is not defined.
+type Definition<'t> = Option<&'t [u8]>;
+pub type Definitions<'t> = BTreeMap<&'t [u8], Definition<'t>>;
 
 #[derive(Default)]
 pub struct Macros<'t> {
     /// Each `#define` and `#undef` of a name, with the time at which it was read.
-    history: FxHashMap<&'t [u8], Vec<(usize, Option<&'t [u8]>)>>,
+    history: FxHashMap<&'t [u8], Vec<(usize, Definition<'t>)>>,
 }
 
 impl<'t> Macros<'t> {
