@@ -32,10 +32,10 @@ fn main() {
 
 /// `validate` links this into the user's program. Compiling it each time would take longer than most tests run.
 fn compile_runtime() {
-    let source = "src/validate/runtime.c";
+    let source = "src/validate/runtime";
     let mut build = cc::Build::new();
     build
-        .file(source)
+        .file(format!("{source}/main.c"))
         .opt_level(2)
         .debug(false)
         .pic(true)

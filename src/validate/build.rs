@@ -15,7 +15,7 @@ use crate::process::clang;
 use crate::process::cleanup::Scratch;
 use crate::solved::Solved;
 
-/// `runtime.c`, compiled by the crate's build script.
+/// `runtime/main.c`, compiled by the crate's build script.
 const RUNTIME: &[u8] = include_bytes!(env!("STEENS_RUNTIME"));
 
 #[derive(Default)]

@@ -1,4 +1,4 @@
-//! Adds the calls of `runtime.c` to a module.
+//! Adds the calls of the run time (`runtime/`) to a module.
 
 use std::ffi::CString;
 

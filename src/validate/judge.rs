@@ -15,7 +15,7 @@ use crate::stage_data::constraints::ObjectId;
 use crate::stage_data::listing::{SiteId, SymbolId};
 use crate::stage_data::opcode::Opcode;
 
-/// As in `runtime.c`.
+/// As in `runtime/record.h`.
 const NOBODY: u32 = 0x7fff_ffff;
 const EQUAL: u32 = 1;
 const DIFFERENT: u32 = 2;

@@ -16,7 +16,7 @@ use crate::text::{from_bytes, from_path};
 
 const FORMAT: &str = "steens-run";
 const VERSION: &str = "1";
-/// The bytes of text that a record starts with, and its tallies; as in `runtime.c`.
+/// The bytes of text that a record starts with, and its tallies; as in `runtime/record.h`.
 pub const HEAD: usize = 512;
 const TALLIES: usize = 55;
 
