@@ -11,7 +11,7 @@ PLUGIN := $(CURDIR)/$(TARGET)/release/libsteens_plugin.so
 NEED := scripts/need.sh
 export LLVM STEENS PLUGIN
 
-.PHONY: demo build install plugin test lint corpus projects bench bench-capture bench-large precision soundness plugin-proof
+.PHONY: demo build install plugin test lint corpus projects bench bench-capture bench-checked bench-large precision soundness plugin-proof
 
 demo: build
 	$(STEENS) examples/demo.c
@@ -63,6 +63,9 @@ projects: build
 bench-capture: build
 	@$(NEED) corpus
 	scripts/corpus-projects.sh time
+
+bench-checked: build corpus
+	scripts/checked-runs.sh
 
 bench: build corpus projects
 	python3 scripts/bench.py corpus shapes cache
