@@ -169,3 +169,9 @@ fn statics_and_constructors_that_only_gcc_keeps_are_unseen_code() {
         is_exact(before, &format!("gcc {level} alone.c early.c -o app"));
     }
 }
+
+#[test]
+fn a_use_that_the_compiler_has_optimised_away_needs_no_definition() {
+    let more = "void never(void); static void check(int n) { if (n) never(); } void run(void) { check(0); }";
+    is_exact(&format!("echo '{more}' >>main.c"), "gcc -O2 main.c right.c -o app");
+}

@@ -4,7 +4,7 @@
 
 use std::collections::BTreeSet;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::LinkInput;
 use crate::libraries::is_instrument;
@@ -32,6 +32,8 @@ pub struct Findings {
     pub used: BTreeSet<String>,
     /// The symbols whose uses may get a definition that no bitcode has.
     pub replaced: BTreeSet<String>,
+    /// The symbols that only bitcode uses: the build's compiler has optimised those uses away.
+    pub unneeded: BTreeSet<String>,
 }
 
 /// Also gives each definition the strength that it has in the object.
@@ -45,6 +47,7 @@ pub fn run(inputs: &mut [LinkInput], models: &Models) -> Findings {
     let is_libraries =
         |name: &&String| hidden.contains(name) && !defined.contains(name) && models.function(name).is_some();
     findings.replaced.extend(tables().flat_map(|table| &table.needs).filter(is_libraries).cloned());
+    findings.unneeded = unneeded(inputs);
     for input in inputs {
         let Some(built) = input.built.take() else { continue };
         let causes = causes(&input.unit, &built, models);
@@ -70,6 +73,18 @@ pub fn run(inputs: &mut [LinkInput], models: &Models) -> Findings {
         input.built = Some(built);
     }
     findings
+}
+
+fn unneeded(inputs: &[LinkInput]) -> BTreeSet<String> {
+    let mut is_needed = FxHashMap::<&str, bool>::default();
+    for LinkInput { unit, built, .. } in inputs.iter().filter(|_| inputs[0].built.is_some()) {
+        let table = built.as_ref().and_then(|built| built.symbols.as_deref());
+        for symbol in unit.symbols.iter().filter(|symbol| symbol.linkage == Linkage::Undefined) {
+            let name = plain_name(unit, symbol);
+            *is_needed.entry(name).or_default() |= table.is_none_or(|table| table.needs.contains(name));
+        }
+    }
+    is_needed.into_iter().filter(|&(_, is_needed)| !is_needed).map(|(name, _)| name.to_owned()).collect()
 }
 
 /// Why a module is doubted; none if it is not.

@@ -47,7 +47,8 @@ pub fn join(
         let is_null = linked.symbol.optional && setting.line.is_some();
         // The linker marks the ends of a section; what lies in one has escaped already.
         let is_section_end = name.starts_with("__start_") || name.starts_with("__stop_");
-        let is_provided = library.is_some() || is_instrument(name) || is_null || is_section_end;
+        let is_unneeded = setting.findings.unneeded.contains(name);
+        let is_provided = library.is_some() || is_instrument(name) || is_null || is_section_end || is_unneeded;
         (program.symbols[symbol].meaning, program.symbols[symbol].is_provided) = (meaning, is_provided);
         if meaning == Meaning::Replaceable {
             program.symbols[symbol].target = None;
