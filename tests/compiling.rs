@@ -116,6 +116,23 @@ fn flags_that_change_the_types_count_wherever_they_come_from() {
 }
 
 #[test]
+fn arguments_that_only_gcc_can_hand_on_are_not_lost() {
+    let main = "int yes, *got; int main(void) { set(1, &yes); printf(\"%s%d\", \"\", 1); return got != &yes; }";
+    let real = "#include <stdarg.h>\n#include <stdio.h>\n#if __COUNTER__\n#endif\nextern int *got;
+        void real(int n, ...) { va_list list; va_start(list, n); got = va_arg(list, int *); }";
+    let own = "static inline __attribute__((always_inline)) void set(int n, ...) { real(n, __builtin_va_arg_pack()); }";
+    for (set, world) in [("#define set real", "closed"), (own, "open")] {
+        let folder = Folder::with(&[("t.c", &format!("{real}\n{set}\n{main}"))]);
+        folder.ok("steens-llvm capture -- gcc -O2 -D_FORTIFY_SOURCE=2 t.c -o app; ./app");
+        let answer = folder.json("query .steens --points-to got --analysis andersen");
+        assert!(answer["world"] == world && items(&answer["objects"]).any(|it| it["name"] == "yes"), "{answer}");
+        if world == "closed" {
+            assert_eq!(folder.ok("steens-llvm instrument .steens -o checked; ./checked"), "1");
+        }
+    }
+}
+
+#[test]
 fn precompiled_headers_are_read_as_their_source() {
     for build in [
         "gcc -x c-header all.h -o all.h.gch; gcc -Winvalid-pch -include all.h t.c -o app",

@@ -196,7 +196,11 @@ impl Compilation {
         }
         let at_depth = |depth: Depth| attempt(original.preprocess(&self.file, toolchain, &preprocessing, depth));
         at_depth(Depth::Directives).or_else(|first| {
-            tracing::info!("{}: {}", crate::text::Plain(&from_path(&self.file)), crate::text::Plain(first.cause()));
+            tracing::info!(
+                "{} has its macros expanded first: {}",
+                crate::text::Plain(&from_path(&self.file)),
+                crate::text::Plain(first.cause())
+            );
             at_depth(Depth::Macros).map_err(|second| if matches!(first, Failure::Clang(_)) { first } else { second })
         })
     }

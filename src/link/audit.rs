@@ -89,7 +89,10 @@ fn unneeded(inputs: &[LinkInput]) -> BTreeSet<String> {
 
 /// Why a module is doubted; none if it is not.
 pub fn causes(unit: &Unit, built: &Built, models: &Models) -> Vec<String> {
-    let Some(table) = &built.symbols else { return built.doubts.clone() };
+    let undefined = unit.symbols.iter().filter(|symbol| symbol.linkage == Linkage::Undefined);
+    let unknown = undefined.map(|symbol| plain_name(unit, symbol)).filter(|name| name.starts_with("__builtin_"));
+    let doubts = built.doubts.iter().cloned().chain(unknown.map(|name| format!("it uses {name}, which clang lacks")));
+    let Some(table) = &built.symbols else { return doubts.collect() };
     let contents = Contents::of(unit);
     let is_compilers = |name: &str| {
         name.contains(['.', '$']) || name.starts_with("_ZT") || name.starts_with("_ZG") || is_instrument(name)
@@ -130,7 +133,7 @@ pub fn causes(unit: &Unit, built: &Built, models: &Models) -> Vec<String> {
     let differences = differences.into_iter().filter(|(_, names, _)| !names.is_empty());
     let differences =
         differences.map(|(start, names, end)| format!("{start} {}{end}", cut_list(names.iter(), NAMES_SHOWN)));
-    built.doubts.iter().cloned().chain(differences).collect()
+    doubts.chain(differences).collect()
 }
 
 /// Compilers make up such names, each in its own way.

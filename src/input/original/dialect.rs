@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use memchr::memmem;
 
+use super::listing::Listing;
 use super::toolchain::Toolchain;
 
 /// What follows the name in its `#define`.
@@ -19,6 +20,10 @@ const BUILT_INS: [(&str, &str); 6] = [
     ("__builtin_assoc_barrier", "(value) (value)"),
     ("__builtin_speculation_safe_value", "(value, ...) (value)"),
 ];
+/// Glibc's inline wrappers hand their arguments on with these. Each has a real function of its name, which is
+/// to be called instead.
+const WITHOUT_WRAPPERS: &str = "#define __builtin_va_arg_pack() 0\n#define __builtin_va_arg_pack_len() 0\n\
+    #define __always_inline__ __noinline__\n";
 /// Keywords of C since gcc 7.
 const TYPES: [(&str, &str); 5] = [
     ("_Float32", " float"),
@@ -45,7 +50,15 @@ pub fn stand_in(word: &[u8], toolchain: &Toolchain) -> Option<&'static str> {
 /// A text in which all macros are expanded, with a definition of each stand-in before it.
 pub fn whole(text: &[u8], toolchain: &Toolchain) -> Vec<u8> {
     let definitions: String = stand_ins(toolchain).map(|(name, body)| format!("#define {name}{body}\n")).collect();
-    [definitions.as_bytes(), &for_clang(text)].concat()
+    let more =
+        if Listing::parse(text).is_some_and(|it| only_glibc_wraps(&it, toolchain)) { WITHOUT_WRAPPERS } else { "" };
+    [definitions.as_bytes(), more.as_bytes(), &for_clang(text)].concat()
+}
+
+fn only_glibc_wraps(listing: &Listing<'_>, toolchain: &Toolchain) -> bool {
+    let wrappers = listing.chunks.iter().filter(|chunk| memmem::find(chunk.text, b"__builtin_va_arg_pack").is_some());
+    let mut headers = wrappers.map(|chunk| toolchain.header(&listing.inclusions[chunk.inclusion].path)).peekable();
+    headers.peek().is_some() && headers.all(|header| header.is_some_and(|it| it.name.starts_with("bits")))
 }
 
 /// Clang refuses the arguments of `__attribute__((malloc(free, 1)))`, but passes over an attribute that it does not know.

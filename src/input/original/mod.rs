@@ -194,7 +194,8 @@ impl Original<'_> {
                 // Unlike gcc, it does not repeat the macros of its command line in the text.
                 flags.extend(flags::macros(inner_command(&log).ok_or("clang does not show its command")?));
             }
-            splice::splice(&listing, toolchain, self.folder).ok_or("its macros must be expanded")?
+            splice::splice(&listing, toolchain, self.folder)
+                .ok_or("it uses a macro or a pragma that only its own compiler can follow")?
         };
         Ok(Text { bytes, flags, log, files, doubted_header, has_gcc_header: gcc_header.is_some() })
     }
