@@ -129,7 +129,7 @@ pub fn quiet(words: &[OsString], scratch: &Path) -> Vec<OsString> {
         if joined.is_some_and(|value| value.as_bytes().starts_with(b"-fresolution=")) {
             // Gcc's plugin keeps its notes there.
             kept.push(["-plugin-opt=-fresolution=".as_ref(), scratch.join("notes").as_os_str()].into_iter().collect());
-        } else if !WRITING.split(' ').any(|known| known == name) {
+        } else if !command::is_in(name.as_ref(), WRITING) {
             kept.extend([word].into_iter().chain(value).cloned());
         }
     }
@@ -137,7 +137,7 @@ pub fn quiet(words: &[OsString], scratch: &Path) -> Vec<OsString> {
 }
 
 fn takes_value(name: &str) -> bool {
-    WITH_VALUE.split(' ').any(|known| known == name)
+    command::is_in(name.as_ref(), WITH_VALUE)
 }
 
 /// An option's name, and the value that is joined to it.

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use crate::capture_folder::{self, Compiled, Linked, Part, Store};
 use crate::error::{InFile, Result};
 use crate::files::map_file;
-use crate::input::flags::is_in;
+use crate::input::command::is_in;
 use crate::libraries::{objects, symbols};
 use crate::stage_data::link_line::ObjectSymbols;
 use crate::text::{from_path, without_dots};

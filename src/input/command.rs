@@ -117,8 +117,11 @@ pub fn role(file: &Path, language: Option<&OsStr>) -> Role {
     }
 }
 
-fn is_among(word: &[u8], list: &str) -> bool {
-    list.split(' ').any(|flag| word == flag.as_bytes())
+/// A name in the list that ends in `*` stands for all that start so.
+pub fn is_in(word: &OsStr, list: &str) -> bool {
+    let fits =
+        |name: &str| name.strip_suffix('*').map_or(word == name, |start| word.as_bytes().starts_with(start.as_bytes()));
+    list.split(' ').any(fits)
 }
 
 fn with_usual_spellings(words: Vec<OsString>) -> Vec<OsString> {
@@ -129,14 +132,14 @@ fn with_usual_spellings(words: Vec<OsString>) -> Vec<OsString> {
             (parts.next().unwrap_or_default(), parts.next().map(|value| OsStr::from_bytes(value).to_owned()));
         let (flag, value) = match SPELLINGS.iter().find(|(long, _)| name == long.as_bytes()) {
             Some((_, short)) => (OsString::from(short), joined),
-            None if is_among(name, "--std --specs -specs") => {
+            None if is_in(OsStr::from_bytes(name), "--std --specs -specs") => {
                 let mut flag = OsString::from(if name == b"--std" { "-std=" } else { "-specs=" });
                 flag.extend(joined.or_else(|| words.next()));
                 (flag, None)
             }
             None => (word, None),
         };
-        let value = is_among(flag.as_bytes(), PAIRS).then(|| value.or_else(|| words.next())).flatten();
+        let value = is_in(&flag, PAIRS).then(|| value.or_else(|| words.next())).flatten();
         usual.extend([flag].into_iter().chain(value));
     }
     usual
@@ -214,8 +217,8 @@ impl Command {
         std::iter::from_fn(move || {
             let word = words.next()?;
             let is_pair = match word.as_bytes() {
-                [b'-' | b'/', name @ ..] if is_cl => is_among(&[b"-", name].concat(), CL_PAIRS),
-                flag => is_among(flag, PAIRS),
+                [b'-' | b'/', name @ ..] if is_cl => is_in(OsStr::from_bytes(&[b"-", name].concat()), CL_PAIRS),
+                _ => is_in(word, PAIRS),
             };
             Some((word, is_pair.then(|| words.next()).flatten()))
         })

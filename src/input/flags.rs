@@ -5,7 +5,7 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::Path;
 
-use super::command::{self, COMPILERS, Command, FOREIGN, Role};
+use super::command::{self, COMPILERS, Command, FOREIGN, Role, is_in};
 
 /// These write files, choose another output, or stop a compile.
 const WRITING: &str = "-c -S -E -- -o* -x* -M* -P -C -CC -dM -dD -dN -dU -dI -H -v -pedantic-errors -save-* --save-* \
@@ -38,13 +38,6 @@ const INERT: &str = "-W* -g* -m* -O* -d* -p* -no* -s* --s* -fdiagnostics-* -fmes
     -fpermissive -fsplit-* -ffixed-* -fcall-* -fwhole-* -ftoplevel-* -freorder-* -finline-* -fpartial-* -fdelete-* \
     -fisolate-* -flifetime-* -fdevirtualize* -fconcepts* -fconstexpr-* -ftemplate-* -fabi-* -fcoroutines \
     -fexcess-* -fsync-* -fsection-* -frecord-* -fpatchable-* -fmodule-mapper* -fmodules-ts";
-
-/// A name in the list that ends in `*` stands for all that start so.
-pub fn is_in(word: &OsStr, list: &str) -> bool {
-    let fits =
-        |name: &str| name.strip_suffix('*').map_or(word == name, |start| word.as_bytes().starts_with(start.as_bytes()));
-    list.split(' ').any(fits)
-}
 
 pub fn is_inert(flag: &str) -> bool {
     is_in(flag.replacen("-fno-", "-f", 1).as_ref(), INERT)

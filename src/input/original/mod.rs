@@ -18,7 +18,7 @@ use std::process::{self, Output};
 
 use self::listing::Listing;
 pub use self::toolchain::Toolchain;
-use super::command::{Command, ENVIRONMENT};
+use super::command::{Command, ENVIRONMENT, is_in};
 use super::flags;
 use crate::process::clang;
 use crate::text::{from_bytes, from_path};
@@ -149,7 +149,7 @@ impl Original<'_> {
         let question = ["-###".as_ref(), "-S".as_ref(), "-x".as_ref(), self.language, "/dev/null".as_ref()];
         let arguments = [self.command.original_flags(), question.map(OsString::from).into()].concat();
         let mut flags = self.once(&arguments, |_, plan| inner_command(plan))?;
-        flags.retain(|flag| flags::is_in(flag.as_ref(), "-f* -std=* -ansi"));
+        flags.retain(|flag| is_in(flag.as_ref(), "-f* -std=* -ansi"));
         Ok(flags)
     }
 
