@@ -1,7 +1,11 @@
 //! Reads the files that users write, and maps those that tools do.
 
+use std::fs::Metadata;
 use std::io::Read;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
+
+use borsh::{BorshDeserialize, BorshSerialize};
 
 use crate::error::{Error, InFile, Result};
 use crate::text::{from_path, without_bom};
@@ -35,4 +39,29 @@ pub fn read_file(path: &Path) -> Result<Vec<u8>> {
         _ => Some(byte),
     };
     Ok(bytes.iter().enumerate().filter_map(unix).collect())
+}
+
+/// Changes whenever a file does.
+#[derive(PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub struct Stamp {
+    size: u64,
+    inode: u64,
+    pub changed: (i64, i64),
+}
+
+impl From<&Metadata> for Stamp {
+    fn from(about: &Metadata) -> Self {
+        Self { size: about.len(), inode: about.ino(), changed: (about.ctime(), about.ctime_nsec()) }
+    }
+}
+
+impl Stamp {
+    pub fn of(path: impl AsRef<Path>) -> Option<Self> {
+        std::fs::metadata(path).ok().as_ref().map(Self::from)
+    }
+
+    pub fn is_before(&self, time: (i64, i64)) -> bool {
+        // Some file systems round to two seconds.
+        if self.changed.1 == 0 { self.changed.0 + 2 < time.0 } else { self.changed < time }
+    }
 }

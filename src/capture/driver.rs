@@ -3,11 +3,11 @@
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::os::fd::AsRawFd;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use super::linker::{LinkerLine, What};
 use crate::capture_folder::Part;
+use crate::files::Stamp;
 
 const PARTS: &str = "parts";
 const LINKED: &str = "linked";
@@ -30,10 +30,6 @@ fn lock(file: &File) -> io::Result<()> {
     if unsafe { libc::flock(file.as_raw_fd(), libc::LOCK_EX) } == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
 }
 
-fn changed(about: fs::Metadata) -> (i64, i64) {
-    (about.ctime(), about.ctime_nsec())
-}
-
 impl Promise {
     pub fn keep(mut self, parts: &[Vec<Part>]) -> io::Result<()> {
         self.0.write_all(&serde_json::to_vec(parts)?)
@@ -45,7 +41,7 @@ impl Driver {
     pub fn new(line: LinkerLine, folder: PathBuf) -> io::Result<(Self, Promise)> {
         let file = File::create(folder.join(PARTS))?;
         lock(&file)?;
-        Ok((Self { line, folder, started: changed(file.metadata()?) }, Promise(file)))
+        Ok((Self { line, folder, started: Stamp::from(&file.metadata()?).changed }, Promise(file)))
     }
 
     pub fn is_running(&self) -> bool {
@@ -75,7 +71,7 @@ impl Driver {
     /// Whether the compiler itself has written this file.
     pub fn has_made(&self, file: &Path) -> bool {
         let is_given = self.line.items.iter().any(|item| matches!(&item.what, What::File(path) if path == file));
-        !is_given && file.metadata().is_ok_and(|about| changed(about) >= self.started)
+        !is_given && Stamp::of(file).is_some_and(|stamp| stamp.changed >= self.started)
     }
 
     pub fn note_link(&self) -> io::Result<()> {

@@ -1,12 +1,11 @@
 //! `objcopy` and `strip`: the new object is made of what the old one was, with other symbols perhaps.
 
 use std::ffi::OsString;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use crate::capture_folder::{self, Compiled, Linked, Part, Store};
 use crate::error::{InFile, Result};
-use crate::files::map_file;
+use crate::files::{Stamp, map_file};
 use crate::input::command::is_in;
 use crate::libraries::{objects, symbols};
 use crate::stage_data::link_line::ObjectSymbols;
@@ -26,7 +25,7 @@ struct Old {
 
 struct File {
     path: PathBuf,
-    stamp: Option<(u64, i64, i64)>,
+    stamp: Option<Stamp>,
     objects: Vec<Old>,
     /// If it is a shared library of the build.
     link: Option<Linked>,
@@ -36,10 +35,6 @@ struct File {
 pub struct Rewrite {
     files: Vec<File>,
     doubt: Option<String>,
-}
-
-fn stamp(path: &Path) -> Option<(u64, i64, i64)> {
-    path.metadata().ok().map(|about| (about.ino(), about.ctime(), about.ctime_nsec()))
 }
 
 /// Gives each object in a file.
@@ -69,7 +64,7 @@ impl Rewrite {
                 .ok()
                 .filter(|_| objects.is_empty())
                 .and_then(|bytes| store.shared_library(&path, &bytes));
-            File { stamp: stamp(&path), path, objects, link }
+            File { stamp: Stamp::of(&path), path, objects, link }
         };
         let files: Vec<File> = names.into_iter().map(file).collect();
         let doubt = flags
@@ -82,7 +77,7 @@ impl Rewrite {
     /// After the tool has ended.
     pub fn record(&self, store: &Store) -> Result<()> {
         let (outputs, inputs): (Vec<&File>, Vec<&File>) =
-            self.files.iter().partition(|file| stamp(&file.path) != file.stamp);
+            self.files.iter().partition(|file| Stamp::of(&file.path) != file.stamp);
         let inputs: Vec<&File> =
             inputs.into_iter().filter(|file| !file.objects.is_empty() || file.link.is_some()).collect();
         for output in outputs {

@@ -12,6 +12,7 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use memchr::memmem;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::files::Stamp;
 use crate::input::original;
 
 /// With a flag that starts so, the compiler reads what it does not list.
@@ -27,31 +28,6 @@ const OPAQUE: [&str; 10] = [
     "-ivfsoverlay",
     "-vfsoverlay",
 ];
-
-/// Changes whenever a file does.
-#[derive(PartialEq, Eq, BorshSerialize, BorshDeserialize)]
-pub struct Stamp {
-    size: u64,
-    inode: u64,
-    pub changed: (i64, i64),
-}
-
-impl From<&Metadata> for Stamp {
-    fn from(about: &Metadata) -> Self {
-        Self { size: about.len(), inode: about.ino(), changed: (about.ctime(), about.ctime_nsec()) }
-    }
-}
-
-impl Stamp {
-    pub fn of(path: impl AsRef<Path>) -> Option<Self> {
-        fs::metadata(path).ok().as_ref().map(Self::from)
-    }
-
-    fn is_before(&self, time: (i64, i64)) -> bool {
-        // Some file systems round to two seconds.
-        if self.changed.1 == 0 { self.changed.0 + 2 < time.0 } else { self.changed < time }
-    }
-}
 
 /// Remembers what it has seen, since the files of a project share most headers.
 #[derive(Default)]

@@ -14,10 +14,11 @@ use std::process::{Command, Stdio};
 
 use rustc_hash::FxHashMap;
 
-use self::evidence::{Disk, Evidence, Stamp};
+use self::evidence::{Disk, Evidence};
 pub use self::results::Results;
 use self::store::Store;
 use super::compilation::{Compilation, Made};
+use crate::files::Stamp;
 use crate::options::Options;
 use crate::process::clang;
 use crate::stage_data::link_line::Built;

@@ -4,8 +4,8 @@
 
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use super::evidence::Stamp;
 use super::store::{self, Store};
+use crate::files::Stamp;
 
 pub struct Results {
     store: Store,

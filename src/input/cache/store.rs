@@ -8,7 +8,7 @@ use std::time::{Duration, SystemTime};
 
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use super::evidence::Stamp;
+use crate::files::Stamp;
 use crate::text::{Plain, from_path};
 
 /// Its number is the version of the format. Another version uses another folder.
