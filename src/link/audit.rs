@@ -50,9 +50,9 @@ pub fn run(inputs: &mut [LinkInput], models: &Models) -> Findings {
     findings.unneeded = unneeded(inputs);
     for input in inputs {
         let Some(built) = input.built.take() else { continue };
-        let causes = causes(&input.unit, &built, models);
+        let contents = Contents::of(&input.unit);
+        let causes = causes_in(&input.unit, &contents, &built, models);
         if let Some(table) = &built.symbols {
-            let contents = Contents::of(&input.unit);
             findings.used.extend(table.needs.iter().filter(|name| !contents.mentions(name, table)).cloned());
             findings
                 .replaced
@@ -89,11 +89,14 @@ fn unneeded(inputs: &[LinkInput]) -> BTreeSet<String> {
 
 /// Why a module is doubted; none if it is not.
 pub fn causes(unit: &Unit, built: &Built, models: &Models) -> Vec<String> {
+    causes_in(unit, &Contents::of(unit), built, models)
+}
+
+fn causes_in(unit: &Unit, contents: &Contents<'_>, built: &Built, models: &Models) -> Vec<String> {
     let undefined = unit.symbols.iter().filter(|symbol| symbol.linkage == Linkage::Undefined);
     let unknown = undefined.map(|symbol| plain_name(unit, symbol)).filter(|name| name.starts_with("__builtin_"));
     let doubts = built.doubts.iter().cloned().chain(unknown.map(|name| format!("it uses {name}, which clang lacks")));
     let Some(table) = &built.symbols else { return doubts.collect() };
-    let contents = Contents::of(unit);
     let is_compilers = |name: &str| {
         name.contains(['.', '$']) || name.starts_with("_ZT") || name.starts_with("_ZG") || is_instrument(name)
     };
@@ -124,7 +127,7 @@ pub fn causes(unit: &Unit, built: &Built, models: &Models) -> Vec<String> {
     let strong = unit.symbols.iter().filter(|symbol| symbol.linkage == Linkage::Strong).map(|it| plain_name(unit, it));
     let gone: Vec<&str> = strong.filter(|name| !is_compilers(name) && !is_in_object(name)).collect();
     let differences = [
-        ("its object has the static", lost_statics(unit, built, table, &contents), ", which its bitcode lacks"),
+        ("its object has the static", lost_statics(unit, built, table, contents), ", which its bitcode lacks"),
         ("its object runs", lost_constructors(unit, table), " before or after main, and its bitcode does not"),
         ("its object defines", defined.map(String::as_str).collect(), ", which its bitcode lacks"),
         ("its object uses", used.map(String::as_str).collect(), ", which its bitcode lacks"),
