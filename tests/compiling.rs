@@ -258,3 +258,19 @@ fn a_failed_build_gets_no_advice_to_clean() {
     let ran = Folder::new().sh("steens-llvm capture -- gcc -c missing.c").exits(1);
     assert!(!ran.err.contains("up to date") && !ran.err.contains("clean build"), "{}", ran.err);
 }
+
+/// Builds a program whose status is 0 if `got` points to `yes`. The answer must allow for that.
+#[track_caller]
+fn finds_yes(source: &str, build: &str) {
+    let main = "int main(void) { set(1); return got != &yes; }";
+    let folder = Folder::with(&[("t.c", &format!("#include <stdio.h>\nint yes, no, *got = &no;\n{source}\n{main}"))]);
+    folder.ok(&format!("steens-llvm capture -- sh -ec '{build}'; ./app"));
+    let answer = folder.json("query .steens --points-to got --analysis flow");
+    assert!(items(&answer["objects"]).any(|it| it["name"] == "yes"), "{source}: {answer}");
+}
+
+#[test]
+fn the_projects_own_functions_stay_inline_beside_glibcs_wrappers() {
+    let source = "#if __COUNTER__\n#endif\ninline __attribute__((__always_inline__)) void set(int n) { got = &yes; }";
+    finds_yes(source, "gcc -O2 -D_FORTIFY_SOURCE=2 t.c -o app");
+}

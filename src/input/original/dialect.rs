@@ -20,10 +20,8 @@ const BUILT_INS: [(&str, &str); 6] = [
     ("__builtin_assoc_barrier", "(value) (value)"),
     ("__builtin_speculation_safe_value", "(value, ...) (value)"),
 ];
-/// Glibc's inline wrappers hand their arguments on with these. Each has a real function of its name, which is
-/// to be called instead.
-const WITHOUT_WRAPPERS: &str = "#define __builtin_va_arg_pack() 0\n#define __builtin_va_arg_pack_len() 0\n\
-    #define __always_inline__ __noinline__\n";
+/// Glibc's inline wrappers hand their arguments on with these.
+const PACKS: &str = "#define __builtin_va_arg_pack() 0\n#define __builtin_va_arg_pack_len() 0\n";
 /// Keywords of C since gcc 7.
 const TYPES: [(&str, &str); 5] = [
     ("_Float32", " float"),
@@ -50,15 +48,25 @@ pub fn stand_in(word: &[u8], toolchain: &Toolchain) -> Option<&'static str> {
 /// A text in which all macros are expanded, with a definition of each stand-in before it.
 pub fn whole(text: &[u8], toolchain: &Toolchain) -> Vec<u8> {
     let definitions: String = stand_ins(toolchain).map(|(name, body)| format!("#define {name}{body}\n")).collect();
-    let more =
-        if Listing::parse(text).is_some_and(|it| only_glibc_wraps(&it, toolchain)) { WITHOUT_WRAPPERS } else { "" };
-    [definitions.as_bytes(), more.as_bytes(), &for_clang(text)].concat()
+    let without_wrappers = without_wrappers(text, toolchain);
+    [definitions.as_bytes(), &for_clang(without_wrappers.as_deref().unwrap_or(text))].concat()
 }
 
-fn only_glibc_wraps(listing: &Listing<'_>, toolchain: &Toolchain) -> bool {
+/// Each of glibc's wrappers has a real function of its name, which is to be called instead. None if there is no wrapper,
+/// or if other code hands arguments on in that way too.
+fn without_wrappers(text: &[u8], toolchain: &Toolchain) -> Option<Vec<u8>> {
+    let listing = Listing::parse(text)?;
     let wrappers = listing.chunks.iter().filter(|chunk| memmem::find(chunk.text, b"__builtin_va_arg_pack").is_some());
-    let mut headers = wrappers.map(|chunk| toolchain.header(&listing.inclusions[chunk.inclusion].path)).peekable();
-    headers.peek().is_some() && headers.all(|header| header.is_some_and(|it| it.name.starts_with("bits")))
+    let headers: Vec<usize> = wrappers.map(|chunk| chunk.inclusion).collect();
+    let is_glibcs =
+        |&at: &usize| toolchain.header(&listing.inclusions[at].path).is_some_and(|it| it.name.starts_with("bits"));
+    (!headers.is_empty() && headers.iter().all(is_glibcs)).then_some(())?;
+    let (mut changed, (old, new)) = (text.to_vec(), (b"__always_inline__", b"__noinline__     "));
+    for chunk in listing.chunks.iter().filter(|chunk| headers.contains(&chunk.inclusion)) {
+        let start = chunk.text.as_ptr().addr() - text.as_ptr().addr();
+        memmem::find_iter(chunk.text, old).for_each(|at| changed[start + at..][..new.len()].copy_from_slice(new));
+    }
+    Some([PACKS.as_bytes(), &changed].concat())
 }
 
 /// Clang refuses the arguments of `__attribute__((malloc(free, 1)))`, but passes over an attribute that it does not know.
