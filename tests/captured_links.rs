@@ -175,3 +175,24 @@ fn a_use_that_the_compiler_has_optimised_away_needs_no_definition() {
     let more = "void never(void); static void check(int n) { if (n) never(); } void run(void) { check(0); }";
     is_exact(&format!("echo '{more}' >>main.c"), "gcc -O2 main.c right.c -o app");
 }
+
+#[test]
+fn an_inline_definition_may_differ_in_an_operand_a_member_or_a_static() {
+    for body in ["return WHICH;", "return it.WHICH;", "return own;"] {
+        let header = format!(
+            "extern int right, wrong; struct pair {{ void *x, *y; }}; static void *own = &OWN;
+            LINK void *choose(void *x, void *y) {{ struct pair it = {{ x, y }}; {body} }}"
+        );
+        let folder = Folder::with(&[
+            ("choose.h", &header),
+            ("home.c", "#define LINK\n#define WHICH y\n#define OWN wrong\n#include \"choose.h\"\nint right, wrong;"),
+            (
+                "main.c",
+                "#define LINK extern inline __attribute__((gnu_inline))\n#define WHICH x\n#define OWN right\n#include \"choose.h\"
+                void *got; int main(void) { got = choose(&right, &wrong); return got != &right; }",
+            ),
+        ]);
+        let (_, objects) = built(&folder, "", "gcc -w -O2 main.c home.c -o app");
+        assert!(objects.contains(&"right".into()), "{body}: {objects:?}");
+    }
+}

@@ -7,48 +7,85 @@
 //!
 //! Nearly always both come from one header, and then the copy can be dropped.
 
-use crate::stage_data::constraints::{Rule, ValueId};
-use crate::stage_data::listing::SymbolId;
-use crate::stage_data::unit::Unit;
+use rustc_hash::FxHashMap;
+
+use crate::stage_data::constraints::{Role, Rule, Shift, ValueId};
+use crate::stage_data::listing::{Linkage, SymbolId};
+use crate::stage_data::types::TypeId;
+use crate::stage_data::unit::{Unit, symbol_value};
 
 /// A function with a body, in its module.
 pub type Body<'a> = (&'a Unit, SymbolId);
 
-/// Whether two bodies have the same instructions, on the same lines, and name the same symbols.
-pub fn is_same(a: Body<'_>, b: Body<'_>) -> bool {
-    let instructions = |(unit, symbol): Body<'_>| {
-        let sites = &unit.sites[unit.functions.get(symbol.index())?.sites];
-        Some(sites.iter().map(|site| (site.opcode, site.size, site.loc.line, site.loc.column)).collect::<Vec<_>>())
-    };
-    instructions(a).is_some_and(|first| Some(first) == instructions(b)) && names(a) == names(b)
+/// A part of a body, in terms that mean the same in every module.
+#[derive(PartialEq)]
+enum Token<'a> {
+    /// With its values left out; they follow.
+    Statement(Rule, Role),
+    Number(u32),
+    /// A value, by the order in which they come up.
+    Value(usize),
+    Symbol(&'a str),
+    Literal(&'a str),
 }
 
-/// The symbols that a body names, also within its constants, in order.
-fn names((unit, symbol): Body<'_>) -> Vec<&str> {
-    let mut values: Vec<ValueId> = Vec::new();
-    for statement in &unit.statements[unit.functions[symbol].statements] {
-        if let Rule::Call { call } = statement.rule {
-            values.push(unit.calls[call].callee);
-            values.extend(unit.arguments[unit.calls[call].arguments].iter().map(|argument| argument.value));
-        }
-        statement.rule.map_values(|value| {
+/// Whether two bodies have the same instructions, and make the same statements about the same symbols.
+pub fn is_same(a: Body<'_>, b: Body<'_>) -> bool {
+    let instructions = |(unit, symbol): Body<'_>| {
+        let function = unit.functions.get(symbol.index())?;
+        let sites = unit.sites[function.sites].iter().map(|site| (site.opcode, site.size));
+        Some((sites.collect::<Vec<_>>(), function.control.edges.clone()))
+    };
+    instructions(a).is_some_and(|first| Some(first) == instructions(b))
+        && tokens(a).is_some_and(|first| Some(first) == tokens(b))
+}
+
+/// None if the body names a static, which is another one in each module.
+fn tokens((unit, symbol): Body<'_>) -> Option<Vec<Token<'_>>> {
+    let (function, mut tokens) = (&unit.functions[symbol], Vec::new());
+    let fixed = (0..symbol_value(SymbolId(0)).0)
+        .map(ValueId)
+        .chain(function.parameters.iter().copied())
+        .chain([function.result]);
+    let mut numbers: FxHashMap<ValueId, usize> = fixed.zip(0..).collect();
+    let (mut work, first_new) =
+        (unit.statements[function.statements].to_vec(), numbers.len() + function.parameters.len());
+    while let Some(statement) = work.pop() {
+        let mut values = Vec::new();
+        let blank = statement.rule.map_values(|value| {
             values.push(value);
-            value
+            ValueId::NOTHING
         });
-    }
-    let mut found = Vec::new();
-    let mut seen = rustc_hash::FxHashSet::default();
-    while let Some(value) = values.pop() {
-        if let Some(symbol) = unit.symbol_of(value) {
-            found.push(&unit.symbols[symbol]);
-        } else if unit.values[value].shared && seen.insert(value) {
-            let constants = unit.constants.iter().flat_map(|&span| &unit.statements[span]);
-            values.extend(constants.filter_map(|statement| match statement.rule {
-                Rule::Copy { to, from, .. } if to == value => Some(from),
-                _ => None,
-            }));
+        match blank {
+            Rule::Address { object, .. } => tokens.push(Token::Number(unit.objects[object].size)),
+            Rule::Call { call } => {
+                let (call, arguments) = (unit.calls[call], &unit.arguments[unit.calls[call].arguments]);
+                tokens.extend(arguments.iter().map(|argument| Token::Number(argument.number)));
+                values.extend([call.callee, call.result].into_iter().chain(arguments.iter().map(|it| it.value)));
+            }
+            Rule::Copy { to, from, shift } => {
+                tokens.push(Token::Statement(
+                    Rule::Copy { to, from, shift: Shift { ty: TypeId::NONE, ..shift } },
+                    statement.role,
+                ));
+            }
+            rule => tokens.push(Token::Statement(rule, statement.role)),
+        }
+        for value in values {
+            let next = first_new + numbers.len();
+            tokens.push(match unit.symbol_of(value).map(|symbol| &unit.symbols[symbol]) {
+                Some(symbol) => match symbol.literal {
+                    Some(text) => Token::Literal(&unit.names[text]),
+                    None => Token::Symbol(Some(unit.link_name(symbol)).filter(|_| symbol.linkage != Linkage::Local)?),
+                },
+                None => Token::Value(*numbers.entry(value).or_insert_with(|| {
+                    // A constant expression brings its own statements.
+                    let constants = unit.constants.iter().flat_map(|&span| &unit.statements[span]);
+                    work.extend(constants.filter(|it| matches!(it.rule, Rule::Copy { to, .. } if to == value)));
+                    next
+                })),
+            });
         }
     }
-    // Each module numbers its string literals in its own way.
-    found.into_iter().map(|it| it.literal.map_or_else(|| unit.link_name(it), |text| &unit.names[text])).collect()
+    Some(tokens)
 }
