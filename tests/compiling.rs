@@ -274,3 +274,12 @@ fn the_projects_own_functions_stay_inline_beside_glibcs_wrappers() {
     let source = "#if __COUNTER__\n#endif\ninline __attribute__((__always_inline__)) void set(int n) { got = &yes; }";
     finds_yes(source, "gcc -O2 -D_FORTIFY_SOURCE=2 t.c -o app");
 }
+
+#[test]
+fn a_flag_of_clang_cl_keeps_its_value() {
+    let folder = Folder::with(&[("t.c", &program("CHOSEN").replace("#include <stdlib.h>", ""))]);
+    for flag in ["/winsysroot", "/vctoolsdir", "/winsdkdir"] {
+        database(&folder, &[&format!("clang-cl {flag} sdk /DCHOSEN /c t.c")]);
+        assert_eq!(got(&folder, "compile_commands.json"), json!(["yes"]), "{flag}");
+    }
+}

@@ -22,8 +22,8 @@ const PAIRS: &str = "-x -o -D -U -I -A -F -include -imacros -isystem -iquote -id
     -resource-dir --config -wrapper -Xclang -Xpreprocessor -mllvm -l -L -T -u -z -e -B -Xlinker -Xassembler -MF -MT -MQ \
     -MJ --param --serialize-diagnostics -aux-info -dumpbase -dumpbase-ext -dumpdir";
 /// The same in the syntax of Microsoft's compiler, where they may start with `/` too.
-const CL_PAIRS: &str =
-    "-D -U -I -FI -imsvc -external:I -Xclang -mllvm -target -Tc -Tp -Fo: -Fd: -Fp: -sourceDependencies";
+const CL_PAIRS: &str = "-D -U -I -FI -imsvc -external:I -Xclang -mllvm -target -Tc -Tp -Fo: -Fd: -Fp: -sourceDependencies \
+    -o -x -vfsoverlay -diasdkdir -vctoolsdir -vctoolsversion -winsdkdir -winsdkversion -winsysroot";
 /// The long spellings of flags, each with the usual one. Those of a flag in `PAIRS` take a value.
 const SPELLINGS: [(&str, &str); 29] = [
     ("--compile", "-c"),

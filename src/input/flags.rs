@@ -24,7 +24,7 @@ const ORIGINAL_ONLY: &str =
 const MACHINE: &str = "-m* -target --target=* -arch --sysroot* -isysroot* -specs=* -B* -stdlib=* --gcc-* --config* \
     -resource-dir* -fopenmp*";
 /// In Microsoft's syntax, these write files or use a precompiled header.
-const CL_WRITING: &str = "-c -- -E -EP -P -Fo* -Fd* -Fa* -FA* -Fe* -Fi* -Fp* -FR* -Fr* -FS -Y* -showIncludes* -analyze* \
+const CL_WRITING: &str = "-c -o -- -E -EP -P -Fo* -Fd* -Fa* -FA* -Fe* -Fi* -Fp* -FR* -Fr* -FS -Y* -showIncludes* -analyze* \
     -sourceDependencies* -WX -Tc* -Tp* -clang:-M* -clang:-o* -fsanitize* -flto* -fprofile-*";
 
 /// These add code, or give code a meaning, that clang's bitcode does not show.
