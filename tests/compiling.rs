@@ -283,3 +283,13 @@ fn a_flag_of_clang_cl_keeps_its_value() {
         assert_eq!(got(&folder, "compile_commands.json"), json!(["yes"]), "{flag}");
     }
 }
+
+#[test]
+fn a_librarys_constant_may_be_pasted_together_or_undefined_later() {
+    for source in [
+        "#define OLDER(name) !__glibc_##name(5, 0)\nvoid set(int n) { if (OLDER(clang_prereq)) got = &yes; }",
+        "void set(int n) { if (__GNUC__ >= 5) got = &yes; }\n#undef __GNUC__",
+    ] {
+        finds_yes(source, "gcc -w t.c -o app");
+    }
+}

@@ -37,6 +37,10 @@ struct Splicer<'t> {
     foreign: Macros<'t>,
     /// All bodies of each macro that the project defines or undefines.
     defined: FxHashMap<&'t [u8], Vec<&'t [u8]>>,
+    /// For each of those: the time of the project's last directive, and whether it was named before the first.
+    changed: FxHashMap<&'t [u8], (usize, bool)>,
+    /// The identifiers in those bodies.
+    in_bodies: FxHashSet<&'t [u8]>,
     /// The identifiers of the code.
     words: FxHashSet<&'t [u8]>,
     /// The libraries' headers that have been read, by name.
@@ -116,6 +120,10 @@ impl<'t> Splicer<'t> {
                 Some((b"define" | b"undef", definition)) => {
                     let (name, body) = split_name(definition);
                     self.defined.entry(name).or_default().push(body);
+                    let is_value = self.foreign.value(name, self.pieces.len()).is_some();
+                    let was_named = is_value && (self.words.contains(name) || self.in_bodies.contains(name));
+                    self.changed.entry(name).or_insert((0, was_named)).0 = self.pieces.len();
+                    first_line(body, |word| self.in_bodies.extend([word]));
                 }
                 Some((b"include" | b"include_next" | b"import", [_, name @ ..])) => {
                     // Clang's reading of the other headers may not have brought this one in.
@@ -147,6 +155,11 @@ impl<'t> Splicer<'t> {
     /// The names that only one of the two compilers knows, with what they are to be in the project's code. None if
     /// that cannot be told.
     fn hidden(&self, toolchain: &Toolchain) -> Option<Definitions<'t>> {
+        // One name is the project's macro in some of the code, and a library's in the rest.
+        let is_both = |(name, &(time, was_named)): (&&[u8], &(usize, bool))| {
+            self.words.contains(name) && (was_named || self.foreign.last_change(name) > Some(time))
+        };
+        (!self.changed.iter().any(is_both)).then_some(())?;
         let mut hidden = Definitions::new();
         for word in self.foreign_words() {
             let starts = |start: &str| word.starts_with(start.as_bytes());
@@ -165,7 +178,7 @@ impl<'t> Splicer<'t> {
     fn write(&self, hidden: &Definitions<'t>) -> Vec<u8> {
         let pragma = |verb: &str, name: &[u8]| [b"#pragma ", verb.as_bytes(), b"_macro(\"", name, b"\")\n"].concat();
         let hide = |name: &[u8]| [&pragma("push", name)[..], b"#undef ", name, b"\n"].concat();
-        let used: Vec<&[u8]> = self.foreign_words().filter(|word| self.foreign.has(word)).collect();
+        let used: Vec<&[u8]> = self.foreign.made_of(&self.words);
         let (mut out, mut swapped) = (Vec::new(), None::<Definitions<'_>>);
         for (at, piece) in self.pieces.iter().enumerate() {
             match *piece {

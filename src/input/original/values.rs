@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::lines::{first_line, split_name};
 
@@ -44,6 +44,25 @@ impl<'t> Macros<'t> {
 
     pub fn has(&self, name: &[u8]) -> bool {
         self.history.contains_key(name)
+    }
+
+    /// The time of the last directive for a name.
+    pub fn last_change(&self, name: &[u8]) -> Option<usize> {
+        Some(self.history.get(name)?.last()?.0)
+    }
+
+    /// The names that are among the words, or that `##` can make of them.
+    pub fn made_of(&self, words: &FxHashSet<&[u8]>) -> Vec<&'t [u8]> {
+        let is_made = |name: &[u8]| {
+            let mut starts = vec![0];
+            for end in 1..=name.len() {
+                if starts.iter().any(|&start| words.contains(&name[start..end])) {
+                    starts.push(end);
+                }
+            }
+            starts.last() == Some(&name.len())
+        };
+        self.history.keys().copied().filter(|name| is_made(name)).collect()
     }
 
     /// The definitions that a macro needs at this time, its own included. None unless it stands for a plain value.
