@@ -293,3 +293,14 @@ fn a_librarys_constant_may_be_pasted_together_or_undefined_later() {
         finds_yes(source, "gcc -w t.c -o app");
     }
 }
+
+#[test]
+fn code_that_clang_reads_otherwise_without_a_word_is_doubted() {
+    for source in [
+        "void slow(int) __asm__(\"set\");
+        extern inline __attribute__((gnu_inline)) void set(int n) { if (n) got = &yes; else slow(n); }",
+        "void set(int n) { got = _Generic((_Float32)1, float: &no, default: &yes); }",
+    ] {
+        finds_yes(source, "gcc -O2 t.c -o app");
+    }
+}

@@ -169,7 +169,7 @@ impl Compilation {
     ) -> Result<Made, Failure> {
         let [preprocessing, compiling] = flags::divide(tools.cflags);
         let attempt = |text: Result<Text, String>| {
-            let Text { bytes, flags, log: their_log, files, doubted_header, has_gcc_header } =
+            let Text { bytes, flags, log: their_log, files, doubts: of_text, has_gcc_header } =
                 text.map_err(Failure::Original)?;
             let language = vec!["-x".into(), original.language.into()];
             // Clang's optimiser may find other constants than gcc's.
@@ -185,7 +185,7 @@ impl Compilation {
             let clang = Clang { job: self, tools, last_flags: &compiling, text: Some(&bytes), output };
             let (log, refused) = clang.run(flags).map_err(Failure::Clang)?;
             let mut doubts = doubts(&command, &their_log, refused, |flag| original.only_optimises(flag));
-            doubts.extend(doubted_header.map(|header| format!("{header} was precompiled with other macros or files")));
+            doubts.extend(of_text);
             let keeps_unused = !toolchain.is_clang() && build.command.keeps_unused();
             let built = Built { by_clang: toolchain.is_clang(), keeps_unused, doubts, ..Built::default() };
             Ok(Made { built: Some(built), log, original: Some((their_log, files)), is_unsteady: has_gcc_header })

@@ -4,6 +4,7 @@
 //! macros than the build's. So the original preprocesses the file, with the build's flags, and clang compiles the result.
 
 mod dialect;
+mod gaps;
 mod lines;
 mod listing;
 mod precompiled;
@@ -62,8 +63,8 @@ pub struct Text {
     /// What the original said under `-v`, and the files that it read.
     pub log: String,
     pub files: Vec<PathBuf>,
-    /// A precompiled header that may not hold what its source says.
-    pub doubted_header: Option<String>,
+    /// Why the bitcode of this text may not be the code that was built.
+    pub doubts: Vec<String>,
     /// Gcc has found a precompiled header, which is not among those files.
     pub has_gcc_header: bool,
 }
@@ -185,7 +186,9 @@ impl Original<'_> {
         }
         let listing = Listing::parse(&out).ok_or("its preprocessor writes no line markers")?;
         let (files, mut flags) = (Vec::from_iter(listing.files().cloned()), toolchain.flags());
-        let doubted_header = doubted_header.or_else(|| self.richer_header(&log, &files));
+        let mut doubts = if toolchain.is_clang() { Vec::new() } else { gaps::doubts(&listing) };
+        let header = doubted_header.or_else(|| self.richer_header(&log, &files));
+        doubts.extend(header.map(|header| format!("{header} was precompiled with other macros or files")));
         let bytes = if depth == Depth::Macros {
             flags.push("-undef".into());
             dialect::whole(&out, toolchain)
@@ -197,7 +200,7 @@ impl Original<'_> {
             splice::splice(&listing, toolchain, self.folder)
                 .ok_or("it uses a macro or a pragma that only its own compiler can follow")?
         };
-        Ok(Text { bytes, flags, log, files, doubted_header, has_gcc_header: gcc_header.is_some() })
+        Ok(Text { bytes, flags, log, files, doubts, has_gcc_header: gcc_header.is_some() })
     }
 }
 
@@ -205,6 +208,7 @@ impl Text {
     /// For a file that was preprocessed before it was compiled.
     pub fn of_preprocessed(bytes: &[u8], toolchain: &Toolchain) -> Self {
         let flags = [toolchain.flags(), vec!["-undef".into()]].concat();
-        Self { bytes: dialect::whole(bytes, toolchain), flags, ..Self::default() }
+        let doubts = Listing::parse(bytes).filter(|_| !toolchain.is_clang()).iter().flat_map(gaps::doubts).collect();
+        Self { bytes: dialect::whole(bytes, toolchain), flags, doubts, ..Self::default() }
     }
 }
