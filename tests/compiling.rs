@@ -304,3 +304,13 @@ fn code_that_clang_reads_otherwise_without_a_word_is_doubted() {
         finds_yes(source, "gcc -O2 t.c -o app");
     }
 }
+
+#[test]
+fn a_constructor_that_clang_passes_over_is_doubted_whatever_its_object_shows() {
+    for (name, flags) in [("early", "-flto"), ("__early", "")] {
+        let source = format!(
+            "void {name}(void) {{ got = &yes; }} void {name}(void) __attribute__((constructor)); void set(int n) {{}}"
+        );
+        finds_yes(&source, &format!("gcc -O2 {flags} t.c -o app"));
+    }
+}

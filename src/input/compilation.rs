@@ -183,9 +183,11 @@ impl Compilation {
                 .extend(original.added_flags(&their_log).map_err(Failure::Original)?.into_iter().map(Into::into));
             let flags = [first_flags, flags, command.compiling_flags(), language].concat();
             let clang = Clang { job: self, tools, last_flags: &compiling, text: Some(&bytes), output };
+            let passes_over = !toolchain.is_clang() && clang.passes_over_constructor(&flags);
             let (log, refused) = clang.run(flags).map_err(Failure::Clang)?;
             let mut doubts = doubts(&command, &their_log, refused, |flag| original.only_optimises(flag));
             doubts.extend(of_text);
+            doubts.extend(passes_over.then(|| "clang passes over an attribute that may make a constructor".into()));
             let keeps_unused = !toolchain.is_clang() && build.command.keeps_unused();
             let built = Built { by_clang: toolchain.is_clang(), keeps_unused, doubts, ..Built::default() };
             Ok(Made { built: Some(built), log, original: Some((their_log, files)), is_unsteady: has_gcc_header })
@@ -269,6 +271,23 @@ impl Clang<'_> {
         };
         drop(std::fs::remove_file(text_file));
         outcome
+    }
+
+    /// Gcc heeds an attribute that comes after the definition, or by `copy`. Not every object shows its constructors, so
+    /// clang is asked for its warnings, if the text may have one.
+    fn passes_over_constructor(&self, flags: &[OsString]) -> bool {
+        let text = self.text.unwrap_or_default();
+        let is_attribute = |at: usize| {
+            let before = text[..at].strip_suffix(b"__").unwrap_or(&text[..at]).trim_ascii_end();
+            before.ends_with(b"((") || before.ends_with(b"gnu::") || before.ends_with(b",")
+        };
+        let warning = flags.iter().filter(|flag| *flag != "-w").cloned();
+        let warning = warning.chain(["-Wignored-attributes", "-Wunknown-attributes"].map(OsString::from));
+        let passes_over = |said: &str| {
+            ["must precede definition", "attribute 'copy'", "attribute '__copy__'"].iter().any(|it| said.contains(it))
+        };
+        ["constructor", "destructor"].iter().flat_map(|name| memchr::memmem::find_iter(text, name)).any(is_attribute)
+            && self.run(warning.collect()).map_or(true, |(said, _)| passes_over(&said))
     }
 
     fn once(&self, flags: &[OsString], text_file: &Path) -> Result<String, String> {

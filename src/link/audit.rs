@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::LinkInput;
 use crate::libraries::is_instrument;
 use crate::models::Models;
-use crate::stage_data::constraints::Rule;
+use crate::stage_data::constraints::{Rule, ValueId};
 use crate::stage_data::link_line::{Built, ObjectSymbols};
 use crate::stage_data::listing::{Linkage, Symbol};
 use crate::stage_data::unit::Unit;
@@ -161,14 +161,19 @@ fn lost_statics<'t>(unit: &Unit, built: &Built, table: &'t ObjectSymbols, conten
 fn lost_constructors<'t>(unit: &Unit, table: &'t ObjectSymbols) -> Vec<&'t str> {
     let is_list = |symbol: &Symbol| symbol.placed || unit.link_name(symbol).starts_with("llvm.global_");
     let lists = unit.definitions.iter().filter(|(symbol, _)| is_list(&unit.symbols[*symbol])).map(|&(_, span)| span);
-    let statements = lists.chain(unit.constants.iter().copied()).flat_map(|span| &unit.statements[span]);
-    let listed = statements.filter_map(|statement| match statement.rule {
-        Rule::Store { from, .. } | Rule::Copy { from, .. } => {
-            Some(plain_name(unit, &unit.symbols[unit.symbol_of(from)?]))
+    let stored = lists.flat_map(|span| &unit.statements[span]);
+    let mut listed: Vec<ValueId> =
+        stored.filter_map(|it| if let Rule::Store { from, .. } = it.rule { Some(from) } else { None }).collect();
+    // With typed pointers, an entry may be a cast.
+    for statement in unit.constants.iter().flat_map(|&span| &unit.statements[span]).rev() {
+        if let Rule::Copy { to, from, .. } = statement.rule
+            && listed.contains(&to)
+        {
+            listed.push(from);
         }
-        _ => None,
-    });
-    let listed: FxHashSet<&str> = listed.collect();
+    }
+    let listed: FxHashSet<&str> =
+        listed.into_iter().filter_map(|it| Some(plain_name(unit, &unit.symbols[unit.symbol_of(it)?]))).collect();
     let names = table.constructors.iter().map(String::as_str);
     names.filter(|name| !is_made_up(name) && !listed.contains(name) && !unit.has_module_assembly).collect()
 }
