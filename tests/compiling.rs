@@ -314,3 +314,14 @@ fn a_constructor_that_clang_passes_over_is_doubted_whatever_its_object_shows() {
         finds_yes(&source, &format!("gcc -O2 {flags} t.c -o app"));
     }
 }
+
+#[test]
+fn the_compiler_is_the_one_that_ccache_runs() {
+    let folder = Folder::with(&[("t.c", &program("defined __clang__"))]);
+    let command = format!("CCACHE_DIR=kept CCACHE_COMPILER=clang-{LLVM} ccache gcc -c t.c");
+    folder.ok(&format!("steens-llvm capture -- sh -ec '{command}; gcc t.o -o app'; ./app"));
+    database(&folder, &[&command]);
+    for input in [".steens", "compile_commands.json"] {
+        assert_eq!(got(&folder, input), json!(["yes"]), "{input}");
+    }
+}

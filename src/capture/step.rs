@@ -75,6 +75,7 @@ impl Step {
             let seen = Seen { program: process.program().filter(|_| !launches), environment: process.environment() };
             let folder = process.folder()?;
             let mut command = Command::new(&process.words, &folder).ok()?;
+            command.follow_ccache(&process.words, &folder, &seen.environment);
             let finds_headers =
                 |(name, _): &&(OsString, OsString)| command::ENVIRONMENT.iter().any(|known| name == known);
             command.environment = seen.environment.iter().filter(finds_headers).cloned().collect();

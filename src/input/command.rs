@@ -201,6 +201,22 @@ impl Command {
         })
     }
 
+    /// Ccache may be set to run another compiler than the one that follows it among the `words`. `environment` is the
+    /// build's, if that is known.
+    pub fn follow_ccache(&mut self, words: &[OsString], folder: &Path, environment: &[(OsString, OsString)]) {
+        let leading = || words.iter().take_while(|word| **word != self.compiler);
+        let Some(ccache) = leading().find(|word| tool_name(word).is_some_and(|name| name.1 == "ccache")) else {
+            return;
+        };
+        let mut question = std::process::Command::new(ccache);
+        question.args(["--get-config", "compiler"]).current_dir(folder).envs(environment.iter().cloned());
+        let answer = question.envs(leading().filter_map(|word| assignment(word))).output().ok().map(|it| it.stdout);
+        let given = leading().filter_map(|word| word.as_bytes().strip_prefix(b"compiler=")).last();
+        if let Some(name @ [_, ..]) = given.or(answer.as_deref().map(<[u8]>::trim_ascii)) {
+            self.compiler = OsStr::from_bytes(name).into();
+        }
+    }
+
     /// The compiler's name, without a target or a version.
     pub fn tool(&self) -> &str {
         tool_name(self.compiler.as_os_str()).unwrap_or_default().1

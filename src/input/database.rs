@@ -44,7 +44,8 @@ pub fn read(path: &Path, inputs: &mut Inputs) -> Result<()> {
         let words = listed
             .or_else(|| command::split(&decode(&entry.command?)))
             .ok_or_else(|| refuse("has no command that can be read"))?;
-        let command = Command::new(&words, &folder).map_err(|cause| refuse(&cause));
+        let mut command = Command::new(&words, &folder).map_err(|cause| refuse(&cause));
+        command.iter_mut().for_each(|command| command.follow_ccache(&words, &folder, &[]));
         let is_file = |word: &OsStr| without_dots(&folder.join(word)) == without_dots(&full);
         let language = command.iter().find_map(|command| command.language_of(is_file)).map(OsStr::to_owned);
         // CMake has an entry for each precompiled header, with a source of its own.
