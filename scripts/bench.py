@@ -29,7 +29,7 @@ PLUGIN = os.environ.get("PLUGIN", str(ROOT / "target/release/libsteens_plugin.so
 FIRST_RELEASE = str(CORPUS / "large/release/target/release/steens-llvm")
 PROGRAMS = ["sqlite3", "sqlite", "zstd", "lua", "mawk", "bzip2", "byacc", "ed"]
 ANALYSES = ["steensgaard", "refined", "andersen", "flow"]
-CAPTURED = {"jq": "jq", "pngtest": "libpng", "nginx": "nginx", "redis-server": "redis"}
+CAPTURED = {"jq": "jq", "pngtest": "libpng", "nginx": "nginx", "redis-server": "redis", "dash": "dash", "lighttpd": "lighttpd", "uv_run_tests_a": "libuv", "libuv.so.1.0.0": "libuv", "lwip_unittests": "lwip"}
 ASSUME = ["--assume", "typed-calls,typed-memory"]
 # The columns of the precision tables.
 SETTINGS = {name: ["--analysis", name] for name in ANALYSES} | {f"{name}, typed": ["--analysis", name, *ASSUME] for name in ANALYSES[1:3]}
@@ -100,9 +100,9 @@ def module(name: str, kind: str) -> str:
 
 
 def program(name: str, kind: str) -> list[str]:
-    """The arguments that name a program. The two servers load no code, so their world is closed."""
+    """The arguments that name a program. The servers load no code here, so only a library's world is open."""
     if name in CAPTURED:
-        return [str(CORPUS / "captures" / CAPTURED[name]), "--program", name, "--world", "closed"]
+        return [str(CORPUS / "captures" / CAPTURED[name]), "--program", name, "--world", "open" if ".so" in name else "closed"]
     return [module(name, kind)]
 
 
@@ -220,14 +220,14 @@ def precision() -> None:
         shares(name, ask_each("compare", *program(name, "ssa")))
 
     table("pairs of accesses", "LLVM with types: may", *SETTINGS)
-    for name in ["sqlite", "lua", "bzip2", "zlib"]:
+    for name in ["sqlite", "lua", "bzip2", "zlib", "libz"]:
         shares(name, ask_each("compare", "--accesses", module(name, "tags")))
 
     table("mean targets", "calls", "by signature", *SETTINGS)
-    for name in ["sqlite", "lua", *CAPTURED]:
+    for name in ["sqlite3", "sqlite", "zstd", "lua", "mawk", "libz", *CAPTURED]:
         calls = ask("stats", *program(name, "O0"), "--analysis", "refined")["indirect_calls"]
         graphs = ask_each("callgraph", *program(name, "O0"))
-        means = (statistics.mean(len(call["callees"]) for call in graph["calls"] if call["indirect"]) for graph in graphs)
+        means = (statistics.mean(sum(callee != "<unseen code>" for callee in call["callees"]) for call in graph["calls"] if call["indirect"]) for graph in graphs)
         row(name, calls["count"], f"{calls['mean_by_signature']:.1f}", *(f"{mean:.1f}" for mean in means))
 
 

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Fetches jq, libpng, nginx and redis, and builds each with gcc through `capture`, into corpus/captures/NAME.
+# Fetches eight projects, and builds each with gcc through `capture`, into corpus/captures/NAME.
 # Usage: corpus-projects.sh          builds those that are missing
 #        corpus-projects.sh time     builds each anew, plainly and through `capture`, and prints the times
 set -euo pipefail
@@ -11,12 +11,16 @@ fetch_debian jq 1.6-2.1+deb12u2
 fetch_debian libpng1.6 1.6.39-2+deb12u5
 fetch_debian nginx 1.22.1-9+deb12u9
 fetch_debian redis 5:7.0.15-1~deb12u7
+fetch_debian dash 0.5.12-2
+fetch_debian libuv1 1.44.2-1+deb12u1
+fetch_debian lighttpd 1.4.69-1
+fetch_debian lwip 2.1.3+dfsg1-2
 
 # configure NAME: enters a fresh, configured copy of the sources, and sets `build` to the command that builds it.
 configure() {
   cd "$CORPUS/build"
   rm -rf "$1"
-  cp -a "$CORPUS/src/${1/libpng/libpng1.6}" "$1"
+  cp -a "$CORPUS/src/$1"*/ "$1"
   cd "$1"
   build=(make -j"$JOBS")
   case $1 in
@@ -25,6 +29,14 @@ configure() {
     libpng) cmake -B build -DCMAKE_C_COMPILER=gcc -DCMAKE_BUILD_TYPE=Release && build+=(-C build pngtest pngfix png_static) ;;
     nginx) ./configure --with-cc=gcc ;;
     redis) build+=(CC=gcc MALLOC=libc) ;;
+    dash) ./configure CC=gcc ;;
+    libuv) cmake -B build -DCMAKE_C_COMPILER=gcc -DCMAKE_BUILD_TYPE=Release && build+=(-C build uv uv_run_tests_a) ;;
+    # With its modules linked in.
+    lighttpd)
+      cmake -B build -DCMAKE_C_COMPILER=gcc -DCMAKE_BUILD_TYPE=Release -DBUILD_STATIC=ON && build+=(-C build)
+      grep -o 'libmod_[a-z0-9_]*' build/build/CMakeFiles/lighttpd.dir/link.txt | sed 's/lib\(.*\)/PLUGIN_INIT(\1)/' >src/plugin-static.h
+      ;;
+    lwip) build+=(CC=gcc -f "$ROOT/bench/drivers/lwip.mk") ;;
   esac
 }
 
@@ -36,7 +48,7 @@ seconds() {
 }
 
 [ "${1:-}" != time ] || printf '| project | plain build | through capture | ratio |\n|---|--:|--:|--:|\n'
-for name in jq libpng nginx redis; do
+for name in jq libpng nginx redis dash libuv lighttpd lwip; do
   log=$CORPUS/build/$name.log folder=$CORPUS/captures/$name
   if [ "${1:-}" = time ]; then
     configure "$name" >"$log" 2>&1

@@ -2,7 +2,7 @@
 # Fetches the benchmark programs and compiles each to one module in corpus/bc:
 #   NAME-O0.bc, NAME-O2.bc, NAME-g.bc (-O0 -g), NAME-ssa.bc (-O0, then mem2reg),
 #   NAME-tags.bc (the same, with the tags of type-based alias analysis).
-# sqlite3 and zstd are libraries; sqlite, lua and zlib are linked with the drivers in bench/drivers.
+# sqlite3, zstd and libz are libraries; sqlite, lua and zlib are linked with the drivers in bench/drivers.
 set -euo pipefail
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
@@ -61,6 +61,7 @@ program zstd "-DZSTD_DISABLE_ASM" "$zstd"/{common,compress,decompress}/*.c
 program bzip2 "-D_FILE_OFFSET_BITS=64" "$SRC"/bzip2-sys/bzip2-1.0.8/{blocksort,bzip2,bzlib,compress,crctable,decompress,huffman,randtable}.c
 zlib=$SRC/libz-sys/src/zlib
 program zlib "-I$zlib -DZ_HAVE_UNISTD_H" "$zlib"/{adler32,compress,crc32,deflate,inffast,inflate,inftrees,trees,uncompr,zutil}.c "$ROOT/bench/drivers/zlib_main.c"
+program libz "-I$zlib -DZ_HAVE_UNISTD_H" "$zlib"/*.c
 configured byacc
 program byacc "-DHAVE_CONFIG_H -D_DEFAULT_SOURCE -D_XOPEN_SOURCE=500 -DYYPATCH=20221106 -I$SRC/byacc" \
   "$SRC"/byacc/{closure,error,graph,lalr,lr0,main,mkpar,mstring,output,reader,yaccpar,symtab,verbose,warshall}.c

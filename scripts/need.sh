@@ -67,6 +67,9 @@ for job in "$@"; do
       want libtool libtoolize
       want libonig-dev /usr/include/oniguruma.h
       want libpcre2-dev /usr/include/pcre2.h
+      want check /usr/include/check.h
+      want pkgconf pkg-config
+      want iproute2 ip
       want zlib1g-dev /usr/include/zlib.h
       ;;
     large)

@@ -30,7 +30,7 @@ fn each_job_asks_for_every_package_that_it_needs() {
         ("lint", "shellcheck mypy"),
         (
             "corpus",
-            "clang-14 llvm-14 dpkg-dev python3 cmake autoconf automake flex bison libtool libonig-dev libpcre2-dev zlib1g-dev",
+            "clang-14 llvm-14 dpkg-dev python3 cmake autoconf automake flex bison libtool libonig-dev libpcre2-dev check pkgconf iproute2 zlib1g-dev",
         ),
         ("large", "lld-19 linux-source-6.1 libelf-dev libssl-dev flex bison bc perl"),
     ] {
