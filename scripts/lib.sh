@@ -96,6 +96,7 @@ workload() {
       sed "s|@HERE@|$PWD|g" "$work/nginx.conf" >nginx.conf
       serve web.socket nginx_clients "$@" -p "$PWD" -c nginx.conf
       ;;
+    dash) "$@" "$work/script.sh" ;;
     redis-server) rm -rf appendonlydir dump.rdb && serve redis.socket redis_clients "$@" --port 0 --unixsocket redis.socket --appendonly yes ;;
   esac
 }
