@@ -151,6 +151,12 @@ size_t steens_local_count(const Function *function) {
 
 bool steens_is_interposable(const GlobalValue *symbol) { return symbol->isInterposable(); }
 
+// 1 for a definition with a prototype, 0 for one without, and -1 where there is no debug info to say.
+int steens_is_prototyped(const Function *function) {
+  const DISubprogram *subprogram = function->getSubprogram();
+  return subprogram ? subprogram->isPrototyped() : -1;
+}
+
 // Whether the function, a call of it, or a function that uses it says that it need not be the library's.
 bool steens_is_not_builtin(const Function *function) {
   std::string own = "no-builtin-" + function->getName().str();

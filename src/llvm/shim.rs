@@ -1,6 +1,6 @@
 //! The Rust side of `shim.cpp` and `alias_pairs.cpp`.
 
-use std::ffi::{CStr, CString, c_char, c_void};
+use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::mem::MaybeUninit;
 
 use inkwell::context::Context;
@@ -8,8 +8,8 @@ use inkwell::llvm_sys::core::LLVMLookupIntrinsicID;
 use inkwell::llvm_sys::prelude::{LLVMContextRef, LLVMModuleRef, LLVMTypeRef, LLVMValueRef};
 use inkwell::module::Module;
 
-use super::SourceType;
 use super::handles::{IrModule, Type, Value, bytes};
+use super::{Kind, SourceType};
 use crate::stage_data::listing::{Touches, Yields};
 
 #[repr(C)]
@@ -62,6 +62,7 @@ unsafe extern "C" {
     fn steens_integer(value: LLVMValueRef, number: *mut i64) -> bool;
     fn steens_local_count(function: LLVMValueRef) -> usize;
     fn steens_is_interposable(symbol: LLVMValueRef) -> bool;
+    fn steens_is_prototyped(function: LLVMValueRef) -> c_int;
     fn steens_is_not_builtin(function: LLVMValueRef) -> bool;
     fn steens_debug_variables(owner: LLVMValueRef, sink: VariableSink, state: *mut c_void);
     fn steens_size_of(module: LLVMModuleRef, ty: LLVMTypeRef, with_padding: bool) -> u64;
@@ -174,6 +175,13 @@ impl<'m> Value<'m> {
     pub fn local_count(self) -> usize {
         // SAFETY: a live function.
         unsafe { steens_local_count(self.raw()) }
+    }
+
+    /// Whether a function is defined without a prototype, if debug info says.
+    pub fn is_old_style(self) -> Option<bool> {
+        // SAFETY: a live function.
+        let is_prototyped = (self.kind() == Kind::Function).then(|| unsafe { steens_is_prototyped(self.raw()) })?;
+        (is_prototyped >= 0).then_some(is_prototyped == 0)
     }
 
     pub fn is_interposable(self) -> bool {

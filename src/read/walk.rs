@@ -120,7 +120,8 @@ impl<'a, 'm> Walk<'a, 'm> {
             size: if is_variable { narrow(self.layouts.size(value.value_type())) } else { UNSIZED },
             ty: if is_variable { self.layouts.declared(value.value_type(), true) } else { TypeId::NONE },
             prototype: if kind == SymbolKind::Function {
-                prototype(value.value_type(), value.parameters(), false)
+                let declared = prototype(value.value_type(), value.parameters(), false);
+                if has_body { declared.defined(None) } else { declared }
             } else {
                 Prototype::ANY
             },
@@ -242,6 +243,7 @@ impl<'a, 'm> Walk<'a, 'm> {
     pub fn body(&mut self, id: SymbolId, function: Value<'m>) {
         let loc = self.loc(function);
         self.module.amendments.locs.extend(loc.known().map(|loc| (id, loc)));
+        self.module.amendments.old_style.extend(function.is_old_style().map(|it| (id, it)));
         let mut body = self.module.begin_body(function.value_type().fixed_parameters().is_some());
         body.naked = function.function_has_attribute(self.naked);
         // A new map, since clearing a large one for each small function would be quadratic.

@@ -152,12 +152,17 @@ pub struct Symbol {
 pub struct Amendments {
     pub locs: Vec<(SymbolId, Loc)>,
     pub not_builtin: Vec<SymbolId>,
+    /// Whether a definition is without a prototype, where debug info says.
+    pub old_style: Vec<(SymbolId, bool)>,
 }
 
 impl Amendments {
     pub fn apply(self, symbols: &mut [Symbol], moved: impl Fn(Loc) -> Loc) {
         self.locs.into_iter().for_each(|(symbol, loc)| symbols[symbol.index()].loc = moved(loc));
         self.not_builtin.into_iter().for_each(|symbol| symbols[symbol.index()].not_builtin = true);
+        for (symbol, is_old_style) in self.old_style {
+            symbols[symbol.index()].prototype = symbols[symbol.index()].prototype.defined(Some(is_old_style));
+        }
     }
 }
 
