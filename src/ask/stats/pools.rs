@@ -1,6 +1,8 @@
 //! Finds the functions that look like allocators but give their callers the same memory.
 
-use rustc_hash::FxHashMap;
+use std::hash::BuildHasher;
+
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::solution::Solution;
 use crate::stage_data::constraints::{Origin, Role, Rule, ValueId};
@@ -9,10 +11,10 @@ use crate::stage_data::program::{CallSite, FunctionId, ObjectKind, Program, Targ
 
 /// How deep allocators are built on allocators.
 const DEPTH: usize = 6;
-/// In a mask of parameters, these stand for a new block and for what is read from memory.
+/// A mask has a bit for each parameter, one for each of the first places in memory that are read, and one for a new block.
+const PARAMETERS: u64 = (1 << 24) - 1;
+const PLACES: u64 = FRESH - 1 - PARAMETERS;
 const FRESH: u64 = 1 << 63;
-const LOADED: u64 = 1 << 62;
-const PARAMETERS: u64 = LOADED - 1;
 
 /// Masks of the parameters that make the size, and of those with a block that may be given back.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -89,6 +91,10 @@ fn sharing(program: &Program, solution: &Solution, results: &[ValueId]) -> usize
 struct Marks {
     values: FxHashMap<ValueId, u64>,
     locals: FxHashMap<ValueId, u64>,
+    /// For a pointer, and for what a local holds: how it was got. Two that are got alike have the same number.
+    ways: FxHashMap<ValueId, u64>,
+    /// By the way to it, the bit of each place that is read.
+    places: FxHashMap<u64, u64>,
 }
 
 impl Marks {
@@ -102,7 +108,27 @@ impl Marks {
         }
     }
 
-    /// An allocator gets a number that it asks another allocator for, or that it adds to what it keeps in memory.
+    fn way(&self, value: ValueId) -> u64 {
+        self.ways.get(&value).copied().unwrap_or(value.0.into())
+    }
+
+    fn note_way(&mut self, rule: Rule) {
+        let (to, way) = match rule {
+            Rule::Copy { to, from, shift } if shift.is_plain() => (to, self.way(from)),
+            Rule::Copy { to, from, shift } => (to, FxBuildHasher.hash_one((self.way(from), shift))),
+            Rule::Load { to, pointer, .. } => (to, FxBuildHasher.hash_one(self.way(pointer))),
+            _ => return,
+        };
+        self.ways.entry(to).or_insert(way);
+    }
+
+    fn place(&mut self, pointer: ValueId) -> u64 {
+        let next = (PARAMETERS + 1) << (self.places.len() as u32).min(PLACES.count_ones() - 1);
+        *self.places.entry(self.way(pointer)).or_insert(next)
+    }
+
+    /// An allocator gets a number that it asks another allocator for, or that it adds to a cursor which its result is made
+    /// of. A function that walks a list may add one to a count, but returns something else.
     fn shape(
         &mut self,
         program: &Program,
@@ -120,8 +146,9 @@ impl Marks {
         *self = Self::default();
         parameters().for_each(|(at, &value)| self.add(value, 1 << at));
         let (mut shape, mut added, mut kept) = (Shape::default(), 0, 0);
-        for _ in 0..2 {
+        for _ in 0..3 {
             for statement in constraints.statements[signature.body].iter().filter(|it| it.role != Role::Binding) {
+                self.note_way(statement.rule);
                 match statement.rule {
                     Rule::Address { to, object } if program.objects[object].kind == ObjectKind::Stack => {
                         self.locals.entry(to).or_default();
@@ -131,11 +158,15 @@ impl Marks {
                         self.add(to, self.of(pointer) & pointers)
                     }
                     Rule::Load { to, pointer, .. } => {
-                        self.add(to, self.locals.get(&pointer).copied().unwrap_or(LOADED))
+                        let marks = self.locals.get(&pointer).copied().unwrap_or_else(|| self.place(pointer));
+                        self.add(to, marks)
                     }
                     Rule::Store { pointer, from, .. } => match (self.of(from), self.locals.get_mut(&pointer)) {
                         (marks, Some(held)) => *held |= marks,
-                        (marks, None) if marks & LOADED != 0 => added |= marks & numbers,
+                        (marks, None) if marks & PLACES != 0 => {
+                            let cursor = marks & self.place(pointer) & self.of(signature.result);
+                            added |= if cursor != 0 { marks & numbers } else { 0 };
+                        }
                         (marks, None)
                             if self.values.get(&pointer).unwrap_or(&0) & FRESH != 0
                                 && matches!(statement.origin, Origin::Instruction(_)) =>
@@ -151,7 +182,7 @@ impl Marks {
         }
         let result = self.of(signature.result);
         let size = if result & FRESH != 0 { shape.size & numbers } else { 0 };
-        let size = if size == 0 && result & LOADED != 0 { added } else { size };
+        let size = if size == 0 { added } else { size };
         // One that puts its arguments into the block is a constructor.
         Some(Shape { size, old: shape.old & pointers }).filter(|_| size != 0 && kept & !shape.old == 0)
     }
