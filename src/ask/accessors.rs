@@ -7,7 +7,7 @@ use crate::collections::graph::{self, Groups};
 use crate::error::Result;
 use crate::models::{Access, Effect, Expr};
 use crate::naming::{Named, ValueNames};
-use crate::solution::effects::{CallGraph, library_accesses, own_access};
+use crate::solution::effects::{CallGraph, library_accesses, may_run, own_access};
 use crate::solution::{self, Solution};
 use crate::solved::Solved;
 use crate::stage_data::constraints::{ObjectId, Origin, Rule, UNSIZED, ValueId};
@@ -32,6 +32,8 @@ pub struct Accessors {
     pub has_escaped: bool,
     /// The closest first; then the likeliest.
     pub all: Vec<(SiteId, Closeness)>,
+    /// How many more instructions would, but lie in functions that nothing can call.
+    pub never_run: usize,
 }
 
 /// The instructions that may write (or else read) what a pointer points to. A member that is no pointer means itself.
@@ -66,6 +68,12 @@ pub fn find(solved: &Solved, pointer: &str, writes: bool) -> Result<Accessors> {
         false => (site, Closeness::Leads),
     };
     let mut all: Vec<_> = sites(program, solution, writes, &reach).into_iter().map(closeness).collect();
+    let (runs, found) = (may_run(program, solution), all.len());
+    // With nothing to start from, the user means the code that is there.
+    if program.functions.iter().any(|function| runs[function.symbol]) {
+        all.retain(|&(site, _)| runs[program.functions[program.function_of(site)].symbol]);
+    }
+    let never_run = found - all.len();
     // A plain `*p` of the right size is a likelier way to a member than `other->member` is.
     let size = memory.part.and_then(|part| part.size);
     let doubt = |site: SiteId| {
@@ -79,7 +87,7 @@ pub fn find(solved: &Solved, pointer: &str, writes: bool) -> Result<Accessors> {
         (closeness, (closeness == Closeness::Direct).then(|| (doubt(site), width(site))))
     });
     let has_escaped = program.constraints.external.is_some() && reach.is_known() && reach.may_have_escaped();
-    Ok(Accessors { memory, writes, has_escaped, all })
+    Ok(Accessors { memory, writes, has_escaped, all, never_run })
 }
 
 fn is_letter(c: char) -> bool {

@@ -112,6 +112,9 @@ fn accessors(solved: &Solved, found: &Accessors, is_known: bool, most: usize) ->
         }
         calls => lines.push(format!("{} with a call that leads there (--all lists them).", count(calls, "line"))),
     }
+    if found.never_run > 0 {
+        lines.push(format!("Left out: {} in functions that nothing can call.", count(found.never_run, "instruction")));
+    }
     lines
 }
 
@@ -134,7 +137,7 @@ pub fn json(solved: &Solved, Answer { subjects, finding }: &Answer) -> Value {
                 json
             };
             let key = if found.writes { "writers" } else { "readers" };
-            json!({ "query": key, "pointer": name, key: found.all.iter().map(item).collect::<Value>() })
+            json!({ "query": key, "pointer": name, key: found.all.iter().map(item).collect::<Value>(), "never_run": found.never_run })
         }
     };
     if subjects.iter().any(|(named, _)| named.partial) {
