@@ -224,3 +224,42 @@ fn sarif_counts_characters_and_tells_files_of_one_name_apart() {
             .is_some_and(|uri| uri.starts_with("file:///") && uri.ends_with("/x%20y/u.c"))
     );
 }
+
+#[test]
+fn code_that_cannot_run_is_no_writer() {
+    let program = "int atexit(void (*)(void)); static unsigned ticks;
+        void never_called(unsigned *out) { *out = 1; }
+        static void at_the_end(void) { ticks = 0; }
+        int main(void) { ticks++; return atexit(at_the_end); }";
+    let folder = Folder::with(&[("t.c", program)]);
+    let found = folder.json("query t.c --writers '&ticks'");
+    let functions = Vec::from_iter(items(&found["writers"]).map(|writer| writer["function"].as_str().unwrap()));
+    assert!(functions.contains(&"at_the_end") && !functions.contains(&"never_called"), "{functions:?}");
+    has(
+        &folder.ok("steens-llvm query t.c --writers '&ticks'"),
+        &["Left out: 1 instruction in functions that nothing can call"],
+    );
+}
+
+#[test]
+fn a_virtual_call_goes_to_its_own_slot() {
+    let program = "struct Shape { virtual int area() { return 0; } virtual int sides() { return 0; } };
+        struct Square : Shape { int area() override { return 1; } int sides() override { return 4; } };
+        int measure(Shape &shape) { return shape.area(); }
+        int main() { Square square; return measure(square); }";
+    let text = Folder::with(&[("t.cpp", program)]).ok("steens-llvm callgraph t.cpp --analysis andersen --indirect");
+    assert!(text.contains("Square::area()") && !text.contains("sides"), "{text}");
+}
+
+#[test]
+fn a_function_that_walks_a_list_is_no_allocator() {
+    let program = "struct chunk { struct chunk *next; unsigned length; }; static char pool[256]; static unsigned used;
+        static void *take(unsigned size) { used += size; return pool + used - size; }
+        static struct chunk *seek(struct chunk *c, unsigned at, unsigned *rest) {
+          while (c && c->length <= at) at -= c->length, c = c->next;
+          *rest = at; return c; }
+        int main(int n, char **v) { unsigned rest; struct chunk *c = take(16); c->next = take(16);
+          return seek(c, n, &rest) == seek(c, 2, &rest); }";
+    let text = Folder::with(&[("t.c", program)]).ok("steens-llvm stats t.c --analysis andersen");
+    assert!(text.contains("take(") && !text.contains("seek("), "{text}");
+}

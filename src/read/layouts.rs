@@ -12,6 +12,8 @@ use crate::text::from_bytes;
 
 /// The elements of an array are told apart if it has at most this many, and at most this many bytes.
 const SMALL_ARRAY: (u64, u64) = (32, 512);
+/// The same for an array of pointers, which may be a table of functions.
+const LONGEST_TABLE: u64 = 250;
 /// The rest of a larger union is one leaf.
 const UNION_WORDS: u32 = 16;
 /// A type that nests deeper, or has more members in all, is taken as a union.
@@ -54,7 +56,9 @@ impl<'m> Layouts<'m> {
     }
 
     fn is_small(&mut self, array: Type<'m>) -> bool {
-        self.size(array) <= self.size(array.element()).saturating_mul(SMALL_ARRAY.0).min(SMALL_ARRAY.1)
+        let (size, element) = (self.size(array), self.size(array.element()));
+        let is_table = array.element().yields() == Yields::Pointer && size <= element.saturating_mul(LONGEST_TABLE);
+        is_table || size <= element.saturating_mul(SMALL_ARRAY.0).min(SMALL_ARRAY.1)
     }
 
     /// The struct that a variable of this type, or each element of it, is. A global may have its initializer's own.

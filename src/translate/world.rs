@@ -32,8 +32,10 @@ impl Builder {
                 } else {
                     ObjectKind::Global
                 };
-            // Any other definition may lose to a larger or a writable one.
-            let is_final = info.linkage >= Linkage::Strong && !info.placed && meaning != Meaning::Replaceable;
+            // Any other definition may lose to a larger or a writable one. C++ promises that its copies of a
+            // table of virtual functions are all the same.
+            let is_final =
+                (info.linkage >= Linkage::Strong || info.equivalent) && !info.placed && meaning != Meaning::Replaceable;
             let name = if kind == ObjectKind::Literal { info.literal } else { Some(info.name) };
             let object = self.allocate(value, kind, name, if is_final { info.size } else { UNSIZED });
             self.program.constraints.objects[object].read_only = is_final && info.read_only;

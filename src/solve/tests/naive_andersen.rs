@@ -37,7 +37,7 @@ impl State {
             Rule::Copy { to, from, shift } => {
                 let moved: Set = self.values[from]
                     .iter()
-                    .filter_map(|&place| shifted(place, shift, constraints.objects[place.region.index()].size))
+                    .filter_map(|&place| shifted(place, shift, constraints.objects[place.region.index()]))
                     .collect();
                 self.values[to].extend(moved);
             }
@@ -85,7 +85,7 @@ pub fn widens(constraints: &Constraints) -> bool {
     constraints.statements.iter().any(|statement| {
         let Rule::Copy { from, shift, .. } = statement.rule else { return false };
         let leaves = |place: &Place| {
-            shifted(*place, shift, constraints.objects[place.region.index()].size).is_some_and(|to| to.stride == 1)
+            shifted(*place, shift, constraints.objects[place.region.index()]).is_some_and(|to| to.stride == 1)
         };
         shift.stride == 0 && state.values[from].iter().filter(|place| place.stride == 0).any(leaves)
     })

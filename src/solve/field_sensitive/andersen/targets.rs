@@ -4,7 +4,7 @@ use num_integer::gcd;
 use rustc_hash::FxHashMap;
 
 use crate::solve::field_sensitive::sets::{Bits, Mask, Store, ones};
-use crate::stage_data::constraints::{Constraints, Lifetime, Move, Role, Rule, Shift, UNSIZED};
+use crate::stage_data::constraints::{Constraints, Extent, Lifetime, Move, Role, Rule, Shift, UNSIZED};
 use crate::stage_data::points_to::{Place, RegionId};
 
 /// An object with more places than this is collapsed. That also ends a loop which moves a pointer on and on.
@@ -12,15 +12,18 @@ const MAX_PLACES: usize = 256;
 
 /// `p + 1` tells the elements apart in an object that has at most this many.
 const MAX_STEPS: u32 = 32;
+/// The same for a constant, where `table[2]` is how a class finds its method.
+const MAX_CONSTANT_STEPS: u32 = 250;
 
-/// Where a shift leads from a place in an object of this size; nowhere, if to a member that the object does not have.
-pub fn shifted(place: Place, shift: Shift, size: u32) -> Option<Place> {
+/// Where a shift leads from a place in this object; nowhere, if to a member that the object does not have.
+pub fn shifted(place: Place, shift: Shift, Extent { size, read_only, .. }: Extent) -> Option<Place> {
+    let steps = if read_only { MAX_CONSTANT_STEPS } else { MAX_STEPS };
     let by = |stride: u16| {
         Place::new(place.region, i64::from(place.offset) + i64::from(shift.offset), gcd(place.stride, stride.into()))
     };
     let is_inside = |place: Place| place.stride != 0 || u32::try_from(place.offset).is_ok_and(|offset| offset <= size);
     let is_exact = match shift.kind {
-        Move::Step => shift.stride > 1 && size <= MAX_STEPS * u32::from(shift.stride),
+        Move::Step => shift.stride > 1 && size <= steps * u32::from(shift.stride),
         kind => kind == Move::Index,
     };
     match (by(0), by(shift.stride)) {
@@ -179,9 +182,9 @@ impl<'c> Targets<'c> {
         self.objects[region].targets.iter().for_each(|&id| self.escaped.insert(id));
     }
 
-    pub fn size(&self, region: RegionId) -> u32 {
-        let state = &self.objects[region];
-        if state.is_crowd || state.joined.is_some() { UNSIZED } else { self.constraints.objects[region.index()].size }
+    fn extent(&self, region: RegionId) -> Extent {
+        let (state, extent) = (&self.objects[region], self.constraints.objects[region.index()]);
+        if state.is_crowd || state.joined.is_some() { Extent { size: UNSIZED, ..extent } } else { extent }
     }
 
     pub fn shift(&mut self, store: &mut Store, set: Bits, shift: Shift) -> Bits {
@@ -189,7 +192,7 @@ impl<'c> Targets<'c> {
             store,
             set,
             |targets, index| !targets.fixed.word(index),
-            |targets, place| shifted(place, shift, targets.size(place.region)),
+            |targets, place| shifted(place, shift, targets.extent(place.region)),
         )
     }
 
