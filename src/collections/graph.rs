@@ -1,20 +1,27 @@
 //! Items grouped by a dense key, which serves as a graph; and strongly connected components.
 
 /// For each key, its items in the order given.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Groups<T> {
     starts: Vec<u32>,
     items: Vec<T>,
 }
 
-impl<T: Copy + Default> Groups<T> {
+impl<T> Default for Groups<T> {
+    fn default() -> Self {
+        Self { starts: vec![0], items: Vec::new() }
+    }
+}
+
+impl<T: Copy> Groups<T> {
     pub fn new(keys: usize, pairs: impl Iterator<Item = (u32, T)> + Clone) -> Self {
         let mut starts = vec![0u32; keys + 2];
         pairs.clone().for_each(|(key, _)| starts[key as usize + 2] += 1);
         for key in 2..starts.len() {
             starts[key] += starts[key - 1];
         }
-        let mut items = vec![T::default(); starts[keys + 1] as usize];
+        // Any item will do to fill the places, since each is written below.
+        let mut items = pairs.clone().next().map_or(Vec::new(), |(_, item)| vec![item; starts[keys + 1] as usize]);
         for (key, item) in pairs {
             let next = &mut starts[key as usize + 1];
             items[*next as usize] = item;
