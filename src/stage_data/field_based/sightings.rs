@@ -1,0 +1,58 @@
+//! The struct types that each block is used as.
+
+use fixedbitset::FixedBitSet;
+
+use super::views::{BlockId, Lane, Space, Word};
+
+/// A set of `TypeId`s.
+pub type TypeSet = FixedBitSet;
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Seen {
+    pub all: TypeSet,
+    /// Those of them that are used at some other place than its start.
+    pub inside: TypeSet,
+    /// Those of the slices that are cut from it.
+    pub in_slices: TypeSet,
+}
+
+/// The types through which an access reaches members, by the lane of its view. [`Lane::Sliced`] has none.
+pub type ByLane = [TypeSet; 2];
+
+pub struct Sightings {
+    pub space: Space,
+    type_count: usize,
+    blocks: Vec<Option<Box<Seen>>>,
+}
+
+impl Sightings {
+    pub fn new(space: Space, type_count: usize) -> Self {
+        Self { space, type_count, blocks: vec![None; space.blocks()] }
+    }
+
+    pub fn no_types(&self) -> TypeSet {
+        TypeSet::with_capacity(self.type_count)
+    }
+
+    pub fn of(&self, block: BlockId) -> Option<&Seen> {
+        self.blocks[block].as_deref()
+    }
+
+    pub fn of_mut(&mut self, block: BlockId) -> &mut Seen {
+        let none = || TypeSet::with_capacity(self.type_count);
+        self.blocks[block].get_or_insert_with(|| Box::new(Seen { all: none(), inside: none(), in_slices: none() }))
+    }
+
+    /// The types that the views in one word of a set lead to.
+    pub fn in_word(&self, word: Word) -> Option<TypeSet> {
+        let mut found = None;
+        for (block, _) in self.space.views(word).filter(|&(_, lane)| lane != Lane::Sliced) {
+            if let Some(seen) = self.of(block) {
+                let found = found.get_or_insert_with(|| self.no_types());
+                found.union_with(&seen.all);
+                found.union_with(&seen.in_slices);
+            }
+        }
+        found
+    }
+}
