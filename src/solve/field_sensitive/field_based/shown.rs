@@ -1,0 +1,127 @@
+//! What the code itself shows a pointer to be, before anything is solved. Nothing here goes through memory or a result,
+//! so no pool or container can mix it up.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::collections::graph::Groups;
+use crate::stage_data::constraints::{Constraints, Move, Role, Rule, Shift, Statement, UNSIZED, ValueId};
+use crate::stage_data::field_based::reach::Place;
+use crate::stage_data::types::{Scalar, TypeId, Types};
+
+pub struct Shown {
+    /// By value: the structs that it is used as, itself or by the functions that it is passed to.
+    pub used_as: Groups<TypeId>,
+    /// By value: those, and all that its callers know of it.
+    pub places: Groups<Place>,
+    /// For the address of a variable that is a struct, that struct.
+    pub declared: FxHashMap<ValueId, TypeId>,
+    /// A place in a struct where a union lies, and a struct that its address is used as.
+    pub in_unions: Vec<(TypeId, u32, TypeId)>,
+    /// By value: it is loaded from a union, so each of its types may be that of another member.
+    pub is_from_union: Vec<bool>,
+}
+
+pub fn selects(shift: Shift) -> bool {
+    shift.ty != TypeId::NONE && shift.kind != Move::Cast
+}
+
+/// Whether a shift that selects no member counts in bytes, and not in elements.
+pub fn is_by_bytes(shift: Shift) -> bool {
+    shift.stride == 1 || (shift.stride == 0 && shift.offset != 0)
+}
+
+/// The facts that `seeds` lead to.
+fn close<T: Copy + Eq + std::hash::Hash>(
+    seeds: Vec<(u32, T)>,
+    edges: &Groups<(u32, Shift)>,
+    pass: impl Fn(T, Shift) -> Option<T>,
+) -> Vec<(u32, T)> {
+    let mut seen = FxHashSet::default();
+    let mut facts: Vec<(u32, T)> = seeds.into_iter().filter(|&fact| seen.insert(fact)).collect();
+    let mut next = 0;
+    while let Some(&(value, fact)) = facts.get(next) {
+        let passed = edges.get(value).iter().filter_map(|&(to, shift)| Some((to, pass(fact, shift)?)));
+        facts.extend(passed.filter(|&fact| seen.insert(fact)));
+        next += 1;
+    }
+    facts
+}
+
+impl Shown {
+    pub fn new(constraints: &Constraints, types: &Types) -> Self {
+        let (values, word) = (constraints.values.len(), constraints.pointer_size);
+        let holds = |statement: &&Statement| !statement.role.is_conditional() && statement.role != Role::Dormant;
+        let is_unseen = |value: ValueId| constraints.external.is_some_and(|(external, _)| value == external);
+        let (mut uses, mut seeds, mut edges) = (Vec::new(), Vec::new(), Vec::new());
+        let mut declared = FxHashMap::default();
+        let (mut is_union, mut is_from_union) = (vec![false; values], vec![false; values]);
+        for statement in constraints.statements.iter().filter(holds) {
+            match statement.rule {
+                Rule::Address { to, object } => {
+                    declared.extend(Some((to, constraints.objects[object].ty)).filter(|it| it.1 != TypeId::NONE))
+                }
+                Rule::Copy { to, from, .. } if is_unseen(to) || is_unseen(from) => {}
+                Rule::Copy { to, from, shift } => {
+                    uses.extend((shift.ty != TypeId::NONE).then_some((from.0, shift.ty)));
+                    if selects(shift) {
+                        let offset = shift.offset.unsigned_abs();
+                        let Some(part) = types.part_at(shift.ty, offset) else { continue };
+                        is_union[to] = types.leaf_at(shift.ty, offset).is_some_and(|leaf| leaf.scalar == Scalar::Word);
+                        match types.scalar(part.ty) {
+                            None => seeds.push((to.0, Place::In(types.element(part.ty), 0))),
+                            Some(Scalar::Number) if types.size(types.element(part.ty)) != word => {}
+                            Some(_) if types.is_array(part.ty) => seeds.push((to.0, Place::Pointers(UNSIZED))),
+                            Some(_) => seeds.push((to.0, Place::Pointers(word))),
+                        }
+                        seeds.extend(
+                            types
+                                .scalar(part.ty)
+                                .filter(|&it| it == Scalar::Word || !types.is_array(part.ty))
+                                .map(|_| (to.0, Place::In(shift.ty, offset))),
+                        );
+                    } else if statement.role != Role::Result && shift.kind != Move::Anew {
+                        edges.push((from.0, to.0, shift));
+                    }
+                }
+                Rule::Load { to, pointer, .. } => is_from_union[to] |= is_union[pointer],
+                Rule::Store { .. } | Rule::Function { .. } | Rule::Call { .. } => {}
+            }
+        }
+        let is_still = |shift: Shift| shift.offset == 0 && shift.stride == 0;
+        let is_local = |value: u32| !constraints.values[value as usize].shared;
+        let back = edges.iter().filter(|&&(from, _, shift)| is_still(shift) && is_local(from));
+        let own_uses = Groups::new(values, uses.iter().copied());
+        let used_as =
+            close(uses, &Groups::new(values, back.map(|&(from, to, shift)| (to, (from, shift)))), |ty, _| Some(ty));
+        seeds.extend(declared.iter().map(|(address, &ty)| (address.0, Place::In(ty, 0))));
+        seeds.extend(used_as.iter().map(|&(value, ty)| (value, Place::In(ty, 0))));
+        seeds.sort_unstable();
+        let forward = edges.iter().map(|&(from, to, shift)| (from, (to, shift)));
+        let pass = |place: Place, shift: Shift| {
+            let is_next = |ty: TypeId| {
+                [shift.offset.unsigned_abs(), shift.stride.into()].iter().all(|it| it.is_multiple_of(types.size(ty)))
+            };
+            match place {
+                _ if is_still(shift) || shift.kind == Move::Piece => Some(place),
+                Place::In(ty, _) if is_next(ty) => Some(place),
+                Place::In(ty, start) if shift.stride == 0 => {
+                    start.checked_add_signed(shift.offset).filter(|&it| it < types.size(ty)).map(|it| Place::In(ty, it))
+                }
+                Place::In(ty, 0) => Some(Place::Within(ty)),
+                Place::In(..) => None,
+                _ => Some(place),
+            }
+        };
+        let places = close(seeds, &Groups::new(values, forward), pass);
+        let used_as = Groups::new(values, used_as.into_iter());
+        let is_union = |place: Place| matches!(place, Place::In(ty, at) if types.leaf_at(ty, at).is_some_and(|leaf| leaf.scalar == Scalar::Word));
+        let mut in_unions = Vec::new();
+        for &(value, place) in places.iter().filter(|it| is_union(it.1)) {
+            let Place::In(outer, offset) = place else { continue };
+            in_unions.extend(own_uses.get(value).iter().map(|&inner| (outer, offset, inner)));
+        }
+        in_unions.sort_unstable();
+        in_unions.dedup();
+        Self { used_as, places: Groups::new(values, places.into_iter()), declared, in_unions, is_from_union }
+    }
+}
