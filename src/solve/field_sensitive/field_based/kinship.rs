@@ -1,0 +1,237 @@
+//! Which members of two structs are the same memory, if one block is used as both. That goes by their layouts alone.
+
+use rustc_hash::FxHashMap;
+
+use crate::stage_data::types::{Declared, Leaf, LeafId, Scalar, Target, TypeId, Types};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Bond {
+    /// What is stored as one may be read as the other.
+    Link,
+    /// The same, for two members of one union.
+    Union,
+    /// The same, through a pointer from unseen code. That knows all that either holds, so its view stands for it.
+    Unseen,
+    /// The two are one, and so is all else that is merged with either.
+    Merge,
+}
+
+pub type Bonds = Vec<(LeafId, LeafId, Bond)>;
+
+pub struct Kinship<'c> {
+    types: &'c Types,
+    word: u32,
+    /// By type.
+    leaves: Vec<Vec<Leaf>>,
+    /// By type: the unions that debug info has it in.
+    unions: Vec<Vec<u32>>,
+    /// By leaf: what debug info says that it points to.
+    targets: Vec<Option<Target>>,
+}
+
+impl<'c> Kinship<'c> {
+    pub fn new(types: &'c Types, word: u32) -> Self {
+        let mut unions = FxHashMap::<(&str, u32), Vec<u32>>::default();
+        for (declaration, id) in types.declarations.iter().zip(0..) {
+            for Declared { record: (name, size), target, .. } in &declaration.members {
+                let is_member = declaration.name.starts_with("union.") && *target == Target::NoPointer;
+                unions.entry((name, *size)).or_default().extend(is_member.then_some(id));
+            }
+        }
+        let ids = || (0..types.all.len()).map(TypeId::new);
+        let key = |ty: TypeId| Some((types.name(ty).filter(|name| !name.is_empty())?, types.size(ty)));
+        let target = |leaf: u32| types.declared(LeafId(leaf)).map(|member| member.target);
+        Self {
+            types,
+            word,
+            leaves: ids().map(|ty| types.all_leaves(ty)).collect(),
+            unions: ids().map(|ty| key(ty).and_then(|key| unions.get(&key).cloned()).unwrap_or_default()).collect(),
+            targets: [None].into_iter().chain((1..types.leaf_count).map(target)).collect(),
+        }
+    }
+
+    /// `ty`, and all the structs in it.
+    pub fn nested(&self, ty: TypeId, visit: &mut impl FnMut(TypeId)) {
+        visit(ty);
+        let parts = self.types.members(ty).iter().filter(|member| self.types.scalar(member.1).is_none());
+        parts.for_each(|member| self.nested(self.types.element(member.1), visit));
+    }
+
+    /// Both start at one address.
+    pub fn meet(&self, a: TypeId, b: TypeId, bonds: &mut Bonds) {
+        let types = self.types;
+        match [a, b].map(|ty| types.is_literal(ty)) {
+            [true, false] if self.initializes(a, b, bonds) => {}
+            [false, true] if self.initializes(b, a, bonds) => {}
+            _ if types.nests(a, 0, b) || types.nests(b, 0, a) => {}
+            _ => {
+                self.in_one_union(a, b)
+                    .into_iter()
+                    .for_each(|(ours, theirs)| self.overlay(ours, 0, theirs, Bond::Union, bonds));
+                self.common_header(a, 0, b, bonds);
+            }
+        }
+    }
+
+    /// The address of a member is used as a pointer to `inner`.
+    pub fn meet_member(&self, member: LeafId, inner: TypeId, bonds: &mut Bonds) {
+        let types = self.types;
+        let (owner, part) = types.owner(member);
+        if types.nests(owner, part.start, inner) {
+            return;
+        } else if types.scalar(part.ty).is_none() {
+            self.meet(types.element(part.ty), inner, bonds);
+        }
+        let first = bonds.len();
+        if types.is_literal(owner) && self.fills(owner, part.start, inner) {
+            self.overlay(owner, part.start, inner, Bond::Link, bonds);
+        } else if types.is_array(part.ty) && types.scalar(part.ty) == Some(Scalar::Number) {
+            // A buffer that holds the struct.
+        } else if !self.common_header(owner, part.start, inner, bonds) && part.start != 0 {
+            // In the middle of a struct, only a whole header counts.
+            bonds.truncate(first);
+        }
+    }
+
+    /// The code shows the union at this offset of `outer` to have an `inner`.
+    pub fn member_of_union(&self, outer: TypeId, offset: u32, inner: TypeId, bonds: &mut Bonds) {
+        if self.union_size(outer, offset) >= self.types.size(inner) && !self.types.nests(outer, offset, inner) {
+            self.overlay(outer, offset, inner, Bond::Merge, bonds);
+        }
+    }
+
+    /// One pointer is used as both. With debug info, a union says so itself.
+    pub fn pun(&self, a: TypeId, b: TypeId, bonds: &mut Bonds) {
+        if [a, b].iter().any(|&ty| self.types.declaration(ty).is_none())
+            && ![a, b].iter().any(|&ty| self.types.is_literal(ty))
+        {
+            self.overlay(a, 0, b, Bond::Union, bonds);
+        }
+    }
+
+    /// Whether the pointers of an initializer, from this offset on, lie where `named` has room for them.
+    fn fills(&self, literal: TypeId, offset: u32, named: TypeId) -> bool {
+        let (types, end) = (self.types, offset.saturating_add(self.types.size(named)));
+        let last = if offset == 0 { u32::MAX } else { end };
+        let fits = |leaf: &Leaf| {
+            let theirs = types.leaf_at(named, leaf.offset - offset);
+            let is_own = types.is_literal(types.owner(leaf.id).0);
+            theirs.is_none_or(|theirs| match (leaf.scalar, theirs.scalar) {
+                (_, Scalar::Word) => true,
+                // Zeros and padding come as arrays of bytes.
+                (Scalar::Number, _) if leaf.size > leaf.width => is_own || theirs.id == leaf.id,
+                (ours, scalar) => theirs.id == leaf.id || (is_own && ours == scalar),
+            })
+        };
+        end <= types.size(literal)
+            && self.leaves[literal].iter().filter(|leaf| (offset..last).contains(&leaf.offset)).all(fits)
+    }
+
+    /// Merges `named` with the outermost parts of an initializer that may stand for it. Gives whether there are any.
+    pub fn initializes(&self, literal: TypeId, named: TypeId, bonds: &mut Bonds) -> bool {
+        let types = self.types;
+        if !types.is_literal(literal) {
+            return false;
+        }
+        let is_flexible = types.members(named).last().is_some_and(|last| types.is_open(last.1));
+        if (types.size(literal) == types.size(named) || is_flexible) && self.fills(literal, 0, named) {
+            self.overlay(literal, 0, named, Bond::Link, bonds);
+            return true;
+        }
+        let mut parts: Vec<TypeId> = types.members(literal).iter().map(|member| types.element(member.1)).collect();
+        parts.dedup();
+        parts.into_iter().filter(|&part| self.initializes(part, named, bonds)).count() > 0
+    }
+
+    /// How many bytes from here on are those of a union.
+    fn union_size(&self, ty: TypeId, offset: u32) -> u32 {
+        let words = self.leaves_from(ty, offset).iter().take_while(|leaf| leaf.scalar == Scalar::Word);
+        words.last().map_or(0, |last| last.end().saturating_sub(offset))
+    }
+
+    fn leaves_from(&self, ty: TypeId, offset: u32) -> &[Leaf] {
+        &self.leaves[ty][self.leaves[ty].partition_point(|leaf| leaf.offset < offset)..]
+    }
+
+    /// The structs that the two start with and that debug info has as members of one union.
+    fn in_one_union(&self, a: TypeId, b: TypeId) -> Option<(TypeId, TypeId)> {
+        let starting = |ty: TypeId| self.types.around(ty, 0).map(|it| it.0).filter(|&it| !self.unions[it].is_empty());
+        let mut pairs = starting(a).flat_map(|ours| starting(b).map(move |theirs| (ours, theirs)));
+        pairs.find(|&(ours, theirs)| self.unions[ours].iter().any(|union| self.unions[theirs].contains(union)))
+    }
+
+    /// Bonds all leaves that share a byte.
+    fn overlay(&self, outer: TypeId, offset: u32, inner: TypeId, bond: Bond, bonds: &mut Bonds) {
+        let pairs = overlapping(self.types, (outer, offset), (inner, 0), u32::MAX);
+        bonds.extend(pairs.into_iter().map(|(ours, theirs)| (ours, theirs, bond)));
+    }
+
+    fn is_alike(&self, a: &Leaf, b: &Leaf) -> bool {
+        match (a.scalar, b.scalar) {
+            // A union is like anything that it has room for.
+            (Scalar::Word, Scalar::Word) => true,
+            (Scalar::Word, _) => a.size >= b.width.min(self.word),
+            (_, Scalar::Word) => b.size >= a.width.min(self.word),
+            (Scalar::Pointer, Scalar::Pointer) => !matches!(
+                (self.targets[a.id], self.targets[b.id]),
+                (Some(Target::Function), Some(Target::Data)) | (Some(Target::Data), Some(Target::Function))
+            ),
+            (Scalar::Number, Scalar::Number) => {
+                let narrow = if a.width < b.width { a } else { b };
+                a.width == b.width || a.width.max(b.width) < self.word || self.may_grow(narrow)
+            }
+            _ => false,
+        }
+    }
+
+    /// Whether a number may be bit-fields with padding after them, of which another struct has more.
+    fn may_grow(&self, leaf: &Leaf) -> bool {
+        let (owner, part) = self.types.owner(leaf.id);
+        let next = self.types.leaf_at(owner, part.start.saturating_add(leaf.size));
+        let is_padding = next.is_none_or(|next| next.size > next.width && next.width == 1);
+        self.types.declared(leaf.id).map_or(is_padding, |member| member.is_bit_field)
+    }
+
+    /// The offset of the first leaf of `ours`, from `start` on, that is unlike what `theirs` has there.
+    fn first_unlike(&self, (ours, start): (TypeId, u32), (theirs, their_start): (TypeId, u32)) -> u32 {
+        let is_unlike = |leaf: &&Leaf| {
+            let there = their_start.saturating_add(leaf.offset - start);
+            match self.types.leaf_at(theirs, there) {
+                Some(other) => !self.is_alike(leaf, &other),
+                // One of the two may have small numbers where the other has padding.
+                None => leaf.scalar != Scalar::Number || leaf.width >= self.word,
+            }
+        };
+        self.leaves_from(ours, start).iter().find(is_unlike).map_or(u32::MAX, |leaf| leaf.offset - start)
+    }
+
+    /// Links the leading members, as far as they are alike. Gives whether that is all of `inner`.
+    fn common_header(&self, outer: TypeId, offset: u32, inner: TypeId, bonds: &mut Bonds) -> bool {
+        let (ours, theirs) =
+            (self.first_unlike((outer, offset), (inner, 0)), self.first_unlike((inner, 0), (outer, offset)));
+        let pairs = overlapping(self.types, (outer, offset), (inner, 0), ours.min(theirs));
+        bonds.extend(pairs.into_iter().map(|(a, b)| (a, b, Bond::Link)));
+        theirs == u32::MAX && ours >= self.types.size(inner)
+    }
+}
+
+/// The pairs of different leaves that share a byte, if `size` bytes at these two places are laid over each other.
+pub fn overlapping(types: &Types, a: (TypeId, u32), b: (TypeId, u32), size: u32) -> Vec<(LeafId, LeafId)> {
+    let mut pairs = Vec::new();
+    // An array of structs has the leaves of one element, so each of the two gets its turn to be walked.
+    for (is_first, (ours, from), (theirs, to)) in [(true, a, b), (false, b, a)] {
+        types.leaves(ours, from, from.saturating_add(size), &mut |leaf| {
+            let start = to.saturating_add(leaf.offset.saturating_sub(from));
+            types.leaves(
+                theirs,
+                start,
+                start.saturating_add(leaf.size.max(1)).min(to.saturating_add(size)),
+                &mut |other| {
+                    let pair = if is_first { (leaf.id, other.id) } else { (other.id, leaf.id) };
+                    pairs.extend((leaf.id != other.id).then_some(pair));
+                },
+            );
+        });
+    }
+    pairs
+}
