@@ -1,0 +1,273 @@
+//! Finds the places where a pool hands out memory, so that `typed-memory` can let it start anew there.
+//!
+//! ```c
+//! void *get(struct pool *pool, size_t size) {
+//!   void *block = pool->free;
+//!   if (block) { pool->free = *(void **)block; return block; }      /* a free list */
+//!   block = pool->next; pool->next += size; return block;           /* a cursor */
+//! }
+//! ```
+//!
+//! Each function is judged by its own statements. `docs/assumptions.md` says what the user promises about them.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::stage_data::constraints::{
+    Constraints, Lifetime, Move, Role, Rule, Shift, Signature, Statement, ValueId, ValueKind,
+};
+use crate::stage_data::types::{Scalar, TypeId, Types};
+
+/// A function with more statements is not taken for part of a pool.
+const LARGEST_FUNCTION: usize = 2000;
+
+/// Where a pool keeps its cursor or its list, whichever pool it is.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Cell {
+    Member(TypeId, i32),
+    /// A variable, an array, or what a parameter points to.
+    At(ValueId),
+}
+
+struct Body<'c> {
+    constraints: &'c Constraints,
+    types: &'c Types,
+    signature: Signature,
+    definitions: FxHashMap<ValueId, Vec<Statement>>,
+}
+
+fn holds(statement: &&Statement) -> bool {
+    !matches!(statement.role, Role::Slot | Role::Length | Role::Binding | Role::Jump | Role::Dormant)
+}
+
+/// The statements at which memory starts anew.
+#[derive(Default)]
+pub struct Pools {
+    /// These give new memory.
+    handed: FxHashSet<Rule>,
+    /// These put a block on a free list, and take their pointer for new memory.
+    links: FxHashSet<Rule>,
+}
+
+impl Pools {
+    pub fn find(constraints: &Constraints) -> Self {
+        let (mut pools, mut lists) = (Self::default(), FxHashSet::default());
+        let Some(types) = &constraints.types else { return pools };
+        let small = constraints.signatures.iter().filter(|signature| signature.body.len() <= LARGEST_FUNCTION);
+        let stores = |signature: &&Signature| {
+            constraints.statements[signature.body].iter().filter(holds).any(|it| matches!(it.rule, Rule::Store { .. }))
+        };
+        let bodies = || small.clone().filter(stores).map(|&signature| Body::new(constraints, types, signature));
+        // By cursor: the functions that move it, each with whether it can fill the pool anew and with what it hands out.
+        let mut cursors = FxHashMap::<Cell, Vec<(bool, Vec<Rule>)>>::default();
+        for body in bodies() {
+            let moved = body.cursors();
+            for &cursor in &moved {
+                cursors.entry(cursor).or_default().push((body.refills(cursor), body.handed_out(cursor)));
+            }
+            if body.may_return_new() || moved.iter().any(|&cursor| !body.handed_out(cursor).is_empty()) {
+                lists.extend(body.popped_lists());
+            }
+        }
+        // Two functions on one cursor are a stack's push and pop. A second cursor may read what the first has handed out.
+        cursors.retain(|_, movers| movers.iter().any(|mover| !mover.1.is_empty()));
+        for movers in cursors.values() {
+            if let [(refills, handed)] = movers.as_slice()
+                && (*refills || cursors.len() == 1)
+            {
+                pools.handed.extend(handed);
+            }
+        }
+        if !lists.is_empty() {
+            bodies().for_each(|body| body.uses_of_lists(&lists, &mut pools.handed, &mut pools.links));
+        }
+        tracing::debug!(free_lists = lists.len(), places = pools.handed.len(), "pools");
+        pools
+    }
+
+    /// Adds a statement with its copy of kind [`Move::Anew`], if it is one of these. Gives whether it is.
+    pub fn add_cut(&self, constraints: &mut Constraints, statement: Statement) -> bool {
+        let (rule, shift) = (statement.rule, Shift { kind: Move::Anew, ..Shift::NONE });
+        let rules = match rule {
+            _ if self.handed.is_empty() => return false,
+            Rule::Copy { to, from, .. } if self.handed.contains(&rule) => {
+                vec![Rule::Copy { to, from, shift: Shift { stride: 1, ..shift } }]
+            }
+            Rule::Load { to, pointer, size } if self.handed.contains(&rule) => {
+                let from = constraints.value(ValueKind::POINTER);
+                vec![Rule::Load { to: from, pointer, size }, Rule::Copy { to, from, shift }]
+            }
+            Rule::Copy { from: pointer, .. } | Rule::Store { pointer, .. } if self.links.contains(&rule) => {
+                let to = constraints.value(ValueKind::POINTER);
+                let anew = rule.map_values(|value| if value == pointer { to } else { value });
+                vec![Rule::Copy { to, from: pointer, shift }, anew]
+            }
+            _ => return false,
+        };
+        constraints.statements.extend(rules.into_iter().map(|rule| Statement { rule, ..statement }));
+        true
+    }
+}
+
+impl<'c> Body<'c> {
+    fn new(constraints: &'c Constraints, types: &'c Types, signature: Signature) -> Self {
+        let mut definitions = FxHashMap::<ValueId, Vec<Statement>>::default();
+        for &statement in constraints.statements[signature.body].iter().filter(holds) {
+            let to = match statement.rule {
+                Rule::Copy { to, .. } | Rule::Load { to, .. } | Rule::Address { to, .. } => to,
+                Rule::Call { call } => constraints.calls[call].result,
+                Rule::Store { .. } | Rule::Function { .. } => continue,
+            };
+            definitions.entry(to).or_default().push(statement);
+        }
+        Self { constraints, types, signature, definitions }
+    }
+
+    fn definitions(&self, value: ValueId) -> &[Statement] {
+        self.definitions.get(&value).filter(|_| !self.constraints.values[value].shared).map_or(&[], Vec::as_slice)
+    }
+
+    /// The value, and all that it is made of by the copies that `follows`.
+    fn sources(&self, value: ValueId, follows: impl Fn(Shift) -> bool) -> Vec<ValueId> {
+        let (mut found, mut next) = (vec![value], 0);
+        while let Some(&value) = found.get(next) {
+            for statement in self.definitions(value) {
+                if let Rule::Copy { from, shift, .. } = statement.rule
+                    && follows(shift)
+                    && !found.contains(&from)
+                {
+                    found.push(from);
+                }
+            }
+            next += 1;
+        }
+        found
+    }
+
+    /// By arithmetic too.
+    fn parts(&self, value: ValueId) -> Vec<ValueId> {
+        self.sources(value, |shift| shift.ty == TypeId::NONE || shift.kind == Move::Cast)
+    }
+
+    fn copies(&self, value: ValueId) -> Vec<ValueId> {
+        self.sources(value, |shift| shift.is_plain() || shift.kind == Move::Cast)
+    }
+
+    fn cell(&self, pointer: ValueId) -> Option<Cell> {
+        let mut pointer = pointer;
+        for _ in 0..self.definitions.len().max(1) {
+            let mut copies = self.definitions(pointer).iter().filter(|statement| statement.role != Role::Index);
+            match (copies.next().map(|it| it.rule), copies.next()) {
+                (None, _) => return Some(Cell::At(pointer)),
+                (Some(Rule::Copy { shift, .. }), None) if shift.kind == Move::Member => {
+                    return Some(Cell::Member(shift.ty, shift.offset));
+                }
+                (Some(Rule::Copy { from, .. }), None) => pointer = from,
+                _ => return None,
+            }
+        }
+        None
+    }
+
+    /// The pointers through which a value is loaded.
+    fn loads(&self, value: ValueId) -> impl Iterator<Item = ValueId> {
+        self.definitions(value)
+            .iter()
+            .filter_map(|it| if let Rule::Load { pointer, .. } = it.rule { Some(pointer) } else { None })
+    }
+
+    fn is_loaded_from(&self, value: ValueId, cell: Cell) -> bool {
+        self.loads(value).any(|pointer| self.cell(pointer) == Some(cell))
+    }
+
+    fn is_new(&self, value: ValueId) -> bool {
+        self.definitions(value).iter().any(|statement| match statement.rule {
+            Rule::Address { object, .. } => self.constraints.objects[object].lifetime == Lifetime::Heap,
+            rule => matches!(rule, Rule::Call { .. }),
+        })
+    }
+
+    fn may_return_new(&self) -> bool {
+        self.parts(self.signature.result).into_iter().any(|part| self.is_new(part))
+    }
+
+    fn stores(&self) -> impl Iterator<Item = (Rule, ValueId, ValueId)> {
+        self.constraints.statements[self.signature.body].iter().filter(holds).filter_map(|it| match it.rule {
+            Rule::Store { pointer, from, .. } => Some((it.rule, pointer, from)),
+            _ => None,
+        })
+    }
+
+    /// The places that the function reads, and writes back moved on by a parameter.
+    fn cursors(&self) -> Vec<Cell> {
+        let Self { constraints, signature, .. } = self;
+        let is_size = |value: &ValueId| {
+            constraints.lists[signature.parameters].contains(value) && !constraints.values[*value].pointer
+        };
+        let mut cursors = Vec::new();
+        for (cell, parts) in
+            self.stores().filter_map(|(_, pointer, from)| Some((self.cell(pointer)?, self.parts(from))))
+        {
+            let is_moved = parts.iter().any(is_size) && parts.iter().any(|&part| self.is_loaded_from(part, cell));
+            cursors.extend((is_moved && !cursors.contains(&cell)).then_some(cell));
+        }
+        cursors
+    }
+
+    /// Whether it may start the cursor on new memory, or return new memory instead.
+    fn refills(&self, cursor: Cell) -> bool {
+        let starts = self.stores().filter(|&(_, pointer, _)| self.cell(pointer) == Some(cursor)).map(|store| store.2);
+        let mut parts = starts.chain([self.signature.result]).flat_map(|value| self.parts(value));
+        parts.any(|part| self.constraints.values[part].pointer && self.is_new(part))
+    }
+
+    /// The copies on the way to the result that give memory from before a cursor.
+    fn handed_out(&self, cursor: Cell) -> Vec<Rule> {
+        let signature = self.signature;
+        let is_before_cursor =
+            |value: ValueId| self.parts(value).into_iter().any(|part| self.is_loaded_from(part, cursor));
+        let is_passed_on = |value: ValueId| {
+            self.definitions(value).iter().all(|it| matches!(it.rule, Rule::Copy { shift, .. } if shift.is_plain()))
+        };
+        let way = self.sources(signature.result, Shift::is_plain);
+        let copies = way.into_iter().flat_map(|value| self.definitions(value)).map(|statement| statement.rule);
+        copies.filter(|rule| matches!(*rule, Rule::Copy { from, shift, .. } if shift.is_plain() && !is_passed_on(from) && is_before_cursor(from))).collect()
+    }
+
+    /// If a pointer is that of the link in a free block: the block, and the statement that selects the link. The link
+    /// is the block's first word, in a struct with no other member or in none.
+    fn link(&self, pointer: ValueId) -> Option<(ValueId, Option<Rule>)> {
+        match *self.definitions(pointer) {
+            [Statement { rule: rule @ Rule::Copy { from, shift, .. }, .. }] if shift.kind == Move::Member => {
+                let leaves = self.types.all_leaves(shift.ty);
+                let is_link = leaves.len() == 1 || leaves.iter().all(|leaf| leaf.scalar == Scalar::Word);
+                (shift.offset == 0 && is_link).then_some((from, Some(rule)))
+            }
+            _ => Some((pointer, None)),
+        }
+    }
+
+    /// The lists whose first block the function unlinks and returns.
+    fn popped_lists(&self) -> Vec<Cell> {
+        let returned = self.copies(self.signature.result);
+        let pops = |cell: Cell, next: ValueId| {
+            let is_head = |value: ValueId| self.copies(value).into_iter().any(|it| self.is_loaded_from(it, cell));
+            let mut links = self.copies(next).into_iter().flat_map(|value| self.loads(value).collect::<Vec<_>>());
+            returned.iter().any(|&it| self.is_loaded_from(it, cell))
+                && links.any(|it| self.link(it).is_some_and(|link| is_head(link.0)))
+        };
+        self.stores().filter_map(|(_, pointer, from)| self.cell(pointer).filter(|&cell| pops(cell, from))).collect()
+    }
+
+    /// What is taken from a free list is new, and so is a block that gets the list as its link.
+    fn uses_of_lists(&self, lists: &FxHashSet<Cell>, handed: &mut FxHashSet<Rule>, links: &mut FxHashSet<Rule>) {
+        let is_list = |pointer: ValueId| self.cell(pointer).is_some_and(|cell| lists.contains(&cell));
+        let rules =
+            self.constraints.statements[self.signature.body].iter().filter(holds).map(|statement| statement.rule);
+        handed.extend(rules.filter(|rule| matches!(*rule, Rule::Load { to, pointer, .. } if self.constraints.values[to].pointer && is_list(pointer))));
+        for (store, pointer, from) in self.stores() {
+            if self.copies(from).into_iter().any(|value| self.loads(value).any(is_list)) && !is_list(pointer) {
+                links.extend(self.link(pointer).map(|link| link.1.unwrap_or(store)));
+            }
+        }
+    }
+}
