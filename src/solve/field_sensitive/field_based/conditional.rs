@@ -1,0 +1,100 @@
+//! What the conditional statements ask of the solver. Here a region is a block.
+
+use rustc_hash::FxHashMap;
+
+use super::Solver;
+use super::steps::Change;
+use crate::solve::field_sensitive::conditions::Conditional;
+use crate::solve::field_sensitive::graph::NodeId;
+use crate::solve::field_sensitive::sets::{Bits, EMPTY, Mask, ones};
+use crate::solve::jumps::Locations;
+use crate::stage_data::constraints::{ObjectId, Role, ValueId};
+use crate::stage_data::field_based::views::{Block, BlockId, Lane};
+use crate::stage_data::points_to::RegionId;
+use crate::stage_data::types::TypeId;
+
+/// The solution as it is in one round.
+#[derive(Default)]
+pub struct Round {
+    /// The blocks that unseen code knows.
+    known: Mask,
+    locations: FxHashMap<Bits, Vec<u32>>,
+}
+
+impl Solver<'_> {
+    pub(super) fn start_round(&mut self) {
+        let known = self.library.map_or(EMPTY, |library| self.graph.set_of(library.known));
+        self.round = Round { known: self.blocks_of(known), locations: FxHashMap::default() };
+    }
+
+    /// In any lane.
+    fn blocks_of(&self, set: Bits) -> Mask {
+        let mut blocks = Mask::default();
+        self.store.words(set).iter().for_each(|&(index, bits)| blocks.insert_word((self.space.split(index).1, bits)));
+        blocks
+    }
+}
+
+impl Conditional for Solver<'_> {
+    fn node(&self, value: ValueId) -> NodeId {
+        self.nodes[value]
+    }
+
+    fn holds(&mut self, _: Role, to: ValueId, from: ValueId) {
+        self.flow(self.nodes[from], self.sink(to), Change::None);
+    }
+
+    fn regions(&self, set: Bits) -> (Vec<RegionId>, bool) {
+        let blocks = self.blocks_of(set);
+        let has_unseen = self.library.is_some_and(|it| blocks.has(self.space.id(Block::Object(it.object)).0));
+        ((0..self.space.words).flat_map(|index| ones((index, blocks.word(index)))).map(RegionId).collect(), has_unseen)
+    }
+
+    fn has_escaped(&self, region: RegionId) -> bool {
+        self.round.known.has(region.0)
+    }
+
+    fn anywhere_in(&mut self, regions: Vec<RegionId>) -> Bits {
+        for region in regions {
+            match self.space.block(BlockId(region.0)) {
+                Block::Object(object)
+                    if self.masks.functions.has(region.0) && !self.steps.in_distances.contains(&object) => {}
+                block => self.store.add_bit(self.space.bit(block, Lane::Start)),
+            }
+        }
+        let starts = self.store.finish();
+        self.change(starts, Change::Bytes)
+    }
+}
+
+impl Locations for Solver<'_> {
+    fn locations(&mut self, value: ValueId) -> impl Iterator<Item = u32> {
+        let (set, constraints) = (self.graph.set_of(self.nodes[value]), self.constraints);
+        if !self.round.locations.contains_key(&set) {
+            let mut found = Vec::new();
+            for region in self.regions(set).0 {
+                // A variable that is declared as a struct is no code, unless the program sees to that.
+                if let Block::Object(object) = self.space.block(BlockId(region.0))
+                    && (constraints.objects[object].ty == TypeId::NONE || constraints.executable_data)
+                {
+                    found.push(self.location_of(object));
+                }
+            }
+            found.sort_unstable();
+            found.dedup();
+            self.round.locations.insert(set, found);
+        }
+        self.round.locations[&set].iter().copied()
+    }
+
+    /// Only the kinds matter: one function stands for all, and so does one piece of data.
+    fn location_of(&mut self, object: ObjectId) -> u32 {
+        let is_foreign = Some(object) == self.constraints.forged || self.library.is_some_and(|it| it.object == object);
+        match self.functions[object] {
+            _ if is_foreign => 0,
+            Some(_) => 1,
+            None if self.round.known.has(self.space.id(Block::Object(object)).0) => 0,
+            None => 2,
+        }
+    }
+}
