@@ -1,0 +1,119 @@
+//! The leaves that an access may touch. They are worked out when a question needs them, and kept.
+
+use fixedbitset::FixedBitSet;
+use rustc_hash::FxHashMap;
+
+use super::reach::Layouts;
+use super::views::{Block, Lane, Word};
+use super::{Members, Memory};
+use crate::stage_data::constraints::ValueId;
+use crate::stage_data::types::{LeafId, TypeId};
+
+/// Each leaf is given as the one that stands for all that is merged with it.
+type Leaves = FixedBitSet;
+
+struct Footprint {
+    own: Leaves,
+    /// The same with the leaves that are linked to those.
+    linked: Leaves,
+}
+
+/// All keys end with the size of the access.
+#[derive(Default)]
+pub struct Footprints {
+    /// By the index of a union, an index into `all`; none where it may be anything.
+    of_union: FxHashMap<(u32, u32), Option<usize>>,
+    all: Vec<Footprint>,
+    numbers: FxHashMap<Leaves, usize>,
+    of_set: FxHashMap<(u32, u32), Leaves>,
+    of_word: FxHashMap<(Word, u32), Leaves>,
+    of_type: FxHashMap<(TypeId, Lane, u32), Leaves>,
+    of_library: FxHashMap<(Lane, u32), Leaves>,
+}
+
+impl Footprints {
+    pub fn overlap(&mut self, members: &Members, a: (ValueId, u32), b: (ValueId, u32)) -> bool {
+        let [a, b] = [a, b].map(|(pointer, size)| self.of_value(members, pointer, size.max(1)));
+        a.zip(b).is_none_or(|(a, b)| !self.all[a].own.is_disjoint(&self.all[b].linked))
+    }
+
+    fn of_value(&mut self, members: &Members, pointer: ValueId, size: u32) -> Option<usize> {
+        let union = members.of_value[pointer];
+        if let Some(&known) = self.of_union.get(&(union, size)) {
+            return known;
+        }
+        let mut own = members.memory.leaves(|_| {});
+        members.unions[union as usize].iter().for_each(|&set| self.add_set(members, set, size, &mut own));
+        let found = (!own.is_clear()).then(|| {
+            *self.numbers.entry(own).or_insert_with_key(|own| {
+                let mut linked = own.clone();
+                linked.extend(own.ones().flat_map(|leaf| members.memory.links.get(leaf as u32)).map(|&it| it as usize));
+                self.all.push(Footprint { own: own.clone(), linked });
+                self.all.len() - 1
+            })
+        });
+        *self.of_union.entry((union, size)).or_insert(found)
+    }
+
+    fn add_set(&mut self, members: &Members, set: u32, size: u32, all: &mut Leaves) {
+        if let Some(known) = self.of_set.get(&(set, size)) {
+            return all.union_with(known);
+        }
+        let (memory, views) = (&members.memory, &members.sets[set as usize]);
+        let mut found =
+            memory.leaves(|add| views.places.iter().for_each(|&it| memory.layouts().in_place(it, size, add)));
+        for &word in &views.words {
+            let of_word = || memory.leaves(|add| memory.leaves_of_word(memory.layouts(), word, size, add));
+            found.union_with(self.of_word.entry((word, size)).or_insert_with(of_word));
+        }
+        if let Some((lane, behind)) = memory.behind_unseen(&views.words) {
+            let of_library = || memory.leaves(|add| memory.leaves_of_library(behind, size, add));
+            found.union_with(self.of_library.entry((lane, size)).or_insert_with(of_library));
+        }
+        for (lane, types) in Lane::ALL.into_iter().zip(&views.types) {
+            for ty in types.ones().map(TypeId::new) {
+                let of_type = || memory.leaves(|add| memory.layouts().in_struct(ty, lane, size, add));
+                found.union_with(self.of_type.entry((ty, lane, size)).or_insert_with(of_type));
+            }
+        }
+        all.union_with(&found);
+        self.of_set.insert((set, size), found);
+    }
+}
+
+impl Memory {
+    fn layouts(&self) -> Layouts<'_> {
+        Layouts { types: &self.types, word: self.word, bytes_fit: true }
+    }
+
+    fn leaves(&self, fill: impl FnOnce(&mut dyn FnMut(LeafId))) -> Leaves {
+        let mut leaves = Leaves::with_capacity(self.merged.len());
+        fill(&mut |leaf| leaves.insert(self.merged[leaf] as usize));
+        leaves
+    }
+
+    /// The leaves that views lead to whatever their blocks are used as. [`LeafId::RAW`] stands for the cell of an object.
+    fn leaves_of_word(&self, layouts: Layouts<'_>, word: Word, size: u32, add: &mut dyn FnMut(LeafId)) {
+        for (block, lane) in self.sightings.space.views(word) {
+            match self.sightings.space.block(block) {
+                Block::Member(member) => layouts.in_member(member, lane, size, add),
+                Block::Slice(_) => {}
+                Block::Object(_) => add(LeafId::RAW),
+            }
+        }
+    }
+
+    /// Unseen code may have moved a pointer to any member of what it knows. The pointer is then used as that member.
+    fn leaves_of_library(&self, behind: &[Word], size: u32, add: &mut dyn FnMut(LeafId)) {
+        let (space, mut types) = (self.sightings.space, self.sightings.no_types());
+        let layouts = Layouts { bytes_fit: false, ..self.layouts() };
+        let own = self.library.iter().map(|library| (library.block.0 / 64, 1 << (library.block.0 % 64)));
+        for (index, bits) in behind.iter().copied().chain(own) {
+            let moved = (space.join(Lane::Moved, space.split(index).1), bits);
+            self.leaves_of_word(layouts, (index, bits), size, add);
+            self.leaves_of_word(layouts, moved, size, add);
+            self.sightings.in_word(moved).inspect(|seen| types.union_with(seen));
+        }
+        types.ones().for_each(|ty| layouts.in_struct(TypeId::new(ty), Lane::Moved, size, add));
+    }
+}
