@@ -84,7 +84,14 @@ impl Solved {
         let order = "flow follows clang's order of evaluation; where C leaves that open, as among the arguments of a call, \
             the build's compiler may have taken another";
         let order = (self.solution.flow().is_some() && self.program.has_other_compiler).then(|| order.to_owned());
-        self.program.notes.iter().cloned().chain(order).collect()
+        let joined = self.solution.joined;
+        let joined = (joined > 0).then(|| {
+            format!(
+                "to bound its cost, andersen made {joined} objects one with others that a pool or a container mixes them \
+                with, which widens its answers; `stats` names the allocators that a model would set apart"
+            )
+        });
+        self.program.notes.iter().cloned().chain(order).chain(joined).collect()
     }
 
     /// The input, for a heading.

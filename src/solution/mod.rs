@@ -22,8 +22,8 @@ use crate::solve::demand::{self, View};
 use crate::solve::field_sensitive::{self, Deadline};
 use crate::solve::steensgaard::{Node, Part, Solver};
 use crate::stage_data::constraints::{Constraints, ObjectId, StatementId, ValueId};
+use crate::stage_data::field_based::Members;
 use crate::stage_data::listing::SymbolId;
-use crate::stage_data::members::Members;
 use crate::stage_data::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
 use crate::stage_data::program::{FunctionId, Program};
 
@@ -44,6 +44,8 @@ pub struct Solution {
     pub algorithm: Algorithm,
     /// The one that was asked for, if it ran out of time.
     pub gave_up: Option<Algorithm>,
+    /// How many objects `andersen` made one with others, to bound its cost.
+    pub joined: usize,
     /// The user's promises that the answers rest on.
     pub assumptions: Vec<Assumption>,
     /// By statement: whether Steensgaard's analysis needed it.
@@ -68,6 +70,7 @@ impl Solution {
         let deadline = options.time_limit.and_then(|limit| start.checked_add(limit));
         let found =
             options.sharper().then(|| field_sensitive::solve(constraints, options.analysis, deadline)).flatten();
+        let joined = found.as_ref().map_or(0, |found| found.joined);
         let (mut sharper, mut typed, moving) =
             found.map_or((None, None, Vec::new()), |it| (Some(it.sets), it.typed, it.applied));
         if let Some(wild) = anywhere::Wild::new(constraints, &program.registers) {
@@ -106,7 +109,19 @@ impl Solution {
             Assumption::TypedMemory => typed.is_some(),
         };
         let assumptions = Assumption::value_variants().iter().copied().filter(is_used).collect();
-        Self { algorithm, gave_up, assumptions, applied, time: start.elapsed(), classes, sharper, typed, callees, flow }
+        Self {
+            algorithm,
+            gave_up,
+            joined,
+            assumptions,
+            applied,
+            time: start.elapsed(),
+            classes,
+            sharper,
+            typed,
+            callees,
+            flow,
+        }
     }
 
     /// The statements that Steensgaard's analysis needed.
@@ -197,7 +212,8 @@ impl Solution {
     /// Under `typed-memory`: the structs that a pointer may point into, sorted.
     pub fn structs(&self, pointer: ValueId) -> Vec<&str> {
         let Some((_, members)) = &self.typed else { return Vec::new() };
-        let mut names: Vec<&str> = members.views(pointer).filter_map(|view| members.types.name(view.ty()?)).collect();
+        let mut names: Vec<&str> =
+            members.structs(pointer).into_iter().filter_map(|ty| members.memory.types.name(ty)).collect();
         names.retain(|name| !name.is_empty());
         names.sort_unstable();
         names.dedup();
@@ -224,8 +240,7 @@ impl Solution {
 
     /// Whether unseen code, as the target of a call, stands for this function too.
     pub fn is_relayed(&self, program: &Program, function: SymbolId) -> bool {
-        let mut relayed = self.typed.iter().flat_map(|typed| &typed.1.relayed).flat_map(|relayed| &relayed.1);
-        relayed.any(|&it| program.constraints.signatures[it].object == program.symbols[function].object)
+        self.typed.is_some() && program.symbols[function].object.is_some_and(|object| self.has_escaped(object))
     }
 
     /// The names of the promises that the answers rest on.

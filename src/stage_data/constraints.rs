@@ -57,6 +57,8 @@ pub enum Move {
     Piece,
     /// One pointer is taken from another, so the result is no address.
     Distance,
+    /// No move: under `typed-memory`, a pool hands the pointer out as new memory. From a cursor, the stride is 1.
+    Anew,
 }
 
 impl Shift {
@@ -86,7 +88,10 @@ impl Shift {
 
     /// Whether it leaves a pointer just as it is.
     pub fn is_plain(self) -> bool {
-        self.offset == 0 && self.stride == 0 && self.ty == TypeId::NONE && self.kind != Move::Piece
+        self.offset == 0
+            && self.stride == 0
+            && self.ty == TypeId::NONE
+            && !matches!(self.kind, Move::Piece | Move::Anew)
     }
 
     /// The stride, for a solver that tells the elements of an array apart.
@@ -163,6 +168,8 @@ pub enum Role {
     Initializer,
     /// A copy into or out of a direct call. It follows that call's statement.
     Binding,
+    /// The copy of a function's result to its call, once calls have their contexts.
+    Result,
     /// A load or store of a local whose address is never taken.
     Slot,
     /// A copy that stands in for `Slot` statements, in the analyses that follow such locals value by value.

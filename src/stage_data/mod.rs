@@ -2,10 +2,10 @@
 
 pub mod constraints;
 pub mod control;
+pub mod field_based;
 pub mod gaps;
 pub mod link_line;
 pub mod listing;
-pub mod members;
 pub mod module;
 pub mod opcode;
 mod packed;

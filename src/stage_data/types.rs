@@ -11,12 +11,15 @@ use crate::collections::ids::define_id;
 define_id!(TypeId);
 define_id!(LeafId);
 
+/// The size of a flexible array.
+const FLEXIBLE: u32 = 1 << 30;
+
 impl TypeId {
     pub const NONE: Self = Self(0);
 }
 
 impl LeafId {
-    /// All that is no member: plain arrays, and the flexible arrays at the ends of structs.
+    /// All that is no member, such as plain variables and arrays.
     pub const RAW: Self = Self(0);
 }
 
@@ -80,7 +83,15 @@ pub struct Leaf {
     /// Within the type that was asked about; in an array of structs, that of the first element.
     pub offset: u32,
     pub size: u32,
+    /// The size of one element.
+    pub width: u32,
     pub scalar: Scalar,
+}
+
+impl Leaf {
+    pub fn end(self) -> u32 {
+        self.offset.saturating_add(self.size.max(1))
+    }
 }
 
 /// One of a struct's own members.
@@ -161,8 +172,8 @@ impl Types {
     }
 
     pub fn declared(&self, leaf: LeafId) -> Option<&Declared> {
-        let (owner, offset) = self.owner(leaf);
-        self.declaration(owner)?.members.iter().find(|member| member.offset == offset)
+        let (owner, part) = self.owner(leaf);
+        self.declaration(owner)?.members.iter().find(|member| member.offset == part.start)
     }
 
     pub fn size(&self, ty: TypeId) -> u32 {
@@ -198,14 +209,47 @@ impl Types {
         matches!(self.all[ty].layout, Layout::Array(element) if self.size(ty) <= self.size(element))
     }
 
-    /// The last member that starts at or before `offset`, but an open array rather than the padding after it.
-    pub fn part_at(&self, ty: TypeId, offset: u32) -> Option<Part> {
+    pub fn member(&self, ty: TypeId, index: usize) -> Part {
+        let (start, ty) = self.members(ty)[index];
+        Part { start, ty }
+    }
+
+    /// The index of the last member that starts at or before `offset`, but an open array rather than the padding after it.
+    fn index_at(&self, ty: TypeId, offset: u32) -> Option<usize> {
         let members = self.members(ty);
-        let mut at = members.partition_point(|member| member.0 <= offset).checked_sub(1)?;
-        if at > 0 && members[at - 1].0 == members[at].0 && self.is_array(members[at].1) {
-            at -= usize::from(self.is_open(members[at - 1].1));
+        let at = members.partition_point(|member| member.0 <= offset).checked_sub(1)?;
+        let is_padding =
+            at > 0 && members[at - 1].0 == members[at].0 && self.is_array(members[at].1) && at + 1 == members.len();
+        Some(at - usize::from(is_padding && self.is_open(members[at - 1].1)))
+    }
+
+    pub fn part_at(&self, ty: TypeId, offset: u32) -> Option<Part> {
+        Some(self.member(ty, self.index_at(ty, offset)?))
+    }
+
+    /// The outermost member that starts at an offset, or else the leaf that has it. A member that is a struct has an id
+    /// like a leaf's.
+    pub fn member_at(&self, ty: TypeId, offset: u32) -> Option<LeafId> {
+        let at = self.index_at(ty, offset)?;
+        let (part, own) = (self.member(ty, at), LeafId(self.first_leaf[ty] + at as u32));
+        let element = self.element(part.ty);
+        match (offset - part.start) % self.size(element).max(1) {
+            inner if inner != 0 && self.scalar(element).is_none() => self.member_at(element, inner),
+            _ => Some(own),
         }
-        Some(Part { start: members[at].0, ty: members[at].1 })
+    }
+
+    /// The members beside a leaf that are of its own kind and size, with no other between.
+    pub fn run_around(&self, leaf: LeafId) -> impl Iterator<Item = LeafId> {
+        let (owner, part) = self.owner(leaf);
+        let (members, first, is_word) =
+            (self.members(owner), self.first_leaf[owner], self.scalar(part.ty) == Some(Scalar::Word));
+        let is_alike = |member: &&(u32, TypeId)| {
+            self.element(member.1) == self.element(part.ty) || (is_word && self.scalar(member.1) == Some(Scalar::Word))
+        };
+        let (before, after) = members.split_at((leaf.0 - first) as usize);
+        let counts = [before.iter().rev().take_while(is_alike).count(), after.iter().take_while(is_alike).count()];
+        (leaf.0 - counts[0] as u32..leaf.0 + counts[1] as u32).map(LeafId)
     }
 
     /// `ty`, and each struct in it that has the byte at `offset`; with the offset of that byte in each.
@@ -215,12 +259,6 @@ impl Types {
             let element = self.element(part.ty);
             Some((element, (offset - part.start) % self.size(element).max(1)))
         })
-    }
-
-    /// Whether `inner` is `outer`, or lies anywhere in it.
-    pub fn contains(&self, outer: TypeId, inner: TypeId) -> bool {
-        let outer = self.element(outer);
-        outer == inner || (outer > inner && self.members(outer).iter().any(|member| self.contains(member.1, inner)))
     }
 
     /// Whether an `inner` starts at this offset of `outer`.
@@ -255,14 +293,15 @@ impl Types {
         let first = members.partition_point(|member| member.0 < from).saturating_sub(1);
         for (at, &(start, member)) in members.iter().enumerate().skip(first).take_while(|(_, member)| member.0 < to) {
             let (size, is_open) = (self.size(member), self.is_open(member));
-            let is_flexible = is_open && (size == 0 || at + 2 >= members.len());
+            let is_flexible =
+                is_open && (at + 1 == members.len() || (at + 2 == members.len() && self.is_array(members[at + 1].1)));
             if start.saturating_add(size) <= from && !is_flexible {
                 continue;
             }
             let (offset, element) = (base.saturating_add(start), self.element(member));
             if let Some(scalar) = self.scalar(member) {
-                let id = if is_flexible { LeafId::RAW } else { LeafId(self.first_leaf[ty] + at as u32) };
-                visit(Leaf { id, offset, size, scalar });
+                let (id, size) = (LeafId(self.first_leaf[ty] + at as u32), if is_flexible { FLEXIBLE } else { size });
+                visit(Leaf { id, offset, size, width: self.size(element), scalar });
                 continue;
             }
             let (step, skipped) = (self.size(element).max(1), from.saturating_sub(start));
@@ -271,9 +310,13 @@ impl Types {
         }
     }
 
-    /// The struct that a leaf belongs to, and its offset there.
-    pub fn owner(&self, leaf: LeafId) -> (TypeId, u32) {
-        let ty = TypeId::new(self.first_leaf.partition_point(|&first| first <= leaf.0) - 1);
-        (ty, self.members(ty).get((leaf.0 - self.first_leaf[ty]) as usize).map_or(0, |member| member.0))
+    pub fn is_union_word(&self, leaf: LeafId) -> bool {
+        self.scalar(self.owner(leaf).1.ty) == Some(Scalar::Word)
+    }
+
+    /// The struct that a member belongs to, and its place there.
+    pub fn owner(&self, member: LeafId) -> (TypeId, Part) {
+        let ty = TypeId::new(self.first_leaf.partition_point(|&first| first <= member.0) - 1);
+        (ty, self.member(ty, (member.0 - self.first_leaf[ty]) as usize))
     }
 }

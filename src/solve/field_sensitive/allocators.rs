@@ -10,7 +10,7 @@ use super::contexts::{self, Expanded};
 use super::{Deadline, SolverSets};
 use crate::collections::ids::Span;
 use crate::stage_data::constraints::{
-    Among, Call, CallId, Callee, Constraints, Lifetime, Role, Rule, SignatureId, Statement, ValueId,
+    Among, Call, CallId, Callee, Constraints, Lifetime, Move, Role, Rule, SignatureId, Statement, ValueId,
 };
 
 const MAX_WRAPPER_DEPTH: u8 = 10;
@@ -36,7 +36,9 @@ pub fn wrapper_depths(constraints: &Constraints) -> Vec<u8> {
                 (Rule::Address { to, object }, _) => {
                     fresh[to] |= constraints.objects[object].lifetime == Lifetime::Heap
                 }
-                (Rule::Copy { to, from, .. }, _) => fresh[to] |= fresh[from] && is_local(to),
+                (Rule::Copy { to, from, shift }, _) => {
+                    fresh[to] |= (fresh[from] || shift.kind == Move::Anew) && is_local(to)
+                }
                 (Rule::Store { pointer, from, .. }, _) => gets_fresh[pointer] |= fresh[from] && is_local(pointer),
                 (Rule::Load { to, pointer, .. }, _) => fresh[to] |= gets_fresh[pointer] && is_local(to),
                 (Rule::Call { call }, Some(callee)) if depths[callee] < depth => {
@@ -72,7 +74,12 @@ pub fn resolve_hooks(constraints: &mut Constraints, deadline: Deadline) {
     if !functions.any(|(function, &depth)| function.object.is_some() && depth != NO_WRAPPER) {
         return;
     }
-    let targets = sketch::first_targets(&contexts::expand(constraints, 0).constraints, deadline);
+    let mut own = contexts::expand(constraints, 0).constraints;
+    // One target stands for all that has escaped, and would hide a hook's default. A guess may leave unseen code out.
+    if let Some((unseen, _)) = own.external {
+        own.statements.retain(|statement| !matches!(statement.rule, Rule::Copy { to, .. } if to == unseen));
+    }
+    let targets = sketch::first_targets(&own, deadline);
     // One hook may lead to another, so it takes all the guesses to tell which targets allocate.
     let mut tentative = constraints.clone();
     add_direct_calls(&mut tentative, &targets, |_| true);

@@ -279,7 +279,8 @@ impl Expander<'_> {
                                 origin,
                             );
                         }
-                        Rule::copy(self.value(instance, result), self.value(callee, signature.result))
+                        let rule = Rule::copy(self.value(instance, result), self.value(callee, signature.result));
+                        return self.out.constraints.add(rule, Role::Result, origin);
                     }
                     Callee::Indirect(callee) => {
                         let arguments: Vec<ValueId> =

@@ -12,9 +12,10 @@ mod calls;
 mod conditions;
 mod contexts;
 mod definitions;
-mod distances;
+pub(super) mod distances;
+pub(super) mod field_based;
 mod graph;
-mod members;
+mod pools;
 mod prepare;
 mod refined;
 mod sets;
@@ -28,7 +29,7 @@ use crate::collections::graph::Groups;
 use crate::collections::ids::Span;
 use crate::options::Algorithm;
 use crate::stage_data::constraints::{Constraints, ValueId};
-use crate::stage_data::members::Members;
+use crate::stage_data::field_based::Members;
 use crate::stage_data::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
 
 /// A solver's result, over the values and objects of the expanded constraints.
@@ -40,6 +41,8 @@ pub(super) struct SolverSets {
     /// By region.
     pub escaped: Vec<bool>,
     pub contents: Vec<Vec<u32>>,
+    /// How many objects were made one with others, to bound the cost.
+    pub joined: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -57,6 +60,8 @@ pub struct Sharper {
     pub typed: Option<(PointsTo, Members)>,
     /// By statement: whether it can move an address at all.
     pub applied: Vec<bool>,
+    /// How many objects were made one with others, to bound the cost.
+    pub joined: usize,
 }
 
 /// Gives nothing if the deadline passes first.
@@ -78,7 +83,7 @@ pub fn solve(constraints: &Constraints, algorithm: Algorithm, deadline: Option<I
     let mut typed = None;
     if let Some(types) = &constraints.types {
         let found =
-            tracing::debug_span!("members").in_scope(|| members::solve(&expanded.constraints, types, deadline))?;
+            tracing::debug_span!("members").in_scope(|| field_based::solve(&expanded.constraints, types, deadline))?;
         found.narrow_calls(&mut expanded.constraints);
         typed = Some(found);
     }
@@ -89,24 +94,18 @@ pub fn solve(constraints: &Constraints, algorithm: Algorithm, deadline: Option<I
     let _span = tracing::debug_span!("gather").entered();
     let absent = allocators::never_made(&expanded, &prepared.constraints.callees, &found);
     let same_as = &prepared.same_as[..constraints.values.len()];
-    let typed = typed.zip(constraints.types.clone()).map(|(typed, types)| {
-        let (of_value, unions) = unite(same_as, &expanded, &typed.of_value);
-        let members::Typed { objects, merged, links, known, relayed, sets, .. } = typed;
-        let members = Members {
-            types,
-            merged,
-            links,
-            knows_many: members::has_many_types(&known),
-            known,
-            relayed,
-            of_value,
-            unions,
-            sets,
-            footprints: Default::default(),
-        };
+    let typed = typed.map(|field_based::Typed { objects, memory, of_value, sets }| {
+        let (of_value, unions) = unite(same_as, &expanded, &of_value);
+        let members = Members { memory, of_value, unions, sets, footprints: Default::default() };
         (gather(constraints, same_as, &expanded, &absent, objects), members)
     });
-    Some(Sharper { sets: gather(constraints, same_as, &expanded, &absent, found), typed, applied: prepared.applied })
+    let joined = found.joined;
+    Some(Sharper {
+        joined,
+        sets: gather(constraints, same_as, &expanded, &absent, found),
+        typed,
+        applied: prepared.applied,
+    })
 }
 
 /// For each value of the program, which sets its copies have: an index into the lists of those.

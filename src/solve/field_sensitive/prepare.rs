@@ -2,6 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::pools::Pools;
 use crate::collections::graph::{self, Groups};
 use crate::collections::ids::Span;
 use crate::solve::demand::{self, View};
@@ -41,7 +42,7 @@ pub fn prepare(original: &Constraints) -> Prepared {
         (applied[StatementId::new(id)] && moves && statement.role != Role::Binding).then_some(statement)
     };
 
-    let mut constraints = original.without_statements();
+    let (mut constraints, pools) = (original.without_statements(), Pools::find(original));
     // A followed local keeps its address for the report, but outside its function, where it is never copied.
     let mut is_slot = vec![false; original.values.len()];
     for statement in original.statements.iter().filter(|statement| statement.role == Role::Slot) {
@@ -55,9 +56,9 @@ pub fn prepare(original: &Constraints) -> Prepared {
             in_body[at] = !matches!(original.statements[at].rule, Rule::Address { to, .. } if is_slot[to]);
         }
         constraints.signatures[id].body =
-            append(&mut constraints, signature.body.range().filter(|&at| in_body[at]).filter_map(keep));
+            append(&mut constraints, &pools, signature.body.range().filter(|&at| in_body[at]).filter_map(keep));
     }
-    append(&mut constraints, (0..in_body.len()).filter(|&at| !in_body[at]).filter_map(keep));
+    append(&mut constraints, &pools, (0..in_body.len()).filter(|&at| !in_body[at]).filter_map(keep));
 
     let mut same_as: Vec<ValueId> = (0..constraints.values.len())
         .map(|value| if live.get(value) == Some(&false) { ValueId::NOTHING } else { ValueId::new(value) })
@@ -69,9 +70,12 @@ pub fn prepare(original: &Constraints) -> Prepared {
 }
 
 /// Adds statements, with each small block copy as one copy for each word.
-fn append(constraints: &mut Constraints, statements: impl Iterator<Item = Statement>) -> Span {
+fn append(constraints: &mut Constraints, pools: &Pools, statements: impl Iterator<Item = Statement>) -> Span {
     let (start, word) = (constraints.statements.len(), constraints.pointer_size);
     for statement in statements {
+        if pools.add_cut(constraints, statement) {
+            continue;
+        }
         let before = constraints.statements[start..].last().map(|last| last.rule);
         let (Some(Rule::Load { to, pointer: source, .. }), Rule::Store { pointer: target, from, size }) =
             (before, statement.rule)

@@ -29,9 +29,20 @@ pub struct Mask(Vec<u64>);
 
 impl Mask {
     pub fn insert(&mut self, bit: u32) {
-        self.0.resize(self.0.len().max(bit as usize / 64 + 1), 0);
+        self.insert_word((bit / 64, 1 << (bit % 64)));
+    }
 
-        self.0[bit as usize / 64] |= 1 << (bit % 64);
+    pub fn insert_word(&mut self, (index, bits): Word) {
+        self.0.resize(self.0.len().max(index as usize + 1), 0);
+        self.0[index as usize] |= bits;
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn has(&self, bit: u32) -> bool {
+        self.word(bit / 64) >> (bit % 64) & 1 == 1
     }
 
     pub fn word(&self, index: u32) -> u64 {
@@ -97,7 +108,13 @@ impl Store {
 
     /// Names the set being built, and starts a new one.
     pub fn finish(&mut self) -> Bits {
-        self.touched.sort_unstable();
+        if self.touched.len() * 8 > self.scratch.len() {
+            // Quicker than sorting.
+            self.touched.clear();
+            self.touched.extend((0..).zip(&self.scratch).filter(|(_, bits)| **bits != 0).map(|(index, _)| index));
+        } else {
+            self.touched.sort_unstable();
+        }
         let start = self.words.len();
         self.words
             .extend(self.touched.drain(..).map(|index| (index, std::mem::take(&mut self.scratch[index as usize]))));

@@ -1,8 +1,8 @@
 //! Keeps the cost in bounds where a pool or a free list mixes up the heap.
 //!
 //! Each block of such a program is in every large set, and gets every member's offset. Once there are more places than
-//! the program's size explains, the blocks that meet in such a set become one region, and all else in it loses its
-//! offsets.
+//! the program's size explains, and they have cost real work, the blocks that meet in such a set become one region, and
+//! all else in it loses its offsets.
 
 use super::{Andersen, Memory};
 use crate::solve::field_sensitive::sets::{Bits, ones};
@@ -11,6 +11,8 @@ use crate::stage_data::points_to::{Place, RegionId};
 
 /// Nothing is joined before the solver has made this many places, or one for so many statements if that is more.
 const PLACES: (usize, usize) = (2048, 32);
+/// Nor before it has gone through so many words of sets. That counts work, and not time, so that answers are repeatable.
+const FREE_WORK: usize = 20_000_000;
 const TYPED_PLACES: usize = 256;
 /// The number of blocks that make a set a crowd; and that of locals, which are worth more when apart.
 const CROWD: (usize, usize) = (32, 100);
@@ -27,6 +29,7 @@ impl Andersen<'_> {
         };
         let words = || self.store.words(set).iter().map(|&(index, bits)| (index, bits & targets.passing.word(index)));
         if targets.places.len() < allowed + self.constraints.objects.len()
+            || (!is_typed && self.sketch.is_none() && self.work < FREE_WORK)
             || self.store.iter(set).nth(CROWD.0).is_none()
             || !self.looked_at.insert(set)
         {
@@ -55,6 +58,7 @@ impl Andersen<'_> {
 
     fn join(&mut self, region: RegionId, crowd: RegionId) {
         self.targets.join(region, crowd);
+        self.joined += 1;
         let Memory { reads, writes, whole } = std::mem::take(&mut self.memory[region]);
         let whole = whole.map(|node| (Place::anywhere(region), UNSIZED, node));
         for (cells, is_write) in [(reads, false), (writes, true)] {

@@ -75,6 +75,10 @@ struct Andersen<'c> {
     arrivals: FxHashMap<(Bits, Bits), (Bits, Bits)>,
     /// The sets that have been looked at for a crowd.
     looked_at: FxHashSet<Bits>,
+    /// The words of sets that it has gone through.
+    work: usize,
+    /// The objects that have joined a crowd.
+    joined: usize,
     sketch: Option<Sketch>,
 }
 
@@ -129,6 +133,8 @@ impl<'c> Andersen<'c> {
             shifts: FxHashMap::default(),
             arrivals: FxHashMap::default(),
             looked_at: FxHashSet::default(),
+            work: 0,
+            joined: 0,
             sketch: None,
         };
         solver.add_statements();
@@ -217,6 +223,7 @@ impl Propagate for Andersen<'_> {
             (all, self.store.difference(all, old))
         });
         self.graph.nodes[id].set = all;
+        self.work += self.store.words(all).len() + self.store.words(new).len() * self.graph.nodes[id].uses.len();
         if new == EMPTY {
             return 1;
         }
@@ -377,6 +384,7 @@ impl Andersen<'_> {
             of_object: (0..self.memory.len()).map(|object| self.targets.region(RegionId::new(object))).collect(),
             escaped,
             contents,
+            joined: self.joined,
         }
     }
 }

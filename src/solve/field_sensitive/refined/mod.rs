@@ -398,6 +398,6 @@ impl Refined<'_> {
         if let Some((_, object)) = self.constraints.external {
             escaped[of_object[object]] = true;
         }
-        SolverSets { of_value, sets, of_object, escaped, contents }
+        SolverSets { joined: 0, of_value, sets, of_object, escaped, contents }
     }
 }
