@@ -1,6 +1,9 @@
 //! The fast solvers against naive ones, on random constraints.
 
+mod field_based;
+mod limits;
 mod naive_andersen;
+mod naive_field_based;
 mod naive_steensgaard;
 
 use std::collections::BTreeSet;
@@ -145,14 +148,14 @@ proptest! {
     #[test]
     fn andersen_equals_the_naive_fixpoint(statements in statements(true), open: bool) {
         let constraints = build(&statements, open);
-        let widens = naive_andersen::widens(&constraints);
+        let (widens, in_full) = (naive_andersen::widens(&constraints), naive_andersen::all_places(&constraints));
         let (found, expected) = (andersen::solve(&constraints, Deadline(None)).unwrap(), naive_andersen::solve(&constraints));
         for value in values() {
             let set: BTreeSet<Place> = found.sets[found.of_value[value] as usize].iter().copied().collect();
             // An offset outside its object is widened to all of it. The fast solver may never get there.
             if widens {
-                let is_expected = |place: &Place| expected[value].iter().any(|wide| wide.region == place.region && wide.covers(*place));
-                prop_assert!(open || set.iter().all(is_expected), "{:?}", value);
+                let is_expected = |place: &Place| in_full[value].iter().any(|wide| wide.region == place.region && wide.covers(*place));
+                prop_assert!(set.iter().all(is_expected), "{:?}", value);
             } else {
                 prop_assert_eq!(&set, &expected[value], "{:?}", value);
             }

@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::solve::field_sensitive::andersen::targets::shifted;
-use crate::stage_data::constraints::{Callee, Constraints, Rule, UNSIZED, ValueId};
+use crate::stage_data::constraints::{Callee, Constraints, Role, Rule, UNSIZED, ValueId};
 use crate::stage_data::points_to::{Place, RegionId};
 
 type Set = BTreeSet<Place>;
@@ -27,6 +27,18 @@ impl State {
             {
                 constraints.bindings(signature, arguments, result).for_each(|(to, from)| self.copy(to, from));
             }
+        }
+    }
+
+    /// An index that is made of the pointer's own object leads to its others; a callee at a fixed address is unseen code.
+    fn apply_if(&mut self, constraints: &Constraints, role: Role, to: ValueId, from: ValueId) {
+        let has = |region: RegionId| self.values[to].iter().any(|place| place.region == region);
+        if role == Role::Jump && constraints.forged.is_some_and(|forged| has(RegionId(forged.0))) {
+            self.copy(to, from);
+        } else if role == Role::Index && self.values[from].iter().any(|place| has(place.region)) {
+            let others: Set =
+                self.values[from].iter().filter(|it| !has(it.region)).map(|it| Place::new(it.region, 0, 0)).collect();
+            self.values[to].extend(others);
         }
     }
 
@@ -66,7 +78,14 @@ fn fixpoint(constraints: &Constraints) -> State {
     let mut state = State { values: vec![Set::new(); constraints.values.len()], written: BTreeMap::new() };
     loop {
         let before = state.clone();
-        constraints.statements.iter().for_each(|statement| state.apply(constraints, statement.rule));
+        for statement in &constraints.statements {
+            match statement.rule {
+                Rule::Copy { to, from, .. } if statement.role.is_conditional() => {
+                    state.apply_if(constraints, statement.role, to, from)
+                }
+                rule => state.apply(constraints, rule),
+            }
+        }
         if let Some((unseen, _)) = constraints.external {
             state.values[unseen] =
                 state.values[unseen].iter().flat_map(|&place| [place, Place::anywhere(place.region)]).collect();
@@ -77,6 +96,11 @@ fn fixpoint(constraints: &Constraints) -> State {
             return state;
         }
     }
+}
+
+/// Each value's set in full.
+pub fn all_places(constraints: &Constraints) -> Vec<Set> {
+    fixpoint(constraints).values
 }
 
 /// Whether some exact offset leaves its object.
