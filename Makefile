@@ -49,7 +49,7 @@ lint:
 	cargo fmt --all --check
 	cargo check $(FLAGS) --workspace
 	cargo clippy $(FLAGS) --workspace --all-targets -- -D warnings
-	shellcheck -x .ci/run scripts/*.sh
+	shellcheck -x .ci/run scripts/*.sh bench/workloads/*.sh
 	mypy --strict --cache-dir $(TARGET)/mypy scripts/*.py bench/workloads/*.py
 
 corpus:
@@ -82,6 +82,8 @@ precision: corpus projects
 soundness: corpus projects
 	@$(NEED) csmith
 	scripts/soundness.sh
+	scripts/project-suites.sh
+	python3 scripts/typed_programs.py check 0 2000
 
 plugin-proof: plugin corpus
 	@$(NEED) csmith

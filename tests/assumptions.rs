@@ -131,3 +131,37 @@ fn validate_names_the_promise_that_a_run_broke() {
         assert_eq!(result["violation_list"][0]["assumption"], broken);
     }
 }
+
+#[test]
+fn seeded_programs_that_keep_the_promises_lose_nothing() {
+    let count = if LLVM == 19 { 24 } else { 4 };
+    let line = format!("STEENS=steens-llvm python3 $ROOT/scripts/typed_programs.py check 0 {count}");
+    has(&Folder::new().ok(&line), &["no violation"]);
+}
+
+#[test]
+fn a_definition_without_a_prototype_takes_any_arguments() {
+    let program = "static int old() { return 0; } static int none(void) { return 1; } static int two(int n, char **v) { return n; }
+        static void *table[] = {old, none, two};
+        int main(int n, char **v) { return ((int (*)(int, char **))table[n - 1])(n, v); }";
+    let folder = Folder::with(&[("t.c", program)]);
+    for (debug, targets) in [("-g", json!(["two", "old"])), ("-g0", json!(["two", "old", "none"]))] {
+        assert_eq!(callees(&folder.json(&format!("callgraph t.c {BOTH} --cflags={debug}")), "main"), [targets]);
+        folder.ok(&format!("steens-llvm validate t.c {BOTH} --cflags={debug}"));
+    }
+}
+
+#[test]
+fn a_library_lists_what_only_its_user_can_pass_in_as_unseen_code() {
+    let library = "void *calloc(unsigned long, unsigned long);
+        struct task { void (*work)(struct task *); int size; }; struct hooks { void (*fill)(int *); };
+        static int secret; static void work(struct task *t) { t->size++; }
+        struct task *create(void) { struct task *t = calloc(1, sizeof *t); t->work = work; return t; }
+        void run(struct task *t) { t->work(t); } void clear(struct task *t) { t->size = 0; }
+        int ask(const struct hooks *hooks) { hooks->fill(&secret); return secret; }";
+    let folder = Folder::with(&[("t.c", library)]);
+    let calls = folder.json(&format!("callgraph t.c {BOTH}"));
+    assert_eq!(callees(&calls, "run"), [json!(["work", "<unseen code>"])]);
+    assert_eq!(callees(&calls, "ask"), [json!(["<unseen code>"])]);
+    has(&folder.ok(&format!("steens-llvm query t.c --writers '&secret' {BOTH}")), &["It has escaped"]);
+}
