@@ -2,6 +2,7 @@
 # Runs the test suites of four captured projects on the programs that `instrument` builds, and judges the runs under
 # both promises. The suites see a network with nothing but loopback. Any violation fails it.
 # Usage: project-suites.sh [lighttpd|libuv|dash|lwip]...
+# shellcheck disable=SC2317 # the suites are called by name
 set -euo pipefail
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"

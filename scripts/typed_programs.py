@@ -17,6 +17,7 @@ import random
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -186,7 +187,12 @@ static void (*volatile writer#)(void *, T) = write#;
 static void read#(void *p) {{ T r; {habit.read} {use} }}
 static void scene#(void) {{ {inside} void *p = NEW(256); {writer}(VIA(p), v); read#(VIA(p)); }}
 """.replace("HEAD", members(dice, "h"))
-    for word, make in [("PAD", lambda: members(dice, f"p{dice.randrange(10**6)}_")), ("NEW", lambda: dice.choice(ALLOCATORS)), ("VIA", lambda: dice.choice(ROUTES))]:
+    makers: dict[str, Callable[[], str]] = {
+        "PAD": lambda: members(dice, f"p{dice.randrange(10**6)}_"),
+        "NEW": lambda: dice.choice(ALLOCATORS),
+        "VIA": lambda: dice.choice(ROUTES),
+    }
+    for word, make in makers.items():
         first, *rest = text.split(word)
         text = first + "".join(make() + part for part in rest)
     for before in " ({":

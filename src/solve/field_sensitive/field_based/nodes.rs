@@ -29,15 +29,15 @@ impl Solver<'_> {
         let (definitions, is_open) = (Groups::<u32>::new(steps.values, defined), self.open_values(steps));
         let recipe = |value: ValueId| {
             let step = |at: u32| steps.all[at as usize];
-            match definitions.get(value.0) {
+            match *definitions.get(value.0) {
                 _ if is_open[value] => None,
-                &[only] => match step(only) {
+                [only] => match step(only) {
                     Step::View { block, lane, .. } => Some(Recipe::View(self.space.bit(block, lane))),
                     Step::Flow { from, change, .. } => Some(Recipe::Shift(from, change, None)),
                     Step::Load { pointer, size, .. } => Some(Recipe::Load(pointer, size)),
                     _ => None,
                 },
-                &[first, second] => match (step(first), step(second)) {
+                [first, second] => match (step(first), step(second)) {
                     (Step::Flow { from, change, .. }, Step::Leave { from: same, exit, .. }) if from == same => {
                         Some(Recipe::Shift(from, change, Some(exit)))
                     }
