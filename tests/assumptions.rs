@@ -145,7 +145,7 @@ fn a_definition_without_a_prototype_takes_any_arguments() {
         static void *table[] = {old, none, two};
         int main(int n, char **v) { return ((int (*)(int, char **))table[n - 1])(n, v); }";
     let folder = Folder::with(&[("t.c", program)]);
-    for (debug, targets) in [("-g", json!(["two", "old"])), ("-g0", json!(["two", "old", "none"]))] {
+    for (debug, targets) in [("-g", json!(["two", "old"])), ("-g0", json!(["none", "two", "old"]))] {
         assert_eq!(callees(&folder.json(&format!("callgraph t.c {BOTH} --cflags={debug}")), "main"), [targets]);
         folder.ok(&format!("steens-llvm validate t.c {BOTH} --cflags={debug}"));
     }
