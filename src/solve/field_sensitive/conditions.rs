@@ -19,10 +19,11 @@ pub trait Conditional: Propagate + Locations {
     /// Applies a `Jump` or a `Dormant` copy.
     fn holds(&mut self, role: Role, to: ValueId, from: ValueId);
 
-    /// The regions of a set, and whether it stands for all that has escaped.
-    fn regions(&self, set: Bits) -> (Vec<RegionId>, bool);
+    /// The `RegionId`s of a set, and whether it stands for all that has escaped.
+    fn regions(&mut self, set: Bits) -> (Bits, bool);
 
-    fn has_escaped(&self, region: RegionId) -> bool;
+    /// The `RegionId`s that have escaped.
+    fn escaped(&mut self) -> Bits;
 
     fn anywhere_in(&mut self, regions: Vec<RegionId>) -> Bits;
 }
@@ -39,8 +40,9 @@ pub struct Conditions<'d> {
 
 /// A set, taken apart.
 struct Parts {
-    /// Sorted.
-    regions: Vec<RegionId>,
+    regions: Bits,
+    /// Those, and all that has escaped if the set stands for that.
+    covered: Bits,
     is_external: bool,
     /// The sets behind the distances in it.
     distances: Vec<Bits>,
@@ -51,7 +53,8 @@ struct Round<'a, S> {
     solver: &'a mut S,
     distances: &'a Distances,
     parts: FxHashMap<Bits, Rc<Parts>>,
-    moves: FxHashMap<[Bits; 2], Vec<RegionId>>,
+    escaped: Bits,
+    differences: FxHashMap<[Bits; 2], Bits>,
 }
 
 impl<'d> Conditions<'d> {
@@ -90,8 +93,8 @@ impl<'d> Conditions<'d> {
                 solver.holds(statement.role, to, from);
             }
         }
-        let mut round =
-            Round { solver, distances: self.distances, parts: FxHashMap::default(), moves: FxHashMap::default() };
+        let (escaped, (parts, differences)) = (solver.escaped(), Default::default());
+        let mut round = Round { solver, distances: self.distances, parts, escaped, differences };
         let mut known = FxHashMap::default();
         // A pointer that is made of a distance may be either of the two, if the other was null.
         let made = self.pointers.iter().filter(|_| !self.distances.ends.is_empty()).map(|&pointer| (pointer, None));
@@ -113,51 +116,42 @@ impl<S: Conditional> Round<'_, S> {
         if let Some(parts) = self.parts.get(&set) {
             return Rc::clone(parts);
         }
-        let (mut regions, is_external) = self.solver.regions(set);
-        regions.sort_unstable();
-        regions.dedup();
-        let own = regions.split_off(regions.partition_point(|region| region.0 < self.distances.first.0));
-        let ends = own.into_iter().filter_map(|region| self.distances.ends_of(region));
-        let mut distances: Vec<Bits> = ends.map(|ends| self.set_of(self.solver.node(ends))).collect();
+        let ((all, is_external), first) = (self.solver.regions(set), self.distances.first.0);
+        let store = self.solver.parts().1;
+        let regions = store.filter(all, |index| 1u64.unbounded_shl(first.saturating_sub(64 * index)).wrapping_sub(1));
+        let covered = if is_external { store.union(regions, self.escaped) } else { regions };
+        let own = store.difference(all, regions);
+        let ends = Vec::from_iter(store.iter(own).filter_map(|region| self.distances.ends_of(RegionId(region))));
+        let mut distances: Vec<Bits> = ends.into_iter().map(|ends| self.set_of(self.solver.node(ends))).collect();
         distances.sort_unstable();
         distances.dedup();
-        Rc::clone(self.parts.entry(set).or_insert(Rc::new(Parts { regions, is_external, distances })))
+        Rc::clone(self.parts.entry(set).or_insert(Rc::new(Parts { regions, covered, is_external, distances })))
     }
 
-    /// The regions of `there` that `here` lacks; with `by_index`, only if it has one of the others.
-    fn moves(&self, here: &Parts, there: &Parts, by_index: bool) -> Vec<RegionId> {
-        let has = |parts: &Parts, region: RegionId| {
-            parts.regions.binary_search(&region).is_ok() || (parts.is_external && self.solver.has_escaped(region))
-        };
-        let meet = || {
-            there.regions.iter().any(|&it| has(here, it))
-                || (there.is_external && here.regions.iter().any(|&it| has(there, it)))
-        };
-        if by_index && !meet() {
-            Vec::new()
-        } else {
-            there.regions.iter().copied().filter(|&it| !has(here, it)).collect()
-        }
+    /// The regions of `there` that `here` lacks.
+    fn lacks(&mut self, here: &Parts, there: &Parts) -> Bits {
+        let (store, key) = (self.solver.parts().1, [there.regions, here.covered]);
+        *self.differences.entry(key).or_insert_with(|| store.difference(there.regions, here.covered))
+    }
+
+    fn share_a_region(&mut self, here: &Parts, there: &Parts) -> bool {
+        self.lacks(here, there) != there.regions || (there.is_external && self.lacks(there, here) != here.regions)
     }
 
     /// The new places of a pointer. If it is in one of the objects that an index is made of, it may end up in any other.
     fn destinations(&mut self, pointer: Bits, index: Option<Bits>) -> Bits {
-        let (here, mut new) = (self.parts(pointer), Vec::new());
+        let (here, mut new) = (self.parts(pointer), EMPTY);
         for set in index.into_iter().chain(self.parts(index.unwrap_or(pointer)).distances.iter().copied()) {
             if set == pointer || set == EMPTY {
                 continue;
             }
             let there = self.parts(set);
-            if index.is_none() {
-                new.extend(self.moves(&here, &there, false));
-            } else if let Some(moves) = self.moves.get(&[pointer, set]) {
-                new.extend(moves);
-            } else {
-                let moves = self.moves(&here, &there, true);
-                new.extend(&moves);
-                self.moves.insert([pointer, set], moves);
+            let lacking = self.lacks(&here, &there);
+            if lacking != EMPTY && (index.is_none() || self.share_a_region(&here, &there)) {
+                new = self.solver.parts().1.union(new, lacking);
             }
         }
-        self.solver.anywhere_in(new)
+        let regions = self.solver.parts().1.iter(new).map(RegionId).collect();
+        self.solver.anywhere_in(regions)
     }
 }

@@ -8,6 +8,12 @@ use crate::solve::jumps::Locations;
 use crate::stage_data::constraints::{ObjectId, Role, ValueId};
 use crate::stage_data::points_to::{Place, RegionId};
 
+impl Andersen<'_> {
+    fn regions_in(&self, set: Bits) -> impl Iterator<Item = RegionId> {
+        self.store.iter(set).map(|target| self.targets.region(self.targets.places[target as usize].region))
+    }
+}
+
 impl Conditional for Andersen<'_> {
     fn node(&self, value: ValueId) -> NodeId {
         self.nodes[value]
@@ -17,17 +23,17 @@ impl Conditional for Andersen<'_> {
         self.graph.add_edge(self.nodes[from], self.nodes[to]);
     }
 
-    fn regions(&self, set: Bits) -> (Vec<RegionId>, bool) {
-        let regions = self
-            .store
-            .iter(set)
-            .map(|target| self.targets.region(self.targets.places[target as usize].region))
-            .collect();
-        (regions, self.external.is_some_and(|(_, target)| self.store.contains(set, target)))
+    fn regions(&mut self, set: Bits) -> (Bits, bool) {
+        let is_external = self.external.is_some_and(|(_, target)| self.store.contains(set, target));
+        let regions = Vec::from_iter(self.regions_in(set));
+        regions.into_iter().for_each(|region| self.store.add_bit(region.0));
+        (self.store.finish(), is_external)
     }
 
-    fn has_escaped(&self, region: RegionId) -> bool {
-        self.targets.objects[region].escaped
+    fn escaped(&mut self) -> Bits {
+        let escaped = RegionId::enumerate(&self.targets.objects).filter(|(_, object)| object.escaped);
+        escaped.for_each(|(region, _)| self.store.add_bit(region.0));
+        self.store.finish()
     }
 
     fn anywhere_in(&mut self, regions: Vec<RegionId>) -> Bits {
@@ -40,7 +46,7 @@ impl Conditional for Andersen<'_> {
 impl Locations for Andersen<'_> {
     fn locations(&mut self, value: ValueId) -> impl Iterator<Item = u32> {
         let set = self.graph.set_of(self.nodes[value]);
-        self.regions(set).0.into_iter().map(|region| self.location_of(ObjectId(region.0)))
+        Vec::from_iter(self.regions_in(set)).into_iter().map(|region| self.location_of(ObjectId(region.0)))
     }
 
     fn location_of(&mut self, object: ObjectId) -> u32 {

@@ -6,7 +6,7 @@ use super::Solver;
 use super::steps::Change;
 use crate::solve::field_sensitive::conditions::Conditional;
 use crate::solve::field_sensitive::graph::NodeId;
-use crate::solve::field_sensitive::sets::{Bits, EMPTY, Mask, ones};
+use crate::solve::field_sensitive::sets::{Bits, EMPTY};
 use crate::solve::jumps::Locations;
 use crate::stage_data::constraints::{ObjectId, Role, ValueId};
 use crate::stage_data::field_based::views::{Block, BlockId, Lane};
@@ -17,7 +17,7 @@ use crate::stage_data::types::TypeId;
 #[derive(Default)]
 pub struct Round {
     /// The blocks that unseen code knows.
-    known: Mask,
+    known: Bits,
     locations: FxHashMap<Bits, Vec<u32>>,
 }
 
@@ -27,11 +27,13 @@ impl Solver<'_> {
         self.round = Round { known: self.blocks_of(known), locations: FxHashMap::default() };
     }
 
-    /// In any lane.
-    fn blocks_of(&self, set: Bits) -> Mask {
-        let mut blocks = Mask::default();
-        self.store.words(set).iter().for_each(|&(index, bits)| blocks.insert_word((self.space.split(index).1, bits)));
-        blocks
+    /// The `BlockId`s of some views, in any lane.
+    fn blocks_of(&mut self, set: Bits) -> Bits {
+        for at in 0..self.store.words(set).len() {
+            let (index, bits) = self.store.words(set)[at];
+            self.store.add_word((self.space.split(index).1, bits));
+        }
+        self.store.finish()
     }
 }
 
@@ -44,14 +46,14 @@ impl Conditional for Solver<'_> {
         self.flow(self.nodes[from], self.sink(to), Change::None);
     }
 
-    fn regions(&self, set: Bits) -> (Vec<RegionId>, bool) {
+    fn regions(&mut self, set: Bits) -> (Bits, bool) {
         let blocks = self.blocks_of(set);
-        let has_unseen = self.library.is_some_and(|it| blocks.has(self.space.id(Block::Object(it.object)).0));
-        ((0..self.space.words).flat_map(|index| ones((index, blocks.word(index)))).map(RegionId).collect(), has_unseen)
+        let unseen = self.library.map(|library| self.space.id(Block::Object(library.object)));
+        (blocks, unseen.is_some_and(|block| self.store.contains(blocks, block.0)))
     }
 
-    fn has_escaped(&self, region: RegionId) -> bool {
-        self.round.known.has(region.0)
+    fn escaped(&mut self) -> Bits {
+        self.round.known
     }
 
     fn anywhere_in(&mut self, regions: Vec<RegionId>) -> Bits {
@@ -71,10 +73,10 @@ impl Locations for Solver<'_> {
     fn locations(&mut self, value: ValueId) -> impl Iterator<Item = u32> {
         let (set, constraints) = (self.graph.set_of(self.nodes[value]), self.constraints);
         if !self.round.locations.contains_key(&set) {
-            let mut found = Vec::new();
-            for region in self.regions(set).0 {
+            let (blocks, mut found) = (self.blocks_of(set), Vec::new());
+            for block in Vec::from_iter(self.store.iter(blocks)) {
                 // A variable that is declared as a struct is no code, unless the program sees to that.
-                if let Block::Object(object) = self.space.block(BlockId(region.0))
+                if let Block::Object(object) = self.space.block(BlockId(block))
                     && (constraints.objects[object].ty == TypeId::NONE || constraints.executable_data)
                 {
                     found.push(self.location_of(object));
@@ -93,7 +95,7 @@ impl Locations for Solver<'_> {
         match self.functions[object] {
             _ if is_foreign => 0,
             Some(_) => 1,
-            None if self.round.known.has(self.space.id(Block::Object(object)).0) => 0,
+            None if self.store.contains(self.round.known, self.space.id(Block::Object(object)).0) => 0,
             None => 2,
         }
     }
