@@ -87,8 +87,8 @@ impl Solved {
         let joined = self.solution.joined;
         let joined = (joined > 0).then(|| {
             format!(
-                "to bound its cost, andersen made {joined} objects one with others that a pool or a container mixes them \
-                with, which widens its answers; `stats` names the allocators that a model would set apart"
+                "andersen stopped telling {joined} objects apart, to save time; its answers are wider for that. A pool or a \
+                container mixes them: `stats` names the allocators that a model would keep apart"
             )
         });
         self.program.notes.iter().cloned().chain(order).chain(joined).collect()
