@@ -35,8 +35,7 @@ impl Integers {
         let (mut casts, mut halves, mut indices) = (FxHashMap::default(), Vec::new(), Vec::new());
         let carries = |value: ValueId| {
             let kind = constraints.values[value];
-            value != ValueId::NOTHING
-                && (!kind.pointer || kind.block || constraints.external.is_some_and(|(external, _)| value == external))
+            value != ValueId::NOTHING && (!kind.pointer || kind.block || constraints.is_unseen(value))
         };
         for (id, statement) in statements {
             let mut exchange = |given: &mut dyn Iterator<Item = ValueId>, taken: &mut dyn Iterator<Item = ValueId>| {

@@ -194,6 +194,11 @@ impl Role {
     pub fn is_conditional(self) -> bool {
         matches!(self, Self::Index | Self::Jump)
     }
+
+    /// Whether it holds from the start, whatever the solver finds.
+    pub fn always_holds(self) -> bool {
+        !self.is_conditional() && self != Self::Dormant
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -357,6 +362,11 @@ impl Constraints {
                 signature.body = Span { start: signature.body.start + added, end: signature.body.end + added };
             }
         }
+    }
+
+    /// Whether this is the one value that stands for all that unseen code knows.
+    pub fn is_unseen(&self, value: ValueId) -> bool {
+        self.external.is_some_and(|(external, _)| value == external)
     }
 
     pub fn value(&mut self, kind: ValueKind) -> ValueId {

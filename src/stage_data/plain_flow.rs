@@ -1,7 +1,7 @@
 //! Where values go by copies, and through variables that are only ever used whole. That much needs no solver, and no
 //! analysis mixes it up.
 
-use super::constraints::{Constraints, Role, Rule, ValueId};
+use super::constraints::{Constraints, Rule, ValueId};
 use crate::collections::graph::{self, Groups};
 
 pub struct PlainFlow {
@@ -12,9 +12,11 @@ pub struct PlainFlow {
 impl PlainFlow {
     pub fn new(constraints: &Constraints) -> Self {
         let values = constraints.values.len() as u32;
-        let holds = |role: Role| !role.is_conditional() && role != Role::Dormant;
-        let rules =
-            constraints.statements.iter().filter(|statement| holds(statement.role)).map(|statement| statement.rule);
+        let rules = constraints
+            .statements
+            .iter()
+            .filter(|statement| statement.role.always_holds())
+            .map(|statement| statement.rule);
         let (mut is_whole, mut is_copied) = (vec![false; values as usize], vec![false; values as usize]);
         for rule in rules.clone() {
             match rule {

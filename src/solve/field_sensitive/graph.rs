@@ -163,6 +163,28 @@ impl<U: Copy + Ord> Graph<U> {
         }
     }
 
+    /// One node for several, which the flow goes out of if they `give`, and else into.
+    pub fn hub(&mut self, mut inner: Vec<NodeId>, give: bool) -> Option<NodeId> {
+        inner.iter_mut().for_each(|node| *node = self.find(*node));
+        inner.sort_unstable();
+        inner.dedup();
+        if inner.len() <= 1 {
+            return inner.pop();
+        }
+        let hub = self.add_node();
+        inner.into_iter().for_each(|inner| self.connect(Some(inner), hub, give));
+        Some(hub)
+    }
+
+    /// Adds an edge from `inner` if that `gives`, and else to it.
+    pub fn connect(&mut self, inner: Option<NodeId>, outer: NodeId, gives: bool) {
+        match inner {
+            Some(inner) if gives => self.add_edge(inner, outer),
+            Some(inner) => self.add_edge(outer, inner),
+            None => {}
+        }
+    }
+
     pub fn set_of(&mut self, node: NodeId) -> Bits {
         let node = self.find(node);
         self.nodes[node].set

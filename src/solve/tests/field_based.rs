@@ -11,6 +11,7 @@ use super::{OBJECTS, Random, build};
 use crate::collections::graph::Groups;
 use crate::solve::field_sensitive::Deadline;
 use crate::solve::field_sensitive::distances::Distances;
+use crate::solve::field_sensitive::field_based::kinship::Kinship;
 use crate::solve::field_sensitive::field_based::solve_steps;
 use crate::solve::field_sensitive::field_based::steps::{Change, Exit, Step, Steps};
 use crate::stage_data::constraints::{CallId, Constraints, ObjectId, UNSIZED, ValueId, ValueKind};
@@ -113,7 +114,9 @@ fn program(all: &[Step], open: bool) -> (Constraints, Steps) {
 fn solve(all: &[Step], open: bool) -> Vec<Views> {
     let (constraints, steps) = program(all, open);
     let distances = Distances { first: ObjectId::new(constraints.objects.len()), ends: Vec::new() };
-    let found = solve_steps(&constraints, &types(), &steps, &distances, Deadline(None)).unwrap();
+    let types = types();
+    let kinship = Kinship::new(&types, constraints.pointer_size);
+    let found = solve_steps(&constraints, &types, &kinship, &steps, &distances, Deadline(None)).unwrap();
     let space = found.memory.sightings.space;
     let views = |&set: &u32| found.sets[set as usize].words.iter().flat_map(|&word| space.views(word));
     found.of_value.iter().map(|set| views(set).map(|(block, lane)| (space.block(block), lane)).collect()).collect()

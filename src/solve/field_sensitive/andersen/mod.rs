@@ -238,9 +238,8 @@ impl Propagate for Andersen<'_> {
                     self.graph.send(to, moved);
                 }
                 Use::Through(port, other) => {
-                    if let Some(hub) = self.hub(new, port) {
-                        self.connect(port, hub, other);
-                    }
+                    let hub = self.hub(new, port);
+                    self.graph.connect(hub, other, port.gives());
                 }
             }
         }
@@ -263,10 +262,6 @@ impl Andersen<'_> {
     }
 
     /// An edge between something on the side of the objects and something on the side of the statement.
-    fn connect(&mut self, port: Port, inner: NodeId, outer: NodeId) {
-        if port.gives() { self.graph.add_edge(inner, outer) } else { self.graph.add_edge(outer, inner) }
-    }
-
     fn hub(&mut self, set: Bits, port: Port) -> Option<NodeId> {
         if let Some(&hub) = self.hubs.get(&(set, port)) {
             return hub;
@@ -280,13 +275,7 @@ impl Andersen<'_> {
         let targets: Vec<u32> = self.store.iter(wanted).collect();
         let mut inner: Vec<NodeId> = Vec::new();
         targets.into_iter().for_each(|target| self.port(target, port, &mut inner));
-        inner.iter_mut().for_each(|node| *node = self.graph.find(*node));
-        inner.sort_unstable();
-        inner.dedup();
-        let hub = if inner.len() > 1 { Some(self.graph.add_node()) } else { inner.pop() };
-        if let Some(hub) = hub {
-            inner.into_iter().for_each(|inner| self.connect(port, inner, hub));
-        }
+        let hub = self.graph.hub(inner, port.gives());
         self.hubs.insert((set, port), hub);
         hub
     }

@@ -125,7 +125,7 @@ impl Solver<'_> {
                         self.flow(from.stored, to.read, if is_union { Change::None } else { Change::Data });
                         plain.into_iter().for_each(|functions| self.graph.add_edge(self.nodes[functions], to.read));
                     }
-                    Bond::Unseen => self.connect(self.library.map(|library| library.anything), to.read, true),
+                    Bond::Unseen => self.graph.connect(self.library.map(|library| library.anything), to.read, true),
                     Bond::Merge => [(from.stored, to.stored), (from.read, to.read)]
                         .into_iter()
                         .for_each(|(from, to)| self.graph.add_edge(from, to)),
@@ -175,7 +175,10 @@ impl Solver<'_> {
             cells.named.extend(named);
             cells.loose.extend(loose);
         }
-        let hubs = Sides { named: self.hub(cells.named, shape.reads()), loose: self.hub(cells.loose, shape.reads()) };
+        let hubs = Sides {
+            named: self.graph.hub(cells.named, shape.reads()),
+            loose: self.graph.hub(cells.loose, shape.reads()),
+        };
         *self.memo.cells.entry((set, shape)).or_insert(hubs)
     }
 
@@ -197,7 +200,7 @@ impl Solver<'_> {
         // A narrower access may alias a loose cell, but moves no address there.
         let is_wide = shape.size >= self.layouts.word;
         let loose = leaves.loose.into_iter().filter(|_| is_wide).map(|leaf| self.port(leaf, shape)).collect();
-        let hubs = Sides { named: self.hub(objects, shape.reads()), loose: self.hub(loose, shape.reads()) };
+        let hubs = Sides { named: self.graph.hub(objects, shape.reads()), loose: self.graph.hub(loose, shape.reads()) };
         *self.cells.by_word.entry((word, shape)).or_insert(hubs)
     }
 
@@ -212,7 +215,7 @@ impl Solver<'_> {
             .zip(&key.0)
             .flat_map(|(lane, types)| types.ones().map(move |ty| (TypeId::new(ty), lane)));
         let hubs = each.filter_map(|(ty, lane)| self.cells_of_type(ty, lane, shape)).collect();
-        let hub = self.hub(hubs, shape.reads());
+        let hub = self.graph.hub(hubs, shape.reads());
         *self.cells.by_types.entry(key).or_insert(hub)
     }
 
@@ -223,7 +226,7 @@ impl Solver<'_> {
         let mut leaves = Vec::new();
         self.layouts.in_struct(ty, lane, shape.size, &mut |leaf| leaves.push(leaf));
         let cells = leaves.into_iter().map(|leaf| self.port(leaf, shape)).collect();
-        let hub = self.hub(cells, shape.reads());
+        let hub = self.graph.hub(cells, shape.reads());
         *self.cells.by_type.entry((ty, lane, shape)).or_insert(hub)
     }
 }

@@ -95,7 +95,7 @@ impl Solver<'_> {
         owners.sort_unstable();
         owners.dedup();
         let around = owners.into_iter().map(|ty| self.around(ty)).collect();
-        let hub = self.hub(around, true);
+        let hub = self.graph.hub(around, true);
         *self.memo.exits.entry((set, exit)).or_insert(hub)
     }
 

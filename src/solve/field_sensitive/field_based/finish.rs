@@ -7,7 +7,6 @@ use union_find::{QuickUnionUf, UnionBySize, UnionFind};
 
 use super::Solver;
 use super::kinship::Bond;
-use super::steps::Steps;
 use super::types_seen::{Among as Counted, Lookup, Sight};
 use crate::collections::graph::Groups;
 use crate::collections::ids::Span;
@@ -154,12 +153,12 @@ impl Solver<'_> {
         SolverSets { of_value, sets: objects.sets, of_object, escaped, contents, joined: 0 }
     }
 
-    pub(super) fn finish(mut self, steps: &Steps) -> Typed {
+    pub(super) fn finish(mut self) -> Typed {
         let known = self.library.map_or(EMPTY, |library| self.graph.set_of(library.known));
         let objects = self.object_sets(known);
         let (mut sets, mut numbers, mut lookup) = (Vec::new(), FxHashMap::default(), Lookup::default());
         let of_value = (0..self.constraints.values.len()).map(|value| {
-            let key = (self.graph.set_of(self.nodes[value]), steps.places.get(value as u32));
+            let key = (self.graph.set_of(self.nodes[value]), self.steps.places.get(value as u32));
             *numbers.entry(key).or_insert_with_key(|&(set, places)| {
                 let mut functions: Vec<SignatureId> = self.functions_in(set).collect();
                 functions.sort_unstable();

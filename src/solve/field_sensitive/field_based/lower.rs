@@ -53,7 +53,7 @@ pub fn lower(constraints: &Constraints, types: &Types) -> Steps {
         sources,
         copies,
     };
-    let holds = |statement: &&Statement| !statement.role.is_conditional() && statement.role != Role::Dormant;
+    let holds = |statement: &&Statement| statement.role.always_holds();
     let is_function = constraints.functions();
     for statement in constraints.statements.iter().filter(holds) {
         match statement.rule {
@@ -99,10 +99,6 @@ impl Lowering<'_> {
         self.add(Step::View { to, block: Block::Member(member), lane: Lane::Start });
     }
 
-    fn is_unseen(&self, value: ValueId) -> bool {
-        self.constraints.external.is_some_and(|(external, _)| value == external)
-    }
-
     /// The whole block that a pointer of a copy belongs to, and how far the copy goes in it: at least past one word.
     fn whole(&self, pointer: ValueId, size: u32) -> (ValueId, u32) {
         self.pieces
@@ -115,12 +111,12 @@ impl Lowering<'_> {
         match statement.rule {
             // The solver has its own rules for what unseen code does.
             Rule::Load { to: a, pointer: b, .. } | Rule::Store { pointer: a, from: b, .. }
-                if self.is_unseen(a) && self.is_unseen(b) => {}
+                if self.constraints.is_unseen(a) && self.constraints.is_unseen(b) => {}
             Rule::Address { to, object } if self.constraints.external == Some((to, object)) => {}
             Rule::Address { to, object } => {
                 self.add(Step::View { to, block: Block::Object(object), lane: Lane::Start })
             }
-            Rule::Copy { to, from, .. } if self.is_unseen(to) => {
+            Rule::Copy { to, from, .. } if self.constraints.is_unseen(to) => {
                 self.flow(to, from, Change::None);
                 if self.functions.contains(&from) && matches!(statement.origin, Origin::Instruction(_)) {
                     self.add(Step::Hand(from));
@@ -132,35 +128,38 @@ impl Lowering<'_> {
                 (pointer, size) => self.load(to, pointer, size.max(1)),
             },
             Rule::Store { pointer, from, size } => {
-                let (pointer, size) = self.whole(pointer, size);
-                let (source, initializes) =
-                    (self.sources.get(&from).map(|&it| self.whole(it, 0).0), statement.role == Role::Initializer);
-                let is_named = |source: ValueId| [pointer, source].iter().any(|it| self.selected.contains(it));
-                if let Some(source) =
-                    source.filter(|&source| if values[from].block { size >= word } else { !is_named(source) })
-                {
-                    let size = if values[from].block { size } else { BY_BYTES };
-                    self.copies.entry((pointer, source)).and_modify(|known| *known = size.max(*known)).or_insert(size);
-                }
-                let Some(source) = source.filter(|_| values[from].block && size > word) else {
-                    return self.store(pointer, from, size.max(1), initializes);
-                };
-                self.add(Step::Store { pointer, from, size: OWN, initializes });
-                // It may as well be that of one member, which an offset has led to.
-                if size == UNSIZED || [pointer, source].iter().any(|it| self.by_offset.contains(it)) {
-                    let [target, source] = [pointer, source].map(|pointer| {
-                        let moved = self.steps.value();
-                        self.flow(moved, pointer, Change::OnlyMoved);
-                        moved
-                    });
-                    self.add(Step::Load { to: from, pointer: source, size: word });
-                    self.add(Step::Store { pointer: target, from, size: word, initializes });
-                }
+                self.store_or_copy(pointer, from, size, statement.role == Role::Initializer)
             }
             Rule::Call { call } if matches!(self.constraints.calls[call].callee, Callee::Indirect(_)) => {
                 self.add(Step::Call(call))
             }
             Rule::Call { .. } | Rule::Function { .. } => {}
+        }
+    }
+
+    /// A store is half of a copy if it stores a block that was loaded, or a byte that was loaded from no named member.
+    fn store_or_copy(&mut self, pointer: ValueId, from: ValueId, size: u32, initializes: bool) {
+        let (is_block, word) = (self.constraints.values[from].block, self.constraints.pointer_size);
+        let (pointer, size) = self.whole(pointer, size);
+        let source = self.sources.get(&from).map(|&it| self.whole(it, 0).0);
+        let is_named = |source: ValueId| [pointer, source].iter().any(|it| self.selected.contains(it));
+        if let Some(source) = source.filter(|&source| if is_block { size >= word } else { !is_named(source) }) {
+            let size = if is_block { size } else { BY_BYTES };
+            self.copies.entry((pointer, source)).and_modify(|known| *known = size.max(*known)).or_insert(size);
+        }
+        let Some(source) = source.filter(|_| is_block && size > word) else {
+            return self.store(pointer, from, size.max(1), initializes);
+        };
+        self.add(Step::Store { pointer, from, size: OWN, initializes });
+        // It may as well be that of one member, which an offset has led to.
+        if size == UNSIZED || [pointer, source].iter().any(|it| self.by_offset.contains(it)) {
+            let [target, source] = [pointer, source].map(|pointer| {
+                let moved = self.steps.value();
+                self.flow(moved, pointer, Change::OnlyMoved);
+                moved
+            });
+            self.add(Step::Load { to: from, pointer: source, size: word });
+            self.add(Step::Store { pointer: target, from, size: word, initializes });
         }
     }
 

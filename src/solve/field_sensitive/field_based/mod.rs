@@ -62,7 +62,7 @@ struct Solver<'c> {
     constraints: &'c Constraints,
     steps: &'c Steps,
     layouts: Layouts<'c>,
-    kinship: Kinship<'c>,
+    kinship: &'c Kinship<'c>,
     space: Space,
     masks: Masks,
     graph: Graph<Use>,
@@ -93,8 +93,9 @@ struct Memo {
 pub fn solve(constraints: &Constraints, types: &Types, deadline: Deadline) -> Option<Typed> {
     let (constraints, distances) = &Distances::split(constraints);
     let mut steps = tracing::debug_span!("lower").in_scope(|| lower::lower(constraints, types));
-    tracing::debug_span!("plain").in_scope(|| plain::add_steps(constraints, types, &mut steps, deadline))?;
-    let mut typed = solve_steps(constraints, types, &steps, distances, deadline)?;
+    let kinship = &Kinship::new(types, constraints.pointer_size);
+    tracing::debug_span!("plain").in_scope(|| plain::add_steps(constraints, types, kinship, &mut steps, deadline))?;
+    let mut typed = solve_steps(constraints, types, kinship, &steps, distances, deadline)?;
     distances.remove(&mut typed.objects);
     Some(typed)
 }
@@ -103,6 +104,7 @@ pub fn solve(constraints: &Constraints, types: &Types, deadline: Deadline) -> Op
 pub fn solve_steps(
     constraints: &Constraints,
     types: &Types,
+    kinship: &Kinship<'_>,
     steps: &Steps,
     distances: &Distances,
     deadline: Deadline,
@@ -113,7 +115,7 @@ pub fn solve_steps(
         constraints,
         steps,
         layouts: Layouts { types, word, bytes_fit: false },
-        kinship: Kinship::new(types, word),
+        kinship,
         space,
         masks: Masks::new(constraints, space, distances.first),
         graph: Graph::new(),
@@ -142,7 +144,7 @@ pub fn solve_steps(
         }
         solver.start_round();
         if !tracing::debug_span!("conditions").in_scope(|| conditions.apply(constraints, &mut solver)) {
-            return Some(tracing::debug_span!("finish").in_scope(|| solver.finish(steps)));
+            return Some(tracing::debug_span!("finish").in_scope(|| solver.finish()));
         }
     }
 }
@@ -222,27 +224,6 @@ impl Solver<'_> {
         }
     }
 
-    /// One node for several, which the flow goes out of if they `give`, and else into.
-    fn hub(&mut self, mut inner: Vec<NodeId>, give: bool) -> Option<NodeId> {
-        inner.iter_mut().for_each(|node| *node = self.graph.find(*node));
-        inner.sort_unstable();
-        inner.dedup();
-        if inner.len() <= 1 {
-            return inner.pop();
-        }
-        let hub = self.graph.add_node();
-        inner.into_iter().for_each(|inner| self.connect(Some(inner), hub, give));
-        Some(hub)
-    }
-
-    fn connect(&mut self, inner: Option<NodeId>, outer: NodeId, gives: bool) {
-        match inner {
-            Some(inner) if gives => self.graph.add_edge(inner, outer),
-            Some(inner) => self.graph.add_edge(outer, inner),
-            None => {}
-        }
-    }
-
     fn functions_in(&self, set: Bits) -> impl Iterator<Item = SignatureId> {
         let words = self.store.words(set).iter().map(|&(index, bits)| (index, bits & self.masks.callable.word(index)));
         words
@@ -259,7 +240,7 @@ impl Solver<'_> {
         let values = admitted.filter_map(|function| at_position(self.constraints, function, position.at));
         let inner =
             values.map(|value| if position.at == RESULT { self.nodes[value] } else { self.sink(value) }).collect();
-        let hub = self.hub(inner, position.at == RESULT);
+        let hub = self.graph.hub(inner, position.at == RESULT);
         *self.memo.callees.entry((set, position)).or_insert(hub)
     }
 
@@ -271,17 +252,17 @@ impl Solver<'_> {
             }
             Use::Leave(exit, to) => {
                 let around = self.leave(new, exit);
-                self.connect(around, to, true);
+                self.graph.connect(around, to, true);
             }
             Use::Sight(sight, ty) => self.sight(new, sight, ty),
             Use::Access(shape, outer) => {
                 let cells = self.own_cells(new, shape);
-                self.connect(cells.named, outer.named, shape.reads());
-                self.connect(cells.loose, outer.loose, shape.reads());
+                self.graph.connect(cells.named, outer.named, shape.reads());
+                self.graph.connect(cells.loose, outer.loose, shape.reads());
             }
             Use::Call(position, outer) => {
                 let callees = self.callees(new, position);
-                self.connect(callees, outer, position.at == RESULT);
+                self.graph.connect(callees, outer, position.at == RESULT);
             }
             Use::CallBack => self.call_back(new),
         }

@@ -7,7 +7,7 @@ use super::cells::Shape;
 use super::steps::{Change, Exit, Step, Steps};
 use crate::collections::graph::Groups;
 use crate::solve::field_sensitive::graph::NodeId;
-use crate::stage_data::constraints::{Role, Rule, ValueId};
+use crate::stage_data::constraints::{Rule, ValueId};
 
 /// What a value is made of, if it has one source.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -109,7 +109,7 @@ impl Solver<'_> {
         constraints.calls.iter().for_each(|call| is_open[call.result] = true);
         for statement in &constraints.statements {
             if let Rule::Copy { to, .. } = statement.rule {
-                is_open[to] |= statement.role.is_conditional() || statement.role == Role::Dormant;
+                is_open[to] |= !statement.role.always_holds();
             }
         }
         constraints.external.into_iter().for_each(|(value, _)| is_open[value] = true);

@@ -59,9 +59,14 @@ struct Flows<'c> {
 }
 
 /// Adds a [`Step::Plain`] for each store that has such functions, and fills in `plain_members` and `in_distances`.
-pub fn add_steps(constraints: &Constraints, types: &Types, steps: &mut Steps, deadline: Deadline) -> Option<()> {
-    let (kinship, first_memory) =
-        (&Kinship::new(types, constraints.pointer_size), NODES_OF_A_VALUE * steps.values as u32);
+pub fn add_steps(
+    constraints: &Constraints,
+    types: &Types,
+    kinship: &Kinship<'_>,
+    steps: &mut Steps,
+    deadline: Deadline,
+) -> Option<()> {
+    let first_memory = NODES_OF_A_VALUE * steps.values as u32;
     let spread = Spread::new(first_memory as usize + 2 * (types.leaf_count as usize + constraints.objects.len()));
     let (functions, (calls, called)) = (constraints.functions(), Default::default());
     let mut flows = Flows { constraints, types, kinship, functions, first_memory, spread, calls, called };

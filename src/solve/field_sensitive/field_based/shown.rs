@@ -50,8 +50,7 @@ fn close<T: Copy + Eq + std::hash::Hash>(
 impl Shown {
     pub fn new(constraints: &Constraints, types: &Types) -> Self {
         let (values, word) = (constraints.values.len(), constraints.pointer_size);
-        let holds = |statement: &&Statement| !statement.role.is_conditional() && statement.role != Role::Dormant;
-        let is_unseen = |value: ValueId| constraints.external.is_some_and(|(external, _)| value == external);
+        let holds = |statement: &&Statement| statement.role.always_holds();
         let (mut uses, mut seeds, mut edges) = (Vec::new(), Vec::new(), Vec::new());
         let mut declared = FxHashMap::default();
         let (mut is_union, mut is_from_union) = (vec![false; values], vec![false; values]);
@@ -60,7 +59,7 @@ impl Shown {
                 Rule::Address { to, object } => {
                     declared.extend(Some((to, constraints.objects[object].ty)).filter(|it| it.1 != TypeId::NONE))
                 }
-                Rule::Copy { to, from, .. } if is_unseen(to) || is_unseen(from) => {}
+                Rule::Copy { to, from, .. } if constraints.is_unseen(to) || constraints.is_unseen(from) => {}
                 Rule::Copy { to, from, shift } => {
                     uses.extend((shift.ty != TypeId::NONE).then_some((from.0, shift.ty)));
                     if selects(shift) {

@@ -187,7 +187,7 @@ impl Solver<'_> {
             let hub = self.transfer(transfer, &mut lookup);
             if std::mem::replace(&mut transfer.hub, hub) != hub {
                 has_news = true;
-                self.connect(hub, transfer.to, false);
+                self.graph.connect(hub, transfer.to, false);
             }
         }
         self.seen.transfers = transfers;
@@ -209,7 +209,7 @@ impl Solver<'_> {
             });
             if hub != by_types {
                 (self.cells.accesses[at].by_types, has_news) = (hub, true);
-                self.connect(hub, value, shape.reads());
+                self.graph.connect(hub, value, shape.reads());
             }
         }
         self.memo.types = lookup;
@@ -244,7 +244,7 @@ impl Solver<'_> {
             return hub;
         }
         let nodes = key.0.ones().map(|ty| self.blocks_used_as(key.1, TypeId::new(ty))).collect();
-        let hub = self.hub(nodes, false);
+        let hub = self.graph.hub(nodes, false);
         *self.seen.hubs.entry(key).or_insert(hub)
     }
 
