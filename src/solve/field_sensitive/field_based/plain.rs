@@ -8,7 +8,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::kinship::{Kinship, overlapping};
-use super::spread::Spread;
+use super::spread::{SccId, Spread};
 use super::steps::{Change, Step, Steps};
 use crate::solve::field_sensitive::Deadline;
 use crate::solve::field_sensitive::calls::{RESULT, at_position, positions};
@@ -51,10 +51,12 @@ struct Flows<'c> {
     functions: Vec<Option<SignatureId>>,
     /// From here on, each leaf and then each object has two nodes: for itself, and for the table that it points to.
     first_memory: u32,
-    /// A set holds the `ObjectId`s of functions.
-    spread: Spread,
-    /// By the node of their callee.
-    calls: FxHashMap<NodeId, Vec<CallId>>,
+    /// Those that have not been given to the [`Spread`] yet.
+    edges: Vec<(NodeId, NodeId)>,
+    /// The address of each function.
+    seeds: Vec<(NodeId, ObjectId)>,
+    /// Each indirect call, with the node of its callee.
+    calls: Vec<(NodeId, CallId)>,
     called: FxHashSet<(CallId, SignatureId)>,
 }
 
@@ -66,26 +68,25 @@ pub fn add_steps(
     steps: &mut Steps,
     deadline: Deadline,
 ) -> Option<()> {
-    let first_memory = NODES_OF_A_VALUE * steps.values as u32;
-    let spread = Spread::new(first_memory as usize + 2 * (types.leaf_count as usize + constraints.objects.len()));
-    let (functions, (calls, called)) = (constraints.functions(), Default::default());
-    let mut flows = Flows { constraints, types, kinship, functions, first_memory, spread, calls, called };
+    let (functions, first_memory) = (constraints.functions(), NODES_OF_A_VALUE * steps.values as u32);
+    let (edges, seeds, calls, called) = Default::default();
+    let mut flows = Flows { constraints, types, kinship, functions, first_memory, edges, seeds, calls, called };
     steps.all.iter().for_each(|&step| flows.add(step));
     flows.add_initializers(&steps.all);
-    flows.solve(deadline)?;
+    let spread = flows.solve(deadline)?;
 
     for statement in &constraints.statements {
         if let Rule::Copy { from, shift, .. } = statement.rule
             && (shift.kind == Move::Distance || statement.role == Role::Index)
         {
-            steps.in_distances.extend(flows.spread.bits(itself(from)).map(ObjectId));
+            steps.in_distances.extend(spread.bits(itself(from)).map(ObjectId));
         }
     }
     let mut known = FxHashMap::default();
     let mut value_with = |node: NodeId, steps: &mut Steps| {
-        let set = Some(flows.spread.set(node)).filter(|&set| set != EMPTY)?;
+        let set = Some(spread.set(node)).filter(|&set| set != EMPTY)?;
         Some(*known.entry(set).or_insert_with(|| {
-            let (to, blocks) = (steps.value(), flows.spread.bits(node).map(|object| Block::Object(ObjectId(object))));
+            let (to, blocks) = (steps.value(), spread.bits(node).map(|object| Block::Object(ObjectId(object))));
             steps.all.extend(blocks.map(|block| Step::View { to, block, lane: Lane::Start }));
             to
         }))
@@ -131,20 +132,23 @@ impl Flows<'_> {
         Some([node, NodeId(node.0 + 1)].map(Channel::of_memory))
     }
 
+    fn add_edge(&mut self, from: NodeId, to: NodeId) {
+        self.edges.push((from, to));
+    }
+
     /// A pointer leads to all that another does.
     fn lead(&mut self, to: [Channel; 2], from: [Channel; 2]) {
         for (to, from) in to.into_iter().zip(from) {
-            self.spread.add_edge(from.read, to.read);
-            self.spread.add_edge(to.written, from.written);
+            self.add_edge(from.read, to.read);
+            self.add_edge(to.written, from.written);
         }
     }
 
     fn copy(&mut self, to: ValueId, from: ValueId, change: Change) {
-        let is_unseen = |value: ValueId| self.constraints.external.is_some_and(|external| value == external.0);
-        if is_unseen(to) || is_unseen(from) || change == Change::Sliced {
+        if self.constraints.is_unseen(to) || self.constraints.is_unseen(from) || change == Change::Sliced {
             return;
         } else if change != Change::Elements {
-            self.spread.add_edge(itself(from), itself(to));
+            self.add_edge(itself(from), itself(to));
         }
         self.lead(channels(to), channels(from));
     }
@@ -152,7 +156,7 @@ impl Flows<'_> {
     fn add(&mut self, step: Step) {
         match step {
             Step::View { to, block: Block::Object(object), .. } if self.functions[object].is_some() => {
-                self.spread.insert(itself(to), object.0);
+                self.seeds.push((itself(to), object));
             }
             Step::View { to, block, .. } => {
                 let own = channels(to).map(|channel| Channel::of_memory(channel.read));
@@ -161,29 +165,27 @@ impl Flows<'_> {
             Step::Flow { to, from, change } => self.copy(to, from, change),
             Step::Load { to, pointer, .. } => {
                 let [memory, table] = channels(pointer);
-                self.spread.add_edge(memory.read, itself(to));
+                self.add_edge(memory.read, itself(to));
                 self.lead(channels(to), [table, self.deep()]);
             }
             Step::Store { pointer, from, .. } => {
                 let [memory, table] = channels(pointer);
-                self.spread.add_edge(itself(from), memory.written);
+                self.add_edge(itself(from), memory.written);
                 self.lead([Channel { read: table.written, written: table.read }, self.deep()], channels(from));
             }
             Step::Union { outer, offset, inner } => {
                 let mut bonds = Vec::new();
                 self.kinship.member_of_union(outer, offset, inner, &mut bonds);
-                bonds
-                    .into_iter()
-                    .for_each(|(word, leaf, _)| self.spread.add_edge(self.member(leaf), self.member(word)));
+                bonds.into_iter().for_each(|(word, leaf, _)| self.add_edge(self.member(leaf), self.member(word)));
             }
             Step::Overlay { to, from, size } => {
                 for (target, source) in overlapping(self.types, to, from, size) {
-                    self.spread.add_edge(self.member(source), self.member(target));
+                    self.add_edge(self.member(source), self.member(target));
                 }
             }
             Step::Call(call) => {
                 if let Callee::Indirect(callee) = self.constraints.calls[call].callee {
-                    self.calls.entry(itself(callee)).or_default().push(call);
+                    self.calls.push((itself(callee), call));
                 }
             }
             _ => {}
@@ -201,7 +203,7 @@ impl Flows<'_> {
                 self.kinship.initializes(literal, named, &mut bonds);
             }
         }
-        bonds.into_iter().for_each(|(from, to, _)| self.spread.add_edge(self.member(from), self.initial(to)));
+        bonds.into_iter().for_each(|(from, to, _)| self.add_edge(self.member(from), self.initial(to)));
         let members: FxHashMap<ValueId, LeafId> = (steps.iter())
             .filter_map(|step| {
                 if let Step::View { to, block: Block::Member(leaf), .. } = *step { Some((to, leaf)) } else { None }
@@ -209,10 +211,7 @@ impl Flows<'_> {
             .collect();
         for step in steps {
             if let Step::Store { pointer, from, initializes: true, .. } = *step {
-                members
-                    .get(&pointer)
-                    .into_iter()
-                    .for_each(|&leaf| self.spread.add_edge(itself(from), self.initial(leaf)));
+                members.get(&pointer).into_iter().for_each(|&leaf| self.add_edge(itself(from), self.initial(leaf)));
             }
         }
     }
@@ -230,18 +229,25 @@ impl Flows<'_> {
         }
     }
 
-    fn solve(&mut self, deadline: Deadline) -> Option<()> {
+    /// Its sets hold the `ObjectId`s of functions.
+    fn solve(&mut self, deadline: Deadline) -> Option<Spread> {
+        let memory = 2 * (self.types.leaf_count as usize + self.constraints.objects.len());
+        let mut spread = Spread::new(self.first_memory as usize + memory, &std::mem::take(&mut self.edges));
+        self.seeds.iter().for_each(|&(node, function)| spread.insert(node, function.0));
+        let mut calls = FxHashMap::<SccId, Vec<(NodeId, CallId)>>::default();
+        self.calls.iter().for_each(|&call| calls.entry(spread.scc(call.0)).or_default().push(call));
         for step in 0u32.. {
-            let Some(node) = self.spread.pass_on() else { break };
+            let Some(changed) = spread.pass_on() else { break };
             if step.is_multiple_of(1024) {
                 deadline.check()?;
             }
-            for call in self.calls.get(&node).cloned().unwrap_or_default() {
-                let functions: Vec<_> =
-                    self.spread.bits(node).filter_map(|object| self.functions[object as usize]).collect();
-                functions.into_iter().for_each(|function| self.call(call, function));
+            for &(callee, call) in calls.get(&changed).into_iter().flatten() {
+                for object in spread.bits(callee) {
+                    self.functions[object as usize].into_iter().for_each(|function| self.call(call, function));
+                }
             }
+            self.edges.drain(..).for_each(|(from, to)| spread.add_edge(from, to));
         }
-        Some(())
+        Some(spread)
     }
 }
