@@ -94,6 +94,11 @@ impl Shift {
             && !matches!(self.kind, Move::Piece | Move::Anew)
     }
 
+    /// Whether it is `&p->member`, under `typed-memory`.
+    pub fn selects(self) -> bool {
+        self.ty != TypeId::NONE && self.kind != Move::Cast
+    }
+
     /// The stride, for a solver that tells the elements of an array apart.
     pub fn exact_stride(self) -> u16 {
         if matches!(self.kind, Move::Index | Move::Step) { 0 } else { self.stride }

@@ -79,12 +79,34 @@ pub fn resolve_hooks(constraints: &mut Constraints, deadline: Deadline) {
     if let Some((unseen, _)) = own.external {
         own.statements.retain(|statement| !matches!(statement.rule, Rule::Copy { to, .. } if to == unseen));
     }
-    let targets = sketch::first_targets(&own, deadline);
+    let mut targets = sketch::first_targets(&own, deadline);
+    guess_by_member(constraints, &mut targets);
     // One hook may lead to another, so it takes all the guesses to tell which targets allocate.
     let mut tentative = constraints.clone();
     add_direct_calls(&mut tentative, &targets, |_| true);
     let depths = wrapper_depths(&tentative);
     add_direct_calls(constraints, &targets, |function| depths[function] != NO_WRAPPER);
+}
+
+/// Under `typed-memory`, a call of `stream->alloc` that has no guess gets those of the other calls of that member. In a
+/// library, `stream` often comes from unseen code alone.
+fn guess_by_member(constraints: &Constraints, targets: &mut FirstTargets) {
+    let (mut addresses, mut callees) = (FxHashMap::default(), Vec::new());
+    for statement in constraints.statements.iter().filter(|_| constraints.types.is_some()) {
+        match statement.rule {
+            Rule::Copy { to, shift, .. } if shift.selects() => addresses.extend([(to, (shift.ty, shift.offset))]),
+            Rule::Load { to, pointer, .. } if targets.contains_key(&to) => callees.push((to, pointer)),
+            _ => {}
+        }
+    }
+    let callees = callees.iter().filter_map(|(callee, pointer)| Some((callee, addresses.get(pointer)?)));
+    let mut by_member = FxHashMap::<_, Vec<SignatureId>>::default();
+    callees.clone().for_each(|(callee, member)| by_member.entry(member).or_default().extend(&targets[callee]));
+    for (&callee, member) in callees {
+        targets
+            .entry(callee)
+            .and_modify(|own| own.extend(own.is_empty().then(|| &by_member[member]).into_iter().flatten()));
+    }
 }
 
 fn add_direct_calls(constraints: &mut Constraints, targets: &FirstTargets, is_wanted: impl Fn(SignatureId) -> bool) {

@@ -2,7 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::shown::{Shown, is_by_bytes, selects};
+use super::shown::{Shown, is_by_bytes};
 use super::steps::{Change, Exit, Step, Steps};
 use crate::stage_data::constraints::{
     Callee, Constraints, Move, Origin, Role, Rule, Shift, Statement, UNSIZED, ValueId,
@@ -80,7 +80,7 @@ impl Lowering<'_> {
             Move::Piece => self.pieces.extend([(to, (from, offset))]),
             Move::Anew => {}
             Move::Cast => self.indexed.extend([(to, types.size(shift.ty))]),
-            _ if selects(shift) => {
+            _ if shift.selects() => {
                 self.selected.extend(types.part_at(shift.ty, offset).and_then(|part| types.scalar(part.ty)).map(|_| to))
             }
             _ => self.by_offset.extend(is_by_bytes(shift).then_some(to)),
@@ -170,7 +170,7 @@ impl Lowering<'_> {
         }
         let declared = self.shown.declared.get(&from).copied().filter(|_| shift.stride == 0 && shift.offset > 0);
         match (shift.kind, declared) {
-            _ if selects(shift) => self.select(to, from, shift.ty, shift.offset.unsigned_abs()),
+            _ if shift.selects() => self.select(to, from, shift.ty, shift.offset.unsigned_abs()),
             (Move::Anew, _) => {
                 // A cursor may as well walk through what the pool is used as, so its slice lies anywhere in that.
                 let (slice, by_cursor) = (self.steps.value(), shift.stride != 0);

@@ -21,10 +21,6 @@ pub struct Shown {
     pub is_from_union: Vec<bool>,
 }
 
-pub fn selects(shift: Shift) -> bool {
-    shift.ty != TypeId::NONE && shift.kind != Move::Cast
-}
-
 /// Whether a shift that selects no member counts in bytes, and not in elements.
 pub fn is_by_bytes(shift: Shift) -> bool {
     shift.stride == 1 || (shift.stride == 0 && shift.offset != 0)
@@ -62,7 +58,7 @@ impl Shown {
                 Rule::Copy { to, from, .. } if constraints.is_unseen(to) || constraints.is_unseen(from) => {}
                 Rule::Copy { to, from, shift } => {
                     uses.extend((shift.ty != TypeId::NONE).then_some((from.0, shift.ty)));
-                    if selects(shift) {
+                    if shift.selects() {
                         let offset = shift.offset.unsigned_abs();
                         let Some(part) = types.part_at(shift.ty, offset) else { continue };
                         is_union[to] = types.leaf_at(shift.ty, offset).is_some_and(|leaf| leaf.scalar == Scalar::Word);
