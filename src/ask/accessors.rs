@@ -7,7 +7,7 @@ use crate::collections::graph::{self, Groups};
 use crate::error::Result;
 use crate::models::{Access, Effect, Expr};
 use crate::naming::{Named, ValueNames};
-use crate::solution::effects::{CallGraph, library_accesses, may_run, own_access};
+use crate::solution::effects::{CallGraph, library_accesses, own_access};
 use crate::solution::{self, Solution};
 use crate::solved::Solved;
 use crate::stage_data::constraints::{ObjectId, Origin, Rule, UNSIZED, ValueId};
@@ -68,7 +68,7 @@ pub fn find(solved: &Solved, pointer: &str, writes: bool) -> Result<Accessors> {
         false => (site, Closeness::Leads),
     };
     let mut all: Vec<_> = sites(program, solution, writes, &reach).into_iter().map(closeness).collect();
-    let (runs, found) = (may_run(program, solution), all.len());
+    let (runs, found) = (solved.may_run(), all.len());
     // With nothing to start from, the user means the code that is there.
     if program.functions.iter().any(|function| runs[function.symbol]) {
         all.retain(|&(site, _)| runs[program.functions[program.function_of(site)].symbol]);

@@ -122,6 +122,7 @@ impl Violation {
                 instruction(a),
                 instruction(b)
             ),
+            Self::Ran(site) => format!("{} ran, but the solution has no way to call its function", instruction(site)),
             Self::Misplaced(site) => {
                 format!("{} went to another address than the one that the solution is certain of", instruction(site))
             }
@@ -146,6 +147,7 @@ impl Violation {
         let program = &solved.program;
         let (site, key, other) = match self {
             Self::Touched(site, object) => (site, "object", program.member_json(Member { object, via: None })),
+            Self::Ran(site) => (site, "answer", "never runs".into()),
             Self::Misplaced(site) => (site, "answer", "must".into()),
             Self::Assertion { site, must } => (site, "answer", if must { "must" } else { "no" }.into()),
             Self::SameByte(a, b) => (a, "other_instruction", program.site_json(b)),

@@ -14,6 +14,7 @@ use crate::solution::Access;
 use crate::stage_data::constraints::ObjectId;
 use crate::stage_data::listing::{SiteId, SymbolId};
 use crate::stage_data::opcode::Opcode;
+use crate::stage_data::program::FunctionId;
 
 /// As in `runtime/record.h`.
 const NOBODY: u32 = 0x7fff_ffff;
@@ -29,6 +30,8 @@ pub enum Violation {
     /// Two instructions that "never alias" touched the same byte of one object.
     SameByte(SiteId, SiteId),
     Called(SiteId, Option<SymbolId>),
+    /// It lies in a function that "nothing can call".
+    Ran(SiteId),
     /// Its pointer was not the one address that it "certainly" is.
     Misplaced(SiteId),
     /// The two pointers of an assertion differed although they "must" alias, or were equal although they "never" do.
@@ -51,12 +54,15 @@ pub struct Verdict {
 pub fn judge(solved: &Solved, runs: Runs) -> Verdict {
     let (Solved { program, solution, .. }, numbers) = (solved, ObjectNumbers::new(&solved.program));
     let (mut violations, mut unknown, mut seen) = (BTreeSet::new(), BTreeSet::new(), BTreeSet::new());
+    // By function: the first of its instructions that ran.
+    let mut ran = FxHashMap::<FunctionId, u32>::default();
     // A wild store of the program could reach the notes, so their numbers are checked.
     let access =
         |site: u32| program.sites.get(site as usize).map(|site| Access { pointer: site.operand, size: site.size });
     for &note in &runs.notes {
         let (site, other) = ((note >> 31) as u32 & NOBODY, note as u32 & NOBODY);
         let Some(ours) = access(site) else { continue };
+        ran.entry(program.function_of(SiteId(site))).and_modify(|first| *first = site.min(*first)).or_insert(site);
         let (site, has_no_object) = (SiteId(site), solution.sharpest().set(ours.pointer).is_none());
         violations.extend(match note >> 62 {
             0 if other == MISPLACED => Some(Violation::Misplaced(site)),
@@ -93,6 +99,11 @@ pub fn judge(solved: &Solved, runs: Runs) -> Verdict {
             _ => None,
         });
     }
+    // A missed call explains why its callee ran.
+    if !violations.iter().any(|violation| matches!(violation, Violation::Called(..))) {
+        let is_ruled_out = |function: FunctionId| !solved.may_run()[program.functions[function].symbol];
+        violations.extend(ran.into_iter().filter(|it| is_ruled_out(it.0)).map(|it| Violation::Ran(SiteId(it.1))));
+    }
     let mut assertions = check::run(solved);
     for assertion in &mut assertions {
         let site = assertion.site;
@@ -124,7 +135,7 @@ fn grouped(violations: BTreeSet<Violation>) -> Vec<Vec<Violation>> {
             Violation::Touched(_, object) => Some(Part::Object(object)),
             Violation::SameByte(_, site) => Some(Part::Site(site)),
             Violation::Called(_, callee) => callee.map(Part::Function),
-            Violation::Misplaced(_) | Violation::Assertion { .. } => None,
+            Violation::Ran(_) | Violation::Misplaced(_) | Violation::Assertion { .. } => None,
         };
         for part in [Part::Site(violation.site())].into_iter().chain(other) {
             causes.union(at, *first_with.entry(part).or_insert(at));
@@ -148,6 +159,7 @@ impl Violation {
         let (Self::Touched(site, _)
         | Self::SameByte(site, _)
         | Self::Called(site, _)
+        | Self::Ran(site)
         | Self::Misplaced(site)
         | Self::Assertion { site, .. }) = self;
         site
