@@ -47,7 +47,7 @@ impl Exit {
         let (owner, part) = types.owner(member);
         let leaves = match self {
             Self::Back => true,
-            Self::Anywhere => types.scalar(part.ty) != Some(Scalar::Number),
+            Self::Anywhere => types.scalar(part.ty) != Some(Scalar::Number) || !types.is_array(part.ty),
             Self::Past(bytes) => !types.is_array(part.ty) && part.start.saturating_add(bytes) >= types.size(owner),
         };
         leaves.then_some(owner)

@@ -29,7 +29,7 @@ pub enum Change {
 pub enum Exit {
     /// `container_of`: all.
     Back,
-    /// The same with an offset that is not constant: all but numbers and text.
+    /// The same with an offset that is not constant: all but text and other arrays of numbers, which an index stays in.
     Anywhere,
     /// Those that lie within so many bytes of their struct's end, and are no array.
     Past(u32),
