@@ -165,3 +165,35 @@ fn a_library_lists_what_only_its_user_can_pass_in_as_unseen_code() {
     assert_eq!(callees(&calls, "ask"), [json!(["<unseen code>"])]);
     has(&folder.ok(&format!("steens-llvm query t.c --writers '&secret' {BOTH}")), &["It has escaped"]);
 }
+
+#[test]
+fn a_library_and_the_program_go_from_a_member_to_the_struct_around_it() {
+    let types = "#include <stdarg.h>\n#include <stddef.h>
+        struct link { struct link *next; }; struct task { int key; void (*run)(void); struct link link; int *out; };
+        #define TASK(l) ((char *)(l) - offsetof(struct task, link))
+        void submit(struct link *), fill(struct link *, int **), vfill(struct task *, va_list); struct link *last(void);\n";
+    let library = format!(
+        "{types} static struct link *kept; struct link *last(void) {{ return kept; }}
+        void submit(struct link *l) {{ kept = l; ((struct task *)TASK(l))->run(); }}
+        void fill(struct link *l, int **list) {{ ((struct task *)TASK(l))->out = list[0]; }}
+        void vfill(struct task *t, va_list list) {{ t->out = va_arg(list, int *); }}"
+    );
+    let uses = [
+        "submit(&t.link);",
+        "submit(&t.link); *(int *)TASK(last()) = 0; return t.key;",
+        "int *list[] = {&counts.n}; fill(&t.link, list); *t.out = 0; work(); return counts.n;",
+        "pass(&t, &counts.n); *t.out = 0; work(); return counts.n;",
+    ];
+    for code in uses {
+        let program = format!(
+            "{types} int done; struct {{ long all; int n; }} counts; void work(void) {{ done = 1; }}
+            void pass(struct task *t, ...) {{ va_list list; va_start(list, t); vfill(t, list); va_end(list); }}
+            int main(void) {{ struct task t; t.key = 1; t.run = work; {code} }}"
+        );
+        let folder = Folder::with(&[("tasks.c", &library), ("t.c", &program)]);
+        folder.ok("clang-$V -shared -fPIC tasks.c -o libtasks.so");
+        let input = format!("t.c -L . -l tasks {BOTH}");
+        assert_eq!(folder.json(&format!("validate {input}"))["violations"], 0, "{code}");
+        has(&folder.ok(&format!("steens-llvm query {input} --writers '&done'")), &["in work"]);
+    }
+}

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::solve::field_sensitive::field_based::kinship::{Bond, Kinship, overlapping};
 use crate::solve::field_sensitive::field_based::steps::{Change, Exit, Step, Steps};
 use crate::stage_data::constraints::{Callee, Constraints, ObjectId, UNSIZED, ValueId};
-use crate::stage_data::field_based::reach::Layouts;
+use crate::stage_data::field_based::reach::{Layouts, OWN};
 use crate::stage_data::field_based::views::{Block, Lane};
 use crate::stage_data::types::{LeafId, TypeId, Types};
 
@@ -33,7 +33,10 @@ pub const RULES: [&str; 15] = [
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Cell {
+    /// What the program stores in the object.
     Object(ObjectId),
+    /// What unseen code does.
+    Filled(ObjectId),
     /// What is stored as the leaf.
     Stored(LeafId),
     /// What is read as it.
@@ -165,7 +168,12 @@ impl Naive<'_> {
                     let unseen = Cell::Value(self.constraints.external.unwrap().0);
                     named.push(if matches!(port(LeafId::RAW), Cell::Read(_)) { unseen } else { Cell::Arguments });
                 }
-                Block::Object(object) => named.push(Cell::Object(object)),
+                Block::Object(object) if matches!(port(LeafId::RAW), Cell::Read(_)) => {
+                    named.extend([Cell::Object(object), Cell::Filled(object)])
+                }
+                Block::Object(object) => {
+                    named.push(if by_unseen { Cell::Filled(object) } else { Cell::Object(object) })
+                }
                 Block::Member(member) => self.layouts.in_member(member, lane, size, &mut |leaf| {
                     if self.layouts.is_named(member, leaf) { named.push(port(leaf)) } else { loose.push(port(leaf)) }
                 }),
@@ -338,6 +346,17 @@ impl Naive<'_> {
         self.add(Cell::Known, &self.get(Cell::Arguments) | &[(Block::Object(object), Lane::Start)].into());
         if !self.has("unseen") {
             return;
+        }
+        for view in self.get(Cell::Arguments) {
+            let passed = match view.0 {
+                Block::Object(object) => self.get(Cell::Object(object)),
+                Block::Member(member) if self.layouts.is_list(member) => self.load(&[view].into(), OWN, false),
+                _ => continue,
+            };
+            self.add(Cell::Arguments, passed);
+        }
+        for cell in [Cell::Arguments, Cell::Known] {
+            self.add(cell, self.around(self.get(cell), Exit::Back));
         }
         let known = self.get(Cell::Known);
         self.add(Cell::Known, self.load(&known, UNSIZED, true));

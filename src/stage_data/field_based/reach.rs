@@ -72,6 +72,12 @@ impl Layouts<'_> {
         [a, b].iter().any(|&leaf| is_narrow(self.types.owner(leaf).1.ty))
     }
 
+    /// Whether a member is an array of pointers.
+    pub fn is_list(self, member: LeafId) -> bool {
+        let ty = self.types.owner(member).1.ty;
+        self.types.is_array(ty) && self.types.scalar(ty) == Some(Scalar::Pointer)
+    }
+
     /// Whether a leaf is the member itself, or more of the same union.
     pub fn is_named(self, member: LeafId, leaf: LeafId) -> bool {
         let is_union = self.types.scalar(self.types.owner(member).1.ty) == Some(Scalar::Word);

@@ -19,6 +19,8 @@ pub enum Port {
     Initialize,
     /// A write by unseen code, which gives itself nothing new that way.
     Unseen,
+    /// A read by unseen code of the arguments that the program has put in an array or a `va_list`.
+    Passed,
 }
 
 /// Accesses of one shape reach the same cells through the same views.
@@ -38,15 +40,15 @@ impl Shape {
     }
 
     pub fn reads(self) -> bool {
-        self.port == Port::Read
+        matches!(self.port, Port::Read | Port::Passed)
     }
 }
 
 #[derive(Clone, Copy)]
 pub struct Cell {
-    /// What is stored as this leaf.
+    /// What is stored as this leaf, or by the program in this object.
     pub stored: NodeId,
-    /// The same, with what is stored as the leaves that are linked to it.
+    /// The same, with what is stored as the leaves that are linked to it, or by unseen code in the object.
     pub read: NodeId,
 }
 
@@ -72,7 +74,7 @@ pub struct Access {
 #[derive(Default)]
 pub struct Cells {
     pub leaves: Vec<Option<Cell>>,
-    pub objects: Vec<Option<NodeId>>,
+    pub objects: Vec<Option<Cell>>,
     pub bonds: FxHashSet<(LeafId, LeafId, Bond)>,
     pub accesses: Vec<Access>,
     known: FxHashMap<(NodeId, Shape), Sides<NodeId>>,
@@ -92,21 +94,30 @@ impl Cells {
 }
 
 impl Solver<'_> {
+    fn new_cell(&mut self) -> Cell {
+        let [stored, read] = [(); 2].map(|()| self.graph.add_node());
+        self.graph.add_edge(stored, read);
+        Cell { stored, read }
+    }
+
     pub(super) fn leaf(&mut self, leaf: LeafId) -> Cell {
         self.cells.leaves[leaf].unwrap_or_else(|| {
-            let [stored, read] = [(); 2].map(|()| self.graph.add_node());
-            self.graph.add_edge(stored, read);
-            *self.cells.leaves[leaf].insert(Cell { stored, read })
+            let cell = self.new_cell();
+            *self.cells.leaves[leaf].insert(cell)
         })
     }
 
     fn object(&mut self, object: ObjectId, port: Port) -> Option<NodeId> {
         match self.library.filter(|library| library.object == object) {
-            Some(_) if port == Port::Unseen => None,
+            Some(_) if matches!(port, Port::Unseen | Port::Passed) => None,
             Some(library) => Some(if port == Port::Read { library.anything } else { library.arguments }),
             None if matches!(port, Port::Write | Port::Unseen) && self.constraints.objects[object].read_only => None,
             None if self.functions[object].is_some() => None,
-            None => Some(*self.cells.objects[object].get_or_insert_with(|| self.graph.add_node())),
+            None => {
+                let cell = self.cells.objects[object].unwrap_or_else(|| self.new_cell());
+                self.cells.objects[object] = Some(cell);
+                Some(if matches!(port, Port::Read | Port::Unseen) { cell.read } else { cell.stored })
+            }
         }
     }
 
@@ -189,6 +200,7 @@ impl Solver<'_> {
         let (mut objects, mut leaves) = (Vec::new(), Sides::<Vec<LeafId>>::default());
         for (block, lane) in self.space.views(word) {
             match self.space.block(block) {
+                Block::Member(member) if shape.port == Port::Passed && !self.layouts.is_list(member) => {}
                 Block::Member(member) => self.layouts.in_member(member, lane, shape.size, &mut |leaf| {
                     if self.layouts.is_named(member, leaf) { leaves.named.push(leaf) } else { leaves.loose.push(leaf) }
                 }),

@@ -144,7 +144,7 @@ impl Solver<'_> {
                     self.store.finish()
                 })
             });
-            let own = self.cells.objects[object].map(|node| self.graph.set_of(node));
+            let own = self.cells.objects[object].map(|cell| self.graph.set_of(cell.read));
             contents.push(members.into_iter().chain(own).map(|views| self.number(views, &mut objects)).collect());
         }
         let (known, mut escaped) = (self.objects_in(known, &objects.of_type), vec![false; constraints.objects.len()]);

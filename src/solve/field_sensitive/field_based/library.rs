@@ -2,10 +2,12 @@
 //! and pass it to every function that it knows.
 
 use super::cells::{Port, Shape};
+use super::steps::Exit;
 use super::{Solver, Use};
 use crate::solve::field_sensitive::graph::NodeId;
 use crate::solve::field_sensitive::sets::Bits;
 use crate::stage_data::constraints::{ObjectId, Signature, UNSIZED, ValueId};
+use crate::stage_data::field_based::reach::OWN;
 use crate::stage_data::field_based::views::{Block, Lane};
 
 #[derive(Clone, Copy)]
@@ -16,7 +18,7 @@ pub struct Library {
     pub anything: NodeId,
     /// What it may store in a member that it comes across: its own view in [`Lane::Moved`], and those functions.
     pub offered: NodeId,
-    /// What it is given.
+    /// What it is given, itself or in an array; and the structs around those.
     pub arguments: NodeId,
     /// Those, and all that they lead to.
     pub known: NodeId,
@@ -31,7 +33,10 @@ impl Solver<'_> {
         self.send(offered, Block::Object(object), Lane::Moved);
         let (loaded, stored) =
             (self.sides(known, Shape::load(UNSIZED)), self.sides(known, Shape { port: Port::Unseen, size: UNSIZED }));
+        // An argument may come in an array or a `va_list`.
+        let passed = self.sides(arguments, Shape { port: Port::Passed, size: OWN });
         let flows = [
+            (passed.named, arguments),
             (loaded.named, known),
             (loaded.loose, known),
             (arguments, known),
@@ -40,6 +45,8 @@ impl Solver<'_> {
             (offered, stored.loose),
         ];
         flows.into_iter().for_each(|(from, to)| self.graph.add_edge(from, to));
+        // It may go from a member to the struct around it, as the program may.
+        [arguments, known].into_iter().for_each(|node| self.watch(node, Use::Leave(Exit::Back, node)));
         self.watch(known, Use::CallBack);
     }
 
