@@ -197,3 +197,23 @@ fn a_library_and_the_program_go_from_a_member_to_the_struct_around_it() {
         has(&folder.ok(&format!("steens-llvm query {input} --writers '&done'")), &["in work"]);
     }
 }
+
+#[test]
+fn the_writers_that_take_a_cast_come_last() {
+    let program = "#include <string.h>\nstruct job { long id; int state, tries; } *job, all[2];
+        void at_offset(void **slot, long offset) { *(int *)((char *)*slot + offset) = 1; }
+        void by_address(int *p) { *p = 2; }
+        void wipe(struct job *j) { memset(j, 0, sizeof *j); }
+        void other(struct job *j) { j->tries = 3; }
+        int main(int n, char **v) { job = &all[n]; at_offset((void **)&job, 8);
+          by_address(&job->state); wipe(job); other(job); job->state = 4; }";
+    let folder = Folder::with(&[("t.c", program)]);
+    let question = format!("query t.c --writers 'job->state' {BOTH}");
+    let answer = folder.json(&question);
+    let direct = items(&answer["writers"]).filter(|it| it["direct"] == true);
+    assert_eq!(
+        json!(direct.map(|it| json!([it["function"], it["by_cast"]])).collect::<Vec<_>>()),
+        json!([["main", null], ["by_address", null], ["wipe", null], ["at_offset", true]])
+    );
+    has(&folder.ok(&format!("steens-llvm {question}")), &["1 more line may write it only by a cast"]);
+}

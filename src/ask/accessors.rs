@@ -21,6 +21,8 @@ pub enum Closeness {
     ByName,
     /// One through some pointer, or a library call.
     Direct,
+    /// The same, but under `typed-memory` only by a cast, an offset or a pointer from unseen code.
+    ByCast,
     /// A call of a function that leads to one of those.
     Leads,
 }
@@ -62,8 +64,10 @@ pub fn find(solved: &Solved, pointer: &str, writes: bool) -> Result<Accessors> {
             false => layer.regions_in(set).map(|region| layer.members.get(region.0).len()).sum(),
         })
     };
+    let plain = reach.without_casts().map(|reach| touching(program, solution, writes, &reach));
     let closeness = |(site, direct): (SiteId, bool)| match direct {
         true if is_by_name(site) => (site, Closeness::ByName),
+        true if plain.as_ref().is_some_and(|plain| !plain[site]) => (site, Closeness::ByCast),
         true => (site, Closeness::Direct),
         false => (site, Closeness::Leads),
     };
@@ -84,7 +88,7 @@ pub fn find(solved: &Solved, pointer: &str, writes: bool) -> Result<Accessors> {
         )
     };
     all.sort_by_cached_key(|&(site, closeness)| {
-        (closeness, (closeness == Closeness::Direct).then(|| (doubt(site), width(site))))
+        (closeness, matches!(closeness, Closeness::Direct | Closeness::ByCast).then(|| (doubt(site), width(site))))
     });
     let has_escaped = program.constraints.external.is_some() && reach.is_known() && reach.may_have_escaped();
     Ok(Accessors { memory, writes, has_escaped, all, never_run })
@@ -103,8 +107,8 @@ fn last_word(text: &str) -> &str {
     text.rsplit(|c| !is_letter(c)).next().unwrap_or(text)
 }
 
-/// Each with whether it touches the memory itself, and not through a function that it calls.
-pub fn sites(program: &Program, solution: &Solution, writes: bool, memory: &Reach<'_>) -> Vec<(SiteId, bool)> {
+/// By instruction: whether it touches the memory itself, and not through a function that it calls.
+fn touching(program: &Program, solution: &Solution, writes: bool, memory: &Reach<'_>) -> Vec<bool> {
     let is_wanted = |access: Access| access != if writes { Access::Read } else { Access::Write };
     let counts = |pointer: ValueId, size: u32, access: Access| {
         is_wanted(access) && pointer != ValueId::NOTHING && memory.may_be_touched(solution::Access { pointer, size })
@@ -136,7 +140,12 @@ pub fn sites(program: &Program, solution: &Solution, writes: bool, memory: &Reac
                 || further.any(|(place, _)| memory.is_among(|layer| sets(program, call, callee, place, layer)))
         });
     }
-    let graph = CallGraph::new(program, solution);
+    direct
+}
+
+/// The instructions that touch the memory or lead to one that does, each with whether it is of the first kind.
+pub fn sites(program: &Program, solution: &Solution, writes: bool, memory: &Reach<'_>) -> Vec<(SiteId, bool)> {
+    let (direct, graph) = (touching(program, solution, writes, memory), CallGraph::new(program, solution));
     let callers = Groups::new(graph.nodes(), graph.edges.iter().map(|&(from, to)| (to, from)));
     let roots = program
         .functions

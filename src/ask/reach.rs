@@ -11,6 +11,8 @@ pub struct Reach<'a> {
     layers: Vec<(&'a PointsTo, Vec<SetId>)>,
     /// Where it is the storage of a member, those bytes. Else it stands for whole objects.
     bytes: Option<Vec<Access>>,
+    /// It leaves out the accesses that get to the member only by a cast or an offset. That is for sorting an answer.
+    without_casts: bool,
 }
 
 fn sets(named: &Named, layer: &PointsTo) -> Vec<SetId> {
@@ -57,11 +59,23 @@ impl<'a> Reach<'a> {
             .and_then(|part| part.size)
             .filter(|_| !named.pointers.is_empty())
             .map(|size| named.pointers.iter().map(|pointer| Access { pointer: pointer.value(), size }).collect());
-        Self { solution, layers: solution.layers().map(|layer| (layer, sets(named, layer))).collect(), bytes }
+        Self {
+            solution,
+            layers: solution.layers().map(|layer| (layer, sets(named, layer))).collect(),
+            bytes,
+            without_casts: false,
+        }
     }
 
     pub fn of_access(access: Access, solution: &'a Solution) -> Self {
         Self { bytes: Some(vec![access]), ..Self::of(&Named::of_values("", [access.pointer]), solution) }
+    }
+
+    /// For a member under `typed-memory`.
+    pub fn without_casts(&self) -> Option<Self> {
+        let is_member = |&access: &Access| self.solution.has_members() && !self.solution.takes_a_cast(access, access);
+        let bytes = Some(self.bytes.clone().filter(|bytes| bytes.iter().all(is_member))?);
+        Some(Self { solution: self.solution, layers: self.layers.clone(), bytes, without_casts: true })
     }
 
     pub fn is_known(&self) -> bool {
@@ -106,16 +120,20 @@ impl<'a> Reach<'a> {
 
     pub fn may_be_touched(&self, access: Access) -> bool {
         match &self.bytes {
-            Some(ours) => ours.iter().any(|&ours| self.solution.may_alias(ours, access)),
+            Some(ours) => ours.iter().any(|&ours| {
+                self.solution.may_alias(ours, access)
+                    && !(self.without_casts && self.solution.takes_a_cast(ours, access))
+            }),
             None => self.may_alias_value(access.pointer),
         }
     }
 
     /// Whether it may share an object with the sets that each analysis has for something. No set is no object here.
     pub fn is_among(&self, sets: impl Fn(&PointsTo) -> Vec<SetId>) -> bool {
-        self.layers.iter().all(|(layer, ours)| {
-            Some(sets(layer)).is_some_and(|theirs| !theirs.is_empty() && meets(layer, ours, &theirs))
-        })
+        !self.without_casts
+            && self.layers.iter().all(|(layer, ours)| {
+                Some(sets(layer)).is_some_and(|theirs| !theirs.is_empty() && meets(layer, ours, &theirs))
+            })
     }
 
     pub fn may_have_escaped(&self) -> bool {

@@ -77,26 +77,27 @@ fn accessors(solved: &Solved, found: &Accessors, is_known: bool, most: usize) ->
     };
     // Several instructions of one line are one row.
     let mut seen = rustc_hash::FxHashSet::default();
-    let [by_name, direct, leads] = [Closeness::ByName, Closeness::Direct, Closeness::Leads].map(|wanted| {
-        let sites = found.all.iter().filter(|it| it.1 == wanted).map(|it| it.0);
-        sites.filter(|&site| seen.insert(program.site_place(site))).collect::<Vec<_>>()
-    });
+    let [by_name, direct, by_cast, leads] = [Closeness::ByName, Closeness::Direct, Closeness::ByCast, Closeness::Leads]
+        .map(|wanted| {
+            let sites = found.all.iter().filter(|it| it.1 == wanted).map(|it| it.0);
+            sites.filter(|&site| seen.insert(program.site_place(site))).collect::<Vec<_>>()
+        });
     let mut lines = Vec::new();
     if !by_name.is_empty() {
         let heading = format!("{} with a {noun} that may {verb} {memory}, and names it:", count(by_name.len(), "line"));
         lines.extend(listing(heading, by_name.iter().map(|&site| line(site)), most));
     }
-    if !direct.is_empty() {
-        let (what, most) = match by_name.len() {
-            0 => (format!("{} may {verb} {memory}", count(direct.len(), "line")), most),
+    let ways = ["through a pointer or a library call", "only by a cast, an offset or a pointer from unseen code"];
+    for (sites, way) in [direct, by_cast].into_iter().zip(ways).filter(|(sites, _)| !sites.is_empty()) {
+        let (what, most) = match lines.len() {
+            0 => (format!("{} may {verb} {memory}", count(sites.len(), "line")), most),
             _ => (
-                format!("{} may {verb} it", count(direct.len(), "more line")),
+                format!("{} may {verb} it", count(sites.len(), "more line")),
                 if most == LINES_SHOWN { FURTHER_SHOWN } else { most },
             ),
         };
-        let order = if direct.len() > most { "; the likeliest first" } else { "" };
-        let heading = format!("{what} through a pointer or a library call{order}:");
-        lines.extend(listing(heading, direct.iter().map(|&site| line(site)), most));
+        let order = if sites.len() > most { "; the likeliest first" } else { "" };
+        lines.extend(listing(format!("{what} {way}{order}:"), sites.iter().map(|&site| line(site)), most));
     }
     if lines.is_empty() {
         lines.push(format!("No {noun} and no modelled library call may {verb} {memory}."));
@@ -134,6 +135,9 @@ pub fn json(solved: &Solved, Answer { subjects, finding }: &Answer) -> Value {
             let item = |&(site, closeness): &(SiteId, Closeness)| {
                 let mut json = program.site_json(site);
                 json["direct"] = (closeness != Closeness::Leads).into();
+                if closeness == Closeness::ByCast {
+                    json["by_cast"] = true.into();
+                }
                 json
             };
             let key = if found.writes { "writers" } else { "readers" };

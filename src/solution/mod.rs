@@ -198,10 +198,20 @@ impl Solution {
         members.is_none_or(|members| members.overlap(a.pointer, a.size, b.pointer, b.size)) && self.may_overlap(a, b)
     }
 
+    /// Under `typed-memory`: whether they may alias only by a cast, an offset or a pointer from unseen code.
+    pub fn takes_a_cast(&self, a: Access, b: Access) -> bool {
+        let members = self.members_of([a.pointer, b.pointer]);
+        members.is_some_and(|members| !members.plainly_overlap(a.pointer, a.size, b.pointer, b.size))
+    }
+
     /// Whether two pointers may be the same address.
     pub fn may_be_equal(&self, a: ValueId, b: ValueId) -> bool {
         self.members_of([a, b]).is_none_or(|members| members.may_be_equal(a, b))
             && self.may_overlap(Access { pointer: a, size: 1 }, Access { pointer: b, size: 1 })
+    }
+
+    pub fn has_members(&self) -> bool {
+        self.typed.is_some()
     }
 
     fn members_of(&self, pointers: [ValueId; 2]) -> Option<&Members> {

@@ -29,12 +29,23 @@ pub struct Footprints {
     of_word: FxHashMap<(Word, u32), Leaves>,
     of_type: FxHashMap<(TypeId, Lane, u32), Leaves>,
     of_library: FxHashMap<(Lane, u32), Leaves>,
+    /// By the index of a union: the leaves that it reaches without a cast or an offset.
+    plain: FxHashMap<(u32, u32), Leaves>,
 }
 
 impl Footprints {
     pub fn overlap(&mut self, members: &Members, a: (ValueId, u32), b: (ValueId, u32)) -> bool {
         let [a, b] = [a, b].map(|(pointer, size)| self.of_value(members, pointer, size.max(1)));
         a.zip(b).is_none_or(|(a, b)| !self.all[a].own.is_disjoint(&self.all[b].linked))
+    }
+
+    pub fn plainly_overlap(&mut self, members: &Members, accesses: [(ValueId, u32); 2]) -> bool {
+        let [a, b] = accesses.map(|(pointer, size)| {
+            let key = (members.of_value[pointer], size.max(1));
+            self.plain.entry(key).or_insert_with(|| members.plain_leaves(pointer, key.1));
+            key
+        });
+        !self.plain[&a].is_disjoint(&self.plain[&b])
     }
 
     fn of_value(&mut self, members: &Members, pointer: ValueId, size: u32) -> Option<usize> {
@@ -78,6 +89,23 @@ impl Footprints {
         }
         all.union_with(&found);
         self.of_set.insert((set, size), found);
+    }
+}
+
+impl Members {
+    fn plain_leaves(&self, pointer: ValueId, size: u32) -> Leaves {
+        let (layouts, space) = (self.memory.layouts(), self.memory.sightings.space);
+        self.memory.leaves(|add| {
+            let places = self.sets_of(pointer).flat_map(|set| &set.places);
+            places.for_each(|&place| layouts.in_place(place, size, add));
+            for (block, lane) in self.views(pointer) {
+                if let Block::Member(member) = space.block(block)
+                    && (lane == Lane::Start || layouts.types.is_array(layouts.types.owner(member).1.ty))
+                {
+                    layouts.in_member(member, Lane::Start, size, add);
+                }
+            }
+        })
     }
 }
 

@@ -92,6 +92,12 @@ impl Members {
         footprints.overlap(self, (a, a_size), (b, b_size))
     }
 
+    /// Whether that takes no cast and no offset: both have the member's own address, or the struct in sight.
+    pub fn plainly_overlap(&self, a: ValueId, a_size: u32, b: ValueId, b_size: u32) -> bool {
+        let mut footprints = self.footprints.lock().unwrap_or_else(PoisonError::into_inner);
+        footprints.plainly_overlap(self, [(a, a_size), (b, b_size)])
+    }
+
     /// Whether two pointers may be equal. Only a member's own address says what it is; any other may be a member's too.
     pub fn may_be_equal(&self, a: ValueId, b: ValueId) -> bool {
         let is_member = |(block, lane): (BlockId, Lane)| {
