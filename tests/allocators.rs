@@ -99,3 +99,24 @@ fn why_and_stats_explain_the_analysis_that_was_asked_for() {
         assert_eq!((&calls["count"], &calls["mean_targets"]), (&json!(1), &json!(1.0)));
     }
 }
+
+#[test]
+fn a_hook_is_an_allocator_where_another_call_of_its_member_shows_it() {
+    let program = "#include <stdlib.h>
+        struct stream { void *(*alloc)(size_t); };
+        static void *plain(size_t size) { return malloc(size); }
+        void *first(void) { struct stream own = {plain}; return own.alloc(1); }
+        void init(struct stream *s) { if (!s->alloc) s->alloc = plain; }
+        void fill(struct stream *s) {
+          int *a = s->alloc(4);
+          int *b = s->alloc(4);
+          *a = *b = 0;
+        }";
+    let folder = Folder::with(&[("t.c", program)]);
+    for (pointer, own, other) in [("a", "t.c:7", "t.c:8"), ("b", "t.c:8", "t.c:7")] {
+        let options = "--analysis andersen --assume typed-calls,typed-memory";
+        let answer = folder.json(&format!("query t.c --points-to fill:{pointer} {options}"));
+        let calls: Vec<_> = items(&answer["objects"]).filter_map(|object| object["via"].as_str()).collect();
+        assert!(calls.contains(&own) && !calls.contains(&other), "{pointer}: {calls:?}");
+    }
+}
