@@ -104,3 +104,54 @@ fn cpp_is_accepted_and_its_names_are_readable() {
         assert_eq!(column(&objects, "name"), json!([object]), "{name}");
     }
 }
+
+#[test]
+fn a_variable_keeps_the_fixed_and_the_wild_addresses_that_it_is_given() {
+    let program = "#define _GNU_SOURCE
+        #include <signal.h>
+        #include <ucontext.h>
+        int x, y, *either, *other = &y;
+        static void on_fault(int number, siginfo_t *info, void *context) {
+          int *saved = &x;
+          if (number) saved = *(int **)&((ucontext_t *)context)->uc_mcontext;
+          x = *saved;
+        }
+        int main(int count, char **words) {
+          struct sigaction action = {.sa_sigaction = on_fault, .sa_flags = SA_SIGINFO};
+          sigaction(SIGSEGV, &action, 0);
+          int *port = (int *)0x1000;
+          if (count > 2) port = &x;
+          either = count > 1 ? (int *)0x1000 : &y;
+          return port == either;
+        }";
+    let folder = Folder::with(&[("t.c", program)]);
+    for analysis in ["steensgaard", "refined", "andersen", "flow", "andersen --assume typed-memory"] {
+        for pair in ["main:port either", "on_fault:saved other"] {
+            let answer = folder.json(&format!("query t.c --alias {pair} --analysis {analysis}"));
+            assert_eq!(answer["answer"], "may", "{pair} under {analysis}");
+        }
+    }
+    assert_eq!(folder.json("query t.c --alias main:port other --analysis andersen")["answer"], "no");
+}
+
+#[test]
+fn a_library_writes_through_a_fixed_address_that_it_loads() {
+    let program = "#include <sys/uio.h>
+        int y, *other = &y;
+        int main(void) {
+          int *port = (int *)0x1000;
+          struct iovec into = {port, 4};
+          return readv(0, &into, 1);
+        }";
+    let folder = Folder::with(&[("t.c", program)]);
+    for analysis in ["steensgaard", "andersen"] {
+        assert!(
+            folder
+                .ok(&format!("steens-llvm query t.c --all --writers main:port --analysis {analysis}"))
+                .contains("t.c:6")
+        );
+        assert!(
+            !folder.ok(&format!("steens-llvm query t.c --all --writers other --analysis {analysis}")).contains("t.c:6")
+        );
+    }
+}

@@ -217,15 +217,17 @@ fn sets(program: &Program, call: &CallSite, callee: SymbolId, value: &Expr, laye
         Expr::State(name) => program.state.iter().filter(|(known, _)| known == name).map(|&(_, value)| value).collect(),
         Expr::Inside(inner) => return sets(program, call, callee, inner, layer),
         Expr::Load { pointer, .. } => {
-            let regions = sets(program, call, callee, pointer, layer).into_iter().flat_map(|set| layer.regions_in(set));
-            let mut held: Vec<SetId> = regions.filter_map(|region| layer.contents[region].known()).collect();
+            let pointers = sets(program, call, callee, pointer, layer);
+            let regions = pointers.iter().filter_map(|set| set.known()).flat_map(|set| layer.regions_in(set));
+            let mut held: Vec<SetId> = regions.map(|region| layer.contents[region]).collect();
+            held.extend(pointers.into_iter().filter(|&set| set == SetId::WILD));
             held.sort_unstable();
             held.dedup();
             return held;
         }
         _ => Vec::new(),
     };
-    values.into_iter().filter_map(|value| layer.set(value)).collect()
+    values.into_iter().map(|value| layer.of_value[value]).collect()
 }
 
 fn is_marker(program: &Program, symbol: SymbolId) -> bool {

@@ -16,19 +16,17 @@ pub struct Reach<'a> {
 }
 
 fn sets(named: &Named, layer: &PointsTo) -> Vec<SetId> {
-    let mut sets: Vec<SetId> = named.stored.iter().filter_map(|&value| layer.set(value)).collect();
+    let mut parts: Vec<SetId> = named.stored.iter().map(|&value| layer.of_value[value]).collect();
     for &pointer in &named.pointers {
         match pointer {
-            Pointer::Value(value) => sets.extend(layer.set(value)),
+            Pointer::Value(value) => parts.push(layer.of_value[value]),
             Pointer::ContentsOf(address) => {
                 let regions = layer.set(address).into_iter().flat_map(|set| layer.regions_in(set));
-                sets.extend(regions.filter_map(|region| layer.contents[region].known()));
+                parts.extend(regions.map(|region| layer.contents[region]));
             }
         }
     }
-    sets.sort_unstable();
-    sets.dedup();
-    sets
+    layer.union(&parts)
 }
 
 /// Sorted.
@@ -128,11 +126,17 @@ impl<'a> Reach<'a> {
         }
     }
 
-    /// Whether it may share an object with the sets that each analysis has for something. No set is no object here.
+    /// Whether it may share an object with the sets that each analysis has for something. `UNKNOWN` is no object here.
     pub fn is_among(&self, sets: impl Fn(&PointsTo) -> Vec<SetId>) -> bool {
         !self.without_casts
             && self.layers.iter().all(|(layer, ours)| {
-                Some(sets(layer)).is_some_and(|theirs| !theirs.is_empty() && meets(layer, ours, &theirs))
+                let parts = sets(layer);
+                let is_fixed = parts.contains(&SetId::FIXED);
+                let theirs: Vec<SetId> =
+                    parts.iter().filter_map(|part| part.known()).chain(layer.fixed.filter(|_| is_fixed)).collect();
+                parts.contains(&SetId::WILD)
+                    || (is_fixed && ours.is_empty())
+                    || (!theirs.is_empty() && meets(layer, ours, &theirs))
             })
     }
 

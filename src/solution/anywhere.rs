@@ -194,7 +194,7 @@ impl<'a> Wild<'a> {
                 });
                 stored.chain(holders).flat_map(regions).for_each(|region| holds_one[region] = true);
                 let sets = layer.of_value.iter_mut().zip(wild).chain(layer.contents.iter_mut().zip(holds_one));
-                return sets.filter(|(_, is_wild)| *is_wild).for_each(|(set, _)| *set = SetId::UNKNOWN);
+                return sets.filter(|(_, is_wild)| *is_wild).for_each(|(set, _)| *set = SetId::WILD);
             }
         }
     }

@@ -284,6 +284,9 @@ fn freeze(constraints: &Constraints, solver: &mut Solver<'_>) -> PointsTo {
             set_of[location] = SetId::push(&mut roots, location);
         }
     }
+    if let Some(location) = constraints.forged.map(|object| locations[object]) {
+        set_of[location] = set_of[location].known().unwrap_or(SetId::FIXED);
+    }
     let set = |location: Option<_>| location.map_or(SetId::UNKNOWN, |location: Node| set_of[location]);
     let external = constraints.external.map(|(_, object)| set_of[locations[object]]);
     let placed =
@@ -308,5 +311,6 @@ fn freeze(constraints: &Constraints, solver: &mut Solver<'_>) -> PointsTo {
             })
             .collect(),
         escaped,
+        fixed: None,
     }
 }

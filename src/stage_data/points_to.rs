@@ -16,9 +16,12 @@ define_id!(SetId);
 impl SetId {
     /// For a value with no known object.
     pub const UNKNOWN: Self = Self(u32::MAX);
+    /// The same, for one that may be a fixed address; and for one that may be any address at all.
+    pub const FIXED: Self = Self(u32::MAX - 1);
+    pub const WILD: Self = Self(u32::MAX - 2);
 
     pub fn known(self) -> Option<Self> {
-        (self != Self::UNKNOWN).then_some(self)
+        (self < Self::WILD).then_some(self)
     }
 }
 
@@ -86,9 +89,23 @@ pub struct PointsTo {
     pub contents: Vec<SetId>,
     /// By object.
     pub regions: Groups<RegionId>,
+    /// The set of all fixed addresses, where some value may have those alone.
+    pub fixed: Option<SetId>,
 }
 
 impl PointsTo {
+    /// The sets of something that may be any of several values; none if it has no known object. Sorted.
+    pub fn union(&self, parts: &[SetId]) -> Vec<SetId> {
+        let mut sets: Vec<SetId> = parts.iter().filter_map(|part| part.known()).collect();
+        if sets.is_empty() || parts.contains(&SetId::WILD) {
+            return Vec::new();
+        }
+        sets.extend(self.fixed.filter(|_| parts.contains(&SetId::FIXED)));
+        sets.sort_unstable();
+        sets.dedup();
+        sets
+    }
+
     pub fn set(&self, value: ValueId) -> Option<SetId> {
         self.of_value[value].known()
     }

@@ -157,8 +157,10 @@ fn gather(
             all.iter().any(|place| Some(place.region) == external),
             all.iter().any(|place| found.escaped[place.region]),
         );
-        let set = if !external && all.iter().all(|place| is_forged(place.region)) {
+        let set = if all.is_empty() {
             SetId::UNKNOWN
+        } else if !external && all.iter().all(|place| is_forged(place.region)) {
+            SetId::FIXED
         } else {
             SetId::push(&mut sets, Set { places: Span::extend(&mut places, all), external, escaped })
         };
@@ -169,5 +171,9 @@ fn gather(
     let unions: Vec<SetId> = unions.iter_mut().map(&mut union).collect();
     let of_value = of_value.into_iter().map(|at| unions[at as usize]).collect();
     let contents = found.contents.iter().map(|parts| union(&mut parts.clone())).collect();
-    PointsTo { of_value, sets, places, members, escaped: found.escaped, contents, regions }
+    let fixed = original.forged.map(|object| found.of_object[object]).map(|region| {
+        let places = Span::extend(&mut places, [Place::anywhere(region)]);
+        SetId::push(&mut sets, Set { places, external: false, escaped: found.escaped[region] })
+    });
+    PointsTo { of_value, sets, places, members, escaped: found.escaped, contents, regions, fixed }
 }
