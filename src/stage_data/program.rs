@@ -325,6 +325,6 @@ impl Program {
 pub struct Registers {
     /// The handlers' third parameters.
     pub contexts: Vec<ValueId>,
-    /// The integers that are read from there, and so may be any address.
+    /// The values that are read from there, and so may be any address.
     pub words: Vec<ValueId>,
 }

@@ -6,7 +6,6 @@ use crate::collections::graph;
 use crate::stage_data::constraints::{Callee, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
 use crate::stage_data::plain_flow::PlainFlow;
 use crate::stage_data::program::{Function, FunctionId, ObjectKind, Registers, Target};
-use crate::stage_data::unit::FORGED;
 
 /// The registers lie in the context, or on some systems behind a pointer in it.
 const LOADS_TO_REGISTERS: usize = 2;
@@ -74,12 +73,12 @@ impl Builder {
         }
     }
 
-    /// Finds the integers that are read from a handler's context.
+    /// Finds what is read from a handler's context. A register may be read as a number, as a pointer, or by `memcpy`.
     fn registers(&mut self) {
         let (program, constraints) = (&self.program, &self.program.constraints);
         let has_context = |function: &&Function| self.shape(function).is_some_and(|shape| shape == [false, true, true]);
         let mut handlers = program.functions.iter().filter(has_context).peekable();
-        if handlers.peek().is_none() || !self.is_used(FORGED) {
+        if handlers.peek().is_none() {
             return;
         }
         // A handler is put into an action by an initializer, by name, or in a function that calls `sigaction`.
@@ -110,16 +109,16 @@ impl Builder {
         };
         let contexts: Vec<ValueId> = handlers.filter(is_installed).map(|function| function.parameters[2].1).collect();
         let mut reached = flow.reach(contexts.iter().copied());
-        let mut integers = Vec::new();
+        let mut words = Vec::new();
         for _ in 0..LOADS_TO_REGISTERS {
             let loads = constraints.statements.iter().filter_map(|statement| match statement.rule {
                 Rule::Load { to, pointer, .. } if reached[pointer] => Some(to),
                 _ => None,
             });
-            let (pointers, loaded): (Vec<_>, Vec<_>) = loads.partition(|&to| constraints.values[to].pointer);
-            integers.extend(loaded);
-            reached = flow.reach(pointers);
+            let loaded: Vec<ValueId> = loads.collect();
+            reached = flow.reach(loaded.iter().copied().filter(|&to| constraints.values[to].pointer));
+            words.extend(loaded);
         }
-        self.program.registers = Registers { contexts, words: integers };
+        self.program.registers = Registers { contexts, words };
     }
 }
