@@ -7,21 +7,63 @@ use common::*;
 const ORDER: &str = "text error files collections options models stage_data llvm process read translate libraries capture_folder
     input capture link load solve flow solution naming solved ask compare rewrite validate output suite answers analysis embed cli";
 
-#[test]
-fn a_module_uses_only_those_before_it() {
-    let order: Vec<&str> = ORDER.split_whitespace().collect();
-    let rank = |name: &str| order.iter().position(|known| *known == name);
-    let uses = Folder::new()
-        .ok(r"cd $ROOT/src; grep -rE '^[^/]*crate::' --include=*.rs --exclude=*tests.rs --exclude=lib.rs .");
-    assert!(uses.lines().count() > 500);
-    for line in uses.lines() {
-        let (file, code) = line[2..].split_once(':').unwrap();
-        let user =
-            rank(file.split(['/', '.']).next().unwrap()).unwrap_or_else(|| panic!("{file} has no place in the order"));
-        for path in code.split("crate::").skip(1) {
-            let mut words = path.split(|c: char| !c.is_alphanumeric() && c != '_');
-            let used = if path.starts_with('{') { words.filter_map(rank).max() } else { words.next().and_then(rank) };
-            assert!(used <= Some(user), "{line}");
+/// The place of the longest entry that a path starts with.
+fn rank(path: &str) -> Option<usize> {
+    let entries = ORDER.split_whitespace().enumerate().filter(|(_, entry)| is_within(path, entry));
+    entries.max_by_key(|(_, entry)| entry.len()).map(|(place, _)| place)
+}
+
+fn is_within(path: &str, module: &str) -> bool {
+    path.strip_prefix(module).is_some_and(|rest| rest.is_empty() || rest.starts_with("::"))
+}
+
+/// Each module but the tests, with its code apart from comments.
+fn modules() -> Vec<(String, String)> {
+    let files = Folder::new().ok("cd $ROOT/src; find * -name '*.rs' | grep -Ev 'tests|^lib.rs|^main.rs'");
+    let module = |file: &str| {
+        let text = std::fs::read_to_string(format!("{ROOT}/src/{file}")).unwrap();
+        let lines = text.lines().take_while(|line| *line != "mod tests {");
+        let code: Vec<&str> = lines.filter(|line| !line.trim_start().starts_with("//")).collect();
+        (file.trim_end_matches(".rs").trim_end_matches("/mod").replace('/', "::"), code.join("\n"))
+    };
+    files.lines().map(module).collect()
+}
+
+/// The paths within the crate that a module names, from the crate's root.
+fn paths(module: &str, code: &str) -> Vec<String> {
+    let is_in_path = |c: char| c.is_alphanumeric() || "_:".contains(c);
+    let mut found = Vec::new();
+    for (at, _) in code.match_indices("crate::").chain(code.match_indices("super::")) {
+        if code[..at].ends_with(|c| is_in_path(c) || c == '$') {
+            continue;
+        }
+        let (path, rest) = code[at..].split_at(code[at..].find(|c| !is_in_path(c)).unwrap());
+        let names = rest.strip_prefix('{').map_or("", |list| list.split('}').next().unwrap());
+        for name in names.split(',') {
+            let mut parts: Vec<&str> = module.split("::").collect();
+            for part in path.split("::").chain([name.trim()]) {
+                match part {
+                    "crate" => parts.clear(),
+                    "super" => drop(parts.pop()),
+                    "" | "self" => {}
+                    _ => parts.push(part),
+                }
+            }
+            found.push(parts.join("::"));
         }
     }
+    found
+}
+
+#[test]
+fn a_module_uses_only_those_before_it() {
+    let mut uses = 0;
+    for (module, code) in modules() {
+        for path in paths(&module, &code) {
+            let user = rank(&module).unwrap_or_else(|| panic!("{module} has no place in the order"));
+            assert!(rank(&path).is_some_and(|used| used <= user), "{module} uses {path}");
+            uses += 1;
+        }
+    }
+    assert!(uses > 1000);
 }
