@@ -9,11 +9,11 @@ use crate::ask::accessors::{self, Closeness};
 use crate::ask::reach::Reach;
 use crate::ask::why::{self, Question};
 use crate::ask::{calls, leaks, query, reaching};
-use crate::error::Result;
-use crate::options::Options;
 use crate::output;
 use crate::solved::Solved;
 use crate::stage_data::listing::{Loc, SiteId};
+use crate::support::error::Result;
+use crate::support::options::Options;
 
 /// A program and its solution.
 ///

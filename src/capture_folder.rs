@@ -13,10 +13,10 @@ use std::path::{Path, PathBuf};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Error, InFile, Result};
-use crate::files::map_file;
 use crate::stage_data::link_line::{Built, Product};
-use crate::text::{self, from_path};
+use crate::support::error::{Error, InFile, Result};
+use crate::support::files::map_file;
+use crate::support::text::{self, from_path};
 
 const VERSION: u64 = 1;
 const HEADER: &str = "capture.json";
@@ -173,7 +173,7 @@ fn read<T: DeserializeOwned>(path: &Path) -> Result<T> {
     let damaged = |cause: &dyn std::fmt::Display| {
         Error::new(format_args!("{cause}; the capture folder is damaged, so remove it and capture a clean build"))
     };
-    let bytes = crate::files::read_file(path).map_err(|error| damaged(&error))?;
+    let bytes = crate::support::files::read_file(path).map_err(|error| damaged(&error))?;
     serde_json::from_slice(&bytes).map_err(|cause| damaged(&format_args!("{}: {cause}", from_path(path))))
 }
 

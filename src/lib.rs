@@ -15,59 +15,40 @@
 //! Modules are parsed in forked worker processes, so that damaged input is an [`Error`] and never a crash.
 //! `docs/architecture.md` is the map of the source.
 
-// The data that passes between the stages.
-mod stage_data;
-
-// Records a build.
+mod analysis;
+mod answers;
+mod ask;
 mod capture;
 mod capture_folder;
-
-// The stages, in order; `load` drives the first four.
+mod clang;
+#[doc(hidden)]
+pub mod cli;
+mod compare;
+#[doc(hidden)]
+pub mod embed;
 mod flow;
 mod input;
 mod libraries;
 mod link;
+mod llvm;
 mod load;
 mod models;
-mod read;
-mod solution;
-mod solve;
-mod translate;
-
-// Names for what is in a program, and the two together.
 mod naming;
-mod solved;
-
-// What reads the solution.
-mod ask;
-mod compare;
-mod rewrite;
-mod validate;
-
-// What shows the answers.
 mod output;
-mod suite;
-
-// The ways in.
-mod analysis;
-mod answers;
-#[doc(hidden)]
-pub mod cli;
-#[doc(hidden)]
-pub mod embed;
-
-// Support.
-mod collections;
-mod error;
-mod files;
-mod llvm;
-mod options;
 #[cfg(test)]
 mod parser_tests;
-mod process;
-mod text;
+mod read;
+mod rewrite;
+mod solution;
+mod solve;
+mod solved;
+mod stage_data;
+mod suite;
+mod support;
+mod translate;
+mod validate;
 
+pub use crate::support::error::Error;
+pub use crate::support::options::{Algorithm, Assumption, Options, World};
 pub use analysis::Analysis;
 pub use answers::{Accessor, Call, Explanation, Leak, Place, Step};
-pub use error::Error;
-pub use options::{Algorithm, Assumption, Options, World};

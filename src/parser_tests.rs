@@ -10,7 +10,7 @@ use proptest::test_runner::{Config, RngSeed};
 use crate::input::Inputs;
 use crate::input::command::{self, Command};
 use crate::models::Models;
-use crate::text::Plain;
+use crate::support::text::Plain;
 use crate::{Analysis, Options};
 
 /// Mostly the format's own words, which get further than noise does.

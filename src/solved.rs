@@ -3,13 +3,13 @@
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
-use crate::error::Result;
 use crate::input::Inputs;
 use crate::load;
 use crate::naming::{Directory, Named, Prominence, members};
-use crate::options::Options;
 use crate::solution::{Solution, effects};
 use crate::stage_data::program::Program;
+use crate::support::error::Result;
+use crate::support::options::Options;
 
 pub struct Solved {
     pub program: Program,

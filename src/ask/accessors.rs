@@ -3,8 +3,6 @@
 use rustc_hash::FxHashMap;
 
 use super::reach::Reach;
-use crate::collections::graph::{self, Groups};
-use crate::error::Result;
 use crate::models::{Access, Effect, Expr};
 use crate::naming::{Named, ValueNames};
 use crate::solution::effects::{CallGraph, library_accesses, own_access};
@@ -14,6 +12,8 @@ use crate::stage_data::constraints::{ObjectId, Origin, Rule, UNSIZED, ValueId};
 use crate::stage_data::listing::{SiteId, SymbolId};
 use crate::stage_data::points_to::{PointsTo, SetId};
 use crate::stage_data::program::{CallSite, Program, Target};
+use crate::support::collections::graph::{self, Groups};
+use crate::support::error::Result;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Closeness {

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use crate::error::{InFile, Result};
 use crate::naming::{UNSEEN, functions_named};
 use crate::solved::Solved;
 use crate::stage_data::listing::{SiteId, SymbolId};
 use crate::stage_data::program::{CallSite, FunctionId, Target};
+use crate::support::error::{InFile, Result};
 
 /// Which calls are wanted. A call must pass each part that is given.
 #[derive(Default)]

@@ -9,10 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::accessors;
 use super::bits::{self, Bits, Written};
 use super::reach::Reach;
-use crate::collections::graph::Groups;
-use crate::error::{Error, Result};
 use crate::flow::{ContextId, Flow};
-use crate::options::Algorithm;
 use crate::solution::Access;
 use crate::solved::Solved;
 use crate::stage_data::constraints::{ObjectId, ValueId};
@@ -21,6 +18,9 @@ use crate::stage_data::listing::{Site, SiteId, SymbolId};
 use crate::stage_data::opcode::Opcode;
 use crate::stage_data::points_to::Place;
 use crate::stage_data::program::{FunctionId, Meaning, ObjectKind, Program, Target};
+use crate::support::collections::graph::Groups;
+use crate::support::error::{Error, Result};
+use crate::support::options::Algorithm;
 
 pub struct Load {
     /// A load, or a call that passes a struct by value.

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::linker::{LinkerLine, What};
 use crate::capture_folder::Part;
-use crate::files::Stamp;
+use crate::support::files::Stamp;
 
 const PARTS: &str = "parts";
 const LINKED: &str = "linked";

@@ -5,7 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use crate::input::command;
-use crate::text::{from_bytes, without_dots};
+use crate::support::text::{from_bytes, without_dots};
 
 /// The options that take a value, without their dashes.
 const WITH_VALUE: &str = "o output l library L library-path e entry u undefined require-defined z T script wrap defsym \

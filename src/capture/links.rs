@@ -13,14 +13,14 @@ use super::loader;
 use super::record::hold_against;
 use super::relink::{Loaded, Trace};
 use crate::capture_folder::{self, Compiled, Linked, Part, Store};
-use crate::error::{InFile, Result};
-use crate::files::map_file;
 use crate::libraries::search::Folders;
 use crate::libraries::symbols::{self, Symbols};
 use crate::libraries::{self, objects, script};
 use crate::read::is_bitcode;
 use crate::stage_data::link_line::{ObjectSymbols, Product};
-use crate::text::{from_bytes, from_path, without_dots};
+use crate::support::error::{InFile, Result};
+use crate::support::files::map_file;
+use crate::support::text::{from_bytes, from_path, without_dots};
 
 const MAX_SCRIPT_NESTING: u32 = 16;
 

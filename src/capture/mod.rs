@@ -11,6 +11,7 @@ mod record;
 mod relink;
 mod rewrite;
 mod step;
+pub mod trace;
 
 use std::ffi::OsString;
 use std::io::{IsTerminal, Write};
@@ -22,13 +23,13 @@ use rustc_hash::FxHashMap;
 use self::driver::Driver;
 use self::record::Recorder;
 use self::step::Step;
+use self::trace::{self, Interest, Process};
 use crate::capture_folder::{Part, Store};
-use crate::error::{InFile, Result};
-use crate::options::Options;
-use crate::process::clang;
-use crate::process::trace::{self, Interest, Process};
+use crate::clang;
 use crate::stage_data::link_line::Product;
-use crate::text::{Plain, count, cut_list, from_path};
+use crate::support::error::{InFile, Result};
+use crate::support::options::Options;
+use crate::support::text::{Plain, count, cut_list, from_path};
 
 /// Gives the build's own exit status.
 pub fn run(folder: &Path, command: &[OsString], options: &Options) -> Result<ExitStatus> {

@@ -7,12 +7,12 @@ use super::links::{self, native};
 use super::relink::Linker;
 use super::step::{Job, Recipe};
 use crate::capture_folder::{self, Compiled, Part, Store};
-use crate::error::{InFile, Result};
-use crate::files::map_file;
 use crate::input::compilation::Tools;
 use crate::libraries::objects;
 use crate::stage_data::link_line::Built;
-use crate::text::from_path;
+use crate::support::error::{InFile, Result};
+use crate::support::files::map_file;
+use crate::support::text::from_path;
 
 pub struct Recorder<'a> {
     pub store: &'a Store,

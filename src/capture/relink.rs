@@ -10,7 +10,7 @@ use std::process::Command;
 
 use super::linker::{self, LinkerLine};
 use crate::input::command;
-use crate::text::from_bytes;
+use crate::support::text::from_bytes;
 
 /// A linker, as the build started it.
 pub struct Linker {

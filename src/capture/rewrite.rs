@@ -4,12 +4,12 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use crate::capture_folder::{self, Compiled, Linked, Part, Store};
-use crate::error::{InFile, Result};
-use crate::files::{Stamp, map_file};
 use crate::input::command::is_in;
 use crate::libraries::{objects, symbols};
 use crate::stage_data::link_line::ObjectSymbols;
-use crate::text::{from_path, without_dots};
+use crate::support::error::{InFile, Result};
+use crate::support::files::{Stamp, map_file};
+use crate::support::text::{from_path, without_dots};
 
 /// These change no code and no name; all that they do shows in the symbol table.
 const HARMLESS: &str = "-g -S -d -s -x -X -p -D -U -v -w -o -R -K -N -L -G -W --strip-* --discard-* --keep-* --localize-* \

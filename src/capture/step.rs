@@ -7,13 +7,13 @@ use std::path::{Path, PathBuf};
 use super::linker::{Input, LinkerLine};
 use super::relink::Linker;
 use super::rewrite::Rewrite;
+use super::trace::Process;
 use crate::capture_folder::Store;
-use crate::files::map_file;
 use crate::input::command::{self, Command, Role};
 use crate::input::compilation::{Build, Compilation};
 use crate::input::original::Seen;
-use crate::process::trace::Process;
-use crate::text::without_dots;
+use crate::support::files::map_file;
+use crate::support::text::without_dots;
 
 const LINKERS: [&str; 7] = ["ld", "ld.bfd", "ld.gold", "ld.lld", "ld.mold", "mold", "wild"];
 /// With one of these, a compiler makes neither assembly, an object nor a program.

@@ -18,8 +18,8 @@ use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::registry::LookupSpan;
 
 use self::args::{Cli, Command};
-use crate::error::{Error, Result};
-use crate::process::{cleanup, handover, pool};
+use crate::support::error::{Error, Result};
+use crate::support::process::{cleanup, handover, pool};
 
 fn definition() -> clap::Command {
     let version: &str = format!("{} (LLVM {})", env!("CARGO_PKG_VERSION"), crate::llvm::version()).leak();

@@ -8,9 +8,9 @@ use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
-use crate::error::{Error, InFile, Result};
-use crate::process::cleanup::{self, Leftover, Watched};
-use crate::text::from_path;
+use crate::support::error::{Error, InFile, Result};
+use crate::support::process::cleanup::{self, Leftover, Watched};
+use crate::support::text::from_path;
 
 pub struct Sink {
     name: String,

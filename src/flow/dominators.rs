@@ -1,7 +1,7 @@
 //! The dominator tree of a function, and where its definitions meet. It is the algorithm of Cooper, Harvey and Kennedy,
 //! "A Simple, Fast Dominance Algorithm".
 
-use crate::collections::graph::Groups;
+use crate::support::collections::graph::Groups;
 
 const NONE: u32 = u32::MAX;
 

@@ -7,10 +7,10 @@ use super::cells::{CellId, Cells};
 use super::dominators::Dominators;
 use super::steps::{Body, Definition, Reg, Span, Step};
 use super::values::Val;
-use crate::collections::graph::Groups;
 use crate::stage_data::constraints::{ObjectId, Shift};
 use crate::stage_data::points_to::Place;
 use crate::stage_data::program::{FunctionId, Program};
+use crate::support::collections::graph::Groups;
 
 /// A node is the join of its formula and of all that has an edge to it.
 #[derive(Clone, Copy)]

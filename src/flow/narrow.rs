@@ -3,9 +3,9 @@
 use rustc_hash::FxHashMap;
 
 use super::Flow;
-use crate::collections::ids::Span;
 use crate::stage_data::constraints::ObjectId;
 use crate::stage_data::points_to::{Place, PointsTo, Set, SetId};
+use crate::support::collections::ids::Span;
 
 impl Flow {
     /// `forged` is the object for fixed addresses, which alone shows nothing.

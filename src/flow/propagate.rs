@@ -6,9 +6,9 @@ use super::contexts::System;
 use super::equations::Formula;
 use super::steps::Reg;
 use super::values::{Val, Values};
-use crate::collections::graph::Groups;
 use crate::solve::field_sensitive::Deadline;
 use crate::stage_data::points_to::Place;
+use crate::support::collections::graph::Groups;
 
 /// By node. Gives nothing if the deadline passes first.
 pub fn solve(system: &System, values: &mut Values, deadline: Deadline) -> Option<Vec<Val>> {

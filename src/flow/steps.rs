@@ -8,13 +8,13 @@ use rustc_hash::FxHashMap;
 use super::Stage;
 use super::calls::{self, Calls};
 use super::values::{Val, Values};
-use crate::collections::ids::define_id;
 use crate::models::Access;
 use crate::stage_data::constraints::{ObjectId, Origin, Role, Rule, Shift, Statement, UNSIZED, ValueId};
 use crate::stage_data::listing::SiteId;
 use crate::stage_data::opcode::Opcode;
 use crate::stage_data::points_to::{Place, RegionId, SetId};
 use crate::stage_data::program::{FunctionId, Meaning, ObjectKind, Target};
+use crate::support::collections::ids::define_id;
 
 define_id!(Reg);
 

@@ -8,9 +8,9 @@ use proptest::test_runner::{Config, RngSeed};
 use super::cells::CellId;
 use super::steps::{Definition, Span, Step};
 use super::*;
-use crate::options::{Algorithm, Options};
 use crate::solution::Solution;
 use crate::solved::Solved;
+use crate::support::options::{Algorithm, Options};
 
 const FUNCTIONS: u8 = 4;
 const BLOCKS: u8 = 4;

@@ -3,9 +3,9 @@
 use num_integer::gcd;
 use rustc_hash::FxHashMap;
 
-use crate::collections::ids::define_id;
 use crate::stage_data::constraints::Shift;
 use crate::stage_data::points_to::{Place, PointsTo, RegionId, SetId};
+use crate::support::collections::ids::define_id;
 
 define_id!(Val);
 

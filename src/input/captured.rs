@@ -6,11 +6,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Data, Inputs, Source};
 use crate::capture_folder::{Linked, Part, Store};
-use crate::error::{Error, InFile, Result};
 use crate::libraries::file_name;
-use crate::options::Options;
 use crate::stage_data::link_line::{self, Built, Code, Link, LinkLine, Native, Plan, Product, Seat};
-use crate::text::from_path;
+use crate::support::error::{Error, InFile, Result};
+use crate::support::options::Options;
+use crate::support::text::from_path;
 
 struct Reader<'a> {
     store: Store,

@@ -161,7 +161,8 @@ pub fn expand(words: &[OsString], folder: &Path) -> Result<Vec<OsString>, String
     let (mut left, mut done, mut files) = (Vec::from_iter(words.iter().rev().cloned()), Vec::new(), 0);
     while let Some(word) = left.pop() {
         let path = word.as_bytes().strip_prefix(b"@").map(|name| folder.join(OsStr::from_bytes(name)));
-        match path.filter(|path| path.is_file()).and_then(|path| split(&crate::files::read_file(&path).ok()?)) {
+        match path.filter(|path| path.is_file()).and_then(|path| split(&crate::support::files::read_file(&path).ok()?))
+        {
             Some(_) if files == MAX_RESPONSE_FILES => {
                 return Err(format!("names more than {MAX_RESPONSE_FILES} response files"));
             }

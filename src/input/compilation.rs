@@ -9,9 +9,9 @@ use std::process;
 use super::command::{self, Command, ENVIRONMENT};
 use super::flags;
 use super::original::{self, Depth, Original, Seen, Text, Toolchain};
-use crate::process::clang;
+use crate::clang;
 use crate::stage_data::link_line::Built;
-use crate::text::from_path;
+use crate::support::text::from_path;
 
 /// Old C that gcc accepts is an error to a recent clang.
 const LENIENT: [&str; 3] = ["-g", "-w", "-Wno-everything"];
@@ -200,8 +200,8 @@ impl Compilation {
         at_depth(Depth::Directives).or_else(|first| {
             tracing::info!(
                 "{} has its macros expanded first: {}",
-                crate::text::Plain(&from_path(&self.file)),
-                crate::text::Plain(first.cause())
+                crate::support::text::Plain(&from_path(&self.file)),
+                crate::support::text::Plain(first.cause())
             );
             at_depth(Depth::Macros).map_err(|second| if matches!(first, Failure::Clang(_)) { first } else { second })
         })

@@ -5,13 +5,14 @@ use std::path::Path;
 use super::cache::Cache;
 use super::compilation::{Compilation, Tools};
 use super::{Data, Inputs};
-use crate::error::{Error, InFile, Result};
-use crate::options::Options;
-use crate::process::cleanup::Scratch;
-use crate::process::pool::{self, Budget, Next};
-use crate::process::{clang, progress};
+use crate::clang;
 use crate::stage_data::link_line::Built;
-use crate::text::count;
+use crate::support::error::{Error, InFile, Result};
+use crate::support::options::Options;
+use crate::support::process::cleanup::Scratch;
+use crate::support::process::pool::{self, Budget, Next};
+use crate::support::process::progress;
+use crate::support::text::count;
 
 /// Also gives whether the cache had the result.
 fn run_cached(

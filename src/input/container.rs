@@ -10,7 +10,7 @@ use object::{FileKind, Object, ObjectSection};
 
 use crate::libraries::symbols::is_archive;
 use crate::read::is_bitcode;
-use crate::text::without_bom;
+use crate::support::text::without_bom;
 
 /// How much of a file [`check_head`] wants.
 pub const HEAD: usize = 4096;

@@ -11,8 +11,8 @@ use serde_bytes::ByteBuf;
 use super::command::{self, Command, Role};
 use super::compilation::{Build, Compilation};
 use super::{Data, Inputs, Source};
-use crate::error::{Error, InFile, Result};
-use crate::text::{from_path, without_dots};
+use crate::support::error::{Error, InFile, Result};
+use crate::support::text::{from_path, without_dots};
 
 /// Build tools write the bytes of names as they are, in whatever code page.
 #[derive(Deserialize)]
@@ -24,7 +24,7 @@ struct Entry {
 }
 
 pub fn read(path: &Path, inputs: &mut Inputs) -> Result<()> {
-    let entries: Vec<Entry> = serde_json::from_slice(&crate::files::read_file(path)?)
+    let entries: Vec<Entry> = serde_json::from_slice(&crate::support::files::read_file(path)?)
         .map_err(|cause| format!("is not a compilation database ({cause})"))
         .in_file(from_path(path))?;
     let (here, mut seen) = (path.with_file_name(""), FxHashSet::default());

@@ -14,11 +14,11 @@ use super::compilation::Compilation;
 use super::container::{self, Content};
 use super::{Data, Inputs, Source, database};
 use crate::capture_folder;
-use crate::error::{Error, InFile, Result};
-use crate::options::Options;
-use crate::process::handover;
 use crate::read::is_bitcode;
-use crate::text::from_path;
+use crate::support::error::{Error, InFile, Result};
+use crate::support::options::Options;
+use crate::support::process::handover;
+use crate::support::text::from_path;
 
 const MAX_MODULE: usize = 2 << 30;
 const MAX_LIST_NESTING: u32 = 16;
@@ -65,7 +65,7 @@ impl<'a> Gather<'a> {
             [path.to_owned(), list.with_file_name("").join(path)].into_iter().find(|path| path.exists())
         };
         for (line, number) in
-            crate::files::read_file(list)?.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii).zip(1..)
+            crate::support::files::read_file(list)?.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii).zip(1..)
         {
             if line.is_empty() || line.starts_with(b"#") {
                 continue;
@@ -201,7 +201,7 @@ impl<'a> Gather<'a> {
                     // The tree may have moved since; the bitcode lies beside its object.
                     let beside = path.zip(listed.file_name()).map(|(path, name)| path.with_file_name(name));
                     let found = [listed.clone()].into_iter().chain(beside).find(|path| {
-                        path.is_file() && crate::files::map_file(path).is_ok_and(|bytes| is_bitcode(&bytes))
+                        path.is_file() && crate::support::files::map_file(path).is_ok_and(|bytes| is_bitcode(&bytes))
                     });
                     let missing = || {
                         Error::in_file(

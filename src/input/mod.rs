@@ -26,14 +26,14 @@ use self::compilation::Compilation;
 use self::gather::Gather;
 pub use self::gather::files_in;
 use crate::capture_folder;
-use crate::error::{Error, Result};
 use crate::llvm::MAJOR;
-use crate::options::Options;
-use crate::process::cleanup::Scratch;
-use crate::process::handover;
 use crate::read::is_bitcode;
 use crate::stage_data::link_line::{Built, LinkLine, Plan};
-use crate::text::{self, from_path};
+use crate::support::error::{Error, Result};
+use crate::support::options::Options;
+use crate::support::process::cleanup::Scratch;
+use crate::support::process::handover;
+use crate::support::text::{self, from_path};
 
 /// One module of bitcode or textual IR.
 #[derive(Clone)]

@@ -11,8 +11,8 @@ use rustc_hash::FxHashSet;
 
 use self::search::Folders;
 use self::symbols::{Content, Symbols};
-use crate::error::{Error, InFile, Result};
-use crate::text::from_path;
+use crate::support::error::{Error, InFile, Result};
+use crate::support::text::from_path;
 
 /// The C and C++ run-time libraries, which need no flag. Each is read only while a symbol is still missing.
 const RUN_TIME: [&str; 13] =

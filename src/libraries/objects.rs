@@ -9,7 +9,7 @@ use object::{
 
 use crate::read::is_bitcode;
 use crate::stage_data::link_line::ObjectSymbols;
-use crate::text::from_bytes;
+use crate::support::text::from_bytes;
 
 /// With `-flto`, gcc lists the symbols in sections whose names start so.
 const LTO_TABLE: &str = ".gnu.lto_.symtab";

@@ -11,9 +11,9 @@ use object::{File, Object, ObjectKind, ObjectSymbol, RelocationTarget};
 use rustc_hash::FxHashSet;
 
 use super::script;
-use crate::files::map_file;
 use crate::read::is_bitcode;
-use crate::text::{from_bytes, from_path};
+use crate::support::files::map_file;
+use crate::support::text::{from_bytes, from_path};
 
 #[derive(Default)]
 pub struct Symbols {

@@ -13,7 +13,7 @@ use crate::stage_data::constraints::{Rule, ValueId};
 use crate::stage_data::link_line::{Built, ObjectSymbols};
 use crate::stage_data::listing::{Linkage, Symbol};
 use crate::stage_data::unit::Unit;
-use crate::text::{cut_list, demangled};
+use crate::support::text::{cut_list, demangled};
 
 const NAMES_SHOWN: usize = 3;
 /// Compilers and the C library's headers turn one call into another, or a loop into a call. Besides these, that may be

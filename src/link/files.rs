@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use crate::stage_data::listing::{FileId, SourceFile};
 use crate::stage_data::unit::Unit;
-use crate::text::{from_path, without_dots};
+use crate::support::text::{from_path, without_dots};
 
 /// Where different files have one name, puts before each as much of its folder as they do not share.
 pub fn tell_apart(files: &mut [SourceFile]) {

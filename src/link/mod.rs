@@ -20,11 +20,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::members::Member;
 use self::symbols::Table;
-use crate::collections::ids::Span;
-use crate::collections::names::{NameId, Names};
-use crate::error::{Error, Result};
 use crate::models::Models;
-use crate::options::{Assumption, Options};
 use crate::stage_data::constraints::{
     Constraints, Origin, Role, Rule, Shift, Signature, SignatureId, ValueId, ValueKind,
 };
@@ -34,7 +30,11 @@ use crate::stage_data::listing::{Binding, FileId, Label, Loc, Site, SiteId, Sour
 use crate::stage_data::program::{Function, FunctionId, Meaning, ObjectKind, Program, Registers, WorldChoice};
 use crate::stage_data::types::{TypeId, Types};
 use crate::stage_data::unit::{Argument, EXTERNAL, StackObject, Unit, UnitFunction, symbol_value};
-use crate::text::{Plain, cut_list};
+use crate::support::collections::ids::Span;
+use crate::support::collections::names::{NameId, Names};
+use crate::support::error::{Error, Result};
+use crate::support::options::{Assumption, Options};
+use crate::support::text::{Plain, cut_list};
 use crate::translate::{Builder, has_operating_system};
 
 const FILES_IN_A_NOTE: usize = 3;

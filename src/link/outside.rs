@@ -3,13 +3,13 @@
 use rustc_hash::FxHashMap;
 
 use super::{LinkInput, Setting};
-use crate::error::Result;
 use crate::libraries::search::Folders;
 use crate::libraries::{Libraries, Library, is_instrument};
 use crate::models::Owner;
-use crate::options::{Options, World};
 use crate::stage_data::listing::{Linkage, SymbolId, SymbolKind, Touches};
 use crate::stage_data::program::{Linked, LinkedLibrary, Meaning, Program};
+use crate::support::error::Result;
+use crate::support::options::{Options, World};
 
 /// These load code, or find a symbol by its name, at run time.
 pub const LOOK_UPS: [&str; 5] = ["dlopen", "dlmopen", "dlsym", "dlvsym", "dlfunc"];

@@ -6,10 +6,10 @@ use rustc_hash::FxHashMap;
 
 use super::members::{self, Member, Search};
 use super::{LinkInput, Setting};
-use crate::error::{Error, Result};
-use crate::options::{Options, World};
 use crate::stage_data::link_line::LinkLine;
 use crate::stage_data::listing::Linkage;
+use crate::support::error::{Error, Result};
+use crate::support::options::{Options, World};
 
 /// For each name that several modules define: those whose definition may be linked, the likeliest first.
 pub fn choose<'a>(

@@ -8,7 +8,7 @@ use crate::stage_data::constraints::ValueId;
 use crate::stage_data::listing::{Linkage, SymbolId, SymbolKind, Touches};
 use crate::stage_data::program::{Linked, Meaning};
 use crate::stage_data::unit::symbol_value;
-use crate::text::Plain;
+use crate::support::text::Plain;
 use crate::translate::assertion_kind;
 
 /// Names and places in the symbols are still those of their own modules.

@@ -4,10 +4,10 @@ use super::Setting;
 use super::outside::{LOOK_UPS, link_name};
 use crate::libraries::Libraries;
 use crate::models::Owner;
-use crate::options::World;
 use crate::stage_data::listing::{Linkage, Symbol, SymbolId};
 use crate::stage_data::program::{Meaning, Program, WorldChoice};
-use crate::text::{count, cut_list};
+use crate::support::options::World;
+use crate::support::text::{count, cut_list};
 
 const NAMES_SHOWN: usize = 3;
 

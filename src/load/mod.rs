@@ -9,16 +9,16 @@ use rustc_hash::FxHashSet;
 
 use self::workers::{Translated, read_all};
 pub use self::workers::{with_module, with_parsed};
-use crate::error::{Error, InFile, Result};
 use crate::input::{Inputs, Source};
 use crate::libraries;
 use crate::link::{self, LinkInput, audit, programs};
 use crate::models::Models;
-use crate::options::Options;
 use crate::read::{Takeover, Way};
 use crate::stage_data::link_line::{self, Code, Plan, Product};
 use crate::stage_data::program::Program;
-use crate::text::{self, Plain};
+use crate::support::error::{Error, InFile, Result};
+use crate::support::options::Options;
+use crate::support::text::{self, Plain};
 
 /// The modules of the sources, read and translated.
 struct Read {

@@ -6,15 +6,16 @@ use std::time::{Duration, Instant};
 use borsh::{BorshDeserialize, BorshSerialize};
 use inkwell::context::Context;
 
-use crate::error::{InFile, Result};
 use crate::input::{Inputs, Source};
 use crate::llvm::IrModule;
-use crate::options::Options;
-use crate::process::pool::{self, Budget, Fault, Next};
-use crate::process::progress;
 use crate::read::{self, Choice, Takeover, Way};
 use crate::stage_data::unit::Unit;
-use crate::{text, translate};
+use crate::support::error::{InFile, Result};
+use crate::support::options::Options;
+use crate::support::process::pool::{self, Budget, Fault, Next};
+use crate::support::process::progress;
+use crate::support::text;
+use crate::translate;
 
 /// A module of more bytes than this is worth sharing among the workers.
 const SHARED: u64 = 256 << 10;

@@ -7,9 +7,9 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use crate::collections::ids::define_id;
-use crate::error::{Error, Result};
-use crate::text;
+use crate::support::collections::ids::define_id;
+use crate::support::error::{Error, Result};
+use crate::support::text;
 
 define_id!(ModelId);
 
@@ -239,7 +239,7 @@ impl Models {
         }
         models.first_from_user = models.all.len();
         for file in files {
-            models.add(&text::from_path(file), &text::from_bytes(&crate::files::read_file(file)?))?;
+            models.add(&text::from_path(file), &text::from_bytes(&crate::support::files::read_file(file)?))?;
         }
         Ok(models)
     }

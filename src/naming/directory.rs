@@ -2,11 +2,11 @@
 
 use super::places::{at_line, ir_value};
 use super::{Named, Pointer};
-use crate::error::{Error, Result};
 use crate::stage_data::constraints::{Role, Rule, Statement, ValueId};
 use crate::stage_data::listing::{Binding, SymbolId, SymbolKind, Variable};
 use crate::stage_data::program::{Linked, Program};
-use crate::text::demangled;
+use crate::support::error::{Error, Result};
+use crate::support::text::demangled;
 
 /// Every variable and function that has a name in the source.
 pub struct Directory {

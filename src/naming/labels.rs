@@ -1,6 +1,5 @@
 //! Names for objects, values and places, in the programmer's words where the input has them.
 
-use crate::collections::names::NameId;
 use crate::solution::CalleeSet;
 use crate::stage_data::constraints::{ObjectId, ValueId};
 use crate::stage_data::listing::{Binding, Loc, SiteId, SymbolId, Yields};
@@ -8,7 +7,8 @@ use crate::stage_data::opcode::Opcode;
 use crate::stage_data::points_to::Member;
 use crate::stage_data::program::{FunctionId, ObjectKind, Program, Target};
 use crate::stage_data::unit::{EXTERNAL, FORGED};
-use crate::text::demangled;
+use crate::support::collections::names::NameId;
+use crate::support::text::demangled;
 
 pub const UNSEEN: &str = "<unseen code>";
 const LITERAL_CHARACTERS: usize = 24;

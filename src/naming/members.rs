@@ -7,7 +7,6 @@ use std::collections::BTreeMap;
 
 use super::directory::{global_name, unqualified, variable_name};
 use super::{Directory, Named, Part};
-use crate::error::{Error, Result};
 use crate::input::Inputs;
 use crate::load;
 use crate::read::member_paths::{self, Outcome, Path, Root, Selector, Step};
@@ -15,6 +14,7 @@ use crate::stage_data::constraints::{Move, Origin, Role, Rule, Shift, Statement,
 use crate::stage_data::listing::{Binding, SymbolId, SymbolKind};
 use crate::stage_data::program::{FunctionId, Program};
 use crate::stage_data::types::TypeId;
+use crate::support::error::{Error, Result};
 
 /// The most members and indices in one name.
 const MOST_SELECTORS: usize = 64;

@@ -3,11 +3,11 @@
 use std::path::Path;
 
 use super::Pointer;
-use crate::error::{Error, Result};
 use crate::stage_data::constraints::{Origin, Rule, ValueId};
 use crate::stage_data::listing::{Loc, SiteId, Yields};
 use crate::stage_data::opcode::Opcode;
 use crate::stage_data::program::{FunctionId, Program};
+use crate::support::error::{Error, Result};
 
 /// `file.c:LINE[:COL]`
 struct Line {
@@ -123,7 +123,7 @@ pub fn at_line(program: &Program, name: &str) -> Option<Result<Vec<Pointer>, Str
     Some(match () {
         () if !values.is_empty() => Ok(values.into_iter().map(Pointer::Value).collect()),
         () if column.is_some() && !columns.is_empty() => {
-            Err(format!("no pointer starts at that column; try {}", crate::text::cut_list(columns.iter(), 12)))
+            Err(format!("no pointer starts at that column; try {}", crate::support::text::cut_list(columns.iter(), 12)))
         }
         () => Err("no pointer is used on that line".into()),
     })

@@ -14,7 +14,7 @@ use crate::naming::UNSEEN;
 use crate::solved::Solved;
 use crate::stage_data::listing::SymbolId;
 use crate::stage_data::program::Target;
-use crate::text::{Readable, count, readable};
+use crate::support::text::{Readable, count, readable};
 
 /// A longer list of targets gets a number, and stands once at the end.
 const TARGETS_IN_LINE: usize = 3;

@@ -8,7 +8,7 @@ use super::common::{member_list, write_setting};
 use crate::ask::check::{Assertion, Status};
 use crate::solved::Solved;
 use crate::stage_data::program::Program;
-use crate::text::{Readable, count};
+use crate::support::text::{Readable, count};
 
 pub fn describe(solved: &Solved, assertion: &Assertion) -> String {
     let (program, function) = (&solved.program, solved.program.function_of(assertion.site));

@@ -6,7 +6,7 @@ use crate::naming::Named;
 use crate::solution::ClassId;
 use crate::solved::Solved;
 use crate::stage_data::points_to::Member;
-use crate::text::Readable;
+use crate::support::text::Readable;
 
 /// The few members that tell most.
 pub fn member_list(solved: &Solved, members: &[Member], most: usize) -> String {

@@ -13,7 +13,7 @@ use crate::llvm::LlvmAnswer;
 use crate::naming::ValueNames;
 use crate::solved::Solved;
 use crate::stage_data::program::{FunctionId, Program};
-use crate::text::{Readable, count, percent};
+use crate::support::text::{Readable, count, percent};
 
 const LLVM_ANSWERS: [&str; 4] = ["no", "may", "partial", "must"];
 const FUNCTIONS_SHOWN: usize = 10;

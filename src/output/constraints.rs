@@ -9,7 +9,7 @@ use crate::naming::{ValueNames, statements};
 use crate::solved::Solved;
 use crate::stage_data::constraints::{Origin, Statement};
 use crate::stage_data::program::Program;
-use crate::text::Plain;
+use crate::support::text::Plain;
 
 fn origin(program: &Program, origin: Origin) -> String {
     match origin {

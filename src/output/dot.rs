@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use crate::solved::Solved;
 use crate::stage_data::program::FunctionId;
-use crate::text::Readable;
+use crate::support::text::Readable;
 
 const MEMBERS_SHOWN: usize = 8;
 const CHARACTERS_SHOWN: usize = 120;

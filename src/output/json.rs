@@ -10,7 +10,7 @@ use crate::solved::Solved;
 use crate::stage_data::listing::{Loc, SiteId};
 use crate::stage_data::points_to::Member;
 use crate::stage_data::program::Program;
-use crate::text::readable;
+use crate::support::text::readable;
 
 pub const SCHEMA: u32 = 1;
 /// The keys that hold symbols.

@@ -12,7 +12,7 @@ use crate::solved::Solved;
 use crate::stage_data::listing::SiteId;
 use crate::stage_data::opcode::Opcode;
 use crate::stage_data::program::{ObjectKind, Program};
-use crate::text::{Readable, count, readable};
+use crate::support::text::{Readable, count, readable};
 
 const SCOPE: &str = "This finds allocation sites that are never freed, not every leak: a site that is freed on some path is not listed.";
 const SCOPE_WITH_PATHS: &str = "This finds allocation sites that are never freed, and blocks and streams that the function which gets them loses on some path. That is not every leak: a block is not followed once it is stored outside that function's variables.";

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::json::{Document, SCHEMA};
 use crate::load::Listed;
-use crate::text::{Plain, column_width, count, cut_list};
+use crate::support::text::{Plain, column_width, count, cut_list};
 
 const NAMES_SHOWN: usize = 6;
 

@@ -10,7 +10,7 @@ use crate::naming::{Named, Pointer, ValueNames};
 use crate::solved::Solved;
 use crate::stage_data::listing::SiteId;
 use crate::stage_data::points_to::Member;
-use crate::text::count;
+use crate::support::text::count;
 
 /// Without `--all`, a longer list is cut in the text; JSON has all of it.
 pub const LINES_SHOWN: usize = 40;

@@ -10,7 +10,7 @@ use crate::ask::reaching::Load;
 use crate::naming::ValueNames;
 use crate::solved::Solved;
 use crate::stage_data::listing::SiteId;
-use crate::text::count;
+use crate::support::text::count;
 
 pub fn lines(Solved { program, .. }: &Solved, loads: &[Load], all: bool) -> Vec<String> {
     let (names, mut sources, mut lines) = (ValueNames::new(program), Sources::new(program), Vec::new());

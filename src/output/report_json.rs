@@ -14,7 +14,7 @@ use crate::stage_data::constraints::ValueId;
 use crate::stage_data::listing::{Loc, Site, SiteId, SymbolId, SymbolKind, Yields};
 use crate::stage_data::points_to::{Member, RegionId, SetId};
 use crate::stage_data::program::{CallSite, FunctionId, Program, Target};
-use crate::text::readable;
+use crate::support::text::readable;
 
 /// Numbers things in the order of their first use.
 struct Numbering<T> {

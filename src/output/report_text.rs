@@ -16,7 +16,7 @@ use crate::stage_data::listing::{SiteId, Yields};
 use crate::stage_data::opcode::Opcode;
 use crate::stage_data::points_to::{Member, SetId};
 use crate::stage_data::program::{FunctionId, Program, Target};
-use crate::text::{Readable, column_width, count, cut_list, readable};
+use crate::support::text::{Readable, column_width, count, cut_list, readable};
 
 const MEMBERS_SHOWN: usize = 12;
 const TARGETS_SHOWN: usize = 4;

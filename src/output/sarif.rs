@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::source;
 use crate::stage_data::listing::{FileId, Loc, SiteId};
 use crate::stage_data::program::Program;
-use crate::text::without_dots;
+use crate::support::text::without_dots;
 
 /// Stands for the working folder.
 const ROOT: &str = "SRCROOT";

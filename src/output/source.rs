@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use crate::stage_data::listing::{FileId, Loc, SourceFile};
 use crate::stage_data::program::Program;
-use crate::text;
+use crate::support::text;
 
 const MAX_SOURCE: u64 = 64 << 20;
 
@@ -19,7 +19,7 @@ pub fn bytes(file: &SourceFile) -> Option<Vec<u8>> {
     let folder = Some(Path::new(&file.directory)).filter(|folder| folder.is_dir());
     let path = folder.unwrap_or(Path::new("")).join(&file.name);
     path.metadata().ok().filter(|data| data.is_file() && (1..=MAX_SOURCE).contains(&data.len()))?;
-    crate::files::read_file(&path).ok()
+    crate::support::files::read_file(&path).ok()
 }
 
 /// Single lines, from files that are read once.

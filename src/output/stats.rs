@@ -9,7 +9,7 @@ use crate::ask::stats::spoilers::{Allocator, Busy, Spoilers};
 use crate::ask::stats::{Causes, Stats};
 use crate::solution::ClassId;
 use crate::solved::Solved;
-use crate::text::count;
+use crate::support::text::count;
 
 const EXACT_SIZES: usize = 8;
 const CAUSES: [&str; 3] = ["statements", "functions", "missing_models"];

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use super::common::{member_list, write_setting};
 use crate::ask::overview::Overview;
 use crate::solved::Solved;
-use crate::text::{Readable, column_width, count, cut_list, percent, readable};
+use crate::support::text::{Readable, column_width, count, cut_list, percent, readable};
 
 const CLASSES_SHOWN: usize = 6;
 
@@ -78,7 +78,7 @@ pub fn write_next_steps(overview: &Overview, arguments: &str, out: &mut dyn Writ
     writeln!(out, "\nTo try next:")?;
     let width = column_width(steps.iter().flatten().map(|step| &step.0));
     for (command, what) in steps.iter().flatten() {
-        writeln!(out, "  steens-llvm {:width$}  # {what}", crate::text::Plain(command))?;
+        writeln!(out, "  steens-llvm {:width$}  # {what}", crate::support::text::Plain(command))?;
     }
     Ok(())
 }

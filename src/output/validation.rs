@@ -10,7 +10,7 @@ use crate::solved::Solved;
 use crate::stage_data::listing::SiteId;
 use crate::stage_data::points_to::Member;
 use crate::stage_data::program::Program;
-use crate::text::{Readable, count};
+use crate::support::text::{Readable, count};
 use crate::validate::{Validation, Violation};
 
 /// How many violations with one cause are shown, and how many instructions with an unknown pointer.

@@ -8,7 +8,7 @@ use super::common::{self, class_label, member_list};
 use super::source::Sources;
 use crate::ask::why::{self, Explanation, Question, Reason, Step};
 use crate::solved::Solved;
-use crate::text::{column_width, count};
+use crate::support::text::{column_width, count};
 
 /// Without `--all`, the chain gets about this many lines.
 const LINES_SHOWN: usize = 12;

@@ -7,12 +7,12 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use inkwell::context::Context;
 
 use super::{Pieces, Wanted};
-use crate::error::{Error, Result};
 use crate::llvm::{self, IrModule};
-use crate::options::{Algorithm, Options, Reader};
-#[cfg(feature = "llvm-19")]
-use crate::process::pool;
 use crate::stage_data::module::Module;
+use crate::support::error::{Error, Result};
+use crate::support::options::{Algorithm, Options, Reader};
+#[cfg(feature = "llvm-19")]
+use crate::support::process::pool;
 
 /// Under `--reader auto`, `llvm-ir` takes a single module of up to this many bytes.
 const ORDINARY: u64 = 64 << 10;

@@ -10,7 +10,7 @@ use crate::llvm::{DebugVariable, IrModule, Kind, Shape, SourceMember, SourceType
 use crate::stage_data::gaps;
 use crate::stage_data::listing::Yields;
 use crate::stage_data::opcode::Opcode;
-use crate::text::from_bytes;
+use crate::support::text::from_bytes;
 
 /// An expression of more instructions, or of more bytes, would not help.
 const MOST_INSTRUCTIONS: u32 = 24;

@@ -8,7 +8,7 @@ use crate::stage_data::constraints::{Move, Shift};
 use crate::stage_data::listing::Yields;
 use crate::stage_data::prototype::Prototype;
 use crate::stage_data::types::{self, Layout, Scalar, TypeId, Types};
-use crate::text::from_bytes;
+use crate::support::text::from_bytes;
 
 /// The elements of an array are told apart if it has at most this many, and at most this many bytes.
 const SMALL_ARRAY: (u64, u64) = (32, 512);

@@ -4,7 +4,7 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::llvm::{IrModule, SourceMember, SourceType, TypeKind, Value};
-use crate::text::{cut_list, from_bytes};
+use crate::support::text::{cut_list, from_bytes};
 
 /// How deep structs without a name, or base classes, are searched.
 pub(super) const DEEPEST: u32 = 16;

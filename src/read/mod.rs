@@ -111,7 +111,7 @@ fn producer_version(bytes: &[u8]) -> Option<(u32, String)> {
 fn newer(major: u32, version: &str) -> String {
     let (ours, clang) = (llvm::version(), llvm::MAJOR);
     let other = if major <= 22 {
-        format!(", or use the LLVM 22 build: {}", crate::process::handover::REMEDY)
+        format!(", or use the LLVM 22 build: {}", crate::support::process::handover::REMEDY)
     } else {
         String::new()
     };

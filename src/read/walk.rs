@@ -5,7 +5,6 @@ use rustc_hash::FxHashMap;
 
 use super::layouts::{Layouts, prototype};
 use super::{INTERRUPT_ATTRIBUTES, INTERRUPT_CONVENTIONS, MAX_NESTING, Wanted, is_placed, too_deep, touches};
-use crate::collections::ids::Span;
 use crate::llvm::{Block, Facts, IrModule, Kind, Shape, Type, Value};
 use crate::stage_data::constraints::{Shift, UNSIZED};
 use crate::stage_data::listing::{FileId, Linkage, Loc, SiteId, Symbol, SymbolId, SymbolKind, Touches, Yields};
@@ -13,7 +12,8 @@ use crate::stage_data::module::{Body, Constant, ConstantId, Module, NewInstructi
 use crate::stage_data::opcode::Opcode;
 use crate::stage_data::prototype::Prototype;
 use crate::stage_data::types::TypeId;
-use crate::text::from_bytes;
+use crate::support::collections::ids::Span;
+use crate::support::text::from_bytes;
 
 /// The operand bundles whose operands, by the LangRef, go nowhere.
 const INERT_BUNDLES: [&[u8]; 11] = [

@@ -11,7 +11,7 @@ use super::walk::Walk;
 use crate::llvm::{IrModule, Kind, TypeFinder, Value};
 use crate::stage_data::listing::{Linkage, SymbolId};
 use crate::stage_data::module::{Module, Operand};
-use crate::text::from_bytes;
+use crate::support::text::from_bytes;
 
 /// Reads the pieces of one module, in any order but with piece 0, if at all, first.
 pub struct Pieces<'m> {

@@ -4,12 +4,12 @@
 //! Such a pointer mostly stays in locals and argument areas, on its way to a message. Those are followed by their own
 //! addresses, since an analysis may have merged them with all else.
 
-use crate::collections::graph::Groups;
 use crate::stage_data::constraints::{Call, Callee, Constraints, ObjectId, Role, Rule, Signature, ValueId};
 use crate::stage_data::plain_flow::PlainFlow;
 use crate::stage_data::points_to::{PointsTo, SetId};
 use crate::stage_data::program::Registers;
 use crate::stage_data::unit::EXTERNAL;
+use crate::support::collections::graph::Groups;
 
 /// How many values are looked at for the origins of one pointer.
 const MOST_ORIGINS: usize = 32;

@@ -2,7 +2,6 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::collections::ids::define_id;
 use crate::solve::steensgaard::{Part, Solver};
 use crate::stage_data::constraints::{Callee, ObjectId, SignatureId, ValueId};
 use crate::stage_data::field_based::Members;
@@ -10,6 +9,7 @@ use crate::stage_data::listing::{SymbolId, SymbolKind};
 use crate::stage_data::points_to::PointsTo;
 use crate::stage_data::program::Program;
 use crate::stage_data::prototype::Prototype;
+use crate::support::collections::ids::define_id;
 
 define_id!(CalleeSetId);
 

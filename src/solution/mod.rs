@@ -14,10 +14,7 @@ use clap::ValueEnum;
 
 use self::callees::Callees;
 pub use self::callees::{CalleeSet, CalleeSetId};
-use crate::collections::graph::{self, Groups};
-use crate::collections::ids::{Span, define_id};
 use crate::flow::{self, Flow};
-use crate::options::{Algorithm, Assumption, Options};
 use crate::solve::demand::{self, View};
 use crate::solve::field_sensitive::{self, Deadline};
 use crate::solve::steensgaard::{Node, Part, Solver};
@@ -26,6 +23,9 @@ use crate::stage_data::field_based::Members;
 use crate::stage_data::listing::SymbolId;
 use crate::stage_data::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
 use crate::stage_data::program::{FunctionId, Program};
+use crate::support::collections::graph::{self, Groups};
+use crate::support::collections::ids::{Span, define_id};
+use crate::support::options::{Algorithm, Assumption, Options};
 
 define_id!(
     /// Classes are numbered in the order of their first objects.

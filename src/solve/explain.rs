@@ -8,11 +8,11 @@ use union_find::{QuickUnionUf, UnionByRank, UnionFind};
 use super::demand::Engine;
 use super::steensgaard::{Node, Part, Solver};
 use super::trace::Trace;
-use crate::collections::graph::Groups;
-use crate::collections::ids::{Span, define_id};
 use crate::stage_data::constraints::{
     Call, CallId, Callee, Constraints, ObjectId, Origin, Role, Rule, Signature, SignatureId, StatementId, ValueId,
 };
+use crate::support::collections::graph::Groups;
+use crate::support::collections::ids::{Span, define_id};
 
 define_id!(CauseId);
 

@@ -9,8 +9,8 @@
 use rustc_hash::FxHashMap;
 
 use super::jumps::Locations;
-use crate::collections::graph;
 use crate::stage_data::constraints::{Callee, Constraints, Role, Rule, Statement, StatementId, ValueId};
+use crate::support::collections::graph;
 
 /// Where integers go. The nodes are the values, then one for all calls through pointers, then locations.
 pub struct Integers {

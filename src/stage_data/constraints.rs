@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use super::listing::{SiteId, SymbolId};
 use super::prototype::Prototype;
 use super::types::{TypeId, Types};
-use crate::collections::ids::{Span, define_id};
+use crate::support::collections::ids::{Span, define_id};
 
 define_id!(
     /// Something that may hold a pointer: a register, a constant, a temporary.

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use crate::collections::graph::Groups;
+use crate::support::collections::graph::Groups;
 
 /// Whether a function of this name returns twice. Under `-fno-builtin` and `-ffreestanding` no attribute says so.
 pub fn returns_twice(name: &str) -> bool {

@@ -6,8 +6,8 @@ use super::constraints::ValueId;
 use super::opcode::Opcode;
 use super::prototype::Prototype;
 use super::types::TypeId;
-use crate::collections::ids::define_id;
-use crate::collections::names::{NameId, Names};
+use crate::support::collections::ids::define_id;
+use crate::support::collections::names::{NameId, Names};
 
 define_id!(FileId);
 define_id!(

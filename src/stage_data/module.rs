@@ -15,8 +15,8 @@ use super::listing::{Amendments, FileId, Label, Loc, Site, SiteId, SourceFile, S
 use super::opcode::Opcode;
 use super::prototype::Prototype;
 use super::types::Types;
-use crate::collections::ids::{Span, define_id};
-use crate::collections::names::{NameId, Names};
+use crate::support::collections::ids::{Span, define_id};
+use crate::support::collections::names::{NameId, Names};
 
 define_id!(ConstantId);
 

@@ -6,8 +6,8 @@ use super::constraints::{CallId, ObjectId, Origin, Rule, Shift, Statement, Value
 use super::listing::{FileId, Label, Loc, Site, SiteId, SourceFile, SymbolId};
 use super::types::{TypeId, Types};
 use super::unit::{Unit, symbol_value};
-use crate::collections::ids::Span;
-use crate::collections::names::NameId;
+use crate::support::collections::ids::Span;
+use crate::support::collections::names::NameId;
 
 fn moved(span: Span, by: usize) -> Span {
     Span::new(span.start as usize + by, span.end as usize + by)

@@ -2,7 +2,7 @@
 //! analysis mixes it up.
 
 use super::constraints::{Constraints, Rule, ValueId};
-use crate::collections::graph::{self, Groups};
+use crate::support::collections::graph::{self, Groups};
 
 pub struct PlainFlow {
     /// The nodes are the values, then what is stored at each.

@@ -7,8 +7,8 @@ use num_integer::gcd;
 
 use super::constraints::{ObjectId, UNSIZED, ValueId};
 use super::listing::SiteId;
-use crate::collections::graph::Groups;
-use crate::collections::ids::{Span, define_id};
+use crate::support::collections::graph::Groups;
+use crate::support::collections::ids::{Span, define_id};
 
 define_id!(RegionId);
 define_id!(SetId);

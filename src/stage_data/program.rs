@@ -8,9 +8,9 @@ use super::control::Control;
 use super::listing::{Label, Linkage, Loc, Site, SiteId, SourceFile, Symbol, SymbolId, Variable};
 
 use super::prototype::Prototype;
-use crate::collections::ids::{Span, define_id};
-use crate::collections::names::{NameId, Names};
 use crate::models::{Model, ModelId, Models};
+use crate::support::collections::ids::{Span, define_id};
+use crate::support::collections::names::{NameId, Names};
 
 define_id!(FunctionId);
 

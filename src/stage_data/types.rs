@@ -6,7 +6,7 @@
 use borsh::{BorshDeserialize, BorshSerialize};
 use rustc_hash::FxHashMap;
 
-use crate::collections::ids::define_id;
+use crate::support::collections::ids::define_id;
 
 define_id!(TypeId);
 define_id!(LeafId);

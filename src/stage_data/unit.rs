@@ -11,8 +11,8 @@ use super::listing::{Amendments, Label, Site, SourceFile, Symbol, SymbolId, Vari
 use super::packed;
 use super::prototype::Prototype;
 use super::types::{Declaration, Type, TypeId};
-use crate::collections::ids::Span;
-use crate::collections::names::{NameId, Names};
+use crate::support::collections::ids::Span;
+use crate::support::collections::names::{NameId, Names};
 
 pub const EXTERNAL: ValueId = ValueId(1);
 pub const FORGED: ValueId = ValueId(2);

@@ -11,10 +11,10 @@ use serde_json::json;
 use super::Row;
 use crate::ask::check::{Assertion, Status};
 use crate::compare::Comparison;
-use crate::error::{Error, InFile, Result};
 use crate::output::json::Document;
 use crate::stage_data::program::{FunctionId, Program};
-use crate::text::{self, from_path};
+use crate::support::error::{Error, InFile, Result};
+use crate::support::text::{self, from_path};
 
 const SCHEMA: u64 = 1;
 
@@ -87,7 +87,7 @@ impl Baseline {
         struct File {
             baseline: Vec<Entry>,
         }
-        let (name, bytes) = (from_path(path), crate::files::read_file(path)?);
+        let (name, bytes) = (from_path(path), crate::support::files::read_file(path)?);
         let not_ours = |cause: serde_json::Error| format!("is not a baseline from --save-baseline ({cause})");
         let Version { schema } = serde_json::from_slice(&bytes).map_err(not_ours).in_file(&name)?;
         if schema != SCHEMA {

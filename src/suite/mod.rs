@@ -13,16 +13,17 @@ use clap::ValueEnum;
 
 use self::baseline::Score;
 use crate::ask::check::{self, Status};
+use crate::clang;
 use crate::compare::{self, Comparison, Counts, Outcome, Questions};
-use crate::error::{Error, InFile, Result};
 use crate::models::Models;
 use crate::naming::ValueNames;
-use crate::options::{Algorithm, Options};
-use crate::process::cleanup::Scratch;
-use crate::process::pool::{self, Budget, Next};
-use crate::process::{clang, handover, progress};
 use crate::solved::Solved;
-use crate::text::{self, Plain, from_path};
+use crate::support::error::{Error, InFile, Result};
+use crate::support::options::{Algorithm, Options};
+use crate::support::process::cleanup::Scratch;
+use crate::support::process::pool::{self, Budget, Next};
+use crate::support::process::{handover, progress};
+use crate::support::text::{self, Plain, from_path};
 use crate::validate::{self, Unbuilt};
 use crate::{input, output};
 
@@ -136,7 +137,7 @@ pub fn run(roots: &[PathBuf], mut settings: Settings) -> Result<Vec<Row>> {
 }
 
 fn wanted_analysis(path: &Path) -> Option<Algorithm> {
-    let bytes = is_c(path).then(|| crate::files::read_file(path).ok())??;
+    let bytes = is_c(path).then(|| crate::support::files::read_file(path).ok())??;
     Algorithm::from_str(text::from_bytes(&bytes).split_once(DIRECTIVE)?.1.split_whitespace().next()?, true).ok()
 }
 

@@ -8,7 +8,7 @@ use super::Row;
 use crate::llvm::LlvmAnswer;
 use crate::output::compare::counts_json;
 use crate::output::json::{Document, SCHEMA};
-use crate::text::{Plain, column_width, count, percent};
+use crate::support::text::{Plain, column_width, count, percent};
 
 const HEADINGS: [&str; 7] = ["test", "status", "assertions", "pairs", "LLVM may", "resolved", "contradictions"];
 

@@ -1,12 +1,12 @@
 //! What a call means, now that its callee is known to be defined, modelled or neither.
 
 use super::Builder;
-use crate::collections::ids::Span;
 use crate::stage_data::constraints::{Call, CallId, Callee, Origin, Role, Rule, SignatureId, ValueId};
 use crate::stage_data::listing::{SymbolId, SymbolKind};
 use crate::stage_data::program::{Allocation, AssertionKind, CallSite, Linked, Meaning, Target};
 use crate::stage_data::prototype::Prototype;
 use crate::stage_data::unit::{Argument, EXTERNAL};
+use crate::support::collections::ids::Span;
 
 const fn assertion(name: &'static str, claims_alias: bool, expected_to_fail: bool) -> AssertionKind {
     AssertionKind { name, claims_alias, expected_to_fail }

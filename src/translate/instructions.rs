@@ -6,14 +6,14 @@
 use super::integers::is_never_forged;
 use super::locals::Locals;
 use super::{Translator, lengths};
-use crate::collections::graph;
-use crate::collections::ids::Span;
 use crate::stage_data::constraints::{CallId, Move, ObjectId, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
 use crate::stage_data::listing::{Label, SiteId, SymbolId, Yields};
 use crate::stage_data::module::{Body, Constant, Instruction, Operand};
 use crate::stage_data::opcode::Opcode;
 use crate::stage_data::types::TypeId;
 use crate::stage_data::unit::{Argument, EXTERNAL, FORGED, OpenCall, StackObject, UnitFunction};
+use crate::support::collections::graph;
+use crate::support::collections::ids::Span;
 
 struct Frame<'a> {
     locals: Option<Locals<'a>>,

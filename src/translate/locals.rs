@@ -5,11 +5,11 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 use super::Translator;
-use crate::collections::graph::Groups;
 use crate::stage_data::constraints::{Origin, Role, Rule, UNSIZED, ValueId, ValueKind};
 use crate::stage_data::listing::{Site, SiteId};
 use crate::stage_data::module::{Body, Module, Operand};
 use crate::stage_data::opcode::Opcode;
+use crate::support::collections::graph::Groups;
 
 /// How many joins of control flow, for each instruction, are followed before a local is taken as one value.
 const JOINS_PER_INSTRUCTION: usize = 16;

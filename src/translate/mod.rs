@@ -19,11 +19,11 @@ pub use builder::Builder;
 pub use calls::assertion_kind;
 pub use world::has_operating_system;
 
-use crate::collections::ids::Span;
 use crate::stage_data::constraints::{Origin, Role, Rule, Statement, ValueId, ValueKind};
 use crate::stage_data::listing::{Site, SymbolId};
 use crate::stage_data::module::{Body, Module};
 use crate::stage_data::unit::Unit;
+use crate::support::collections::ids::Span;
 
 struct Translator<'m> {
     module: &'m Module,

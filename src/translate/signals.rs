@@ -2,10 +2,10 @@
 //! that it interrupted.
 
 use super::Builder;
-use crate::collections::graph;
 use crate::stage_data::constraints::{Callee, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
 use crate::stage_data::plain_flow::PlainFlow;
 use crate::stage_data::program::{Function, FunctionId, ObjectKind, Registers, Target};
+use crate::support::collections::graph;
 
 /// The registers lie in the context, or on some systems behind a pointer in it.
 const LOADS_TO_REGISTERS: usize = 2;

@@ -1,12 +1,12 @@
 //! What lies around the program: who calls it, what unseen code can reach, and what the library holds.
 
 use super::Builder;
-use crate::collections::ids::Span;
 use crate::stage_data::constraints::{Origin, Role, Rule, Signature, SignatureId, UNSIZED, ValueId, ValueKind};
 use crate::stage_data::listing::{Linkage, SymbolId, SymbolKind};
 use crate::stage_data::program::{Linked, Meaning, ObjectKind};
 use crate::stage_data::prototype::Prototype;
 use crate::stage_data::unit::{Argument, EXTERNAL, FORGED};
+use crate::support::collections::ids::Span;
 
 /// The built-in model of how `main` and the constructors are called.
 const START: &str = "steens.start";

@@ -7,13 +7,13 @@ use std::process::Command;
 
 use super::instrument;
 use super::record::{HEAD, Identity, ObjectNumbers};
-use crate::error::{Error, InFile, Result};
+use crate::clang;
 use crate::llvm::IrModule;
 use crate::load;
-use crate::options::Options;
-use crate::process::clang;
-use crate::process::cleanup::Scratch;
 use crate::solved::Solved;
+use crate::support::error::{Error, InFile, Result};
+use crate::support::options::Options;
+use crate::support::process::cleanup::Scratch;
 
 /// `runtime/main.c`, compiled by the crate's build script.
 const RUNTIME: &[u8] = include_bytes!(env!("STEENS_RUNTIME"));

@@ -10,13 +10,13 @@ use crate::flow::Flow;
 use crate::llvm::edit::Editor;
 use crate::llvm::{IrModule, Kind, Value};
 use crate::models::{Access, Fresh};
-use crate::options::Assumption;
 use crate::rewrite;
 use crate::solved::Solved;
 use crate::stage_data::constraints::{ObjectId, Rule, ValueId};
 use crate::stage_data::listing::{Linkage, SiteId, SymbolId, SymbolKind, Yields};
 use crate::stage_data::opcode::Opcode;
 use crate::stage_data::program::{Allocation, FunctionId, Meaning, ObjectKind, Program, Target};
+use crate::support::options::Assumption;
 
 /// How many bytes a library function is taken to write, as when it fills a struct or copies a string.
 const WRITTEN_WITHOUT_SIZE: u32 = 512;

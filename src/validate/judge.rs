@@ -7,8 +7,8 @@ use union_find::{QuickUnionUf, UnionBySize, UnionFind};
 
 use super::record::{ObjectNumbers, Runs};
 use crate::ask::check::{self, Assertion};
-use crate::options::Assumption;
 use crate::solved::Solved;
+use crate::support::options::Assumption;
 
 use crate::solution::Access;
 use crate::stage_data::constraints::ObjectId;

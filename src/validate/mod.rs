@@ -13,11 +13,11 @@ use std::process::{Command, ExitStatus};
 pub use self::build::{Built, Settings, Unbuilt, build};
 pub use self::judge::{Verdict, Violation};
 use self::record::{Identity, Runs};
-use crate::error::{Error, Result};
-use crate::options::Options;
-use crate::process::cleanup::{self, Leftover};
-use crate::process::signals::Forwarding;
 use crate::solved::Solved;
+use crate::support::error::{Error, Result};
+use crate::support::options::Options;
+use crate::support::process::cleanup::{self, Leftover};
+use crate::support::process::signals::Forwarding;
 
 pub struct Validation {
     pub verdict: Verdict,

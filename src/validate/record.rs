@@ -7,12 +7,12 @@ use std::path::Path;
 
 use rustc_hash::FxHashMap;
 
-use crate::error::{Error, InFile, Result};
-use crate::options::Options;
 use crate::solved::Solved;
 use crate::stage_data::constraints::ObjectId;
 use crate::stage_data::program::{ObjectKind, Program};
-use crate::text::{from_bytes, from_path};
+use crate::support::error::{Error, InFile, Result};
+use crate::support::options::Options;
+use crate::support::text::{from_bytes, from_path};
 
 const FORMAT: &str = "steens-run";
 const VERSION: &str = "1";
@@ -96,7 +96,7 @@ impl Identity {
         }
         let mut models = blake3::Hasher::new();
         for file in &options.models {
-            models.update(&crate::files::read_file(file)?);
+            models.update(&crate::support::files::read_file(file)?);
         }
         if !options.models.is_empty() {
             settings += &format!(" --models (with the hash {})", &digest(&models)[..8]);

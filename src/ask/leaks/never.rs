@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use crate::ask::calls;
-use crate::collections::graph;
+use crate::support::collections::graph;
 
 use crate::solved::Solved;
 use crate::stage_data::constraints::{ObjectId, Origin, ValueId};

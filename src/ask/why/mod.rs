@@ -10,7 +10,6 @@ use self::routes::Routes;
 pub use self::steps::Step;
 use self::steps::steps;
 use super::reach::Reach;
-use crate::error::{Error, Result};
 use crate::naming::{Named, Pointer, functions_named};
 use crate::solution::ClassId;
 use crate::solve::explain::Explainer;
@@ -20,6 +19,7 @@ use crate::stage_data::listing::SiteId;
 use crate::stage_data::points_to::Member;
 use crate::stage_data::program::{ObjectKind, Target};
 use crate::stage_data::unit::EXTERNAL;
+use crate::support::error::{Error, Result};
 
 /// Of the objects that two pointers share, this many are looked at for the shortest way.
 const OBJECTS_TRIED: usize = 4;
@@ -212,8 +212,8 @@ fn chain(solved: &Solved, a: &Named, b: &Named) -> Option<([Pointer; 2], Vec<Sta
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::options::Options;
     use crate::solve::explain::replay;
+    use crate::support::options::Options;
 
     #[test]
     fn a_chain_alone_merges_its_ends_and_has_nothing_to_spare() {

@@ -12,8 +12,8 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use memchr::memmem;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::files::Stamp;
 use crate::input::original;
+use crate::support::files::Stamp;
 
 /// With a flag that starts so, the compiler reads what it does not list.
 const OPAQUE: [&str; 10] = [

@@ -18,10 +18,10 @@ use self::evidence::{Disk, Evidence};
 pub use self::results::Results;
 use self::store::Store;
 use super::compilation::{Compilation, Made};
-use crate::files::Stamp;
-use crate::options::Options;
-use crate::process::clang;
+use crate::clang;
 use crate::stage_data::link_line::Built;
+use crate::support::files::Stamp;
+use crate::support::options::Options;
 
 /// The variables that change what a compiler does.
 const VARIABLES: [&str; 13] = [

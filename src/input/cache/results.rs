@@ -5,7 +5,7 @@
 use borsh::{BorshDeserialize, BorshSerialize};
 
 use super::store::{self, Store};
-use crate::files::Stamp;
+use crate::support::files::Stamp;
 
 pub struct Results {
     store: Store,

@@ -8,8 +8,8 @@ use std::time::{Duration, SystemTime};
 
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use crate::files::Stamp;
-use crate::text::{Plain, from_path};
+use crate::support::files::Stamp;
+use crate::support::text::{Plain, from_path};
 
 /// Its number is the version of the format. Another version uses another folder.
 const FOLDER: &str = "compiled-1";

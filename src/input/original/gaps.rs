@@ -5,7 +5,7 @@ use rustc_hash::FxHashSet;
 
 use super::lines::{first_line, split_name};
 use super::listing::Listing;
-use crate::text::from_bytes;
+use crate::support::text::from_bytes;
 
 /// Why the bitcode may not be the code that gcc made.
 pub fn doubts(listing: &Listing<'_>) -> Vec<String> {

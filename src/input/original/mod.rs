@@ -21,8 +21,8 @@ use self::listing::Listing;
 pub use self::toolchain::Toolchain;
 use super::command::{Command, ENVIRONMENT, is_in};
 use super::flags;
-use crate::process::clang;
-use crate::text::{from_bytes, from_path};
+use crate::clang;
+use crate::support::text::{from_bytes, from_path};
 
 /// With these set, a compiler writes into the user's tree.
 const WRITING_VARIABLES: [&str; 4] =

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::listing::Listing;
 use super::{Original, inner_command};
-use crate::text::from_bytes;
+use crate::support::text::from_bytes;
 
 /// With this flag, gcc's preprocessor takes a precompiled header as its compiler does, and writes a pragma in its place.
 pub const WITH_GCC_HEADER: &str = "-fpch-preprocess";

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use crate::text::without_dots;
+use crate::support::text::without_dots;
 
 /// The predefined macros that are kept.
 const TELLING: [&str; 7] = [

@@ -5,7 +5,6 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 
 use crate::ask::marks::Marks;
-use crate::error::Result;
 use crate::load;
 use crate::output::source;
 use crate::solved::Solved;
@@ -13,7 +12,8 @@ use crate::stage_data::constraints::{Origin, Rule, ValueId};
 use crate::stage_data::listing::{Binding, Loc, Yields};
 use crate::stage_data::opcode::Opcode;
 use crate::stage_data::program::{FunctionId, Target};
-use crate::text::readable;
+use crate::support::error::Result;
+use crate::support::text::readable;
 
 /// How a mark finds its word on its line. Where two meet, the later kind wins. The numbers are those of `source.js`.
 #[derive(Clone, Copy)]

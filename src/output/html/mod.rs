@@ -12,14 +12,14 @@ use self::listings::Listing;
 use super::common;
 use crate::ask::calls::NoTarget;
 use crate::ask::marks::{Marks, ObjectSet};
-use crate::error::Result;
 use crate::naming::UNSEEN;
 use crate::solved::Solved;
 use crate::stage_data::constraints::ObjectId;
 use crate::stage_data::listing::SymbolId;
 use crate::stage_data::points_to::Member;
 use crate::stage_data::program::{FunctionId, ObjectKind};
-use crate::text::readable;
+use crate::support::error::Result;
+use crate::support::text::readable;
 
 pub struct Page {
     data: Value,

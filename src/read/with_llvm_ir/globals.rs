@@ -5,7 +5,6 @@ use llvm_ir::module::Linkage as L;
 use llvm_ir::{Constant as C, ConstantRef, Type};
 
 use super::{Convert, Shortfall, text, yields};
-use crate::collections::ids::Span;
 use crate::read::{INTERRUPT_ATTRIBUTES, INTERRUPT_CONVENTIONS, MAX_NESTING, is_placed, touches};
 use crate::stage_data::constraints::{Shift, UNSIZED};
 use crate::stage_data::listing::{Linkage, Loc, Symbol, SymbolId, SymbolKind, Touches, Yields};
@@ -13,7 +12,8 @@ use crate::stage_data::module::{Constant, ConstantId, MAX_LITERAL, Operand, lite
 use crate::stage_data::opcode::Opcode;
 use crate::stage_data::prototype::Prototype;
 use crate::stage_data::types::TypeId;
-use crate::text::from_bytes;
+use crate::support::collections::ids::Span;
+use crate::support::text::from_bytes;
 
 fn linkage(linkage: L) -> Linkage {
     match linkage {

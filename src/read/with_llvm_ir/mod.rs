@@ -50,7 +50,7 @@ pub fn read(bytes: &[u8], alone: bool, wanted: Wanted) -> Result<Module, Shortfa
     }
     std::thread::scope(|scope| {
         let debug_info =
-            has_debug_info.then(|| crate::process::spawn_deep(scope, move || read_debug_info(bytes, wanted)));
+            has_debug_info.then(|| crate::support::process::spawn_deep(scope, move || read_debug_info(bytes, wanted)));
         let source = parse(bytes).map_err(Shortfall::Fails)?;
         let mut module = convert(&source)?;
         if alone {

@@ -8,10 +8,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::andersen::sketch::{self, FirstTargets};
 use super::contexts::{self, Expanded};
 use super::{Deadline, SolverSets};
-use crate::collections::ids::Span;
 use crate::stage_data::constraints::{
     Among, Call, CallId, Callee, Constraints, Lifetime, Move, Role, Rule, SignatureId, Statement, ValueId,
 };
+use crate::support::collections::ids::Span;
 
 const MAX_WRAPPER_DEPTH: u8 = 10;
 pub const NO_WRAPPER: u8 = u8::MAX;

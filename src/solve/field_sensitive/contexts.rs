@@ -5,13 +5,13 @@
 //! Any other call, and any call that would close a cycle, goes to the callee's one shared copy. Either is sound.
 
 use super::allocators::{NO_WRAPPER, direct_callee, wrapper_depths};
-use crate::collections::graph::{self, Groups};
-use crate::collections::ids::Span;
 use crate::stage_data::constraints::{
     Call, CallId, Callee, Constraints, Lifetime, ObjectId, Origin, Role, Rule, SignatureId, Statement, ValueId,
 };
 use crate::stage_data::listing::SiteId;
 use crate::stage_data::points_to::Member;
+use crate::support::collections::graph::{self, Groups};
+use crate::support::collections::ids::Span;
 
 /// The most statements in a summary. It is halved until all copies together stay within the two bounds below.
 pub const LARGEST_SUMMARY: usize = 1024;

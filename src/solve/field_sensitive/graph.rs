@@ -5,8 +5,8 @@ use std::collections::BinaryHeap;
 
 use super::Deadline;
 use super::sets::{Bits, EMPTY, Store};
-use crate::collections::graph;
-use crate::collections::ids::define_id;
+use crate::support::collections::graph;
+use crate::support::collections::ids::define_id;
 
 define_id!(NodeId);
 

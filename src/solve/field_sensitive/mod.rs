@@ -25,12 +25,12 @@ use std::time::Instant;
 use rustc_hash::FxHashMap;
 
 use self::contexts::Expanded;
-use crate::collections::graph::Groups;
-use crate::collections::ids::Span;
-use crate::options::Algorithm;
 use crate::stage_data::constraints::{Constraints, ValueId};
 use crate::stage_data::field_based::Members;
 use crate::stage_data::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
+use crate::support::collections::graph::Groups;
+use crate::support::collections::ids::Span;
+use crate::support::options::Algorithm;
 
 /// A solver's result, over the values and objects of the expanded constraints.
 pub(super) struct SolverSets {

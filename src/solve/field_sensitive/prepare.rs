@@ -3,14 +3,14 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::pools::Pools;
-use crate::collections::graph::{self, Groups};
-use crate::collections::ids::Span;
 use crate::solve::demand::{self, View};
 use crate::solve::steensgaard::{Part, Solver};
 use crate::stage_data::constraints::{
     Callee, Constraints, Move, Role, Rule, Shift, SignatureId, Statement, StatementId, ValueId, ValueKind,
 };
 use crate::stage_data::unit::EXTERNAL;
+use crate::support::collections::graph::{self, Groups};
+use crate::support::collections::ids::Span;
 
 /// A `memcpy` of up to this many bytes is followed word by word; a longer one mixes the fields that it covers.
 const MAX_SPLIT_COPY: u32 = 512;

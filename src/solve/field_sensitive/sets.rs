@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 
-use crate::collections::ids::{Span, define_id};
+use crate::support::collections::ids::{Span, define_id};
 
 define_id!(Bits);
 

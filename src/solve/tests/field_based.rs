@@ -8,7 +8,6 @@ use proptest::test_runner::{Config, RngSeed, TestRunner};
 
 use super::naive_field_based::{self as naive, RULES, Views};
 use super::{OBJECTS, Random, build};
-use crate::collections::graph::Groups;
 use crate::solve::field_sensitive::Deadline;
 use crate::solve::field_sensitive::distances::Distances;
 use crate::solve::field_sensitive::field_based::kinship::Kinship;
@@ -18,6 +17,7 @@ use crate::stage_data::constraints::{CallId, Constraints, ObjectId, UNSIZED, Val
 use crate::stage_data::field_based::reach::OWN;
 use crate::stage_data::field_based::views::{Block, Lane};
 use crate::stage_data::types::{Layout, LeafId, Scalar, Type, TypeId, Types};
+use crate::support::collections::graph::Groups;
 
 const FUNCTIONS: u32 = 2;
 const CASES: usize = 200;

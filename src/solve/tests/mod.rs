@@ -15,12 +15,12 @@ use super::demand::{self, Engine, View};
 use super::explain::{Explainer, Pointer, replay};
 use super::field_sensitive::{self, Deadline, andersen};
 use super::steensgaard::{Part, Solver};
-use crate::collections::ids::Span;
-use crate::options::Algorithm;
 use crate::stage_data::constraints::*;
 use crate::stage_data::points_to::{Place, RegionId};
 use crate::stage_data::prototype::Prototype;
 use crate::stage_data::types::TypeId;
+use crate::support::collections::ids::Span;
+use crate::support::options::Algorithm;
 
 const VALUES: u32 = 14;
 const OBJECTS: u32 = 6;

@@ -15,7 +15,7 @@ use self::sightings::{ByLane, Sightings};
 use self::views::{Block, BlockId, Lane, Word};
 use super::constraints::{SignatureId, ValueId};
 use super::types::{LeafId, TypeId, Types};
-use crate::collections::graph::Groups;
+use crate::support::collections::graph::Groups;
 
 /// The cells of the memory, and which of them are the same bytes.
 pub struct Memory {

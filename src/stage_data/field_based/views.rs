@@ -3,9 +3,9 @@
 //! `docs/typed-memory.md` has the rules. A set of views is a set of bits, with one run of words for each [`Lane`], so
 //! that moving all the pointers of a set takes a few operations a word.
 
-use crate::collections::ids::define_id;
 use crate::stage_data::constraints::ObjectId;
 use crate::stage_data::types::LeafId;
+use crate::support::collections::ids::define_id;
 
 define_id!(BlockId);
 

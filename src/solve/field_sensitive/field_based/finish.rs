@@ -8,8 +8,6 @@ use union_find::{QuickUnionUf, UnionBySize, UnionFind};
 use super::Solver;
 use super::kinship::Bond;
 use super::types_seen::{Among as Counted, Lookup, Sight};
-use crate::collections::graph::Groups;
-use crate::collections::ids::Span;
 use crate::solve::field_sensitive::SolverSets;
 use crate::solve::field_sensitive::definitions::Definitions;
 use crate::solve::field_sensitive::sets::{Bits, EMPTY};
@@ -18,6 +16,8 @@ use crate::stage_data::field_based::views::Block;
 use crate::stage_data::field_based::{Memory, Unseen, Views};
 use crate::stage_data::points_to::{Place, RegionId};
 use crate::stage_data::types::{LeafId, TypeId};
+use crate::support::collections::graph::Groups;
+use crate::support::collections::ids::Span;
 
 /// Over the values of the constraints that were solved.
 pub struct Typed {

@@ -3,10 +3,10 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::collections::graph::Groups;
 use crate::stage_data::constraints::{Constraints, Move, Role, Rule, Shift, Statement, UNSIZED, ValueId};
 use crate::stage_data::field_based::reach::Place;
 use crate::stage_data::types::{Scalar, TypeId, Types};
+use crate::support::collections::graph::Groups;
 
 pub struct Shown {
     /// By value: the structs that it is used as, itself or by the functions that it is passed to.

@@ -5,10 +5,10 @@
 
 use std::collections::BinaryHeap;
 
-use crate::collections::graph::{Groups, components};
-use crate::collections::ids::define_id;
 use crate::solve::field_sensitive::graph::NodeId;
 use crate::solve::field_sensitive::sets::{Bits, EMPTY, Store};
+use crate::support::collections::graph::{Groups, components};
+use crate::support::collections::ids::define_id;
 
 define_id!(
     /// The first edges lead from higher to lower numbers.

@@ -2,11 +2,11 @@
 
 use rustc_hash::FxHashSet;
 
-use crate::collections::graph::Groups;
 use crate::stage_data::constraints::{CallId, ObjectId, ValueId};
 use crate::stage_data::field_based::reach::Place;
 use crate::stage_data::field_based::views::{Block, Lane};
 use crate::stage_data::types::TypeId;
+use crate::support::collections::graph::Groups;
 
 /// What becomes of each view on its way. Functions and unseen code stay as they are, unless it says otherwise.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use crate::text::Plain;
+use super::text::Plain;
 
 /// Bad usage or bad input. It displays as one line, safe to print on a terminal.
 #[derive(Clone, Debug, thiserror::Error, BorshSerialize, BorshDeserialize)]

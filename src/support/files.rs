@@ -7,8 +7,8 @@ use std::path::Path;
 
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use crate::error::{Error, InFile, Result};
-use crate::text::{from_path, without_bom};
+use super::error::{Error, InFile, Result};
+use super::text::{from_path, without_bom};
 
 /// The largest model file, baseline, list or compilation database.
 const MAX_TEXT_FILE: u64 = 512 << 20;

@@ -9,13 +9,13 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use clap::ValueEnum;
 use rustc_hash::FxHashMap;
 
-use crate::error::{Error, InFile, Result};
 use crate::llvm::{IrModule, LlvmAnswer};
 use crate::load;
 use crate::solution::Access;
 use crate::solved::Solved;
 use crate::stage_data::listing::SiteId;
 use crate::stage_data::program::FunctionId;
+use crate::support::error::{Error, InFile, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Outcome {

@@ -4,9 +4,9 @@ use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use crate::error::{Error, Result};
 use crate::llvm::MAJOR;
-use crate::text::from_bytes;
+use crate::support::error::{Error, Result};
+use crate::support::text::from_bytes;
 
 const OLDEST: u32 = 14;
 
@@ -47,7 +47,7 @@ pub fn find(chosen: Option<&Path>) -> Result<PathBuf> {
         let has_newer = (OLDEST..=22).any(|major| is_newer(major) && on_path(format!("clang-{major}")).is_some())
             || on_path("clang").and_then(|clang| major_version(&clang)).is_some_and(is_newer);
         let other = if has_newer {
-            format!(". For the newer one there, use the LLVM 22 build: {}", super::handover::REMEDY)
+            format!(". For the newer one there, use the LLVM 22 build: {}", crate::support::process::handover::REMEDY)
         } else {
             String::new()
         };

@@ -17,7 +17,7 @@ use std::time::{Duration, Instant};
 use borsh::{BorshDeserialize, BorshSerialize};
 
 use super::cleanup::{self, Leftover, Watched};
-use crate::error::{Error, Result};
+use crate::support::error::{Error, Result};
 
 /// How often the budgets are checked.
 const POLL: Duration = Duration::from_millis(20);

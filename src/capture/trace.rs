@@ -13,9 +13,9 @@ use std::process::{Command, ExitStatus};
 use libc::{c_int, pid_t};
 use rustc_hash::FxHashMap;
 
-use super::signals::{self, Forwarding};
-use crate::error::{Error, Result};
-use crate::text::from_path;
+use crate::support::error::{Error, Result};
+use crate::support::process::signals::{self, Forwarding};
+use crate::support::text::from_path;
 
 const FOLLOW: c_int =
     libc::PTRACE_O_TRACEEXEC | libc::PTRACE_O_TRACEFORK | libc::PTRACE_O_TRACEVFORK | libc::PTRACE_O_TRACECLONE;

@@ -1,12 +1,10 @@
 //! Other processes: workers that may crash, the compiler, and what to clean up when interrupted.
 
-pub mod clang;
 pub mod cleanup;
 pub mod handover;
 pub mod pool;
 pub mod progress;
 pub mod signals;
-pub mod trace;
 
 /// LLVM follows nested constants and types by recursion. The pages are only touched as needed.
 const DEEP_STACK: usize = 512 << 20;

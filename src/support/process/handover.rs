@@ -8,8 +8,8 @@ use std::path::PathBuf;
 use std::process::Command;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
-use crate::error::Error;
-use crate::text::from_path;
+use crate::support::error::Error;
+use crate::support::text::from_path;
 
 const NEWER_BUILD: &str = "steens-llvm-22";
 /// Ends the message of each error that the other build would not have.

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use clap::ValueEnum;
 
-use crate::error::{Error, Result};
+use super::error::{Error, Result};
 
 /// Who may call into the program.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
