@@ -9,9 +9,9 @@ use crate::ask::accessors::{self, Closeness};
 use crate::ask::reach::Reach;
 use crate::ask::why::{self, Question};
 use crate::ask::{calls, leaks, query, reaching};
+use crate::ir::listing::{Loc, SiteId};
 use crate::output;
 use crate::solved::Solved;
-use crate::stage_data::listing::{Loc, SiteId};
 use crate::support::error::Result;
 use crate::support::options::Options;
 

@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::stage_data::link_line::{Built, Product};
+use crate::ir::link_line::{Built, Product};
 use crate::support::error::{Error, InFile, Result};
 use crate::support::files::map_file;
 use crate::support::text::{self, from_path};
@@ -110,7 +110,7 @@ pub struct Linked {
     pub product: Product,
     /// In the linker's order, each with the archive from which it is taken only if needed.
     pub parts: Vec<(Part, Option<String>)>,
-    /// As in [`Link`](crate::stage_data::link_line::Link) and its line.
+    /// As in [`Link`](crate::ir::link_line::Link) and its line.
     #[serde(default)]
     pub is_traced: bool,
     #[serde(default)]

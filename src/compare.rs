@@ -9,12 +9,12 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use clap::ValueEnum;
 use rustc_hash::FxHashMap;
 
+use crate::ir::listing::SiteId;
+use crate::ir::program::FunctionId;
 use crate::llvm::{IrModule, LlvmAnswer};
 use crate::load;
 use crate::solution::Access;
 use crate::solved::Solved;
-use crate::stage_data::listing::SiteId;
-use crate::stage_data::program::FunctionId;
 use crate::support::error::{Error, InFile, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]

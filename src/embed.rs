@@ -6,17 +6,16 @@ use std::sync::OnceLock;
 use clap::ValueEnum;
 pub use inkwell::llvm_sys::prelude::{LLVMModuleRef, LLVMValueRef};
 
-use crate::solved::Solved;
-use crate::support::error::{Error, Result};
-
+use crate::ir::constraints::{UNSIZED, ValueId};
+use crate::ir::listing::{SiteId, Yields};
 use crate::link::{self, LinkInput};
 use crate::llvm::{IrModule, Kind, Value};
 use crate::models::Models;
 use crate::output::report_text::Settings;
 use crate::solution::Access;
 use crate::solution::effects::Footprints;
-use crate::stage_data::constraints::{UNSIZED, ValueId};
-use crate::stage_data::listing::{SiteId, Yields};
+use crate::solved::Solved;
+use crate::support::error::{Error, Result};
 use crate::support::options::{Algorithm, Options, World};
 use crate::support::process;
 use crate::{output, read, rewrite, translate};

@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use crate::input::Inputs;
+use crate::ir::program::Program;
 use crate::load;
 use crate::naming::{Directory, Named, Prominence, members};
 use crate::solution::{Solution, effects};
-use crate::stage_data::program::Program;
 use crate::support::error::Result;
 use crate::support::options::Options;
 

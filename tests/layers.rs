@@ -4,10 +4,10 @@ mod common;
 use common::*;
 
 /// A module may use only those before it.
-const ORDER: &str =
-    "support::text support::error support::files support::collections support::options models stage_data
-    llvm support::process clang read translate libraries capture_folder input capture link load solve
-    flow solution naming solved ask compare rewrite validate output suite answers analysis embed cli";
+const ORDER: &str = "
+    support::text support::error support::files support::collections support::options models ir llvm
+    support::process clang read translate libraries capture_folder input capture link load solve flow solution
+    naming solved ask compare rewrite validate output suite answers analysis embed cli";
 
 /// The place of the longest entry that a path starts with.
 fn rank(path: &str) -> Option<usize> {

@@ -3,15 +3,15 @@
 use rustc_hash::FxHashMap;
 
 use super::reach::Reach;
+use crate::ir::constraints::{ObjectId, Origin, Rule, UNSIZED, ValueId};
+use crate::ir::listing::{SiteId, SymbolId};
+use crate::ir::points_to::{PointsTo, SetId};
+use crate::ir::program::{CallSite, Program, Target};
 use crate::models::{Access, Effect, Expr};
 use crate::naming::{Named, ValueNames};
 use crate::solution::effects::{CallGraph, library_accesses, own_access};
 use crate::solution::{self, Solution};
 use crate::solved::Solved;
-use crate::stage_data::constraints::{ObjectId, Origin, Rule, UNSIZED, ValueId};
-use crate::stage_data::listing::{SiteId, SymbolId};
-use crate::stage_data::points_to::{PointsTo, SetId};
-use crate::stage_data::program::{CallSite, Program, Target};
 use crate::support::collections::graph::{self, Groups};
 use crate::support::error::Result;
 

@@ -4,10 +4,10 @@
 //! `s.a` loads the word and masks it. Such a store replaces what was stored before only in its own bits. Its load and
 //! its store have one place in the source, unlike those of `w = w & ~7 | 1`, which assigns all of `w`.
 
-use crate::stage_data::control::{Control, Term};
-use crate::stage_data::listing::{Site, SiteId};
-use crate::stage_data::opcode::Opcode;
-use crate::stage_data::program::Program;
+use crate::ir::control::{Control, Term};
+use crate::ir::listing::{Site, SiteId};
+use crate::ir::opcode::Opcode;
+use crate::ir::program::Program;
 
 /// How many instructions are looked at for the old word in a stored value. Beyond that, it is taken to be there.
 const MOST_STEPS: u32 = 64;

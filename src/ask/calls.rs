@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
+use crate::ir::listing::{SiteId, SymbolId};
+use crate::ir::program::{CallSite, FunctionId, Target};
 use crate::naming::{UNSEEN, functions_named};
 use crate::solved::Solved;
-use crate::stage_data::listing::{SiteId, SymbolId};
-use crate::stage_data::program::{CallSite, FunctionId, Target};
 use crate::support::error::{InFile, Result};
 
 /// Which calls are wanted. A call must pass each part that is given.

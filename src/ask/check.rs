@@ -1,10 +1,10 @@
 //! The alias assertions in the program, against the solution.
 
+use crate::ir::constraints::{UNSIZED, ValueId};
+use crate::ir::listing::SiteId;
+use crate::ir::program::{AssertionKind, CallSite, Meaning, Target};
 use crate::solution::Access;
 use crate::solved::Solved;
-use crate::stage_data::constraints::{UNSIZED, ValueId};
-use crate::stage_data::listing::SiteId;
-use crate::stage_data::program::{AssertionKind, CallSite, Meaning, Target};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Status {

@@ -6,13 +6,13 @@ use rustc_hash::FxHashMap;
 
 use super::calls::{self, NoTarget};
 use super::reach::Reach;
+use crate::ir::constraints::ValueId;
+use crate::ir::listing::{SiteId, SymbolId};
+use crate::ir::points_to::{Member, SetId};
+use crate::ir::program::Target;
 use crate::naming::Named;
 use crate::solution::{Access, ClassId};
 use crate::solved::Solved;
-use crate::stage_data::constraints::ValueId;
-use crate::stage_data::listing::{SiteId, SymbolId};
-use crate::stage_data::points_to::{Member, SetId};
-use crate::stage_data::program::Target;
 
 /// A set keeps this many of its objects.
 const OBJECTS_KEPT: usize = 60;

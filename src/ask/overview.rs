@@ -2,13 +2,13 @@
 
 use std::cmp::Reverse;
 
+use crate::ir::constraints::{ObjectId, ValueId};
+use crate::ir::listing::Yields;
+use crate::ir::opcode::Opcode;
+use crate::ir::program::{ObjectKind, Target};
 use crate::naming::ValueNames;
 use crate::solution::ClassId;
 use crate::solved::Solved;
-use crate::stage_data::constraints::{ObjectId, ValueId};
-use crate::stage_data::listing::Yields;
-use crate::stage_data::opcode::Opcode;
-use crate::stage_data::program::{ObjectKind, Target};
 
 pub struct Overview {
     /// The classes that are accessed through pointers, each with the number of those accesses; the busiest first.

@@ -4,12 +4,12 @@ use rustc_hash::FxHashMap;
 
 use super::accessors::{self, Accessors};
 use super::reach::Reach;
+use crate::ir::constraints::{ObjectId, Origin, Role, Rule};
+use crate::ir::opcode::Opcode;
+use crate::ir::points_to::{Member, Place};
 use crate::naming::{Named, Pointer, ValueNames};
 use crate::solution::Access;
 use crate::solved::Solved;
-use crate::stage_data::constraints::{ObjectId, Origin, Role, Rule};
-use crate::stage_data::opcode::Opcode;
-use crate::stage_data::points_to::{Member, Place};
 use crate::support::error::Result;
 
 pub enum Question {

@@ -1,9 +1,9 @@
 //! What a named pointer may point to, by all the analyses that ran.
 
+use crate::ir::constraints::{ObjectId, UNSIZED, ValueId};
+use crate::ir::points_to::{Member, PointsTo, RegionId, SetId};
 use crate::naming::{Named, Pointer};
 use crate::solution::{Access, Solution};
-use crate::stage_data::constraints::{ObjectId, UNSIZED, ValueId};
-use crate::stage_data::points_to::{Member, PointsTo, RegionId, SetId};
 
 pub struct Reach<'a> {
     solution: &'a Solution,

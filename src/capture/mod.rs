@@ -20,16 +20,16 @@ use std::process::ExitStatus;
 
 use rustc_hash::FxHashMap;
 
-use self::driver::Driver;
-use self::record::Recorder;
-use self::step::Step;
-use self::trace::{self, Interest, Process};
 use crate::capture_folder::{Part, Store};
 use crate::clang;
-use crate::stage_data::link_line::Product;
+use crate::ir::link_line::Product;
 use crate::support::error::{InFile, Result};
 use crate::support::options::Options;
 use crate::support::text::{Plain, count, cut_list, from_path};
+use driver::Driver;
+use record::Recorder;
+use step::Step;
+use trace::{Interest, Process};
 
 /// Gives the build's own exit status.
 pub fn run(folder: &Path, command: &[OsString], options: &Options) -> Result<ExitStatus> {

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use crate::capture_folder::{self, Compiled, Linked, Part, Store};
 use crate::input::command::is_in;
+use crate::ir::link_line::ObjectSymbols;
 use crate::libraries::{objects, symbols};
-use crate::stage_data::link_line::ObjectSymbols;
 use crate::support::error::{InFile, Result};
 use crate::support::files::{Stamp, map_file};
 use crate::support::text::{from_path, without_dots};

@@ -1,9 +1,9 @@
 //! The call graph between the program's own functions, and when each of them may run.
 
 use super::Stage;
-use crate::stage_data::constraints::{Callee, Origin, Rule, ValueId};
-use crate::stage_data::listing::{Linkage, SiteId, SymbolId};
-use crate::stage_data::program::{CallSite, FunctionId, Meaning, Program, Target};
+use crate::ir::constraints::{Callee, Origin, Rule, ValueId};
+use crate::ir::listing::{Linkage, SiteId, SymbolId};
+use crate::ir::program::{CallSite, FunctionId, Meaning, Program, Target};
 use crate::support::collections::graph::{self, Groups};
 
 /// Values are not followed through a call with more targets than this.

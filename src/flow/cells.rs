@@ -7,9 +7,9 @@ use super::calls::Calls;
 use super::objects::Objects;
 use super::steps::{Body, Lowering, Span, Step};
 use super::values::{Val, Values};
-use crate::stage_data::constraints::{ObjectId, Role, Rule};
-use crate::stage_data::points_to::{Place, RegionId, SetId};
-use crate::stage_data::program::{FunctionId, ObjectKind};
+use crate::ir::constraints::{ObjectId, Role, Rule};
+use crate::ir::points_to::{Place, RegionId, SetId};
+use crate::ir::program::{FunctionId, ObjectKind};
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::define_id;
 

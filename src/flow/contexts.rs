@@ -8,9 +8,9 @@ use super::cells::Cells;
 use super::equations::{CallNodes, Equations, Formula};
 use super::steps::Reg;
 use super::values::Val;
-use crate::stage_data::listing::SiteId;
-use crate::stage_data::points_to::Place;
-use crate::stage_data::program::{FunctionId, Program};
+use crate::ir::listing::SiteId;
+use crate::ir::points_to::Place;
+use crate::ir::program::{FunctionId, Program};
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::define_id;
 

@@ -7,9 +7,9 @@ use super::cells::{CellId, Cells};
 use super::dominators::Dominators;
 use super::steps::{Body, Definition, Reg, Span, Step};
 use super::values::Val;
-use crate::stage_data::constraints::{ObjectId, Shift};
-use crate::stage_data::points_to::Place;
-use crate::stage_data::program::{FunctionId, Program};
+use crate::ir::constraints::{ObjectId, Shift};
+use crate::ir::points_to::Place;
+use crate::ir::program::{FunctionId, Program};
 use crate::support::collections::graph::Groups;
 
 /// A node is the join of its formula and of all that has an edge to it.

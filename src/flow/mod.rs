@@ -23,19 +23,19 @@ mod values;
 
 use rustc_hash::FxHashMap;
 
-use self::calls::Calls;
-use self::cells::Cells;
-pub use self::contexts::ContextId;
-use self::contexts::Graph;
-use self::equations::Equations;
-use self::objects::Objects;
-use self::steps::{Body, Lowering, Reg};
-use self::values::{Val, Values};
+use crate::ir::constraints::{ObjectId, ValueId};
+use crate::ir::listing::{SiteId, SymbolId};
+use crate::ir::points_to::{Place, PointsTo};
+use crate::ir::program::{FunctionId, Meaning, Program, Target};
 use crate::solve::field_sensitive::Deadline;
-use crate::stage_data::constraints::{ObjectId, ValueId};
-use crate::stage_data::listing::{SiteId, SymbolId};
-use crate::stage_data::points_to::{Place, PointsTo};
-use crate::stage_data::program::{FunctionId, Meaning, Program, Target};
+use calls::Calls;
+use cells::Cells;
+pub use contexts::ContextId;
+use contexts::Graph;
+use equations::Equations;
+use objects::Objects;
+use steps::{Body, Lowering, Reg};
+use values::{Val, Values};
 
 /// What the analyses before it found.
 pub struct Stage<'a> {

@@ -3,8 +3,8 @@
 use rustc_hash::FxHashMap;
 
 use super::Flow;
-use crate::stage_data::constraints::ObjectId;
-use crate::stage_data::points_to::{Place, PointsTo, Set, SetId};
+use crate::ir::constraints::ObjectId;
+use crate::ir::points_to::{Place, PointsTo, Set, SetId};
 use crate::support::collections::ids::Span;
 
 impl Flow {

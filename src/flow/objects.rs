@@ -3,12 +3,12 @@
 use super::Stage;
 use super::calls::{self, Calls};
 use super::steps::{Body, Step};
+use crate::ir::constraints::{ObjectId, Role, Rule, UNSIZED, ValueId};
+use crate::ir::control;
+use crate::ir::listing::SymbolId;
+use crate::ir::points_to::{PointsTo, SetId};
+use crate::ir::program::{ObjectKind, Target};
 use crate::models::{Access, Effect, Expr, Model};
-use crate::stage_data::constraints::{ObjectId, Role, Rule, UNSIZED, ValueId};
-use crate::stage_data::control;
-use crate::stage_data::listing::SymbolId;
-use crate::stage_data::points_to::{PointsTo, SetId};
-use crate::stage_data::program::{ObjectKind, Target};
 use crate::support::collections::graph;
 
 /// With these, a program may go on at a place that no call or return leads to.

@@ -8,12 +8,12 @@ use rustc_hash::FxHashMap;
 use super::Stage;
 use super::calls::{self, Calls};
 use super::values::{Val, Values};
+use crate::ir::constraints::{ObjectId, Origin, Role, Rule, Shift, Statement, UNSIZED, ValueId};
+use crate::ir::listing::SiteId;
+use crate::ir::opcode::Opcode;
+use crate::ir::points_to::{Place, RegionId, SetId};
+use crate::ir::program::{FunctionId, Meaning, ObjectKind, Target};
 use crate::models::Access;
-use crate::stage_data::constraints::{ObjectId, Origin, Role, Rule, Shift, Statement, UNSIZED, ValueId};
-use crate::stage_data::listing::SiteId;
-use crate::stage_data::opcode::Opcode;
-use crate::stage_data::points_to::{Place, RegionId, SetId};
-use crate::stage_data::program::{FunctionId, Meaning, ObjectKind, Target};
 use crate::support::collections::ids::define_id;
 
 define_id!(Reg);

@@ -3,8 +3,8 @@
 use num_integer::gcd;
 use rustc_hash::FxHashMap;
 
-use crate::stage_data::constraints::Shift;
-use crate::stage_data::points_to::{Place, PointsTo, RegionId, SetId};
+use crate::ir::constraints::Shift;
+use crate::ir::points_to::{Place, PointsTo, RegionId, SetId};
 use crate::support::collections::ids::define_id;
 
 define_id!(Val);

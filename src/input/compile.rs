@@ -6,7 +6,7 @@ use super::cache::Cache;
 use super::compilation::{Compilation, Tools};
 use super::{Data, Inputs};
 use crate::clang;
-use crate::stage_data::link_line::Built;
+use crate::ir::link_line::Built;
 use crate::support::error::{Error, InFile, Result};
 use crate::support::options::Options;
 use crate::support::process::cleanup::Scratch;

@@ -21,19 +21,19 @@ use std::path::PathBuf;
 
 use rustc_hash::FxHashMap;
 
-use self::cache::Results;
-use self::compilation::Compilation;
-use self::gather::Gather;
-pub use self::gather::files_in;
 use crate::capture_folder;
+use crate::ir::link_line::{Built, LinkLine, Plan};
 use crate::llvm::MAJOR;
 use crate::read::is_bitcode;
-use crate::stage_data::link_line::{Built, LinkLine, Plan};
 use crate::support::error::{Error, Result};
 use crate::support::options::Options;
 use crate::support::process::cleanup::Scratch;
 use crate::support::process::handover;
 use crate::support::text::{self, from_path};
+use cache::Results;
+use compilation::Compilation;
+use gather::Gather;
+pub use gather::files_in;
 
 /// One module of bitcode or textual IR.
 #[derive(Clone)]

@@ -7,12 +7,12 @@ use std::collections::BTreeSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::LinkInput;
+use crate::ir::constraints::{Rule, ValueId};
+use crate::ir::link_line::{Built, ObjectSymbols};
+use crate::ir::listing::{Linkage, Symbol};
+use crate::ir::unit::Unit;
 use crate::libraries::is_instrument;
 use crate::models::Models;
-use crate::stage_data::constraints::{Rule, ValueId};
-use crate::stage_data::link_line::{Built, ObjectSymbols};
-use crate::stage_data::listing::{Linkage, Symbol};
-use crate::stage_data::unit::Unit;
 use crate::support::text::{cut_list, demangled};
 
 const NAMES_SHOWN: usize = 3;

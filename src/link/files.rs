@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use rustc_hash::FxHashMap;
 
-use crate::stage_data::listing::{FileId, SourceFile};
-use crate::stage_data::unit::Unit;
+use crate::ir::listing::{FileId, SourceFile};
+use crate::ir::unit::Unit;
 use crate::support::text::{from_path, without_dots};
 
 /// Where different files have one name, puts before each as much of its folder as they do not share.

@@ -9,10 +9,10 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::stage_data::constraints::{Role, Rule, Shift, ValueId};
-use crate::stage_data::listing::{Linkage, SymbolId};
-use crate::stage_data::types::TypeId;
-use crate::stage_data::unit::{Unit, symbol_value};
+use crate::ir::constraints::{Role, Rule, Shift, ValueId};
+use crate::ir::listing::{Linkage, SymbolId};
+use crate::ir::types::TypeId;
+use crate::ir::unit::{Unit, symbol_value};
 
 /// A function with a body, in its module.
 pub type Body<'a> = (&'a Unit, SymbolId);

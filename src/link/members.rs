@@ -2,8 +2,8 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::stage_data::listing::Linkage;
-use crate::stage_data::unit::Unit;
+use crate::ir::listing::Linkage;
+use crate::ir::unit::Unit;
 
 #[derive(Default)]
 pub struct Member<'a> {

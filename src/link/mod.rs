@@ -18,24 +18,22 @@ use std::time::Instant;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use self::members::Member;
-use self::symbols::Table;
+use crate::ir::constraints::{Constraints, Origin, Role, Rule, Shift, Signature, SignatureId, ValueId, ValueKind};
+use crate::ir::gaps::Fillings;
+use crate::ir::link_line::{Built, LinkLine, Native};
+use crate::ir::listing::{Binding, FileId, Label, Loc, Site, SiteId, SourceFile, SymbolId, Variable};
+use crate::ir::program::{Function, FunctionId, Meaning, ObjectKind, Program, Registers, WorldChoice};
+use crate::ir::types::{TypeId, Types};
+use crate::ir::unit::{Argument, EXTERNAL, StackObject, Unit, UnitFunction, symbol_value};
 use crate::models::Models;
-use crate::stage_data::constraints::{
-    Constraints, Origin, Role, Rule, Shift, Signature, SignatureId, ValueId, ValueKind,
-};
-use crate::stage_data::gaps::Fillings;
-use crate::stage_data::link_line::{Built, LinkLine, Native};
-use crate::stage_data::listing::{Binding, FileId, Label, Loc, Site, SiteId, SourceFile, SymbolId, Variable};
-use crate::stage_data::program::{Function, FunctionId, Meaning, ObjectKind, Program, Registers, WorldChoice};
-use crate::stage_data::types::{TypeId, Types};
-use crate::stage_data::unit::{Argument, EXTERNAL, StackObject, Unit, UnitFunction, symbol_value};
 use crate::support::collections::ids::Span;
 use crate::support::collections::names::{NameId, Names};
 use crate::support::error::{Error, Result};
 use crate::support::options::{Assumption, Options};
 use crate::support::text::{Plain, cut_list};
 use crate::translate::{Builder, has_operating_system};
+use members::Member;
+use symbols::Table;
 
 const FILES_IN_A_NOTE: usize = 3;
 

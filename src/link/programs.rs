@@ -6,9 +6,9 @@ use rustc_hash::FxHashSet;
 
 use super::LinkInput;
 use super::members::{self, Member, Search};
-use crate::stage_data::link_line::{Code, Link, Plan, Product, Seat};
-use crate::stage_data::listing::Linkage;
-use crate::stage_data::unit::Unit;
+use crate::ir::link_line::{Code, Link, Plan, Product, Seat};
+use crate::ir::listing::Linkage;
+use crate::ir::unit::Unit;
 
 /// By source; none where it could not be read.
 type Modules = [Option<LinkInput>];

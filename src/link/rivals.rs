@@ -6,8 +6,8 @@ use rustc_hash::FxHashMap;
 
 use super::members::{self, Member, Search};
 use super::{LinkInput, Setting};
-use crate::stage_data::link_line::LinkLine;
-use crate::stage_data::listing::Linkage;
+use crate::ir::link_line::LinkLine;
+use crate::ir::listing::Linkage;
 use crate::support::error::{Error, Result};
 use crate::support::options::{Options, World};
 

@@ -3,11 +3,11 @@
 use rustc_hash::FxHashMap;
 
 use super::{LinkInput, inline};
+use crate::ir::constraints::ValueId;
+use crate::ir::listing::{Linkage, SymbolId, SymbolKind, Touches};
+use crate::ir::program::{Linked, Meaning};
+use crate::ir::unit::symbol_value;
 use crate::models::{ModelId, Models};
-use crate::stage_data::constraints::ValueId;
-use crate::stage_data::listing::{Linkage, SymbolId, SymbolKind, Touches};
-use crate::stage_data::program::{Linked, Meaning};
-use crate::stage_data::unit::symbol_value;
 use crate::support::text::Plain;
 use crate::translate::assertion_kind;
 

@@ -4,8 +4,8 @@
 use std::collections::BTreeSet;
 
 use super::LinkInput;
-use crate::stage_data::link_line::LinkLine;
-use crate::stage_data::listing::Linkage;
+use crate::ir::link_line::LinkLine;
+use crate::ir::listing::Linkage;
 
 /// Renames the uses whose target is certain. Gives each name whose uses may go to another symbol or not, with that one.
 pub fn redirect(inputs: &mut [LinkInput], line: Option<&LinkLine>) -> Vec<(String, String)> {

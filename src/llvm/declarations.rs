@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use inkwell::llvm_sys::prelude::{LLVMModuleRef, LLVMValueRef};
 
 use super::{IrModule, Value};
-use crate::stage_data::types::{Declaration, Declared, Target};
+use crate::ir::types::{Declaration, Declared, Target};
 
 type Sink = extern "C" fn(*mut c_void, *const c_char, u64, *const c_char, u64, Target, bool);
 

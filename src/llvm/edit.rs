@@ -9,8 +9,8 @@ use inkwell::llvm_sys::prelude::*;
 use inkwell::llvm_sys::{LLVMLinkage, LLVMTailCallKind, LLVMUnnamedAddr};
 
 use super::handles::{IrModule, Value};
-use crate::stage_data::listing::Yields;
-use crate::stage_data::opcode::Opcode;
+use crate::ir::listing::Yields;
+use crate::ir::opcode::Opcode;
 
 #[derive(Clone, Copy)]
 pub struct Metadata(LLVMMetadataRef);

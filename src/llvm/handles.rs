@@ -15,10 +15,10 @@ use inkwell::llvm_sys::target::{LLVMElementAtOffset, LLVMGetModuleDataLayout, LL
 use inkwell::llvm_sys::{LLVMBasicBlock, LLVMModule, LLVMType, LLVMValue};
 use inkwell::llvm_sys::{LLVMLinkage, LLVMOpcode, LLVMTypeKind, LLVMUnnamedAddr, LLVMValueKind};
 
-use crate::stage_data::control;
-use crate::stage_data::listing::{Linkage, Yields};
-use crate::stage_data::opcode::Opcode;
-use crate::stage_data::prototype::Passed;
+use crate::ir::control;
+use crate::ir::listing::{Linkage, Yields};
+use crate::ir::opcode::Opcode;
+use crate::ir::prototype::Passed;
 
 macro_rules! handle {
     ($name:ident, $raw:ty) => {
@@ -82,7 +82,7 @@ impl<'m> IrModule<'m> {
         self.functions().filter(|function| !function.is_declaration())
     }
 
-    /// In the order of [`crate::stage_data::module::Module`]'s symbols.
+    /// In the order of [`crate::ir::module::Module`]'s symbols.
     pub fn symbols(self) -> impl Iterator<Item = Value<'m>> {
         self.bodies()
             .chain(self.functions().filter(|function| function.is_declaration()))

@@ -10,7 +10,7 @@ use inkwell::module::Module;
 
 use super::handles::{IrModule, Type, Value, bytes};
 use super::{Kind, SourceType};
-use crate::stage_data::listing::{Touches, Yields};
+use crate::ir::listing::{Touches, Yields};
 
 #[repr(C)]
 struct Text(*const c_char, usize);

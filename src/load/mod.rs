@@ -7,18 +7,18 @@ use std::time::Duration;
 
 use rustc_hash::FxHashSet;
 
-use self::workers::{Translated, read_all};
-pub use self::workers::{with_module, with_parsed};
 use crate::input::{Inputs, Source};
+use crate::ir::link_line::{self, Code, Plan, Product};
+use crate::ir::program::Program;
 use crate::libraries;
 use crate::link::{self, LinkInput, audit, programs};
 use crate::models::Models;
 use crate::read::{Takeover, Way};
-use crate::stage_data::link_line::{self, Code, Plan, Product};
-use crate::stage_data::program::Program;
 use crate::support::error::{Error, InFile, Result};
 use crate::support::options::Options;
 use crate::support::text::{self, Plain};
+use workers::{Translated, read_all};
+pub use workers::{with_module, with_parsed};
 
 /// The modules of the sources, read and translated.
 struct Read {

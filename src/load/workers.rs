@@ -7,9 +7,9 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use inkwell::context::Context;
 
 use crate::input::{Inputs, Source};
+use crate::ir::unit::Unit;
 use crate::llvm::IrModule;
 use crate::read::{self, Choice, Takeover, Way};
-use crate::stage_data::unit::Unit;
 use crate::support::error::{InFile, Result};
 use crate::support::options::Options;
 use crate::support::process::pool::{self, Budget, Fault, Next};

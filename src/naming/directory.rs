@@ -2,9 +2,9 @@
 
 use super::places::{at_line, ir_value};
 use super::{Named, Pointer};
-use crate::stage_data::constraints::{Role, Rule, Statement, ValueId};
-use crate::stage_data::listing::{Binding, SymbolId, SymbolKind, Variable};
-use crate::stage_data::program::{Linked, Program};
+use crate::ir::constraints::{Role, Rule, Statement, ValueId};
+use crate::ir::listing::{Binding, SymbolId, SymbolKind, Variable};
+use crate::ir::program::{Linked, Program};
 use crate::support::error::{Error, Result};
 use crate::support::text::demangled;
 

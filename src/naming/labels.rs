@@ -1,12 +1,12 @@
 //! Names for objects, values and places, in the programmer's words where the input has them.
 
+use crate::ir::constraints::{ObjectId, ValueId};
+use crate::ir::listing::{Binding, Loc, SiteId, SymbolId, Yields};
+use crate::ir::opcode::Opcode;
+use crate::ir::points_to::Member;
+use crate::ir::program::{FunctionId, ObjectKind, Program, Target};
+use crate::ir::unit::{EXTERNAL, FORGED};
 use crate::solution::CalleeSet;
-use crate::stage_data::constraints::{ObjectId, ValueId};
-use crate::stage_data::listing::{Binding, Loc, SiteId, SymbolId, Yields};
-use crate::stage_data::opcode::Opcode;
-use crate::stage_data::points_to::Member;
-use crate::stage_data::program::{FunctionId, ObjectKind, Program, Target};
-use crate::stage_data::unit::{EXTERNAL, FORGED};
 use crate::support::collections::names::NameId;
 use crate::support::text::demangled;
 

@@ -7,11 +7,11 @@ mod places;
 mod prominence;
 pub mod statements;
 
-pub use self::directory::{Directory, functions_named};
-pub use self::labels::{UNSEEN, ValueNames};
-pub use self::prominence::Prominence;
+use crate::ir::constraints::ValueId;
 pub use crate::solve::explain::Pointer;
-use crate::stage_data::constraints::ValueId;
+pub use directory::{Directory, functions_named};
+pub use labels::{UNSEEN, ValueNames};
+pub use prominence::Prominence;
 
 /// The pointers that one name stands for.
 #[derive(Clone, Debug, Default)]

@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use super::Pointer;
-use crate::stage_data::constraints::{Origin, Rule, ValueId};
-use crate::stage_data::listing::{Loc, SiteId, Yields};
-use crate::stage_data::opcode::Opcode;
-use crate::stage_data::program::{FunctionId, Program};
+use crate::ir::constraints::{Origin, Rule, ValueId};
+use crate::ir::listing::{Loc, SiteId, Yields};
+use crate::ir::opcode::Opcode;
+use crate::ir::program::{FunctionId, Program};
 use crate::support::error::{Error, Result};
 
 /// `file.c:LINE[:COL]`

@@ -2,10 +2,10 @@
 
 use std::cmp::Reverse;
 
-use crate::stage_data::constraints::{ObjectId, Rule};
-use crate::stage_data::listing::Linkage;
-use crate::stage_data::points_to::Member;
-use crate::stage_data::program::{ObjectKind, Program};
+use crate::ir::constraints::{ObjectId, Rule};
+use crate::ir::listing::Linkage;
+use crate::ir::points_to::Member;
+use crate::ir::program::{ObjectKind, Program};
 
 pub struct Prominence {
     /// By object: how much its kind tells, and how often the program names it.

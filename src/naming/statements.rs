@@ -1,8 +1,8 @@
 //! Statements in the words of Steensgaard's paper.
 
 use super::ValueNames;
-use crate::stage_data::constraints::{Callee, Rule, Shift, ValueId};
-use crate::stage_data::program::Program;
+use crate::ir::constraints::{Callee, Rule, Shift, ValueId};
+use crate::ir::program::Program;
 
 pub fn spell(program: &Program, names: &ValueNames<'_>, rule: Rule) -> String {
     let constraints = &program.constraints;

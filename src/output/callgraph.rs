@@ -10,10 +10,10 @@ use super::common::write_setting;
 use super::dot;
 use super::json::{self, Document};
 use crate::ask::calls::{self, Call, CallGraph, NoTarget};
+use crate::ir::listing::SymbolId;
+use crate::ir::program::Target;
 use crate::naming::UNSEEN;
 use crate::solved::Solved;
-use crate::stage_data::listing::SymbolId;
-use crate::stage_data::program::Target;
 use crate::support::text::{Readable, count, readable};
 
 /// A longer list of targets gets a number, and stands once at the end.

@@ -2,10 +2,10 @@
 
 use std::io::{self, Write};
 
+use crate::ir::points_to::Member;
 use crate::naming::Named;
 use crate::solution::ClassId;
 use crate::solved::Solved;
-use crate::stage_data::points_to::Member;
 use crate::support::text::Readable;
 
 /// The few members that tell most.

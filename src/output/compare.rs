@@ -9,10 +9,10 @@ use serde_json::{Value, json};
 use super::common::write_setting;
 use super::json::{self, Document};
 use crate::compare::{Comparison, Counts, Outcome, Pair};
+use crate::ir::program::{FunctionId, Program};
 use crate::llvm::LlvmAnswer;
 use crate::naming::ValueNames;
 use crate::solved::Solved;
-use crate::stage_data::program::{FunctionId, Program};
 use crate::support::text::{Readable, count, percent};
 
 const LLVM_ANSWERS: [&str; 4] = ["no", "may", "partial", "must"];

@@ -2,8 +2,8 @@
 
 use std::io::{self, Write};
 
+use crate::ir::program::FunctionId;
 use crate::solved::Solved;
-use crate::stage_data::program::FunctionId;
 use crate::support::text::Readable;
 
 const MEMBERS_SHOWN: usize = 8;

@@ -6,10 +6,10 @@ use super::common::{self, is_whole_object};
 use super::source::Sources;
 use crate::ask::accessors::{Accessors, Closeness};
 use crate::ask::query::{Answer, Finding};
+use crate::ir::listing::SiteId;
+use crate::ir::points_to::Member;
 use crate::naming::{Named, Pointer, ValueNames};
 use crate::solved::Solved;
-use crate::stage_data::listing::SiteId;
-use crate::stage_data::points_to::Member;
 use crate::support::text::count;
 
 /// Without `--all`, a longer list is cut in the text; JSON has all of it.

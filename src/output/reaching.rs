@@ -7,9 +7,9 @@ use serde_json::{Value, json};
 use super::query::{LINES_SHOWN, listing};
 use super::source::Sources;
 use crate::ask::reaching::Load;
+use crate::ir::listing::SiteId;
 use crate::naming::ValueNames;
 use crate::solved::Solved;
-use crate::stage_data::listing::SiteId;
 use crate::support::text::count;
 
 pub fn lines(Solved { program, .. }: &Solved, loads: &[Load], all: bool) -> Vec<String> {

@@ -6,8 +6,8 @@ use rustc_hash::FxHashMap;
 use serde_json::{Value, json};
 
 use super::source;
-use crate::stage_data::listing::{FileId, Loc, SiteId};
-use crate::stage_data::program::Program;
+use crate::ir::listing::{FileId, Loc, SiteId};
+use crate::ir::program::Program;
 use crate::support::text::without_dots;
 
 /// Stands for the working folder.

@@ -4,8 +4,8 @@ use std::path::Path;
 
 use rustc_hash::FxHashMap;
 
-use crate::stage_data::listing::{FileId, Loc, SourceFile};
-use crate::stage_data::program::Program;
+use crate::ir::listing::{FileId, Loc, SourceFile};
+use crate::ir::program::Program;
 use crate::support::text;
 
 const MAX_SOURCE: u64 = 64 << 20;

@@ -7,8 +7,8 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use inkwell::context::Context;
 
 use super::{Pieces, Wanted};
+use crate::ir::module::Module;
 use crate::llvm::{self, IrModule};
-use crate::stage_data::module::Module;
 use crate::support::error::{Error, Result};
 use crate::support::options::{Algorithm, Options, Reader};
 #[cfg(feature = "llvm-19")]

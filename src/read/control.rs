@@ -2,10 +2,10 @@
 
 use rustc_hash::FxHashMap;
 
+use crate::ir::control::{Control, Term};
+use crate::ir::module::Body;
+use crate::ir::opcode::Opcode;
 use crate::llvm::{Block, Kind, Value};
-use crate::stage_data::control::{Control, Term};
-use crate::stage_data::module::Body;
-use crate::stage_data::opcode::Opcode;
 
 /// `locals` numbers the parameters and then the instructions.
 pub fn read<'m>(

@@ -3,11 +3,10 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::expressions::Speller;
+use crate::ir::listing::{Binding, FileId, Loc, SymbolId, Variable};
+use crate::ir::module::{Module, Operand};
 use crate::llvm::{DebugVariable, Kind, Value};
-use crate::stage_data::listing::{Binding, FileId, Loc, SymbolId, Variable};
-use crate::stage_data::module::{Module, Operand};
 use crate::support::collections::names::{NameId, Names};
-
 use crate::support::text::from_bytes;
 
 /// Names and files have ids of their own here, so that this can be read beside the rest of the module.

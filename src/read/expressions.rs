@@ -6,10 +6,10 @@
 use rustc_hash::FxHashMap;
 
 use super::member_paths::DEEPEST;
+use crate::ir::gaps;
+use crate::ir::listing::Yields;
+use crate::ir::opcode::Opcode;
 use crate::llvm::{DebugVariable, IrModule, Kind, Shape, SourceMember, SourceType, Type, TypeFacts, TypeKind, Value};
-use crate::stage_data::gaps;
-use crate::stage_data::listing::Yields;
-use crate::stage_data::opcode::Opcode;
 use crate::support::text::from_bytes;
 
 /// An expression of more instructions, or of more bytes, would not help.

@@ -3,11 +3,11 @@
 use num_integer::gcd;
 use rustc_hash::FxHashMap;
 
+use crate::ir::constraints::{Move, Shift};
+use crate::ir::listing::Yields;
+use crate::ir::prototype::Prototype;
+use crate::ir::types::{self, Layout, Scalar, TypeId, Types};
 use crate::llvm::{IrModule, Shape, Type, Value};
-use crate::stage_data::constraints::{Move, Shift};
-use crate::stage_data::listing::Yields;
-use crate::stage_data::prototype::Prototype;
-use crate::stage_data::types::{self, Layout, Scalar, TypeId, Types};
 use crate::support::text::from_bytes;
 
 /// The elements of an array are told apart if it has at most this many, and at most this many bytes.

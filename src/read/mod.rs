@@ -13,13 +13,12 @@ mod with_llvm_ir;
 
 use inkwell::context::Context;
 
+use crate::ir::listing::{SymbolKind, Touches, Yields};
+use crate::llvm;
 pub use choice::{Choice, Takeover, Way};
 pub use with_inkwell::{Pieces, whole};
 #[cfg(feature = "llvm-19")]
 use with_llvm_ir::{Shortfall, read as with_llvm_ir};
-
-use crate::llvm;
-use crate::stage_data::listing::{SymbolKind, Touches, Yields};
 
 /// Both readers follow nested constants by recursion, as LLVM does, on a worker's large stack.
 const MAX_NESTING: u32 = 200_000;

@@ -5,13 +5,13 @@ use rustc_hash::FxHashMap;
 
 use super::layouts::{Layouts, prototype};
 use super::{INTERRUPT_ATTRIBUTES, INTERRUPT_CONVENTIONS, MAX_NESTING, Wanted, is_placed, too_deep, touches};
+use crate::ir::constraints::{Shift, UNSIZED};
+use crate::ir::listing::{FileId, Linkage, Loc, SiteId, Symbol, SymbolId, SymbolKind, Touches, Yields};
+use crate::ir::module::{Body, Constant, ConstantId, Module, NewInstruction, Operand, Parameter, literal_text};
+use crate::ir::opcode::Opcode;
+use crate::ir::prototype::Prototype;
+use crate::ir::types::TypeId;
 use crate::llvm::{Block, Facts, IrModule, Kind, Shape, Type, Value};
-use crate::stage_data::constraints::{Shift, UNSIZED};
-use crate::stage_data::listing::{FileId, Linkage, Loc, SiteId, Symbol, SymbolId, SymbolKind, Touches, Yields};
-use crate::stage_data::module::{Body, Constant, ConstantId, Module, NewInstruction, Operand, Parameter, literal_text};
-use crate::stage_data::opcode::Opcode;
-use crate::stage_data::prototype::Prototype;
-use crate::stage_data::types::TypeId;
 use crate::support::collections::ids::Span;
 use crate::support::text::from_bytes;
 

@@ -8,9 +8,9 @@ use super::Wanted;
 use super::debug_info::DebugInfo;
 use super::expressions::Speller;
 use super::walk::Walk;
+use crate::ir::listing::{Linkage, SymbolId};
+use crate::ir::module::{Module, Operand};
 use crate::llvm::{IrModule, Kind, TypeFinder, Value};
-use crate::stage_data::listing::{Linkage, SymbolId};
-use crate::stage_data::module::{Module, Operand};
 use crate::support::text::from_bytes;
 
 /// Reads the pieces of one module, in any order but with piece 0, if at all, first.

@@ -4,11 +4,11 @@
 //! Such a pointer mostly stays in locals and argument areas, on its way to a message. Those are followed by their own
 //! addresses, since an analysis may have merged them with all else.
 
-use crate::stage_data::constraints::{Call, Callee, Constraints, ObjectId, Role, Rule, Signature, ValueId};
-use crate::stage_data::plain_flow::PlainFlow;
-use crate::stage_data::points_to::{PointsTo, SetId};
-use crate::stage_data::program::Registers;
-use crate::stage_data::unit::EXTERNAL;
+use crate::ir::constraints::{Call, Callee, Constraints, ObjectId, Role, Rule, Signature, ValueId};
+use crate::ir::plain_flow::PlainFlow;
+use crate::ir::points_to::{PointsTo, SetId};
+use crate::ir::program::Registers;
+use crate::ir::unit::EXTERNAL;
 use crate::support::collections::graph::Groups;
 
 /// How many values are looked at for the origins of one pointer.

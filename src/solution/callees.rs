@@ -2,13 +2,13 @@
 
 use rustc_hash::FxHashMap;
 
+use crate::ir::constraints::{Callee, ObjectId, SignatureId, ValueId};
+use crate::ir::field_based::Members;
+use crate::ir::listing::{SymbolId, SymbolKind};
+use crate::ir::points_to::PointsTo;
+use crate::ir::program::Program;
+use crate::ir::prototype::Prototype;
 use crate::solve::steensgaard::{Part, Solver};
-use crate::stage_data::constraints::{Callee, ObjectId, SignatureId, ValueId};
-use crate::stage_data::field_based::Members;
-use crate::stage_data::listing::{SymbolId, SymbolKind};
-use crate::stage_data::points_to::PointsTo;
-use crate::stage_data::program::Program;
-use crate::stage_data::prototype::Prototype;
 use crate::support::collections::ids::define_id;
 
 define_id!(CalleeSetId);

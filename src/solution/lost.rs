@@ -16,11 +16,11 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::stage_data::constraints::{Callee, Origin, Role, Rule, UNSIZED, ValueId};
-use crate::stage_data::opcode::Opcode;
-use crate::stage_data::points_to::{PointsTo, SetId};
-use crate::stage_data::program::{InputBuffer, ObjectKind, Program};
-use crate::stage_data::unit::{EXTERNAL, FORGED};
+use crate::ir::constraints::{Callee, Origin, Role, Rule, UNSIZED, ValueId};
+use crate::ir::opcode::Opcode;
+use crate::ir::points_to::{PointsTo, SetId};
+use crate::ir::program::{InputBuffer, ObjectKind, Program};
+use crate::ir::unit::{EXTERNAL, FORGED};
 use crate::support::collections::graph::Groups;
 
 /// A read of up to this many whole pointers is taken to be a message, also if it goes into a member of a block.

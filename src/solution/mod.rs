@@ -12,20 +12,20 @@ use std::time::{Duration, Instant};
 
 use clap::ValueEnum;
 
-use self::callees::Callees;
-pub use self::callees::{CalleeSet, CalleeSetId};
 use crate::flow::{self, Flow};
+use crate::ir::constraints::{Constraints, ObjectId, StatementId, ValueId};
+use crate::ir::field_based::Members;
+use crate::ir::listing::SymbolId;
+use crate::ir::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
+use crate::ir::program::{FunctionId, Program};
 use crate::solve::demand::{self, View};
 use crate::solve::field_sensitive::{self, Deadline};
 use crate::solve::steensgaard::{Node, Part, Solver};
-use crate::stage_data::constraints::{Constraints, ObjectId, StatementId, ValueId};
-use crate::stage_data::field_based::Members;
-use crate::stage_data::listing::SymbolId;
-use crate::stage_data::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
-use crate::stage_data::program::{FunctionId, Program};
 use crate::support::collections::graph::{self, Groups};
 use crate::support::collections::ids::{Span, define_id};
 use crate::support::options::{Algorithm, Assumption, Options};
+use callees::Callees;
+pub use callees::{CalleeSet, CalleeSetId};
 
 define_id!(
     /// Classes are numbered in the order of their first objects.

@@ -10,7 +10,7 @@
 
 use super::jumps::{Jumps, Locations};
 use super::moves::Integers;
-use crate::stage_data::constraints::{Callee, Constraints, Role, Rule, StatementId, ValueId};
+use crate::ir::constraints::{Callee, Constraints, Role, Rule, StatementId, ValueId};
 
 /// A solver that takes statements one by one.
 pub trait Engine: Locations {

@@ -8,7 +8,7 @@ use union_find::{QuickUnionUf, UnionByRank, UnionFind};
 use super::demand::Engine;
 use super::steensgaard::{Node, Part, Solver};
 use super::trace::Trace;
-use crate::stage_data::constraints::{
+use crate::ir::constraints::{
     Call, CallId, Callee, Constraints, ObjectId, Origin, Role, Rule, Signature, SignatureId, StatementId, ValueId,
 };
 use crate::support::collections::graph::Groups;

@@ -6,8 +6,8 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::stage_data::constraints::{Constraints, ObjectId, Rule, StatementId, ValueId};
-use crate::stage_data::plain_flow::PlainFlow;
+use crate::ir::constraints::{Constraints, ObjectId, Rule, StatementId, ValueId};
+use crate::ir::plain_flow::PlainFlow;
 
 const FUNCTION: u8 = 1;
 const DATA: u8 = 2;

@@ -9,7 +9,7 @@
 use rustc_hash::FxHashMap;
 
 use super::jumps::Locations;
-use crate::stage_data::constraints::{Callee, Constraints, Role, Rule, Statement, StatementId, ValueId};
+use crate::ir::constraints::{Callee, Constraints, Role, Rule, Statement, StatementId, ValueId};
 use crate::support::collections::graph;
 
 /// Where integers go. The nodes are the values, then one for all calls through pointers, then locations.

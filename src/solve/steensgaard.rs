@@ -10,7 +10,7 @@ use super::jumps::Locations;
 use super::lists::{List, Lists};
 use super::positions::Positions;
 use super::trace::Trace;
-use crate::stage_data::constraints::{Callee, Constraints, ObjectId, Rule, SignatureId, StatementId, ValueId};
+use crate::ir::constraints::{Callee, Constraints, ObjectId, Rule, SignatureId, StatementId, ValueId};
 use crate::support::collections::ids::define_id;
 
 define_id!(Node);

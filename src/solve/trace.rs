@@ -1,7 +1,7 @@
 //! Lets the solver say why it joins what it joins. Ordinary runs use `()`, which compiles to nothing.
 
 use super::steensgaard::{Node, Part};
-use crate::stage_data::constraints::StatementId;
+use crate::ir::constraints::StatementId;
 
 /// A *slot* is a node inside a type: what a location holds, or a position of a signature.
 pub trait Trace {

@@ -11,8 +11,8 @@ use serde_json::json;
 use super::Row;
 use crate::ask::check::{Assertion, Status};
 use crate::compare::Comparison;
+use crate::ir::program::{FunctionId, Program};
 use crate::output::json::Document;
-use crate::stage_data::program::{FunctionId, Program};
 use crate::support::error::{Error, InFile, Result};
 use crate::support::text::{self, from_path};
 

@@ -2,11 +2,11 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::stage_data::constraints::{Extent, Lifetime, ObjectId, Origin, Role, Rule, UNSIZED, ValueId, ValueKind};
-use crate::stage_data::listing::{Label, Linkage, Loc, SymbolId};
-use crate::stage_data::program::{FunctionId, Object, ObjectKind, Program};
-use crate::stage_data::types::TypeId;
-use crate::stage_data::unit::{EXTERNAL, FORGED, symbol_value};
+use crate::ir::constraints::{Extent, Lifetime, ObjectId, Origin, Role, Rule, UNSIZED, ValueId, ValueKind};
+use crate::ir::listing::{Label, Linkage, Loc, SymbolId};
+use crate::ir::program::{FunctionId, Object, ObjectKind, Program};
+use crate::ir::types::TypeId;
+use crate::ir::unit::{EXTERNAL, FORGED, symbol_value};
 use crate::support::collections::names::NameId;
 
 /// The program's first values are laid out like a unit's.

@@ -1,11 +1,11 @@
 //! What a call means, now that its callee is known to be defined, modelled or neither.
 
 use super::Builder;
-use crate::stage_data::constraints::{Call, CallId, Callee, Origin, Role, Rule, SignatureId, ValueId};
-use crate::stage_data::listing::{SymbolId, SymbolKind};
-use crate::stage_data::program::{Allocation, AssertionKind, CallSite, Linked, Meaning, Target};
-use crate::stage_data::prototype::Prototype;
-use crate::stage_data::unit::{Argument, EXTERNAL};
+use crate::ir::constraints::{Call, CallId, Callee, Origin, Role, Rule, SignatureId, ValueId};
+use crate::ir::listing::{SymbolId, SymbolKind};
+use crate::ir::program::{Allocation, AssertionKind, CallSite, Linked, Meaning, Target};
+use crate::ir::prototype::Prototype;
+use crate::ir::unit::{Argument, EXTERNAL};
 use crate::support::collections::ids::Span;
 
 const fn assertion(name: &'static str, claims_alias: bool, expected_to_fail: bool) -> AssertionKind {

@@ -3,12 +3,12 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Translator;
-use crate::stage_data::constraints::{CallId, Move, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
-use crate::stage_data::listing::{SymbolKind, Yields};
-use crate::stage_data::module::{Constant, Instruction, Operand};
-use crate::stage_data::prototype::Prototype;
-use crate::stage_data::types::TypeId;
-use crate::stage_data::unit::{Argument, EXTERNAL, OpenCall, symbol_value};
+use crate::ir::constraints::{CallId, Move, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
+use crate::ir::listing::{SymbolKind, Yields};
+use crate::ir::module::{Constant, Instruction, Operand};
+use crate::ir::prototype::Prototype;
+use crate::ir::types::TypeId;
+use crate::ir::unit::{Argument, EXTERNAL, OpenCall, symbol_value};
 use crate::support::collections::ids::Span;
 
 /// A place in a constant: that of the innermost struct with a type, and then the place in that.

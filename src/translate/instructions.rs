@@ -6,12 +6,12 @@
 use super::integers::is_never_forged;
 use super::locals::Locals;
 use super::{Translator, lengths};
-use crate::stage_data::constraints::{CallId, Move, ObjectId, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
-use crate::stage_data::listing::{Label, SiteId, SymbolId, Yields};
-use crate::stage_data::module::{Body, Constant, Instruction, Operand};
-use crate::stage_data::opcode::Opcode;
-use crate::stage_data::types::TypeId;
-use crate::stage_data::unit::{Argument, EXTERNAL, FORGED, OpenCall, StackObject, UnitFunction};
+use crate::ir::constraints::{CallId, Move, ObjectId, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
+use crate::ir::listing::{Label, SiteId, SymbolId, Yields};
+use crate::ir::module::{Body, Constant, Instruction, Operand};
+use crate::ir::opcode::Opcode;
+use crate::ir::types::TypeId;
+use crate::ir::unit::{Argument, EXTERNAL, FORGED, OpenCall, StackObject, UnitFunction};
 use crate::support::collections::graph;
 use crate::support::collections::ids::Span;
 

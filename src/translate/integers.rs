@@ -4,8 +4,8 @@
 //! pointers, or the low bits of one, is just a number.
 
 use super::locals::Locals;
-use crate::stage_data::module::{Constant, Module, Operand};
-use crate::stage_data::opcode::Opcode::{self, *};
+use crate::ir::module::{Constant, Module, Operand};
+use crate::ir::opcode::Opcode::{self, *};
 
 /// How many values are looked at before giving up.
 const SEARCH_STEPS: u32 = 128;

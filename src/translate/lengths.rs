@@ -4,8 +4,8 @@
 use rustc_hash::FxHashSet;
 
 use super::locals::Locals;
-use crate::stage_data::module::Operand;
-use crate::stage_data::opcode::Opcode;
+use crate::ir::module::Operand;
+use crate::ir::opcode::Opcode;
 
 /// A pointer, at some point of the function.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

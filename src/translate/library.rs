@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::Builder;
+use crate::ir::constraints::{ObjectId, Rule, Shift, UNSIZED, ValueId, ValueKind};
+use crate::ir::listing::{SymbolId, SymbolKind};
+use crate::ir::program::{Allocation, InputBuffer, ObjectKind};
+use crate::ir::unit::{Argument, EXTERNAL};
 use crate::models::{Effect, Expr, Fresh, Model, ModelId};
-use crate::stage_data::constraints::{ObjectId, Rule, Shift, UNSIZED, ValueId, ValueKind};
-use crate::stage_data::listing::{SymbolId, SymbolKind};
-use crate::stage_data::program::{Allocation, InputBuffer, ObjectKind};
-use crate::stage_data::unit::{Argument, EXTERNAL};
 
 /// One call of a model.
 struct Instance<'a> {

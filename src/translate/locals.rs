@@ -5,10 +5,10 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 use super::Translator;
-use crate::stage_data::constraints::{Origin, Role, Rule, UNSIZED, ValueId, ValueKind};
-use crate::stage_data::listing::{Site, SiteId};
-use crate::stage_data::module::{Body, Module, Operand};
-use crate::stage_data::opcode::Opcode;
+use crate::ir::constraints::{Origin, Role, Rule, UNSIZED, ValueId, ValueKind};
+use crate::ir::listing::{Site, SiteId};
+use crate::ir::module::{Body, Module, Operand};
+use crate::ir::opcode::Opcode;
 use crate::support::collections::graph::Groups;
 
 /// How many joins of control flow, for each instruction, are followed before a local is taken as one value.

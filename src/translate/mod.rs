@@ -15,15 +15,14 @@ mod locals;
 mod signals;
 mod world;
 
+use crate::ir::constraints::{Origin, Role, Rule, Statement, ValueId, ValueKind};
+use crate::ir::listing::{Site, SymbolId};
+use crate::ir::module::{Body, Module};
+use crate::ir::unit::Unit;
+use crate::support::collections::ids::Span;
 pub use builder::Builder;
 pub use calls::assertion_kind;
 pub use world::has_operating_system;
-
-use crate::stage_data::constraints::{Origin, Role, Rule, Statement, ValueId, ValueKind};
-use crate::stage_data::listing::{Site, SymbolId};
-use crate::stage_data::module::{Body, Module};
-use crate::stage_data::unit::Unit;
-use crate::support::collections::ids::Span;
 
 struct Translator<'m> {
     module: &'m Module,

@@ -2,9 +2,9 @@
 //! that it interrupted.
 
 use super::Builder;
-use crate::stage_data::constraints::{Callee, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
-use crate::stage_data::plain_flow::PlainFlow;
-use crate::stage_data::program::{Function, FunctionId, ObjectKind, Registers, Target};
+use crate::ir::constraints::{Callee, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
+use crate::ir::plain_flow::PlainFlow;
+use crate::ir::program::{Function, FunctionId, ObjectKind, Registers, Target};
 use crate::support::collections::graph;
 
 /// The registers lie in the context, or on some systems behind a pointer in it.

@@ -1,11 +1,11 @@
 //! What lies around the program: who calls it, what unseen code can reach, and what the library holds.
 
 use super::Builder;
-use crate::stage_data::constraints::{Origin, Role, Rule, Signature, SignatureId, UNSIZED, ValueId, ValueKind};
-use crate::stage_data::listing::{Linkage, SymbolId, SymbolKind};
-use crate::stage_data::program::{Linked, Meaning, ObjectKind};
-use crate::stage_data::prototype::Prototype;
-use crate::stage_data::unit::{Argument, EXTERNAL, FORGED};
+use crate::ir::constraints::{Origin, Role, Rule, Signature, SignatureId, UNSIZED, ValueId, ValueKind};
+use crate::ir::listing::{Linkage, SymbolId, SymbolKind};
+use crate::ir::program::{Linked, Meaning, ObjectKind};
+use crate::ir::prototype::Prototype;
+use crate::ir::unit::{Argument, EXTERNAL, FORGED};
 use crate::support::collections::ids::Span;
 
 /// The built-in model of how `main` and the constructors are called.

@@ -7,15 +7,15 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::record::ObjectNumbers;
 use crate::flow::Flow;
+use crate::ir::constraints::{ObjectId, Rule, ValueId};
+use crate::ir::listing::{Linkage, SiteId, SymbolId, SymbolKind, Yields};
+use crate::ir::opcode::Opcode;
+use crate::ir::program::{Allocation, FunctionId, Meaning, ObjectKind, Program, Target};
 use crate::llvm::edit::Editor;
 use crate::llvm::{IrModule, Kind, Value};
 use crate::models::{Access, Fresh};
 use crate::rewrite;
 use crate::solved::Solved;
-use crate::stage_data::constraints::{ObjectId, Rule, ValueId};
-use crate::stage_data::listing::{Linkage, SiteId, SymbolId, SymbolKind, Yields};
-use crate::stage_data::opcode::Opcode;
-use crate::stage_data::program::{Allocation, FunctionId, Meaning, ObjectKind, Program, Target};
 use crate::support::options::Assumption;
 
 /// How many bytes a library function is taken to write, as when it fills a struct or copies a string.

@@ -7,14 +7,13 @@ use union_find::{QuickUnionUf, UnionBySize, UnionFind};
 
 use super::record::{ObjectNumbers, Runs};
 use crate::ask::check::{self, Assertion};
+use crate::ir::constraints::ObjectId;
+use crate::ir::listing::{SiteId, SymbolId};
+use crate::ir::opcode::Opcode;
+use crate::ir::program::FunctionId;
+use crate::solution::Access;
 use crate::solved::Solved;
 use crate::support::options::Assumption;
-
-use crate::solution::Access;
-use crate::stage_data::constraints::ObjectId;
-use crate::stage_data::listing::{SiteId, SymbolId};
-use crate::stage_data::opcode::Opcode;
-use crate::stage_data::program::FunctionId;
 
 /// As in `runtime/record.h`.
 const NOBODY: u32 = 0x7fff_ffff;

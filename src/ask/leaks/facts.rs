@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::stage_data::control::Comparison;
+use crate::ir::control::Comparison;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Symbol {

@@ -7,11 +7,11 @@ mod paths;
 
 use rustc_hash::FxHashSet;
 
-use self::fates::Fates;
+use crate::ir::listing::{Loc, SiteId};
+use crate::ir::points_to::Member;
+use crate::ir::program::{FunctionId, Program, Target};
 use crate::solved::Solved;
-use crate::stage_data::listing::{Loc, SiteId};
-use crate::stage_data::points_to::Member;
-use crate::stage_data::program::{FunctionId, Program, Target};
+use fates::Fates;
 
 /// How deep allocators are built on allocators.
 const DEEPEST_WRAPPER: usize = 8;

@@ -3,13 +3,12 @@
 use rustc_hash::FxHashSet;
 
 use crate::ask::calls;
-use crate::support::collections::graph;
-
+use crate::ir::constraints::{ObjectId, Origin, ValueId};
+use crate::ir::listing::{SiteId, SymbolId};
+use crate::ir::points_to::{Member, PointsTo, RegionId, SetId};
+use crate::ir::program::{CallSite, Linked, ObjectKind, Program, Target};
 use crate::solved::Solved;
-use crate::stage_data::constraints::{ObjectId, Origin, ValueId};
-use crate::stage_data::listing::{SiteId, SymbolId};
-use crate::stage_data::points_to::{Member, PointsTo, RegionId, SetId};
-use crate::stage_data::program::{CallSite, Linked, ObjectKind, Program, Target};
+use crate::support::collections::graph;
 
 struct Fates<'a> {
     layer: &'a PointsTo,

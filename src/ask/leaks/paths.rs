@@ -9,10 +9,10 @@ use rustc_hash::FxHashMap;
 
 use super::facts::{Expression, Expressions, Facts, Symbol};
 use super::fates::{self, Fates};
-use crate::stage_data::control::{Comparison, Control, Term};
-use crate::stage_data::listing::SiteId;
-use crate::stage_data::opcode::Opcode;
-use crate::stage_data::program::{CallSite, FunctionId, Program, Target};
+use crate::ir::control::{Comparison, Control, Term};
+use crate::ir::listing::SiteId;
+use crate::ir::opcode::Opcode;
+use crate::ir::program::{CallSite, FunctionId, Program, Target};
 use crate::support::collections::graph::{self, Groups};
 
 /// At most this many paths take each edge, and at most this many blocks are run for one allocation.

@@ -7,14 +7,14 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use self::spoilers::Spoilers;
+use crate::ir::constraints::{ObjectId, Origin, Rule, StatementId, ValueId};
+use crate::ir::opcode::Opcode;
+use crate::ir::program::{Meaning, ObjectKind, Program, Target};
 use crate::naming::ValueNames;
 use crate::solution::ClassId;
 use crate::solve::explain::Explainer;
 use crate::solved::Solved;
-use crate::stage_data::constraints::{ObjectId, Origin, Rule, StatementId, ValueId};
-use crate::stage_data::opcode::Opcode;
-use crate::stage_data::program::{Meaning, ObjectKind, Program, Target};
+use spoilers::Spoilers;
 
 const CLASSES_SHOWN: usize = 3;
 const CAUSES_SHOWN: usize = 5;

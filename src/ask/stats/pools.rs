@@ -4,10 +4,10 @@ use std::hash::BuildHasher;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use crate::ir::constraints::{Origin, Role, Rule, ValueId};
+use crate::ir::listing::{SymbolId, Yields};
+use crate::ir::program::{CallSite, FunctionId, ObjectKind, Program, Target};
 use crate::solution::Solution;
-use crate::stage_data::constraints::{Origin, Role, Rule, ValueId};
-use crate::stage_data::listing::{SymbolId, Yields};
-use crate::stage_data::program::{CallSite, FunctionId, ObjectKind, Program, Target};
 
 /// How deep allocators are built on allocators.
 const DEPTH: usize = 6;

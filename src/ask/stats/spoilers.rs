@@ -5,10 +5,10 @@ use std::cmp::Reverse;
 use rustc_hash::FxHashMap;
 
 use super::pools::{self, Pool};
+use crate::ir::listing::SiteId;
+use crate::ir::points_to::{Member, PointsTo, RegionId};
+use crate::ir::program::{FunctionId, Program, Target};
 use crate::solved::Solved;
-use crate::stage_data::listing::SiteId;
-use crate::stage_data::points_to::{Member, PointsTo, RegionId};
-use crate::stage_data::program::{FunctionId, Program, Target};
 
 const SHOWN: usize = 5;
 

@@ -6,20 +6,20 @@
 mod routes;
 mod steps;
 
-use self::routes::Routes;
-pub use self::steps::Step;
-use self::steps::steps;
 use super::reach::Reach;
+use crate::ir::constraints::{ObjectId, StatementId, ValueId};
+use crate::ir::listing::SiteId;
+use crate::ir::points_to::Member;
+use crate::ir::program::{ObjectKind, Target};
+use crate::ir::unit::EXTERNAL;
 use crate::naming::{Named, Pointer, functions_named};
 use crate::solution::ClassId;
 use crate::solve::explain::Explainer;
 use crate::solved::Solved;
-use crate::stage_data::constraints::{ObjectId, StatementId, ValueId};
-use crate::stage_data::listing::SiteId;
-use crate::stage_data::points_to::Member;
-use crate::stage_data::program::{ObjectKind, Target};
-use crate::stage_data::unit::EXTERNAL;
 use crate::support::error::{Error, Result};
+use routes::Routes;
+pub use steps::Step;
+use steps::steps;
 
 /// Of the objects that two pointers share, this many are looked at for the shortest way.
 const OBJECTS_TRIED: usize = 4;

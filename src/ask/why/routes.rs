@@ -6,11 +6,11 @@ use std::collections::hash_map::Entry;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::ir::constraints::{Callee, ObjectId, Role, Rule, SignatureId, StatementId, UNSIZED, ValueId};
+use crate::ir::program::Program;
+use crate::ir::unit::EXTERNAL;
 use crate::naming::{Named, Pointer};
 use crate::solution::{Access, Solution};
-use crate::stage_data::constraints::{Callee, ObjectId, Role, Rule, SignatureId, StatementId, UNSIZED, ValueId};
-use crate::stage_data::program::Program;
-use crate::stage_data::unit::EXTERNAL;
 use crate::support::collections::graph::Groups;
 
 /// A value that the address comes from, and the statements on the way from there, the last first.

@@ -1,11 +1,11 @@
 //! A chain of statements, as the lines of the source that they come from.
 
+use crate::ir::constraints::{Origin, Role, Rule, Statement, StatementId};
+use crate::ir::listing::Loc;
+use crate::ir::program::{Meaning, Target};
+use crate::ir::unit::EXTERNAL;
 use crate::naming::{ValueNames, statements};
 use crate::solved::Solved;
-use crate::stage_data::constraints::{Origin, Role, Rule, Statement, StatementId};
-use crate::stage_data::listing::Loc;
-use crate::stage_data::program::{Meaning, Target};
-use crate::stage_data::unit::EXTERNAL;
 
 /// What one line of the source, or one fact about the world, adds to the chain.
 pub struct Step {

@@ -14,14 +14,14 @@ use std::process::{Command, Stdio};
 
 use rustc_hash::FxHashMap;
 
-use self::evidence::{Disk, Evidence};
-pub use self::results::Results;
-use self::store::Store;
 use super::compilation::{Compilation, Made};
 use crate::clang;
-use crate::stage_data::link_line::Built;
+use crate::ir::link_line::Built;
 use crate::support::files::Stamp;
 use crate::support::options::Options;
+use evidence::{Disk, Evidence};
+pub use results::Results;
+use store::Store;
 
 /// The variables that change what a compiler does.
 const VARIABLES: [&str; 13] = [

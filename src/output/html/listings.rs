@@ -5,13 +5,13 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 
 use crate::ask::marks::Marks;
+use crate::ir::constraints::{Origin, Rule, ValueId};
+use crate::ir::listing::{Binding, Loc, Yields};
+use crate::ir::opcode::Opcode;
+use crate::ir::program::{FunctionId, Target};
 use crate::load;
 use crate::output::source;
 use crate::solved::Solved;
-use crate::stage_data::constraints::{Origin, Rule, ValueId};
-use crate::stage_data::listing::{Binding, Loc, Yields};
-use crate::stage_data::opcode::Opcode;
-use crate::stage_data::program::{FunctionId, Target};
 use crate::support::error::Result;
 use crate::support::text::readable;
 

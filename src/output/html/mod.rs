@@ -8,18 +8,18 @@ use std::io::{self, Write};
 use rustc_hash::FxHashMap;
 use serde_json::{Value, json};
 
-use self::listings::Listing;
 use super::common;
 use crate::ask::calls::NoTarget;
 use crate::ask::marks::{Marks, ObjectSet};
+use crate::ir::constraints::ObjectId;
+use crate::ir::listing::SymbolId;
+use crate::ir::points_to::Member;
+use crate::ir::program::{FunctionId, ObjectKind};
 use crate::naming::UNSEEN;
 use crate::solved::Solved;
-use crate::stage_data::constraints::ObjectId;
-use crate::stage_data::listing::SymbolId;
-use crate::stage_data::points_to::Member;
-use crate::stage_data::program::{FunctionId, ObjectKind};
 use crate::support::error::Result;
 use crate::support::text::readable;
+use listings::Listing;
 
 pub struct Page {
     data: Value,

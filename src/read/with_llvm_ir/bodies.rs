@@ -5,10 +5,10 @@ use llvm_ir::{DebugLoc, Function, HasDebugLoc, Instruction as I, Name, Terminato
 use rustc_hash::FxHashMap;
 
 use super::{Convert, Shortfall, text, yields};
-use crate::stage_data::constraints::{Shift, UNSIZED};
-use crate::stage_data::listing::{SiteId, Yields};
-use crate::stage_data::module::{Body, NewInstruction, Operand, Parameter};
-use crate::stage_data::opcode::Opcode;
+use crate::ir::constraints::{Shift, UNSIZED};
+use crate::ir::listing::{SiteId, Yields};
+use crate::ir::module::{Body, NewInstruction, Operand, Parameter};
+use crate::ir::opcode::Opcode;
 
 fn is_by_value(attributes: &[ParameterAttribute]) -> bool {
     attributes.iter().any(|attribute| matches!(attribute, ParameterAttribute::ByVal(_)))

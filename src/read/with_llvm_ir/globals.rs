@@ -5,13 +5,13 @@ use llvm_ir::module::Linkage as L;
 use llvm_ir::{Constant as C, ConstantRef, Type};
 
 use super::{Convert, Shortfall, text, yields};
+use crate::ir::constraints::{Shift, UNSIZED};
+use crate::ir::listing::{Linkage, Loc, Symbol, SymbolId, SymbolKind, Touches, Yields};
+use crate::ir::module::{Constant, ConstantId, MAX_LITERAL, Operand, literal_text};
+use crate::ir::opcode::Opcode;
+use crate::ir::prototype::Prototype;
+use crate::ir::types::TypeId;
 use crate::read::{INTERRUPT_ATTRIBUTES, INTERRUPT_CONVENTIONS, MAX_NESTING, is_placed, touches};
-use crate::stage_data::constraints::{Shift, UNSIZED};
-use crate::stage_data::listing::{Linkage, Loc, Symbol, SymbolId, SymbolKind, Touches, Yields};
-use crate::stage_data::module::{Constant, ConstantId, MAX_LITERAL, Operand, literal_text};
-use crate::stage_data::opcode::Opcode;
-use crate::stage_data::prototype::Prototype;
-use crate::stage_data::types::TypeId;
 use crate::support::collections::ids::Span;
 use crate::support::text::from_bytes;
 

@@ -14,13 +14,13 @@ use llvm_ir::{Constant as C, DebugLoc, Name, Type};
 use memchr::memmem;
 use rustc_hash::FxHashMap;
 
+use super::debug_info::DebugInfo;
+use super::expressions::Speller;
+use super::{Wanted, is_bitcode};
+use crate::ir::listing::{FileId, Loc, SymbolId, Yields};
+use crate::ir::module::{Module, Operand};
+use crate::ir::types::Declaration;
 use crate::llvm::{self, IrModule, Kind, Outline, TypeFinder};
-use crate::read::debug_info::DebugInfo;
-use crate::read::expressions::Speller;
-use crate::read::{Wanted, is_bitcode};
-use crate::stage_data::listing::{FileId, Loc, SymbolId, Yields};
-use crate::stage_data::module::{Module, Operand};
-use crate::stage_data::types::Declaration;
 
 /// Why `llvm-ir` will not do for a module.
 pub enum Shortfall {

@@ -1,14 +1,14 @@
 //! The classes that each call may touch.
 
-use super::{CallGraph, library_accesses, own_access};
 use rustc_hash::FxHashMap;
 
+use super::{CallGraph, library_accesses, own_access};
+use crate::ir::constraints::{ObjectId, Origin, Rule, ValueId};
+use crate::ir::listing::{SiteId, SymbolId};
+use crate::ir::opcode::Opcode;
+use crate::ir::program::{Meaning, Object, ObjectKind, Program, Target};
 use crate::models::Access;
 use crate::solution::{ClassId, Solution};
-use crate::stage_data::constraints::{ObjectId, Origin, Rule, ValueId};
-use crate::stage_data::listing::{SiteId, SymbolId};
-use crate::stage_data::opcode::Opcode;
-use crate::stage_data::program::{Meaning, Object, ObjectKind, Program, Target};
 use crate::support::collections::graph::{self, Groups};
 
 /// A function that touches more classes than this counts as touching anything.

@@ -2,16 +2,16 @@
 
 mod footprints;
 
-pub use self::footprints::Footprints;
 use rustc_hash::FxHashMap;
 
+use super::{CalleeSetId, Solution};
+use crate::ir::constraints::{Callee, Origin, Rule, ValueId};
+use crate::ir::listing::{Linkage, SiteId, SymbolId};
+use crate::ir::opcode::Opcode;
+use crate::ir::program::{CallSite, FunctionId, Linked, Meaning, Program, Target};
 use crate::models::Access;
-use crate::solution::{CalleeSetId, Solution};
-use crate::stage_data::constraints::{Callee, Origin, Rule, ValueId};
-use crate::stage_data::listing::{Linkage, SiteId, SymbolId};
-use crate::stage_data::opcode::Opcode;
-use crate::stage_data::program::{CallSite, FunctionId, Linked, Meaning, Program, Target};
 use crate::support::collections::graph;
+pub use footprints::Footprints;
 
 pub fn own_access(opcode: Opcode) -> Option<Access> {
     match opcode {

@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::andersen::sketch::{self, FirstTargets};
 use super::contexts::{self, Expanded};
 use super::{Deadline, SolverSets};
-use crate::stage_data::constraints::{
+use crate::ir::constraints::{
     Among, Call, CallId, Callee, Constraints, Lifetime, Move, Role, Rule, SignatureId, Statement, ValueId,
 };
 use crate::support::collections::ids::Span;

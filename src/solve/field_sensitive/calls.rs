@@ -1,6 +1,6 @@
 //! The two sides of a call, position by position.
 
-use crate::stage_data::constraints::{Call, Constraints, SignatureId, ValueId};
+use crate::ir::constraints::{Call, Constraints, SignatureId, ValueId};
 
 /// The position of a call's result, among those of its arguments.
 pub const RESULT: u32 = u32::MAX;

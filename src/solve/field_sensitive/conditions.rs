@@ -7,10 +7,10 @@ use rustc_hash::FxHashMap;
 use super::distances::Distances;
 use super::graph::{NodeId, Propagate};
 use super::sets::{Bits, EMPTY};
+use crate::ir::constraints::{Constraints, Role, Rule, StatementId, ValueId};
+use crate::ir::points_to::RegionId;
 use crate::solve::demand::MAX_ROUNDS;
 use crate::solve::jumps::{Jumps, Locations};
-use crate::stage_data::constraints::{Constraints, Role, Rule, StatementId, ValueId};
-use crate::stage_data::points_to::RegionId;
 
 pub trait Conditional: Propagate + Locations {
     /// The node with a value's objects.

@@ -5,11 +5,11 @@
 //! Any other call, and any call that would close a cycle, goes to the callee's one shared copy. Either is sound.
 
 use super::allocators::{NO_WRAPPER, direct_callee, wrapper_depths};
-use crate::stage_data::constraints::{
+use crate::ir::constraints::{
     Call, CallId, Callee, Constraints, Lifetime, ObjectId, Origin, Role, Rule, SignatureId, Statement, ValueId,
 };
-use crate::stage_data::listing::SiteId;
-use crate::stage_data::points_to::Member;
+use crate::ir::listing::SiteId;
+use crate::ir::points_to::Member;
 use crate::support::collections::graph::{self, Groups};
 use crate::support::collections::ids::Span;
 

@@ -1,6 +1,6 @@
 //! The values that have one definition. Two that are defined alike, from the same, can share a node.
 
-use crate::stage_data::constraints::{Callee, Constraints, Role, Rule, ValueId};
+use crate::ir::constraints::{Callee, Constraints, Role, Rule, ValueId};
 
 pub struct Definitions {
     /// By value: its one copy or load.

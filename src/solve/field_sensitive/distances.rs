@@ -6,11 +6,9 @@
 use rustc_hash::FxHashMap;
 
 use super::SolverSets;
-use crate::stage_data::constraints::{
-    Constraints, Extent, Lifetime, Move, ObjectId, Role, Rule, UNSIZED, ValueId, ValueKind,
-};
-use crate::stage_data::points_to::RegionId;
-use crate::stage_data::types::TypeId;
+use crate::ir::constraints::{Constraints, Extent, Lifetime, Move, ObjectId, Role, Rule, UNSIZED, ValueId, ValueKind};
+use crate::ir::points_to::RegionId;
+use crate::ir::types::TypeId;
 
 pub struct Distances {
     /// Those from here on stand for differences.

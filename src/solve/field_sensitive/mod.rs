@@ -24,13 +24,13 @@ use std::time::Instant;
 
 use rustc_hash::FxHashMap;
 
-use self::contexts::Expanded;
-use crate::stage_data::constraints::{Constraints, ValueId};
-use crate::stage_data::field_based::Members;
-use crate::stage_data::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
+use crate::ir::constraints::{Constraints, ValueId};
+use crate::ir::field_based::Members;
+use crate::ir::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::Span;
 use crate::support::options::Algorithm;
+use contexts::Expanded;
 
 /// A solver's result, over the values and objects of the expanded constraints.
 pub(super) struct SolverSets {

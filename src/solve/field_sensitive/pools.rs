@@ -12,10 +12,10 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::stage_data::constraints::{
+use crate::ir::constraints::{
     Constraints, Lifetime, Move, Role, Rule, Shift, Signature, Statement, ValueId, ValueKind,
 };
-use crate::stage_data::types::{Scalar, TypeId, Types};
+use crate::ir::types::{Scalar, TypeId, Types};
 
 /// A function with more statements is not taken for part of a pool.
 const LARGEST_FUNCTION: usize = 2000;

@@ -3,12 +3,12 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::pools::Pools;
-use crate::solve::demand::{self, View};
-use crate::solve::steensgaard::{Part, Solver};
-use crate::stage_data::constraints::{
+use crate::ir::constraints::{
     Callee, Constraints, Move, Role, Rule, Shift, SignatureId, Statement, StatementId, ValueId, ValueKind,
 };
-use crate::stage_data::unit::EXTERNAL;
+use crate::ir::unit::EXTERNAL;
+use crate::solve::demand::{self, View};
+use crate::solve::steensgaard::{Part, Solver};
 use crate::support::collections::graph::{self, Groups};
 use crate::support::collections::ids::Span;
 

@@ -8,15 +8,15 @@ use proptest::test_runner::{Config, RngSeed, TestRunner};
 
 use super::naive_field_based::{self as naive, RULES, Views};
 use super::{OBJECTS, Random, build};
+use crate::ir::constraints::{CallId, Constraints, ObjectId, UNSIZED, ValueId, ValueKind};
+use crate::ir::field_based::reach::OWN;
+use crate::ir::field_based::views::{Block, Lane};
+use crate::ir::types::{Layout, LeafId, Scalar, Type, TypeId, Types};
 use crate::solve::field_sensitive::Deadline;
 use crate::solve::field_sensitive::distances::Distances;
 use crate::solve::field_sensitive::field_based::kinship::Kinship;
 use crate::solve::field_sensitive::field_based::solve_steps;
 use crate::solve::field_sensitive::field_based::steps::{Change, Exit, Step, Steps};
-use crate::stage_data::constraints::{CallId, Constraints, ObjectId, UNSIZED, ValueId, ValueKind};
-use crate::stage_data::field_based::reach::OWN;
-use crate::stage_data::field_based::views::{Block, Lane};
-use crate::stage_data::types::{Layout, LeafId, Scalar, Type, TypeId, Types};
 use crate::support::collections::graph::Groups;
 
 const FUNCTIONS: u32 = 2;

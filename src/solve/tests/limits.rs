@@ -5,8 +5,8 @@ use proptest::strategy::ValueTree;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 
 use super::{VALUES, build, naive_andersen, statements, values};
+use crate::ir::constraints::{Extent, Lifetime, ObjectId, Origin, Role, Rule, Shift, ValueId, ValueKind};
 use crate::solve::field_sensitive::{self, Deadline, andersen};
-use crate::stage_data::constraints::{Extent, Lifetime, ObjectId, Origin, Role, Rule, Shift, ValueId, ValueKind};
 use crate::support::options::Algorithm;
 
 fn cases<S: Strategy>(count: usize, strategy: S) -> impl Iterator<Item = S::Value> {

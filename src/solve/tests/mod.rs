@@ -15,10 +15,10 @@ use super::demand::{self, Engine, View};
 use super::explain::{Explainer, Pointer, replay};
 use super::field_sensitive::{self, Deadline, andersen};
 use super::steensgaard::{Part, Solver};
-use crate::stage_data::constraints::*;
-use crate::stage_data::points_to::{Place, RegionId};
-use crate::stage_data::prototype::Prototype;
-use crate::stage_data::types::TypeId;
+use crate::ir::constraints::*;
+use crate::ir::points_to::{Place, RegionId};
+use crate::ir::prototype::Prototype;
+use crate::ir::types::TypeId;
 use crate::support::collections::ids::Span;
 use crate::support::options::Algorithm;
 

@@ -3,9 +3,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use crate::ir::constraints::{Callee, Constraints, Role, Rule, UNSIZED, ValueId};
+use crate::ir::points_to::{Place, RegionId};
 use crate::solve::field_sensitive::andersen::targets::shifted;
-use crate::stage_data::constraints::{Callee, Constraints, Role, Rule, UNSIZED, ValueId};
-use crate::stage_data::points_to::{Place, RegionId};
 
 type Set = BTreeSet<Place>;
 

@@ -3,12 +3,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use crate::ir::constraints::{Callee, Constraints, ObjectId, UNSIZED, ValueId};
+use crate::ir::field_based::reach::{Layouts, OWN};
+use crate::ir::field_based::views::{Block, Lane};
+use crate::ir::types::{LeafId, TypeId, Types};
 use crate::solve::field_sensitive::field_based::kinship::{Bond, Kinship, overlapping};
 use crate::solve::field_sensitive::field_based::steps::{Change, Exit, Step, Steps};
-use crate::stage_data::constraints::{Callee, Constraints, ObjectId, UNSIZED, ValueId};
-use crate::stage_data::field_based::reach::{Layouts, OWN};
-use crate::stage_data::field_based::views::{Block, Lane};
-use crate::stage_data::types::{LeafId, TypeId, Types};
 
 pub type Views = BTreeSet<(Block, Lane)>;
 

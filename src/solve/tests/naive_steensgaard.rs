@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{MOST_ARGUMENTS, Partition, canonical, values};
-use crate::stage_data::constraints::{Callee, Constraints, Rule, ValueId};
+use crate::ir::constraints::{Callee, Constraints, Rule, ValueId};
 
 const TAU: usize = 0;
 const LAMBDA: usize = 1;

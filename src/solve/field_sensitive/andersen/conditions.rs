@@ -1,12 +1,12 @@
 //! What the conditional statements ask of this solver.
 
 use super::Andersen;
+use crate::ir::constraints::{ObjectId, Role, ValueId};
+use crate::ir::points_to::{Place, RegionId};
 use crate::solve::field_sensitive::conditions::Conditional;
 use crate::solve::field_sensitive::graph::NodeId;
 use crate::solve::field_sensitive::sets::Bits;
 use crate::solve::jumps::Locations;
-use crate::stage_data::constraints::{ObjectId, Role, ValueId};
-use crate::stage_data::points_to::{Place, RegionId};
 
 impl Andersen<'_> {
     fn regions_in(&self, set: Bits) -> impl Iterator<Item = RegionId> {

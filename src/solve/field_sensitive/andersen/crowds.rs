@@ -5,9 +5,9 @@
 //! all else in it loses its offsets.
 
 use super::{Andersen, Memory};
+use crate::ir::constraints::{Lifetime, UNSIZED};
+use crate::ir::points_to::{Place, RegionId};
 use crate::solve::field_sensitive::sets::{Bits, ones};
-use crate::stage_data::constraints::{Lifetime, UNSIZED};
-use crate::stage_data::points_to::{Place, RegionId};
 
 /// Nothing is joined before the solver has made this many places, or one for so many statements if that is more.
 const PLACES: (usize, usize) = (2048, 32);

@@ -11,8 +11,6 @@ pub mod targets;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use self::sketch::Sketch;
-use self::targets::Targets;
 use super::calls::{RESULT, at_position, positions};
 use super::conditions::Conditions;
 use super::definitions::Definitions;
@@ -20,10 +18,12 @@ use super::distances::Distances;
 use super::graph::{Graph, NodeId, Propagate};
 use super::sets::{Bits, EMPTY, Store};
 use super::{Deadline, SolverSets};
-use crate::stage_data::constraints::{
+use crate::ir::constraints::{
     Among, CallId, Callee, Constraints, Role, Rule, Shift, Signature, SignatureId, UNSIZED, ValueId,
 };
-use crate::stage_data::points_to::{Place, RegionId};
+use crate::ir::points_to::{Place, RegionId};
+use sketch::Sketch;
+use targets::Targets;
 
 /// What a hub connects to the places of its set.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]

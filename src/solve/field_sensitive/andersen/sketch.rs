@@ -5,9 +5,9 @@
 use rustc_hash::FxHashMap;
 
 use super::Andersen;
+use crate::ir::constraints::{Callee, Constraints, SignatureId, ValueId};
 use crate::solve::field_sensitive::Deadline;
 use crate::solve::field_sensitive::graph::Propagate;
-use crate::stage_data::constraints::{Callee, Constraints, SignatureId, ValueId};
 
 /// A callee's set is no longer looked at once it has more functions than this.
 const FEW: usize = 4;

@@ -3,9 +3,9 @@
 use num_integer::gcd;
 use rustc_hash::FxHashMap;
 
+use crate::ir::constraints::{Constraints, Extent, Lifetime, Move, Role, Rule, Shift, UNSIZED};
+use crate::ir::points_to::{Place, RegionId};
 use crate::solve::field_sensitive::sets::{Bits, Mask, Store, ones};
-use crate::stage_data::constraints::{Constraints, Extent, Lifetime, Move, Role, Rule, Shift, UNSIZED};
-use crate::stage_data::points_to::{Place, RegionId};
 
 /// An object with more places than this is collapsed. That also ends a loop which moves a pointer on and on.
 const MAX_PLACES: usize = 256;

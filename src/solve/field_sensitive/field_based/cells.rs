@@ -5,12 +5,12 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::kinship::{Bond, Bonds};
 use super::steps::Change;
 use super::{Solver, Use};
+use crate::ir::constraints::{Constraints, ObjectId};
+use crate::ir::field_based::sightings::ByLane;
+use crate::ir::field_based::views::{Block, Lane, Word};
+use crate::ir::types::{LeafId, TypeId, Types};
 use crate::solve::field_sensitive::graph::NodeId;
 use crate::solve::field_sensitive::sets::Bits;
-use crate::stage_data::constraints::{Constraints, ObjectId};
-use crate::stage_data::field_based::sightings::ByLane;
-use crate::stage_data::field_based::views::{Block, Lane, Word};
-use crate::stage_data::types::{LeafId, TypeId, Types};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Port {

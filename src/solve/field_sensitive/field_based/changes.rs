@@ -3,11 +3,11 @@
 use super::Solver;
 use super::steps::{Change, Exit};
 use super::types_seen::Sight;
+use crate::ir::constraints::{Constraints, ObjectId};
+use crate::ir::field_based::views::{Block, Lane, Space};
+use crate::ir::types::{LeafId, Scalar, TypeId, Types};
 use crate::solve::field_sensitive::graph::NodeId;
 use crate::solve::field_sensitive::sets::{Bits, Mask};
-use crate::stage_data::constraints::{Constraints, ObjectId};
-use crate::stage_data::field_based::views::{Block, Lane, Space};
-use crate::stage_data::types::{LeafId, Scalar, TypeId, Types};
 
 /// Some objects, in every lane.
 #[derive(Default)]

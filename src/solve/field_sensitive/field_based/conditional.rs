@@ -4,14 +4,14 @@ use rustc_hash::FxHashMap;
 
 use super::Solver;
 use super::steps::Change;
+use crate::ir::constraints::{ObjectId, Role, ValueId};
+use crate::ir::field_based::views::{Block, BlockId, Lane};
+use crate::ir::points_to::RegionId;
+use crate::ir::types::TypeId;
 use crate::solve::field_sensitive::conditions::Conditional;
 use crate::solve::field_sensitive::graph::NodeId;
 use crate::solve::field_sensitive::sets::{Bits, EMPTY};
 use crate::solve::jumps::Locations;
-use crate::stage_data::constraints::{ObjectId, Role, ValueId};
-use crate::stage_data::field_based::views::{Block, BlockId, Lane};
-use crate::stage_data::points_to::RegionId;
-use crate::stage_data::types::TypeId;
 
 /// The solution as it is in one round.
 #[derive(Default)]

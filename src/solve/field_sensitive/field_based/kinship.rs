@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::stage_data::types::{Declared, Leaf, LeafId, Scalar, Target, TypeId, Types};
+use crate::ir::types::{Declared, Leaf, LeafId, Scalar, Target, TypeId, Types};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Bond {

@@ -4,11 +4,11 @@
 use super::cells::{Port, Shape};
 use super::steps::Exit;
 use super::{Solver, Use};
+use crate::ir::constraints::{ObjectId, Signature, UNSIZED, ValueId};
+use crate::ir::field_based::reach::OWN;
+use crate::ir::field_based::views::{Block, Lane};
 use crate::solve::field_sensitive::graph::NodeId;
 use crate::solve::field_sensitive::sets::Bits;
-use crate::stage_data::constraints::{ObjectId, Signature, UNSIZED, ValueId};
-use crate::stage_data::field_based::reach::OWN;
-use crate::stage_data::field_based::views::{Block, Lane};
 
 #[derive(Clone, Copy)]
 pub struct Library {

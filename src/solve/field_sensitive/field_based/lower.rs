@@ -4,12 +4,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::shown::{Shown, is_by_bytes};
 use super::steps::{Change, Exit, Step, Steps};
-use crate::stage_data::constraints::{
-    Callee, Constraints, Move, Origin, Role, Rule, Shift, Statement, UNSIZED, ValueId,
-};
-use crate::stage_data::field_based::reach::{Layouts, OWN, Place};
-use crate::stage_data::field_based::views::{Block, Lane};
-use crate::stage_data::types::{LeafId, TypeId, Types};
+use crate::ir::constraints::{Callee, Constraints, Move, Origin, Role, Rule, Shift, Statement, UNSIZED, ValueId};
+use crate::ir::field_based::reach::{Layouts, OWN, Place};
+use crate::ir::field_based::views::{Block, Lane};
+use crate::ir::types::{LeafId, TypeId, Types};
 
 /// As the size of a copy: a loop over bytes, of unknown length.
 const BY_BYTES: u32 = UNSIZED - 1;

@@ -20,23 +20,23 @@ mod types_seen;
 
 use rustc_hash::FxHashMap;
 
-use self::cells::{Cells, Shape, Sides};
-use self::changes::Masks;
-pub use self::finish::Typed;
-use self::kinship::{Kinship, overlapping};
-use self::library::Library;
-use self::steps::{Change, Exit, Step, Steps};
-use self::types_seen::{Lookup, Sight, TypesSeen};
 use super::Deadline;
 use super::calls::{RESULT, at_position, positions};
 use super::conditions::Conditions;
 use super::distances::Distances;
 use super::graph::{Graph, NodeId, Propagate};
 use super::sets::{Bits, EMPTY, Store};
-use crate::stage_data::constraints::{CallId, Callee, Constraints, ObjectId, SignatureId, ValueId};
-use crate::stage_data::field_based::reach::Layouts;
-use crate::stage_data::field_based::views::{Block, Lane, Space};
-use crate::stage_data::types::{TypeId, Types};
+use crate::ir::constraints::{CallId, Callee, Constraints, ObjectId, SignatureId, ValueId};
+use crate::ir::field_based::reach::Layouts;
+use crate::ir::field_based::views::{Block, Lane, Space};
+use crate::ir::types::{TypeId, Types};
+use cells::{Cells, Shape, Sides};
+use changes::Masks;
+pub use finish::Typed;
+use kinship::{Kinship, overlapping};
+use library::Library;
+use steps::{Change, Exit, Step, Steps};
+use types_seen::{Lookup, Sight, TypesSeen};
 
 /// One position of the calls that admit the same functions.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -5,8 +5,8 @@ use rustc_hash::FxHashMap;
 use super::Solver;
 use super::cells::Shape;
 use super::steps::{Change, Exit, Step, Steps};
+use crate::ir::constraints::{Rule, ValueId};
 use crate::solve::field_sensitive::graph::NodeId;
-use crate::stage_data::constraints::{Rule, ValueId};
 use crate::support::collections::graph::Groups;
 
 /// What a value is made of, if it has one source.

@@ -10,13 +10,13 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::kinship::{Kinship, overlapping};
 use super::spread::{SccId, Spread};
 use super::steps::{Change, Step, Steps};
+use crate::ir::constraints::{CallId, Callee, Constraints, Move, ObjectId, Role, Rule, SignatureId, ValueId};
+use crate::ir::field_based::views::{Block, Lane};
+use crate::ir::types::{LeafId, TypeId, Types};
 use crate::solve::field_sensitive::Deadline;
 use crate::solve::field_sensitive::calls::{RESULT, at_position, positions};
 use crate::solve::field_sensitive::graph::NodeId;
 use crate::solve::field_sensitive::sets::EMPTY;
-use crate::stage_data::constraints::{CallId, Callee, Constraints, Move, ObjectId, Role, Rule, SignatureId, ValueId};
-use crate::stage_data::field_based::views::{Block, Lane};
-use crate::stage_data::types::{LeafId, TypeId, Types};
 
 /// Each value has a node for the functions that it is, and two [`Channel`]s.
 const NODES_OF_A_VALUE: u32 = 5;

@@ -3,9 +3,9 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::stage_data::constraints::{Constraints, Move, Role, Rule, Shift, Statement, UNSIZED, ValueId};
-use crate::stage_data::field_based::reach::Place;
-use crate::stage_data::types::{Scalar, TypeId, Types};
+use crate::ir::constraints::{Constraints, Move, Role, Rule, Shift, Statement, UNSIZED, ValueId};
+use crate::ir::field_based::reach::Place;
+use crate::ir::types::{Scalar, TypeId, Types};
 use crate::support::collections::graph::Groups;
 
 pub struct Shown {

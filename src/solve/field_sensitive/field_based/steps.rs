@@ -2,10 +2,10 @@
 
 use rustc_hash::FxHashSet;
 
-use crate::stage_data::constraints::{CallId, ObjectId, ValueId};
-use crate::stage_data::field_based::reach::Place;
-use crate::stage_data::field_based::views::{Block, Lane};
-use crate::stage_data::types::TypeId;
+use crate::ir::constraints::{CallId, ObjectId, ValueId};
+use crate::ir::field_based::reach::Place;
+use crate::ir::field_based::views::{Block, Lane};
+use crate::ir::types::TypeId;
 use crate::support::collections::graph::Groups;
 
 /// What becomes of each view on its way. Functions and unseen code stay as they are, unless it says otherwise.

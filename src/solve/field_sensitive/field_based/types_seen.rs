@@ -7,12 +7,12 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::cells::Port;
 use super::kinship::Bond;
 use super::{Solver, Use};
+use crate::ir::constraints::ObjectId;
+use crate::ir::field_based::sightings::{ByLane, Seen, Sightings, TypeSet};
+use crate::ir::field_based::views::{Block, BlockId, Lane, Space, Word};
+use crate::ir::types::{LeafId, TypeId, Types};
 use crate::solve::field_sensitive::graph::NodeId;
 use crate::solve::field_sensitive::sets::{Bits, Mask, ones};
-use crate::stage_data::constraints::ObjectId;
-use crate::stage_data::field_based::sightings::{ByLane, Seen, Sightings, TypeSet};
-use crate::stage_data::field_based::views::{Block, BlockId, Lane, Space, Word};
-use crate::stage_data::types::{LeafId, TypeId, Types};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Sight {

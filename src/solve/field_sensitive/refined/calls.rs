@@ -4,10 +4,10 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Refined, Use};
+use crate::ir::constraints::{Among, CallId, Callee, Constraints, SignatureId, ValueId};
+use crate::ir::prototype::Prototype;
 use crate::solve::field_sensitive::calls::{RESULT, at_position, positions};
 use crate::solve::jumps::Locations;
-use crate::stage_data::constraints::{Among, CallId, Callee, Constraints, SignatureId, ValueId};
-use crate::stage_data::prototype::Prototype;
 
 /// Each round costs a pass over the calls. After this many, they are joined like any other.
 const MAX_ROUNDS: u32 = 64;

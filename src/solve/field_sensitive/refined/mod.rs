@@ -14,16 +14,16 @@ use std::collections::BTreeMap;
 use num_integer::gcd;
 use rustc_hash::FxHashMap;
 
-use self::calls::Choosy;
 use super::{Deadline, SolverSets};
+use crate::ir::constraints::{
+    CallId, Callee, Constraints, ObjectId, Rule, Shift, SignatureId, StatementId, UNSIZED, ValueId,
+};
+use crate::ir::points_to::{Place, RegionId};
 use crate::solve::demand::{self, Engine, View};
 use crate::solve::jumps::Locations;
 use crate::solve::lists::{List, Lists};
 use crate::solve::positions::Positions;
-use crate::stage_data::constraints::{
-    CallId, Callee, Constraints, ObjectId, Rule, Shift, SignatureId, StatementId, UNSIZED, ValueId,
-};
-use crate::stage_data::points_to::{Place, RegionId};
+use calls::Choosy;
 
 /// After this many looks at the stores that are held back, all of them are let through.
 const MAX_RELEASES: u32 = 32;

@@ -3,8 +3,8 @@
 //! `docs/typed-memory.md` has the rules. A set of views is a set of bits, with one run of words for each [`Lane`], so
 //! that moving all the pointers of a set takes a few operations a word.
 
-use crate::stage_data::constraints::ObjectId;
-use crate::stage_data::types::LeafId;
+use crate::ir::constraints::ObjectId;
+use crate::ir::types::LeafId;
 use crate::support::collections::ids::define_id;
 
 define_id!(BlockId);

@@ -1,4 +1,6 @@
-//! The data that passes between the stages.
+//! The data that passes between the stages: the program form, the constraints, and what a model says.
+//!
+//! It never knows LLVM or files.
 
 pub mod constraints;
 pub mod control;

@@ -6,8 +6,8 @@ use rustc_hash::FxHashMap;
 use super::reach::Layouts;
 use super::views::{Block, Lane, Word};
 use super::{Members, Memory};
-use crate::stage_data::constraints::ValueId;
-use crate::stage_data::types::{LeafId, TypeId};
+use crate::ir::constraints::ValueId;
+use crate::ir::types::{LeafId, TypeId};
 
 /// Each leaf is given as the one that stands for all that is merged with it.
 type Leaves = FixedBitSet;

@@ -9,13 +9,13 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use fixedbitset::FixedBitSet;
 
-use self::footprints::Footprints;
-use self::reach::Place;
-use self::sightings::{ByLane, Sightings};
-use self::views::{Block, BlockId, Lane, Word};
 use super::constraints::{SignatureId, ValueId};
 use super::types::{LeafId, TypeId, Types};
 use crate::support::collections::graph::Groups;
+use footprints::Footprints;
+use reach::Place;
+use sightings::{ByLane, Sightings};
+use views::{Block, BlockId, Lane, Word};
 
 /// The cells of the memory, and which of them are the same bytes.
 pub struct Memory {

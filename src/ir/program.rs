@@ -6,7 +6,6 @@ use std::time::Duration;
 use super::constraints::{Callee, Constraints, ObjectId, Origin, Rule, SignatureId, ValueId};
 use super::control::Control;
 use super::listing::{Label, Linkage, Loc, Site, SiteId, SourceFile, Symbol, SymbolId, Variable};
-
 use super::prototype::Prototype;
 use crate::models::{Model, ModelId, Models};
 use crate::support::collections::ids::{Span, define_id};

@@ -1,8 +1,8 @@
 //! Which leaves a load or store reaches. That depends on its view, its size and the declared layouts, and on nothing else.
 
 use super::views::Lane;
-use crate::stage_data::constraints::UNSIZED;
-use crate::stage_data::types::{Leaf, LeafId, Scalar, TypeId, Types};
+use crate::ir::constraints::UNSIZED;
+use crate::ir::types::{Leaf, LeafId, Scalar, TypeId, Types};
 
 /// As a size: only the block's own cell, which is what a long copy moves.
 pub const OWN: u32 = 0;
