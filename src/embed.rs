@@ -10,7 +10,6 @@ use crate::ir::constraints::{UNSIZED, ValueId};
 use crate::ir::listing::{SiteId, Yields};
 use crate::link::{self, LinkInput};
 use crate::llvm::{IrModule, Kind, Value};
-use crate::models::Models;
 use crate::output::report_text::Settings;
 use crate::solution::Access;
 use crate::solution::effects::Footprints;
@@ -79,7 +78,7 @@ impl Embedded {
             unit: translate::translate(module, options.sharper()),
             ..LinkInput::default()
         };
-        let program = link::link(vec![unit], link::Setting::default(), Models::load(&options.models)?, options)?;
+        let program = link::link(vec![unit], link::Setting::default(), crate::models::load(&options.models)?, options)?;
         Ok(Self { solved: Solved::of(program, Default::default(), options, &[])?, footprints: OnceLock::new() })
     }
 

@@ -5,7 +5,7 @@ use common::*;
 
 /// A module may use only those before it.
 const ORDER: &str = "
-    support::text support::error support::files support::collections support::options models ir llvm
+    support::text support::error support::files support::collections support::options ir models llvm
     support::process clang read translate libraries capture_folder input capture link load solve flow solution
     naming solved ask compare rewrite validate output suite answers analysis embed cli";
 

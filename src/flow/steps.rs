@@ -10,10 +10,10 @@ use super::calls::{self, Calls};
 use super::values::{Val, Values};
 use crate::ir::constraints::{ObjectId, Origin, Role, Rule, Shift, Statement, UNSIZED, ValueId};
 use crate::ir::listing::SiteId;
+use crate::ir::model::Access;
 use crate::ir::opcode::Opcode;
 use crate::ir::points_to::{Place, RegionId, SetId};
 use crate::ir::program::{FunctionId, Meaning, ObjectKind, Target};
-use crate::models::Access;
 use crate::support::collections::ids::define_id;
 
 define_id!(Reg);

@@ -8,6 +8,7 @@ pub mod field_based;
 pub mod gaps;
 pub mod link_line;
 pub mod listing;
+pub mod model;
 pub mod module;
 pub mod opcode;
 mod packed;

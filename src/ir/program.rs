@@ -7,7 +7,7 @@ use super::constraints::{Callee, Constraints, ObjectId, Origin, Rule, SignatureI
 use super::control::Control;
 use super::listing::{Label, Linkage, Loc, Site, SiteId, SourceFile, Symbol, SymbolId, Variable};
 use super::prototype::Prototype;
-use crate::models::{Model, ModelId, Models};
+use crate::ir::model::{Model, ModelId, Models};
 use crate::support::collections::ids::{Span, define_id};
 use crate::support::collections::names::{NameId, Names};
 

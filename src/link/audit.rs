@@ -10,9 +10,9 @@ use super::LinkInput;
 use crate::ir::constraints::{Rule, ValueId};
 use crate::ir::link_line::{Built, ObjectSymbols};
 use crate::ir::listing::{Linkage, Symbol};
+use crate::ir::model::Models;
 use crate::ir::unit::Unit;
 use crate::libraries::is_instrument;
-use crate::models::Models;
 use crate::support::text::{cut_list, demangled};
 
 const NAMES_SHOWN: usize = 3;

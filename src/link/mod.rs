@@ -22,10 +22,10 @@ use crate::ir::constraints::{Constraints, Origin, Role, Rule, Shift, Signature, 
 use crate::ir::gaps::Fillings;
 use crate::ir::link_line::{Built, LinkLine, Native};
 use crate::ir::listing::{Binding, FileId, Label, Loc, Site, SiteId, SourceFile, SymbolId, Variable};
+use crate::ir::model::Models;
 use crate::ir::program::{Function, FunctionId, Meaning, ObjectKind, Program, Registers, WorldChoice};
 use crate::ir::types::{TypeId, Types};
 use crate::ir::unit::{Argument, EXTERNAL, StackObject, Unit, UnitFunction, symbol_value};
-use crate::models::Models;
 use crate::support::collections::ids::Span;
 use crate::support::collections::names::{NameId, Names};
 use crate::support::error::{Error, Result};

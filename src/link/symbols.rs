@@ -5,9 +5,9 @@ use rustc_hash::FxHashMap;
 use super::{LinkInput, inline};
 use crate::ir::constraints::ValueId;
 use crate::ir::listing::{Linkage, SymbolId, SymbolKind, Touches};
+use crate::ir::model::{ModelId, Models};
 use crate::ir::program::{Linked, Meaning};
 use crate::ir::unit::symbol_value;
-use crate::models::{ModelId, Models};
 use crate::support::text::Plain;
 use crate::translate::assertion_kind;
 

@@ -1,6 +1,6 @@
 //! The parser of model files.
 
-use super::{Access, Effect, Expr, Fresh, Kind, Model};
+use crate::ir::model::{Access, Effect, Expr, Fresh, Kind, Model};
 
 const HEADER: &str = "steens-models";
 const VERSION: &str = "1";

@@ -15,7 +15,6 @@ use self::baseline::Score;
 use crate::ask::check::{self, Status};
 use crate::clang;
 use crate::compare::{self, Comparison, Counts, Outcome, Questions};
-use crate::models::Models;
 use crate::naming::ValueNames;
 use crate::solved::Solved;
 use crate::support::error::{Error, InFile, Result};
@@ -95,7 +94,7 @@ fn is_c(path: &Path) -> bool {
 pub fn run(roots: &[PathBuf], mut settings: Settings) -> Result<Vec<Row>> {
     let tests = find_tests(roots)?;
     // What would fail every test alike is said once.
-    Models::load(&settings.options.models)?;
+    crate::models::load(&settings.options.models)?;
     compare::check_pipeline(&settings.questions.pipeline)?;
     if settings.validate.is_some() || tests.iter().any(|test| is_c(&test.path)) {
         settings.options.clang = Some(clang::find(settings.options.clang.as_deref())?);

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use super::Builder;
 use crate::ir::constraints::{ObjectId, Rule, Shift, UNSIZED, ValueId, ValueKind};
 use crate::ir::listing::{SymbolId, SymbolKind};
+use crate::ir::model::{Effect, Expr, Fresh, Model, ModelId};
 use crate::ir::program::{Allocation, InputBuffer, ObjectKind};
 use crate::ir::unit::{Argument, EXTERNAL};
-use crate::models::{Effect, Expr, Fresh, Model, ModelId};
 
 /// One call of a model.
 struct Instance<'a> {

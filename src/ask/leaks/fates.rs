@@ -3,9 +3,9 @@
 use crate::ask::calls;
 use crate::ir::control::Term;
 use crate::ir::listing::{SiteId, SymbolId};
+use crate::ir::model::{Effect, Expr, Model};
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{CallSite, FunctionId, Meaning, Program, Target};
-use crate::models::{Effect, Expr, Model};
 use crate::solved::Solved;
 use crate::support::collections::graph;
 

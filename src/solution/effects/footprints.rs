@@ -5,9 +5,9 @@ use rustc_hash::FxHashMap;
 use super::{CallGraph, library_accesses, own_access};
 use crate::ir::constraints::{ObjectId, Origin, Rule, ValueId};
 use crate::ir::listing::{SiteId, SymbolId};
+use crate::ir::model::Access;
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{Meaning, Object, ObjectKind, Program, Target};
-use crate::models::Access;
 use crate::solution::{ClassId, Solution};
 use crate::support::collections::graph::{self, Groups};
 

@@ -7,9 +7,9 @@ use rustc_hash::FxHashMap;
 use super::{CalleeSetId, Solution};
 use crate::ir::constraints::{Callee, Origin, Rule, ValueId};
 use crate::ir::listing::{Linkage, SiteId, SymbolId};
+use crate::ir::model::Access;
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{CallSite, FunctionId, Linked, Meaning, Program, Target};
-use crate::models::Access;
 use crate::support::collections::graph;
 pub use footprints::Footprints;
 
