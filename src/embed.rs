@@ -6,9 +6,10 @@ use std::sync::OnceLock;
 use clap::ValueEnum;
 pub use inkwell::llvm_sys::prelude::{LLVMModuleRef, LLVMValueRef};
 
+use crate::front::link::{self, LinkInput};
+use crate::front::{read, translate};
 use crate::ir::constraints::{UNSIZED, ValueId};
 use crate::ir::listing::{SiteId, Yields};
-use crate::link::{self, LinkInput};
 use crate::llvm::{IrModule, Kind, Value};
 use crate::output::report_text::Settings;
 use crate::solution::Access;
@@ -17,7 +18,7 @@ use crate::solved::Solved;
 use crate::support::error::{Error, Result};
 use crate::support::options::{Algorithm, Options, World};
 use crate::support::process;
-use crate::{output, read, rewrite, translate};
+use crate::{output, rewrite};
 
 pub struct Embedded {
     solved: Solved,
@@ -78,7 +79,8 @@ impl Embedded {
             unit: translate::translate(module, options.sharper()),
             ..LinkInput::default()
         };
-        let program = link::link(vec![unit], link::Setting::default(), crate::models::load(&options.models)?, options)?;
+        let program =
+            link::link(vec![unit], link::Setting::default(), crate::front::models::load(&options.models)?, options)?;
         Ok(Self { solved: Solved::of(program, Default::default(), options, &[])?, footprints: OnceLock::new() })
     }
 

@@ -27,25 +27,22 @@ mod compare;
 #[doc(hidden)]
 pub mod embed;
 mod flow;
+mod front;
 mod input;
 mod ir;
 mod libraries;
-mod link;
 mod llvm;
 mod load;
-mod models;
 mod naming;
 mod output;
 #[cfg(test)]
 mod parser_tests;
-mod read;
 mod rewrite;
 mod solution;
 mod solve;
 mod solved;
 mod suite;
 mod support;
-mod translate;
 mod validate;
 
 pub use crate::support::error::Error;

@@ -35,7 +35,7 @@ proptest! {
     #[test]
     fn a_model_file_is_read_or_refused_at_a_line(start in text("f(p, q): |f(p, ...): return |variable v: |", 2), rest in text(MODEL_WORDS, 12)) {
         let file = format!("steens-models 1\n{start}{rest}");
-        if let Err(error) = crate::models::add(&mut Models::default(), "my.models", &file) {
+        if let Err(error) = crate::front::models::add(&mut Models::default(), "my.models", &file) {
             let message = error.to_string();
             let line: Option<usize> = message.strip_prefix("my.models:").and_then(|rest| rest.split_once(": ")?.0.parse().ok());
             prop_assert!(line.is_some_and(|line| (2..=file.lines().count()).contains(&line)), "{}", message);

@@ -14,7 +14,7 @@ use super::compilation::Compilation;
 use super::container::{self, Content};
 use super::{Data, Inputs, Source, database};
 use crate::capture_folder;
-use crate::read::is_bitcode;
+use crate::front::read::is_bitcode;
 use crate::support::error::{Error, InFile, Result};
 use crate::support::options::Options;
 use crate::support::process::handover;

@@ -22,9 +22,9 @@ use std::path::PathBuf;
 use rustc_hash::FxHashMap;
 
 use crate::capture_folder;
+use crate::front::read::is_bitcode;
 use crate::ir::link_line::{Built, LinkLine, Plan};
 use crate::llvm::MAJOR;
-use crate::read::is_bitcode;
 use crate::support::error::{Error, Result};
 use crate::support::options::Options;
 use crate::support::process::cleanup::Scratch;

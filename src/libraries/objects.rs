@@ -7,8 +7,8 @@ use object::{
     SymbolKind,
 };
 
+use crate::front::read::is_bitcode;
 use crate::ir::link_line::ObjectSymbols;
-use crate::read::is_bitcode;
 use crate::support::text::from_bytes;
 
 /// With `-flto`, gcc lists the symbols in sections whose names start so.

@@ -7,13 +7,13 @@ use std::time::Duration;
 
 use rustc_hash::FxHashSet;
 
+use crate::front::link::{self, LinkInput, audit, programs};
+use crate::front::read::{Takeover, Way};
 use crate::input::{Inputs, Source};
 use crate::ir::link_line::{self, Code, Plan, Product};
 use crate::ir::model::Models;
 use crate::ir::program::Program;
 use crate::libraries;
-use crate::link::{self, LinkInput, audit, programs};
-use crate::read::{Takeover, Way};
 use crate::support::error::{Error, InFile, Result};
 use crate::support::options::Options;
 use crate::support::text::{self, Plain};
@@ -39,7 +39,7 @@ pub struct Listed {
 
 /// Afterwards, `inputs.sources` are the program's modules, in order.
 pub fn load(inputs: &mut Inputs, options: &Options) -> Result<Program> {
-    let models = crate::models::load(&options.models)?;
+    let models = crate::front::models::load(&options.models)?;
     let Read { mut modules, fingerprints, times } = read_modules(inputs, options)?;
     let plan = match inputs.plans.pop() {
         Some(recorded) => Some(recorded),
@@ -111,7 +111,7 @@ fn plan_from_main(inputs: &Inputs, modules: &[Option<LinkInput>], options: &Opti
 }
 
 pub fn list_programs(inputs: &mut Inputs, options: &Options) -> Result<Vec<Listed>> {
-    let (modules, models) = (read_modules(inputs, options)?.modules, crate::models::load(&options.models)?);
+    let (modules, models) = (read_modules(inputs, options)?.modules, crate::front::models::load(&options.models)?);
     let plans =
         if inputs.plans.is_empty() { programs::from_mains(&modules) } else { std::mem::take(&mut inputs.plans) };
     let listed = |plan: &Plan| {

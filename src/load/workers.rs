@@ -6,16 +6,16 @@ use std::time::{Duration, Instant};
 use borsh::{BorshDeserialize, BorshSerialize};
 use inkwell::context::Context;
 
+use crate::front::read::{self, Choice, Takeover, Way};
+use crate::front::translate;
 use crate::input::{Inputs, Source};
 use crate::ir::unit::Unit;
 use crate::llvm::IrModule;
-use crate::read::{self, Choice, Takeover, Way};
 use crate::support::error::{InFile, Result};
 use crate::support::options::Options;
 use crate::support::process::pool::{self, Budget, Fault, Next};
 use crate::support::process::progress;
 use crate::support::text;
-use crate::translate;
 
 /// A module of more bytes than this is worth sharing among the workers.
 const SHARED: u64 = 256 << 10;

@@ -94,7 +94,7 @@ fn is_c(path: &Path) -> bool {
 pub fn run(roots: &[PathBuf], mut settings: Settings) -> Result<Vec<Row>> {
     let tests = find_tests(roots)?;
     // What would fail every test alike is said once.
-    crate::models::load(&settings.options.models)?;
+    crate::front::models::load(&settings.options.models)?;
     compare::check_pipeline(&settings.questions.pipeline)?;
     if settings.validate.is_some() || tests.iter().any(|test| is_c(&test.path)) {
         settings.options.clang = Some(clang::find(settings.options.clang.as_deref())?);

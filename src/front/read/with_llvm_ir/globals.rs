@@ -5,13 +5,13 @@ use llvm_ir::module::Linkage as L;
 use llvm_ir::{Constant as C, ConstantRef, Type};
 
 use super::{Convert, Shortfall, text, yields};
+use crate::front::read::{INTERRUPT_ATTRIBUTES, INTERRUPT_CONVENTIONS, MAX_NESTING, is_placed, touches};
 use crate::ir::constraints::{Shift, UNSIZED};
 use crate::ir::listing::{Linkage, Loc, Symbol, SymbolId, SymbolKind, Touches, Yields};
 use crate::ir::module::{Constant, ConstantId, MAX_LITERAL, Operand, literal_text};
 use crate::ir::opcode::Opcode;
 use crate::ir::prototype::Prototype;
 use crate::ir::types::TypeId;
-use crate::read::{INTERRUPT_ATTRIBUTES, INTERRUPT_CONVENTIONS, MAX_NESTING, is_placed, touches};
 use crate::support::collections::ids::Span;
 use crate::support::text::from_bytes;
 
@@ -141,7 +141,7 @@ impl<'a> Convert<'a> {
             return known;
         }
         if self.nesting == MAX_NESTING {
-            self.shortfall = Some(Shortfall::Fails(crate::read::too_deep()));
+            self.shortfall = Some(Shortfall::Fails(crate::front::read::too_deep()));
             return Operand::Data;
         }
         self.nesting += 1;

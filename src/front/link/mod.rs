@@ -18,6 +18,7 @@ use std::time::Instant;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::translate::{Builder, has_operating_system};
 use crate::ir::constraints::{Constraints, Origin, Role, Rule, Shift, Signature, SignatureId, ValueId, ValueKind};
 use crate::ir::gaps::Fillings;
 use crate::ir::link_line::{Built, LinkLine, Native};
@@ -31,7 +32,6 @@ use crate::support::collections::names::{NameId, Names};
 use crate::support::error::{Error, Result};
 use crate::support::options::{Assumption, Options};
 use crate::support::text::{Plain, cut_list};
-use crate::translate::{Builder, has_operating_system};
 use members::Member;
 use symbols::Table;
 

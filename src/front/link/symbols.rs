@@ -3,13 +3,13 @@
 use rustc_hash::FxHashMap;
 
 use super::{LinkInput, inline};
+use crate::front::translate::assertion_kind;
 use crate::ir::constraints::ValueId;
 use crate::ir::listing::{Linkage, SymbolId, SymbolKind, Touches};
 use crate::ir::model::{ModelId, Models};
 use crate::ir::program::{Linked, Meaning};
 use crate::ir::unit::symbol_value;
 use crate::support::text::Plain;
-use crate::translate::assertion_kind;
 
 /// Names and places in the symbols are still those of their own modules.
 pub struct Table {
