@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 use crate::ir::listing::SiteId;
 use crate::ir::program::FunctionId;
 use crate::llvm::{IrModule, LlvmAnswer};
-use crate::load;
+use crate::project::load;
 use crate::solution::Access;
 use crate::solved::Solved;
 use crate::support::error::{Error, InFile, Result};

@@ -18,9 +18,6 @@
 mod analysis;
 mod answers;
 mod ask;
-mod capture;
-mod capture_folder;
-mod clang;
 #[doc(hidden)]
 pub mod cli;
 mod compare;
@@ -28,15 +25,11 @@ mod compare;
 pub mod embed;
 mod flow;
 mod front;
-mod input;
 mod ir;
-mod libraries;
 mod llvm;
-mod load;
 mod naming;
 mod output;
-#[cfg(test)]
-mod parser_tests;
+mod project;
 mod rewrite;
 mod solution;
 mod solve;

@@ -3,10 +3,10 @@
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
-use crate::input::Inputs;
 use crate::ir::program::Program;
-use crate::load;
 use crate::naming::{Directory, Named, Prominence, members};
+use crate::project::input::Inputs;
+use crate::project::load;
 use crate::solution::{Solution, effects};
 use crate::support::error::Result;
 use crate::support::options::Options;

@@ -6,8 +6,9 @@ use common::*;
 /// A module may use only those before it.
 const ORDER: &str = "
     support::text support::error support::files support::collections support::options ir front::models llvm
-    support::process clang front::read front::translate libraries capture_folder input capture front::link load
-    solve flow solution naming solved ask compare rewrite validate output suite answers analysis embed cli";
+    support::process project::clang front::read front::translate project::libraries project::capture_folder
+    project::input project::capture front::link project::load solve flow solution naming solved ask compare rewrite
+    validate output suite answers analysis embed cli";
 
 /// The place of the longest entry that a path starts with.
 fn rank(path: &str) -> Option<usize> {

@@ -13,11 +13,13 @@ use crate::ask::calls::{self, Filter};
 use crate::ask::query::Question;
 use crate::ask::{self, why};
 use crate::compare::{self, Comparison, Outcome, Questions};
-use crate::input::Inputs;
 use crate::ir::program::FunctionId;
 use crate::llvm::IrModule;
 use crate::naming::functions_named;
 use crate::output::{self, callgraph, check, constraints, dot, html, json, leaks, programs, report_json, report_text};
+use crate::project::input::Inputs;
+use crate::project::load;
+use crate::rewrite;
 use crate::solved::Solved;
 use crate::suite;
 use crate::suite::baseline::{self, Baseline};
@@ -26,7 +28,6 @@ use crate::support::options::{Options, World};
 use crate::support::process::signals::Forwarding;
 use crate::support::text::{Plain, count, from_path};
 use crate::validate::{self, Built, Unbuilt, Validation};
-use crate::{load, rewrite};
 
 struct Job {
     options: Options,

@@ -50,7 +50,7 @@ fn run(cli: Cli) -> Result<u8> {
         return commands::run(cli).map(u8::from);
     };
     let folder = cli.common.output.as_deref().unwrap_or(Path::new(".steens"));
-    let status = crate::capture::run(folder, command, &commands::options(&cli.common)?)?;
+    let status = crate::project::capture::run(folder, command, &commands::options(&cli.common)?)?;
     if let Some(signal) = status.signal() {
         drop(signal_hook::low_level::emulate_default_handler(signal));
     }

@@ -8,12 +8,12 @@ use std::collections::BTreeMap;
 use super::directory::{global_name, unqualified, variable_name};
 use super::{Directory, Named, Part};
 use crate::front::read::member_paths::{self, Outcome, Path, Root, Selector, Step};
-use crate::input::Inputs;
 use crate::ir::constraints::{Move, Origin, Role, Rule, Shift, Statement, UNSIZED, ValueId, ValueKind};
 use crate::ir::listing::{Binding, SymbolId, SymbolKind};
 use crate::ir::program::{FunctionId, Program};
 use crate::ir::types::TypeId;
-use crate::load;
+use crate::project::input::Inputs;
+use crate::project::load;
 use crate::support::error::{Error, Result};
 
 /// The most members and indices in one name.

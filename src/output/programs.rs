@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use serde_json::json;
 
 use super::json::{Document, SCHEMA};
-use crate::load::Listed;
+use crate::project::load::Listed;
 use crate::support::text::{Plain, column_width, count, cut_list};
 
 const NAMES_SHOWN: usize = 6;

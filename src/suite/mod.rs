@@ -11,11 +11,11 @@ use std::time::Duration;
 use borsh::{BorshDeserialize, BorshSerialize};
 use clap::ValueEnum;
 
-use self::baseline::Score;
 use crate::ask::check::{self, Status};
-use crate::clang;
 use crate::compare::{self, Comparison, Counts, Outcome, Questions};
 use crate::naming::ValueNames;
+use crate::output;
+use crate::project::{clang, input};
 use crate::solved::Solved;
 use crate::support::error::{Error, InFile, Result};
 use crate::support::options::{Algorithm, Options};
@@ -24,7 +24,7 @@ use crate::support::process::pool::{self, Budget, Next};
 use crate::support::process::{handover, progress};
 use crate::support::text::{self, Plain, from_path};
 use crate::validate::{self, Unbuilt};
-use crate::{input, output};
+use baseline::Score;
 
 /// In a test's text, this is followed by the analysis that it needs.
 const DIRECTIVE: &str = "steens-analysis:";

@@ -7,9 +7,8 @@ use std::process::Command;
 
 use super::instrument;
 use super::record::{HEAD, Identity, ObjectNumbers};
-use crate::clang;
 use crate::llvm::IrModule;
-use crate::load;
+use crate::project::{clang, load};
 use crate::solved::Solved;
 use crate::support::error::{Error, InFile, Result};
 use crate::support::options::Options;

@@ -12,7 +12,7 @@ use crate::ir::link_line::{Built, ObjectSymbols};
 use crate::ir::listing::{Linkage, Symbol};
 use crate::ir::model::Models;
 use crate::ir::unit::Unit;
-use crate::libraries::is_instrument;
+use crate::project::libraries::is_instrument;
 use crate::support::text::{cut_list, demangled};
 
 const NAMES_SHOWN: usize = 3;

@@ -6,8 +6,8 @@ use super::{LinkInput, Setting};
 use crate::ir::listing::{Linkage, SymbolId, SymbolKind, Touches};
 use crate::ir::model::Owner;
 use crate::ir::program::{Linked, LinkedLibrary, Meaning, Program};
-use crate::libraries::search::Folders;
-use crate::libraries::{Libraries, Library, is_instrument};
+use crate::project::libraries::search::Folders;
+use crate::project::libraries::{Libraries, Library, is_instrument};
 use crate::support::error::Result;
 use crate::support::options::{Options, World};
 

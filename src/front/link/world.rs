@@ -5,7 +5,7 @@ use super::outside::{LOOK_UPS, link_name};
 use crate::ir::listing::{Linkage, Symbol, SymbolId};
 use crate::ir::model::Owner;
 use crate::ir::program::{Meaning, Program, WorldChoice};
-use crate::libraries::Libraries;
+use crate::project::libraries::Libraries;
 use crate::support::options::World;
 use crate::support::text::{count, cut_list};
 

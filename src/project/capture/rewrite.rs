@@ -3,10 +3,10 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use crate::capture_folder::{self, Compiled, Linked, Part, Store};
-use crate::input::command::is_in;
 use crate::ir::link_line::ObjectSymbols;
-use crate::libraries::{objects, symbols};
+use crate::project::capture_folder::{self, Compiled, Linked, Part, Store};
+use crate::project::input::command::is_in;
+use crate::project::libraries::{objects, symbols};
 use crate::support::error::{InFile, Result};
 use crate::support::files::{Stamp, map_file};
 use crate::support::text::{from_path, without_dots};

@@ -6,7 +6,7 @@ use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
 
 use super::linker::{LinkerLine, What};
-use crate::capture_folder::Part;
+use crate::project::capture_folder::Part;
 use crate::support::files::Stamp;
 
 const PARTS: &str = "parts";

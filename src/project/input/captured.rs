@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Data, Inputs, Source};
-use crate::capture_folder::{Linked, Part, Store};
 use crate::ir::link_line::{self, Built, Code, Link, LinkLine, Native, Plan, Product, Seat};
-use crate::libraries::file_name;
+use crate::project::capture_folder::{Linked, Part, Store};
+use crate::project::libraries::file_name;
 use crate::support::error::{Error, InFile, Result};
 use crate::support::options::Options;
 use crate::support::text::from_path;

@@ -8,9 +8,9 @@ use inkwell::context::Context;
 
 use crate::front::read::{self, Choice, Takeover, Way};
 use crate::front::translate;
-use crate::input::{Inputs, Source};
 use crate::ir::unit::Unit;
 use crate::llvm::IrModule;
+use crate::project::input::{Inputs, Source};
 use crate::support::error::{InFile, Result};
 use crate::support::options::Options;
 use crate::support::process::pool::{self, Budget, Fault, Next};

@@ -3,9 +3,9 @@
 
 use std::path::PathBuf;
 
-use crate::capture_folder::{Linked, Store};
-use crate::libraries::Libraries;
-use crate::libraries::search::Folders;
+use crate::project::capture_folder::{Linked, Store};
+use crate::project::libraries::Libraries;
+use crate::project::libraries::search::Folders;
 
 pub enum Library {
     /// The build has made it.

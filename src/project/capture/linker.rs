@@ -4,7 +4,7 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use crate::input::command;
+use crate::project::input::command;
 use crate::support::text::{from_bytes, without_dots};
 
 /// The options that take a value, without their dashes.

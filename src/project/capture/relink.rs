@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use super::linker::{self, LinkerLine};
-use crate::input::command;
+use crate::project::input::command;
 use crate::support::text::from_bytes;
 
 /// A linker, as the build started it.

@@ -9,7 +9,7 @@ use object::read::archive::ArchiveFile;
 use object::{FileKind, Object, ObjectSection};
 
 use crate::front::read::is_bitcode;
-use crate::libraries::symbols::is_archive;
+use crate::project::libraries::symbols::is_archive;
 use crate::support::text::without_bom;
 
 /// How much of a file [`check_head`] wants.

@@ -15,8 +15,8 @@ use std::process::{Command, Stdio};
 use rustc_hash::FxHashMap;
 
 use super::compilation::{Compilation, Made};
-use crate::clang;
 use crate::ir::link_line::Built;
+use crate::project::clang;
 use crate::support::files::Stamp;
 use crate::support::options::Options;
 use evidence::{Disk, Evidence};
@@ -72,7 +72,7 @@ fn folder() -> Option<PathBuf> {
 /// Whether it is the compiler itself, and not a script or a launcher that decides what to run.
 fn is_plain(compiler: &Path) -> bool {
     let mut start = [0; 2];
-    crate::input::command::is_compiler(compiler.as_os_str())
+    crate::project::input::command::is_compiler(compiler.as_os_str())
         && std::fs::File::open(compiler).and_then(|mut file| file.read_exact(&mut start)).is_ok()
         && start != *b"#!"
 }

@@ -17,12 +17,12 @@ use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{self, Output};
 
-use self::listing::Listing;
-pub use self::toolchain::Toolchain;
 use super::command::{Command, ENVIRONMENT, is_in};
 use super::flags;
-use crate::clang;
+use crate::project::clang;
 use crate::support::text::{from_bytes, from_path};
+use listing::Listing;
+pub use toolchain::Toolchain;
 
 /// With these set, a compiler writes into the user's tree.
 const WRITING_VARIABLES: [&str; 4] =

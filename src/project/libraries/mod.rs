@@ -9,10 +9,10 @@ use std::path::{Path, PathBuf};
 
 use rustc_hash::FxHashSet;
 
-use self::search::Folders;
-use self::symbols::{Content, Symbols};
 use crate::support::error::{Error, InFile, Result};
 use crate::support::text::from_path;
+use search::Folders;
+use symbols::{Content, Symbols};
 
 /// The C and C++ run-time libraries, which need no flag. Each is read only while a symbol is still missing.
 const RUN_TIME: [&str; 13] =

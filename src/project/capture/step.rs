@@ -8,10 +8,10 @@ use super::linker::{Input, LinkerLine};
 use super::relink::Linker;
 use super::rewrite::Rewrite;
 use super::trace::Process;
-use crate::capture_folder::Store;
-use crate::input::command::{self, Command, Role};
-use crate::input::compilation::{Build, Compilation};
-use crate::input::original::Seen;
+use crate::project::capture_folder::Store;
+use crate::project::input::command::{self, Command, Role};
+use crate::project::input::compilation::{Build, Compilation};
+use crate::project::input::original::Seen;
 use crate::support::files::map_file;
 use crate::support::text::without_dots;
 

@@ -20,8 +20,8 @@ use std::process::ExitStatus;
 
 use rustc_hash::FxHashMap;
 
-use crate::capture_folder::{Part, Store};
-use crate::clang;
+use super::capture_folder::{Part, Store};
+use super::clang;
 use crate::ir::link_line::Product;
 use crate::support::error::{InFile, Result};
 use crate::support::options::Options;

@@ -21,7 +21,7 @@ use std::path::PathBuf;
 
 use rustc_hash::FxHashMap;
 
-use crate::capture_folder;
+use super::capture_folder;
 use crate::front::read::is_bitcode;
 use crate::ir::link_line::{Built, LinkLine, Plan};
 use crate::llvm::MAJOR;

@@ -7,13 +7,13 @@ use std::time::Duration;
 
 use rustc_hash::FxHashSet;
 
+use super::input::{Inputs, Source};
+use super::libraries;
 use crate::front::link::{self, LinkInput, audit, programs};
 use crate::front::read::{Takeover, Way};
-use crate::input::{Inputs, Source};
 use crate::ir::link_line::{self, Code, Plan, Product};
 use crate::ir::model::Models;
 use crate::ir::program::Program;
-use crate::libraries;
 use crate::support::error::{Error, InFile, Result};
 use crate::support::options::Options;
 use crate::support::text::{self, Plain};

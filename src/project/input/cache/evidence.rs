@@ -12,7 +12,7 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use memchr::memmem;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::input::original;
+use crate::project::input::original;
 use crate::support::files::Stamp;
 
 /// With a flag that starts so, the compiler reads what it does not list.

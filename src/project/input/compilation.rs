@@ -9,8 +9,8 @@ use std::process;
 use super::command::{self, Command, ENVIRONMENT};
 use super::flags;
 use super::original::{self, Depth, Original, Seen, Text, Toolchain};
-use crate::clang;
 use crate::ir::link_line::Built;
+use crate::project::clang;
 use crate::support::text::from_path;
 
 /// Old C that gcc accepts is an error to a recent clang.

@@ -7,8 +7,8 @@ use std::sync::OnceLock;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::input::Inputs;
-use crate::input::command::{self, Command};
+use super::input::Inputs;
+use super::input::command::{self, Command};
 use crate::ir::model::Models;
 use crate::support::text::Plain;
 use crate::{Analysis, Options};
