@@ -27,7 +27,7 @@ use crate::ir::constraints::{ObjectId, ValueId};
 use crate::ir::listing::{SiteId, SymbolId};
 use crate::ir::points_to::{Place, PointsTo};
 use crate::ir::program::{FunctionId, Meaning, Program, Target};
-use crate::solve::field_sensitive::Deadline;
+use crate::solve::sharper::Deadline;
 use calls::Calls;
 use cells::Cells;
 pub use contexts::ContextId;

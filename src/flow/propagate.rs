@@ -7,7 +7,7 @@ use super::equations::Formula;
 use super::steps::Reg;
 use super::values::{Val, Values};
 use crate::ir::points_to::Place;
-use crate::solve::field_sensitive::Deadline;
+use crate::solve::sharper::Deadline;
 use crate::support::collections::graph::Groups;
 
 /// By node. Gives nothing if the deadline passes first.

@@ -8,7 +8,7 @@ mod prominence;
 pub mod statements;
 
 use crate::ir::constraints::ValueId;
-pub use crate::solve::explain::Pointer;
+pub use crate::solve::steensgaard::explain::Pointer;
 pub use directory::{Directory, functions_named};
 pub use labels::{UNSEEN, ValueNames};
 pub use prominence::Prominence;

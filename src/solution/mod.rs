@@ -18,8 +18,8 @@ use crate::ir::field_based::Members;
 use crate::ir::listing::SymbolId;
 use crate::ir::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
 use crate::ir::program::{FunctionId, Program};
-use crate::solve::demand::{self, View};
-use crate::solve::field_sensitive::{self, Deadline};
+use crate::solve::shared::demand::{self, View};
+use crate::solve::sharper::{self, Deadline};
 use crate::solve::steensgaard::{Node, Part, Solver};
 use crate::support::collections::graph::{self, Groups};
 use crate::support::collections::ids::{Span, define_id};
@@ -68,8 +68,7 @@ impl Solution {
         let (mut classes, mut callees) = (freeze(constraints, &mut solver), Callees::new(program, &mut solver));
         drop(solver);
         let deadline = options.time_limit.and_then(|limit| start.checked_add(limit));
-        let found =
-            options.sharper().then(|| field_sensitive::solve(constraints, options.analysis, deadline)).flatten();
+        let found = options.sharper().then(|| sharper::solve(constraints, options.analysis, deadline)).flatten();
         let joined = found.as_ref().map_or(0, |found| found.joined);
         let (mut sharper, mut typed, moving) =
             found.map_or((None, None, Vec::new()), |it| (Some(it.sets), it.typed, it.applied));

@@ -1,14 +1,11 @@
 //! Stage 4: the solvers. They see constraints and nothing else.
 
-pub mod demand;
-mod ecrs;
-pub mod explain;
-pub mod field_sensitive;
-mod jumps;
-mod lists;
-mod moves;
-mod positions;
+pub mod andersen;
+pub mod field_based;
+pub mod prepare;
+pub mod refined;
+pub mod shared;
+pub mod sharper;
 pub mod steensgaard;
 #[cfg(test)]
 mod tests;
-pub mod trace;

@@ -12,7 +12,7 @@ use crate::ir::opcode::Opcode;
 use crate::ir::program::{Meaning, ObjectKind, Program, Target};
 use crate::naming::ValueNames;
 use crate::solution::ClassId;
-use crate::solve::explain::Explainer;
+use crate::solve::steensgaard::explain::Explainer;
 use crate::solved::Solved;
 use spoilers::Spoilers;
 

@@ -14,7 +14,7 @@ use crate::ir::program::{ObjectKind, Target};
 use crate::ir::unit::EXTERNAL;
 use crate::naming::{Named, Pointer, functions_named};
 use crate::solution::ClassId;
-use crate::solve::explain::Explainer;
+use crate::solve::steensgaard::explain::Explainer;
 use crate::solved::Solved;
 use crate::support::error::{Error, Result};
 use routes::Routes;
@@ -212,7 +212,7 @@ fn chain(solved: &Solved, a: &Named, b: &Named) -> Option<([Pointer; 2], Vec<Sta
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::solve::explain::replay;
+    use crate::solve::steensgaard::explain::replay;
     use crate::support::options::Options;
 
     #[test]

@@ -12,11 +12,11 @@ use crate::ir::constraints::{CallId, Constraints, ObjectId, UNSIZED, ValueId, Va
 use crate::ir::field_based::reach::OWN;
 use crate::ir::field_based::views::{Block, Lane};
 use crate::ir::types::{Layout, LeafId, Scalar, Type, TypeId, Types};
-use crate::solve::field_sensitive::Deadline;
-use crate::solve::field_sensitive::distances::Distances;
-use crate::solve::field_sensitive::field_based::kinship::Kinship;
-use crate::solve::field_sensitive::field_based::solve_steps;
-use crate::solve::field_sensitive::field_based::steps::{Change, Exit, Step, Steps};
+use crate::solve::field_based::kinship::Kinship;
+use crate::solve::field_based::solve_steps;
+use crate::solve::field_based::steps::{Change, Exit, Step, Steps};
+use crate::solve::shared::distances::Distances;
+use crate::solve::sharper::Deadline;
 use crate::support::collections::graph::Groups;
 
 const FUNCTIONS: u32 = 2;

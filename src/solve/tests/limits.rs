@@ -6,7 +6,8 @@ use proptest::test_runner::{Config, RngSeed, TestRunner};
 
 use super::{VALUES, build, naive_andersen, statements, values};
 use crate::ir::constraints::{Extent, Lifetime, ObjectId, Origin, Role, Rule, Shift, ValueId, ValueKind};
-use crate::solve::field_sensitive::{self, Deadline, andersen};
+use crate::solve::andersen;
+use crate::solve::sharper::{self, Deadline};
 use crate::support::options::Algorithm;
 
 fn cases<S: Strategy>(count: usize, strategy: S) -> impl Iterator<Item = S::Value> {
@@ -36,7 +37,7 @@ fn conditional_statements_lose_no_object() {
         let truth = naive_andersen::all_places(&constraints);
         held += usize::from(truth != without);
         for algorithm in [Algorithm::Refined, Algorithm::Andersen] {
-            let sets = field_sensitive::solve(&constraints, algorithm, None).unwrap().sets;
+            let sets = sharper::solve(&constraints, algorithm, None).unwrap().sets;
             for (value, place) in values().flat_map(|value| truth[value].iter().map(move |place| (value, place))) {
                 let is_found = sets.set(value).is_some_and(|set| sets.has_object(set, ObjectId(place.region.0)));
                 assert!(

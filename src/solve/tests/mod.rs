@@ -11,9 +11,10 @@ use std::collections::BTreeSet;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
-use super::demand::{self, Engine, View};
-use super::explain::{Explainer, Pointer, replay};
-use super::field_sensitive::{self, Deadline, andersen};
+use super::andersen;
+use super::shared::demand::{self, Engine, View};
+use super::sharper::{self, Deadline};
+use super::steensgaard::explain::{Explainer, Pointer, replay};
 use super::steensgaard::{Part, Solver};
 use crate::ir::constraints::*;
 use crate::ir::points_to::{Place, RegionId};
@@ -173,7 +174,7 @@ proptest! {
             // Refined keeps signatures on objects, so a call through a pointer to data can merge more than the default
             // does. `Solution` takes "no" from either.
             let excused = algorithm == Algorithm::Refined && (open || !constraints.calls.is_empty() || constraints.signatures.len() > 1);
-            let sets = field_sensitive::solve(&constraints, algorithm, None).unwrap().sets;
+            let sets = sharper::solve(&constraints, algorithm, None).unwrap().sets;
             for (a, b) in asked.clone().flat_map(|a| asked.clone().map(move |b| (a, b))) {
                 let may = sets.set(a).zip(sets.set(b)).is_some_and(|(a, b)| sets.overlap(a, 8, b, 8));
                 let meet = truth[a].iter().any(|x| truth[b].iter().any(|&y| x.region == y.region && x.overlaps(8, y, 8)));
@@ -191,7 +192,7 @@ proptest! {
         constraints.signatures.iter().rev().skip(usize::from(open)).for_each(|it| constraints.objects[it.object.unwrap()].read_only = true);
         let truth = naive_andersen::solve(&constraints);
         constraints.types = Some(Default::default());
-        let (objects, members) = field_sensitive::solve(&constraints, Algorithm::Andersen, None).unwrap().typed.unwrap();
+        let (objects, members) = sharper::solve(&constraints, Algorithm::Andersen, None).unwrap().typed.unwrap();
         for (value, place) in values().flat_map(|value| truth[value].iter().map(move |place| (value, place))) {
             prop_assert!(objects.set(value).is_some_and(|set| objects.has_object(set, ObjectId(place.region.0))), "{:?} lacks {:?}", value, place);
             for other in values().filter(|&other| truth[other].contains(place)) {

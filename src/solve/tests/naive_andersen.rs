@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::ir::constraints::{Callee, Constraints, Role, Rule, UNSIZED, ValueId};
 use crate::ir::points_to::{Place, RegionId};
-use crate::solve::field_sensitive::andersen::targets::shifted;
+use crate::solve::andersen::targets::shifted;
 
 type Set = BTreeSet<Place>;
 

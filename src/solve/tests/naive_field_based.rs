@@ -7,8 +7,8 @@ use crate::ir::constraints::{Callee, Constraints, ObjectId, UNSIZED, ValueId};
 use crate::ir::field_based::reach::{Layouts, OWN};
 use crate::ir::field_based::views::{Block, Lane};
 use crate::ir::types::{LeafId, TypeId, Types};
-use crate::solve::field_sensitive::field_based::kinship::{Bond, Kinship, overlapping};
-use crate::solve::field_sensitive::field_based::steps::{Change, Exit, Step, Steps};
+use crate::solve::field_based::kinship::{Bond, Kinship, overlapping};
+use crate::solve::field_based::steps::{Change, Exit, Step, Steps};
 
 pub type Views = BTreeSet<(Block, Lane)>;
 

@@ -1,0 +1,72 @@
+//! Keeps the cost in bounds where a pool or a free list mixes up the heap.
+//!
+//! Each block of such a program is in every large set, and gets every member's offset. Once there are more places than
+//! the program's size explains, and they have cost real work, the blocks that meet in such a set become one region, and
+//! all else in it loses its offsets.
+
+use super::{Andersen, Memory};
+use crate::ir::constraints::{Lifetime, UNSIZED};
+use crate::ir::points_to::{Place, RegionId};
+use crate::solve::shared::sets::{Bits, ones};
+
+/// Nothing is joined before the solver has made this many places, or one for so many statements if that is more.
+const PLACES: (usize, usize) = (2048, 32);
+/// Nor before it has gone through so many words of sets. That counts work, and not time, so that answers are repeatable.
+const FREE_WORK: usize = 20_000_000;
+const TYPED_PLACES: usize = 256;
+/// The number of blocks that make a set a crowd; and that of locals, which are worth more when apart.
+const CROWD: (usize, usize) = (32, 100);
+
+impl Andersen<'_> {
+    /// Looks at a set that the program moves or goes through.
+    pub(super) fn join_crowd(&mut self, set: Bits) {
+        // The pass for `typed-memory` keeps the objects apart anyway.
+        let (targets, is_typed) = (&self.targets, self.constraints.types.is_some());
+        let (allowed, locals) = if is_typed {
+            (TYPED_PLACES, 0)
+        } else {
+            (PLACES.0.max(self.constraints.statements.len() / PLACES.1), CROWD.1)
+        };
+        let words = || self.store.words(set).iter().map(|&(index, bits)| (index, bits & targets.passing.word(index)));
+        if targets.places.len() < allowed + self.constraints.objects.len()
+            || (!is_typed && self.sketch.is_none() && self.work < FREE_WORK)
+            || self.store.iter(set).nth(CROWD.0).is_none()
+            || !self.looked_at.insert(set)
+        {
+            return;
+        }
+        let mut regions: Vec<RegionId> =
+            words().flat_map(ones).map(|it| targets.region(targets.places[it as usize].region)).collect();
+        regions.sort_unstable_by_key(|&region| (targets.objects[region].escaped, !targets.is_crowd(region), region));
+        regions.dedup();
+
+        let is_block = |region: &RegionId| self.constraints.objects[region.index()].lifetime == Lifetime::Heap;
+        if regions.iter().filter(|region| !is_block(region)).count() < locals {
+            regions.retain(is_block);
+        }
+        if regions.len() < CROWD.0 && !(is_typed && regions.iter().any(|&region| targets.is_crowd(region))) {
+            return;
+        }
+        let (inside, escaped) = regions.split_at(regions.partition_point(|&region| !targets.objects[region].escaped));
+        for (&crowd, others) in [inside, escaped].into_iter().filter_map(<[RegionId]>::split_first) {
+            others.iter().for_each(|&region| self.join(region, crowd));
+        }
+        for target in self.store.iter(set) {
+            self.targets.collapse(self.targets.region(self.targets.places[target as usize].region));
+        }
+    }
+
+    fn join(&mut self, region: RegionId, crowd: RegionId) {
+        self.targets.join(region, crowd);
+        self.joined += 1;
+        let Memory { reads, writes, whole } = std::mem::take(&mut self.memory[region]);
+        let whole = whole.map(|node| (Place::anywhere(region), UNSIZED, node));
+        for (cells, is_write) in [(reads, false), (writes, true)] {
+            for (place, size, old) in cells.into_iter().chain(whole) {
+                let target = self.targets.id(place);
+                let new = self.cell(target, size, is_write);
+                if is_write { self.graph.add_edge(old, new) } else { self.graph.add_edge(new, old) }
+            }
+        }
+    }
+}

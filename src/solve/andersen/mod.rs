@@ -1,0 +1,379 @@
+//! Andersen's inclusion analysis, field by field, with the call graph built as it goes.
+//!
+//! Only what is new at a node is passed on. Loads, stores and calls that get the same news share one *hub* node, so a
+//! thousand loads through one large set cost a thousand edges, not a million. Unseen code is a flag and not a set:
+//! one target stands for every object that has escaped, and the memory of all those is one node.
+
+mod conditions;
+mod crowds;
+pub mod sketch;
+pub mod targets;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::shared::calls::{RESULT, at_position, positions};
+use super::shared::conditions::Conditions;
+use super::shared::definitions::Definitions;
+use super::shared::distances::Distances;
+use super::shared::graph::{Graph, NodeId, Propagate};
+use super::shared::sets::{Bits, EMPTY, Store};
+use super::sharper::{Deadline, SolverSets};
+use crate::ir::constraints::{
+    Among, CallId, Callee, Constraints, Role, Rule, Shift, Signature, SignatureId, UNSIZED, ValueId,
+};
+use crate::ir::points_to::{Place, RegionId};
+use sketch::Sketch;
+use targets::Targets;
+
+/// What a hub connects to the places of its set.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+enum Port {
+    Read(u32),
+    Write(u32),
+    Initialize(u32),
+    /// A position, for the calls that are like this one.
+    Call(u32, CallId),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Use {
+    Shift(Shift, NodeId),
+    Through(Port, NodeId),
+}
+
+impl Port {
+    fn gives(self) -> bool {
+        matches!(self, Self::Read(_) | Self::Call(RESULT, _))
+    }
+}
+
+/// One node for each kind of read and of write; every write flows to the reads that it overlaps.
+#[derive(Default)]
+struct Memory {
+    reads: Vec<(Place, u32, NodeId)>,
+    writes: Vec<(Place, u32, NodeId)>,
+    /// Once the object is collapsed or has escaped, the node for all of it.
+    whole: Option<NodeId>,
+}
+
+struct Andersen<'c> {
+    constraints: &'c Constraints,
+    graph: Graph<Use>,
+    /// By value.
+    nodes: Vec<NodeId>,
+    store: Store,
+    targets: Targets<'c>,
+    memory: Vec<Memory>,
+    cells: FxHashMap<(u32, u32, bool), NodeId>,
+    /// By object.
+    functions: Vec<Option<SignatureId>>,
+    /// The node that unseen code holds, and the target for what has escaped.
+    external: Option<(NodeId, u32)>,
+    hubs: FxHashMap<(Bits, Port), Option<NodeId>>,
+    shifts: FxHashMap<(Bits, Shift), Bits>,
+    /// For a node's set and one arrival: its new set, and what is new in it. Good for one sweep.
+    arrivals: FxHashMap<(Bits, Bits), (Bits, Bits)>,
+    /// The sets that have been looked at for a crowd.
+    looked_at: FxHashSet<Bits>,
+    /// The words of sets that it has gone through.
+    work: usize,
+    /// The objects that have joined a crowd.
+    joined: usize,
+    sketch: Option<Sketch>,
+}
+
+pub fn solve(constraints: &Constraints, deadline: Deadline) -> Option<SolverSets> {
+    let (constraints, distances) = &Distances::split(constraints);
+    let mut solver = Andersen::new(constraints);
+    let mut conditions = Conditions::new(constraints, distances, &solver);
+    solver.propagate(deadline)?;
+    while conditions.apply(constraints, &mut solver) {
+        solver.propagate(deadline)?;
+    }
+    let mut found = solver.finish();
+    distances.remove(&mut found);
+    Some(found)
+}
+
+/// A node for each value; the first is that of all which no statement mentions.
+fn share_nodes(constraints: &Constraints, graph: &mut Graph<Use>) -> Vec<NodeId> {
+    let (definitions, mut alike) = (Definitions::new(constraints), FxHashMap::default());
+    let mut nodes = vec![graph.add_node(); constraints.values.len()];
+    for value in definitions.order {
+        nodes[value] = match definitions.only[value] {
+            Some(Rule::Copy { from, shift, .. })
+                if shift.offset == 0 && shift.stride == 0 && !definitions.is_indexed[value] =>
+            {
+                nodes[from]
+            }
+            Some(rule) if !definitions.is_indexed[value] => {
+                let key = rule.map_values(|it| if it == value { ValueId::NOTHING } else { ValueId(nodes[it].0) });
+                *alike.entry(key).or_insert_with(|| graph.add_node())
+            }
+            _ => graph.add_node(),
+        };
+    }
+    nodes
+}
+
+impl<'c> Andersen<'c> {
+    fn new(constraints: &'c Constraints) -> Self {
+        let mut graph = Graph::new();
+        let mut solver = Self {
+            constraints,
+            nodes: share_nodes(constraints, &mut graph),
+            graph,
+            store: Store::new(),
+            targets: Targets::new(constraints),
+            memory: constraints.objects.iter().map(|_| Memory::default()).collect(),
+            cells: FxHashMap::default(),
+            functions: constraints.functions(),
+            external: None,
+            hubs: FxHashMap::default(),
+            shifts: FxHashMap::default(),
+            arrivals: FxHashMap::default(),
+            looked_at: FxHashSet::default(),
+            work: 0,
+            joined: 0,
+            sketch: None,
+        };
+        solver.add_statements();
+
+        solver
+    }
+
+    fn add_statements(&mut self) {
+        let (constraints, alike) = (self.constraints, self.constraints.alike_calls());
+        let node = |value: ValueId| self.nodes[value];
+        for statement in constraints.statements.iter().filter(|statement| !statement.role.is_conditional()) {
+            let mut watch = |value: ValueId, action: Use| self.graph.nodes[node(value)].uses.push(action);
+            match statement.rule {
+                Rule::Address { to, object } => {
+                    self.store.add_bit(self.targets.id(Place::new(RegionId(object.0), 0, 0)));
+                    self.graph.send(node(to), self.store.finish());
+                }
+                Rule::Function { .. } => {}
+                Rule::Copy { .. } if statement.role == Role::Dormant => {}
+                Rule::Copy { to, from, shift } if shift.offset == 0 && shift.stride == 0 => {
+                    self.graph.add_edge(node(from), node(to))
+                }
+                Rule::Copy { to, from, shift } => watch(from, Use::Shift(shift, node(to))),
+                Rule::Load { to, pointer, size } => watch(pointer, Use::Through(Port::Read(size), node(to))),
+                Rule::Store { pointer, from, size } if statement.role == Role::Initializer => {
+                    watch(pointer, Use::Through(Port::Initialize(size), node(from)))
+                }
+                Rule::Store { pointer, from, size } => watch(pointer, Use::Through(Port::Write(size), node(from))),
+                Rule::Call { call } => {
+                    let (like, call) = (alike[call], constraints.calls[call]);
+                    let Callee::Indirect(callee) = call.callee else { continue };
+                    for (position, value) in positions(constraints, call) {
+                        watch(callee, Use::Through(Port::Call(position, like), node(value)));
+                    }
+                }
+            }
+        }
+        self.external = constraints
+            .external
+            .map(|(value, object)| (node(value), self.targets.id(Place::anywhere(RegionId(object.0)))));
+        self.graph.drop_repeated_uses();
+        self.graph.favourite = self.external.map(|(node, _)| node);
+    }
+}
+
+impl Propagate for Andersen<'_> {
+    type Use = Use;
+
+    fn parts(&mut self) -> (&mut Graph<Use>, &mut Store) {
+        (&mut self.graph, &mut self.store)
+    }
+
+    fn feeds(action: Use) -> Option<NodeId> {
+        match action {
+            Use::Shift(_, to) => Some(to),
+            Use::Through(port, other) => port.gives().then_some(other),
+        }
+    }
+
+    fn forget_sets(&mut self) {
+        (self.hubs, self.shifts, self.arrivals, self.looked_at) = Default::default();
+    }
+
+    fn before_sweep(&mut self) -> bool {
+        self.arrivals.clear();
+        self.go_on_sketching()
+    }
+
+    fn visit(&mut self, id: NodeId) -> usize {
+        let arrived = self.graph.take_inbox(id, &mut self.store);
+        if arrived == EMPTY {
+            return 0;
+        }
+        if self.external.is_some_and(|(external, _)| external == id) {
+            let places: Vec<Place> =
+                self.store.iter(arrived).map(|target| self.targets.places[target as usize]).collect();
+            places.into_iter().for_each(|place| self.escape(self.targets.region(place.region)));
+            self.arrivals.clear();
+        }
+        let old = self.graph.nodes[id].set;
+        let (all, new) = *self.arrivals.entry((old, arrived)).or_insert_with(|| {
+            self.store.add_set(old);
+            self.store.add_set(arrived);
+            let all = self.store.finish();
+            let all = self.targets.normalize(&mut self.store, all, self.external.map(|(_, target)| target));
+            (all, self.store.difference(all, old))
+        });
+        self.graph.nodes[id].set = all;
+        self.work += self.store.words(all).len() + self.store.words(new).len() * self.graph.nodes[id].uses.len();
+        if new == EMPTY {
+            return 1;
+        }
+        let (successors, uses) = (self.graph.pass_on(id, new), self.graph.nodes[id].uses.len());
+        for at in 0..uses {
+            match self.graph.nodes[id].uses[at] {
+                Use::Shift(shift, to) => {
+                    let moved = *self
+                        .shifts
+                        .entry((new, shift))
+                        .or_insert_with(|| self.targets.shift(&mut self.store, new, shift));
+                    self.graph.send(to, moved);
+                }
+                Use::Through(port, other) => {
+                    let hub = self.hub(new, port);
+                    self.graph.connect(hub, other, port.gives());
+                }
+            }
+        }
+        if uses > 0 {
+            self.join_crowd(all);
+        }
+        self.merge_collapsed();
+        1 + successors + uses
+    }
+}
+
+impl Andersen<'_> {
+    fn merge_collapsed(&mut self) {
+        while let Some(region) = self.targets.newly_collapsed.pop() {
+            if self.memory[region].whole.is_none() && self.targets.region(region) == region {
+                let whole = self.graph.add_node();
+                self.make_whole(region, whole);
+            }
+        }
+    }
+
+    /// An edge between something on the side of the objects and something on the side of the statement.
+    fn hub(&mut self, set: Bits, port: Port) -> Option<NodeId> {
+        if let Some(&hub) = self.hubs.get(&(set, port)) {
+            return hub;
+        }
+        let targets = &self.targets;
+        let wanted = if matches!(port, Port::Call(..)) {
+            set
+        } else {
+            self.store.filter(set, |index| !targets.empty.word(index))
+        };
+        let targets: Vec<u32> = self.store.iter(wanted).collect();
+        let mut inner: Vec<NodeId> = Vec::new();
+        targets.into_iter().for_each(|target| self.port(target, port, &mut inner));
+        let hub = self.graph.hub(inner, port.gives());
+        self.hubs.insert((set, port), hub);
+        hub
+    }
+
+    fn port(&mut self, target: u32, port: Port, nodes: &mut Vec<NodeId>) {
+        let target = self.targets.current(target);
+        let (constraints, region) = (self.constraints, self.targets.places[target as usize].region);
+        match port {
+            Port::Read(size) => nodes.push(self.cell(target, size, false)),
+            Port::Write(_) if constraints.objects[region.index()].read_only => {}
+            Port::Write(size) | Port::Initialize(size) => nodes.push(self.cell(target, size, true)),
+            Port::Call(position, call) => {
+                let functions = match constraints.calls[call].among {
+                    // That target stands for the functions that have escaped, too.
+                    Among::Only(list) if self.external.is_some_and(|(_, external)| target == external) => {
+                        &constraints.callees[list]
+                    }
+                    _ => self.functions[region].as_slice(),
+                };
+                let admitted = functions.iter().filter(|&&function| constraints.admits(call, function));
+                nodes.extend(
+                    admitted
+                        .filter_map(|&function| at_position(constraints, function, position))
+                        .map(|value| self.nodes[value]),
+                );
+            }
+        }
+    }
+
+    fn cell(&mut self, target: u32, size: u32, writes: bool) -> NodeId {
+        let place = self.targets.places[target as usize];
+        let memory = &mut self.memory[place.region];
+        let size = if place.stride == 1 { UNSIZED } else { size };
+        memory.whole.unwrap_or_else(|| {
+            *self.cells.entry((target, size, writes)).or_insert_with(|| {
+                let cell = self.graph.add_node();
+                let (ours, theirs) =
+                    if writes { (&mut memory.writes, &memory.reads) } else { (&mut memory.reads, &memory.writes) };
+                for &(_, _, other) in
+                    theirs.iter().filter(|&&(other, other_size, _)| place.overlaps(size, other, other_size))
+                {
+                    if writes { self.graph.add_edge(cell, other) } else { self.graph.add_edge(other, cell) }
+                }
+                ours.push((place, size, cell));
+                cell
+            })
+        })
+    }
+
+    fn make_whole(&mut self, region: RegionId, whole: NodeId) {
+        let old = std::mem::replace(&mut self.memory[region], Memory { whole: Some(whole), ..Memory::default() });
+        old.writes.iter().map(|cell| cell.2).chain(old.whole).for_each(|cell| self.graph.add_edge(cell, whole));
+        old.reads.iter().map(|cell| cell.2).chain(old.whole).for_each(|cell| self.graph.add_edge(whole, cell));
+    }
+
+    /// Unseen code may now read and write the object, or call it.
+    fn escape(&mut self, region: RegionId) {
+        let Some((external, _)) = self.external.filter(|_| !self.targets.objects[region].escaped) else { return };
+        self.targets.escape(region);
+        self.make_whole(region, external);
+        if let Some(signature) = self.functions[region] {
+            let Signature { parameters, rest, result, .. } = self.constraints.signatures[signature];
+            for &parameter in self.constraints.lists[parameters]
+                .iter()
+                .chain(&rest)
+                .filter(|&&parameter| parameter != ValueId::NOTHING)
+            {
+                self.graph.add_edge(external, self.nodes[parameter]);
+            }
+            self.graph.add_edge(self.nodes[result], external);
+        }
+    }
+
+    fn finish(mut self) -> SolverSets {
+        let (mut sets, mut known) = (Vec::new(), FxHashMap::default());
+        let mut set_of = |id: NodeId| {
+            let id = self.graph.find(id);
+            let bits = self.graph.nodes[id].set;
+            *known.entry(bits).or_insert_with(|| {
+                let bits = self.targets.normalize(&mut self.store, bits, self.external.map(|(_, target)| target));
+                sets.push(self.store.iter(bits).map(|target| self.targets.places[target as usize]).collect());
+                sets.len() as u32 - 1
+            })
+        };
+        let of_value = self.nodes.iter().map(|&node| set_of(node)).collect();
+        let contents = self
+            .memory
+            .iter()
+            .map(|memory| memory.writes.iter().map(|cell| cell.2).chain(memory.whole).map(&mut set_of).collect())
+            .collect();
+        let escaped = self.targets.objects.iter().map(|object| object.escaped).collect();
+        SolverSets {
+            of_value,
+            sets,
+            of_object: (0..self.memory.len()).map(|object| self.targets.region(RegionId::new(object))).collect(),
+            escaped,
+            contents,
+            joined: self.joined,
+        }
+    }
+}

@@ -1,0 +1,239 @@
+//! The things in Andersen's sets: places in objects, numbered as they come up.
+
+use num_integer::gcd;
+use rustc_hash::FxHashMap;
+
+use crate::ir::constraints::{Constraints, Extent, Lifetime, Move, Role, Rule, Shift, UNSIZED};
+use crate::ir::points_to::{Place, RegionId};
+use crate::solve::shared::sets::{Bits, Mask, Store, ones};
+
+/// An object with more places than this is collapsed. That also ends a loop which moves a pointer on and on.
+const MAX_PLACES: usize = 256;
+
+/// `p + 1` tells the elements apart in an object that has at most this many.
+const MAX_STEPS: u32 = 32;
+/// The same for a constant, where `table[2]` is how a class finds its method.
+const MAX_CONSTANT_STEPS: u32 = 250;
+
+/// Where a shift leads from a place in this object; nowhere, if to a member that the object does not have.
+pub fn shifted(place: Place, shift: Shift, Extent { size, read_only, .. }: Extent) -> Option<Place> {
+    let steps = if read_only { MAX_CONSTANT_STEPS } else { MAX_STEPS };
+    let by = |stride: u16| {
+        Place::new(place.region, i64::from(place.offset) + i64::from(shift.offset), gcd(place.stride, stride.into()))
+    };
+    let is_inside = |place: Place| place.stride != 0 || u32::try_from(place.offset).is_ok_and(|offset| offset <= size);
+    let is_exact = match shift.kind {
+        Move::Step => shift.stride > 1 && size <= steps * u32::from(shift.stride),
+        kind => kind == Move::Index,
+    };
+    match (by(0), by(shift.stride)) {
+        (exact, _) if is_exact && is_inside(exact) => Some(exact),
+        (_, moved) if is_inside(moved) => Some(moved),
+        (_, moved) if moved.offset > 0 && matches!(shift.kind, Move::Member | Move::Piece) => None,
+        _ => Some(Place::anywhere(place.region)),
+    }
+}
+
+#[derive(Default)]
+pub struct ObjectState {
+    targets: Vec<u32>,
+    /// It never holds an address: a string literal, a function.
+    pub empty: bool,
+    pub collapsed: bool,
+    pub escaped: bool,
+    /// The region that it has become part of.
+    joined: Option<RegionId>,
+    is_crowd: bool,
+}
+
+/// A region here is an object, or a crowd of them with the number of one.
+pub struct Targets<'c> {
+    constraints: &'c Constraints,
+    pub places: Vec<Place>,
+    ids: FxHashMap<Place, u32>,
+    pub objects: Vec<ObjectState>,
+    /// The targets that no shift moves.
+    fixed: Mask,
+    /// Those that another now stands for, since their object has collapsed or joined a crowd.
+    stale: Mask,
+    /// For each target, the others that stand for all of its addresses; and which targets have any.
+    wider: Vec<Vec<u32>>,
+    narrow: Mask,
+    pub escaped: Mask,
+    pub empty: Mask,
+    /// Those on the stack or in the heap.
+    pub passing: Mask,
+    /// Collapsed since the solver last looked.
+    pub newly_collapsed: Vec<RegionId>,
+}
+
+impl<'c> Targets<'c> {
+    pub fn new(constraints: &'c Constraints) -> Self {
+        let mut objects: Vec<ObjectState> = constraints
+            .objects
+            .iter()
+            .map(|extent| ObjectState { empty: extent.read_only, ..ObjectState::default() })
+            .collect();
+        // An initializer stores through its variable's address, or through a shift of that.
+        let mut initialized = vec![false; constraints.values.len()];
+        for statement in constraints.statements.iter().rev().chain(&constraints.statements) {
+            match statement.rule {
+                Rule::Store { pointer, .. } if statement.role == Role::Initializer => initialized[pointer] = true,
+                Rule::Copy { to, from, .. } => initialized[from] |= initialized[to],
+                Rule::Address { to, object } => objects[object].empty &= !initialized[to],
+                _ => {}
+            }
+        }
+        let [fixed, stale, narrow, escaped, empty, passing] = Default::default();
+        Self {
+            constraints,
+            places: Vec::new(),
+            ids: FxHashMap::default(),
+            objects,
+            fixed,
+            stale,
+            wider: Vec::new(),
+            narrow,
+            escaped,
+            empty,
+            passing,
+            newly_collapsed: Vec::new(),
+        }
+    }
+
+    pub fn region(&self, mut region: RegionId) -> RegionId {
+        while let Some(crowd) = self.objects[region].joined {
+            region = crowd;
+        }
+        region
+    }
+
+    pub fn is_crowd(&self, region: RegionId) -> bool {
+        self.objects[region].is_crowd
+    }
+
+    pub fn join(&mut self, region: RegionId, crowd: RegionId) {
+        (self.objects[region].joined, self.objects[crowd].is_crowd) = (Some(crowd), true);
+        self.objects[region].targets.iter().for_each(|&id| self.stale.insert(id));
+    }
+
+    /// The target that now stands for this one.
+    pub fn current(&mut self, target: u32) -> u32 {
+        if self.stale.word(target / 64) >> (target % 64) & 1 == 0 {
+            target
+        } else {
+            self.id(self.places[target as usize])
+        }
+    }
+
+    pub fn id(&mut self, place: Place) -> u32 {
+        let place = Place { region: self.region(place.region), ..place };
+        let object = &self.objects[place.region];
+        let is_whole = object.collapsed
+            || object.empty
+            || self.constraints.external.is_some_and(|(_, external)| external.0 == place.region.0);
+        let place = if is_whole { Place::anywhere(place.region) } else { place };
+        if let Some(&id) = self.ids.get(&place) {
+            return id;
+        }
+        if !is_whole && object.targets.len() == MAX_PLACES {
+            self.collapse(place.region);
+            return self.id(place);
+        }
+        let (id, object) = (self.places.len() as u32, &mut self.objects[place.region]);
+        self.places.push(place);
+        self.ids.insert(place, id);
+        self.wider.push(Vec::new());
+        for (inner, outer) in object.targets.iter().flat_map(|&other| [(id, other), (other, id)]) {
+            if self.places[outer as usize].covers(self.places[inner as usize]) {
+                self.wider[inner as usize].push(outer);
+                self.narrow.insert(inner);
+            }
+        }
+        object.targets.push(id);
+        let is_passing = self.constraints.objects[place.region.index()].lifetime != Lifetime::Static;
+        for (mask, is_in) in [
+            (&mut self.passing, is_passing),
+            (&mut self.fixed, place.stride == 1),
+            (&mut self.escaped, object.escaped),
+            (&mut self.empty, object.empty),
+        ] {
+            if is_in {
+                mask.insert(id);
+            }
+        }
+        id
+    }
+
+    pub fn collapse(&mut self, region: RegionId) {
+        if self.objects[region].empty || std::mem::replace(&mut self.objects[region].collapsed, true) {
+            return;
+        }
+        self.objects[region]
+            .targets
+            .iter()
+            .filter(|&&id| self.places[id as usize].stride != 1)
+            .for_each(|&id| self.stale.insert(id));
+        self.newly_collapsed.push(region);
+    }
+
+    pub fn escape(&mut self, region: RegionId) {
+        self.objects[region].escaped = true;
+        self.objects[region].targets.iter().for_each(|&id| self.escaped.insert(id));
+    }
+
+    fn extent(&self, region: RegionId) -> Extent {
+        let (state, extent) = (&self.objects[region], self.constraints.objects[region.index()]);
+        if state.is_crowd || state.joined.is_some() { Extent { size: UNSIZED, ..extent } } else { extent }
+    }
+
+    pub fn shift(&mut self, store: &mut Store, set: Bits, shift: Shift) -> Bits {
+        self.map(
+            store,
+            set,
+            |targets, index| !targets.fixed.word(index),
+            |targets, place| shifted(place, shift, targets.extent(place.region)),
+        )
+    }
+
+    /// The same set without the places that others in it stand for. `external` is the target for all that has escaped.
+    pub fn normalize(&mut self, store: &mut Store, mut set: Bits, external: Option<u32>) -> Bits {
+        let meets = |store: &Store, set: Bits, mask: &dyn Fn(u32) -> u64| {
+            store.words(set).iter().any(|&(index, bits)| bits & mask(index) != 0)
+        };
+        if let Some(external) = external.filter(|&external| store.contains(set, external)) {
+            let covered =
+                |index: u32| self.escaped.word(index) & !(u64::from(index == external / 64) << (external % 64));
+            if meets(store, set, &covered) {
+                set = store.filter(set, |index| !covered(index));
+            }
+        }
+        if meets(store, set, &|index| self.stale.word(index)) {
+            set = self.map(store, set, |targets, index| targets.stale.word(index), |_, place| Some(place));
+        }
+        if meets(store, set, &|index| self.narrow.word(index)) {
+            set = store.without_covered(set, &self.narrow, &self.wider);
+        }
+        set
+    }
+
+    fn map(
+        &mut self,
+        store: &mut Store,
+        set: Bits,
+        moving: impl Fn(&Self, u32) -> u64,
+        to: impl Fn(&Self, Place) -> Option<Place>,
+    ) -> Bits {
+        for at in 0..store.words(set).len() {
+            let (index, bits) = store.words(set)[at];
+            let moving = moving(self, index);
+            store.add_word((index, bits & !moving));
+            for id in ones((index, bits & moving)) {
+                if let Some(place) = to(self, self.places[id as usize]) {
+                    store.add_bit(self.id(place));
+                }
+            }
+        }
+        store.finish()
+    }
+}

@@ -1,0 +1,201 @@
+//! The result of the pass.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+use union_find::{QuickUnionUf, UnionBySize, UnionFind};
+
+use super::Solver;
+use super::kinship::Bond;
+use super::types_seen::{Among as Counted, Lookup, Sight};
+use crate::ir::constraints::{Among, Callee, Constraints, Move, ObjectId, Rule, SignatureId};
+use crate::ir::field_based::views::Block;
+use crate::ir::field_based::{Memory, Unseen, Views};
+use crate::ir::points_to::{Place, RegionId};
+use crate::ir::types::{LeafId, TypeId};
+use crate::solve::shared::definitions::Definitions;
+use crate::solve::shared::sets::{Bits, EMPTY};
+use crate::solve::sharper::SolverSets;
+use crate::support::collections::graph::Groups;
+use crate::support::collections::ids::Span;
+
+/// Over the values of the constraints that were solved.
+pub struct Typed {
+    pub objects: SolverSets,
+    pub memory: Memory,
+    /// Indices into `sets`.
+    pub of_value: Vec<u32>,
+    pub sets: Vec<Views>,
+}
+
+impl Typed {
+    /// Has each indirect call admit only the functions that were found for it.
+    pub fn narrow_calls(&self, constraints: &mut Constraints) {
+        let (alike, mut by_cause, mut by_content) =
+            (constraints.alike_calls(), FxHashMap::default(), FxHashMap::default());
+        let original = constraints.without_statements();
+        for (call, like) in constraints.calls.iter_mut().zip(alike) {
+            let Callee::Indirect(callee) = call.callee else { continue };
+            call.among = *by_cause.entry((self.of_value[callee], like)).or_insert_with(|| {
+                let found = self.sets[self.of_value[callee] as usize].functions.iter().copied();
+                let list =
+                    by_content.entry(found.filter(|&it| original.admits(like, it)).collect::<Vec<SignatureId>>());
+                Among::Only(*list.or_insert_with_key(|it| Span::extend(&mut constraints.callees, it.clone())))
+            });
+        }
+    }
+}
+
+/// Turns sets of views into sets of objects, whose bits are `ObjectId`s.
+#[derive(Default)]
+struct Objects {
+    /// By type: the objects that hold one.
+    of_type: Vec<Bits>,
+    of_views: FxHashMap<Bits, Bits>,
+    numbers: FxHashMap<Bits, u32>,
+    sets: Vec<Vec<Place>>,
+}
+
+impl Solver<'_> {
+    fn owners(&self, views: Bits) -> Vec<TypeId> {
+        let words =
+            self.store.words(views).iter().filter(|word| 64 * self.space.split(word.0).1 < self.space.first_slice);
+        let members = words.flat_map(|&word| self.space.views(word));
+        let mut owners: Vec<TypeId> = members.map(|(block, _)| self.layouts.types.owner(LeafId(block.0)).0).collect();
+        owners.sort_unstable();
+        owners.dedup();
+        owners
+    }
+
+    /// The objects that some views name, and those that their members lie in.
+    fn objects_in(&mut self, views: Bits, of_type: &[Bits]) -> Bits {
+        let mut around: Vec<Bits> = self.owners(views).into_iter().map(|ty| of_type[ty]).collect();
+        around.sort_unstable();
+        around.dedup();
+        around.into_iter().for_each(|objects| self.store.add_set(objects));
+        for at in 0..self.store.words(views).len() {
+            let (index, bits) = self.store.words(views)[at];
+            if let Some(index) = self.space.split(index).1.checked_sub(self.space.first_object / 64) {
+                self.store.add_word((index, bits));
+            }
+        }
+        self.store.finish()
+    }
+
+    fn objects_of_types(&mut self) -> Vec<Bits> {
+        let blocks = self.seen.blocks.iter().map(|nodes| nodes[Sight::Whole as usize]).collect::<Vec<_>>();
+        let blocks: Vec<Bits> =
+            blocks.into_iter().map(|node| node.map_or(EMPTY, |node| self.graph.set_of(node))).collect();
+        let mut of_type = vec![EMPTY; blocks.len()];
+        loop {
+            let (before, mut known) = (of_type.clone(), FxHashMap::default());
+            // A struct comes after those that it holds.
+            for ty in (0..blocks.len()).rev().filter(|&ty| blocks[ty] != EMPTY) {
+                let found = *known.entry(blocks[ty]).or_insert_with(|| self.objects_in(blocks[ty], &of_type));
+                of_type[ty] = self.store.union(of_type[ty], found);
+            }
+            if before == of_type {
+                return of_type;
+            }
+        }
+    }
+
+    fn number(&mut self, views: Bits, objects: &mut Objects) -> u32 {
+        let set = *objects.of_views.entry(views).or_insert_with(|| self.objects_in(views, &objects.of_type));
+        *objects.numbers.entry(set).or_insert_with(|| {
+            objects.sets.push(self.store.iter(set).map(|object| Place::anywhere(RegionId(object))).collect());
+            objects.sets.len() as u32 - 1
+        })
+    }
+
+    fn object_sets(&mut self, known: Bits) -> SolverSets {
+        let (constraints, types) = (self.constraints, self.layouts.types);
+        let mut objects = Objects { of_type: self.objects_of_types(), ..Objects::default() };
+        let mut of_value = vec![None; constraints.values.len()];
+        // The address of a member lies in the objects of the pointer that it is selected from.
+        let Definitions { only, is_indexed, order } = Definitions::new(constraints);
+        for value in order {
+            if let Some(Rule::Copy { from, shift, .. }) = only[value]
+                && !is_indexed[value]
+                && (shift.ty != TypeId::NONE || !constraints.values[from].number)
+                && shift.kind != Move::Distance
+            {
+                let source = self.graph.set_of(self.nodes[from]);
+                of_value[value] = of_value[from].or_else(|| Some(self.number(source, &mut objects)));
+            }
+        }
+        let of_value = (0..of_value.len()).map(|value| {
+            let views = self.graph.set_of(self.nodes[value]);
+            of_value[value].unwrap_or_else(|| self.number(views, &mut objects))
+        });
+        let of_value = of_value.collect();
+        let (mut by_types, mut contents) = (FxHashMap::default(), Vec::new());
+        for object in (0..constraints.objects.len()).map(ObjectId::new) {
+            let seen =
+                self.seen.sightings.of(self.space.id(Block::Object(object))).map(|seen| &seen.all | &seen.in_slices);
+            let members = seen.map(|seen| {
+                *by_types.entry(seen).or_insert_with_key(|seen| {
+                    let leaves = seen.ones().flat_map(|ty| types.all_leaves(TypeId::new(ty)));
+                    let mut sets: Vec<Bits> =
+                        leaves.filter_map(|leaf| Some(self.graph.set_of(self.cells.leaves[leaf.id]?.read))).collect();
+                    sets.sort_unstable();
+                    sets.dedup();
+                    sets.into_iter().for_each(|set| self.store.add_set(set));
+                    self.store.finish()
+                })
+            });
+            let own = self.cells.objects[object].map(|cell| self.graph.set_of(cell.read));
+            contents.push(members.into_iter().chain(own).map(|views| self.number(views, &mut objects)).collect());
+        }
+        let (known, mut escaped) = (self.objects_in(known, &objects.of_type), vec![false; constraints.objects.len()]);
+        self.store.iter(known).for_each(|object| escaped[object as usize] = true);
+        let of_object = (0..constraints.objects.len()).map(RegionId::new).collect();
+        SolverSets { of_value, sets: objects.sets, of_object, escaped, contents, joined: 0 }
+    }
+
+    pub(super) fn finish(mut self) -> Typed {
+        let known = self.library.map_or(EMPTY, |library| self.graph.set_of(library.known));
+        let objects = self.object_sets(known);
+        let (mut sets, mut numbers, mut lookup) = (Vec::new(), FxHashMap::default(), Lookup::default());
+        let of_value = (0..self.constraints.values.len()).map(|value| {
+            let key = (self.graph.set_of(self.nodes[value]), self.steps.places.get(value as u32));
+            *numbers.entry(key).or_insert_with_key(|&(set, places)| {
+                let mut functions: Vec<SignatureId> = self.functions_in(set).collect();
+                functions.sort_unstable();
+                functions.dedup();
+                let types =
+                    self.types_of(set, Counted::Own, &mut lookup).map(|types| (*types).clone()).unwrap_or_default();
+                sets.push(Views { words: self.store.words(set).to_vec(), functions, types, places: places.to_vec() });
+                sets.len() as u32 - 1
+            })
+        });
+        let (of_value, (merged, links)) = (of_value.collect(), self.bonds());
+        let memory = Memory {
+            types: Arc::clone(self.constraints.types.as_ref().expect("the pass runs only where there are types")),
+            word: self.layouts.word,
+            merged,
+            links,
+            functions: (0..self.space.blocks()).filter(|&block| self.masks.functions.has(block as u32)).collect(),
+            library: self.library.map(|it| {
+                let reach = [known, self.graph.set_of(it.arguments)].map(|set| self.store.words(set).to_vec());
+                Unseen { block: self.space.id(Block::Object(it.object)), reach }
+            }),
+            sightings: self.seen.sightings,
+        };
+        Typed { objects, memory, of_value, sets }
+    }
+
+    fn bonds(&self) -> (Vec<u32>, Groups<u32>) {
+        let leaves = self.layouts.types.leaf_count as usize;
+        let mut bonds = Vec::from_iter(self.cells.bonds.iter().copied());
+        bonds.sort_unstable();
+        let mut classes = QuickUnionUf::<UnionBySize>::new(leaves);
+        for &(a, b, ..) in bonds.iter().filter(|bond| bond.2 == Bond::Merge) {
+            classes.union(a.index(), b.index());
+        }
+        let merged: Vec<u32> = (0..leaves).map(|leaf| classes.find(leaf) as u32).collect();
+        let links = bonds.iter().flat_map(|&(a, b, ..)| [(merged[a], merged[b]), (merged[b], merged[a])]);
+        let links = Groups::new(leaves, links);
+        (merged, links)
+    }
+}

@@ -1,0 +1,66 @@
+//! Unseen code. One view, that of its own object, stands for all that it knows; it may store that wherever it can reach,
+//! and pass it to every function that it knows.
+
+use super::cells::{Port, Shape};
+use super::steps::Exit;
+use super::{Solver, Use};
+use crate::ir::constraints::{ObjectId, Signature, UNSIZED, ValueId};
+use crate::ir::field_based::reach::OWN;
+use crate::ir::field_based::views::{Block, Lane};
+use crate::solve::shared::graph::NodeId;
+use crate::solve::shared::sets::Bits;
+
+#[derive(Clone, Copy)]
+pub struct Library {
+    pub value: ValueId,
+    pub object: ObjectId,
+    /// What it gives: its own view, and the functions that it was plainly handed.
+    pub anything: NodeId,
+    /// What it may store in a member that it comes across: its own view in [`Lane::Moved`], and those functions.
+    pub offered: NodeId,
+    /// What it is given, itself or in an array; and the structs around those.
+    pub arguments: NodeId,
+    /// Those, and all that they lead to.
+    pub known: NodeId,
+}
+
+impl Solver<'_> {
+    pub(super) fn start_library(&mut self) {
+        let Some((value, object)) = self.constraints.external else { return };
+        let [anything, offered, arguments, known] = [(); 4].map(|()| self.graph.add_node());
+        self.library = Some(Library { value, object, anything, offered, arguments, known });
+        [anything, known].into_iter().for_each(|node| self.send(node, Block::Object(object), Lane::Start));
+        self.send(offered, Block::Object(object), Lane::Moved);
+        let (loaded, stored) =
+            (self.sides(known, Shape::load(UNSIZED)), self.sides(known, Shape { port: Port::Unseen, size: UNSIZED }));
+        // An argument may come in an array or a `va_list`.
+        let passed = self.sides(arguments, Shape { port: Port::Passed, size: OWN });
+        let flows = [
+            (passed.named, arguments),
+            (loaded.named, known),
+            (loaded.loose, known),
+            (arguments, known),
+            (offered, anything),
+            (anything, stored.named),
+            (offered, stored.loose),
+        ];
+        flows.into_iter().for_each(|(from, to)| self.graph.add_edge(from, to));
+        // It may go from a member to the struct around it, as the program may.
+        [arguments, known].into_iter().for_each(|node| self.watch(node, Use::Leave(Exit::Back, node)));
+        self.watch(known, Use::CallBack);
+    }
+
+    pub(super) fn call_back(&mut self, views: Bits) {
+        let Some(Library { anything, arguments, .. }) = self.library else { return };
+        let own = self.store.filter(views, |index| self.masks.functions.word(index));
+        for function in self.functions_in(own).collect::<Vec<_>>() {
+            let Signature { parameters, rest, result, .. } = self.constraints.signatures[function];
+            for &parameter in
+                self.constraints.lists[parameters].iter().chain(&rest).filter(|&&it| it != ValueId::NOTHING)
+            {
+                self.graph.add_edge(anything, self.sink(parameter));
+            }
+            self.graph.add_edge(self.nodes[result], arguments);
+        }
+    }
+}

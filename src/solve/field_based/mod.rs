@@ -1,0 +1,311 @@
+//! The pass for `typed-memory`: inclusion, with one cell for each member of each struct type, whichever block it lies in.
+//!
+//! `docs/typed-memory.md` has its rules. [`lower`] writes the program as [`Step`]s, and this solves them. Every rule
+//! only adds, and none looks at how much a set holds; so more statements or more types never take a flow away.
+//! `solve/tests/naive_field_based.rs` has the same rules with no thought for speed.
+
+mod cells;
+mod changes;
+mod conditional;
+mod finish;
+pub mod kinship;
+mod library;
+pub mod lower;
+mod nodes;
+mod plain;
+mod shown;
+mod spread;
+pub mod steps;
+mod types_seen;
+
+use rustc_hash::FxHashMap;
+
+use super::shared::calls::{RESULT, at_position, positions};
+use super::shared::conditions::Conditions;
+use super::shared::distances::Distances;
+use super::shared::graph::{Graph, NodeId, Propagate};
+use super::shared::sets::{Bits, EMPTY, Store};
+use super::sharper::Deadline;
+use crate::ir::constraints::{CallId, Callee, Constraints, ObjectId, SignatureId, ValueId};
+use crate::ir::field_based::reach::Layouts;
+use crate::ir::field_based::views::{Block, Lane, Space};
+use crate::ir::types::{TypeId, Types};
+use cells::{Cells, Shape, Sides};
+use changes::Masks;
+pub use finish::Typed;
+use kinship::{Kinship, overlapping};
+use library::Library;
+use steps::{Change, Exit, Step, Steps};
+use types_seen::{Lookup, Sight, TypesSeen};
+
+/// One position of the calls that admit the same functions.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+struct Position {
+    at: u32,
+    like: CallId,
+}
+
+/// What is done with the views that arrive at a node.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Use {
+    Change(Change, NodeId),
+    Leave(Exit, NodeId),
+    Sight(Sight, TypeId),
+    /// With the nodes of what is loaded, or stored.
+    Access(Shape, Sides<NodeId>),
+    Call(Position, NodeId),
+    /// Unseen code calls the functions among them.
+    CallBack,
+}
+
+struct Solver<'c> {
+    constraints: &'c Constraints,
+    steps: &'c Steps,
+    layouts: Layouts<'c>,
+    kinship: &'c Kinship<'c>,
+    space: Space,
+    masks: Masks,
+    graph: Graph<Use>,
+    store: Store,
+    /// By object.
+    functions: Vec<Option<SignatureId>>,
+    /// By value.
+    nodes: Vec<NodeId>,
+    cells: Cells,
+    seen: TypesSeen,
+    library: Option<Library>,
+    round: conditional::Round,
+    memo: Memo,
+}
+
+/// What has been worked out for a set, under its present name.
+#[derive(Default)]
+struct Memo {
+    changes: FxHashMap<(Bits, Change), Bits>,
+    exits: FxHashMap<(Bits, Exit), Option<NodeId>>,
+    cells: FxHashMap<(Bits, Shape), Sides<Option<NodeId>>>,
+    callees: FxHashMap<(Bits, Position), Option<NodeId>>,
+    /// Good until a block gets a new type.
+    types: Lookup,
+    arrivals: FxHashMap<(Bits, Bits), (Bits, Bits)>,
+}
+
+pub fn solve(constraints: &Constraints, types: &Types, deadline: Deadline) -> Option<Typed> {
+    let (constraints, distances) = &Distances::split(constraints);
+    let mut steps = tracing::debug_span!("lower").in_scope(|| lower::lower(constraints, types));
+    let kinship = &Kinship::new(types, constraints.pointer_size);
+    tracing::debug_span!("plain").in_scope(|| plain::add_steps(constraints, types, kinship, &mut steps, deadline))?;
+    let mut typed = solve_steps(constraints, types, kinship, &steps, distances, deadline)?;
+    distances.remove(&mut typed.objects);
+    Some(typed)
+}
+
+/// The constraints give the objects, the functions and the conditional statements.
+pub fn solve_steps(
+    constraints: &Constraints,
+    types: &Types,
+    kinship: &Kinship<'_>,
+    steps: &Steps,
+    distances: &Distances,
+    deadline: Deadline,
+) -> Option<Typed> {
+    let (space, word) =
+        (Space::new(types.leaf_count, steps.slices, constraints.objects.len() as u32), constraints.pointer_size);
+    let mut solver = Solver {
+        constraints,
+        steps,
+        layouts: Layouts { types, word, bytes_fit: false },
+        kinship,
+        space,
+        masks: Masks::new(constraints, space, distances.first),
+        graph: Graph::new(),
+        store: Store::new(),
+        functions: constraints.functions(),
+        nodes: Vec::new(),
+        cells: Cells::new(constraints, types),
+        seen: TypesSeen::new(space, types),
+        library: None,
+        round: conditional::Round::default(),
+        memo: Memo::default(),
+    };
+    solver.start_library();
+    solver.declare_variables();
+    let (is_done, alike) = (solver.add_nodes(steps), constraints.alike_calls());
+    steps.all.iter().zip(is_done).filter(|(_, is_done)| !is_done).for_each(|(&step, _)| solver.add(step, &alike));
+    solver.graph.drop_repeated_uses();
+    // The conditional statements see each block as a region.
+    let distances = Distances { first: ObjectId(space.first_object + distances.first.0), ends: distances.ends.clone() };
+    let mut conditions = Conditions::new(constraints, &distances, &solver);
+    loop {
+        solver.propagate(deadline)?;
+        let has_news = tracing::debug_span!("types").in_scope(|| solver.follow_types());
+        if has_news || !solver.graph.is_idle() {
+            continue;
+        }
+        solver.start_round();
+        if !tracing::debug_span!("conditions").in_scope(|| conditions.apply(constraints, &mut solver)) {
+            return Some(tracing::debug_span!("finish").in_scope(|| solver.finish()));
+        }
+    }
+}
+
+impl Solver<'_> {
+    /// Where what flows into a value goes. What unseen code gets is not what it gives.
+    fn sink(&self, value: ValueId) -> NodeId {
+        self.library.filter(|library| library.value == value).map_or(self.nodes[value], |library| library.arguments)
+    }
+
+    fn flow(&mut self, from: NodeId, to: NodeId, change: Change) {
+        if change == Change::None { self.graph.add_edge(from, to) } else { self.watch(from, Use::Change(change, to)) }
+    }
+
+    fn watch(&mut self, node: NodeId, action: Use) {
+        let node = self.graph.find(node);
+        self.graph.nodes[node].uses.push(action);
+        if self.graph.nodes[node].set != EMPTY {
+            self.perform(action, self.graph.nodes[node].set);
+        }
+    }
+
+    fn send(&mut self, node: NodeId, block: Block, lane: Lane) {
+        self.store.add_bit(self.space.bit(block, lane));
+        self.graph.send(node, self.store.finish());
+    }
+
+    fn add(&mut self, step: Step, alike: &[CallId]) {
+        match step {
+            Step::View { to, block, lane } => self.send(self.sink(to), block, lane),
+            Step::Flow { to, from, change } => self.flow(self.nodes[from], self.sink(to), change),
+            Step::Leave { to, from, exit } => self.watch(self.nodes[from], Use::Leave(exit, self.sink(to))),
+            Step::Use { pointer, ty } => {
+                let blocks = self.blocks_used_as(Sight::Whole, ty);
+                self.graph.add_edge(self.nodes[pointer], blocks);
+            }
+            Step::Load { to, pointer, size } => {
+                let loaded = self.access(self.nodes[pointer], Shape::load(size));
+                self.graph.add_edge(loaded.named, self.sink(to));
+            }
+            Step::Store { pointer, from, size, initializes } => {
+                let stored = self.access(self.nodes[pointer], Shape::store(size, initializes));
+                self.graph.add_edge(self.nodes[from], stored.named);
+            }
+            Step::Plain { pointer, functions, size, initializes } => {
+                let stored = self.access(self.nodes[pointer], Shape::store(size, initializes));
+                self.graph.add_edge(self.nodes[functions], stored.loose);
+            }
+            Step::Alike { to, from } => self.seen.add_copy(self.nodes[to], self.nodes[from]),
+            Step::Cut { slice, pool, by_cursor } => self.seen.add_cut(self.nodes[slice], self.nodes[pool], by_cursor),
+            Step::Overlay { to, from, size } => {
+                for (target, source) in overlapping(self.layouts.types, to, from, size) {
+                    let (source, target) = (self.leaf(source).read, self.leaf(target).stored);
+                    self.graph.add_edge(source, target);
+                }
+            }
+            Step::Union { outer, offset, inner } => {
+                let mut bonds = Vec::new();
+                self.kinship.member_of_union(outer, offset, inner, &mut bonds);
+                self.bond(bonds);
+            }
+            Step::Pun(a, b) => {
+                let mut bonds = Vec::new();
+                self.kinship.pun(a, b, &mut bonds);
+                self.bond(bonds);
+            }
+            Step::Call(call) => {
+                let Callee::Indirect(callee) = self.constraints.calls[call].callee else { return };
+                for (at, value) in positions(self.constraints, self.constraints.calls[call]) {
+                    let outer = if at == RESULT { self.sink(value) } else { self.nodes[value] };
+                    self.watch(self.nodes[callee], Use::Call(Position { at, like: alike[call.index()] }, outer));
+                }
+            }
+            Step::Hand(function) => {
+                self.library.into_iter().for_each(|it| self.graph.add_edge(self.nodes[function], it.offered))
+            }
+        }
+    }
+
+    fn functions_in(&self, set: Bits) -> impl Iterator<Item = SignatureId> {
+        let words = self.store.words(set).iter().map(|&(index, bits)| (index, bits & self.masks.callable.word(index)));
+        words
+            .flat_map(|word| self.space.views(word))
+            .filter_map(|(block, _)| self.functions[(block.0 - self.space.first_object) as usize])
+    }
+
+    fn callees(&mut self, set: Bits, position: Position) -> Option<NodeId> {
+        let set = self.store.filter(set, |index| self.masks.callable.word(index));
+        if let Some(&hub) = self.memo.callees.get(&(set, position)) {
+            return hub;
+        }
+        let admitted = self.functions_in(set).filter(|&function| self.constraints.admits(position.like, function));
+        let values = admitted.filter_map(|function| at_position(self.constraints, function, position.at));
+        let inner =
+            values.map(|value| if position.at == RESULT { self.nodes[value] } else { self.sink(value) }).collect();
+        let hub = self.graph.hub(inner, position.at == RESULT);
+        *self.memo.callees.entry((set, position)).or_insert(hub)
+    }
+
+    fn perform(&mut self, action: Use, new: Bits) {
+        match action {
+            Use::Change(change, to) => {
+                let changed = self.change(new, change);
+                self.graph.send(to, changed);
+            }
+            Use::Leave(exit, to) => {
+                let around = self.leave(new, exit);
+                self.graph.connect(around, to, true);
+            }
+            Use::Sight(sight, ty) => self.sight(new, sight, ty),
+            Use::Access(shape, outer) => {
+                let cells = self.own_cells(new, shape);
+                self.graph.connect(cells.named, outer.named, shape.reads());
+                self.graph.connect(cells.loose, outer.loose, shape.reads());
+            }
+            Use::Call(position, outer) => {
+                let callees = self.callees(new, position);
+                self.graph.connect(callees, outer, position.at == RESULT);
+            }
+            Use::CallBack => self.call_back(new),
+        }
+    }
+}
+
+impl Propagate for Solver<'_> {
+    type Use = Use;
+
+    fn parts(&mut self) -> (&mut Graph<Use>, &mut Store) {
+        (&mut self.graph, &mut self.store)
+    }
+
+    fn feeds(action: Use) -> Option<NodeId> {
+        if let Use::Change(_, to) = action { Some(to) } else { None }
+    }
+
+    fn forget_sets(&mut self) {
+        self.memo = Memo::default();
+    }
+
+    fn before_sweep(&mut self) -> bool {
+        self.memo.arrivals.clear();
+        true
+    }
+
+    fn visit(&mut self, id: NodeId) -> usize {
+        let (arrived, old) = (self.graph.take_inbox(id, &mut self.store), self.graph.nodes[id].set);
+        let (all, new) = match old {
+            EMPTY => (arrived, arrived),
+            _ => {
+                *self.memo.arrivals.entry((old, arrived)).or_insert_with(|| match self.store.difference(arrived, old) {
+                    EMPTY => (old, EMPTY),
+                    new => (self.store.union(old, new), new),
+                })
+            }
+        };
+        self.graph.nodes[id].set = all;
+        if new == EMPTY {
+            return 1;
+        }
+        let (successors, uses) = (self.graph.pass_on(id, new), self.graph.nodes[id].uses.len());
+        (0..uses).for_each(|at| self.perform(self.graph.nodes[id].uses[at], new));
+        1 + successors + uses
+    }
+}

@@ -1,0 +1,105 @@
+//! Sets that spread along edges, for a graph in which nearly all nodes stay empty. A node costs only a few bytes.
+//!
+//! Most edges are known before anything spreads. Each SCC of those shares one set, and the SCCs are visited in sweeps,
+//! each in topological order. Edges that come later only cost more sweeps.
+
+use std::collections::BinaryHeap;
+
+use crate::solve::shared::graph::NodeId;
+use crate::solve::shared::sets::{Bits, EMPTY, Store};
+use crate::support::collections::graph::{Groups, components};
+use crate::support::collections::ids::define_id;
+
+define_id!(
+    /// The first edges lead from higher to lower numbers.
+    SccId
+);
+
+pub struct Spread {
+    store: Store,
+    /// By node.
+    sccs: Vec<u32>,
+    sets: Vec<Bits>,
+    /// By SCC: its last edge, as an index into `edges` plus one.
+    last: Vec<u32>,
+    /// Each with the edge before it from the same SCC.
+    edges: Vec<(SccId, u32)>,
+    /// The SCCs that have changed: those that this sweep has yet to get to, and those behind it.
+    ahead: BinaryHeap<SccId>,
+    behind: Vec<SccId>,
+    position: SccId,
+    is_queued: Vec<bool>,
+}
+
+impl Spread {
+    pub fn new(nodes: usize, edges: &[(NodeId, NodeId)]) -> Self {
+        let successors = Groups::new(nodes, edges.iter().map(|&(from, to)| (from.0, to.0)));
+        let found = components(nodes, |node| successors.get(node));
+        let count = found.members.keys();
+        let mut spread = Self {
+            store: Store::new(),
+            sccs: found.of,
+            sets: vec![EMPTY; count],
+            last: vec![0; count],
+            edges: Vec::with_capacity(edges.len()),
+            ahead: BinaryHeap::new(),
+            behind: Vec::new(),
+            position: SccId(0),
+            is_queued: vec![false; count],
+        };
+        edges.iter().for_each(|&(from, to)| spread.add_edge(from, to));
+        spread
+    }
+
+    pub fn scc(&self, node: NodeId) -> SccId {
+        SccId(self.sccs[node])
+    }
+
+    pub fn set(&self, node: NodeId) -> Bits {
+        self.sets[self.scc(node)]
+    }
+
+    pub fn bits(&self, node: NodeId) -> impl Iterator<Item = u32> {
+        self.store.iter(self.set(node))
+    }
+
+    pub fn insert(&mut self, node: NodeId, bit: u32) {
+        self.store.add_bit(bit);
+        let set = self.store.finish();
+        self.send(self.scc(node), set);
+    }
+
+    pub fn add_edge(&mut self, from: NodeId, to: NodeId) {
+        let (from, to) = (self.scc(from), self.scc(to));
+        if from != to {
+            self.edges.push((to, self.last[from]));
+            self.last[from] = self.edges.len() as u32;
+            self.send(to, self.sets[from]);
+        }
+    }
+
+    fn send(&mut self, to: SccId, set: Bits) {
+        let old = self.sets[to];
+        if set != EMPTY && set != old {
+            self.sets[to] = if old == EMPTY { set } else { self.store.union(old, set) };
+            if self.sets[to] != old && !std::mem::replace(&mut self.is_queued[to], true) {
+                if to < self.position { self.ahead.push(to) } else { self.behind.push(to) }
+            }
+        }
+    }
+
+    /// Passes on the set of an SCC that has changed, and gives that SCC.
+    pub fn pass_on(&mut self) -> Option<SccId> {
+        if self.ahead.is_empty() {
+            self.ahead.extend(self.behind.drain(..));
+        }
+        let scc = self.ahead.pop()?;
+        (self.position, self.is_queued[scc]) = (scc, false);
+        let mut edge = self.last[scc];
+        while let Some(&(to, before)) = edge.checked_sub(1).map(|at| &self.edges[at as usize]) {
+            self.send(to, self.sets[scc]);
+            edge = before;
+        }
+        Some(scc)
+    }
+}

@@ -1,0 +1,160 @@
+//! Finds the functions that hand out new memory, so that each call of one can get its own object.
+//!
+//! Where such a function is called through a pointer, a direct call of it goes beside that call, which then leaves it
+//! out. A wrong guess only adds flows that do not happen.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::contexts::{self, Expanded};
+use crate::ir::constraints::{
+    Among, Call, CallId, Callee, Constraints, Lifetime, Move, Role, Rule, SignatureId, Statement, ValueId,
+};
+use crate::solve::andersen::sketch::{self, FirstTargets};
+use crate::solve::sharper::{Deadline, SolverSets};
+use crate::support::collections::ids::Span;
+
+const MAX_WRAPPER_DEPTH: u8 = 10;
+pub const NO_WRAPPER: u8 = u8::MAX;
+
+pub fn direct_callee(constraints: &Constraints, statement: &Statement) -> Option<SignatureId> {
+    let Rule::Call { call } = statement.rule else { return None };
+    if let Callee::Direct(callee) = constraints.calls[call].callee { Some(callee) } else { None }
+}
+
+/// For each function that gives a new heap object, as its result or through a parameter: how many wrappers lie between
+/// it and the allocator.
+pub fn wrapper_depths(constraints: &Constraints) -> Vec<u8> {
+    let mut depths = vec![NO_WRAPPER; constraints.signatures.len()];
+    // By value: it is a new object; a new object is stored through it.
+    let (mut fresh, mut gets_fresh) = (vec![false; constraints.values.len()], vec![false; constraints.values.len()]);
+    let is_local = |value: ValueId| !constraints.values[value].shared;
+    for depth in 0..MAX_WRAPPER_DEPTH {
+        // Twice, since the copies that stand for a local come last in a body.
+        for statement in constraints.statements.iter().chain(&constraints.statements) {
+            match (statement.rule, direct_callee(constraints, statement)) {
+                _ if statement.role.is_conditional() => {}
+                (Rule::Address { to, object }, _) => {
+                    fresh[to] |= constraints.objects[object].lifetime == Lifetime::Heap
+                }
+                (Rule::Copy { to, from, shift }, _) => {
+                    fresh[to] |= (fresh[from] || shift.kind == Move::Anew) && is_local(to)
+                }
+                (Rule::Store { pointer, from, .. }, _) => gets_fresh[pointer] |= fresh[from] && is_local(pointer),
+                (Rule::Load { to, pointer, .. }, _) => fresh[to] |= gets_fresh[pointer] && is_local(to),
+                (Rule::Call { call }, Some(callee)) if depths[callee] < depth => {
+                    let (call, signature) = (constraints.calls[call], constraints.signatures[callee]);
+                    fresh[call.result] |= fresh[signature.result] && is_local(call.result);
+                    for (&argument, &parameter) in
+                        constraints.lists[call.arguments].iter().zip(&constraints.lists[signature.parameters])
+                    {
+                        gets_fresh[argument] |= gets_fresh[parameter] && is_local(argument);
+                    }
+                }
+                _ => {}
+            }
+        }
+        let mut found = false;
+        for (signature, known) in constraints.signatures.iter().zip(&mut depths) {
+            let gives = constraints.lists[signature.parameters].iter().any(|&parameter| gets_fresh[parameter]);
+            if *known == NO_WRAPPER && (fresh[signature.result] || gives) {
+                (*known, found) = (depth, true);
+            }
+        }
+        if !found {
+            break;
+        }
+    }
+    depths
+}
+
+/// Makes the calls of allocators through pointers direct.
+pub fn resolve_hooks(constraints: &mut Constraints, deadline: Deadline) {
+    let depths = wrapper_depths(constraints);
+    let mut functions = constraints.signatures.iter().zip(&depths);
+    if !functions.any(|(function, &depth)| function.object.is_some() && depth != NO_WRAPPER) {
+        return;
+    }
+    let mut own = contexts::expand(constraints, 0).constraints;
+    // One target stands for all that has escaped, and would hide a hook's default. A guess may leave unseen code out.
+    if let Some((unseen, _)) = own.external {
+        own.statements.retain(|statement| !matches!(statement.rule, Rule::Copy { to, .. } if to == unseen));
+    }
+    let mut targets = sketch::first_targets(&own, deadline);
+    guess_by_member(constraints, &mut targets);
+    // One hook may lead to another, so it takes all the guesses to tell which targets allocate.
+    let mut tentative = constraints.clone();
+    add_direct_calls(&mut tentative, &targets, |_| true);
+    let depths = wrapper_depths(&tentative);
+    add_direct_calls(constraints, &targets, |function| depths[function] != NO_WRAPPER);
+}
+
+/// Under `typed-memory`, a call of `stream->alloc` that has no guess gets those of the other calls of that member. In a
+/// library, `stream` often comes from unseen code alone.
+fn guess_by_member(constraints: &Constraints, targets: &mut FirstTargets) {
+    let (mut addresses, mut callees) = (FxHashMap::default(), Vec::new());
+    for statement in constraints.statements.iter().filter(|_| constraints.types.is_some()) {
+        match statement.rule {
+            Rule::Copy { to, shift, .. } if shift.selects() => addresses.extend([(to, (shift.ty, shift.offset))]),
+            Rule::Load { to, pointer, .. } if targets.contains_key(&to) => callees.push((to, pointer)),
+            _ => {}
+        }
+    }
+    let callees = callees.iter().filter_map(|(callee, pointer)| Some((callee, addresses.get(pointer)?)));
+    let mut by_member = FxHashMap::<_, Vec<SignatureId>>::default();
+    callees.clone().for_each(|(callee, member)| by_member.entry(member).or_default().extend(&targets[callee]));
+    for (&callee, member) in callees {
+        targets
+            .entry(callee)
+            .and_modify(|own| own.extend(own.is_empty().then(|| &by_member[member]).into_iter().flatten()));
+    }
+}
+
+fn add_direct_calls(constraints: &mut Constraints, targets: &FirstTargets, is_wanted: impl Fn(SignatureId) -> bool) {
+    let mut lists = FxHashMap::default();
+    constraints.rewrite(|constraints, statement| {
+        constraints.statements.push(statement);
+        let Rule::Call { call } = statement.rule else { return };
+        let Call { callee: Callee::Indirect(callee), arguments, result, .. } = constraints.calls[call] else { return };
+        let guessed = targets.get(&callee).into_iter().flatten().copied();
+        let mut functions: Vec<SignatureId> =
+            guessed.filter(|&function| is_wanted(function) && constraints.admits(call, function)).collect();
+        functions.sort_unstable();
+        functions.dedup();
+        for &function in &functions {
+            let call = CallId::push(&mut constraints.calls, Call::new(Callee::Direct(function), arguments, result));
+            constraints.add(Rule::Call { call }, Role::Plain, statement.origin);
+        }
+        if !functions.is_empty() {
+            let list =
+                lists.entry(functions).or_insert_with_key(|it| Span::extend(&mut constraints.callees, it.clone()));
+            constraints.calls[call].among = Among::AllBut(*list);
+        }
+    });
+}
+
+/// By object: only the shared copy of a `hook` makes it, and the direct calls have left none for that copy.
+pub fn never_made(expanded: &Expanded, hooks: &[SignatureId], found: &SolverSets) -> Vec<bool> {
+    let constraints = &expanded.constraints;
+    let calls: FxHashSet<(CallId, u32)> = (constraints.calls.iter().zip(constraints.alike_calls()))
+        .filter_map(|(call, like)| {
+            if let Callee::Indirect(callee) = call.callee { Some((like, found.of_value[callee])) } else { None }
+        })
+        .collect();
+    let is_entered = |hook: SignatureId| {
+        let Some(region) = constraints.signatures[hook].object.map(|object| found.of_object[object]) else {
+            return true;
+        };
+        let reaches = |&(call, set): &(CallId, u32)| {
+            constraints.admits(call, hook) && found.sets[set as usize].iter().any(|place| place.region == region)
+        };
+        expanded.is_called[hook] || found.escaped[region] || calls.iter().any(reaches)
+    };
+    let idle: FxHashSet<SignatureId> = hooks.iter().copied().filter(|&hook| !is_entered(hook)).collect();
+    let is_block = constraints.objects.iter().map(|extent| extent.lifetime == Lifetime::Heap);
+    expanded
+        .made_in
+        .iter()
+        .zip(is_block)
+        .map(|(root, is_block)| is_block && root.is_some_and(|it| idle.contains(&it)))
+        .collect()
+}

@@ -1,0 +1,231 @@
+//! Makes the constraints small before they are copied for calling contexts. Nothing here loses precision.
+
+pub mod allocators;
+pub mod contexts;
+pub mod pools;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::shared::demand::{self, View};
+use super::steensgaard::{Part, Solver};
+use crate::ir::constraints::{
+    Callee, Constraints, Move, Role, Rule, Shift, SignatureId, Statement, StatementId, ValueId, ValueKind,
+};
+use crate::ir::unit::EXTERNAL;
+use crate::support::collections::graph::{self, Groups};
+use crate::support::collections::ids::Span;
+use pools::Pools;
+
+/// A `memcpy` of up to this many bytes is followed word by word; a longer one mixes the fields that it covers.
+const MAX_SPLIT_COPY: u32 = 512;
+
+pub struct Prepared {
+    /// Without `Binding` statements. A signature's `body` is in these; what follows the last belongs to no function.
+    pub constraints: Constraints,
+    /// For each value, the one that stands for it.
+    pub same_as: Vec<ValueId>,
+    /// By original statement: whether any sharper analysis may need it.
+    pub applied: Vec<bool>,
+}
+
+pub fn prepare(original: &Constraints) -> Prepared {
+    // What unification finds empty is empty for every sharper analysis.
+    let mut coarse = Solver::new(original, ());
+    let applied = demand::run(original, View::Widest, &mut coarse);
+    let live: Vec<bool> =
+        (0..original.values.len()).map(|value| coarse.find_value(Part::Tau, ValueId::new(value)).is_some()).collect();
+    drop(coarse);
+    let keep = |id: usize| {
+        let statement = original.statements[id];
+        let moves = match statement.rule {
+            Rule::Copy { from: value, .. } | Rule::Store { from: value, .. } | Rule::Load { to: value, .. } => {
+                live[value]
+            }
+            Rule::Address { .. } | Rule::Function { .. } | Rule::Call { .. } => true,
+        };
+        (applied[StatementId::new(id)] && moves && statement.role != Role::Binding).then_some(statement)
+    };
+
+    let (mut constraints, pools) = (original.without_statements(), Pools::find(original));
+    // A followed local keeps its address for the report, but outside its function, where it is never copied.
+    let mut is_slot = vec![false; original.values.len()];
+    for statement in original.statements.iter().filter(|statement| statement.role == Role::Slot) {
+        if let Rule::Load { pointer, .. } | Rule::Store { pointer, .. } = statement.rule {
+            is_slot[pointer] = true;
+        }
+    }
+    let mut in_body = vec![false; original.statements.len()];
+    for (id, signature) in SignatureId::enumerate(&original.signatures) {
+        for at in signature.body.range() {
+            in_body[at] = !matches!(original.statements[at].rule, Rule::Address { to, .. } if is_slot[to]);
+        }
+        constraints.signatures[id].body =
+            append(&mut constraints, &pools, signature.body.range().filter(|&at| in_body[at]).filter_map(keep));
+    }
+    append(&mut constraints, &pools, (0..in_body.len()).filter(|&at| !in_body[at]).filter_map(keep));
+
+    let mut same_as: Vec<ValueId> = (0..constraints.values.len())
+        .map(|value| if live.get(value) == Some(&false) { ValueId::NOTHING } else { ValueId::new(value) })
+        .collect();
+    let definitions = count_definitions(&constraints);
+    merge_copies(&constraints, &definitions, &mut same_as);
+    rewrite(&mut constraints, &definitions, &mut same_as);
+    Prepared { constraints, same_as, applied }
+}
+
+/// Adds statements, with each small block copy as one copy for each word.
+fn append(constraints: &mut Constraints, pools: &Pools, statements: impl Iterator<Item = Statement>) -> Span {
+    let (start, word) = (constraints.statements.len(), constraints.pointer_size);
+    for statement in statements {
+        if pools.add_cut(constraints, statement) {
+            continue;
+        }
+        let before = constraints.statements[start..].last().map(|last| last.rule);
+        let (Some(Rule::Load { to, pointer: source, .. }), Rule::Store { pointer: target, from, size }) =
+            (before, statement.rule)
+        else {
+            constraints.statements.push(statement);
+            continue;
+        };
+        let kind = constraints.values[from];
+        if to != from || !kind.block || size <= word || size > MAX_SPLIT_COPY {
+            constraints.statements.push(statement);
+            continue;
+        }
+        constraints.statements.pop();
+        for offset in (0..size).step_by(word as usize) {
+            let (shift, size) = (Shift::new(offset.into(), 0), word.min(size - offset));
+            let [read, write, bytes] =
+                [ValueKind::POINTER, ValueKind::POINTER, kind].map(|kind| constraints.value(kind));
+            let rules = [
+                Rule::Copy { to: read, from: source, shift: Shift { kind: Move::Piece, ..shift } },
+                Rule::Copy { to: write, from: target, shift: Shift { kind: Move::Piece, ..shift } },
+                Rule::Load { to: bytes, pointer: read, size },
+                Rule::Store { pointer: write, from: bytes, size },
+            ];
+            constraints.statements.extend(rules.map(|rule| Statement { rule, ..statement }));
+        }
+    }
+    Span::new(start, constraints.statements.len())
+}
+
+#[derive(Clone, Copy, Default)]
+struct Definitions {
+    plain_copies: u32,
+    /// A parameter or shared value counts as having many.
+    others: u32,
+}
+
+fn count_definitions(constraints: &Constraints) -> Vec<Definitions> {
+    let mut counts: Vec<Definitions> = constraints
+        .values
+        .iter()
+        .map(|kind| Definitions { plain_copies: 0, others: 2 * u32::from(kind.shared) })
+        .collect();
+    for signature in &constraints.signatures {
+        constraints.lists[signature.parameters]
+            .iter()
+            .chain(&signature.rest)
+            .for_each(|&value| counts[value].others += 2);
+    }
+    for statement in &constraints.statements {
+        match statement.rule {
+            Rule::Copy { to, .. } if statement.role.is_conditional() => counts[to].others += 2,
+            // The type that one result of unseen code is used as says nothing about the others.
+            Rule::Copy { to, from: EXTERNAL, .. } if constraints.types.is_some() => counts[to].others += 2,
+            Rule::Copy { to, .. } if statement.role == Role::Cast => counts[to].others += 1,
+            Rule::Copy { to, shift, .. } if shift.is_plain() => counts[to].plain_copies += 1,
+            Rule::Copy { to, .. } | Rule::Load { to, .. } | Rule::Address { to, .. } | Rule::Function { to, .. } => {
+                counts[to].others += 1
+            }
+            Rule::Call { call } => counts[constraints.calls[call].result].others += 1,
+            Rule::Store { .. } => {}
+        }
+    }
+    counts
+}
+
+/// A ring of copies is one value, and one that copies a single other value is that value.
+fn merge_copies(constraints: &Constraints, definitions: &[Definitions], same_as: &mut [ValueId]) {
+    let copy = |statement: &Statement| match statement.rule {
+        Rule::Copy { to, from, shift } if shift.is_plain() && definitions[to.index()].others == 0 => {
+            Some((to.0, from.0))
+        }
+        _ => None,
+    };
+    let sources = Groups::new(constraints.values.len(), constraints.statements.iter().filter_map(copy));
+    let rings = graph::components(sources.keys(), |value| sources.get(value));
+    for ring in 0..rings.members.keys() as u32 {
+        let members = rings.members.get(ring);
+        if definitions[members[0] as usize].others > 0 {
+            continue;
+        }
+        let outside =
+            members.iter().flat_map(|&member| sources.get(member)).filter(|&&source| rings.of[source as usize] != ring);
+        let mut outside = outside.map(|&source| same_as[source as usize]).filter(|&source| source != ValueId::NOTHING);
+        let first = outside.next().unwrap_or(ValueId::NOTHING);
+        let stands_for = if outside.all(|source| source == first) { first } else { ValueId(members[0]) };
+        members.iter().for_each(|&member| same_as[member as usize] = stands_for);
+    }
+}
+
+/// Puts each value's representative in its place. On the way, two results of one function with the same and only
+/// definition become one: the analysis ignores order, so two loads through one pointer give the same.
+fn rewrite(constraints: &mut Constraints, definitions: &[Definitions], same_as: &mut [ValueId]) {
+    let old = std::mem::take(&mut constraints.statements);
+    let last_body = constraints.signatures.last().map_or(0, |signature| signature.body.end as usize);
+    let bodies: Vec<Span> = constraints
+        .signatures
+        .iter()
+        .map(|signature| signature.body)
+        .chain([Span::new(last_body, old.len())])
+        .collect();
+    let resolve = |same_as: &[ValueId], value: ValueId| same_as[same_as[value.index()].index()];
+    for (index, body) in bodies.into_iter().enumerate() {
+        let mut results = FxHashMap::default();
+        for statement in &old[body] {
+            if let Rule::Copy { to, .. } | Rule::Load { to, .. } = statement.rule
+                && matches!(definitions[to.index()], Definitions { plain_copies: 0, others: 1 })
+            {
+                let key = statement
+                    .rule
+                    .map_values(|value| if value == to { ValueId::NOTHING } else { resolve(same_as, value) });
+                same_as[to.index()] = *results.entry((key, constraints.values[to].block)).or_insert(to);
+            }
+        }
+        let mut seen = FxHashSet::default();
+        let rewritten = old[body].iter().map(|statement| Statement {
+            rule: statement.rule.map_values(|value| resolve(same_as, value)),
+            ..*statement
+        });
+        let is_idle = |rule: Rule| {
+            !rule.has_effect() || matches!(rule, Rule::Copy { to, from, shift } if to == from && shift.is_plain())
+        };
+        let body = Span::extend(
+            &mut constraints.statements,
+            rewritten.filter(|statement| {
+                !is_idle(statement.rule) && seen.insert((statement.rule, statement.role.is_conditional()))
+            }),
+        );
+        if let Some(signature) = constraints.signatures.get_mut(index) {
+            signature.body = body;
+        }
+    }
+    for value in 0..same_as.len() {
+        same_as[value] = resolve(same_as, ValueId::new(value));
+        if same_as[value] != ValueId::NOTHING {
+            constraints.values[same_as[value]].pointer |= constraints.values[value].pointer;
+        }
+    }
+    constraints.lists.iter_mut().for_each(|value| *value = same_as[value.index()]);
+    for call in &mut constraints.calls {
+        call.result = same_as[call.result.index()];
+        if let Callee::Indirect(callee) = &mut call.callee {
+            *callee = same_as[callee.index()];
+        }
+    }
+    for signature in &mut constraints.signatures {
+        (signature.result, signature.rest) =
+            (same_as[signature.result.index()], signature.rest.map(|rest| same_as[rest.index()]));
+    }
+}

@@ -1,0 +1,95 @@
+//! Indirect calls that admit only some functions. A node's signature would join them with all of its functions, so they
+//! are bound one function at a time, whenever all else is solved.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{Refined, Use};
+use crate::ir::constraints::{Among, CallId, Callee, Constraints, SignatureId, ValueId};
+use crate::ir::prototype::Prototype;
+use crate::solve::shared::calls::{RESULT, at_position, positions};
+use crate::solve::shared::jumps::Locations;
+
+/// Each round costs a pass over the calls. After this many, they are joined like any other.
+const MAX_ROUNDS: u32 = 64;
+
+/// A node, the first of the calls that admit the same functions, and a position.
+type Key = (u32, CallId, u32);
+
+pub struct Choosy {
+    alike: Vec<CallId>,
+    /// Each with its callee, and the node that this had in the last round.
+    calls: Vec<(CallId, ValueId, Option<u32>)>,
+    /// The calls with one key meet in a value. With it is the number of functions that the node had.
+    meetings: FxHashMap<Key, (ValueId, usize)>,
+    bound: FxHashSet<(ValueId, SignatureId)>,
+    rounds: u32,
+}
+
+impl Choosy {
+    pub fn new(constraints: &Constraints) -> Self {
+        let (meetings, bound) = Default::default();
+        Self { alike: constraints.alike_calls(), calls: Vec::new(), meetings, bound, rounds: 0 }
+    }
+}
+
+impl Refined<'_> {
+    pub(super) fn call(&mut self, id: CallId) {
+        let call = self.constraints.calls[id];
+        let Callee::Indirect(callee) = call.callee else { return };
+        if (call.prototype, call.among) == (Prototype::ANY, Among::ALL) {
+            self.watch(callee, Use::Call(id));
+        } else {
+            self.choosy.calls.push((id, callee, None));
+        }
+    }
+
+    pub(super) fn bind_choosy_calls(&mut self) {
+        while !self.choosy.calls.is_empty() && self.bind_once() {
+            self.choosy.rounds += 1;
+            if self.choosy.rounds > MAX_ROUNDS {
+                std::mem::take(&mut self.choosy.calls)
+                    .into_iter()
+                    .for_each(|(id, callee, _)| self.watch(callee, Use::Call(id)));
+            }
+            self.settle();
+        }
+    }
+
+    /// Gives whether there was anything new.
+    fn bind_once(&mut self) -> bool {
+        let (constraints, mut calls) = (self.constraints, std::mem::take(&mut self.choosy.calls));
+        let mut functions = FxHashMap::<u32, Vec<SignatureId>>::default();
+        for (id, signature) in SignatureId::enumerate(&constraints.signatures) {
+            signature
+                .object
+                .into_iter()
+                .for_each(|object| functions.entry(self.location_of(object)).or_default().push(id));
+        }
+        for (call, callee, last) in &mut calls {
+            let Some(node) = self.pointer(*callee).map(|pointer| pointer.node) else { continue };
+            let (is_new, there) =
+                (last.replace(node) != Some(node), functions.get(&node).map_or(&[][..], Vec::as_slice));
+            for (position, value) in positions(constraints, constraints.calls[*call]) {
+                let key = (node, self.choosy.alike[*call], position);
+                let (meeting, known) = self.choosy.meetings.get(&key).copied().unwrap_or_else(|| (self.fresh(), 0));
+                self.choosy.meetings.insert(key, (meeting, there.len()));
+                if is_new {
+                    self.pass(position, value, meeting);
+                }
+                for &function in there.iter().filter(|&&it| known != there.len() && constraints.admits(*call, it)) {
+                    if let Some(inner) = at_position(constraints, function, position)
+                        && self.choosy.bound.insert((meeting, function))
+                    {
+                        self.pass(position, meeting, inner);
+                    }
+                }
+            }
+        }
+        self.choosy.calls = calls;
+        !self.work.is_empty()
+    }
+
+    fn pass(&mut self, position: u32, outer: ValueId, inner: ValueId) {
+        if position == RESULT { self.flow(inner, outer) } else { self.flow(outer, inner) }
+    }
+}

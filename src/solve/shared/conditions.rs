@@ -1,0 +1,157 @@
+//! The conditional statements under inclusion. They are looked at whenever all else is solved.
+
+use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
+
+use super::demand::MAX_ROUNDS;
+use super::distances::Distances;
+use super::graph::{NodeId, Propagate};
+use super::jumps::{Jumps, Locations};
+use super::sets::{Bits, EMPTY};
+use crate::ir::constraints::{Constraints, Role, Rule, StatementId, ValueId};
+use crate::ir::points_to::RegionId;
+
+pub trait Conditional: Propagate + Locations {
+    /// The node with a value's objects.
+    fn node(&self, value: ValueId) -> NodeId;
+
+    /// Applies a `Jump` or a `Dormant` copy.
+    fn holds(&mut self, role: Role, to: ValueId, from: ValueId);
+
+    /// The `RegionId`s of a set, and whether it stands for all that has escaped.
+    fn regions(&mut self, set: Bits) -> (Bits, bool);
+
+    /// The `RegionId`s that have escaped.
+    fn escaped(&mut self) -> Bits;
+
+    fn anywhere_in(&mut self, regions: Vec<RegionId>) -> Bits;
+}
+
+pub struct Conditions<'d> {
+    jumps: Jumps,
+    dormant: Vec<StatementId>,
+    /// The result and the index of each `Index` statement.
+    indices: Vec<[NodeId; 2]>,
+    distances: &'d Distances,
+    pointers: Vec<NodeId>,
+    rounds: u32,
+}
+
+/// A set, taken apart.
+struct Parts {
+    regions: Bits,
+    /// Those, and all that has escaped if the set stands for that.
+    covered: Bits,
+    is_external: bool,
+    /// The sets behind the distances in it.
+    distances: Vec<Bits>,
+}
+
+/// One look at the indices and the distances.
+struct Round<'a, S> {
+    solver: &'a mut S,
+    distances: &'a Distances,
+    parts: FxHashMap<Bits, Rc<Parts>>,
+    escaped: Bits,
+    differences: FxHashMap<[Bits; 2], Bits>,
+}
+
+impl<'d> Conditions<'d> {
+    pub fn new(constraints: &Constraints, distances: &'d Distances, solver: &impl Conditional) -> Self {
+        let (mut jumps, mut dormant, mut indices) = (Jumps::default(), Vec::new(), Vec::new());
+        for (id, statement) in StatementId::enumerate(&constraints.statements) {
+            match (statement.role, statement.rule) {
+                (Role::Jump, _) => jumps.waiting.push(id),
+                (Role::Index, Rule::Copy { to, from, .. }) => indices.push([to, from].map(|value| solver.node(value))),
+                (Role::Dormant, Rule::Copy { .. }) => dormant.push(id),
+                _ => {}
+            }
+        }
+        let pointers = ValueId::enumerate(&constraints.values).filter(|(_, kind)| kind.pointer && !kind.block);
+        let mut pointers: Vec<NodeId> = pointers.map(|(value, _)| solver.node(value)).collect();
+        pointers.sort_unstable();
+        pointers.dedup();
+        indices.sort_unstable();
+        indices.dedup();
+        Self { jumps, dormant, indices, distances, pointers, rounds: 0 }
+    }
+
+    /// Gives whether the solver has more to do.
+    pub fn apply(&mut self, constraints: &Constraints, solver: &mut impl Conditional) -> bool {
+        self.rounds += 1;
+        let mut due = if self.rounds <= MAX_ROUNDS {
+            self.jumps.due(constraints, solver)
+        } else {
+            std::mem::take(&mut self.jumps.waiting)
+        };
+        if !due.is_empty() {
+            due.append(&mut self.dormant);
+        }
+        for statement in due.iter().map(|&id| constraints.statements[id]) {
+            if let Rule::Copy { to, from, .. } = statement.rule {
+                solver.holds(statement.role, to, from);
+            }
+        }
+        let (escaped, (parts, differences)) = (solver.escaped(), Default::default());
+        let mut round = Round { solver, distances: self.distances, parts, escaped, differences };
+        let mut known = FxHashMap::default();
+        // A pointer that is made of a distance may be either of the two, if the other was null.
+        let made = self.pointers.iter().filter(|_| !self.distances.ends.is_empty()).map(|&pointer| (pointer, None));
+        for (pointer, index) in self.indices.iter().map(|&[result, index]| (result, Some(index))).chain(made) {
+            let sets = (round.set_of(pointer), index.map(|index| round.set_of(index)));
+            let new = *known.entry(sets).or_insert_with(|| round.destinations(sets.0, sets.1));
+            round.solver.parts().0.send(pointer, new);
+        }
+        known.values().any(|&new| new != EMPTY) || !due.is_empty()
+    }
+}
+
+impl<S: Conditional> Round<'_, S> {
+    fn set_of(&mut self, node: NodeId) -> Bits {
+        self.solver.parts().0.set_of(node)
+    }
+
+    fn parts(&mut self, set: Bits) -> Rc<Parts> {
+        if let Some(parts) = self.parts.get(&set) {
+            return Rc::clone(parts);
+        }
+        let ((all, is_external), first) = (self.solver.regions(set), self.distances.first.0);
+        let store = self.solver.parts().1;
+        let regions = store.filter(all, |index| 1u64.unbounded_shl(first.saturating_sub(64 * index)).wrapping_sub(1));
+        let covered = if is_external { store.union(regions, self.escaped) } else { regions };
+        let own = store.difference(all, regions);
+        let ends = Vec::from_iter(store.iter(own).filter_map(|region| self.distances.ends_of(RegionId(region))));
+        let mut distances: Vec<Bits> = ends.into_iter().map(|ends| self.set_of(self.solver.node(ends))).collect();
+        distances.sort_unstable();
+        distances.dedup();
+        Rc::clone(self.parts.entry(set).or_insert(Rc::new(Parts { regions, covered, is_external, distances })))
+    }
+
+    /// The regions of `there` that `here` lacks.
+    fn lacks(&mut self, here: &Parts, there: &Parts) -> Bits {
+        let (store, key) = (self.solver.parts().1, [there.regions, here.covered]);
+        *self.differences.entry(key).or_insert_with(|| store.difference(there.regions, here.covered))
+    }
+
+    fn share_a_region(&mut self, here: &Parts, there: &Parts) -> bool {
+        self.lacks(here, there) != there.regions || (there.is_external && self.lacks(there, here) != here.regions)
+    }
+
+    /// The new places of a pointer. If it is in one of the objects that an index is made of, it may end up in any other.
+    fn destinations(&mut self, pointer: Bits, index: Option<Bits>) -> Bits {
+        let (here, mut new) = (self.parts(pointer), EMPTY);
+        for set in index.into_iter().chain(self.parts(index.unwrap_or(pointer)).distances.iter().copied()) {
+            if set == pointer || set == EMPTY {
+                continue;
+            }
+            let there = self.parts(set);
+            let lacking = self.lacks(&here, &there);
+            if lacking != EMPTY && (index.is_none() || self.share_a_region(&here, &there)) {
+                new = self.solver.parts().1.union(new, lacking);
+            }
+        }
+        let regions = self.solver.parts().1.iter(new).map(RegionId).collect();
+        self.solver.anywhere_in(regions)
+    }
+}

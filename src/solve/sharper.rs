@@ -1,0 +1,167 @@
+//! The two sharper analyses. They share their preparation, and differ in the solver that runs on its result.
+//!
+//! 1. [`prepare`] keeps the statements that can move an address, follows locals value by value, and merges values
+//!    that are plainly equal.
+//! 2. [`contexts`] gives each call of a small function, or of an allocation wrapper, its own copy of that function.
+//! 3. [`refined`] (unification) or [`andersen`] (inclusion) solves the result, field by field.
+//! 4. A value of the program gets the union of what its copies got.
+
+use std::time::Instant;
+
+use rustc_hash::FxHashMap;
+
+use super::prepare::contexts::{self, Expanded};
+use super::prepare::{self, allocators};
+use super::{andersen, field_based, refined};
+use crate::ir::constraints::{Constraints, ValueId};
+use crate::ir::field_based::Members;
+use crate::ir::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
+use crate::support::collections::graph::Groups;
+use crate::support::collections::ids::Span;
+use crate::support::options::Algorithm;
+
+/// A solver's result, over the values and objects of the expanded constraints.
+pub(super) struct SolverSets {
+    /// Indices into `sets`.
+    pub of_value: Vec<u32>,
+    pub sets: Vec<Vec<Place>>,
+    pub of_object: Vec<RegionId>,
+    /// By region.
+    pub escaped: Vec<bool>,
+    pub contents: Vec<Vec<u32>>,
+    /// How many objects were made one with others, to bound the cost.
+    pub joined: usize,
+}
+
+#[derive(Clone, Copy)]
+pub struct Deadline(pub Option<Instant>);
+
+impl Deadline {
+    pub fn check(self) -> Option<()> {
+        self.0.is_none_or(|deadline| Instant::now() < deadline).then_some(())
+    }
+}
+
+pub struct Sharper {
+    pub sets: PointsTo,
+    /// Under `typed-memory`, what its own pass found.
+    pub typed: Option<(PointsTo, Members)>,
+    /// By statement: whether it can move an address at all.
+    pub applied: Vec<bool>,
+    /// How many objects were made one with others, to bound the cost.
+    pub joined: usize,
+}
+
+/// Gives nothing if the deadline passes first.
+pub fn solve(constraints: &Constraints, algorithm: Algorithm, deadline: Option<Instant>) -> Option<Sharper> {
+    let deadline = Deadline(deadline);
+    deadline.check()?;
+    let mut prepared = tracing::debug_span!("prepare").in_scope(|| prepare::prepare(constraints));
+    deadline.check()?;
+    tracing::debug_span!("hooks").in_scope(|| allocators::resolve_hooks(&mut prepared.constraints, deadline));
+    deadline.check()?;
+    let mut expanded = tracing::debug_span!("contexts")
+        .in_scope(|| contexts::expand(&prepared.constraints, contexts::LARGEST_SUMMARY));
+    tracing::debug!(
+        statements = expanded.constraints.statements.len(),
+        objects = expanded.members.len(),
+        "with calling contexts"
+    );
+    deadline.check()?;
+    let mut typed = None;
+    if let Some(types) = &constraints.types {
+        let found =
+            tracing::debug_span!("members").in_scope(|| field_based::solve(&expanded.constraints, types, deadline))?;
+        found.narrow_calls(&mut expanded.constraints);
+        typed = Some(found);
+    }
+    let found = tracing::debug_span!("propagate").in_scope(|| match algorithm {
+        Algorithm::Andersen | Algorithm::Flow => andersen::solve(&expanded.constraints, deadline),
+        _ => refined::solve(&expanded.constraints, deadline),
+    })?;
+    let _span = tracing::debug_span!("gather").entered();
+    let absent = allocators::never_made(&expanded, &prepared.constraints.callees, &found);
+    let same_as = &prepared.same_as[..constraints.values.len()];
+    let typed = typed.map(|field_based::Typed { objects, memory, of_value, sets }| {
+        let (of_value, unions) = unite(same_as, &expanded, &of_value);
+        let members = Members { memory, of_value, unions, sets, footprints: Default::default() };
+        (gather(constraints, same_as, &expanded, &absent, objects), members)
+    });
+    let joined = found.joined;
+    Some(Sharper {
+        joined,
+        sets: gather(constraints, same_as, &expanded, &absent, found),
+        typed,
+        applied: prepared.applied,
+    })
+}
+
+/// For each value of the program, which sets its copies have: an index into the lists of those.
+fn unite(same_as: &[ValueId], expanded: &Expanded, of_copy: &[u32]) -> (Vec<u32>, Vec<Vec<u32>>) {
+    let (mut unions, mut known) = (Vec::new(), FxHashMap::<Vec<u32>, u32>::default());
+    let (mut by_representative, mut parts) = (vec![None; of_copy.len()], Vec::new());
+    let union_of = |&value: &ValueId| {
+        *by_representative[value].get_or_insert_with(|| {
+            parts.clear();
+            parts.extend(expanded.copies_of(value).map(|copy| of_copy[copy.index()]));
+            parts.sort_unstable();
+            parts.dedup();
+            known.get(&parts).copied().unwrap_or_else(|| {
+                unions.push(parts.clone());
+                *known.entry(parts.clone()).or_insert(unions.len() as u32 - 1)
+            })
+        })
+    };
+    (same_as.iter().map(union_of).collect(), unions)
+}
+
+fn gather(
+    original: &Constraints,
+    same_as: &[ValueId],
+    expanded: &Expanded,
+    absent: &[bool],
+    found: SolverSets,
+) -> PointsTo {
+    let placed =
+        found.of_object.iter().zip(&expanded.members).zip(absent).filter(|(_, absent)| !**absent).map(|it| it.0);
+    let members = Groups::new(found.escaped.len(), placed.clone().map(|(region, &member)| (region.0, member)));
+    let regions = Groups::new(original.objects.len(), placed.map(|(&region, member)| (member.object.0, region)));
+    let external = original.external.map(|(_, object)| found.of_object[object]);
+    let is_forged =
+        |region: RegionId| matches!(members.get(region.0), [Member { object, .. }] if Some(*object) == original.forged);
+    let (mut sets, mut places) = (Vec::new(), Vec::new());
+    let mut known: FxHashMap<Vec<u32>, SetId> = FxHashMap::default();
+    let mut union = |parts: &mut Vec<u32>| {
+        parts.retain(|&part| !found.sets[part as usize].is_empty());
+        parts.sort_unstable();
+        parts.dedup();
+        if let Some(&set) = known.get(parts) {
+            return set;
+        }
+        let mut all: Vec<Place> = parts.iter().flat_map(|&part| &found.sets[part as usize]).copied().collect();
+        all.sort_unstable();
+        all.dedup();
+        let (external, escaped) = (
+            all.iter().any(|place| Some(place.region) == external),
+            all.iter().any(|place| found.escaped[place.region]),
+        );
+        let set = if all.is_empty() {
+            SetId::UNKNOWN
+        } else if !external && all.iter().all(|place| is_forged(place.region)) {
+            SetId::FIXED
+        } else {
+            SetId::push(&mut sets, Set { places: Span::extend(&mut places, all), external, escaped })
+        };
+        known.insert(parts.clone(), set);
+        set
+    };
+    let (of_value, mut unions) = unite(same_as, expanded, &found.of_value);
+    let unions: Vec<SetId> = unions.iter_mut().map(&mut union).collect();
+    let of_value = of_value.into_iter().map(|at| unions[at as usize]).collect();
+    let contents = found.contents.iter().map(|parts| union(&mut parts.clone())).collect();
+    let fixed = original.forged.map(|object| found.of_object[object]).map(|region| {
+        let places = Span::extend(&mut places, [Place::anywhere(region)]);
+        SetId::push(&mut sets, Set { places, external: false, escaped: found.escaped[region] })
+    });
+    PointsTo { of_value, sets, places, members, escaped: found.escaped, contents, regions, fixed }
+}

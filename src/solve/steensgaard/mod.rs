@@ -1,0 +1,328 @@
+//! Steensgaard's algorithm ("Points-to Analysis in Almost Linear Time", POPL 1996), in the paper's words.
+//!
+//! A node is a value's type, τ × λ: one ECR in each of two union-find structures. An ECR is ⊥ or set. A set τ is a
+//! location, and names the node of the value that it holds; a set λ names a signature. Between calls of `apply` no
+//! join is outstanding, and the result is the least solution of the statements so far, in whatever order they came.
+
+pub mod ecrs;
+pub mod explain;
+pub mod trace;
+
+use super::shared::demand::Engine;
+use super::shared::jumps::Locations;
+use super::shared::lists::{List, Lists};
+use super::shared::positions::Positions;
+use crate::ir::constraints::{Callee, Constraints, ObjectId, Rule, SignatureId, StatementId, ValueId};
+use crate::support::collections::ids::define_id;
+use ecrs::{Ecr, Ecrs};
+use trace::Trace;
+
+define_id!(Node);
+
+/// Node 0 is no value's and no object's, so that it can mean "none" in tables that start out zeroed.
+const NONE: Node = Node(0);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Part {
+    Tau,
+    Lambda,
+}
+
+const PARTS: [Part; 2] = [Part::Tau, Part::Lambda];
+
+#[derive(Clone, Copy)]
+struct Join<C> {
+    a: Node,
+    b: Node,
+    cause: C,
+}
+
+pub struct Solver<'c, T: Trace = ()> {
+    constraints: &'c Constraints,
+    ecrs: Ecrs,
+    /// A signature is found by its result's node.
+    signatures: rustc_hash::FxHashMap<Node, Positions<Node>>,
+    of_value: Vec<u32>,
+    of_object: Vec<u32>,
+    pending: Lists<Join<T::Cause>>,
+    held: Lists<StatementId>,
+    released: Vec<StatementId>,
+    /// Joins still to be made; a list in place of the paper's recursion.
+    joins: Vec<(Part, Join<T::Cause>)>,
+    pub trace: T,
+}
+
+impl<T: Trace> Engine for Solver<'_, T> {
+    #[inline]
+    fn apply(&mut self, id: StatementId, rule: Rule) {
+        let cause = self.trace.statement(id);
+        match rule {
+            Rule::Address { to, object } => self.address(to, object, cause),
+            Rule::Copy { to, from, .. } => {
+                let (from, to) = (self.node(from), self.node(to));
+                self.flow(from, to, cause);
+            }
+            Rule::Load { to, pointer, .. } => self.load(to, pointer, cause),
+            Rule::Store { pointer, from, .. } => self.store(pointer, from, cause),
+            Rule::Function { to, signature } => self.function(to, signature, cause),
+            Rule::Call { call } => {
+                let call = self.constraints.calls[call];
+                if let Callee::Indirect(callee) = call.callee {
+                    self.call(callee, &self.constraints.lists[call.arguments], call.result, cause);
+                }
+            }
+        }
+        self.settle();
+    }
+
+    fn hold(&mut self, id: StatementId, pointer: ValueId, _size: u32) {
+        let pointer = self.node(pointer);
+        let location = self.ecrs.get(Part::Tau, pointer);
+        if location.read {
+            self.released.push(id);
+        } else {
+            location.held = self.held.push(location.held, id);
+        }
+    }
+
+    fn release(&mut self, ready: &mut Vec<StatementId>) {
+        ready.append(&mut self.released);
+    }
+}
+
+impl<T: Trace> Locations for Solver<'_, T> {
+    fn locations(&mut self, value: ValueId) -> impl Iterator<Item = u32> {
+        self.find_value(Part::Tau, value).map(|node| node.0).into_iter()
+    }
+
+    fn location_of(&mut self, object: ObjectId) -> u32 {
+        let node = self.object(object);
+        self.ecrs.find(Part::Tau, node).0
+    }
+}
+
+/// The rules.
+impl<T: Trace> Solver<'_, T> {
+    /// `to = &object`
+    fn address(&mut self, to: ValueId, object: ObjectId, cause: T::Cause) {
+        let (to, object) = (self.node(to), self.object(object));
+        self.join(Part::Tau, to, object, cause);
+    }
+
+    /// `to = *pointer`
+    fn load(&mut self, to: ValueId, pointer: ValueId, cause: T::Cause) {
+        let (to, pointer) = (self.node(to), self.node(pointer));
+        let (contents, cause) = self.slot(Part::Tau, pointer, cause);
+        self.flow(contents, to, cause);
+        let location = self.ecrs.get(Part::Tau, pointer);
+        location.read = true;
+        self.released.extend(self.held.iter(std::mem::take(&mut location.held)));
+    }
+
+    /// `*pointer = from`
+    fn store(&mut self, pointer: ValueId, from: ValueId, cause: T::Cause) {
+        let (pointer, from) = (self.node(pointer), self.node(from));
+        let (contents, cause) = self.slot(Part::Tau, pointer, cause);
+        self.flow(from, contents, cause);
+    }
+
+    /// `to = fun(parameters) -> result`
+    fn function(&mut self, to: ValueId, signature: SignatureId, cause: T::Cause) {
+        let (definition, owner) = (self.constraints.signatures[signature], self.ecrs.add());
+        let result = self.slot(Part::Lambda, owner, cause).0;
+        let position = |solver: &mut Self, slot: Option<Node>, value: ValueId| {
+            let slot = slot.unwrap_or_else(|| solver.new_slot(Part::Lambda, owner, Some(cause)));
+            let value = solver.node(value);
+            solver.unify(slot, value, cause);
+            slot
+        };
+        position(self, Some(result), definition.result);
+        let parameters =
+            self.constraints.lists[definition.parameters].iter().map(|&value| position(self, None, value)).collect();
+        let rest = definition.rest.map(|value| position(self, None, value));
+        self.signatures.insert(result, Positions { parameters, rest });
+        let to = self.node(to);
+        self.join(Part::Lambda, to, owner, cause);
+    }
+
+    /// `to = callee(arguments)`
+    fn call(&mut self, callee: ValueId, arguments: &[ValueId], to: ValueId, statement: T::Cause) {
+        let callee = self.node(callee);
+        let (result, cause) = self.slot(Part::Lambda, callee, statement);
+        if to != ValueId::NOTHING {
+            let to = self.node(to);
+            self.flow(result, to, cause);
+        }
+        let mut signature = self.signatures.remove(&result).unwrap_or_default();
+        signature.grow(arguments.len(), || self.new_slot(Part::Lambda, callee, Some(statement)));
+        for (&argument, position) in
+            arguments.iter().zip(signature.iter()).filter(|(argument, _)| **argument != ValueId::NOTHING)
+        {
+            let (argument, cause) = (self.node(argument), self.trace.has_slot(statement, callee, position));
+            self.flow(argument, position, cause);
+        }
+        self.signatures.insert(result, signature);
+    }
+}
+
+/// Joins.
+impl<T: Trace> Solver<'_, T> {
+    /// `from ⊴ to`, part by part.
+    #[inline]
+    fn flow(&mut self, from: Node, to: Node, cause: T::Cause) {
+        self.cjoin(Part::Tau, from, to, cause);
+        self.cjoin(Part::Lambda, from, to, cause);
+    }
+
+    /// Joins `a` and `b` once `a` is not ⊥.
+    #[inline]
+    fn cjoin(&mut self, part: Part, a: Node, b: Node, cause: T::Cause) {
+        let ecr = self.ecrs.get(part, a);
+        if ecr.slot == NONE {
+            ecr.pending = self.pending.push(ecr.pending, Join { a, b, cause });
+        } else {
+            let cause = self.trace.has_slot(cause, a, ecr.slot);
+            self.join(part, a, b, cause);
+        }
+    }
+
+    #[inline]
+    fn join(&mut self, part: Part, a: Node, b: Node, cause: T::Cause) {
+        self.joins.push((part, Join { a, b, cause }));
+    }
+
+    /// Makes two value types one.
+    fn unify(&mut self, a: Node, b: Node, cause: T::Cause) {
+        PARTS.into_iter().for_each(|part| self.join(part, a, b, cause));
+    }
+
+    /// An ECR has been set, to a type with this slot.
+    #[inline]
+    fn fire(&mut self, part: Part, pending: List, slot: Node) {
+        for Join { a, b, cause } in self.pending.iter(pending) {
+            self.joins.push((part, Join { a, b, cause: self.trace.has_slot(cause, a, slot) }));
+        }
+    }
+
+    fn settle(&mut self) {
+        while let Some((part, Join { a, b, cause })) = self.joins.pop() {
+            let (root_a, root_b) = (self.ecrs.find(part, a), self.ecrs.find(part, b));
+            self.trace.joined(part, a, b, cause, root_a != root_b);
+            if root_a == root_b {
+                continue;
+            }
+            let (left, right) = (*self.ecrs.get(part, root_a), *self.ecrs.get(part, root_b));
+            let mut pending = self.pending.concat(left.pending, right.pending);
+            let slot = match (left.slot, right.slot) {
+                (NONE, NONE) => NONE,
+                (NONE, slot) | (slot, NONE) => {
+                    self.fire(part, std::mem::take(&mut pending), slot);
+                    slot
+                }
+                (left, right) => self.unify_types(part, left, right, cause),
+            };
+            let (read, mut held) = (left.read || right.read, self.held.concat(left.held, right.held));
+            if read {
+                self.released.extend(self.held.iter(std::mem::take(&mut held)));
+            }
+            self.ecrs.union(part, root_a, root_b, Ecr { slot, pending, held, read, ..left });
+        }
+    }
+
+    /// Unifies what two locations hold, or two signatures position by position. Gives the slot that stays.
+    fn unify_types(&mut self, part: Part, a: Node, b: Node, trigger: T::Cause) -> Node {
+        let same = |solver: &mut Self, a: Node, b: Node| {
+            let cause = solver.trace.congruent(trigger, a, b);
+            solver.unify(a, b, cause);
+        };
+        same(self, a, b);
+        if part == Part::Tau {
+            return a;
+        }
+        let [left, right] = [a, b].map(|result| self.signatures.remove(&result).unwrap_or_default());
+        let kept = left.merge(right, |a, b| same(self, a, b));
+        self.signatures.insert(a, kept);
+        a
+    }
+}
+
+/// Nodes.
+impl<'c, T: Trace> Solver<'c, T> {
+    pub fn new(constraints: &'c Constraints, trace: T) -> Self {
+        // Growing would copy the nodes, and touch twice the memory.
+        let mut ecrs = Ecrs::with_capacity(constraints.values.len() + 2 * constraints.objects.len() + 1);
+        assert_eq!(ecrs.add(), NONE);
+        Self {
+            constraints,
+            ecrs,
+            signatures: Default::default(),
+            of_value: vec![NONE.0; constraints.values.len()],
+            of_object: vec![NONE.0; constraints.objects.len()],
+            pending: Lists::with_capacity(2 * constraints.statements.len()),
+            held: Lists::with_capacity(0),
+            released: Vec::new(),
+            joins: Vec::new(),
+            trace,
+        }
+    }
+
+    fn new_slot(&mut self, part: Part, owner: Node, by: Option<T::Cause>) -> Node {
+        let slot = self.ecrs.add();
+        self.trace.born(slot, part, owner, by);
+        slot
+    }
+
+    #[inline]
+    pub fn node(&mut self, value: ValueId) -> Node {
+        if self.of_value[value] == NONE.0 {
+            self.of_value[value] = self.ecrs.add().0;
+        }
+        Node(self.of_value[value])
+    }
+
+    /// The node whose τ is this object's location.
+    pub fn object(&mut self, object: ObjectId) -> Node {
+        if self.of_object[object] == NONE.0 {
+            let node = self.ecrs.add();
+            self.ecrs.get(Part::Tau, node).slot = self.new_slot(Part::Tau, node, None);
+            self.of_object[object] = node.0;
+        }
+        Node(self.of_object[object])
+    }
+
+    /// The contents of τ(node), or the result of λ(node). Where that is ⊥ it is set to a fresh type: sharing a node
+    /// with the other side of the statement, as the paper's pseudo-code does, would make the result depend on order.
+    #[inline]
+    fn slot(&mut self, part: Part, node: Node, cause: T::Cause) -> (Node, T::Cause) {
+        let mut slot = self.ecrs.get(part, node).slot;
+        if slot == NONE {
+            slot = self.new_slot(part, node, Some(cause));
+            let ecr = self.ecrs.get(part, node);
+            ecr.slot = slot;
+            let pending = std::mem::take(&mut ecr.pending);
+            self.fire(part, pending, slot);
+        }
+        (slot, self.trace.has_slot(cause, node, slot))
+    }
+
+    /// The class of one part of a node, unless that is ⊥.
+    #[inline]
+    pub fn find(&mut self, part: Part, node: Node) -> Option<Node> {
+        let root = self.ecrs.find(part, node);
+        (self.ecrs.get(part, root).slot != NONE).then_some(root)
+    }
+
+    #[inline]
+    pub fn find_value(&mut self, part: Part, value: ValueId) -> Option<Node> {
+        self.find(part, Node(self.of_value[value]))
+    }
+
+    /// The value that a location holds.
+    pub fn contents(&mut self, location: Node) -> Node {
+        self.ecrs.get(Part::Tau, location).slot
+    }
+
+    pub fn node_count(&self) -> usize {
+        self.ecrs.len()
+    }
+}

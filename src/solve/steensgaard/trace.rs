@@ -1,0 +1,33 @@
+//! Lets the solver say why it joins what it joins. Ordinary runs use `()`, which compiles to nothing.
+
+use super::{Node, Part};
+use crate::ir::constraints::StatementId;
+
+/// A *slot* is a node inside a type: what a location holds, or a position of a signature.
+pub trait Trace {
+    type Cause: Copy;
+
+    fn statement(&mut self, id: StatementId) -> Self::Cause;
+
+    /// `slot` was made for the type of `owner`, by a statement, or else because `owner` is an object.
+    fn born(&mut self, slot: Node, part: Part, owner: Node, by: Option<Self::Cause>);
+
+    /// `cause`, and that the type of `node` has `slot`.
+    fn has_slot(&mut self, cause: Self::Cause, node: Node, slot: Node) -> Self::Cause;
+
+    /// Two slots are at one position of types that a join for `trigger` made one.
+    fn congruent(&mut self, trigger: Self::Cause, a: Node, b: Node) -> Self::Cause;
+
+    /// `merged` is false where the two were one class already.
+    fn joined(&mut self, part: Part, a: Node, b: Node, cause: Self::Cause, merged: bool);
+}
+
+impl Trace for () {
+    type Cause = ();
+
+    fn statement(&mut self, _: StatementId) {}
+    fn born(&mut self, _: Node, _: Part, _: Node, _: Option<()>) {}
+    fn has_slot(&mut self, _: (), _: Node, _: Node) {}
+    fn congruent(&mut self, _: (), _: Node, _: Node) {}
+    fn joined(&mut self, _: Part, _: Node, _: Node, _: (), _: bool) {}
+}
