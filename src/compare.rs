@@ -13,7 +13,7 @@ use crate::ir::listing::SiteId;
 use crate::ir::program::FunctionId;
 use crate::llvm::{IrModule, LlvmAnswer};
 use crate::project::load;
-use crate::solution::Access;
+use crate::solve::solution::Access;
 use crate::solved::Solved;
 use crate::support::error::{Error, InFile, Result};
 

@@ -23,7 +23,6 @@ pub mod cli;
 mod compare;
 #[doc(hidden)]
 pub mod embed;
-mod flow;
 mod front;
 mod ir;
 mod llvm;
@@ -31,7 +30,6 @@ mod naming;
 mod output;
 mod project;
 mod rewrite;
-mod solution;
 mod solve;
 mod solved;
 mod suite;

@@ -7,7 +7,7 @@ use crate::ir::program::Program;
 use crate::naming::{Directory, Named, Prominence, members};
 use crate::project::input::Inputs;
 use crate::project::load;
-use crate::solution::{Solution, effects};
+use crate::solve::solution::{Solution, effects};
 use crate::support::error::Result;
 use crate::support::options::Options;
 

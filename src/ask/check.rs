@@ -3,7 +3,7 @@
 use crate::ir::constraints::{UNSIZED, ValueId};
 use crate::ir::listing::SiteId;
 use crate::ir::program::{AssertionKind, CallSite, Meaning, Target};
-use crate::solution::Access;
+use crate::solve::solution::Access;
 use crate::solved::Solved;
 
 #[derive(Clone, Copy, PartialEq, Eq)]

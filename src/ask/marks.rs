@@ -11,7 +11,7 @@ use crate::ir::listing::{SiteId, SymbolId};
 use crate::ir::points_to::{Member, SetId};
 use crate::ir::program::Target;
 use crate::naming::Named;
-use crate::solution::{Access, ClassId};
+use crate::solve::solution::{Access, ClassId};
 use crate::solved::Solved;
 
 /// A set keeps this many of its objects.

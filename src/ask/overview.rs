@@ -7,7 +7,7 @@ use crate::ir::listing::Yields;
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{ObjectKind, Target};
 use crate::naming::ValueNames;
-use crate::solution::ClassId;
+use crate::solve::solution::ClassId;
 use crate::solved::Solved;
 
 pub struct Overview {

@@ -8,7 +8,7 @@ use crate::ir::constraints::{ObjectId, Origin, Role, Rule};
 use crate::ir::opcode::Opcode;
 use crate::ir::points_to::{Member, Place};
 use crate::naming::{Named, Pointer, ValueNames};
-use crate::solution::Access;
+use crate::solve::solution::Access;
 use crate::solved::Solved;
 use crate::support::error::Result;
 

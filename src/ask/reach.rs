@@ -3,7 +3,7 @@
 use crate::ir::constraints::{ObjectId, UNSIZED, ValueId};
 use crate::ir::points_to::{Member, PointsTo, RegionId, SetId};
 use crate::naming::{Named, Pointer};
-use crate::solution::{Access, Solution};
+use crate::solve::solution::{Access, Solution};
 
 pub struct Reach<'a> {
     solution: &'a Solution,

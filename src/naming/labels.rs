@@ -6,7 +6,7 @@ use crate::ir::opcode::Opcode;
 use crate::ir::points_to::Member;
 use crate::ir::program::{FunctionId, ObjectKind, Program, Target};
 use crate::ir::unit::{EXTERNAL, FORGED};
-use crate::solution::CalleeSet;
+use crate::solve::solution::CalleeSet;
 use crate::support::collections::names::NameId;
 use crate::support::text::demangled;
 

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use crate::ir::points_to::Member;
 use crate::naming::Named;
-use crate::solution::ClassId;
+use crate::solve::solution::ClassId;
 use crate::solved::Solved;
 use crate::support::text::Readable;
 

@@ -12,7 +12,7 @@ use crate::ir::constraints::ValueId;
 use crate::ir::listing::{Loc, Site, SiteId, SymbolId, SymbolKind, Yields};
 use crate::ir::points_to::{Member, RegionId, SetId};
 use crate::ir::program::{CallSite, FunctionId, Program, Target};
-use crate::solution::{CalleeSetId, ClassId, Solution};
+use crate::solve::solution::{CalleeSetId, ClassId, Solution};
 use crate::solved::Solved;
 use crate::support::text::readable;
 

@@ -14,7 +14,7 @@ use crate::ir::opcode::Opcode;
 use crate::ir::points_to::{Member, SetId};
 use crate::ir::program::{FunctionId, Program, Target};
 use crate::naming::{UNSEEN, ValueNames};
-use crate::solution::{ClassId, Solution};
+use crate::solve::solution::{ClassId, Solution};
 use crate::solved::Solved;
 use crate::support::text::{Readable, column_width, count, cut_list, readable};
 

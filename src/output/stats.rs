@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::common::member_list;
 use crate::ask::stats::spoilers::{Allocator, Busy, Spoilers};
 use crate::ask::stats::{Causes, Stats};
-use crate::solution::ClassId;
+use crate::solve::solution::ClassId;
 use crate::solved::Solved;
 use crate::support::text::count;
 

@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 use crate::ir::opcode::Opcode;
 use crate::llvm::edit::{Editor, Metadata};
 use crate::llvm::{IrModule, Kind, Value};
-use crate::solution::Access;
+use crate::solve::solution::Access;
 use crate::solved::Solved;
 
 /// A function gets at most this many scopes, for its most frequent kinds of access.

@@ -2,10 +2,12 @@
 
 pub mod andersen;
 pub mod field_based;
+pub mod flow;
 pub mod prepare;
 pub mod refined;
 pub mod shared;
 pub mod sharper;
+pub mod solution;
 pub mod steensgaard;
 #[cfg(test)]
 mod tests;

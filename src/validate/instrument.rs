@@ -6,7 +6,6 @@ use inkwell::attributes::Attribute;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::record::ObjectNumbers;
-use crate::flow::Flow;
 use crate::ir::constraints::{ObjectId, Rule, ValueId};
 use crate::ir::listing::{Linkage, SiteId, SymbolId, SymbolKind, Yields};
 use crate::ir::model::{Access, Fresh};
@@ -15,6 +14,7 @@ use crate::ir::program::{Allocation, FunctionId, Meaning, ObjectKind, Program, T
 use crate::llvm::edit::Editor;
 use crate::llvm::{IrModule, Kind, Value};
 use crate::rewrite;
+use crate::solve::flow::Flow;
 use crate::solved::Solved;
 use crate::support::options::Assumption;
 

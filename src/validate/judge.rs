@@ -11,7 +11,7 @@ use crate::ir::constraints::ObjectId;
 use crate::ir::listing::{SiteId, SymbolId};
 use crate::ir::opcode::Opcode;
 use crate::ir::program::FunctionId;
-use crate::solution::Access;
+use crate::solve::solution::Access;
 use crate::solved::Solved;
 use crate::support::options::Assumption;
 

@@ -11,7 +11,7 @@ use crate::ir::constraints::{ObjectId, Origin, Rule, StatementId, ValueId};
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{Meaning, ObjectKind, Program, Target};
 use crate::naming::ValueNames;
-use crate::solution::ClassId;
+use crate::solve::solution::ClassId;
 use crate::solve::steensgaard::explain::Explainer;
 use crate::solved::Solved;
 use spoilers::Spoilers;

@@ -7,7 +7,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use crate::ir::constraints::{Origin, Role, Rule, ValueId};
 use crate::ir::listing::{SymbolId, Yields};
 use crate::ir::program::{CallSite, FunctionId, ObjectKind, Program, Target};
-use crate::solution::Solution;
+use crate::solve::solution::Solution;
 
 /// How deep allocators are built on allocators.
 const DEPTH: usize = 6;

@@ -13,7 +13,7 @@ use crate::ir::points_to::Member;
 use crate::ir::program::{ObjectKind, Target};
 use crate::ir::unit::EXTERNAL;
 use crate::naming::{Named, Pointer, functions_named};
-use crate::solution::ClassId;
+use crate::solve::solution::ClassId;
 use crate::solve::steensgaard::explain::Explainer;
 use crate::solved::Solved;
 use crate::support::error::{Error, Result};

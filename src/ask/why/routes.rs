@@ -10,7 +10,7 @@ use crate::ir::constraints::{Callee, ObjectId, Role, Rule, SignatureId, Statemen
 use crate::ir::program::Program;
 use crate::ir::unit::EXTERNAL;
 use crate::naming::{Named, Pointer};
-use crate::solution::{Access, Solution};
+use crate::solve::solution::{Access, Solution};
 use crate::support::collections::graph::Groups;
 
 /// A value that the address comes from, and the statements on the way from there, the last first.

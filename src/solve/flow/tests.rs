@@ -8,7 +8,7 @@ use proptest::test_runner::{Config, RngSeed};
 use super::cells::CellId;
 use super::steps::{Definition, Span, Step};
 use super::*;
-use crate::solution::Solution;
+use crate::solve::solution::Solution;
 use crate::solved::Solved;
 use crate::support::options::{Algorithm, Options};
 

@@ -12,15 +12,15 @@ use std::time::{Duration, Instant};
 
 use clap::ValueEnum;
 
-use crate::flow::{self, Flow};
+use super::flow::{self, Flow};
+use super::shared::demand::{self, View};
+use super::sharper::{self, Deadline};
+use super::steensgaard::{Node, Part, Solver};
 use crate::ir::constraints::{Constraints, ObjectId, StatementId, ValueId};
 use crate::ir::field_based::Members;
 use crate::ir::listing::SymbolId;
 use crate::ir::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
 use crate::ir::program::{FunctionId, Program};
-use crate::solve::shared::demand::{self, View};
-use crate::solve::sharper::{self, Deadline};
-use crate::solve::steensgaard::{Node, Part, Solver};
 use crate::support::collections::graph::{self, Groups};
 use crate::support::collections::ids::{Span, define_id};
 use crate::support::options::{Algorithm, Assumption, Options};

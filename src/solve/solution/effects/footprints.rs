@@ -8,7 +8,7 @@ use crate::ir::listing::{SiteId, SymbolId};
 use crate::ir::model::Access;
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{Meaning, Object, ObjectKind, Program, Target};
-use crate::solution::{ClassId, Solution};
+use crate::solve::solution::{ClassId, Solution};
 use crate::support::collections::graph::{self, Groups};
 
 /// A function that touches more classes than this counts as touching anything.
