@@ -7,11 +7,11 @@ use std::path::Path;
 use crate::answers::{Accessor, Call, Explanation, Leak, Place, Step};
 use crate::ask::accessors::{self, Closeness};
 use crate::ask::reach::Reach;
+use crate::ask::solved::Solved;
 use crate::ask::why::{self, Question};
 use crate::ask::{calls, leaks, query, reaching};
 use crate::ir::listing::{Loc, SiteId};
 use crate::output;
-use crate::solved::Solved;
 use crate::support::error::Result;
 use crate::support::options::Options;
 

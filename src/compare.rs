@@ -9,12 +9,12 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use clap::ValueEnum;
 use rustc_hash::FxHashMap;
 
+use crate::ask::solved::Solved;
 use crate::ir::listing::SiteId;
 use crate::ir::program::FunctionId;
 use crate::llvm::{IrModule, LlvmAnswer};
 use crate::project::load;
 use crate::solve::solution::Access;
-use crate::solved::Solved;
 use crate::support::error::{Error, InFile, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]

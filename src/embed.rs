@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 use clap::ValueEnum;
 pub use inkwell::llvm_sys::prelude::{LLVMModuleRef, LLVMValueRef};
 
+use crate::ask::solved::Solved;
 use crate::front::link::{self, LinkInput};
 use crate::front::{read, translate};
 use crate::ir::constraints::{UNSIZED, ValueId};
@@ -14,7 +15,6 @@ use crate::llvm::{IrModule, Kind, Value};
 use crate::output::report_text::Settings;
 use crate::solve::solution::Access;
 use crate::solve::solution::effects::Footprints;
-use crate::solved::Solved;
 use crate::support::error::{Error, Result};
 use crate::support::options::{Algorithm, Options, World};
 use crate::support::process;

@@ -2,16 +2,16 @@
 
 use rustc_hash::FxHashMap;
 
+use super::names::{Named, ValueNames};
 use super::reach::Reach;
+use super::solved::Solved;
 use crate::ir::constraints::{ObjectId, Origin, Rule, UNSIZED, ValueId};
 use crate::ir::listing::{SiteId, SymbolId};
 use crate::ir::model::{Access, Effect, Expr};
 use crate::ir::points_to::{PointsTo, SetId};
 use crate::ir::program::{CallSite, Program, Target};
-use crate::naming::{Named, ValueNames};
 use crate::solve::solution::effects::{CallGraph, library_accesses, own_access};
 use crate::solve::solution::{self, Solution};
-use crate::solved::Solved;
 use crate::support::collections::graph::{self, Groups};
 use crate::support::error::Result;
 

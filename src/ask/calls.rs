@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
+use super::names::{UNSEEN, functions_named};
+use super::solved::Solved;
 use crate::ir::listing::{SiteId, SymbolId};
 use crate::ir::program::{CallSite, FunctionId, Target};
-use crate::naming::{UNSEEN, functions_named};
-use crate::solved::Solved;
 use crate::support::error::{InFile, Result};
 
 /// Which calls are wanted. A call must pass each part that is given.

@@ -1,10 +1,10 @@
 //! The alias assertions in the program, against the solution.
 
+use super::solved::Solved;
 use crate::ir::constraints::{UNSIZED, ValueId};
 use crate::ir::listing::SiteId;
 use crate::ir::program::{AssertionKind, CallSite, Meaning, Target};
 use crate::solve::solution::Access;
-use crate::solved::Solved;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Status {

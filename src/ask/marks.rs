@@ -5,14 +5,14 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 
 use super::calls::{self, NoTarget};
+use super::names::Named;
 use super::reach::Reach;
+use super::solved::Solved;
 use crate::ir::constraints::ValueId;
 use crate::ir::listing::{SiteId, SymbolId};
 use crate::ir::points_to::{Member, SetId};
 use crate::ir::program::Target;
-use crate::naming::Named;
 use crate::solve::solution::{Access, ClassId};
-use crate::solved::Solved;
 
 /// A set keeps this many of its objects.
 const OBJECTS_KEPT: usize = 60;

@@ -2,13 +2,13 @@
 
 use std::cmp::Reverse;
 
+use super::names::ValueNames;
+use super::solved::Solved;
 use crate::ir::constraints::{ObjectId, ValueId};
 use crate::ir::listing::Yields;
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{ObjectKind, Target};
-use crate::naming::ValueNames;
 use crate::solve::solution::ClassId;
-use crate::solved::Solved;
 
 pub struct Overview {
     /// The classes that are accessed through pointers, each with the number of those accesses; the busiest first.

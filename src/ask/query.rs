@@ -3,13 +3,13 @@
 use rustc_hash::FxHashMap;
 
 use super::accessors::{self, Accessors};
+use super::names::{Named, Pointer, ValueNames};
 use super::reach::Reach;
+use super::solved::Solved;
 use crate::ir::constraints::{ObjectId, Origin, Role, Rule};
 use crate::ir::opcode::Opcode;
 use crate::ir::points_to::{Member, Place};
-use crate::naming::{Named, Pointer, ValueNames};
 use crate::solve::solution::Access;
-use crate::solved::Solved;
 use crate::support::error::Result;
 
 pub enum Question {

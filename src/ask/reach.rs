@@ -1,8 +1,8 @@
 //! What a named pointer may point to, by all the analyses that ran.
 
+use super::names::{Named, Pointer};
 use crate::ir::constraints::{ObjectId, UNSIZED, ValueId};
 use crate::ir::points_to::{Member, PointsTo, RegionId, SetId};
-use crate::naming::{Named, Pointer};
 use crate::solve::solution::{Access, Solution};
 
 pub struct Reach<'a> {

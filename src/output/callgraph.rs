@@ -10,10 +10,10 @@ use super::common::write_setting;
 use super::dot;
 use super::json::{self, Document};
 use crate::ask::calls::{self, Call, CallGraph, NoTarget};
+use crate::ask::names::UNSEEN;
+use crate::ask::solved::Solved;
 use crate::ir::listing::SymbolId;
 use crate::ir::program::Target;
-use crate::naming::UNSEEN;
-use crate::solved::Solved;
 use crate::support::text::{Readable, count, readable};
 
 /// A longer list of targets gets a number, and stands once at the end.

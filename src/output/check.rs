@@ -6,8 +6,8 @@ use serde_json::{Value, json};
 
 use super::common::{member_list, write_setting};
 use crate::ask::check::{Assertion, Status};
+use crate::ask::solved::Solved;
 use crate::ir::program::Program;
-use crate::solved::Solved;
 use crate::support::text::{Readable, count};
 
 pub fn describe(solved: &Solved, assertion: &Assertion) -> String {

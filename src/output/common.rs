@@ -2,10 +2,10 @@
 
 use std::io::{self, Write};
 
+use crate::ask::names::Named;
+use crate::ask::solved::Solved;
 use crate::ir::points_to::Member;
-use crate::naming::Named;
 use crate::solve::solution::ClassId;
-use crate::solved::Solved;
 use crate::support::text::Readable;
 
 /// The few members that tell most.

@@ -8,11 +8,11 @@ use serde_json::{Value, json};
 
 use super::common::write_setting;
 use super::json::{self, Document};
+use crate::ask::names::ValueNames;
+use crate::ask::solved::Solved;
 use crate::compare::{Comparison, Counts, Outcome, Pair};
 use crate::ir::program::{FunctionId, Program};
 use crate::llvm::LlvmAnswer;
-use crate::naming::ValueNames;
-use crate::solved::Solved;
 use crate::support::text::{Readable, count, percent};
 
 const LLVM_ANSWERS: [&str; 4] = ["no", "may", "partial", "must"];

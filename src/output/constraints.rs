@@ -5,10 +5,10 @@ use std::io::{self, Write};
 use serde_json::json;
 
 use super::json::{self, Document};
+use crate::ask::names::{ValueNames, statements};
+use crate::ask::solved::Solved;
 use crate::ir::constraints::{Origin, Statement};
 use crate::ir::program::Program;
-use crate::naming::{ValueNames, statements};
-use crate::solved::Solved;
 use crate::support::text::Plain;
 
 fn origin(program: &Program, origin: Origin) -> String {

@@ -2,8 +2,8 @@
 
 use std::io::{self, Write};
 
+use crate::ask::solved::Solved;
 use crate::ir::program::FunctionId;
-use crate::solved::Solved;
 use crate::support::text::Readable;
 
 const MEMBERS_SHOWN: usize = 8;

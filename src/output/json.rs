@@ -6,10 +6,10 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::parallel;
+use crate::ask::solved::Solved;
 use crate::ir::listing::{Loc, SiteId};
 use crate::ir::points_to::Member;
 use crate::ir::program::Program;
-use crate::solved::Solved;
 use crate::support::text::readable;
 
 pub const SCHEMA: u32 = 1;

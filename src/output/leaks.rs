@@ -8,10 +8,10 @@ use super::common::write_setting;
 use super::sarif;
 use super::source::Sources;
 use crate::ask::leaks::{Kind, Leak};
+use crate::ask::solved::Solved;
 use crate::ir::listing::SiteId;
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{ObjectKind, Program};
-use crate::solved::Solved;
 use crate::support::text::{Readable, count, readable};
 
 const SCOPE: &str = "This finds allocation sites that are never freed, not every leak: a site that is freed on some path is not listed.";

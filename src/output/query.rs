@@ -5,11 +5,11 @@ use serde_json::{Value, json};
 use super::common::{self, is_whole_object};
 use super::source::Sources;
 use crate::ask::accessors::{Accessors, Closeness};
+use crate::ask::names::{Named, Pointer, ValueNames};
 use crate::ask::query::{Answer, Finding};
+use crate::ask::solved::Solved;
 use crate::ir::listing::SiteId;
 use crate::ir::points_to::Member;
-use crate::naming::{Named, Pointer, ValueNames};
-use crate::solved::Solved;
 use crate::support::text::count;
 
 /// Without `--all`, a longer list is cut in the text; JSON has all of it.

@@ -6,10 +6,10 @@ use serde_json::{Value, json};
 
 use super::query::{LINES_SHOWN, listing};
 use super::source::Sources;
+use crate::ask::names::ValueNames;
 use crate::ask::reaching::Load;
+use crate::ask::solved::Solved;
 use crate::ir::listing::SiteId;
-use crate::naming::ValueNames;
-use crate::solved::Solved;
 use crate::support::text::count;
 
 pub fn lines(Solved { program, .. }: &Solved, loads: &[Load], all: bool) -> Vec<String> {

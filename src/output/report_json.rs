@@ -8,12 +8,12 @@ use serde_json::json;
 
 use super::json::{self, Document};
 use crate::ask::calls::NoTarget;
+use crate::ask::solved::Solved;
 use crate::ir::constraints::ValueId;
 use crate::ir::listing::{Loc, Site, SiteId, SymbolId, SymbolKind, Yields};
 use crate::ir::points_to::{Member, RegionId, SetId};
 use crate::ir::program::{CallSite, FunctionId, Program, Target};
 use crate::solve::solution::{CalleeSetId, ClassId, Solution};
-use crate::solved::Solved;
 use crate::support::text::readable;
 
 /// Numbers things in the order of their first use.

@@ -7,15 +7,15 @@ use rustc_hash::FxHashMap;
 use super::common::member_list;
 use super::summary;
 use crate::ask::calls::NoTarget;
+use crate::ask::names::{UNSEEN, ValueNames};
 use crate::ask::overview;
+use crate::ask::solved::Solved;
 use crate::ir::constraints::ValueId;
 use crate::ir::listing::{SiteId, Yields};
 use crate::ir::opcode::Opcode;
 use crate::ir::points_to::{Member, SetId};
 use crate::ir::program::{FunctionId, Program, Target};
-use crate::naming::{UNSEEN, ValueNames};
 use crate::solve::solution::{ClassId, Solution};
-use crate::solved::Solved;
 use crate::support::text::{Readable, column_width, count, cut_list, readable};
 
 const MEMBERS_SHOWN: usize = 12;

@@ -5,10 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde_json::{Value, json};
 
 use super::common::member_list;
+use crate::ask::solved::Solved;
 use crate::ask::stats::spoilers::{Allocator, Busy, Spoilers};
 use crate::ask::stats::{Causes, Stats};
 use crate::solve::solution::ClassId;
-use crate::solved::Solved;
 use crate::support::text::count;
 
 const EXACT_SIZES: usize = 8;

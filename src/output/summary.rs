@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use super::common::{member_list, write_setting};
 use crate::ask::overview::Overview;
-use crate::solved::Solved;
+use crate::ask::solved::Solved;
 use crate::support::text::{Readable, column_width, count, cut_list, percent, readable};
 
 const CLASSES_SHOWN: usize = 6;

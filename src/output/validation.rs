@@ -5,11 +5,11 @@ use std::io::{self, Write};
 use serde_json::{Value, json};
 
 use super::common::write_setting;
+use crate::ask::names::{UNSEEN, ValueNames};
+use crate::ask::solved::Solved;
 use crate::ir::listing::SiteId;
 use crate::ir::points_to::Member;
 use crate::ir::program::Program;
-use crate::naming::{UNSEEN, ValueNames};
-use crate::solved::Solved;
 use crate::support::text::{Readable, count};
 use crate::validate::{Validation, Violation};
 

@@ -6,8 +6,8 @@ use serde_json::{Value, json};
 
 use super::common::{self, class_label, member_list};
 use super::source::Sources;
+use crate::ask::solved::Solved;
 use crate::ask::why::{self, Explanation, Question, Reason, Step};
-use crate::solved::Solved;
 use crate::support::text::{column_width, count};
 
 /// Without `--all`, the chain gets about this many lines.

@@ -1,10 +1,10 @@
 //! `!steens.class` on each instruction that the report lists.
 
+use crate::ask::solved::Solved;
 use crate::ir::constraints::ValueId;
 use crate::ir::listing::Yields;
 use crate::llvm::IrModule;
 use crate::llvm::edit::Editor;
-use crate::solved::Solved;
 
 /// Stands in `!steens.version`, so that later releases can tell how to read the metadata.
 const FORMAT_VERSION: u32 = 1;

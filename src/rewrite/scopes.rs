@@ -8,11 +8,11 @@ use std::cmp::Reverse;
 
 use rustc_hash::FxHashMap;
 
+use crate::ask::solved::Solved;
 use crate::ir::opcode::Opcode;
 use crate::llvm::edit::{Editor, Metadata};
 use crate::llvm::{IrModule, Kind, Value};
 use crate::solve::solution::Access;
-use crate::solved::Solved;
 
 /// A function gets at most this many scopes, for its most frequent kinds of access.
 const MAX_SCOPES: usize = 16;

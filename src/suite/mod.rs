@@ -12,11 +12,11 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use clap::ValueEnum;
 
 use crate::ask::check::{self, Status};
+use crate::ask::names::ValueNames;
+use crate::ask::solved::Solved;
 use crate::compare::{self, Comparison, Counts, Outcome, Questions};
-use crate::naming::ValueNames;
 use crate::output;
 use crate::project::{clang, input};
-use crate::solved::Solved;
 use crate::support::error::{Error, InFile, Result};
 use crate::support::options::{Algorithm, Options};
 use crate::support::process::cleanup::Scratch;

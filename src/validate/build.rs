@@ -7,9 +7,9 @@ use std::process::Command;
 
 use super::instrument;
 use super::record::{HEAD, Identity, ObjectNumbers};
+use crate::ask::solved::Solved;
 use crate::llvm::IrModule;
 use crate::project::{clang, load};
-use crate::solved::Solved;
 use crate::support::error::{Error, InFile, Result};
 use crate::support::options::Options;
 use crate::support::process::cleanup::Scratch;

@@ -6,6 +6,7 @@ use inkwell::attributes::Attribute;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::record::ObjectNumbers;
+use crate::ask::solved::Solved;
 use crate::ir::constraints::{ObjectId, Rule, ValueId};
 use crate::ir::listing::{Linkage, SiteId, SymbolId, SymbolKind, Yields};
 use crate::ir::model::{Access, Fresh};
@@ -15,7 +16,6 @@ use crate::llvm::edit::Editor;
 use crate::llvm::{IrModule, Kind, Value};
 use crate::rewrite;
 use crate::solve::flow::Flow;
-use crate::solved::Solved;
 use crate::support::options::Assumption;
 
 /// How many bytes a library function is taken to write, as when it fills a struct or copies a string.

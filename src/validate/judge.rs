@@ -7,12 +7,12 @@ use union_find::{QuickUnionUf, UnionBySize, UnionFind};
 
 use super::record::{ObjectNumbers, Runs};
 use crate::ask::check::{self, Assertion};
+use crate::ask::solved::Solved;
 use crate::ir::constraints::ObjectId;
 use crate::ir::listing::{SiteId, SymbolId};
 use crate::ir::opcode::Opcode;
 use crate::ir::program::FunctionId;
 use crate::solve::solution::Access;
-use crate::solved::Solved;
 use crate::support::options::Assumption;
 
 /// As in `runtime/record.h`.

@@ -10,14 +10,14 @@ use std::io;
 use std::path::Path;
 use std::process::{Command, ExitStatus};
 
-pub use self::build::{Built, Settings, Unbuilt, build};
-pub use self::judge::{Verdict, Violation};
-use self::record::{Identity, Runs};
-use crate::solved::Solved;
+use crate::ask::solved::Solved;
 use crate::support::error::{Error, Result};
 use crate::support::options::Options;
 use crate::support::process::cleanup::{self, Leftover};
 use crate::support::process::signals::Forwarding;
+pub use build::{Built, Settings, Unbuilt, build};
+pub use judge::{Verdict, Violation};
+use record::{Identity, Runs};
 
 pub struct Validation {
     pub verdict: Verdict,

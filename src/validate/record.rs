@@ -7,9 +7,9 @@ use std::path::Path;
 
 use rustc_hash::FxHashMap;
 
+use crate::ask::solved::Solved;
 use crate::ir::constraints::ObjectId;
 use crate::ir::program::{ObjectKind, Program};
-use crate::solved::Solved;
 use crate::support::error::{Error, InFile, Result};
 use crate::support::options::Options;
 use crate::support::text::{from_bytes, from_path};

@@ -1,12 +1,12 @@
 //! What a call may do with a block that it is given, whether it returns at all, and whether it allocates.
 
 use crate::ask::calls;
+use crate::ask::solved::Solved;
 use crate::ir::control::Term;
 use crate::ir::listing::{SiteId, SymbolId};
 use crate::ir::model::{Effect, Expr, Model};
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{CallSite, FunctionId, Meaning, Program, Target};
-use crate::solved::Solved;
 use crate::support::collections::graph;
 
 /// The library functions whose result must be closed.

@@ -7,10 +7,10 @@ mod paths;
 
 use rustc_hash::FxHashSet;
 
+use super::solved::Solved;
 use crate::ir::listing::{Loc, SiteId};
 use crate::ir::points_to::Member;
 use crate::ir::program::{FunctionId, Program, Target};
-use crate::solved::Solved;
 use fates::Fates;
 
 /// How deep allocators are built on allocators.

@@ -7,13 +7,13 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use super::names::ValueNames;
+use super::solved::Solved;
 use crate::ir::constraints::{ObjectId, Origin, Rule, StatementId, ValueId};
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{Meaning, ObjectKind, Program, Target};
-use crate::naming::ValueNames;
 use crate::solve::solution::ClassId;
 use crate::solve::steensgaard::explain::Explainer;
-use crate::solved::Solved;
 use spoilers::Spoilers;
 
 const CLASSES_SHOWN: usize = 3;

@@ -5,10 +5,10 @@ use std::cmp::Reverse;
 use rustc_hash::FxHashMap;
 
 use super::pools::{self, Pool};
+use crate::ask::solved::Solved;
 use crate::ir::listing::SiteId;
 use crate::ir::points_to::{Member, PointsTo, RegionId};
 use crate::ir::program::{FunctionId, Program, Target};
-use crate::solved::Solved;
 
 const SHOWN: usize = 5;
 

@@ -6,16 +6,16 @@
 mod routes;
 mod steps;
 
+use super::names::{Named, Pointer, functions_named};
 use super::reach::Reach;
+use super::solved::Solved;
 use crate::ir::constraints::{ObjectId, StatementId, ValueId};
 use crate::ir::listing::SiteId;
 use crate::ir::points_to::Member;
 use crate::ir::program::{ObjectKind, Target};
 use crate::ir::unit::EXTERNAL;
-use crate::naming::{Named, Pointer, functions_named};
 use crate::solve::solution::ClassId;
 use crate::solve::steensgaard::explain::Explainer;
-use crate::solved::Solved;
 use crate::support::error::{Error, Result};
 use routes::Routes;
 pub use steps::Step;

@@ -6,10 +6,10 @@ use std::collections::hash_map::Entry;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::ask::names::{Named, Pointer};
 use crate::ir::constraints::{Callee, ObjectId, Role, Rule, SignatureId, StatementId, UNSIZED, ValueId};
 use crate::ir::program::Program;
 use crate::ir::unit::EXTERNAL;
-use crate::naming::{Named, Pointer};
 use crate::solve::solution::{Access, Solution};
 use crate::support::collections::graph::Groups;
 

@@ -1,11 +1,11 @@
 //! A chain of statements, as the lines of the source that they come from.
 
+use crate::ask::names::{ValueNames, statements};
+use crate::ask::solved::Solved;
 use crate::ir::constraints::{Origin, Role, Rule, Statement, StatementId};
 use crate::ir::listing::Loc;
 use crate::ir::program::{Meaning, Target};
 use crate::ir::unit::EXTERNAL;
-use crate::naming::{ValueNames, statements};
-use crate::solved::Solved;
 
 /// What one line of the source, or one fact about the world, adds to the chain.
 pub struct Step {

@@ -5,13 +5,13 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 
 use crate::ask::marks::Marks;
+use crate::ask::solved::Solved;
 use crate::ir::constraints::{Origin, Rule, ValueId};
 use crate::ir::listing::{Binding, Loc, Yields};
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{FunctionId, Target};
 use crate::output::source;
 use crate::project::load;
-use crate::solved::Solved;
 use crate::support::error::Result;
 use crate::support::text::readable;
 

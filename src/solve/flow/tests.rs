@@ -8,8 +8,8 @@ use proptest::test_runner::{Config, RngSeed};
 use super::cells::CellId;
 use super::steps::{Definition, Span, Step};
 use super::*;
+use crate::ask::solved::Solved;
 use crate::solve::solution::Solution;
-use crate::solved::Solved;
 use crate::support::options::{Algorithm, Options};
 
 const FUNCTIONS: u8 = 4;

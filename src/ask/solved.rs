@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
+use super::names::{Directory, Named, Prominence, members};
 use crate::ir::program::Program;
-use crate::naming::{Directory, Named, Prominence, members};
 use crate::project::input::Inputs;
 use crate::project::load;
 use crate::solve::solution::{Solution, effects};
