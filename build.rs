@@ -32,7 +32,7 @@ fn main() {
 
 /// `validate` links this into the user's program. Compiling it each time would take longer than most tests run.
 fn compile_runtime() {
-    let source = "src/validate/runtime";
+    let source = "src/llvm/validate/runtime";
     let mut build = cc::Build::new();
     build
         .file(format!("{source}/main.c"))

@@ -11,14 +11,14 @@ use crate::front::link::{self, LinkInput};
 use crate::front::{read, translate};
 use crate::ir::constraints::{UNSIZED, ValueId};
 use crate::ir::listing::{SiteId, Yields};
-use crate::llvm::{IrModule, Kind, Value};
+use crate::llvm::{IrModule, Kind, Value, annotate};
+use crate::output;
 use crate::output::report_text::Settings;
 use crate::solve::solution::Access;
 use crate::solve::solution::effects::Footprints;
 use crate::support::error::{Error, Result};
 use crate::support::options::{Algorithm, Options, World};
 use crate::support::process;
-use crate::{output, rewrite};
 
 pub struct Embedded {
     solved: Solved,
@@ -95,7 +95,7 @@ impl Embedded {
             .zip(program.modules[0].iter().map(|&symbol| program.symbols[symbol].value))
             .map(pointer)
             .collect();
-        for rewrite::Body { id, function, instructions } in rewrite::bodies(program, 0, module) {
+        for annotate::Body { id, function, instructions } in annotate::bodies(program, 0, module) {
             let parameters =
                 function.parameters().zip(program.functions[id].parameters.iter().map(|parameter| parameter.1));
             known.extend(parameters.filter(|(value, _)| value.ty().yields() == Yields::Pointer).map(pointer));
@@ -145,13 +145,13 @@ impl Embedded {
     /// See [`Self::new`].
     pub unsafe fn attach_classes(&self, module: LLVMModuleRef) {
         // SAFETY: as the caller promises.
-        rewrite::classes::attach(&self.solved, unsafe { borrow(module) });
+        annotate::classes::attach(&self.solved, unsafe { borrow(module) });
     }
 
     /// # Safety
     /// See [`Self::new`].
     pub unsafe fn attach_scopes(&self, module: LLVMModuleRef) {
         // SAFETY: as the caller promises.
-        rewrite::scopes::attach(&self.solved, unsafe { borrow(module) });
+        annotate::scopes::attach(&self.solved, unsafe { borrow(module) });
     }
 }

@@ -20,7 +20,6 @@ mod answers;
 mod ask;
 #[doc(hidden)]
 pub mod cli;
-mod compare;
 #[doc(hidden)]
 pub mod embed;
 mod front;
@@ -28,11 +27,9 @@ mod ir;
 mod llvm;
 mod output;
 mod project;
-mod rewrite;
 mod solve;
 mod suite;
 mod support;
-mod validate;
 
 pub use crate::support::error::Error;
 pub use crate::support::options::{Algorithm, Assumption, Options, World};

@@ -8,7 +8,7 @@ const ORDER: &str = "
     support::text support::error support::files support::collections support::options ir front::models llvm
     support::process project::clang front::read front::translate project::libraries project::capture_folder
     project::input project::capture front::link project::load solve solve::flow solve::solution ask::names
-    ask::solved ask compare rewrite validate output suite answers analysis embed cli";
+    ask::solved ask llvm::compare llvm::annotate llvm::validate output suite answers analysis embed cli";
 
 /// The place of the longest entry that a path starts with.
 fn rank(path: &str) -> Option<usize> {

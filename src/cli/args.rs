@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum, ValueHint};
 
-use crate::compare::Outcome;
+use crate::llvm::compare::Outcome;
 use crate::support::options::{Algorithm, Assumption, Reader, World};
 
 const INPUT_HELP: &str = "Bitcode, textual IR, C or C++; also a capture, folders, @lists, LTO objects, archives, compile_commands.json, or - for stdin. Together they are one program";

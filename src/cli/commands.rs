@@ -14,20 +14,19 @@ use crate::ask::names::functions_named;
 use crate::ask::query::Question;
 use crate::ask::solved::Solved;
 use crate::ask::{self, why};
-use crate::compare::{self, Comparison, Outcome, Questions};
 use crate::ir::program::FunctionId;
-use crate::llvm::IrModule;
+use crate::llvm::compare::{self, Comparison, Outcome, Questions};
+use crate::llvm::validate::{self, Built, Unbuilt, Validation};
+use crate::llvm::{IrModule, annotate};
 use crate::output::{self, callgraph, check, constraints, dot, html, json, leaks, programs, report_json, report_text};
 use crate::project::input::Inputs;
 use crate::project::load;
-use crate::rewrite;
 use crate::suite;
 use crate::suite::baseline::{self, Baseline};
 use crate::support::error::{Error, InFile, Result};
 use crate::support::options::{Options, World};
 use crate::support::process::signals::Forwarding;
 use crate::support::text::{Plain, count, from_path};
-use crate::validate::{self, Built, Unbuilt, Validation};
 
 struct Job {
     options: Options,
@@ -316,9 +315,9 @@ impl Job {
             return Err(Error::in_file(input.display(), "holds several modules; annotate takes one"));
         };
         let bytes = load::with_module(source, |module| {
-            rewrite::classes::attach(&solved, IrModule::of(module));
+            annotate::classes::attach(&solved, IrModule::of(module));
             if scopes {
-                rewrite::scopes::attach(&solved, IrModule::of(module));
+                annotate::scopes::attach(&solved, IrModule::of(module));
             }
             let as_bitcode = output.is_some_and(|path| path.extension().is_some_and(|extension| extension == "bc"));
             Ok(if as_bitcode { crate::llvm::bitcode(module) } else { module.print_to_string().to_bytes().to_vec() })

@@ -1,12 +1,15 @@
 //! The boundary with LLVM. Nearly all of the crate's `unsafe` for it is here, behind borrowed handles.
 
+pub mod annotate;
 mod branches;
+pub mod compare;
 mod declarations;
 pub mod edit;
 mod handles;
 mod lazy;
 mod shim;
 mod source_types;
+pub mod validate;
 
 pub use declarations::TypeFinder;
 pub use handles::{Block, IrModule, Kind, Shape, Type, Value};

@@ -10,9 +10,9 @@ use super::common::write_setting;
 use super::json::{self, Document};
 use crate::ask::names::ValueNames;
 use crate::ask::solved::Solved;
-use crate::compare::{Comparison, Counts, Outcome, Pair};
 use crate::ir::program::{FunctionId, Program};
 use crate::llvm::LlvmAnswer;
+use crate::llvm::compare::{Comparison, Counts, Outcome, Pair};
 use crate::support::text::{Readable, count, percent};
 
 const LLVM_ANSWERS: [&str; 4] = ["no", "may", "partial", "must"];

@@ -10,8 +10,8 @@ use crate::ask::solved::Solved;
 use crate::ir::listing::SiteId;
 use crate::ir::points_to::Member;
 use crate::ir::program::Program;
+use crate::llvm::validate::{Validation, Violation};
 use crate::support::text::{Readable, count};
-use crate::validate::{Validation, Violation};
 
 /// How many violations with one cause are shown, and how many instructions with an unknown pointer.
 const SHOWN: usize = 3;

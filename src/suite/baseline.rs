@@ -10,8 +10,8 @@ use serde_json::json;
 
 use super::Row;
 use crate::ask::check::{Assertion, Status};
-use crate::compare::Comparison;
 use crate::ir::program::{FunctionId, Program};
+use crate::llvm::compare::Comparison;
 use crate::output::json::Document;
 use crate::support::error::{Error, InFile, Result};
 use crate::support::text::{self, from_path};

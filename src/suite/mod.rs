@@ -14,7 +14,8 @@ use clap::ValueEnum;
 use crate::ask::check::{self, Status};
 use crate::ask::names::ValueNames;
 use crate::ask::solved::Solved;
-use crate::compare::{self, Comparison, Counts, Outcome, Questions};
+use crate::llvm::compare::{self, Comparison, Counts, Outcome, Questions};
+use crate::llvm::validate::{self, Unbuilt};
 use crate::output;
 use crate::project::{clang, input};
 use crate::support::error::{Error, InFile, Result};
@@ -23,7 +24,6 @@ use crate::support::process::cleanup::Scratch;
 use crate::support::process::pool::{self, Budget, Next};
 use crate::support::process::{handover, progress};
 use crate::support::text::{self, Plain, from_path};
-use crate::validate::{self, Unbuilt};
 use baseline::Score;
 
 /// In a test's text, this is followed by the analysis that it needs.

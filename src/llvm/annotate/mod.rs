@@ -3,9 +3,9 @@
 pub mod classes;
 pub mod scopes;
 
+use super::{IrModule, Value};
 use crate::ir::listing::SiteId;
 use crate::ir::program::{FunctionId, Program};
-use crate::llvm::{IrModule, Value};
 
 /// A function of a module, beside what it became in the program.
 pub struct Body<'m> {

@@ -9,10 +9,10 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use clap::ValueEnum;
 use rustc_hash::FxHashMap;
 
+use super::{IrModule, LlvmAnswer};
 use crate::ask::solved::Solved;
 use crate::ir::listing::SiteId;
 use crate::ir::program::FunctionId;
-use crate::llvm::{IrModule, LlvmAnswer};
 use crate::project::load;
 use crate::solve::solution::Access;
 use crate::support::error::{Error, InFile, Result};

@@ -13,8 +13,7 @@ use crate::ir::model::{Access, Fresh};
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{Allocation, FunctionId, Meaning, ObjectKind, Program, Target};
 use crate::llvm::edit::Editor;
-use crate::llvm::{IrModule, Kind, Value};
-use crate::rewrite;
+use crate::llvm::{IrModule, Kind, Value, annotate};
 use crate::solve::flow::Flow;
 use crate::support::options::Assumption;
 
@@ -51,7 +50,7 @@ pub fn instrument(
         checks_types,
     };
     let symbols: Vec<Value<'_>> = module.symbols().collect();
-    for rewrite::Body { id, function, instructions } in rewrite::bodies(program, index, module) {
+    for annotate::Body { id, function, instructions } in annotate::bodies(program, index, module) {
         if calls_only {
             instructions.iter().for_each(|&(site, instruction)| instrumenter.callee(site, instruction));
         } else if !function.function_has_attribute(Attribute::get_named_enum_kind_id("naked")) {
