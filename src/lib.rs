@@ -15,23 +15,21 @@
 //! Modules are parsed in forked worker processes, so that damaged input is an [`Error`] and never a crash.
 //! `docs/architecture.md` is the map of the source.
 
-mod analysis;
-mod answers;
+mod api;
 mod ask;
 #[doc(hidden)]
 pub mod cli;
-#[doc(hidden)]
-pub mod embed;
 mod front;
 mod ir;
 mod llvm;
 mod output;
 mod project;
 mod solve;
-mod suite;
 mod support;
 
-pub use crate::support::error::Error;
-pub use crate::support::options::{Algorithm, Assumption, Options, World};
-pub use analysis::Analysis;
-pub use answers::{Accessor, Call, Explanation, Leak, Place, Step};
+pub use api::analysis::Analysis;
+pub use api::answers::{Accessor, Call, Explanation, Leak, Place, Step};
+#[doc(hidden)]
+pub use api::embed;
+pub use support::error::Error;
+pub use support::options::{Algorithm, Assumption, Options, World};

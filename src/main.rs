@@ -1,5 +1,6 @@
 //! The `steens-llvm` command.
 
+#[path = "cli/allocator.rs"]
 mod allocator;
 
 // It also replaces `malloc`, and so speeds up LLVM's reader.

@@ -8,7 +8,8 @@ const ORDER: &str = "
     support::text support::error support::files support::collections support::options ir front::models llvm
     support::process project::clang front::read front::translate project::libraries project::capture_folder
     project::input project::capture front::link project::load solve solve::flow solve::solution ask::names
-    ask::solved ask llvm::compare llvm::annotate llvm::validate output suite answers analysis embed cli";
+    ask::solved ask llvm::compare llvm::annotate llvm::validate output cli::suite api::answers api::analysis
+    api::embed cli";
 
 /// The place of the longest entry that a path starts with.
 fn rank(path: &str) -> Option<usize> {
@@ -22,7 +23,7 @@ fn is_within(path: &str, module: &str) -> bool {
 
 /// Each module but the tests, with its code apart from comments.
 fn modules() -> Vec<(String, String)> {
-    let files = Folder::new().ok("cd $ROOT/src; find * -name '*.rs' | grep -Ev 'tests|^lib.rs|^main.rs'");
+    let files = Folder::new().ok("cd $ROOT/src; find * -name '*.rs' | grep -Ev 'tests|^lib.rs|^main.rs|allocator.rs'");
     let module = |file: &str| {
         let text = std::fs::read_to_string(format!("{ROOT}/src/{file}")).unwrap();
         let lines = text.lines().take_while(|line| *line != "mod tests {");

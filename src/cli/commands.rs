@@ -9,6 +9,8 @@ use clap::ValueEnum;
 
 use super::args::{Callgraph, Cli, Command, Common, Format, Llvm, Query, Report, Suite, Why};
 use super::sink::Sink;
+use super::suite;
+use super::suite::baseline::{self, Baseline};
 use crate::ask::calls::{self, Filter};
 use crate::ask::names::functions_named;
 use crate::ask::query::Question;
@@ -21,8 +23,6 @@ use crate::llvm::{IrModule, annotate};
 use crate::output::{self, callgraph, check, constraints, dot, html, json, leaks, programs, report_json, report_text};
 use crate::project::input::Inputs;
 use crate::project::load;
-use crate::suite;
-use crate::suite::baseline::{self, Baseline};
 use crate::support::error::{Error, InFile, Result};
 use crate::support::options::{Options, World};
 use crate::support::process::signals::Forwarding;

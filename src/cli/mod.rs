@@ -4,6 +4,7 @@ mod args;
 mod commands;
 mod man;
 mod sink;
+pub mod suite;
 
 use std::io::Write;
 use std::os::unix::process::ExitStatusExt;

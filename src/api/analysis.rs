@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::io::{self, Write};
 use std::path::Path;
 
-use crate::answers::{Accessor, Call, Explanation, Leak, Place, Step};
+use super::answers::{Accessor, Call, Explanation, Leak, Place, Step};
 use crate::ask::accessors::{self, Closeness};
 use crate::ask::reach::Reach;
 use crate::ask::solved::Solved;

@@ -1,0 +1,8 @@
+//! The way in for other programs: the library, and what the plugin uses.
+//!
+//! It never knows the command.
+
+pub mod analysis;
+pub mod answers;
+#[doc(hidden)]
+pub mod embed;
