@@ -10,8 +10,8 @@ use super::reach::Reach;
 use super::solved::Solved;
 use crate::ir::constraints::ValueId;
 use crate::ir::listing::{SiteId, SymbolId};
-use crate::ir::points_to::{Member, SetId};
 use crate::ir::program::Target;
+use crate::solve::shared::points_to::{Member, SetId};
 use crate::solve::solution::{Access, ClassId};
 
 /// A set keeps this many of its objects.

@@ -8,7 +8,7 @@ use super::reach::Reach;
 use super::solved::Solved;
 use crate::ir::constraints::{ObjectId, Origin, Role, Rule};
 use crate::ir::opcode::Opcode;
-use crate::ir::points_to::{Member, Place};
+use crate::solve::shared::points_to::{Member, Place};
 use crate::solve::solution::Access;
 use crate::support::error::Result;
 

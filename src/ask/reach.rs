@@ -2,7 +2,7 @@
 
 use super::names::{Named, Pointer};
 use crate::ir::constraints::{ObjectId, UNSIZED, ValueId};
-use crate::ir::points_to::{Member, PointsTo, RegionId, SetId};
+use crate::solve::shared::points_to::{Member, PointsTo, RegionId, SetId};
 use crate::solve::solution::{Access, Solution};
 
 pub struct Reach<'a> {

@@ -4,7 +4,6 @@
 
 pub mod constraints;
 pub mod control;
-pub mod field_based;
 pub mod gaps;
 pub mod link_line;
 pub mod listing;
@@ -14,7 +13,6 @@ pub mod opcode;
 mod packed;
 mod pieces;
 pub mod plain_flow;
-pub mod points_to;
 pub mod program;
 pub mod prototype;
 pub mod types;

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use crate::ask::names::Named;
 use crate::ask::solved::Solved;
-use crate::ir::points_to::Member;
+use crate::solve::shared::points_to::Member;
 use crate::solve::solution::ClassId;
 use crate::support::text::Readable;
 

@@ -8,8 +8,8 @@ use serde_json::{Value, json};
 use super::parallel;
 use crate::ask::solved::Solved;
 use crate::ir::listing::{Loc, SiteId};
-use crate::ir::points_to::Member;
 use crate::ir::program::Program;
+use crate::solve::shared::points_to::Member;
 use crate::support::text::readable;
 
 pub const SCHEMA: u32 = 1;

@@ -9,7 +9,7 @@ use crate::ask::names::{Named, Pointer, ValueNames};
 use crate::ask::query::{Answer, Finding};
 use crate::ask::solved::Solved;
 use crate::ir::listing::SiteId;
-use crate::ir::points_to::Member;
+use crate::solve::shared::points_to::Member;
 use crate::support::text::count;
 
 /// Without `--all`, a longer list is cut in the text; JSON has all of it.

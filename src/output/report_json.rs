@@ -11,8 +11,8 @@ use crate::ask::calls::NoTarget;
 use crate::ask::solved::Solved;
 use crate::ir::constraints::ValueId;
 use crate::ir::listing::{Loc, Site, SiteId, SymbolId, SymbolKind, Yields};
-use crate::ir::points_to::{Member, RegionId, SetId};
 use crate::ir::program::{CallSite, FunctionId, Program, Target};
+use crate::solve::shared::points_to::{Member, RegionId, SetId};
 use crate::solve::solution::{CalleeSetId, ClassId, Solution};
 use crate::support::text::readable;
 

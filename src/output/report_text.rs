@@ -13,8 +13,8 @@ use crate::ask::solved::Solved;
 use crate::ir::constraints::ValueId;
 use crate::ir::listing::{SiteId, Yields};
 use crate::ir::opcode::Opcode;
-use crate::ir::points_to::{Member, SetId};
 use crate::ir::program::{FunctionId, Program, Target};
+use crate::solve::shared::points_to::{Member, SetId};
 use crate::solve::solution::{ClassId, Solution};
 use crate::support::text::{Readable, column_width, count, cut_list, readable};
 

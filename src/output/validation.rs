@@ -8,9 +8,9 @@ use super::common::write_setting;
 use crate::ask::names::{UNSEEN, ValueNames};
 use crate::ask::solved::Solved;
 use crate::ir::listing::SiteId;
-use crate::ir::points_to::Member;
 use crate::ir::program::Program;
 use crate::llvm::validate::{Validation, Violation};
+use crate::solve::shared::points_to::Member;
 use crate::support::text::{Readable, count};
 
 /// How many violations with one cause are shown, and how many instructions with an unknown pointer.

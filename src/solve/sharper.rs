@@ -12,35 +12,15 @@ use rustc_hash::FxHashMap;
 
 use super::prepare::contexts::{self, Expanded};
 use super::prepare::{self, allocators};
+use super::shared::deadline::Deadline;
+use super::shared::solver_sets::SolverSets;
 use super::{andersen, field_based, refined};
 use crate::ir::constraints::{Constraints, ValueId};
-use crate::ir::field_based::Members;
-use crate::ir::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
+use crate::solve::field_based::result::Members;
+use crate::solve::shared::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::Span;
 use crate::support::options::Algorithm;
-
-/// A solver's result, over the values and objects of the expanded constraints.
-pub(super) struct SolverSets {
-    /// Indices into `sets`.
-    pub of_value: Vec<u32>,
-    pub sets: Vec<Vec<Place>>,
-    pub of_object: Vec<RegionId>,
-    /// By region.
-    pub escaped: Vec<bool>,
-    pub contents: Vec<Vec<u32>>,
-    /// How many objects were made one with others, to bound the cost.
-    pub joined: usize,
-}
-
-#[derive(Clone, Copy)]
-pub struct Deadline(pub Option<Instant>);
-
-impl Deadline {
-    pub fn check(self) -> Option<()> {
-        self.0.is_none_or(|deadline| Instant::now() < deadline).then_some(())
-    }
-}
 
 pub struct Sharper {
     pub sets: PointsTo,

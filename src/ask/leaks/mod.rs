@@ -9,8 +9,8 @@ use rustc_hash::FxHashSet;
 
 use super::solved::Solved;
 use crate::ir::listing::{Loc, SiteId};
-use crate::ir::points_to::Member;
 use crate::ir::program::{FunctionId, Program, Target};
+use crate::solve::shared::points_to::Member;
 use fates::Fates;
 
 /// How deep allocators are built on allocators.

@@ -6,8 +6,8 @@ use crate::ask::calls;
 use crate::ask::solved::Solved;
 use crate::ir::constraints::{ObjectId, Origin, ValueId};
 use crate::ir::listing::{SiteId, SymbolId};
-use crate::ir::points_to::{Member, PointsTo, RegionId, SetId};
 use crate::ir::program::{CallSite, Linked, ObjectKind, Program, Target};
+use crate::solve::shared::points_to::{Member, PointsTo, RegionId, SetId};
 use crate::support::collections::graph;
 
 struct Fates<'a> {

@@ -3,9 +3,9 @@
 use crate::ir::constraints::{ObjectId, ValueId};
 use crate::ir::listing::{Binding, Loc, SiteId, SymbolId, Yields};
 use crate::ir::opcode::Opcode;
-use crate::ir::points_to::Member;
 use crate::ir::program::{FunctionId, ObjectKind, Program, Target};
 use crate::ir::unit::{EXTERNAL, FORGED};
+use crate::solve::shared::points_to::Member;
 use crate::solve::solution::CalleeSet;
 use crate::support::collections::names::NameId;
 use crate::support::text::demangled;

@@ -4,8 +4,8 @@ use std::cmp::Reverse;
 
 use crate::ir::constraints::{ObjectId, Rule};
 use crate::ir::listing::Linkage;
-use crate::ir::points_to::Member;
 use crate::ir::program::{ObjectKind, Program};
+use crate::solve::shared::points_to::Member;
 
 pub struct Prominence {
     /// By object: how much its kind tells, and how often the program names it.

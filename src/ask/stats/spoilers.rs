@@ -7,8 +7,8 @@ use rustc_hash::FxHashMap;
 use super::pools::{self, Pool};
 use crate::ask::solved::Solved;
 use crate::ir::listing::SiteId;
-use crate::ir::points_to::{Member, PointsTo, RegionId};
 use crate::ir::program::{FunctionId, Program, Target};
+use crate::solve::shared::points_to::{Member, PointsTo, RegionId};
 
 const SHOWN: usize = 5;
 

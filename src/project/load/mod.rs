@@ -12,7 +12,6 @@ use super::libraries;
 use crate::front::link::{self, LinkInput, audit, programs};
 use crate::front::read::{Takeover, Way};
 use crate::ir::link_line::{self, Code, Plan, Product};
-use crate::ir::model::Models;
 use crate::ir::program::Program;
 use crate::support::error::{Error, InFile, Result};
 use crate::support::options::Options;

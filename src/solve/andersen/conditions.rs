@@ -2,10 +2,10 @@
 
 use super::Andersen;
 use crate::ir::constraints::{ObjectId, Role, ValueId};
-use crate::ir::points_to::{Place, RegionId};
 use crate::solve::shared::conditions::Conditional;
 use crate::solve::shared::graph::NodeId;
 use crate::solve::shared::jumps::Locations;
+use crate::solve::shared::points_to::{Place, RegionId};
 use crate::solve::shared::sets::Bits;
 
 impl Andersen<'_> {

@@ -6,7 +6,7 @@
 
 use super::{Andersen, Memory};
 use crate::ir::constraints::{Lifetime, UNSIZED};
-use crate::ir::points_to::{Place, RegionId};
+use crate::solve::shared::points_to::{Place, RegionId};
 use crate::solve::shared::sets::{Bits, ones};
 
 /// Nothing is joined before the solver has made this many places, or one for so many statements if that is more.

@@ -13,15 +13,16 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::shared::calls::{RESULT, at_position, positions};
 use super::shared::conditions::Conditions;
+use super::shared::deadline::Deadline;
 use super::shared::definitions::Definitions;
 use super::shared::distances::Distances;
 use super::shared::graph::{Graph, NodeId, Propagate};
 use super::shared::sets::{Bits, EMPTY, Store};
-use super::sharper::{Deadline, SolverSets};
+use super::shared::solver_sets::SolverSets;
 use crate::ir::constraints::{
     Among, CallId, Callee, Constraints, Role, Rule, Shift, Signature, SignatureId, UNSIZED, ValueId,
 };
-use crate::ir::points_to::{Place, RegionId};
+use crate::solve::shared::points_to::{Place, RegionId};
 use sketch::Sketch;
 use targets::Targets;
 

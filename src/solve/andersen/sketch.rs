@@ -6,8 +6,8 @@ use rustc_hash::FxHashMap;
 
 use super::Andersen;
 use crate::ir::constraints::{Callee, Constraints, SignatureId, ValueId};
+use crate::solve::shared::deadline::Deadline;
 use crate::solve::shared::graph::Propagate;
-use crate::solve::sharper::Deadline;
 
 /// A callee's set is no longer looked at once it has more functions than this.
 const FEW: usize = 4;

@@ -4,7 +4,7 @@ use num_integer::gcd;
 use rustc_hash::FxHashMap;
 
 use crate::ir::constraints::{Constraints, Extent, Lifetime, Move, Role, Rule, Shift, UNSIZED};
-use crate::ir::points_to::{Place, RegionId};
+use crate::solve::shared::points_to::{Place, RegionId};
 use crate::solve::shared::sets::{Bits, Mask, Store, ones};
 
 /// An object with more places than this is collapsed. That also ends a loop which moves a pointer on and on.

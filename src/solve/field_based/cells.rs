@@ -3,11 +3,11 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::kinship::{Bond, Bonds};
+use super::result::sightings::ByLane;
+use super::result::views::{Block, Lane, Word};
 use super::steps::Change;
 use super::{Solver, Use};
 use crate::ir::constraints::{Constraints, ObjectId};
-use crate::ir::field_based::sightings::ByLane;
-use crate::ir::field_based::views::{Block, Lane, Word};
 use crate::ir::types::{LeafId, TypeId, Types};
 use crate::solve::shared::graph::NodeId;
 use crate::solve::shared::sets::Bits;

@@ -1,10 +1,10 @@
 //! Moves all the views of a set, a word at a time.
 
 use super::Solver;
+use super::result::views::{Block, Lane, Space};
 use super::steps::{Change, Exit};
 use super::types_seen::Sight;
 use crate::ir::constraints::{Constraints, ObjectId};
-use crate::ir::field_based::views::{Block, Lane, Space};
 use crate::ir::types::{LeafId, Scalar, TypeId, Types};
 use crate::solve::shared::graph::NodeId;
 use crate::solve::shared::sets::{Bits, Mask};

@@ -3,14 +3,14 @@
 use rustc_hash::FxHashMap;
 
 use super::Solver;
+use super::result::views::{Block, BlockId, Lane};
 use super::steps::Change;
 use crate::ir::constraints::{ObjectId, Role, ValueId};
-use crate::ir::field_based::views::{Block, BlockId, Lane};
-use crate::ir::points_to::RegionId;
 use crate::ir::types::TypeId;
 use crate::solve::shared::conditions::Conditional;
 use crate::solve::shared::graph::NodeId;
 use crate::solve::shared::jumps::Locations;
+use crate::solve::shared::points_to::RegionId;
 use crate::solve::shared::sets::{Bits, EMPTY};
 
 /// The solution as it is in one round.

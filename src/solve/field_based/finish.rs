@@ -7,15 +7,15 @@ use union_find::{QuickUnionUf, UnionBySize, UnionFind};
 
 use super::Solver;
 use super::kinship::Bond;
+use super::result::views::Block;
+use super::result::{Memory, Unseen, Views};
 use super::types_seen::{Among as Counted, Lookup, Sight};
 use crate::ir::constraints::{Among, Callee, Constraints, Move, ObjectId, Rule, SignatureId};
-use crate::ir::field_based::views::Block;
-use crate::ir::field_based::{Memory, Unseen, Views};
-use crate::ir::points_to::{Place, RegionId};
 use crate::ir::types::{LeafId, TypeId};
 use crate::solve::shared::definitions::Definitions;
+use crate::solve::shared::points_to::{Place, RegionId};
 use crate::solve::shared::sets::{Bits, EMPTY};
-use crate::solve::sharper::SolverSets;
+use crate::solve::shared::solver_sets::SolverSets;
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::Span;
 

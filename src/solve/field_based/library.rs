@@ -2,11 +2,11 @@
 //! and pass it to every function that it knows.
 
 use super::cells::{Port, Shape};
+use super::result::reach::OWN;
+use super::result::views::{Block, Lane};
 use super::steps::Exit;
 use super::{Solver, Use};
 use crate::ir::constraints::{ObjectId, Signature, UNSIZED, ValueId};
-use crate::ir::field_based::reach::OWN;
-use crate::ir::field_based::views::{Block, Lane};
 use crate::solve::shared::graph::NodeId;
 use crate::solve::shared::sets::Bits;
 

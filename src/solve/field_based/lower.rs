@@ -2,11 +2,11 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::result::reach::{Layouts, OWN, Place};
+use super::result::views::{Block, Lane};
 use super::shown::{Shown, is_by_bytes};
 use super::steps::{Change, Exit, Step, Steps};
 use crate::ir::constraints::{Callee, Constraints, Move, Origin, Role, Rule, Shift, Statement, UNSIZED, ValueId};
-use crate::ir::field_based::reach::{Layouts, OWN, Place};
-use crate::ir::field_based::views::{Block, Lane};
 use crate::ir::types::{LeafId, TypeId, Types};
 
 /// As the size of a copy: a loop over bytes, of unknown length.

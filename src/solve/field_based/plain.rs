@@ -8,15 +8,15 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::kinship::{Kinship, overlapping};
+use super::result::views::{Block, Lane};
 use super::spread::{SccId, Spread};
 use super::steps::{Change, Step, Steps};
 use crate::ir::constraints::{CallId, Callee, Constraints, Move, ObjectId, Role, Rule, SignatureId, ValueId};
-use crate::ir::field_based::views::{Block, Lane};
 use crate::ir::types::{LeafId, TypeId, Types};
 use crate::solve::shared::calls::{RESULT, at_position, positions};
+use crate::solve::shared::deadline::Deadline;
 use crate::solve::shared::graph::NodeId;
 use crate::solve::shared::sets::EMPTY;
-use crate::solve::sharper::Deadline;
 
 /// Each value has a node for the functions that it is, and two [`Channel`]s.
 const NODES_OF_A_VALUE: u32 = 5;

@@ -3,8 +3,8 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::result::reach::Place;
 use crate::ir::constraints::{Constraints, Move, Role, Rule, Shift, Statement, UNSIZED, ValueId};
-use crate::ir::field_based::reach::Place;
 use crate::ir::types::{Scalar, TypeId, Types};
 use crate::support::collections::graph::Groups;
 

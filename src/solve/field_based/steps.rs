@@ -2,9 +2,9 @@
 
 use rustc_hash::FxHashSet;
 
+use super::result::reach::Place;
+use super::result::views::{Block, Lane};
 use crate::ir::constraints::{CallId, ObjectId, ValueId};
-use crate::ir::field_based::reach::Place;
-use crate::ir::field_based::views::{Block, Lane};
 use crate::ir::types::TypeId;
 use crate::support::collections::graph::Groups;
 

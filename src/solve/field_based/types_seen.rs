@@ -6,10 +6,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cells::Port;
 use super::kinship::Bond;
+use super::result::sightings::{ByLane, Seen, Sightings, TypeSet};
+use super::result::views::{Block, BlockId, Lane, Space, Word};
 use super::{Solver, Use};
 use crate::ir::constraints::ObjectId;
-use crate::ir::field_based::sightings::{ByLane, Seen, Sightings, TypeSet};
-use crate::ir::field_based::views::{Block, BlockId, Lane, Space, Word};
 use crate::ir::types::{LeafId, TypeId, Types};
 use crate::solve::shared::graph::NodeId;
 use crate::solve::shared::sets::{Bits, Mask, ones};

@@ -8,8 +8,8 @@ use super::objects::Objects;
 use super::steps::{Body, Lowering, Span, Step};
 use super::values::{Val, Values};
 use crate::ir::constraints::{ObjectId, Role, Rule};
-use crate::ir::points_to::{Place, RegionId, SetId};
 use crate::ir::program::{FunctionId, ObjectKind};
+use crate::solve::shared::points_to::{Place, RegionId, SetId};
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::define_id;
 

@@ -9,8 +9,8 @@ use super::equations::{CallNodes, Equations, Formula};
 use super::steps::Reg;
 use super::values::Val;
 use crate::ir::listing::SiteId;
-use crate::ir::points_to::Place;
 use crate::ir::program::{FunctionId, Program};
+use crate::solve::shared::points_to::Place;
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::define_id;
 

@@ -8,8 +8,8 @@ use super::dominators::Dominators;
 use super::steps::{Body, Definition, Reg, Span, Step};
 use super::values::Val;
 use crate::ir::constraints::{ObjectId, Shift};
-use crate::ir::points_to::Place;
 use crate::ir::program::{FunctionId, Program};
+use crate::solve::shared::points_to::Place;
 use crate::support::collections::graph::Groups;
 
 /// A node is the join of its formula and of all that has an edge to it.

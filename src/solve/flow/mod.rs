@@ -23,11 +23,11 @@ mod values;
 
 use rustc_hash::FxHashMap;
 
-use super::sharper::Deadline;
+use super::shared::deadline::Deadline;
 use crate::ir::constraints::{ObjectId, ValueId};
 use crate::ir::listing::{SiteId, SymbolId};
-use crate::ir::points_to::{Place, PointsTo};
 use crate::ir::program::{FunctionId, Meaning, Program, Target};
+use crate::solve::shared::points_to::{Place, PointsTo};
 use calls::Calls;
 use cells::Cells;
 pub use contexts::ContextId;

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::Flow;
 use crate::ir::constraints::ObjectId;
-use crate::ir::points_to::{Place, PointsTo, Set, SetId};
+use crate::solve::shared::points_to::{Place, PointsTo, Set, SetId};
 use crate::support::collections::ids::Span;
 
 impl Flow {

@@ -7,8 +7,8 @@ use crate::ir::constraints::{ObjectId, Role, Rule, UNSIZED, ValueId};
 use crate::ir::control;
 use crate::ir::listing::SymbolId;
 use crate::ir::model::{Access, Effect, Expr, Model};
-use crate::ir::points_to::{PointsTo, SetId};
 use crate::ir::program::{ObjectKind, Target};
+use crate::solve::shared::points_to::{PointsTo, SetId};
 use crate::support::collections::graph;
 
 /// With these, a program may go on at a place that no call or return leads to.

@@ -6,8 +6,8 @@ use super::contexts::System;
 use super::equations::Formula;
 use super::steps::Reg;
 use super::values::{Val, Values};
-use crate::ir::points_to::Place;
-use crate::solve::sharper::Deadline;
+use crate::solve::shared::deadline::Deadline;
+use crate::solve::shared::points_to::Place;
 use crate::support::collections::graph::Groups;
 
 /// By node. Gives nothing if the deadline passes first.

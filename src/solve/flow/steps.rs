@@ -12,8 +12,8 @@ use crate::ir::constraints::{ObjectId, Origin, Role, Rule, Shift, Statement, UNS
 use crate::ir::listing::SiteId;
 use crate::ir::model::Access;
 use crate::ir::opcode::Opcode;
-use crate::ir::points_to::{Place, RegionId, SetId};
 use crate::ir::program::{FunctionId, Meaning, ObjectKind, Target};
+use crate::solve::shared::points_to::{Place, RegionId, SetId};
 use crate::support::collections::ids::define_id;
 
 define_id!(Reg);

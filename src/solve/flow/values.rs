@@ -4,7 +4,7 @@ use num_integer::gcd;
 use rustc_hash::FxHashMap;
 
 use crate::ir::constraints::Shift;
-use crate::ir::points_to::{Place, PointsTo, RegionId, SetId};
+use crate::solve::shared::points_to::{Place, PointsTo, RegionId, SetId};
 use crate::support::collections::ids::define_id;
 
 define_id!(Val);

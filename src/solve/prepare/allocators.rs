@@ -10,7 +10,8 @@ use crate::ir::constraints::{
     Among, Call, CallId, Callee, Constraints, Lifetime, Move, Role, Rule, SignatureId, Statement, ValueId,
 };
 use crate::solve::andersen::sketch::{self, FirstTargets};
-use crate::solve::sharper::{Deadline, SolverSets};
+use crate::solve::shared::deadline::Deadline;
+use crate::solve::shared::solver_sets::SolverSets;
 use crate::support::collections::ids::Span;
 
 const MAX_WRAPPER_DEPTH: u8 = 10;

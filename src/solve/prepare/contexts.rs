@@ -9,7 +9,7 @@ use crate::ir::constraints::{
     Call, CallId, Callee, Constraints, Lifetime, ObjectId, Origin, Role, Rule, SignatureId, Statement, ValueId,
 };
 use crate::ir::listing::SiteId;
-use crate::ir::points_to::Member;
+use crate::solve::shared::points_to::Member;
 use crate::support::collections::graph::{self, Groups};
 use crate::support::collections::ids::Span;
 

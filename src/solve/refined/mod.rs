@@ -14,15 +14,16 @@ use std::collections::BTreeMap;
 use num_integer::gcd;
 use rustc_hash::FxHashMap;
 
+use super::shared::deadline::Deadline;
 use super::shared::demand::{self, Engine, View};
 use super::shared::jumps::Locations;
 use super::shared::lists::{List, Lists};
 use super::shared::positions::Positions;
-use super::sharper::{Deadline, SolverSets};
+use super::shared::solver_sets::SolverSets;
 use crate::ir::constraints::{
     CallId, Callee, Constraints, ObjectId, Rule, Shift, SignatureId, StatementId, UNSIZED, ValueId,
 };
-use crate::ir::points_to::{Place, RegionId};
+use crate::solve::shared::points_to::{Place, RegionId};
 use calls::Choosy;
 
 /// After this many looks at the stores that are held back, all of them are let through.

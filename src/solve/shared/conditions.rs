@@ -8,9 +8,9 @@ use super::demand::MAX_ROUNDS;
 use super::distances::Distances;
 use super::graph::{NodeId, Propagate};
 use super::jumps::{Jumps, Locations};
+use super::points_to::RegionId;
 use super::sets::{Bits, EMPTY};
 use crate::ir::constraints::{Constraints, Role, Rule, StatementId, ValueId};
-use crate::ir::points_to::RegionId;
 
 pub trait Conditional: Propagate + Locations {
     /// The node with a value's objects.

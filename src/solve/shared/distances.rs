@@ -5,10 +5,10 @@
 
 use rustc_hash::FxHashMap;
 
+use super::points_to::RegionId;
+use super::solver_sets::SolverSets;
 use crate::ir::constraints::{Constraints, Extent, Lifetime, Move, ObjectId, Role, Rule, UNSIZED, ValueId, ValueKind};
-use crate::ir::points_to::RegionId;
 use crate::ir::types::TypeId;
-use crate::solve::sharper::SolverSets;
 
 pub struct Distances {
     /// Those from here on stand for differences.

@@ -3,8 +3,8 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use super::deadline::Deadline;
 use super::sets::{Bits, EMPTY, Store};
-use crate::solve::sharper::Deadline;
 use crate::support::collections::graph;
 use crate::support::collections::ids::define_id;
 

@@ -2,6 +2,7 @@
 
 pub mod calls;
 pub mod conditions;
+pub mod deadline;
 pub mod definitions;
 pub mod demand;
 pub mod distances;
@@ -9,5 +10,7 @@ pub mod graph;
 pub mod jumps;
 pub mod lists;
 pub mod moves;
+pub mod points_to;
 pub mod positions;
 pub mod sets;
+pub mod solver_sets;

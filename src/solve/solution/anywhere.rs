@@ -6,9 +6,9 @@
 
 use crate::ir::constraints::{Call, Callee, Constraints, ObjectId, Role, Rule, Signature, ValueId};
 use crate::ir::plain_flow::PlainFlow;
-use crate::ir::points_to::{PointsTo, SetId};
 use crate::ir::program::Registers;
 use crate::ir::unit::EXTERNAL;
+use crate::solve::shared::points_to::{PointsTo, SetId};
 use crate::support::collections::graph::Groups;
 
 /// How many values are looked at for the origins of one pointer.

@@ -3,11 +3,11 @@
 use rustc_hash::FxHashMap;
 
 use crate::ir::constraints::{Callee, ObjectId, SignatureId, ValueId};
-use crate::ir::field_based::Members;
 use crate::ir::listing::{SymbolId, SymbolKind};
-use crate::ir::points_to::PointsTo;
 use crate::ir::program::Program;
 use crate::ir::prototype::Prototype;
+use crate::solve::field_based::result::Members;
+use crate::solve::shared::points_to::PointsTo;
 use crate::solve::steensgaard::{Part, Solver};
 use crate::support::collections::ids::define_id;
 

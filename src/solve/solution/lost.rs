@@ -18,9 +18,9 @@ use rustc_hash::FxHashMap;
 
 use crate::ir::constraints::{Callee, Origin, Role, Rule, UNSIZED, ValueId};
 use crate::ir::opcode::Opcode;
-use crate::ir::points_to::{PointsTo, SetId};
 use crate::ir::program::{InputBuffer, ObjectKind, Program};
 use crate::ir::unit::{EXTERNAL, FORGED};
+use crate::solve::shared::points_to::{PointsTo, SetId};
 use crate::support::collections::graph::Groups;
 
 /// A read of up to this many whole pointers is taken to be a message, also if it goes into a member of a block.

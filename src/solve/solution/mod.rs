@@ -13,14 +13,15 @@ use std::time::{Duration, Instant};
 use clap::ValueEnum;
 
 use super::flow::{self, Flow};
+use super::shared::deadline::Deadline;
 use super::shared::demand::{self, View};
-use super::sharper::{self, Deadline};
+use super::sharper;
 use super::steensgaard::{Node, Part, Solver};
 use crate::ir::constraints::{Constraints, ObjectId, StatementId, ValueId};
-use crate::ir::field_based::Members;
 use crate::ir::listing::SymbolId;
-use crate::ir::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
 use crate::ir::program::{FunctionId, Program};
+use crate::solve::field_based::result::Members;
+use crate::solve::shared::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
 use crate::support::collections::graph::{self, Groups};
 use crate::support::collections::ids::{Span, define_id};
 use crate::support::options::{Algorithm, Assumption, Options};

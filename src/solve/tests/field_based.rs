@@ -9,14 +9,14 @@ use proptest::test_runner::{Config, RngSeed, TestRunner};
 use super::naive_field_based::{self as naive, RULES, Views};
 use super::{OBJECTS, Random, build};
 use crate::ir::constraints::{CallId, Constraints, ObjectId, UNSIZED, ValueId, ValueKind};
-use crate::ir::field_based::reach::OWN;
-use crate::ir::field_based::views::{Block, Lane};
 use crate::ir::types::{Layout, LeafId, Scalar, Type, TypeId, Types};
 use crate::solve::field_based::kinship::Kinship;
+use crate::solve::field_based::result::reach::OWN;
+use crate::solve::field_based::result::views::{Block, Lane};
 use crate::solve::field_based::solve_steps;
 use crate::solve::field_based::steps::{Change, Exit, Step, Steps};
+use crate::solve::shared::deadline::Deadline;
 use crate::solve::shared::distances::Distances;
-use crate::solve::sharper::Deadline;
 use crate::support::collections::graph::Groups;
 
 const FUNCTIONS: u32 = 2;

@@ -7,7 +7,8 @@ use proptest::test_runner::{Config, RngSeed, TestRunner};
 use super::{VALUES, build, naive_andersen, statements, values};
 use crate::ir::constraints::{Extent, Lifetime, ObjectId, Origin, Role, Rule, Shift, ValueId, ValueKind};
 use crate::solve::andersen;
-use crate::solve::sharper::{self, Deadline};
+use crate::solve::shared::deadline::Deadline;
+use crate::solve::sharper;
 use crate::support::options::Algorithm;
 
 fn cases<S: Strategy>(count: usize, strategy: S) -> impl Iterator<Item = S::Value> {

@@ -12,14 +12,15 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
 use super::andersen;
+use super::shared::deadline::Deadline;
 use super::shared::demand::{self, Engine, View};
-use super::sharper::{self, Deadline};
+use super::sharper;
 use super::steensgaard::explain::{Explainer, Pointer, replay};
 use super::steensgaard::{Part, Solver};
 use crate::ir::constraints::*;
-use crate::ir::points_to::{Place, RegionId};
 use crate::ir::prototype::Prototype;
 use crate::ir::types::TypeId;
+use crate::solve::shared::points_to::{Place, RegionId};
 use crate::support::collections::ids::Span;
 use crate::support::options::Algorithm;
 

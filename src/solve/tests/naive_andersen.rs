@@ -4,8 +4,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::ir::constraints::{Callee, Constraints, Role, Rule, UNSIZED, ValueId};
-use crate::ir::points_to::{Place, RegionId};
 use crate::solve::andersen::targets::shifted;
+use crate::solve::shared::points_to::{Place, RegionId};
 
 type Set = BTreeSet<Place>;
 

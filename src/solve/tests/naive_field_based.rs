@@ -4,10 +4,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::ir::constraints::{Callee, Constraints, ObjectId, UNSIZED, ValueId};
-use crate::ir::field_based::reach::{Layouts, OWN};
-use crate::ir::field_based::views::{Block, Lane};
 use crate::ir::types::{LeafId, TypeId, Types};
 use crate::solve::field_based::kinship::{Bond, Kinship, overlapping};
+use crate::solve::field_based::result::reach::{Layouts, OWN};
+use crate::solve::field_based::result::views::{Block, Lane};
 use crate::solve::field_based::steps::{Change, Exit, Step, Steps};
 
 pub type Views = BTreeSet<(Block, Lane)>;

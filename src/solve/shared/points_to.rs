@@ -5,8 +5,8 @@
 
 use num_integer::gcd;
 
-use super::constraints::{ObjectId, UNSIZED, ValueId};
-use super::listing::SiteId;
+use crate::ir::constraints::{ObjectId, UNSIZED, ValueId};
+use crate::ir::listing::SiteId;
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::{Span, define_id};
 

@@ -9,8 +9,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use fixedbitset::FixedBitSet;
 
-use super::constraints::{SignatureId, ValueId};
-use super::types::{LeafId, TypeId, Types};
+use crate::ir::constraints::{SignatureId, ValueId};
+use crate::ir::types::{LeafId, TypeId, Types};
 use crate::support::collections::graph::Groups;
 use footprints::Footprints;
 use reach::Place;
