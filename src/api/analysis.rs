@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::io::{self, Write};
 use std::path::Path;
+use std::sync::{PoisonError, RwLock, RwLockReadGuard};
 
 use super::answers::{Accessor, Call, Explanation, Leak, Place, Step};
 use crate::ask::accessors::{self, Closeness};
@@ -11,6 +12,7 @@ use crate::ask::solved::Solved;
 use crate::ask::why::{self, Question};
 use crate::ask::{calls, leaks, query, reaching};
 use crate::ir::listing::{Loc, SiteId};
+use crate::ir::program::Program;
 use crate::output;
 use crate::support::error::Result;
 use crate::support::options::Options;
@@ -19,16 +21,17 @@ use crate::support::options::Options;
 ///
 /// Pointers are named as on the command line: `function:variable`, `global`, a member such as `server.owner` or
 /// `own:c->owner`, `file.c:LINE[:COL]` or `function:%value`. A name means the pointer that it holds, and `&name` its own
-/// storage. A question about a member solves the program again.
+/// storage. No question solves the program again.
 pub struct Analysis {
-    solved: Solved,
+    /// Written only to add a member that is asked about for the first time.
+    solved: RwLock<Solved>,
     options: Options,
 }
 
 impl Analysis {
     /// Loads the inputs as one program, and analyses it. They may be anything that the command accepts.
     pub fn run(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Self> {
-        Ok(Self { solved: Solved::run(inputs, options)?, options: options.clone() })
+        Ok(Self { solved: RwLock::new(Solved::run(inputs, options)?), options: options.clone() })
     }
 
     /// Whether two pointers may point into the same object. `false` is never wrong.
@@ -54,9 +57,10 @@ impl Analysis {
     /// # Ok::<(), steens_llvm::Error>(())
     /// ```
     pub fn reaching(&self, place: &str) -> Result<Vec<Accessor>> {
+        let solved = &self.solved();
         let sites: BTreeSet<SiteId> =
-            reaching::find(&self.solved, place)?.into_iter().flat_map(|load| load.definitions).collect();
-        Ok(sites.into_iter().map(|site| self.accessor((site, Closeness::Direct))).collect())
+            reaching::find(solved, place)?.into_iter().flat_map(|load| load.definitions).collect();
+        Ok(sites.into_iter().map(|site| accessor(&solved.program, (site, Closeness::Direct))).collect())
     }
 
     /// The names of the objects that a pointer may point to; `None` if none is known, so that it may be any.
@@ -78,10 +82,11 @@ impl Analysis {
     /// # Ok::<(), steens_llvm::Error>(())
     /// ```
     pub fn call_graph(&self) -> Vec<Call> {
-        let (solved, program) = (&self.solved, &self.solved.program);
+        let solved = &self.solved();
+        let program = &solved.program;
         let call = |call: calls::Call| Call {
             caller: program.function_name(call.caller).into(),
-            place: self.place(program.sites[call.site].loc),
+            place: place(program, program.sites[call.site].loc),
             indirect: call.is_indirect(),
             expression: program.expression_at(call.site).map(String::from),
             callees: calls::names(solved, call.target).into_iter().map(String::from).collect(),
@@ -126,17 +131,18 @@ impl Analysis {
     /// # Ok::<(), steens_llvm::Error>(())
     /// ```
     pub fn leaks(&self) -> Vec<Leak> {
-        let program = &self.solved.program;
+        let solved = &self.solved();
+        let program = &solved.program;
         let leak = |leak: leaks::Leak| Leak {
             function: leak.function(program).into(),
-            place: self.place(leak.loc),
+            place: place(program, leak.loc),
             allocator: leak.allocator.clone(),
-            via: leak.via.and_then(|via| self.place(program.sites[via].loc)),
+            via: leak.via.and_then(|via| place(program, program.sites[via].loc)),
             reachable_from_global: leak.from_global,
             on_some_paths: leak.kind == leaks::Kind::SomePaths,
-            path: leak.path.iter().filter_map(|&site| self.place(program.sites[site].loc)).collect(),
+            path: leak.path.iter().filter_map(|&site| place(program, program.sites[site].loc)).collect(),
         };
-        leaks::find(&self.solved).into_iter().map(leak).collect()
+        leaks::find(solved).into_iter().map(leak).collect()
     }
 
     /// Why two pointers may alias.
@@ -181,40 +187,49 @@ impl Analysis {
 
     /// Writes the report, as `--format json` does.
     pub fn write_json(&self, mut out: impl Write) -> io::Result<()> {
-        output::report_json::write(&self.solved, None, self.options.jobs(), &mut out)
+        output::report_json::write(&self.solved(), None, self.options.jobs(), &mut out)
+    }
+
+    fn solved(&self) -> RwLockReadGuard<'_, Solved> {
+        self.solved.read().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn about<T>(&self, names: &[&str], ask: impl FnOnce(&Solved) -> Result<T>) -> Result<T> {
-        ask(self.solved.about(names, &self.options)?.as_ref().unwrap_or(&self.solved))
-    }
-
-    fn place(&self, loc: Loc) -> Option<Place> {
-        let files = &self.solved.program.files;
-        loc.known().map(|loc| Place { file: files[loc.file].name.clone(), line: loc.line, column: loc.column })
-    }
-
-    fn accessor(&self, (site, closeness): (SiteId, Closeness)) -> Accessor {
-        let program = &self.solved.program;
-        Accessor {
-            function: program.function_name(program.function_of(site)).into(),
-            place: self.place(program.sites[site].loc),
-            opcode: program.sites[site].opcode.spelling(),
-            direct: closeness != Closeness::Leads,
+        if names.iter().any(|name| self.solved().lacks(name)) {
+            self.solved.write().unwrap_or_else(PoisonError::into_inner).add_members(names)?;
         }
+        ask(&self.solved())
     }
 
     fn accessors(&self, pointer: &str, writes: bool) -> Result<Vec<Accessor>> {
-        let found = self.about(&[pointer], |solved| accessors::find(solved, pointer, writes))?;
-        Ok(found.all.into_iter().map(|site| self.accessor(site)).collect())
+        self.about(&[pointer], |solved| {
+            let found = accessors::find(solved, pointer, writes)?;
+            Ok(found.all.into_iter().map(|site| accessor(&solved.program, site)).collect())
+        })
     }
 
     fn explain(&self, question: Question) -> Result<Explanation> {
-        let found = self.about(&question.names(), |solved| why::answer(solved, question.clone()))?;
-        let step = |it: &why::Step| Step {
-            place: self.place(it.loc),
-            notes: it.notes.clone(),
-            statements: it.statements.clone(),
-        };
-        Ok(Explanation { possible: found.is_possible(), steps: found.steps().into_iter().map(step).collect() })
+        self.about(&question.names(), |solved| {
+            let found = why::answer(solved, question.clone())?;
+            let step = |it: &why::Step| Step {
+                place: place(&solved.program, it.loc),
+                notes: it.notes.clone(),
+                statements: it.statements.clone(),
+            };
+            Ok(Explanation { possible: found.is_possible(), steps: found.steps().into_iter().map(step).collect() })
+        })
+    }
+}
+
+fn place(program: &Program, loc: Loc) -> Option<Place> {
+    loc.known().map(|loc| Place { file: program.files[loc.file].name.clone(), line: loc.line, column: loc.column })
+}
+
+fn accessor(program: &Program, (site, closeness): (SiteId, Closeness)) -> Accessor {
+    Accessor {
+        function: program.function_name(program.function_of(site)).into(),
+        place: place(program, program.sites[site].loc),
+        opcode: program.sites[site].opcode.spelling(),
+        direct: closeness != Closeness::Leads,
     }
 }

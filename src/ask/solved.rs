@@ -1,7 +1,7 @@
 //! A program with its solution: what every question is asked of.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 use super::names::{Directory, Named, Prominence, members};
 use crate::ir::program::Program;
@@ -14,7 +14,7 @@ use crate::support::options::Options;
 pub struct Solved {
     pub program: Program,
     pub solution: Solution,
-    pub inputs: Arc<Inputs>,
+    pub inputs: Inputs,
     /// The members that the program has statements for.
     members: Vec<Named>,
     directory: OnceLock<Directory>,
@@ -24,41 +24,35 @@ pub struct Solved {
 
 impl Solved {
     pub fn run(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Self> {
-        Self::run_about(inputs, options, &[])
-    }
-
-    /// The same, ready for questions about these names, which may be members.
-    pub fn run_about(inputs: &[impl AsRef<Path>], options: &Options, names: &[&str]) -> Result<Self> {
         options.check()?;
         let paths: Vec<PathBuf> = inputs.iter().map(|path| path.as_ref().to_owned()).collect();
         let mut inputs = Inputs::gather(&paths, options)?;
-        Self::of(load::load(&mut inputs, options)?, Arc::new(inputs), options, names)
+        Ok(Self::new(load::load(&mut inputs, options)?, inputs, options))
     }
 
-    pub fn of(mut program: Program, inputs: Arc<Inputs>, options: &Options, names: &[&str]) -> Result<Self> {
-        let (directory, mut members) = (OnceLock::new(), Vec::new());
+    pub fn new(program: Program, inputs: Inputs, options: &Options) -> Self {
+        let (solution, (members, directory, prominence, may_run)) =
+            (Solution::new(&program, options), Default::default());
+        Self { program, solution, inputs, members, directory, prominence, may_run }
+    }
+
+    /// Whether a name is that of a member which has not been added yet.
+    pub fn lacks(&self, name: &str) -> bool {
+        self.members.iter().all(|member| member.name != name)
+            && members::is_member(self.directory(), &self.program, name)
+    }
+
+    /// Makes it ready for questions about these names, which may be members. That changes no other answer.
+    pub fn add_members(&mut self, names: &[&str]) -> Result<()> {
         for name in names {
-            let directory = directory.get_or_init(|| Directory::new(&program));
-            if members::is_member(directory, &program, name) {
-                members.extend(members::add(&mut program, &inputs, directory, name)?);
+            if self.lacks(name) {
+                let directory = self.directory.get_or_init(|| Directory::new(&self.program));
+                let added = members::add(&mut self.program, &self.inputs, directory, name);
+                self.solution.add_probes(&self.program.constraints);
+                self.members.extend(added?);
             }
         }
-        let solution = Solution::new(&program, options);
-        Ok(Self {
-            program,
-            solution,
-            inputs,
-            members,
-            directory,
-            prominence: OnceLock::new(),
-            may_run: OnceLock::new(),
-        })
-    }
-
-    /// The program solved again, if it is not ready for questions about these names.
-    pub fn about(&self, names: &[&str], options: &Options) -> Result<Option<Self>> {
-        let has_member = names.iter().any(|name| members::is_member(self.directory(), &self.program, name));
-        has_member.then(|| Self::of(self.program.clone(), Arc::clone(&self.inputs), options, names)).transpose()
+        Ok(())
     }
 
     pub fn directory(&self) -> &Directory {

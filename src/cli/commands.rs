@@ -386,8 +386,14 @@ impl Job {
         })
     }
 
+    /// The solved program, ready for questions about these names.
+    fn ready_for(&self, inputs: &[impl AsRef<Path>], names: &[&str]) -> Result<Solved> {
+        let mut solved = Solved::run(inputs, &self.options)?;
+        solved.add_members(names).map(|()| solved)
+    }
+
     fn query(self, inputs: &[PathBuf], question: &Question, all: bool) -> Result<()> {
-        let solved = &Solved::run_about(inputs, &self.options, &question.names())?;
+        let solved = &self.ready_for(inputs, &question.names())?;
         let answer = ask::query::answer(solved, question)?;
         self.show(solved, || output::query::lines(solved, &answer, all), || output::query::json(solved, &answer))
     }
@@ -405,7 +411,7 @@ impl Job {
 
     fn why(self, asked: Why) -> Result<()> {
         let (all, (inputs, question)) = (asked.all, why_question(asked)?);
-        let solved = &Solved::run_about(&inputs, &self.options, &question.names())?;
+        let solved = &self.ready_for(&inputs, &question.names())?;
         let answer = why::answer(solved, question.interpreted(solved))?;
         self.show(solved, || output::why::lines(solved, &answer, all), || output::why::json(solved, &answer))
     }

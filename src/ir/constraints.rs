@@ -86,12 +86,14 @@ impl Shift {
         Self::new(i64::from(self.offset) + i64::from(next.offset), gcd(self.stride, next.stride).into())
     }
 
+    /// Whether the address stays the same, whatever the pointer is then used as.
+    pub fn is_still(self) -> bool {
+        self.offset == 0 && self.stride == 0
+    }
+
     /// Whether it leaves a pointer just as it is.
     pub fn is_plain(self) -> bool {
-        self.offset == 0
-            && self.stride == 0
-            && self.ty == TypeId::NONE
-            && !matches!(self.kind, Move::Piece | Move::Anew)
+        self.is_still() && self.ty == TypeId::NONE && !matches!(self.kind, Move::Piece | Move::Anew)
     }
 
     /// Whether it is `&p->member`, under `typed-memory`.
@@ -354,19 +356,6 @@ impl Constraints {
             (self.signatures[function].body, next) = (Span::new(start, self.statements.len()), body.end as usize);
         }
         old[next..].iter().for_each(|&statement| replace(self, statement));
-    }
-
-    /// Adds statements at the end of a function's body.
-    pub fn extend_body(&mut self, function: SignatureId, new: &[Statement]) {
-        let (end, added) = (self.signatures[function].body.end, new.len() as u32);
-        self.statements.splice(end as usize..end as usize, new.iter().copied());
-        for (id, signature) in (0..).map(SignatureId).zip(&mut self.signatures) {
-            if id == function {
-                signature.body.end += added;
-            } else if signature.body.start >= end {
-                signature.body = Span { start: signature.body.start + added, end: signature.body.end + added };
-            }
-        }
     }
 
     /// Whether this is the one value that stands for all that unseen code knows.

@@ -13,11 +13,11 @@ use rustc_hash::FxHashMap;
 use super::prepare::contexts::{self, Expanded};
 use super::prepare::{self, allocators};
 use super::shared::deadline::Deadline;
-use super::shared::solver_sets::SolverSets;
+use super::shared::solver_sets::{Detail, SolverSets};
 use super::{andersen, field_based, refined};
 use crate::ir::constraints::{Constraints, ValueId};
 use crate::solve::field_based::result::Members;
-use crate::solve::shared::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
+use crate::solve::shared::points_to::{Place, PointsTo, Set, SetId};
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::Span;
 use crate::support::options::Algorithm;
@@ -26,6 +26,8 @@ pub struct Sharper {
     pub sets: PointsTo,
     /// Under `typed-memory`, what its own pass found.
     pub typed: Option<(PointsTo, Members)>,
+    /// Those of `sets`, and of the objects in `typed`.
+    pub details: (Detail, Option<Detail>),
     /// By statement: whether it can move an address at all.
     pub applied: Vec<bool>,
     /// How many objects were made one with others, to bound the cost.
@@ -65,15 +67,12 @@ pub fn solve(constraints: &Constraints, algorithm: Algorithm, deadline: Option<I
     let typed = typed.map(|field_based::Typed { objects, memory, of_value, sets }| {
         let (of_value, unions) = unite(same_as, &expanded, &of_value);
         let members = Members { memory, of_value, unions, sets, footprints: Default::default() };
-        (gather(constraints, same_as, &expanded, &absent, objects), members)
+        let (layer, detail) = gather(constraints, same_as, &expanded, &absent, objects);
+        ((layer, members), detail)
     });
-    let joined = found.joined;
-    Some(Sharper {
-        joined,
-        sets: gather(constraints, same_as, &expanded, &absent, found),
-        typed,
-        applied: prepared.applied,
-    })
+    let (joined, (typed, typed_detail)) = (found.joined, typed.unzip());
+    let (sets, detail) = gather(constraints, same_as, &expanded, &absent, found);
+    Some(Sharper { sets, typed, details: (detail, typed_detail), applied: prepared.applied, joined })
 }
 
 /// For each value of the program, which sets its copies have: an index into the lists of those.
@@ -101,47 +100,30 @@ fn gather(
     expanded: &Expanded,
     absent: &[bool],
     found: SolverSets,
-) -> PointsTo {
+) -> (PointsTo, Detail) {
     let placed =
         found.of_object.iter().zip(&expanded.members).zip(absent).filter(|(_, absent)| !**absent).map(|it| it.0);
     let members = Groups::new(found.escaped.len(), placed.clone().map(|(region, &member)| (region.0, member)));
     let regions = Groups::new(original.objects.len(), placed.map(|(&region, member)| (member.object.0, region)));
-    let external = original.external.map(|(_, object)| found.of_object[object]);
-    let is_forged =
-        |region: RegionId| matches!(members.get(region.0), [Member { object, .. }] if Some(*object) == original.forged);
-    let (mut sets, mut places) = (Vec::new(), Vec::new());
+    let (of_value, contents, (sets, places, fixed, has_wild_store)) = (Vec::new(), Vec::new(), Default::default());
+    let mut layer =
+        PointsTo { of_value, sets, places, members, escaped: found.escaped, contents, regions, fixed, has_wild_store };
     let mut known: FxHashMap<Vec<u32>, SetId> = FxHashMap::default();
-    let mut union = |parts: &mut Vec<u32>| {
-        parts.retain(|&part| !found.sets[part as usize].is_empty());
+    let mut union = |parts: &mut dyn Iterator<Item = u32>| {
+        let mut parts = Vec::from_iter(parts.filter(|&part| !found.sets[part as usize].is_empty()));
         parts.sort_unstable();
         parts.dedup();
-        if let Some(&set) = known.get(parts) {
-            return set;
-        }
-        let mut all: Vec<Place> = parts.iter().flat_map(|&part| &found.sets[part as usize]).copied().collect();
-        all.sort_unstable();
-        all.dedup();
-        let (external, escaped) = (
-            all.iter().any(|place| Some(place.region) == external),
-            all.iter().any(|place| found.escaped[place.region]),
-        );
-        let set = if all.is_empty() {
-            SetId::UNKNOWN
-        } else if !external && all.iter().all(|place| is_forged(place.region)) {
-            SetId::FIXED
-        } else {
-            SetId::push(&mut sets, Set { places: Span::extend(&mut places, all), external, escaped })
-        };
-        known.insert(parts.clone(), set);
-        set
+        *known.entry(parts).or_insert_with_key(|parts| {
+            layer.add_set(original, parts.iter().flat_map(|&part| &found.sets[part as usize]).copied().collect())
+        })
     };
-    let (of_value, mut unions) = unite(same_as, expanded, &found.of_value);
-    let unions: Vec<SetId> = unions.iter_mut().map(&mut union).collect();
-    let of_value = of_value.into_iter().map(|at| unions[at as usize]).collect();
-    let contents = found.contents.iter().map(|parts| union(&mut parts.clone())).collect();
+    let (of_value, unions) = unite(same_as, expanded, &found.of_value);
+    let sets: Vec<SetId> = unions.iter().map(|parts| union(&mut parts.iter().copied())).collect();
+    let contents = found.contents.iter().map(|cells| union(&mut cells.iter().filter_map(|cell| cell.set))).collect();
     let fixed = original.forged.map(|object| found.of_object[object]).map(|region| {
-        let places = Span::extend(&mut places, [Place::anywhere(region)]);
-        SetId::push(&mut sets, Set { places, external: false, escaped: found.escaped[region] })
+        let places = Span::extend(&mut layer.places, [Place::anywhere(region)]);
+        SetId::push(&mut layer.sets, Set { places, external: false, escaped: layer.escaped[region] })
     });
-    PointsTo { of_value, sets, places, members, escaped: found.escaped, contents, regions, fixed }
+    let layer = PointsTo { of_value: of_value.iter().map(|&at| sets[at as usize]).collect(), contents, fixed, ..layer };
+    (layer, Detail { of_value, unions, sets: found.sets, contents: found.contents })
 }

@@ -1,14 +1,14 @@
 //! Names of members and elements: `server.owner`, `own:c->owner`, `main:table[2].next`, each with `&` or not.
 //!
-//! The program need not compute such an expression anywhere. So it gets statements of its own, which only read, and the
-//! solver answers for it as for any other pointer.
+//! The program need not compute such an expression anywhere. So it gets *probes*: shifts and loads of its own, which
+//! the solution then gives sets as it has for any other pointer.
 
 use std::collections::BTreeMap;
 
 use super::directory::{global_name, unqualified, variable_name};
 use super::{Directory, Named, Part};
 use crate::front::read::member_paths::{self, Outcome, Path, Root, Selector, Step};
-use crate::ir::constraints::{Move, Origin, Role, Rule, Shift, Statement, UNSIZED, ValueId, ValueKind};
+use crate::ir::constraints::{Move, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
 use crate::ir::listing::{Binding, SymbolId, SymbolKind};
 use crate::ir::program::{FunctionId, Program};
 use crate::ir::types::TypeId;
@@ -170,7 +170,6 @@ pub fn add(program: &mut Program, inputs: &Inputs, directory: &Directory, text: 
 struct Probe<'a> {
     program: &'a mut Program,
     kind: ValueKind,
-    statements: Vec<Statement>,
     /// None while the path is within a variable that lives in registers.
     address: Option<ValueId>,
     /// What that variable holds; also for one that the sharper analyses follow value by value.
@@ -191,19 +190,14 @@ impl Probe<'_> {
         });
         let held = stored.chain((!start.is_storage).then_some((start.value, Role::Plain))).collect();
         let kind = ValueKind { shared: signature.is_none(), ..ValueKind::POINTER };
-        let mut probe =
-            Probe { program, kind, statements: Vec::new(), address: start.is_storage.then_some(start.value), held };
+        let mut probe = Probe { program, kind, address: start.is_storage.then_some(start.value), held };
         path.steps.iter().for_each(|step| probe.step(step));
         let (address, held) = (probe.address, probe.load(if path.size == 0 { UNSIZED } else { path.size }));
-        match signature {
-            Some(function) => probe.program.constraints.extend_body(function, &probe.statements),
-            None => probe.program.constraints.statements.extend(probe.statements),
-        }
         (address, held)
     }
 
     fn add(&mut self, rule: Rule, role: Role) {
-        self.statements.extend(rule.has_effect().then_some(Statement { rule, role, origin: Origin::Constant }));
+        self.program.constraints.add(rule, role, Origin::Constant);
     }
 
     fn load(&mut self, size: u32) -> ValueId {

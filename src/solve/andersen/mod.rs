@@ -18,7 +18,7 @@ use super::shared::definitions::Definitions;
 use super::shared::distances::Distances;
 use super::shared::graph::{Graph, NodeId, Propagate};
 use super::shared::sets::{Bits, EMPTY, Store};
-use super::shared::solver_sets::SolverSets;
+use super::shared::solver_sets::{SolverSets, Stored};
 use crate::ir::constraints::{
     Among, CallId, Callee, Constraints, Role, Rule, Shift, Signature, SignatureId, UNSIZED, ValueId,
 };
@@ -102,11 +102,7 @@ fn share_nodes(constraints: &Constraints, graph: &mut Graph<Use>) -> Vec<NodeId>
     let mut nodes = vec![graph.add_node(); constraints.values.len()];
     for value in definitions.order {
         nodes[value] = match definitions.only[value] {
-            Some(Rule::Copy { from, shift, .. })
-                if shift.offset == 0 && shift.stride == 0 && !definitions.is_indexed[value] =>
-            {
-                nodes[from]
-            }
+            Some(Rule::Copy { from, shift, .. }) if shift.is_still() && !definitions.is_indexed[value] => nodes[from],
             Some(rule) if !definitions.is_indexed[value] => {
                 let key = rule.map_values(|it| if it == value { ValueId::NOTHING } else { ValueId(nodes[it].0) });
                 *alike.entry(key).or_insert_with(|| graph.add_node())
@@ -155,9 +151,7 @@ impl<'c> Andersen<'c> {
                 }
                 Rule::Function { .. } => {}
                 Rule::Copy { .. } if statement.role == Role::Dormant => {}
-                Rule::Copy { to, from, shift } if shift.offset == 0 && shift.stride == 0 => {
-                    self.graph.add_edge(node(from), node(to))
-                }
+                Rule::Copy { to, from, shift } if shift.is_still() => self.graph.add_edge(node(from), node(to)),
                 Rule::Copy { to, from, shift } => watch(from, Use::Shift(shift, node(to))),
                 Rule::Load { to, pointer, size } => watch(pointer, Use::Through(Port::Read(size), node(to))),
                 Rule::Store { pointer, from, size } if statement.role == Role::Initializer => {
@@ -362,11 +356,12 @@ impl Andersen<'_> {
             })
         };
         let of_value = self.nodes.iter().map(|&node| set_of(node)).collect();
-        let contents = self
-            .memory
-            .iter()
-            .map(|memory| memory.writes.iter().map(|cell| cell.2).chain(memory.whole).map(&mut set_of).collect())
-            .collect();
+        let stored = |(region, memory): (RegionId, &Memory)| {
+            let whole = memory.whole.map(|node| (Place::anywhere(region), UNSIZED, node));
+            let cells = memory.writes.iter().copied().chain(whole);
+            cells.map(|(place, size, node)| Stored { place, size, set: Some(set_of(node)) }).collect()
+        };
+        let contents = RegionId::enumerate(&self.memory).map(stored).collect();
         let escaped = self.targets.objects.iter().map(|object| object.escaped).collect();
         SolverSets {
             of_value,

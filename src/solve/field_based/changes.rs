@@ -4,7 +4,7 @@ use super::Solver;
 use super::result::views::{Block, Lane, Space};
 use super::steps::{Change, Exit};
 use super::types_seen::Sight;
-use crate::ir::constraints::{Constraints, ObjectId};
+use crate::ir::constraints::{Constraints, ObjectId, Shift};
 use crate::ir::types::{LeafId, Scalar, TypeId, Types};
 use crate::solve::shared::graph::NodeId;
 use crate::solve::shared::sets::{Bits, Mask};
@@ -42,6 +42,15 @@ impl Masks {
 }
 
 impl Exit {
+    /// That of `(char *)p + n`.
+    pub fn by_bytes(shift: Shift) -> Self {
+        match shift.offset {
+            _ if shift.exact_stride() != 0 => Self::Anywhere,
+            ..0 => Self::Back,
+            offset => Self::Past(offset.unsigned_abs()),
+        }
+    }
+
     /// The struct that a pointer gets to from this member, if it does.
     pub fn from(self, types: &Types, member: LeafId) -> Option<TypeId> {
         let (owner, part) = types.owner(member);

@@ -8,14 +8,15 @@ use union_find::{QuickUnionUf, UnionBySize, UnionFind};
 use super::Solver;
 use super::kinship::Bond;
 use super::result::views::Block;
-use super::result::{Memory, Unseen, Views};
+use super::result::{Loaded, Memory, Unseen, Views, reach};
 use super::types_seen::{Among as Counted, Lookup, Sight};
 use crate::ir::constraints::{Among, Callee, Constraints, Move, ObjectId, Rule, SignatureId};
 use crate::ir::types::{LeafId, TypeId};
 use crate::solve::shared::definitions::Definitions;
+use crate::solve::shared::graph::NodeId;
 use crate::solve::shared::points_to::{Place, RegionId};
 use crate::solve::shared::sets::{Bits, EMPTY};
-use crate::solve::shared::solver_sets::SolverSets;
+use crate::solve::shared::solver_sets::{SolverSets, Stored};
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::Span;
 
@@ -54,6 +55,14 @@ struct Objects {
     of_views: FxHashMap<Bits, Bits>,
     numbers: FxHashMap<Bits, u32>,
     sets: Vec<Vec<Place>>,
+}
+
+/// The distinct sets of views, each with what the code shows of its pointer.
+#[derive(Default)]
+struct Numbered<'p> {
+    sets: Vec<Views>,
+    numbers: FxHashMap<(Bits, &'p [reach::Place]), u32>,
+    lookup: Lookup,
 }
 
 impl Solver<'_> {
@@ -108,9 +117,9 @@ impl Solver<'_> {
         })
     }
 
-    fn object_sets(&mut self, known: Bits) -> SolverSets {
+    /// Its `sets` are left in `objects`.
+    fn object_sets(&mut self, known: Bits, objects: &mut Objects) -> SolverSets {
         let (constraints, types) = (self.constraints, self.layouts.types);
-        let mut objects = Objects { of_type: self.objects_of_types(), ..Objects::default() };
         let mut of_value = vec![None; constraints.values.len()];
         // The address of a member lies in the objects of the pointer that it is selected from.
         let Definitions { only, is_indexed, order } = Definitions::new(constraints);
@@ -121,12 +130,12 @@ impl Solver<'_> {
                 && shift.kind != Move::Distance
             {
                 let source = self.graph.set_of(self.nodes[from]);
-                of_value[value] = of_value[from].or_else(|| Some(self.number(source, &mut objects)));
+                of_value[value] = of_value[from].or_else(|| Some(self.number(source, objects)));
             }
         }
         let of_value = (0..of_value.len()).map(|value| {
             let views = self.graph.set_of(self.nodes[value]);
-            of_value[value].unwrap_or_else(|| self.number(views, &mut objects))
+            of_value[value].unwrap_or_else(|| self.number(views, objects))
         });
         let of_value = of_value.collect();
         let (mut by_types, mut contents) = (FxHashMap::default(), Vec::new());
@@ -145,34 +154,40 @@ impl Solver<'_> {
                 })
             });
             let own = self.cells.objects[object].map(|cell| self.graph.set_of(cell.read));
-            contents.push(members.into_iter().chain(own).map(|views| self.number(views, &mut objects)).collect());
+            let stored = |views: Bits| Stored::anywhere(RegionId(object.0), self.number(views, objects));
+            contents.push(members.into_iter().chain(own).map(stored).collect());
         }
         let (known, mut escaped) = (self.objects_in(known, &objects.of_type), vec![false; constraints.objects.len()]);
         self.store.iter(known).for_each(|object| escaped[object as usize] = true);
         let of_object = (0..constraints.objects.len()).map(RegionId::new).collect();
-        SolverSets { of_value, sets: objects.sets, of_object, escaped, contents, joined: 0 }
+        SolverSets { of_value, sets: Vec::new(), of_object, escaped, contents, joined: 0 }
     }
 
     pub(super) fn finish(mut self) -> Typed {
         let known = self.library.map_or(EMPTY, |library| self.graph.set_of(library.known));
-        let objects = self.object_sets(known);
-        let (mut sets, mut numbers, mut lookup) = (Vec::new(), FxHashMap::default(), Lookup::default());
+        let mut objects = Objects { of_type: self.objects_of_types(), ..Objects::default() };
+        let (found, mut numbered) = (self.object_sets(known, &mut objects), Numbered::default());
         let of_value = (0..self.constraints.values.len()).map(|value| {
-            let key = (self.graph.set_of(self.nodes[value]), self.steps.places.get(value as u32));
-            *numbers.entry(key).or_insert_with_key(|&(set, places)| {
-                let mut functions: Vec<SignatureId> = self.functions_in(set).collect();
-                functions.sort_unstable();
-                functions.dedup();
-                let types =
-                    self.types_of(set, Counted::Own, &mut lookup).map(|types| (*types).clone()).unwrap_or_default();
-                sets.push(Views { words: self.store.words(set).to_vec(), functions, types, places: places.to_vec() });
-                sets.len() as u32 - 1
-            })
+            let views = self.graph.set_of(self.nodes[value]);
+            self.number_views(views, self.steps.places.get(value as u32), &mut numbered)
         });
         let (of_value, (merged, links)) = (of_value.collect(), self.bonds());
+        let [leaves, mut own] = [&self.cells.leaves, &self.cells.objects]
+            .map(|all| Vec::from_iter(all.iter().map(|it| Some(it.as_ref()?.read))));
+        self.library.into_iter().for_each(|library| own[library.object] = Some(library.anything));
+        let mut loaded = |cell: Option<NodeId>| {
+            let views = Some(self.graph.set_of(cell?)).filter(|&views| views != EMPTY)?;
+            Some(Loaded {
+                views: self.number_views(views, &[], &mut numbered),
+                objects: self.number(views, &mut objects),
+            })
+        };
+        let [in_leaves, in_objects] = [leaves, own].map(|cells| cells.into_iter().map(&mut loaded).collect());
         let memory = Memory {
             types: Arc::clone(self.constraints.types.as_ref().expect("the pass runs only where there are types")),
             word: self.layouts.word,
+            in_leaves,
+            in_objects,
             merged,
             links,
             functions: (0..self.space.blocks()).filter(|&block| self.masks.functions.has(block as u32)).collect(),
@@ -182,7 +197,19 @@ impl Solver<'_> {
             }),
             sightings: self.seen.sightings,
         };
-        Typed { objects, memory, of_value, sets }
+        Typed { objects: SolverSets { sets: objects.sets, ..found }, memory, of_value, sets: numbered.sets }
+    }
+
+    fn number_views<'p>(&self, set: Bits, places: &'p [reach::Place], numbered: &mut Numbered<'p>) -> u32 {
+        let Numbered { sets, numbers, lookup } = numbered;
+        *numbers.entry((set, places)).or_insert_with(|| {
+            let mut functions: Vec<SignatureId> = self.functions_in(set).collect();
+            functions.sort_unstable();
+            functions.dedup();
+            let types = self.types_of(set, Counted::Own, lookup).map(|types| (*types).clone()).unwrap_or_default();
+            sets.push(Views { words: self.store.words(set).to_vec(), functions, types, places: places.to_vec() });
+            sets.len() as u32 - 1
+        })
     }
 
     fn bonds(&self) -> (Vec<u32>, Groups<u32>) {

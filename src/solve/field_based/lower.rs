@@ -71,6 +71,12 @@ pub fn lower(constraints: &Constraints, types: &Types) -> Steps {
     Steps { places: lowering.shown.places, ..lowering.steps }
 }
 
+/// The member that `&p->member` is a view of. None for a struct that comes first in another, which is at the address of
+/// the whole.
+pub fn selected_member(types: &Types, ty: TypeId, offset: u32) -> Option<LeafId> {
+    types.member_at(ty, offset).filter(|&member| offset != 0 || types.name(types.owner(member).1.ty).is_none())
+}
+
 impl Lowering<'_> {
     fn note_shift(&mut self, to: ValueId, from: ValueId, shift: Shift) {
         let (types, offset) = (self.types, shift.offset.unsigned_abs());
@@ -180,7 +186,7 @@ impl Lowering<'_> {
                 self.flow(to, from, Change::Sliced);
             }
             (Move::Piece, _) => self.flow(to, from, Change::None),
-            _ if shift.offset == 0 && shift.stride == 0 => self.flow(to, from, Change::None),
+            _ if shift.is_still() => self.flow(to, from, Change::None),
             // That is how a constant selects a member of a global.
             (_, Some(ty)) => {
                 self.add(Step::Use { pointer: from, ty });
@@ -212,25 +218,18 @@ impl Lowering<'_> {
         }
     }
 
-    /// `&from->member`. A struct that comes first in another is at the address of the whole.
+    /// `&from->member`
     fn select(&mut self, to: ValueId, from: ValueId, ty: TypeId, offset: u32) {
-        let is_base = |member: LeafId| offset == 0 && self.types.name(self.types.owner(member).1.ty).is_some();
-        match self.types.member_at(ty, offset) {
-            Some(member) if !is_base(member) => self.member(to, member),
-            _ => self.flow(to, from, Change::None),
+        match selected_member(self.types, ty, offset) {
+            Some(member) => self.member(to, member),
+            None => self.flow(to, from, Change::None),
         }
     }
 
     /// `(char *)from + n`
     fn by_bytes(&mut self, to: ValueId, from: ValueId, shift: Shift) {
-        let is_constant = shift.exact_stride() == 0;
         self.flow(to, from, Change::Bytes);
-        let exit = match shift.offset {
-            _ if !is_constant => Exit::Anywhere,
-            ..0 => Exit::Back,
-            offset => Exit::Past(offset.unsigned_abs()),
-        };
-        self.add(Step::Leave { to, from, exit });
+        self.add(Step::Leave { to, from, exit: Exit::by_bytes(shift) });
     }
 
     /// A value with the members that the code shows an access to reach, beyond the one that it names.

@@ -13,6 +13,7 @@ mod library;
 pub mod lower;
 mod nodes;
 mod plain;
+mod probes;
 pub mod result;
 mod shown;
 mod spread;

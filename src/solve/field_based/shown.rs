@@ -26,6 +26,38 @@ pub fn is_by_bytes(shift: Shift) -> bool {
     shift.stride == 1 || (shift.stride == 0 && shift.offset != 0)
 }
 
+/// What lies at the address of the member at this offset of `ty`.
+pub fn at_member(types: &Types, word: u32, ty: TypeId, offset: u32) -> impl Iterator<Item = Place> {
+    let places = types.part_at(ty, offset).map(|part| {
+        let inner = match types.scalar(part.ty) {
+            None => Some(Place::In(types.element(part.ty), 0)),
+            Some(Scalar::Number) if types.size(types.element(part.ty)) != word => None,
+            Some(_) if types.is_array(part.ty) => Some(Place::Pointers(UNSIZED)),
+            Some(_) => Some(Place::Pointers(word)),
+        };
+        let is_exact = types.scalar(part.ty).is_some_and(|it| it == Scalar::Word || !types.is_array(part.ty));
+        [inner, is_exact.then_some(Place::In(ty, offset))]
+    });
+    places.into_iter().flatten().flatten()
+}
+
+/// What still shows after a shift that selects no member.
+pub fn after(types: &Types, place: Place, shift: Shift) -> Option<Place> {
+    let is_next = |ty: TypeId| {
+        [shift.offset.unsigned_abs(), shift.stride.into()].iter().all(|it| it.is_multiple_of(types.size(ty)))
+    };
+    match place {
+        _ if shift.is_still() || shift.kind == Move::Piece => Some(place),
+        Place::In(ty, _) if is_next(ty) => Some(place),
+        Place::In(ty, start) if shift.stride == 0 => {
+            start.checked_add_signed(shift.offset).filter(|&it| it < types.size(ty)).map(|it| Place::In(ty, it))
+        }
+        Place::In(ty, 0) => Some(Place::Within(ty)),
+        Place::In(..) => None,
+        _ => Some(place),
+    }
+}
+
 /// The facts that `seeds` lead to.
 fn close<T: Copy + Eq + std::hash::Hash>(
     seeds: Vec<(u32, T)>,
@@ -60,20 +92,9 @@ impl Shown {
                     uses.extend((shift.ty != TypeId::NONE).then_some((from.0, shift.ty)));
                     if shift.selects() {
                         let offset = shift.offset.unsigned_abs();
-                        let Some(part) = types.part_at(shift.ty, offset) else { continue };
-                        is_union[to] = types.leaf_at(shift.ty, offset).is_some_and(|leaf| leaf.scalar == Scalar::Word);
-                        match types.scalar(part.ty) {
-                            None => seeds.push((to.0, Place::In(types.element(part.ty), 0))),
-                            Some(Scalar::Number) if types.size(types.element(part.ty)) != word => {}
-                            Some(_) if types.is_array(part.ty) => seeds.push((to.0, Place::Pointers(UNSIZED))),
-                            Some(_) => seeds.push((to.0, Place::Pointers(word))),
-                        }
-                        seeds.extend(
-                            types
-                                .scalar(part.ty)
-                                .filter(|&it| it == Scalar::Word || !types.is_array(part.ty))
-                                .map(|_| (to.0, Place::In(shift.ty, offset))),
-                        );
+                        is_union[to] = types.part_at(shift.ty, offset).is_some()
+                            && types.leaf_at(shift.ty, offset).is_some_and(|leaf| leaf.scalar == Scalar::Word);
+                        seeds.extend(at_member(types, word, shift.ty, offset).map(|place| (to.0, place)));
                     } else if statement.role != Role::Result && shift.kind != Move::Anew {
                         edges.push((from.0, to.0, shift));
                     }
@@ -82,9 +103,8 @@ impl Shown {
                 Rule::Store { .. } | Rule::Function { .. } | Rule::Call { .. } => {}
             }
         }
-        let is_still = |shift: Shift| shift.offset == 0 && shift.stride == 0;
         let is_local = |value: u32| !constraints.values[value as usize].shared;
-        let back = edges.iter().filter(|&&(from, _, shift)| is_still(shift) && is_local(from));
+        let back = edges.iter().filter(|&&(from, _, shift)| shift.is_still() && is_local(from));
         let own_uses = Groups::new(values, uses.iter().copied());
         let used_as =
             close(uses, &Groups::new(values, back.map(|&(from, to, shift)| (to, (from, shift)))), |ty, _| Some(ty));
@@ -92,22 +112,7 @@ impl Shown {
         seeds.extend(used_as.iter().map(|&(value, ty)| (value, Place::In(ty, 0))));
         seeds.sort_unstable();
         let forward = edges.iter().map(|&(from, to, shift)| (from, (to, shift)));
-        let pass = |place: Place, shift: Shift| {
-            let is_next = |ty: TypeId| {
-                [shift.offset.unsigned_abs(), shift.stride.into()].iter().all(|it| it.is_multiple_of(types.size(ty)))
-            };
-            match place {
-                _ if is_still(shift) || shift.kind == Move::Piece => Some(place),
-                Place::In(ty, _) if is_next(ty) => Some(place),
-                Place::In(ty, start) if shift.stride == 0 => {
-                    start.checked_add_signed(shift.offset).filter(|&it| it < types.size(ty)).map(|it| Place::In(ty, it))
-                }
-                Place::In(ty, 0) => Some(Place::Within(ty)),
-                Place::In(..) => None,
-                _ => Some(place),
-            }
-        };
-        let places = close(seeds, &Groups::new(values, forward), pass);
+        let places = close(seeds, &Groups::new(values, forward), |place, shift| after(types, place, shift));
         let used_as = Groups::new(values, used_as.into_iter());
         let is_union = |place: Place| matches!(place, Place::In(ty, at) if types.leaf_at(ty, at).is_some_and(|leaf| leaf.scalar == Scalar::Word));
         let mut in_unions = Vec::new();

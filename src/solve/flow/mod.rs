@@ -24,7 +24,7 @@ mod values;
 use rustc_hash::FxHashMap;
 
 use super::shared::deadline::Deadline;
-use crate::ir::constraints::{ObjectId, ValueId};
+use crate::ir::constraints::{Constraints, ObjectId, Rule, Statement, ValueId};
 use crate::ir::listing::{SiteId, SymbolId};
 use crate::ir::program::{FunctionId, Meaning, Program, Target};
 use crate::solve::shared::points_to::{Place, PointsTo};
@@ -132,6 +132,18 @@ impl Flow {
             let agreed =
                 verdicts.first().copied().flatten().filter(|&first| verdicts.iter().all(|&it| it == Some(first)));
             self.assertions.extend(is_one_value.then_some(true).or(agreed).map(|verdict| (call.site, verdict)));
+        }
+    }
+
+    /// Takes in new values that only read. Of those, the members of a global have a certain address.
+    pub fn add_probes(&mut self, constraints: &Constraints, probes: &[Statement]) {
+        self.joined.resize(constraints.values.len(), Val::ANY);
+        for probe in probes {
+            if let Rule::Copy { to, from, shift } = probe.rule
+                && constraints.values[to].shared
+            {
+                self.joined[to] = self.values.shift(self.joined[from], shift);
+            }
         }
     }
 

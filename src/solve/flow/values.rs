@@ -1,6 +1,5 @@
 //! What a pointer may be: a few places, or "whatever `andersen` says". Each such value is stored once.
 
-use num_integer::gcd;
 use rustc_hash::FxHashMap;
 
 use crate::ir::constraints::Shift;
@@ -110,13 +109,6 @@ impl Values {
 
     pub fn shift(&mut self, value: Val, shift: Shift) -> Val {
         let Some(places) = self.places(value) else { return value };
-        let moved = |place: &Place| {
-            Place::new(
-                place.region,
-                i64::from(place.offset) + i64::from(shift.offset),
-                gcd(place.stride, shift.exact_stride().into()),
-            )
-        };
-        self.make(places.iter().map(moved).collect(), self.has_other(value))
+        self.make(places.iter().map(|place| place.moved(shift)).collect(), self.has_other(value))
     }
 }

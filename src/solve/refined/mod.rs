@@ -19,7 +19,7 @@ use super::shared::demand::{self, Engine, View};
 use super::shared::jumps::Locations;
 use super::shared::lists::{List, Lists};
 use super::shared::positions::Positions;
-use super::shared::solver_sets::SolverSets;
+use super::shared::solver_sets::{SolverSets, Stored};
 use crate::ir::constraints::{
     CallId, Callee, Constraints, ObjectId, Rule, Shift, SignatureId, StatementId, UNSIZED, ValueId,
 };
@@ -377,24 +377,33 @@ impl Refined<'_> {
             })
             .collect();
         let (mut sets, mut known) = (vec![Vec::new()], FxHashMap::default());
+        let place = |Pointer { node, offset, stride }: Pointer| {
+            Place::new(of_object[node as usize], offset, u32::try_from(stride).unwrap_or(1))
+        };
         let of_value: Vec<u32> = (0..self.values.len())
             .map(|value| {
-                let Some(pointer) = self.pointer(ValueId::new(value)) else { return 0 };
-                let place = Place::new(
-                    of_object[pointer.node as usize],
-                    pointer.offset,
-                    u32::try_from(pointer.stride).unwrap_or(1),
-                );
+                let Some(place) = self.pointer(ValueId::new(value)).map(place) else { return 0 };
                 *known.entry(place).or_insert_with(|| {
                     sets.push(vec![place]);
                     sets.len() as u32 - 1
                 })
             })
             .collect();
-        let contents = roots
-            .iter()
-            .map(|&root| self.nodes[root as usize].fields.values().map(|field| of_value[field.value]).collect())
-            .collect();
+        let stored = |&node: &u32| {
+            let Node { stride, ref fields, .. } = self.nodes[node as usize];
+            let stored = |(&offset, field): (&i64, &Field)| Stored {
+                place: place(Pointer { node, offset, stride }),
+                size: u32::try_from(field.end - offset).unwrap_or(UNSIZED),
+                set: Some(of_value[field.value]),
+            };
+            fields.iter().map(stored).collect()
+        };
+        let mut contents: Vec<Vec<Stored>> = roots.iter().map(stored).collect();
+        for (_, pointer, size) in std::mem::take(&mut self.held) {
+            if let Some(place) = self.pointer(pointer).map(place) {
+                contents[place.region].push(Stored { place, size, set: None });
+            }
+        }
         let mut escaped = vec![false; roots.len()];
         if let Some((_, object)) = self.constraints.external {
             escaped[of_object[object]] = true;

@@ -37,7 +37,7 @@ pub enum View {
 }
 
 impl View {
-    fn includes(self, role: Role) -> bool {
+    pub fn includes(self, role: Role) -> bool {
         if self == Self::Flat { role != Role::Flow } else { !matches!(role, Role::Slot | Role::Length) }
     }
 }

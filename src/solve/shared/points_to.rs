@@ -5,7 +5,7 @@
 
 use num_integer::gcd;
 
-use crate::ir::constraints::{ObjectId, UNSIZED, ValueId};
+use crate::ir::constraints::{Constraints, ObjectId, Shift, UNSIZED, ValueId};
 use crate::ir::listing::SiteId;
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::{Span, define_id};
@@ -41,6 +41,12 @@ impl Place {
     pub fn new(region: RegionId, offset: i64, stride: u32) -> Self {
         let offset = if stride == 0 { offset } else { offset.rem_euclid(stride.into()) };
         i32::try_from(offset).map_or(Self::anywhere(region), |offset| Self { region, offset, stride })
+    }
+
+    /// Whatever the size of the object.
+    pub fn moved(self, shift: Shift) -> Self {
+        let stride = gcd(self.stride, shift.exact_stride().into());
+        Self::new(self.region, i64::from(self.offset) + i64::from(shift.offset), stride)
     }
 
     /// Whether every address of `other`, a place in the same region, is one of these.
@@ -91,6 +97,8 @@ pub struct PointsTo {
     pub regions: Groups<RegionId>,
     /// The set of all fixed addresses, where some value may have those alone.
     pub fixed: Option<SetId>,
+    /// An address is stored through a `WILD` pointer, so any memory may hold one.
+    pub has_wild_store: bool,
 }
 
 impl PointsTo {
@@ -106,8 +114,30 @@ impl PointsTo {
         sets
     }
 
+    /// Names a new set. Fixed addresses alone show nothing, so those are no known set.
+    pub fn add_set(&mut self, constraints: &Constraints, mut places: Vec<Place>) -> SetId {
+        places.sort_unstable();
+        places.dedup();
+        let unseen = constraints.external.and_then(|(_, object)| self.regions.get(object.0).first());
+        let external = places.iter().any(|place| Some(&place.region) == unseen);
+        let is_forged = |place: &Place| matches!(self.members.get(place.region.0), [only] if Some(only.object) == constraints.forged);
+        if !external && places.iter().all(is_forged) {
+            return if places.is_empty() { SetId::UNKNOWN } else { SetId::FIXED };
+        }
+        let escaped = places.iter().any(|place| self.escaped[place.region]);
+        SetId::push(&mut self.sets, Set { places: Span::extend(&mut self.places, places), external, escaped })
+    }
+
     pub fn set(&self, value: ValueId) -> Option<SetId> {
         self.of_value[value].known()
+    }
+
+    pub fn is_wild(&self, value: ValueId) -> bool {
+        self.of_value[value] == SetId::WILD
+    }
+
+    pub fn holds_wild(&self, region: RegionId) -> bool {
+        self.has_wild_store || self.contents[region] == SetId::WILD
     }
 
     pub fn region_count(&self) -> usize {

@@ -1,6 +1,7 @@
 //! What a sharper solver gives, before the clones of each value are put together.
 
 use super::points_to::{Place, RegionId};
+use crate::ir::constraints::UNSIZED;
 
 /// A solver's result, over the values and objects of the expanded constraints.
 pub struct SolverSets {
@@ -10,7 +11,33 @@ pub struct SolverSets {
     pub of_object: Vec<RegionId>,
     /// By region.
     pub escaped: Vec<bool>,
-    pub contents: Vec<Vec<u32>>,
+    pub contents: Vec<Vec<Stored>>,
     /// How many objects were made one with others, to bound the cost.
     pub joined: usize,
+}
+
+/// What the program stores in `size` bytes at a place.
+#[derive(Clone, Copy)]
+pub struct Stored {
+    pub place: Place,
+    pub size: u32,
+    /// An index into the sets. None for a number that the solver did not follow, since nothing loads it as a pointer.
+    pub set: Option<u32>,
+}
+
+impl Stored {
+    pub fn anywhere(region: RegionId, set: u32) -> Self {
+        Self { place: Place::anywhere(region), size: UNSIZED, set: Some(set) }
+    }
+}
+
+/// The same result for the program's own values. Unlike a `PointsTo`, it tells the members of a region apart, and tells
+/// a value with no address from one with a fixed address.
+pub struct Detail {
+    /// Indices into `unions`, which hold indices into `sets`: one for each clone of the value.
+    pub of_value: Vec<u32>,
+    pub unions: Vec<Vec<u32>>,
+    pub sets: Vec<Vec<Place>>,
+    /// By region.
+    pub contents: Vec<Vec<Stored>>,
 }

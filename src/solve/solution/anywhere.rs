@@ -193,6 +193,7 @@ impl<'a> Wild<'a> {
                     _ => None,
                 });
                 stored.chain(holders).flat_map(regions).for_each(|region| holds_one[region] = true);
+                layer.has_wild_store = stores_through_one;
                 let sets = layer.of_value.iter_mut().zip(wild).chain(layer.contents.iter_mut().zip(holds_one));
                 return sets.filter(|(_, is_wild)| *is_wild).for_each(|(set, _)| *set = SetId::WILD);
             }

@@ -7,6 +7,7 @@ mod anywhere;
 mod callees;
 pub mod effects;
 mod lost;
+mod probes;
 
 use std::time::{Duration, Instant};
 
@@ -58,6 +59,7 @@ pub struct Solution {
     typed: Option<(PointsTo, Members)>,
     callees: Callees,
     flow: Option<Flow>,
+    probes: probes::Basis,
 }
 
 impl Solution {
@@ -71,8 +73,11 @@ impl Solution {
         let deadline = options.time_limit.and_then(|limit| start.checked_add(limit));
         let found = options.sharper().then(|| sharper::solve(constraints, options.analysis, deadline)).flatten();
         let joined = found.as_ref().map_or(0, |found| found.joined);
-        let (mut sharper, mut typed, moving) =
-            found.map_or((None, None, Vec::new()), |it| (Some(it.sets), it.typed, it.applied));
+        let (mut sharper, mut typed, probes) = found.map_or_else(Default::default, |it| {
+            // A run that shows no expressions is asked about no member.
+            let details = Some(it.details).filter(|_| !options.without_expressions);
+            (Some(it.sets), it.typed, probes::Basis::new(details, it.applied))
+        });
         if let Some(wild) = anywhere::Wild::new(constraints, &program.registers) {
             let layers = sharper.iter_mut().chain(typed.iter_mut().map(|typed| &mut typed.0)).chain([&mut classes]);
             layers.for_each(|layer| wild.forget(layer));
@@ -86,7 +91,13 @@ impl Solution {
         if let Some(sets) = sharper.as_mut().filter(|_| options.analysis == Algorithm::Flow) {
             let of = |callee: ValueId| (callees.of(callee).1.functions.as_slice(), callees.of(callee).1.unseen);
             flow = flow::solve(
-                &flow::Stage { program, sets, callees: &of, has_lost_calls: !lost.is_empty(), applied: &moving },
+                &flow::Stage {
+                    program,
+                    sets,
+                    callees: &of,
+                    has_lost_calls: !lost.is_empty(),
+                    applied: &probes.sharper_applied,
+                },
                 Deadline(deadline),
             );
             if let Some(flow) = &flow {
@@ -121,12 +132,14 @@ impl Solution {
             typed,
             callees,
             flow,
+            probes,
         }
     }
 
-    /// The statements that Steensgaard's analysis needed.
+    /// The statements that Steensgaard's analysis needed, for the program or for a probe.
     pub fn applied(&self) -> impl Iterator<Item = StatementId> {
-        StatementId::enumerate(&self.applied).filter(|(_, applied)| **applied).map(|(id, _)| id)
+        let is_needed = |&(id, &applied): &(StatementId, &bool)| applied || self.probes.released.contains(&id);
+        StatementId::enumerate(&self.applied).filter(is_needed).map(|(id, _)| id)
     }
 
     pub fn object_count(&self) -> usize {
@@ -312,5 +325,6 @@ fn freeze(constraints: &Constraints, solver: &mut Solver<'_>) -> PointsTo {
             .collect(),
         escaped,
         fixed: None,
+        has_wild_store: false,
     }
 }

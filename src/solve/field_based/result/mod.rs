@@ -22,6 +22,9 @@ pub struct Memory {
     pub types: Arc<Types>,
     pub word: u32,
     pub sightings: Sightings,
+    /// What a load gets from each leaf, and from each object's own cell; none where that is nothing.
+    pub in_leaves: Vec<Option<Loaded>>,
+    pub in_objects: Vec<Option<Loaded>>,
     /// By leaf: the one that stands for all that a union lays over it.
     pub merged: Vec<u32>,
     /// For each of those, the others that may be the same memory.
@@ -29,6 +32,14 @@ pub struct Memory {
     /// By block: it is one of the program's own functions.
     pub functions: FixedBitSet,
     pub library: Option<Unseen>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Loaded {
+    /// An index into the sets of views.
+    pub views: u32,
+    /// An index into the sets of objects.
+    pub objects: u32,
 }
 
 /// The block of unseen code, and the views that it stands for.
@@ -39,6 +50,7 @@ pub struct Unseen {
 }
 
 /// What a value may point to.
+#[derive(Default)]
 pub struct Views {
     pub words: Vec<Word>,
     /// Sorted.

@@ -1,0 +1,116 @@
+//! The rules of `typed-memory` for a shift and a load, applied to the finished result. `solution::probes` says what for.
+
+use super::lower::selected_member;
+use super::result::reach::Layouts;
+use super::result::views::{Block, BlockId, Lane};
+use super::result::{Loaded, Members, Views};
+use super::shown::{self, is_by_bytes};
+use super::steps::Exit;
+use crate::ir::constraints::Shift;
+use crate::ir::types::{LeafId, TypeId};
+use crate::solve::shared::sets::Store;
+
+impl Members {
+    /// The sets of views after a shift. None if it may leave a member for the struct around it: the result does not
+    /// keep which blocks those are.
+    pub fn shifted(&mut self, sets: &[u32], shift: Shift) -> Option<Vec<u32>> {
+        if shift.selects() {
+            return Some(self.selected(sets, shift.ty, shift.offset.unsigned_abs()));
+        } else if shift.is_still() {
+            return Some(sets.to_vec());
+        }
+        let (types, space) = (&self.memory.types, self.memory.sightings.space);
+        let leaves = |(block, lane): (BlockId, Lane)| match space.block(block) {
+            Block::Member(member) => lane != Lane::Sliced && Exit::by_bytes(shift).from(types, member).is_some(),
+            _ => false,
+        };
+        if is_by_bytes(shift) && self.views_in(sets).any(leaves) {
+            return None;
+        }
+        let places = sets.iter().flat_map(|&set| &self.sets[set as usize].places);
+        let places = places.filter_map(|&place| shown::after(types, place, shift)).collect();
+        let moved = Views { places, ..self.views_of(self.views_in(sets).map(|view| self.moved(view))) };
+        Some(vec![self.add(moved)])
+    }
+
+    /// `&p->member`
+    fn selected(&mut self, sets: &[u32], ty: TypeId, offset: u32) -> Vec<u32> {
+        let (types, sightings) = (&self.memory.types, &self.memory.sightings);
+        // The solver has linked the members of `ty` to those of a block's other types only if the program uses the block
+        // so. In any other block, the member may lie anywhere.
+        let is_linked = |&(block, lane): &(BlockId, Lane)| {
+            let (is_used, is_only_use) = sightings.of(block).map_or((false, true), |seen| {
+                let is_used = seen.all[ty.index()] && (lane == Lane::Start || seen.inside[ty.index()]);
+                (is_used, seen.in_slices.is_clear() && seen.all.ones().all(|it| it == ty.index()))
+            });
+            let is_plain = match sightings.space.block(block) {
+                Block::Member(outer) => types.element(types.owner(outer).1.ty) == ty,
+                _ => !self.is_unseen(block),
+            };
+            lane == Lane::Sliced || is_used || (is_only_use && is_plain)
+        };
+        let strange = self.views_in(sets).filter(|view| !is_linked(view));
+        let member = selected_member(types, ty, offset);
+        let named = member.map(|member| (sightings.space.id(Block::Member(member)), Lane::Start));
+        let places = shown::at_member(types, self.memory.word, ty, offset).collect();
+        let views = Views { places, ..self.views_of(strange.map(|view| self.moved(view)).chain(named)) };
+        sets.iter().copied().filter(|_| member.is_none()).chain([self.add(views)]).collect()
+    }
+
+    /// What the cells hold that a load through these sets reaches.
+    pub fn loaded(&self, sets: &[u32], size: u32) -> Vec<Loaded> {
+        let (memory, mut found) = (&self.memory, Vec::new());
+        let layouts = Layouts { types: &memory.types, word: memory.word, bytes_fit: false };
+        let mut own = Vec::new();
+        let add = &mut |leaf: LeafId| found.extend(memory.in_leaves[leaf]);
+        for (block, lane) in self.views_in(sets) {
+            match memory.sightings.space.block(block) {
+                Block::Member(member) => layouts.in_member(member, lane, size, add),
+                Block::Slice(_) => {}
+                Block::Object(object) => own.extend(memory.in_objects[object]),
+            }
+        }
+        // A narrower access moves no address through a member that it does not name.
+        for views in sets.iter().map(|&set| &self.sets[set as usize]).filter(|_| size >= memory.word) {
+            views.places.iter().for_each(|&place| layouts.in_place(place, size, add));
+            for (lane, types) in Lane::ALL.into_iter().zip(&views.types) {
+                types.ones().for_each(|ty| layouts.in_struct(TypeId::new(ty), lane, size, add));
+            }
+        }
+        [found, own].concat()
+    }
+
+    /// Apart from functions, which have neither members nor elements.
+    fn views_in(&self, sets: &[u32]) -> impl Iterator<Item = (BlockId, Lane)> {
+        let words = sets.iter().flat_map(|&set| &self.sets[set as usize].words);
+        let views = words.flat_map(|&word| self.memory.sightings.space.views(word));
+        views.filter(|(block, _)| !self.memory.functions.contains(block.index()))
+    }
+
+    fn is_unseen(&self, block: BlockId) -> bool {
+        self.memory.library.as_ref().is_some_and(|library| library.block == block)
+    }
+
+    fn moved(&self, (block, lane): (BlockId, Lane)) -> (BlockId, Lane) {
+        (block, if lane == Lane::Start && !self.is_unseen(block) { Lane::Moved } else { lane })
+    }
+
+    fn views_of(&self, views: impl Iterator<Item = (BlockId, Lane)>) -> Views {
+        let (sightings, mut store) = (&self.memory.sightings, Store::new());
+        let mut types = [(); 2].map(|()| sightings.no_types());
+        for (block, lane) in views {
+            store.add_bit(sightings.space.bit(sightings.space.block(block), lane));
+            if let Some(seen) = sightings.of(block).filter(|_| lane != Lane::Sliced && !self.is_unseen(block)) {
+                types[lane as usize].union_with(&seen.all);
+                types[lane as usize].union_with(&seen.in_slices);
+            }
+        }
+        let set = store.finish();
+        Views { words: store.words(set).to_vec(), types, ..Views::default() }
+    }
+
+    fn add(&mut self, views: Views) -> u32 {
+        self.sets.push(views);
+        self.sets.len() as u32 - 1
+    }
+}

@@ -1,0 +1,232 @@
+//! Gives sets to values that were added after solving, so that a question can name `c->cmd->proc` although the program
+//! computes that nowhere.
+//!
+//! A *probe* is a shift or a load that defines a new value:
+//!
+//! ```c
+//! t1 = &c->cmd;  t2 = *t1;  t3 = &t2->proc;  t4 = *t3;
+//! ```
+//!
+//! It only reads, so it changes nothing that was solved. Each analysis's own rule for it is applied once, to that
+//! analysis's result. Where a result does not keep enough for that, the value gets no known set there, which means "may".
+
+mod numbers;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{Access, ClassId, Solution};
+use crate::ir::constraints::{Constraints, Rule, Shift, Statement, StatementId, ValueId};
+use crate::solve::andersen::targets::shifted;
+use crate::solve::shared::demand::View;
+use crate::solve::shared::points_to::{Place, PointsTo, SetId};
+use crate::solve::shared::solver_sets::Detail;
+use crate::support::options::Algorithm;
+use numbers::Numbers;
+
+/// What a solution keeps for its probes.
+#[derive(Default)]
+pub struct Basis {
+    /// Those of the sharper analysis, and of `typed-memory`.
+    details: Option<(Detail, Option<Detail>)>,
+    /// By statement: whether the sharper analyses needed it.
+    pub sharper_applied: Vec<bool>,
+    /// The statements about numbers that only a probe needs.
+    pub released: FxHashSet<StatementId>,
+}
+
+impl Basis {
+    pub fn new(details: Option<(Detail, Option<Detail>)>, sharper_applied: Vec<bool>) -> Self {
+        Self { details, sharper_applied, released: FxHashSet::default() }
+    }
+}
+
+/// What a value may point to, in some analysis's terms. None if it may be anything.
+type Found<T> = Option<Vec<T>>;
+
+/// The probes that have no sets yet. Each comes after those that define its operand.
+struct Probes<'c> {
+    constraints: &'c Constraints,
+    statements: &'c [Statement],
+    first_value: usize,
+}
+
+/// A part of a value under `typed-memory`, as an index into the sets of that kind.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Typed {
+    Views(u32),
+    Objects(u32),
+}
+
+/// The value that a probe defines, and its operand.
+fn ends(rule: Rule) -> (ValueId, ValueId) {
+    match rule {
+        Rule::Copy { to, from, .. } | Rule::Load { to, pointer: from, .. } => (to, from),
+        _ => unreachable!("a probe is a copy or a load"),
+    }
+}
+
+impl Probes<'_> {
+    /// By new value. `known` is for the values of the program, and `apply` is the analysis's rule.
+    fn evaluate<T: Clone + Ord>(
+        &self,
+        view: View,
+        known: impl Fn(ValueId) -> Found<T>,
+        mut apply: impl FnMut(Rule, &[T]) -> Found<T>,
+    ) -> Vec<Found<T>> {
+        let mut found = vec![Some(Vec::new()); self.constraints.values.len() - self.first_value];
+        for probe in self.statements.iter().filter(|probe| view.includes(probe.role)) {
+            let (to, from) = ends(probe.rule);
+            debug_assert!(from < to && to.index() >= self.first_value, "a probe defines a new value from older ones");
+            let operand =
+                from.index().checked_sub(self.first_value).map_or_else(|| known(from), |at| found[at].clone());
+            let (new, all) = (operand.and_then(|it| apply(probe.rule, &it)), &mut found[to.index() - self.first_value]);
+            *all = all.take().zip(new).map(|(old, new)| {
+                let mut both = [old, new].concat();
+                both.sort_unstable();
+                both.dedup();
+                both
+            });
+        }
+        found
+    }
+}
+
+impl Solution {
+    /// Takes in the values and the probes that have been appended to the constraints.
+    pub fn add_probes(&mut self, constraints: &Constraints) {
+        let statements = &constraints.statements[self.applied.len()..];
+        let probes = Probes { constraints, statements, first_value: self.classes.of_value.len() };
+        let numbers = Numbers::new(constraints, &self.applied, &self.classes);
+        let classes = probes.evaluate(
+            View::Flat,
+            |value| numbers.in_value(value, &self.classes),
+            |rule, classes| match rule {
+                Rule::Load { .. } => numbers.in_memory(classes, &self.classes),
+                _ => Some(classes.to_vec()),
+            },
+        );
+        self.probes.released.extend(numbers.followed());
+        self.applied.extend(statements.iter().map(|probe| View::Flat.includes(probe.role)));
+        self.classes.of_value.extend(classes.into_iter().map(|classes| match classes.as_deref() {
+            Some(&[ClassId(only)]) => SetId(only),
+            Some([]) => SetId::UNKNOWN,
+            _ => SetId::WILD,
+        }));
+        self.probe_places(&probes);
+        self.probe_members(&probes);
+        self.forget_where_numbers_count(&probes, &numbers);
+        if let Some(flow) = &mut self.flow {
+            flow.add_probes(constraints, statements);
+        }
+    }
+
+    /// Under `refined` and `andersen`.
+    fn probe_places(&mut self, probes: &Probes<'_>) {
+        let Some(layer) = &mut self.sharper else { return };
+        let (detail, _) = self.probes.details.as_ref().expect("the details are kept where members may be asked about");
+        let places = |set: u32| detail.sets[set as usize].iter().copied();
+        let known = |value: ValueId| {
+            let sets = detail.unions[detail.of_value[value] as usize].iter();
+            (!layer.is_wild(value)).then(|| sets.flat_map(|&set| places(set)).collect())
+        };
+        // Only under inclusion does an offset count from the start of an object, whose size then rules some out.
+        let moved = |place: Place, shift: Shift| match layer.members.get(place.region.0) {
+            [only] if self.algorithm != Algorithm::Refined => {
+                shifted(place, shift, probes.constraints.objects[only.object])
+            }
+            _ => Some(place.moved(shift)),
+        };
+        let found = probes.evaluate(View::ValueByValue, known, |rule, operand: &[Place]| match rule {
+            Rule::Copy { shift, .. } => Some(operand.iter().filter_map(|&place| moved(place, shift)).collect()),
+            Rule::Load { size, .. } if !operand.iter().any(|place| layer.holds_wild(place.region)) => {
+                let cells = operand.iter().flat_map(|&place| {
+                    detail.contents[place.region].iter().filter(move |cell| place.overlaps(size, cell.place, cell.size))
+                });
+                let sets: FxHashSet<u32> = cells.map(|cell| cell.set).collect::<Option<_>>()?;
+                Some(sets.into_iter().flat_map(places).collect())
+            }
+            _ => None,
+        });
+        found.into_iter().for_each(|places| add_value(layer, probes.constraints, places));
+    }
+
+    /// Under `typed-memory`.
+    fn probe_members(&mut self, probes: &Probes<'_>) {
+        let (Some((layer, members)), Some((_, Some(detail)))) = (&mut self.typed, &self.probes.details) else { return };
+        let views = |parts: &[Typed]| Vec::from_iter(parts.iter().filter_map(|it| it.views()));
+        let places = |parts: &[Typed]| {
+            let sets = parts.iter().filter_map(|it| it.objects());
+            Vec::from_iter(sets.flat_map(|set| &detail.sets[set as usize]).copied())
+        };
+        let operands = probes.statements.iter().map(|probe| ends(probe.rule).1);
+        let operands = operands.filter(|value| value.index() < probes.first_value).map(|value| {
+            let views = members.unions[members.of_value[value] as usize].iter().copied().map(Typed::Views);
+            let objects = detail.unions[detail.of_value[value] as usize].iter().copied().map(Typed::Objects);
+            (value, (!layer.is_wild(value)).then(|| views.chain(objects).collect()))
+        });
+        let operands: FxHashMap<ValueId, Found<Typed>> = operands.collect();
+        let apply = |rule: Rule, operand: &[Typed]| match rule {
+            // A member or an element lies in the objects of its pointer.
+            Rule::Copy { shift, .. } => {
+                let objects = operand.iter().copied().filter(|it| it.objects().is_some());
+                Some(members.shifted(&views(operand), shift)?.into_iter().map(Typed::Views).chain(objects).collect())
+            }
+            Rule::Load { size, .. } if !places(operand).iter().any(|place| layer.holds_wild(place.region)) => {
+                let cells = members.loaded(&views(operand), size).into_iter();
+                Some(cells.flat_map(|cell| [Typed::Views(cell.views), Typed::Objects(cell.objects)]).collect())
+            }
+            _ => None,
+        };
+        for found in probes.evaluate(View::ValueByValue, |value| operands[&value].clone(), apply) {
+            members.of_value.push(members.unions.len() as u32);
+            members.unions.push(found.as_deref().map(views).unwrap_or_default());
+            add_value(layer, probes.constraints, found.as_deref().map(places));
+        }
+    }
+
+    /// The sharper analyses never saw a number that cannot become a pointer again. If a probe reads one that may be an
+    /// address, only the classes know what it gets.
+    fn forget_where_numbers_count(&mut self, probes: &Probes<'_>, numbers: &Numbers<'_>) {
+        let (mut stores, mut copied) = (Vec::new(), FxHashSet::default());
+        let all = probes.constraints.statements.iter().zip(&self.probes.sharper_applied);
+        for (statement, _) in all.filter(|(it, applied)| !**applied && View::ValueByValue.includes(it.role)) {
+            match statement.rule {
+                _ if !statement.role.always_holds() => {}
+                Rule::Store { pointer, from, size } => stores.push((Access { pointer, size }, from)),
+                Rule::Copy { to, .. } | Rule::Load { to, .. } => copied.extend([to]),
+                _ => {}
+            }
+        }
+        let may_be_address = |value: ValueId| numbers.in_value(value, &self.classes).is_none_or(|it| !it.is_empty());
+        let mut unknown = Vec::new();
+        for probe in probes.statements.iter().filter(|probe| View::ValueByValue.includes(probe.role)) {
+            let (to, from) = ends(probe.rule);
+            let is_read = |&(store, number): &(Access, ValueId)| {
+                matches!(probe.rule, Rule::Load { pointer, size, .. } if self.may_alias(Access { pointer, size }, store))
+                    && may_be_address(number)
+            };
+            if unknown.contains(&from) || (copied.contains(&from) && may_be_address(from)) || stores.iter().any(is_read)
+            {
+                unknown.push(to);
+            }
+        }
+        for layer in self.sharper.iter_mut().chain(self.typed.iter_mut().map(|typed| &mut typed.0)) {
+            unknown.iter().for_each(|&value| layer.of_value[value] = SetId::WILD);
+        }
+    }
+}
+
+impl Typed {
+    fn views(self) -> Option<u32> {
+        if let Self::Views(set) = self { Some(set) } else { None }
+    }
+
+    fn objects(self) -> Option<u32> {
+        if let Self::Objects(set) = self { Some(set) } else { None }
+    }
+}
+
+fn add_value(layer: &mut PointsTo, constraints: &Constraints, places: Found<Place>) {
+    let set = places.map_or(SetId::WILD, |places| layer.add_set(constraints, places));
+    layer.of_value.push(set);
+}
