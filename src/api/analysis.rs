@@ -14,6 +14,7 @@ use crate::ask::{calls, leaks, query, reaching};
 use crate::ir::listing::{Loc, SiteId};
 use crate::ir::program::Program;
 use crate::output;
+use crate::project::input::Inputs;
 use crate::support::error::Result;
 use crate::support::options::Options;
 
@@ -25,13 +26,15 @@ use crate::support::options::Options;
 pub struct Analysis {
     /// Written only to add a member that is asked about for the first time.
     solved: RwLock<Solved>,
+    inputs: Inputs,
     options: Options,
 }
 
 impl Analysis {
     /// Loads the inputs as one program, and analyses it. They may be anything that the command accepts.
     pub fn run(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Self> {
-        Ok(Self { solved: RwLock::new(Solved::run(inputs, options)?), options: options.clone() })
+        let (solved, inputs) = super::load::solve(inputs, options)?;
+        Ok(Self { solved: RwLock::new(solved), inputs, options: options.clone() })
     }
 
     /// Whether two pointers may point into the same object. `false` is never wrong.
@@ -196,7 +199,7 @@ impl Analysis {
 
     fn about<T>(&self, names: &[&str], ask: impl FnOnce(&Solved) -> Result<T>) -> Result<T> {
         if names.iter().any(|name| self.solved().lacks(name)) {
-            self.solved.write().unwrap_or_else(PoisonError::into_inner).add_members(names)?;
+            self.solved.write().unwrap_or_else(PoisonError::into_inner).add_members(names, &self.inputs)?;
         }
         ask(&self.solved())
     }

@@ -81,7 +81,7 @@ impl Embedded {
         };
         let program =
             link::link(vec![unit], link::Setting::default(), crate::front::models::load(&options.models)?, options)?;
-        Ok(Self { solved: Solved::new(program, Default::default(), options), footprints: OnceLock::new() })
+        Ok(Self { solved: Solved::new(program, "module".into(), options), footprints: OnceLock::new() })
     }
 
     /// # Safety

@@ -6,3 +6,4 @@ pub mod analysis;
 pub mod answers;
 #[doc(hidden)]
 pub mod embed;
+pub mod load;

@@ -1,12 +1,10 @@
 //! A program with its solution: what every question is asked of.
 
-use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use super::names::{Directory, Named, Prominence, members};
+use crate::ir::member_path::DebugInfo;
 use crate::ir::program::Program;
-use crate::project::input::Inputs;
-use crate::project::load;
 use crate::solve::solution::{Solution, effects};
 use crate::support::error::Result;
 use crate::support::options::Options;
@@ -14,7 +12,8 @@ use crate::support::options::Options;
 pub struct Solved {
     pub program: Program,
     pub solution: Solution,
-    pub inputs: Inputs,
+    /// The input, for a heading.
+    pub title: String,
     /// The members that the program has statements for.
     members: Vec<Named>,
     directory: OnceLock<Directory>,
@@ -23,17 +22,10 @@ pub struct Solved {
 }
 
 impl Solved {
-    pub fn run(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Self> {
-        options.check()?;
-        let paths: Vec<PathBuf> = inputs.iter().map(|path| path.as_ref().to_owned()).collect();
-        let mut inputs = Inputs::gather(&paths, options)?;
-        Ok(Self::new(load::load(&mut inputs, options)?, inputs, options))
-    }
-
-    pub fn new(program: Program, inputs: Inputs, options: &Options) -> Self {
+    pub fn new(program: Program, title: String, options: &Options) -> Self {
         let (solution, (members, directory, prominence, may_run)) =
             (Solution::new(&program, options), Default::default());
-        Self { program, solution, inputs, members, directory, prominence, may_run }
+        Self { program, solution, title, members, directory, prominence, may_run }
     }
 
     /// Whether a name is that of a member which has not been added yet.
@@ -43,11 +35,11 @@ impl Solved {
     }
 
     /// Makes it ready for questions about these names, which may be members. That changes no other answer.
-    pub fn add_members(&mut self, names: &[&str]) -> Result<()> {
+    pub fn add_members(&mut self, names: &[&str], debug_info: &dyn DebugInfo) -> Result<()> {
         for name in names {
             if self.lacks(name) {
                 let directory = self.directory.get_or_init(|| Directory::new(&self.program));
-                let added = members::add(&mut self.program, &self.inputs, directory, name);
+                let added = members::add(&mut self.program, debug_info, directory, name);
                 self.solution.add_probes(&self.program.constraints);
                 self.members.extend(added?);
             }
@@ -86,15 +78,5 @@ impl Solved {
             )
         });
         self.program.notes.iter().cloned().chain(order).chain(joined).collect()
-    }
-
-    /// The input, for a heading.
-    pub fn title(&self) -> String {
-        match self.inputs.sources.as_slice() {
-            _ if self.inputs.program.is_some() => self.inputs.program.clone().unwrap_or_default(),
-            [] => "module".into(),
-            [only] => only.name.clone(),
-            many => format!("{} modules", many.len()),
-        }
     }
 }

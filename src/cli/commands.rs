@@ -11,6 +11,7 @@ use super::args::{Callgraph, Cli, Command, Common, Format, Llvm, Query, Report, 
 use super::sink::Sink;
 use super::suite;
 use super::suite::baseline::{self, Baseline};
+use crate::api::load::solve;
 use crate::ask::calls::{self, Filter};
 use crate::ask::names::functions_named;
 use crate::ask::query::Question;
@@ -204,7 +205,7 @@ impl Job {
     fn report(mut self, report: &Report, common: &Common) -> Result<()> {
         self.options.offsets = report.emit.is_some();
         self.options.without_expressions = self.format != Format::Text || report.emit.is_some();
-        let solved = Solved::run(&report.inputs.paths, &self.options)?;
+        let (solved, inputs) = solve(&report.inputs.paths, &self.options)?;
         let named =
             report.function.iter().map(|name| functions_named(&solved.program, name, true).in_file("--function"));
         let symbols = named.collect::<Result<Vec<_>>>()?.concat();
@@ -216,7 +217,8 @@ impl Job {
             arguments,
             is_brief: self.sink.is_terminal() && !report.all,
         };
-        let page = (self.format == Format::Html).then(|| html::Page::new(&solved, only.as_deref())).transpose()?;
+        let page =
+            (self.format == Format::Html).then(|| html::Page::new(&solved, &inputs, only.as_deref())).transpose()?;
         self.sink.write(|out| match (self.format, report.emit, page) {
             (_, _, Some(page)) => page.write(out),
             (Format::Json, Some(_), _) => constraints::write_json(&solved, out),
@@ -237,9 +239,9 @@ impl Job {
 
     /// `run` has the linker's flags and the program's arguments.
     fn check(self, inputs: &[PathBuf], allow_imprecise: bool, run: Option<(&[OsString], &[OsString])>) -> Result<bool> {
-        let solved = Solved::run(inputs, &self.options)?;
+        let (solved, inputs) = solve(inputs, &self.options)?;
         let verdict = run
-            .map(|(link, arguments)| self.execute(&solved, link, arguments, false))
+            .map(|(link, arguments)| self.execute(&solved, &inputs, link, arguments, false))
             .transpose()?
             .map(|it| it.verdict);
         let violations = verdict.as_ref().map_or(0, validate::Verdict::violation_count);
@@ -248,7 +250,7 @@ impl Job {
         }
         let assertions = verdict.map_or_else(|| ask::check::run(&solved), |verdict| verdict.assertions);
         if assertions.is_empty() && self.format == Format::Json {
-            tracing::warn!("{}: no assertions were found", Plain(&solved.title()));
+            tracing::warn!("{}: no assertions were found", Plain(&solved.title));
         }
         self.sink.write(|out| match self.format {
             Format::Json => json::write(&solved, check::json(&solved.program, &assertions), out),
@@ -269,10 +271,10 @@ impl Job {
     fn compare(mut self, inputs: &[PathBuf], llvm: Llvm, pairs: Option<Vec<Outcome>>) -> Result<bool> {
         let questions = self.questions(llvm);
         compare::check_pipeline(&questions.pipeline)?;
-        let solved = Solved::run(inputs, &self.options)?;
+        let (solved, inputs) = solve(inputs, &self.options)?;
         let listed =
             pairs.map_or(Vec::new(), |named| if named.is_empty() { Outcome::value_variants().to_vec() } else { named });
-        let comparison = Comparison::run(&solved, &questions, &listed)?;
+        let comparison = Comparison::run(&solved, &inputs, &questions, &listed)?;
         self.sink.write(|out| match self.format {
             Format::Json => output::compare::write_json(&solved, &comparison, out),
             _ => output::compare::write_text(&solved, &comparison, out),
@@ -310,8 +312,8 @@ impl Job {
 
     fn annotate(mut self, input: PathBuf, scopes: bool, output: Option<&Path>) -> Result<()> {
         self.options.analysis = self.options.analysis.for_optimiser();
-        let solved = Solved::run(&[&input], &self.options)?;
-        let [source] = solved.inputs.sources.as_slice() else {
+        let (solved, inputs) = solve(&[&input], &self.options)?;
+        let [source] = inputs.sources.as_slice() else {
             return Err(Error::in_file(input.display(), "holds several modules; annotate takes one"));
         };
         let bytes = load::with_module(source, |module| {
@@ -325,9 +327,9 @@ impl Job {
         self.sink.write(|out| out.write_all(&bytes))
     }
 
-    fn build(&self, solved: &Solved, settings: validate::Settings<'_>) -> Result<Built> {
-        validate::build(solved, &self.options, settings).map_err(|unbuilt| match unbuilt {
-            Unbuilt::Incomplete(reason) => Error::in_file(solved.title(), format_args!("cannot be run: {reason}")),
+    fn build(&self, solved: &Solved, inputs: &Inputs, settings: validate::Settings<'_>) -> Result<Built> {
+        validate::build(solved, inputs, &self.options, settings).map_err(|unbuilt| match unbuilt {
+            Unbuilt::Incomplete(reason) => Error::in_file(&solved.title, format_args!("cannot be run: {reason}")),
             Unbuilt::Failed(error) => error,
         })
     }
@@ -336,19 +338,20 @@ impl Job {
         let mut runs = std::path::absolute(program).in_file(from_path(program))?.into_os_string();
         runs.push(".runs");
         let runs = Some(runs.into());
-        let built =
-            self.build(&Solved::run(inputs, &self.options)?, validate::Settings { link_flags, calls_only, runs })?;
+        let (solved, inputs) = solve(inputs, &self.options)?;
+        let built = self.build(&solved, &inputs, validate::Settings { link_flags, calls_only, runs })?;
         self.sink.write(|out| io::copy(&mut std::fs::File::open(built.program())?, out).map(drop))
     }
 
     fn execute(
         &self,
         solved: &Solved,
+        inputs: &Inputs,
         link: &[OsString],
         arguments: &[OsString],
         stdout_is_free: bool,
     ) -> Result<Validation> {
-        let built = self.build(solved, validate::Settings { link_flags: link, ..Default::default() })?;
+        let built = self.build(solved, inputs, validate::Settings { link_flags: link, ..Default::default() })?;
         built.run(solved, Some(&Forwarding::start()), |command| {
             command.args(arguments).stdout(if stdout_is_free { Stdio::inherit() } else { io::stderr().into() });
         })
@@ -362,10 +365,10 @@ impl Job {
         arguments: &[OsString],
         stdout_is_free: bool,
     ) -> Result<bool> {
-        let solved = Solved::run(inputs, &self.options)?;
+        let (solved, inputs) = solve(inputs, &self.options)?;
         let validation = match runs {
-            Some(folder) => validate::recorded(&solved, &self.options, folder)?,
-            None => self.execute(&solved, link, arguments, stdout_is_free)?,
+            Some(folder) => validate::recorded(&solved, &inputs, &self.options, folder)?,
+            None => self.execute(&solved, &inputs, link, arguments, stdout_is_free)?,
         };
         self.sink.write(|out| match self.format {
             Format::Json => json::write(&solved, validation.json(&solved), out),
@@ -388,8 +391,8 @@ impl Job {
 
     /// The solved program, ready for questions about these names.
     fn ready_for(&self, inputs: &[impl AsRef<Path>], names: &[&str]) -> Result<Solved> {
-        let mut solved = Solved::run(inputs, &self.options)?;
-        solved.add_members(names).map(|()| solved)
+        let (mut solved, inputs) = solve(inputs, &self.options)?;
+        solved.add_members(names, &inputs).map(|()| solved)
     }
 
     fn query(self, inputs: &[PathBuf], question: &Question, all: bool) -> Result<()> {
@@ -400,7 +403,7 @@ impl Job {
 
     fn reaching(self, inputs: &[PathBuf], place: &str, all: bool) -> Result<()> {
         ask::reaching::check(self.options.analysis)?;
-        let solved = &Solved::run(inputs, &self.options)?;
+        let solved = &solve(inputs, &self.options)?.0;
         let loads = ask::reaching::find(solved, place)?;
         self.show(
             solved,
@@ -417,13 +420,13 @@ impl Job {
     }
 
     fn stats(self, inputs: &[PathBuf]) -> Result<()> {
-        let solved = &Solved::run(inputs, &self.options)?;
+        let solved = &solve(inputs, &self.options)?.0;
         let stats = ask::stats::find(solved);
         self.show(solved, || output::stats::lines(solved, &stats), || output::stats::json(solved, &stats))
     }
 
     fn callgraph(self, Callgraph { inputs, indirect, caller, callee, around }: Callgraph) -> Result<()> {
-        let solved = Solved::run(&inputs.paths, &self.options)?;
+        let solved = solve(&inputs.paths, &self.options)?.0;
         let graph =
             calls::find(&solved, &Filter { only_indirect: indirect, callers: caller, callees: callee, around })?;
         self.sink.write(|out| match self.format {
@@ -434,7 +437,7 @@ impl Job {
     }
 
     fn leaks(self, inputs: &[PathBuf]) -> Result<bool> {
-        let solved = Solved::run(inputs, &self.options)?;
+        let solved = solve(inputs, &self.options)?.0;
         let found = ask::leaks::find(&solved);
         self.sink.write(|out| match self.format {
             Format::Json => json::write(&solved, leaks::json(&solved, &found), out),

@@ -7,6 +7,7 @@ pub mod control;
 pub mod gaps;
 pub mod link_line;
 pub mod listing;
+pub mod member_path;
 pub mod model;
 pub mod module;
 pub mod opcode;

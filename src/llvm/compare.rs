@@ -13,6 +13,7 @@ use super::{IrModule, LlvmAnswer};
 use crate::ask::solved::Solved;
 use crate::ir::listing::SiteId;
 use crate::ir::program::FunctionId;
+use crate::project::input::Inputs;
 use crate::project::load;
 use crate::solve::solution::Access;
 use crate::support::error::{Error, InFile, Result};
@@ -109,7 +110,7 @@ pub fn check_pipeline(pipeline: &str) -> Result<()> {
 
 impl Comparison {
     /// Contradictions are always listed, besides the `listed` outcomes.
-    pub fn run(solved: &Solved, questions: &Questions, listed: &[Outcome]) -> Result<Self> {
+    pub fn run(solved: &Solved, inputs: &Inputs, questions: &Questions, listed: &[Outcome]) -> Result<Self> {
         let _span = tracing::info_span!("compare").entered();
         let mut comparison = Self { accesses: questions.accesses, ..Self::default() };
         for &outcome in Outcome::value_variants()
@@ -118,7 +119,7 @@ impl Comparison {
         {
             comparison.lists.push((outcome, tempfile::tempfile().in_file(std::env::temp_dir().display())?));
         }
-        for (index, source) in solved.inputs.sources.iter().enumerate() {
+        for (index, source) in inputs.sources.iter().enumerate() {
             let functions =
                 load::with_module(source, |module| comparison.module(solved, index, IrModule::of(module), questions))?;
             comparison.functions.extend(functions);

@@ -34,7 +34,7 @@ pub fn write_text(solved: &Solved, assertions: &[Assertion], out: &mut dyn Write
         return writeln!(
             out,
             "{}: no assertions (calls to MAYALIAS, NOALIAS and the like) were found",
-            Readable(&solved.title())
+            Readable(&solved.title)
         );
     }
     for assertion in assertions {

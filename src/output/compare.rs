@@ -40,7 +40,7 @@ pub fn describe(program: &Program, names: &ValueNames<'_>, pair: Pair) -> String
 pub fn write_text(solved: &Solved, comparison: &Comparison, out: &mut dyn Write) -> io::Result<()> {
     let (program, total) = (&solved.program, &comparison.total);
     let what = if comparison.accesses { "a store and another access, with their types" } else { "loads and stores" };
-    writeln!(out, "{}: {} of {what}", Readable(&solved.title()), count(total.pairs() as usize, "pair"))?;
+    writeln!(out, "{}: {} of {what}", Readable(&solved.title), count(total.pairs() as usize, "pair"))?;
     write_setting(solved, out)?;
     writeln!(out, "\n  {:14}{:>12}{:>12}{:>12}", "", "we: no", "we: may", "total")?;
     for (answer, [no, may]) in LLVM_ANSWERS.iter().zip(total.0) {

@@ -14,7 +14,7 @@ pub fn write_head(solved: &Solved, out: &mut dyn Write) -> io::Result<()> {
     let (functions, instructions) =
         (count(program.functions.len(), "function"), count(program.sites.len(), "instruction"));
     let (objects, classes) = (count(solution.object_count(), "object"), count(solution.classes().len(), "alias class"));
-    writeln!(out, "{}: {functions}, {instructions}, {objects} in {classes}", Readable(&solved.title()))?;
+    writeln!(out, "{}: {functions}, {instructions}, {objects} in {classes}", Readable(&solved.title))?;
     write_setting(solved, out)?;
     for library in program.libraries.iter().filter(|library| !library.is_run_time || !library.reaches.is_empty()) {
         let names = cut_list(library.reaches.iter().map(|&symbol| Readable(program.symbol_name(symbol))), 8);

@@ -7,13 +7,11 @@ use std::collections::BTreeMap;
 
 use super::directory::{global_name, unqualified, variable_name};
 use super::{Directory, Named, Part};
-use crate::front::read::member_paths::{self, Outcome, Path, Root, Selector, Step};
 use crate::ir::constraints::{Move, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
 use crate::ir::listing::{Binding, SymbolId, SymbolKind};
+use crate::ir::member_path::{DebugInfo, Outcome, Path, Root, Selector, Step};
 use crate::ir::program::{FunctionId, Program};
 use crate::ir::types::TypeId;
-use crate::project::input::Inputs;
-use crate::project::load;
 use crate::support::error::{Error, Result};
 
 /// The most members and indices in one name.
@@ -101,7 +99,12 @@ fn starts(program: &Program, name: &str) -> BTreeMap<usize, Vec<Start>> {
 }
 
 /// The paths of an outcome. A struct that a module only declares is looked up in all that define one of that name.
-fn paths(inputs: &Inputs, outcome: Outcome, selectors: &[Selector], refusal: &mut String) -> Result<Vec<Path>> {
+fn paths(
+    debug_info: &dyn DebugInfo,
+    outcome: Outcome,
+    selectors: &[Selector],
+    refusal: &mut String,
+) -> Result<Vec<Path>> {
     let (tag, steps, used) = match outcome {
         Outcome::Found(path) => return Ok(vec![path]),
         Outcome::Refused(cause) => {
@@ -112,14 +115,10 @@ fn paths(inputs: &Inputs, outcome: Outcome, selectors: &[Selector], refusal: &mu
     };
     let (mut found, root) = (Vec::new(), Root::Record(tag.clone()));
     *refusal = format!("no debug info has the members of {tag}");
-    for source in &inputs.sources {
-        if source.bytes().is_ok_and(|bytes| memchr::memmem::find(&bytes, tag.as_bytes()).is_none()) {
-            continue;
-        }
-        for outcome in load::with_parsed(source, |module| member_paths::resolve(module, &[&root], &selectors[used..]))?
-        {
+    for module in debug_info.may_define(&tag) {
+        for outcome in debug_info.resolve(module, &[&root], &selectors[used..])? {
             if !matches!(outcome, Outcome::Opaque { used: 0, .. }) {
-                for rest in paths(inputs, outcome, &selectors[used..], refusal)? {
+                for rest in paths(debug_info, outcome, &selectors[used..], refusal)? {
                     let path = Path { steps: [steps.clone(), rest.steps].concat(), ..rest };
                     found.extend((!found.contains(&path)).then_some(path));
                 }
@@ -130,7 +129,7 @@ fn paths(inputs: &Inputs, outcome: Outcome, selectors: &[Selector], refusal: &mu
 }
 
 /// Adds the statements for a name that [`is_member`]. It gives the member's storage, and what that holds.
-pub fn add(program: &mut Program, inputs: &Inputs, directory: &Directory, text: &str) -> Result<[Named; 2]> {
+pub fn add(program: &mut Program, debug_info: &dyn DebugInfo, directory: &Directory, text: &str) -> Result<[Named; 2]> {
     let refuse = |cause: String| Error::new(format_args!("{text}: {cause}"));
     let name = text.strip_prefix('&').unwrap_or(text);
     let (variable, rest) = split(name).unwrap_or_default();
@@ -139,10 +138,9 @@ pub fn add(program: &mut Program, inputs: &Inputs, directory: &Directory, text: 
     let mut refusal = format!("{variable} is no variable with debug info; compile with -g -O0");
     for (module, starts) in starts(program, unqualified(variable)) {
         let roots: Vec<&Root> = starts.iter().map(|start| &start.root).collect();
-        let outcomes =
-            load::with_parsed(&inputs.sources[module], |module| member_paths::resolve(module, &roots, &selectors))?;
+        let outcomes = debug_info.resolve(module, &roots, &selectors)?;
         for (start, outcome) in starts.iter().zip(outcomes) {
-            for path in paths(inputs, outcome, &selectors, &mut refusal)? {
+            for path in paths(debug_info, outcome, &selectors, &mut refusal)? {
                 let (address, held) = Probe::run(program, start, &path);
                 storage.extend(address);
                 contents.push(held);

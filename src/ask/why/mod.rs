@@ -224,7 +224,7 @@ mod tests {
             "c_tests/sound/varargs.c",
             "c_tests/sound/mixed_arity.c",
         ] {
-            let solved = Solved::run(&[file], &Options::default()).unwrap();
+            let (solved, _) = crate::api::load::solve(&[file], &Options::default()).unwrap();
             let addresses =
                 solved.directory().all.iter().filter_map(|thing| solved.find(&format!("&{}", thing.name)).ok());
             let things: Vec<Named> = solved.directory().all.iter().cloned().chain(addresses).collect();

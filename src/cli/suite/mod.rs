@@ -13,7 +13,6 @@ use clap::ValueEnum;
 
 use crate::ask::check::{self, Status};
 use crate::ask::names::ValueNames;
-use crate::ask::solved::Solved;
 use crate::llvm::compare::{self, Comparison, Counts, Outcome, Questions};
 use crate::llvm::validate::{self, Unbuilt};
 use crate::output;
@@ -144,19 +143,18 @@ fn run_test(test: &Test, settings: &Settings) -> Result<Row> {
     let mut options = Options { jobs: Some(1), without_expressions: true, progress: false, ..settings.options.clone() };
     options.cflags.extend(test.root.to_str().map(|root| format!("-I{root}")));
     options.analysis = wanted_analysis(&test.path).filter(|_| !settings.analysis_given).unwrap_or(options.analysis);
-    let solved = Solved::run(&[&test.path], &options)?;
+    let (solved, inputs) = crate::api::load::solve(&[&test.path], &options)?;
     let (program, names) = (&solved.program, ValueNames::new(&solved.program));
-    let (mut assertions, comparison) = (check::run(&solved), Comparison::run(&solved, &settings.questions, &[])?);
+    let (mut assertions, comparison) =
+        (check::run(&solved), Comparison::run(&solved, &inputs, &settings.questions, &[])?);
     let mut row = Row { assumptions: solved.solution.assumption_names(), counts: comparison.total, ..Row::default() };
     let contradictions = comparison.pairs(Outcome::Contradiction).in_file(&test.name)?.take(PROBLEMS_KEPT);
     row.problems.extend(
         contradictions.map(|pair| format!("contradiction: {}", output::compare::describe(program, &names, pair))),
     );
-    match settings
-        .validate
-        .as_ref()
-        .map(|link_flags| validate::build(&solved, &options, validate::Settings { link_flags, ..Default::default() }))
-    {
+    match settings.validate.as_ref().map(|link_flags| {
+        validate::build(&solved, &inputs, &options, validate::Settings { link_flags, ..Default::default() })
+    }) {
         None => {}
         Some(Err(Unbuilt::Incomplete(reason))) => row.not_run = Some(reason),
         Some(Err(Unbuilt::Failed(error))) => row.problems.push(error.to_string()),

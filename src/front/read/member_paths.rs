@@ -1,64 +1,13 @@
 //! Turns the `.name`, `->name` and `[index]` after a variable into offsets, by a module's debug info.
 
-use borsh::{BorshDeserialize, BorshSerialize};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::ir::member_path::{Outcome, Path, Root, Selector, Step};
 use crate::llvm::{IrModule, SourceMember, SourceType, TypeKind, Value};
 use crate::support::text::{cut_list, from_bytes};
 
 /// How deep structs without a name, or base classes, are searched.
 pub(super) const DEEPEST: u32 = 16;
-
-pub enum Selector {
-    /// After `.` or `->`; either will do.
-    Member(String),
-    Index(Option<i64>),
-}
-
-/// Where a path starts. A symbol is an index among the module's own.
-pub enum Root {
-    Global { symbol: usize },
-    Local { symbol: usize, name: String, line: u32 },
-    Record(String),
-}
-
-#[derive(Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
-pub enum Step {
-    /// From a pointer's storage to what it points to.
-    Follow,
-    /// `record` is the struct, as LLVM names it.
-    Member {
-        record: String,
-        size: u64,
-        offset: u64,
-    },
-    Element {
-        size: u64,
-        index: Option<i64>,
-    },
-    /// The optimiser has split or moved the variable, so offsets in it mean nothing.
-    Somewhere,
-}
-
-#[derive(Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
-pub struct Path {
-    pub steps: Vec<Step>,
-    /// Of the last member; 0 where it is not known.
-    pub size: u32,
-    pub holds_pointer: bool,
-}
-
-#[derive(BorshSerialize, BorshDeserialize)]
-pub enum Outcome {
-    Found(Path),
-    Refused(String),
-    /// After `used` selectors, it got to a struct that this module only declares.
-    Opaque {
-        tag: String,
-        steps: Vec<Step>,
-        used: usize,
-    },
-}
 
 /// The structs and unions that these types lead to, by name.
 fn records<'m>(mut work: Vec<SourceType<'m>>) -> FxHashMap<&'m [u8], SourceType<'m>> {

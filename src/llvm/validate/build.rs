@@ -8,7 +8,9 @@ use std::process::Command;
 use super::instrument;
 use super::record::{HEAD, Identity, ObjectNumbers};
 use crate::ask::solved::Solved;
+use crate::ir::program::Program;
 use crate::llvm::IrModule;
+use crate::project::input::Inputs;
 use crate::project::{clang, load};
 use crate::support::error::{Error, InFile, Result};
 use crate::support::options::Options;
@@ -73,7 +75,7 @@ fn c_string(bytes: &[u8]) -> String {
     bytes.iter().map(|byte| format!("\\{byte:03o}")).collect()
 }
 
-pub fn build(solved: &Solved, options: &Options, settings: Settings<'_>) -> Result<Built, Unbuilt> {
+pub fn build(solved: &Solved, inputs: &Inputs, options: &Options, settings: Settings<'_>) -> Result<Built, Unbuilt> {
     let (_span, program) = (tracing::info_span!("instrument").entered(), &solved.program);
     if !runs_here(&program.triple) {
         return Err(Unbuilt::Incomplete(format!(
@@ -83,9 +85,9 @@ pub fn build(solved: &Solved, options: &Options, settings: Settings<'_>) -> Resu
     }
     let (clang, scratch) = (clang::find(options.clang.as_deref())?, Scratch::new()?);
     let path = |name: &str| scratch.path().join(name);
-    let (numbers, identity) = (ObjectNumbers::new(program), Identity::new(solved, options)?);
+    let (numbers, identity) = (ObjectNumbers::new(program), Identity::new(solved, inputs, options)?);
     let mut files: Vec<PathBuf> = Vec::new();
-    for (index, source) in solved.inputs.sources.iter().enumerate() {
+    for (index, source) in inputs.sources.iter().enumerate() {
         let file = path(&format!("{index}.bc"));
         load::with_module(source, |module| {
             instrument::instrument(solved, &numbers, settings.calls_only, index, IrModule::of(module));
@@ -111,10 +113,11 @@ pub fn build(solved: &Solved, options: &Options, settings: Settings<'_>) -> Resu
     runtime.iter().try_for_each(|(file, bytes)| std::fs::write(file, bytes).in_file(file.display()))?;
     let words = |words: &[&str]| words.iter().map(OsString::from).collect::<Vec<_>>();
     // Unoptimised, so that the code which runs is the code which was analysed.
-    let inputs =
+    let parts =
         [path("program"), path("runtime.o"), path("settings.c")].into_iter().chain(files).map(OsString::from).collect();
-    let libraries = [settings.link_flags.to_vec(), recorded_flags(solved), words(&["-lm", "-pthread"])].concat();
-    match clang::run(Command::new(&clang), scratch.path(), [words(&["-O0", "-w", "-o"]), inputs, libraries].concat()) {
+    let libraries =
+        [settings.link_flags.to_vec(), recorded_flags(program, inputs), words(&["-lm", "-pthread"])].concat();
+    match clang::run(Command::new(&clang), scratch.path(), [words(&["-O0", "-w", "-o"]), parts, libraries].concat()) {
         Ok(_) => Ok(Built { scratch, runs, identity }),
         Err(said) => Err(match said.lines().find_map(|line| line.split_once("undefined reference to ")) {
             Some((_, symbol)) => Unbuilt::Incomplete(format!(
@@ -122,14 +125,14 @@ pub fn build(solved: &Solved, options: &Options, settings: Settings<'_>) -> Resu
                 symbol.replace('\'', "`")
             )),
             None => {
-                Error::in_file(solved.title(), format_args!("cannot be built: {}", clang::first_error(&said))).into()
+                Error::in_file(&solved.title, format_args!("cannot be built: {}", clang::first_error(&said))).into()
             }
         }),
     }
 }
 
 /// What the program is known to be linked with.
-fn recorded_flags(Solved { program, inputs, .. }: &Solved) -> Vec<OsString> {
+fn recorded_flags(program: &Program, inputs: &Inputs) -> Vec<OsString> {
     let mut flags: Vec<OsString> = inputs.native_files.iter().map(OsString::from).collect();
     if let Some(line) = &inputs.line {
         flags.extend(line.wraps.iter().flat_map(|name| ["-Xlinker".into(), format!("--wrap={name}").into()]));

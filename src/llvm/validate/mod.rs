@@ -11,6 +11,7 @@ use std::path::Path;
 use std::process::{Command, ExitStatus};
 
 use crate::ask::solved::Solved;
+use crate::project::input::Inputs;
 use crate::support::error::{Error, Result};
 use crate::support::options::Options;
 use crate::support::process::cleanup::{self, Leftover};
@@ -26,8 +27,8 @@ pub struct Validation {
 }
 
 /// Judges the records that an instrumented program has left in a folder.
-pub fn recorded(solved: &Solved, options: &Options, folder: &Path) -> Result<Validation> {
-    let runs = Runs::read(folder, &Identity::new(solved, options)?)?;
+pub fn recorded(solved: &Solved, inputs: &Inputs, options: &Options, folder: &Path) -> Result<Validation> {
+    let runs = Runs::read(folder, &Identity::new(solved, inputs, options)?)?;
     Ok(Validation { verdict: judge::judge(solved, runs), status: None })
 }
 
@@ -52,11 +53,11 @@ impl Built {
             let _target = signals.map(|signals| signals.to(child.id() as i32));
             child.wait()
         });
-        let status = status
-            .map_err(|cause: io::Error| Error::in_file(solved.title(), format_args!("cannot be run: {cause}")))?;
+        let status =
+            status.map_err(|cause: io::Error| Error::in_file(&solved.title, format_args!("cannot be run: {cause}")))?;
         if !self.runs.exists() {
             return Err(Error::in_file(
-                solved.title(),
+                &solved.title,
                 format_args!("did not get to its own code: it ended with {status}"),
             ));
         }

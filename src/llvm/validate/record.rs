@@ -10,6 +10,7 @@ use rustc_hash::FxHashMap;
 use crate::ask::solved::Solved;
 use crate::ir::constraints::ObjectId;
 use crate::ir::program::{ObjectKind, Program};
+use crate::project::input::Inputs;
 use crate::support::error::{Error, InFile, Result};
 use crate::support::options::Options;
 use crate::support::text::{from_bytes, from_path};
@@ -80,7 +81,7 @@ fn digest(hasher: &blake3::Hasher) -> String {
 }
 
 impl Identity {
-    pub fn new(Solved { program, solution, inputs, .. }: &Solved, options: &Options) -> Result<Self> {
+    pub fn new(Solved { program, solution, .. }: &Solved, inputs: &Inputs, options: &Options) -> Result<Self> {
         let mut build = blake3::Hasher::new();
         for source in &inputs.sources {
             build.update(blake3::hash(&source.bytes().in_file(&source.name)?).as_bytes());

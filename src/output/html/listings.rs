@@ -11,6 +11,7 @@ use crate::ir::listing::{Binding, Loc, Yields};
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{FunctionId, Target};
 use crate::output::source;
+use crate::project::input::Inputs;
 use crate::project::load;
 use crate::support::error::Result;
 use crate::support::text::readable;
@@ -43,7 +44,12 @@ impl Listing {
 }
 
 /// The sources, those with functions first; then the IR of the functions that have none.
-pub fn all(solved: &Solved, marks: &mut Marks<'_>, is_shown: &dyn Fn(FunctionId) -> bool) -> Result<Vec<Listing>> {
+pub fn all(
+    solved: &Solved,
+    inputs: &Inputs,
+    marks: &mut Marks<'_>,
+    is_shown: &dyn Fn(FunctionId) -> bool,
+) -> Result<Vec<Listing>> {
     let (program, mut sources, mut listings) = (&solved.program, source_listings(solved, marks, is_shown), Vec::new());
     let has_source = |function: FunctionId| {
         program.symbols[program.functions[function].symbol]
@@ -52,8 +58,9 @@ pub fn all(solved: &Solved, marks: &mut Marks<'_>, is_shown: &dyn Fn(FunctionId)
             .known()
             .is_some_and(|loc| sources[loc.file].is_some())
     };
-    for index in 0..solved.inputs.sources.len() {
-        listings.extend(ir_listing(solved, marks, index, &|function| is_shown(function) && !has_source(function))?);
+    for index in 0..inputs.sources.len() {
+        listings
+            .extend(ir_listing(solved, inputs, marks, index, &|function| is_shown(function) && !has_source(function))?);
     }
     sources.sort_by_key(|listing| listing.as_ref().map(|listing| (listing.functions.is_empty(), listing.name.clone())));
     Ok(sources
@@ -145,11 +152,12 @@ fn source_listings(
 /// The IR of those functions of a module that are wanted.
 fn ir_listing(
     solved: &Solved,
+    inputs: &Inputs,
     marks: &mut Marks<'_>,
     index: usize,
     is_wanted: &dyn Fn(FunctionId) -> bool,
 ) -> Result<Option<Listing>> {
-    let Solved { program, inputs, .. } = solved;
+    let program = &solved.program;
     let wanted = |body: usize| program.body_in(index, body).filter(|&function| is_wanted(function));
     if !(0..program.modules[index].len()).any(|body| wanted(body).is_some()) {
         return Ok(None);

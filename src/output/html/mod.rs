@@ -16,6 +16,7 @@ use crate::ask::solved::Solved;
 use crate::ir::constraints::ObjectId;
 use crate::ir::listing::SymbolId;
 use crate::ir::program::{FunctionId, ObjectKind};
+use crate::project::input::Inputs;
 use crate::solve::shared::points_to::Member;
 use crate::support::error::Result;
 use crate::support::text::readable;
@@ -26,9 +27,10 @@ pub struct Page {
 }
 
 impl Page {
-    pub fn new(solved: &Solved, only: Option<&[FunctionId]>) -> Result<Self> {
+    pub fn new(solved: &Solved, inputs: &Inputs, only: Option<&[FunctionId]>) -> Result<Self> {
         let (Solved { program, solution, .. }, mut marks) = (solved, Marks::new(solved));
-        let listings = listings::all(solved, &mut marks, &|function| only.is_none_or(|only| only.contains(&function)))?;
+        let listings =
+            listings::all(solved, inputs, &mut marks, &|function| only.is_none_or(|only| only.contains(&function)))?;
         let (mut objects, mut numbers) = (Vec::new(), FxHashMap::default());
         let mut object = |member: Member| {
             *numbers.entry(member).or_insert_with(|| {
@@ -70,7 +72,7 @@ impl Page {
         };
         let mut setting = Vec::new();
         common::write_setting(solved, &mut setting).expect("a vector takes all bytes");
-        let mut data = json!({ "title": solved.title(), "setting": String::from_utf8_lossy(&setting), "sharper": solution.sharper().is_some() });
+        let mut data = json!({ "title": &solved.title, "setting": String::from_utf8_lossy(&setting), "sharper": solution.sharper().is_some() });
         let listings = listings.into_iter().map(listing).collect();
         for (key, value) in [
             ("listings", listings),

@@ -156,6 +156,16 @@ impl Inputs {
         }
     }
 
+    /// For a heading.
+    pub fn title(&self) -> String {
+        match self.sources.as_slice() {
+            _ if self.program.is_some() => self.program.clone().unwrap_or_default(),
+            [] => "module".into(),
+            [only] => only.name.clone(),
+            many => format!("{} modules", many.len()),
+        }
+    }
+
     /// Keeps these sources, in this order.
     pub fn keep(&mut self, wanted: impl Iterator<Item = usize> + Clone) {
         if !wanted.clone().eq(0..self.sources.len()) {

@@ -1,5 +1,6 @@
 //! Drives the front of the pipeline: the modules are read, those of one program are picked, and they are linked.
 
+mod debug_info;
 mod workers;
 
 use std::collections::BTreeMap;
@@ -16,8 +17,8 @@ use crate::ir::program::Program;
 use crate::support::error::{Error, InFile, Result};
 use crate::support::options::Options;
 use crate::support::text::{self, Plain};
+pub use workers::with_module;
 use workers::{Translated, read_all};
-pub use workers::{with_module, with_parsed};
 
 /// The modules of the sources, read and translated.
 struct Read {

@@ -8,7 +8,6 @@ use proptest::test_runner::{Config, RngSeed};
 use super::cells::CellId;
 use super::steps::{Definition, Span, Step};
 use super::*;
-use crate::ask::solved::Solved;
 use crate::solve::solution::Solution;
 use crate::support::options::{Algorithm, Options};
 
@@ -234,7 +233,7 @@ proptest! {
         let (folder, text) = (tempfile::tempdir().unwrap(), program(&choices));
         std::fs::write(folder.path().join("t.ll"), &text).unwrap();
         let options = |analysis: Algorithm| Options { analysis, ..Options::default() };
-        let program = &Solved::run(&[folder.path().join("t.ll")], &options(Algorithm::Flow)).unwrap().program;
+        let program = &crate::api::load::solve(&[folder.path().join("t.ll")], &options(Algorithm::Flow)).unwrap().0.program;
         let (andersen, applied) = (Solution::new(program, &options(Algorithm::Andersen)), vec![false; program.constraints.statements.len()]);
         let callees = |callee: ValueId| (andersen.callees(callee).1.functions.as_slice(), andersen.callees(callee).1.unseen);
         let (stage, mut values) = (&Stage { program, sets: andersen.sharpest(), callees: &callees, has_lost_calls: false, applied: &applied }, Values::new());
