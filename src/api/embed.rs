@@ -14,6 +14,7 @@ use crate::ir::listing::{SiteId, Yields};
 use crate::llvm::{IrModule, Kind, Value, annotate};
 use crate::output;
 use crate::output::report_text::Settings;
+use crate::project::libraries::Installed;
 use crate::solve::solution::Access;
 use crate::solve::solution::effects::Footprints;
 use crate::support::error::{Error, Result};
@@ -79,8 +80,13 @@ impl Embedded {
             unit: translate::translate(module, options.sharper()),
             ..LinkInput::default()
         };
-        let program =
-            link::link(vec![unit], link::Setting::default(), crate::front::models::load(&options.models)?, options)?;
+        let program = link::link(
+            vec![unit],
+            link::Setting::default(),
+            crate::front::models::load(&options.models)?,
+            &Installed(options),
+            options,
+        )?;
         Ok(Self { solved: Solved::new(program, "module".into(), options), footprints: OnceLock::new() })
     }
 

@@ -5,6 +5,7 @@
 pub mod constraints;
 pub mod control;
 pub mod gaps;
+pub mod libraries;
 pub mod link_line;
 pub mod listing;
 pub mod member_path;

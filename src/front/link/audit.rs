@@ -8,11 +8,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::LinkInput;
 use crate::ir::constraints::{Rule, ValueId};
+use crate::ir::libraries::is_instrument;
 use crate::ir::link_line::{Built, ObjectSymbols};
 use crate::ir::listing::{Linkage, Symbol};
 use crate::ir::model::Models;
 use crate::ir::unit::Unit;
-use crate::project::libraries::is_instrument;
 use crate::support::text::{cut_list, demangled};
 
 const NAMES_SHOWN: usize = 3;

@@ -21,6 +21,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::translate::{Builder, has_operating_system};
 use crate::ir::constraints::{Constraints, Origin, Role, Rule, Shift, Signature, SignatureId, ValueId, ValueKind};
 use crate::ir::gaps::Fillings;
+use crate::ir::libraries::Finder;
 use crate::ir::link_line::{Built, LinkLine, Native};
 use crate::ir::listing::{Binding, FileId, Label, Loc, Site, SiteId, SourceFile, SymbolId, Variable};
 use crate::ir::model::Models;
@@ -115,7 +116,13 @@ impl Renumbering {
     }
 }
 
-pub fn link(mut inputs: Vec<LinkInput>, setting: Setting, models: Models, options: &Options) -> Result<Program> {
+pub fn link(
+    mut inputs: Vec<LinkInput>,
+    setting: Setting,
+    models: Models,
+    finder: &dyn Finder,
+    options: &Options,
+) -> Result<Program> {
     let (_span, start) = (tracing::info_span!("link").entered(), Instant::now());
     let redirected = wrap::redirect(&mut inputs, setting.line.as_ref());
     let table = Table::join(&inputs, &rivals::choose(&inputs, &setting, options)?, &redirected, &models);
@@ -183,10 +190,15 @@ pub fn link(mut inputs: Vec<LinkInput>, setting: Setting, models: Models, option
     if options.one_file {
         world::drop_models(&mut program, |symbol, reserved| symbol.not_builtin || !reserved);
     }
-    let libraries = outside::join(&mut program, &table.by_name, &setting, options)?;
+    let libraries = outside::join(&mut program, &table.by_name, &setting, finder, options)?;
     let signs = world::Signs { has_main, has_assembly, doubted: setting.findings.doubts.len() };
-    program.world =
-        world::choose(&program, options.world, &signs, &setting, Some(&libraries).filter(|_| !options.one_file));
+    program.world = world::choose(
+        &program,
+        options.world,
+        &signs,
+        &setting,
+        Some((&libraries, finder)).filter(|_| !options.one_file),
+    );
     if program.world.open {
         world::open(&mut program);
     }

@@ -3,11 +3,10 @@
 use rustc_hash::FxHashMap;
 
 use super::{LinkInput, Setting};
+use crate::ir::libraries::{Finder, Libraries, Library, is_instrument};
 use crate::ir::listing::{Linkage, SymbolId, SymbolKind, Touches};
 use crate::ir::model::Owner;
 use crate::ir::program::{Linked, LinkedLibrary, Meaning, Program};
-use crate::project::libraries::search::Folders;
-use crate::project::libraries::{Libraries, Library, is_instrument};
 use crate::support::error::Result;
 use crate::support::options::{Options, World};
 
@@ -19,21 +18,13 @@ pub fn join(
     program: &mut Program,
     by_name: &FxHashMap<Box<str>, SymbolId>,
     setting: &Setting,
+    finder: &dyn Finder,
     options: &Options,
 ) -> Result<Libraries> {
-    let mut libraries = Libraries::new(Folders::new(&options.library_folders, &program.triple));
-    setting.line.iter().flat_map(|line| &line.libraries).try_for_each(|path| libraries.add(path))?;
-    options.libraries.iter().try_for_each(|name| libraries.add_named(name))?;
-    // Whoever compiles one file does not know what it will be linked with.
-    if !options.one_file {
-        libraries.add_run_time(
-            program
-                .unmodelled()
-                .map(|symbol| link_name(program, symbol))
-                .filter(|name| !name.starts_with("llvm.") && !is_instrument(name))
-                .collect(),
-        );
-    }
+    let undefined = program.unmodelled().map(|symbol| link_name(program, symbol));
+    let undefined = undefined.filter(|name| !name.starts_with("llvm.") && !is_instrument(name)).collect();
+    let libraries =
+        finder.read(&program.triple, setting.line.as_ref().map_or(&[], |line| &line.libraries), undefined)?;
     for symbol in (0..program.symbols.len()).map(SymbolId::new) {
         let name = link_name(program, symbol);
         // A call that does not fit the model may mean a function of that name in a missing part of the program.

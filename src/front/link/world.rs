@@ -2,10 +2,10 @@
 
 use super::Setting;
 use super::outside::{LOOK_UPS, link_name};
+use crate::ir::libraries::{Finder, Libraries};
 use crate::ir::listing::{Linkage, Symbol, SymbolId};
 use crate::ir::model::Owner;
 use crate::ir::program::{Meaning, Program, WorldChoice};
-use crate::project::libraries::Libraries;
 use crate::support::options::World;
 use crate::support::text::{count, cut_list};
 
@@ -56,7 +56,7 @@ pub fn choose(
     asked: World,
     signs: &Signs,
     setting: &Setting,
-    libraries: Option<&Libraries>,
+    libraries: Option<(&Libraries, &dyn Finder)>,
 ) -> WorldChoice {
     let choice = |open: bool, reason: &str| WorldChoice { open, reason: reason.to_owned() };
     match asked {
@@ -67,7 +67,7 @@ pub fn choose(
         World::Auto => {}
     }
     let unresolved: Vec<&str> = program.unresolved().map(|symbol| link_name(program, symbol)).collect();
-    let missing = libraries.map_or(&[][..], |libraries| &libraries.missing);
+    let missing = libraries.map_or(&[][..], |(libraries, _)| &libraries.missing);
     let look_up = look_up(program).and_then(|function| match &setting.line {
         Some(line) => line
             .exports_all
@@ -93,7 +93,7 @@ pub fn choose(
     .collect();
     let remedy = match libraries
         .filter(|_| causes.len() == 1 && !unresolved.is_empty())
-        .map(|libraries| libraries.suggest(unresolved))
+        .map(|(_, finder)| finder.suggest(&program.triple, unresolved))
     {
         _ if causes.is_empty() => return choice(false, &why_closed(program, setting)),
         Some(Some(names)) => format!("to close it, add -l {}", names.join(" -l ")),

@@ -4,7 +4,7 @@
 use std::path::PathBuf;
 
 use crate::project::capture_folder::{Linked, Store};
-use crate::project::libraries::Libraries;
+use crate::project::libraries::Reader;
 use crate::project::libraries::search::Folders;
 
 pub enum Library {
@@ -22,9 +22,9 @@ pub fn shadowed(direct: &[Library], store: &Store) -> Vec<String> {
     if ours.is_empty() {
         return Vec::new();
     }
-    let (mut earlier, mut shadowed) = (Libraries::new(Folders::new(&[], "")), Vec::new());
-    let mut check = |link: &Linked, earlier: &Libraries| {
-        shadowed.extend(link.exports.iter().filter(|name| earlier.definer(name).is_some()).cloned())
+    let (mut earlier, mut shadowed) = (Reader::new(Folders::new(&[], "")), Vec::new());
+    let mut check = |link: &Linked, earlier: &Reader| {
+        shadowed.extend(link.exports.iter().filter(|name| earlier.found.definer(name).is_some()).cloned())
     };
     // A library that cannot be read is an error when the program is analysed.
     for library in direct {

@@ -9,50 +9,21 @@ use std::path::{Path, PathBuf};
 
 use rustc_hash::FxHashSet;
 
+use crate::ir::libraries::{Finder, Libraries, Library};
 use crate::support::error::{Error, InFile, Result};
+use crate::support::options::Options;
 use crate::support::text::from_path;
 use search::Folders;
-use symbols::{Content, Symbols};
+use symbols::Content;
 
 /// The C and C++ run-time libraries, which need no flag. Each is read only while a symbol is still missing.
 const RUN_TIME: [&str; 13] =
     ["c", "m", "gcc", ":libgcc_s.so.1", "crypt", "atomic", "stdc++", "c++", "resolv", "dl", "pthread", "rt", "util"];
-/// The run times of the sanitizers and of coverage, which the compiler brings along.
-const INSTRUMENTS: [&str; 13] = [
-    "__asan_",
-    "__hwasan_",
-    "__lsan_",
-    "__msan_",
-    "__tsan_",
-    "__ubsan_",
-    "__dfsan_",
-    "__sanitizer_",
-    "__sancov_",
-    "__llvm_profile_",
-    "__gcov_",
-    "llvm_gcda_",
-    "llvm_gcov_",
-];
-
-pub struct Library {
-    /// Its file's name.
-    pub name: String,
-    pub path: PathBuf,
-    /// It is part of the C or C++ implementation.
-    pub is_run_time: bool,
-    pub symbols: Symbols,
-}
-
-pub struct Libraries {
-    pub all: Vec<Library>,
-    /// The libraries that some other needs, and that were not found.
-    pub missing: Vec<String>,
+/// Reads libraries one by one, each with all that it needs.
+pub struct Reader {
+    pub found: Libraries,
     folders: Folders,
     seen: FxHashSet<PathBuf>,
-}
-
-pub fn is_instrument(symbol: &str) -> bool {
-    INSTRUMENTS.iter().any(|prefix| symbol.starts_with(prefix))
 }
 
 /// Whether a file has the name of a run-time library.
@@ -65,13 +36,13 @@ pub fn is_run_time(path: &Path) -> bool {
     RUN_TIME.contains(&stem) || is_part
 }
 
-impl Libraries {
+impl Reader {
     pub fn new(folders: Folders) -> Self {
-        Self { all: Vec::new(), missing: Vec::new(), folders, seen: FxHashSet::default() }
+        Self { found: Libraries::default(), folders, seen: FxHashSet::default() }
     }
 
     /// As `-l` does.
-    pub fn add_named(&mut self, name: &str) -> Result<()> {
+    fn add_named(&mut self, name: &str) -> Result<()> {
         let missing = || Error::new(format_args!("-l {name}: no such library was found; name its folder with -L"));
         self.add(&self.folders.find(name.as_ref(), false).ok_or_else(missing)?)
     }
@@ -94,12 +65,14 @@ impl Libraries {
                             // Those are read if the program itself lacks a symbol.
                             _ if self::is_run_time(needed) => {}
                             Some(found) => work.push(found),
-                            None => {
-                                self.missing.push(format!("{} (which {} needs)", from_path(needed), file_name(&path)))
-                            }
+                            None => self.found.missing.push(format!(
+                                "{} (which {} needs)",
+                                from_path(needed),
+                                file_name(&path)
+                            )),
                         }
                     }
-                    self.all.push(Library { name: file_name(&path), path, is_run_time, symbols });
+                    self.found.all.push(Library { name: file_name(&path), path, is_run_time, symbols });
                 }
             }
         }
@@ -107,10 +80,10 @@ impl Libraries {
     }
 
     /// Adds the run-time libraries that define any of `wanted`.
-    pub fn add_run_time(&mut self, mut wanted: Vec<&str>) {
-        let serves_others = self.all.iter().any(|library| !library.is_run_time);
+    fn add_run_time(&mut self, mut wanted: Vec<&str>) {
+        let serves_others = self.found.all.iter().any(|library| !library.is_run_time);
         for name in RUN_TIME {
-            wanted.retain(|symbol| self.definer(symbol).is_none());
+            wanted.retain(|symbol| self.found.definer(symbol).is_none());
             // Another library may call any function of the C library, and so reach the program through it.
             let is_needed = name == "c" && serves_others;
             let Some(path) =
@@ -118,29 +91,41 @@ impl Libraries {
             else {
                 continue;
             };
-            let before = self.all.len();
+            let before = self.found.all.len();
             if let Err(error) = self.add(&path) {
                 tracing::warn!("{error}");
             }
-            let added = self.all.split_off(before);
+            let added = self.found.all.split_off(before);
             let defines_any = |library: &Library| wanted.iter().any(|symbol| library.symbols.defines.contains(*symbol));
-            self.all.extend(
+            self.found.all.extend(
                 added
                     .into_iter()
                     .filter(|library| defines_any(library) || (is_needed && library.name.starts_with("libc.so"))),
             );
         }
     }
+}
 
-    pub fn definer(&self, symbol: &str) -> Option<usize> {
-        self.all.iter().position(|library| library.symbols.defines.contains(symbol))
+/// The libraries on this machine, as the options say where to look.
+pub struct Installed<'a>(pub &'a Options);
+
+impl Finder for Installed<'_> {
+    fn read(&self, triple: &str, linked: &[PathBuf], undefined: Vec<&str>) -> Result<Libraries> {
+        let mut reader = Reader::new(Folders::new(&self.0.library_folders, triple));
+        linked.iter().try_for_each(|path| reader.add(path))?;
+        self.0.libraries.iter().try_for_each(|name| reader.add_named(name))?;
+        // Whoever compiles one file does not know what it will be linked with.
+        if !self.0.one_file {
+            reader.add_run_time(undefined);
+        }
+        Ok(reader.found)
     }
 
-    /// The `-l` names of installed libraries that together define all of `wanted`, if there are such.
-    pub fn suggest(&self, mut wanted: Vec<&str>) -> Option<Vec<String>> {
-        let mut offers: Vec<(String, Vec<&str>)> = (self.folders.offered().into_iter())
-            .map(|(name, path)| (name, symbols::defined_among(&path, &wanted)))
-            .collect();
+    fn suggest(&self, triple: &str, mut wanted: Vec<&str>) -> Option<Vec<String>> {
+        let mut offers: Vec<(String, Vec<&str>)> =
+            (Folders::new(&self.0.library_folders, triple).offered().into_iter())
+                .map(|(name, path)| (name, symbols::defined_among(&path, &wanted)))
+                .collect();
         let mut names = Vec::new();
         while !wanted.is_empty() {
             offers.iter_mut().for_each(|(_, defined)| defined.retain(|symbol| wanted.contains(symbol)));

@@ -2,7 +2,7 @@
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use object::elf::{DT_NEEDED, DT_RPATH, DT_RUNPATH, SHT_DYNSYM, STV_DEFAULT};
 use object::read::archive::ArchiveFile;
@@ -12,21 +12,9 @@ use rustc_hash::FxHashSet;
 
 use super::script;
 use crate::front::read::is_bitcode;
+use crate::ir::libraries::Symbols;
 use crate::support::files::map_file;
 use crate::support::text::{from_bytes, from_path};
-
-#[derive(Default)]
-pub struct Symbols {
-    /// What a program can link to.
-    pub defines: FxHashSet<String>,
-    /// What it takes from others.
-    pub needs: FxHashSet<String>,
-    /// Its own symbols that a program's definition would replace, also for its own uses.
-    pub yields: FxHashSet<String>,
-    /// The shared libraries that it needs, and where it says to look for them.
-    pub needed: Vec<PathBuf>,
-    pub run_path: String,
-}
 
 pub enum Content {
     Symbols(Symbols),

@@ -87,7 +87,7 @@ pub fn load(inputs: &mut Inputs, options: &Options) -> Result<Program> {
         programs::keep_private(plan, &mut units);
     }
     inputs.keep(seats.iter().map(|seat| seat.1));
-    let mut program = link::link(units, setting, models, options)?;
+    let mut program = link::link(units, setting, models, &libraries::Installed(options), options)?;
     program.times.splice(0..0, times);
     Ok(program)
 }
