@@ -1,14 +1,13 @@
 //! The command: arguments in, logs and an exit status out.
 
 mod args;
+mod capture;
 mod commands;
 mod man;
 mod sink;
 pub mod suite;
 
 use std::io::Write;
-use std::os::unix::process::ExitStatusExt;
-use std::path::Path;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches};
@@ -50,12 +49,7 @@ fn run(cli: Cli) -> Result<u8> {
         cleanup::on_interrupt();
         return commands::run(cli).map(u8::from);
     };
-    let folder = cli.common.output.as_deref().unwrap_or(Path::new(".steens"));
-    let status = crate::project::capture::run(folder, command, &commands::options(&cli.common)?)?;
-    if let Some(signal) = status.signal() {
-        drop(signal_hook::low_level::emulate_default_handler(signal));
-    }
-    Ok(status.code().unwrap_or(128 + status.signal().unwrap_or(0)) as u8)
+    capture::run(command, &cli.common)
 }
 
 fn start_logging(verbose: u8) {

@@ -2,6 +2,7 @@
 //!
 //! It never knows the solvers.
 
+#[cfg(target_os = "linux")]
 pub mod capture;
 pub mod capture_folder;
 pub mod clang;
