@@ -31,5 +31,5 @@ pub use api::analysis::Analysis;
 pub use api::answers::{Accessor, Call, Explanation, Leak, Place, Step};
 #[doc(hidden)]
 pub use api::embed;
-pub use support::error::Error;
+pub use support::error::{Error, ErrorKind};
 pub use support::options::{Algorithm, Assumption, Options, World};

@@ -39,7 +39,7 @@ pub fn options(world: &str, analysis: &str, models: &str) -> Result<Options> {
         if text.is_empty() {
             Ok(default)
         } else {
-            T::from_str(text, true).map_err(|_| Error::new(format_args!("there is no {what} named `{text}`")))
+            T::from_str(text, true).map_err(|_| Error::usage(format_args!("there is no {what} named `{text}`")))
         }
     }
     let (world, analysis) =
@@ -74,7 +74,7 @@ impl Embedded {
             control: false,
         };
         // SAFETY: as the caller promises.
-        let module = process::on_deep_stack(|| read::whole(unsafe { borrow(module) }, wanted)).map_err(Error::new)?;
+        let module = process::on_deep_stack(|| read::whole(unsafe { borrow(module) }, wanted)).map_err(Error::input)?;
         let unit = LinkInput {
             name: "module".into(),
             unit: translate::translate(module, options.sharper()),

@@ -34,7 +34,7 @@ pub struct Load {
 }
 
 pub fn check(analysis: Algorithm) -> Result<()> {
-    let refusal = || Error::new("--reaching needs the order of statements, which only --analysis flow knows");
+    let refusal = || Error::usage("--reaching needs the order of statements, which only --analysis flow knows");
     (analysis == Algorithm::Flow).then_some(()).ok_or_else(refusal)
 }
 
@@ -42,7 +42,7 @@ pub fn find(solved: &Solved, place: &str) -> Result<Vec<Load>> {
     let Solved { program, solution, .. } = solved;
     check(solution.gave_up.unwrap_or(solution.algorithm))?;
     let flow =
-        solution.flow().ok_or_else(|| Error::new("--reaching: flow reached the time limit; raise --time-limit"))?;
+        solution.flow().ok_or_else(|| Error::usage("--reaching: flow reached the time limit; raise --time-limit"))?;
     let reads_at = |site: SiteId| match (program.call_at(site), program.sites[site]) {
         (Some(call), _) => accessors::passed_by_value(program, solution, call).map(|(read, _)| (site, read)).collect(),
         (None, own) if own.opcode.is_access() && own.opcode != Opcode::Store => {
@@ -54,7 +54,7 @@ pub fn find(solved: &Solved, place: &str) -> Result<Vec<Load>> {
     let mut seen = FxHashSet::default();
     reads.retain(|&(site, access)| seen.insert((site, access.pointer, access.size)));
     if reads.is_empty() {
-        return Err(Error::new(format_args!("{place}: nothing is loaded there")));
+        return Err(Error::unknown_name(format_args!("{place}: nothing is loaded there")));
     }
     let mut callers = Callers::default();
     for context in flow.contexts() {

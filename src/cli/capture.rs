@@ -20,7 +20,7 @@ pub fn run(command: &[OsString], common: &Common) -> Result<u8> {
 
 #[cfg(not(target_os = "linux"))]
 pub fn run(_: &[OsString], _: &Common) -> Result<u8> {
-    Err(crate::support::error::Error::new(
+    Err(crate::support::error::Error::usage(
         "capture works on Linux alone. Give the project's compile_commands.json, or a folder that was captured on Linux",
     ))
 }

@@ -40,7 +40,7 @@ pub fn run(Cli { command, report, common }: Cli) -> Result<bool> {
     if command.is_some()
         && (!report.inputs.paths.is_empty() || !report.function.is_empty() || report.emit.is_some() || report.all)
     {
-        return Err(Error::new(
+        return Err(Error::usage(
             "--function, --emit, --all and inputs before a command belong to the report; put the command first",
         ));
     }
@@ -54,7 +54,9 @@ pub fn run(Cli { command, report, common }: Cli) -> Result<bool> {
         options: Options { without_expressions: !shows_expressions, ..options(&common)? },
         format: format(command.as_ref(), &report, common.format)?,
         sink: match (&command, &common.output) {
-            (Some(Command::Instrument { .. }), None) => return Err(Error::new("instrument: name the program with -o")),
+            (Some(Command::Instrument { .. }), None) => {
+                return Err(Error::usage("instrument: name the program with -o"));
+            }
             (Some(Command::Instrument { .. }), Some(path)) => Sink::open_program(path)?,
             _ => Sink::open(common.output.as_deref())?,
         },
@@ -101,7 +103,7 @@ pub fn run(Cli { command, report, common }: Cli) -> Result<bool> {
 
 pub fn options(common: &Common) -> Result<Options> {
     let words = |flags: &String| {
-        shlex::split(flags).ok_or_else(|| Error::new(format_args!("--cflags: a quote is not closed in {flags}")))
+        shlex::split(flags).ok_or_else(|| Error::usage(format_args!("--cflags: a quote is not closed in {flags}")))
     };
     Ok(Options {
         analysis: common.analysis.unwrap_or_default(),
@@ -148,7 +150,7 @@ fn format(command: Option<&Command>, report: &Report, asked: Option<Format>) -> 
     };
     Some(asked.unwrap_or(Text))
         .filter(|format| offered.contains(format))
-        .ok_or_else(|| Error::new(format_args!("--format: this command writes {}", names())))
+        .ok_or_else(|| Error::usage(format_args!("--format: this command writes {}", names())))
 }
 
 fn question(Query { points_to, alias, aliases_of, writers, readers, .. }: Query) -> Question {
@@ -170,7 +172,7 @@ fn why_question(Why { mut words, call, escape, .. }: Why) -> Result<(Vec<OsStrin
             why::Question::Alias(a, b)
         }
         (None, 2) => why::Question::Escape(last()),
-        _ => return Err(Error::new("why takes the inputs and then two pointers; or --call, or --escape")),
+        _ => return Err(Error::usage("why takes the inputs and then two pointers; or --call, or --escape")),
     };
     Ok((words, question))
 }

@@ -18,7 +18,7 @@ use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::registry::LookupSpan;
 
 use self::args::{Cli, Command};
-use crate::support::error::{Error, Result};
+use crate::support::error::{Error, ErrorKind, Result};
 use crate::support::process::{cleanup, handover, pool};
 
 fn definition() -> clap::Command {
@@ -33,7 +33,10 @@ pub fn main() -> ExitCode {
     std::panic::set_hook(Box::new(|panic| tracing::debug!("{panic}")));
     let outcome = std::panic::catch_unwind(|| run(cli));
     match outcome.unwrap_or_else(|panic| {
-        Err(Error::new(format_args!("internal error, please report it: {}", pool::panic_text(&*panic))))
+        Err(Error::new(
+            ErrorKind::Internal,
+            format_args!("internal error, please report it: {}", pool::panic_text(&*panic)),
+        ))
     }) {
         Ok(code) => ExitCode::from(code),
         Err(error) => {

@@ -98,7 +98,7 @@ pub struct Comparison {
 }
 
 fn bad_pipeline(cause: String) -> Error {
-    Error::new(format_args!("--aa-pipeline: {cause}"))
+    Error::usage(format_args!("--aa-pipeline: {cause}"))
 }
 
 pub fn check_pipeline(pipeline: &str) -> Result<()> {

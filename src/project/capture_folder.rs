@@ -171,7 +171,7 @@ pub fn is_capture(path: &Path) -> bool {
 
 fn read<T: DeserializeOwned>(path: &Path) -> Result<T> {
     let damaged = |cause: &dyn std::fmt::Display| {
-        Error::new(format_args!("{cause}; the capture folder is damaged, so remove it and capture a clean build"))
+        Error::input(format_args!("{cause}; the capture folder is damaged, so remove it and capture a clean build"))
     };
     let bytes = crate::support::files::read_file(path).map_err(|error| damaged(&error))?;
     serde_json::from_slice(&bytes).map_err(|cause| damaged(&format_args!("{}: {cause}", from_path(path))))

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use crate::llvm::MAJOR;
-use crate::support::error::{Error, Result};
+use crate::support::error::{Error, ErrorKind, Result};
 use crate::support::text::from_bytes;
 
 const OLDEST: u32 = 14;
@@ -51,7 +51,8 @@ pub fn find(chosen: Option<&Path>) -> Result<PathBuf> {
         } else {
             String::new()
         };
-        Error::new(format_args!("found no clang of version {OLDEST} to {MAJOR} on the PATH; {install}{other}"))
+        let kind = if has_newer { ErrorKind::NeedsNewerBuild } else { ErrorKind::Usage };
+        Error::new(kind, format_args!("found no clang of version {OLDEST} to {MAJOR} on the PATH; {install}{other}"))
     })
 }
 

@@ -139,7 +139,7 @@ impl Options {
 
     pub(crate) fn check(&self) -> Result<()> {
         match self.assumptions.first().filter(|_| !self.sharper()) {
-            Some(first) => Err(Error::new(format_args!(
+            Some(first) => Err(Error::usage(format_args!(
                 "--assume {first} needs --analysis refined or --analysis andersen, or flow"
             ))),
             None => Ok(()),

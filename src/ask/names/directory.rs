@@ -107,7 +107,7 @@ pub fn functions_named(program: &Program, name: &str, must_be_defined: bool) -> 
         let nearest = names.min_by_key(|known| strsim::damerau_levenshtein(known, name));
         let hint = nearest.map_or(String::new(), |nearest| format!("; did you mean {nearest}?"));
         let verb = if must_be_defined { "defines" } else { "has" };
-        return Err(Error::new(format_args!("the program {verb} no function {name}{hint}")));
+        return Err(Error::unknown_name(format_args!("the program {verb} no function {name}{hint}")));
     }
     Ok(found)
 }
@@ -138,7 +138,7 @@ impl Directory {
                 .or_else(|| is_global(name.trim_start_matches('@')).map(Ok))
             {
                 Some(pointers) => Named {
-                    pointers: pointers.map_err(|cause| Error::new(format_args!("{text}: {cause}")))?,
+                    pointers: pointers.map_err(|cause| Error::unknown_name(format_args!("{text}: {cause}")))?,
                     ..Named::default()
                 },
                 None => return Err(unknown(program, &self.all, name)),
@@ -152,7 +152,7 @@ impl Directory {
             };
             found = Named { pointers: found.pointers.iter().filter_map(address).collect(), ..Named::default() };
             if found.pointers.is_empty() {
-                return Err(Error::new(format_args!(
+                return Err(Error::unknown_name(format_args!(
                     "{text}: {name} has no storage of its own; an optimiser keeps a variable in registers, so try -O0"
                 )));
             }
@@ -188,5 +188,5 @@ fn unknown(program: &Program, named: &[Named], text: &str) -> Error {
         message +=
             " (the input has no debug info: compile with -g to name variables and lines, or use function:%value)";
     }
-    Error::new(message)
+    Error::unknown_name(message)
 }

@@ -130,7 +130,7 @@ fn paths(
 
 /// Adds the statements for a name that [`is_member`]. It gives the member's storage, and what that holds.
 pub fn add(program: &mut Program, debug_info: &dyn DebugInfo, directory: &Directory, text: &str) -> Result<[Named; 2]> {
-    let refuse = |cause: String| Error::new(format_args!("{text}: {cause}"));
+    let refuse = |cause: String| Error::unknown_name(format_args!("{text}: {cause}"));
     let name = text.strip_prefix('&').unwrap_or(text);
     let (variable, rest) = split(name).unwrap_or_default();
     let (selectors, whole) = (selectors(rest).map_err(refuse)?, directory.find(program, variable)?);

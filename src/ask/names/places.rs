@@ -59,7 +59,7 @@ impl Program {
         let hint = if self.files.is_empty() { "compile with -g, or use function+INDEX" } else { "use file.c:LINE" };
         Some(found.map(|(id, _)| id).collect::<Vec<_>>())
             .filter(|sites| !sites.is_empty())
-            .ok_or_else(|| Error::new(format_args!("{place}: is no place in the program; {hint}")))
+            .ok_or_else(|| Error::unknown_name(format_args!("{place}: is no place in the program; {hint}")))
     }
 }
 

@@ -128,7 +128,7 @@ fn call_ends(solved: &Solved, place: &str, function: &str) -> Result<([Named; 2]
     let enters = |target: Target| wanted.iter().find(|it| super::calls::functions(solved, &target).0.contains(it));
     let (site, target) = targets
         .min_by_key(|&(_, target)| (enters(target).is_none(), !matches!(target, Target::Pointer(_))))
-        .ok_or_else(|| Error::new(format_args!("{place}: there is no call")))?;
+        .ok_or_else(|| Error::unknown_name(format_args!("{place}: there is no call")))?;
     let callee = if let Target::Pointer(callee) = target { callee } else { ValueId::NOTHING };
     let address = program.symbols[*enters(target).unwrap_or(&wanted[0])].value;
     let ends = [Named::of_values(place, [callee]), Named::of_values(function, [address])];

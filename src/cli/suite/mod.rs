@@ -106,13 +106,21 @@ pub fn run(roots: &[PathBuf], mut settings: Settings) -> Result<Vec<Row>> {
         tests.len(),
         settings.options.jobs(),
         |_| Budget { wall: Some(settings.timeout), ..Budget::default() },
-        |at| run_test(&tests[at], &settings).unwrap_or_else(|error| failed(error.to_string())),
+        |at| run_test(&tests[at], &settings),
         |at, outcome| {
-            let row = Row { name: tests[at].name.clone(), ..outcome.unwrap_or_else(|fault| failed(fault.to_string())) };
-            too_new = too_new.take().or_else(|| row.problems.iter().find(handover::is_due).map(Error::new));
+            let row = match outcome {
+                Ok(Ok(row)) => row,
+                Ok(Err(error)) => {
+                    let row = failed(error.to_string());
+                    too_new = too_new.take().or(Some(error).filter(handover::is_due));
+                    row
+                }
+                Err(fault) => failed(fault.to_string()),
+            };
             if too_new.is_some() {
                 return Next::Stop;
             }
+            let row = Row { name: tests[at].name.clone(), ..row };
             bar.inc(1);
             if bar.is_hidden() {
                 use std::io::Write;

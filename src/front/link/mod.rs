@@ -259,7 +259,7 @@ fn typed_memory(inputs: &[LinkInput], types: Types, options: &Options) -> Option
 
 /// The entry points that the user names, and the symbols that assembly does.
 fn exposed_symbols(inputs: &[LinkInput], table: &Table, entries: &[String]) -> Result<Vec<SymbolId>> {
-    let missing = |name: &String| Error::new(format_args!("--entry {name}: the program exports no such symbol"));
+    let missing = |name: &String| Error::usage(format_args!("--entry {name}: the program exports no such symbol"));
     let mut exposed = entries
         .iter()
         .map(|name| table.by_name.get(name.as_str()).copied().ok_or_else(|| missing(name)))

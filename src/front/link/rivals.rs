@@ -96,7 +96,7 @@ fn possible(
     if strongest == Some(Linkage::Strong) {
         return match loose.iter().find(|&&other| other != loose[0] && !are_twins(loose[0], other)).zip(clash) {
             None => Ok(loose),
-            Some((&other, name)) => Err(Error::new(format_args!(
+            Some((&other, name)) => Err(Error::input(format_args!(
                 "{} and {} both define `{name}`, so they are not parts of one program. Give the files of one program \
                  (an @list file can name them), or use `steens-llvm suite` to take each file on its own",
                 inputs[loose[0]].name, inputs[other].name

@@ -33,7 +33,7 @@ pub fn load(user_files: &[PathBuf]) -> Result<Models> {
 
 pub fn add(models: &mut Models, file: &str, text: &str) -> Result<()> {
     let first = models.next_id();
-    let at_line = |(line, cause): (usize, String)| Error::new(format_args!("{file}:{line}: {cause}"));
+    let at_line = |(line, cause): (usize, String)| Error::input(format_args!("{file}:{line}: {cause}"));
     for (line, model) in parse::file(text).map_err(at_line)? {
         if let Some((name, _)) = models.insert(model).iter().find(|(_, earlier)| *earlier >= first) {
             return Err(at_line((line, format!("`{name}` already has a model in this file"))));

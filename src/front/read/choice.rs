@@ -58,7 +58,7 @@ impl Choice {
             Reader::Auto => cfg!(feature = "llvm-19") && modules == 1 && bytes <= ORDINARY,
             Reader::LlvmIr if cfg!(feature = "llvm-19") => true,
             Reader::LlvmIr => {
-                return Err(Error::new("--reader llvm-ir needs the LLVM 19 build; this one reads with inkwell"));
+                return Err(Error::usage("--reader llvm-ir needs the LLVM 19 build; this one reads with inkwell"));
             }
             Reader::Inkwell => false,
         };
@@ -101,7 +101,7 @@ impl Choice {
     }
 
     /// Hands each piece of a module to `take`, in order.
-    pub fn read(&mut self, bytes: &[u8], mut take: impl FnMut(Module)) -> Result<(Way, Option<Takeover>), String> {
+    pub fn read(&mut self, bytes: &[u8], mut take: impl FnMut(Module)) -> Result<(Way, Option<Takeover>)> {
         let takeover = match (self.way == Way::LlvmIr).then(|| self.try_llvm_ir(bytes)).flatten() {
             Some(Ok(module)) => {
                 take(module);
@@ -117,7 +117,7 @@ impl Choice {
         let source = ManuallyDrop::new(lazy.map_or_else(|| super::parse(&context, bytes), Ok)?);
         let count = Self::pieces(bytes.len() as u64);
         let mut pieces = Pieces::new(IrModule::of(&source), self.wanted, way == Way::Streaming, count);
-        (0..count).try_for_each(|piece| pieces.read(piece).map(&mut take))?;
+        (0..count).try_for_each(|piece| pieces.read(piece).map(&mut take)).map_err(Error::input)?;
         drop(pieces);
         if !self.alone {
             drop(ManuallyDrop::into_inner(source));

@@ -15,6 +15,8 @@ use inkwell::context::Context;
 
 use crate::ir::listing::{SymbolKind, Touches, Yields};
 use crate::llvm;
+use crate::support::error::{Error, ErrorKind};
+use crate::support::process::handover::REMEDY;
 pub use choice::{Choice, Takeover, Way};
 pub use with_inkwell::{Pieces, whole};
 #[cfg(feature = "llvm-19")]
@@ -79,7 +81,7 @@ fn has_debug_info(bytes: &[u8]) -> bool {
 }
 
 /// Parses bitcode or text, and words a failure for the user.
-pub fn parse<'c>(context: &'c Context, bytes: &[u8]) -> Result<inkwell::module::Module<'c>, String> {
+pub fn parse<'c>(context: &'c Context, bytes: &[u8]) -> Result<inkwell::module::Module<'c>, Error> {
     llvm::parse(context, bytes).map_err(|message| {
         let first_line = message.lines().next().unwrap_or_default();
         let cause = first_line.split(" (Producer: ").next().unwrap_or_default();
@@ -90,14 +92,14 @@ pub fn parse<'c>(context: &'c Context, bytes: &[u8]) -> Result<inkwell::module::
             .map(|(major, word)| (*major, format!("{major} or later (it has `{}`)", word.trim_matches([' ', '(']))));
         match named.max().filter(|(major, _)| *major > llvm::MAJOR).or(by_words) {
             Some((major, version)) => newer(major, &version),
-            _ if is_bitcode(bytes) => format!("is damaged or truncated bitcode ({cause})"),
-            _ => format!("is neither bitcode nor valid textual IR ({cause})"),
+            _ if is_bitcode(bytes) => Error::input(format_args!("is damaged or truncated bitcode ({cause})")),
+            _ => Error::input(format_args!("is neither bitcode nor valid textual IR ({cause})")),
         }
     })
 }
 
 /// The refusal of bitcode that a newer LLVM wrote. This LLVM may fail on that in any way, although it is sound.
-pub fn too_new(bytes: &[u8]) -> Option<String> {
+pub fn too_new(bytes: &[u8]) -> Option<Error> {
     producer_version(bytes).filter(|(major, _)| *major > llvm::MAJOR).map(|(major, version)| newer(major, &version))
 }
 
@@ -107,14 +109,14 @@ fn producer_version(bytes: &[u8]) -> Option<(u32, String)> {
     versions_after(producer.as_bytes(), "LLVM").next()
 }
 
-fn newer(major: u32, version: &str) -> String {
+fn newer(major: u32, version: &str) -> Error {
     let (ours, clang) = (llvm::version(), llvm::MAJOR);
-    let other = if major <= 22 {
-        format!(", or use the LLVM 22 build: {}", crate::support::process::handover::REMEDY)
-    } else {
-        String::new()
-    };
-    format!("was made by LLVM {version}, and this build reads up to LLVM {ours}. Compile with clang-{clang}{other}")
+    let cause =
+        format!("was made by LLVM {version}, and this build reads up to LLVM {ours}. Compile with clang-{clang}");
+    if major > 22 {
+        return Error::input(cause);
+    }
+    Error::new(ErrorKind::NeedsNewerBuild, format_args!("{cause}, or use the LLVM 22 build: {REMEDY}"))
 }
 
 /// The major number and the text of each version that follows `marker`.

@@ -152,7 +152,7 @@ impl Inputs {
             (None, Some(path)) => {
                 Err(Error::in_file(from_path(path), "holds no bitcode or textual IR that can be read"))
             }
-            (None, None) => Err(Error::new("no input was given")),
+            (None, None) => Err(Error::usage("no input was given")),
         }
     }
 

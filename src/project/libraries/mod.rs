@@ -43,7 +43,7 @@ impl Reader {
 
     /// As `-l` does.
     fn add_named(&mut self, name: &str) -> Result<()> {
-        let missing = || Error::new(format_args!("-l {name}: no such library was found; name its folder with -L"));
+        let missing = || Error::usage(format_args!("-l {name}: no such library was found; name its folder with -L"));
         self.add(&self.folders.find(name.as_ref(), false).ok_or_else(missing)?)
     }
 

@@ -101,7 +101,7 @@ fn plan_from_main(inputs: &Inputs, modules: &[Option<LinkInput>], options: &Opti
     }
     let plans = programs::from_mains(modules);
     let refuse = |cause: String| match (&options.program, &mains[..]) {
-        (None, [(_, a), (_, b), ..]) => Error::new(format_args!(
+        (None, [(_, a), (_, b), ..]) => Error::input(format_args!(
             "{} and {} both define `main`, so the input {cause}. To take each file on its own, use `steens-llvm suite`",
             a.name, b.name
         )),
@@ -174,7 +174,7 @@ fn read_modules(inputs: &mut Inputs, options: &Options) -> Result<Read> {
                 read.fingerprints[at] = fingerprint;
             }
             Some(Err(cause)) => {
-                let (name, error) = (name.clone(), Error::in_file(inputs.sources[at].place(), cause));
+                let (name, error) = (name.clone(), Error::caused(inputs.sources[at].place(), cause));
                 first_error.get_or_insert_with(|| error.clone());
                 inputs.reject(&name, error, options)?;
             }

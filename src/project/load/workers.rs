@@ -11,7 +11,7 @@ use crate::front::translate;
 use crate::ir::unit::Unit;
 use crate::llvm::IrModule;
 use crate::project::input::{Inputs, Source};
-use crate::support::error::{InFile, Result};
+use crate::support::error::{Error, ErrorKind, InFile, Result};
 use crate::support::options::Options;
 use crate::support::process::pool::{self, Budget, Fault, Next};
 use crate::support::process::progress;
@@ -31,7 +31,11 @@ pub struct Translated {
     pub translate_nanos: u64,
 }
 
-type Outcome = Result<Translated, String>;
+type Outcome = Result<Translated>;
+
+fn unreadable(cause: std::io::Error) -> Error {
+    Error::new(ErrorKind::Io, cause)
+}
 
 /// An outcome is missing only after an earlier module has failed.
 pub fn read_all(inputs: &Inputs, options: &Options) -> Result<Vec<Option<Outcome>>> {
@@ -96,7 +100,8 @@ fn read_missing(
             let outcome = outcome.unwrap_or_else(|fault| {
                 let too_new = pool::run_one(budget(job), || read::too_new(&source.bytes().ok()?));
                 let too_new = too_new.ok().and_then(Result::ok).flatten();
-                Err(too_new.unwrap_or_else(|| format!("is damaged, or too large: reading it {fault}")))
+                Err(too_new
+                    .unwrap_or_else(|| Error::input(format_args!("is damaged, or too large: reading it {fault}"))))
             });
             match outcomes[rest[job]].insert(outcome) {
                 _ if healthy => Next::Continue,
@@ -132,7 +137,7 @@ impl Translated {
 impl Worker {
     fn translate(&mut self, source: &Source) -> Outcome {
         let (start, mut translating, mut whole) = (Instant::now(), Duration::ZERO, None::<Unit>);
-        let (way, takeover) = self.choice.read(&source.bytes().map_err(|cause| cause.to_string())?, |module| {
+        let (way, takeover) = self.choice.read(&source.bytes().map_err(unreadable)?, |module| {
             let start = Instant::now();
             let unit = translate::translate(module, self.follow_locals);
             match &mut whole {
@@ -221,8 +226,8 @@ pub fn with_parsed<T: BorshSerialize + BorshDeserialize>(
 ) -> Result<T> {
     let outcome = pool::run_one(Budget::for_reading(source.size()), || {
         let context = std::mem::ManuallyDrop::new(Context::create());
-        let module = read::parse(&context, &source.bytes().map_err(|cause| cause.to_string())?)?;
-        Ok::<T, String>(job(IrModule::of(&std::mem::ManuallyDrop::new(module))))
+        let module = read::parse(&context, &source.bytes().map_err(unreadable)?)?;
+        Ok::<T, Error>(job(IrModule::of(&std::mem::ManuallyDrop::new(module))))
     })?;
-    outcome.unwrap_or_else(|fault| Err(format!("LLVM {fault}"))).in_file(&source.name)
+    outcome.unwrap_or_else(|fault| Err(Error::input(format_args!("LLVM {fault}")))).in_file(&source.name)
 }

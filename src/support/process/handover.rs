@@ -8,11 +8,11 @@ use std::path::PathBuf;
 use std::process::Command;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
-use crate::support::error::Error;
+use crate::support::error::{Error, ErrorKind};
 use crate::support::text::from_path;
 
 const NEWER_BUILD: &str = "steens-llvm-22";
-/// Ends the message of each error that the other build would not have.
+/// How to get the other build, for the end of a message.
 pub const REMEDY: &str = "`make install` puts it beside this one, as steens-llvm-22; by hand, `cargo build --no-default-features --features llvm-22`";
 
 /// Only the command hands over, never the library.
@@ -29,8 +29,8 @@ pub fn enable() {
     }
 }
 
-pub fn is_due(problem: &impl ToString) -> bool {
-    BUILD.get().is_some() && problem.to_string().contains(REMEDY)
+pub fn is_due(error: &Error) -> bool {
+    BUILD.get().is_some() && error.kind() == ErrorKind::NeedsNewerBuild
 }
 
 pub fn keep_stream(name: &str, bytes: &[u8]) -> io::Result<()> {
@@ -60,5 +60,5 @@ pub fn attempt(error: Error) -> Error {
             None => command.arg(argument),
         };
     }
-    Error::in_file(from_path(build), format_args!("cannot be run: {}", command.exec()))
+    Error::caused(format_args!("{}: cannot be run", from_path(build)), command.exec())
 }

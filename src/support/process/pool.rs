@@ -100,8 +100,7 @@ pub fn run<T: BorshSerialize + BorshDeserialize>(
             && let Some(job) = jobs.pop_front()
         {
             let worker = idle.pop().map_or_else(|| Worker::start(&budget, &mut work), Ok);
-            let mut worker =
-                worker.map_err(|cause| Error::new(format_args!("cannot start a worker process: {cause}")))?;
+            let mut worker = worker.map_err(|cause| Error::caused("cannot start a worker process", cause))?;
             worker.begin(job);
             worker.order(job);
             busy.push(worker);
