@@ -5,7 +5,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io::Write;
-use std::os::fd::AsRawFd;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
@@ -199,9 +198,7 @@ impl Store {
         }
         let root = if is_new { std::env::current_dir().in_file(".")? } else { Self::open(folder)?.root.clone() };
         let lock = fs::create_dir_all(folder).and_then(|()| File::open(folder)).in_file(&name)?;
-        // SAFETY: a plain system call on a file of ours.
-        if unsafe { libc::flock(lock.as_raw_fd(), libc::LOCK_EX | libc::LOCK_NB) } != 0
-            && std::io::Error::last_os_error().kind() == std::io::ErrorKind::WouldBlock
+        if crate::support::files::lock(&lock, false).is_err_and(|cause| cause.kind() == std::io::ErrorKind::WouldBlock)
         {
             return Err(Error::in_file(name, "is in use by another capture"));
         }

@@ -1,7 +1,8 @@
 //! Reads the files that users write, and maps those that tools do.
 
-use std::fs::Metadata;
+use std::fs::{File, Metadata};
 use std::io::Read;
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
@@ -17,15 +18,26 @@ pub fn map_file(path: &Path) -> std::io::Result<memmap2::Mmap> {
     if !path.metadata()?.is_file() {
         return Err(std::io::Error::other("is not a regular file"));
     }
+    map(&File::open(path)?)
+}
+
+pub fn map(file: &File) -> std::io::Result<memmap2::Mmap> {
     // SAFETY: the map is only read, and not for long; no build should change the file meanwhile.
-    unsafe { memmap2::Mmap::map(&std::fs::File::open(path)?) }
+    unsafe { memmap2::Mmap::map(file) }
+}
+
+/// Locks a file until it is closed in all processes. `nix`'s lock would end when the first of them drops it.
+pub fn lock(file: &File, waits: bool) -> std::io::Result<()> {
+    // SAFETY: a plain system call on a file of ours.
+    let status = unsafe { libc::flock(file.as_raw_fd(), libc::LOCK_EX | if waits { 0 } else { libc::LOCK_NB }) };
+    if status == 0 { Ok(()) } else { Err(std::io::Error::last_os_error()) }
 }
 
 /// Reads a file that a person may have saved from any editor; lines end in `\n` afterwards.
 pub fn read_file(path: &Path) -> Result<Vec<u8>> {
     let name = from_path(path);
     let mut bytes = Vec::new();
-    std::fs::File::open(path).and_then(|file| file.take(MAX_TEXT_FILE + 1).read_to_end(&mut bytes)).in_file(&name)?;
+    File::open(path).and_then(|file| file.take(MAX_TEXT_FILE + 1).read_to_end(&mut bytes)).in_file(&name)?;
     if bytes.len() as u64 > MAX_TEXT_FILE {
         return Err(Error::in_file(name, "is larger than the limit of 512 MiB"));
     }

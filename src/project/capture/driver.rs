@@ -2,12 +2,11 @@
 
 use std::fs::{self, File};
 use std::io::{self, Write};
-use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
 
 use super::linker::{LinkerLine, What};
 use crate::project::capture_folder::Part;
-use crate::support::files::Stamp;
+use crate::support::files::{Stamp, lock};
 
 const PARTS: &str = "parts";
 const LINKED: &str = "linked";
@@ -25,11 +24,6 @@ pub struct Driver {
 /// The promise of what the compiler's sources are made of. Whoever asks for that waits until this is dropped.
 pub struct Promise(File);
 
-fn lock(file: &File) -> io::Result<()> {
-    // SAFETY: a plain system call on a file of ours.
-    if unsafe { libc::flock(file.as_raw_fd(), libc::LOCK_EX) } == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
-}
-
 impl Promise {
     pub fn keep(mut self, parts: &[Vec<Part>]) -> io::Result<()> {
         self.0.write_all(&serde_json::to_vec(parts)?)
@@ -40,7 +34,7 @@ impl Driver {
     /// `folder` must be empty.
     pub fn new(line: LinkerLine, folder: PathBuf) -> io::Result<(Self, Promise)> {
         let file = File::create(folder.join(PARTS))?;
-        lock(&file)?;
+        lock(&file, true)?;
         Ok((Self { line, folder, started: Stamp::from(&file.metadata()?).changed }, Promise(file)))
     }
 
@@ -51,7 +45,7 @@ impl Driver {
     /// For each of its sources.
     pub fn parts(&self) -> io::Result<Vec<Vec<Part>>> {
         let file = File::open(self.folder.join(PARTS))?;
-        lock(&file)?;
+        lock(&file, true)?;
         Ok(serde_json::from_reader(io::BufReader::new(file))?)
     }
 

@@ -11,6 +11,9 @@ use std::path::PathBuf;
 use std::process::{Command, ExitStatus};
 
 use libc::{c_int, pid_t};
+use nix::sys::prctl::set_pdeathsig;
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
 use rustc_hash::FxHashMap;
 
 use crate::support::error::{Error, Result};
@@ -85,8 +88,10 @@ struct Attended {
     is_ending: bool,
 }
 
+/// `nix` has no `PTRACE_LISTEN`, and cannot pass a real-time signal on.
 macro_rules! ptrace {
     ($request:ident, $pid:expr, $data:expr) => {
+        // SAFETY: of our requests only `PTRACE_GETEVENTMSG` writes to our memory, and it gets a word of its own.
         unsafe { libc::ptrace(libc::$request, $pid, 0usize, $data as usize) }
     };
 }
@@ -99,6 +104,7 @@ fn event_message(pid: pid_t) -> libc::c_ulong {
 
 /// Runs `work` in a child process, which exits with the result.
 fn fork(work: impl FnOnce() -> c_int) -> io::Result<pid_t> {
+    // SAFETY: the command starts no thread before it traces, and the child leaves without its parent's destructors.
     match unsafe { libc::fork() } {
         -1 => Err(io::Error::last_os_error()),
         0 => unsafe { libc::_exit(std::panic::catch_unwind(std::panic::AssertUnwindSafe(work)).unwrap_or(1)) },
@@ -118,7 +124,7 @@ fn start(command: &[OsString]) -> io::Result<(pid_t, io::PipeReader)> {
     })?;
     if ptrace!(PTRACE_SEIZE, root, FOLLOW) != 0 {
         let cause = io::Error::last_os_error();
-        unsafe { libc::kill(root, libc::SIGKILL) };
+        let _ = kill(Pid::from_raw(root), Signal::SIGKILL);
         return Err(io::Error::other(format!(
             "it cannot be traced ({cause}); capture needs ptrace, which a debugger or a sandbox may take away"
         )));
@@ -130,7 +136,7 @@ fn attend(helper: Helper<'_>) -> io::Result<Attended> {
     let (mut ended, outcome) = io::pipe()?;
     let helper = fork(move || {
         signals::forget_target();
-        unsafe { libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL) };
+        let _ = set_pdeathsig(Signal::SIGKILL);
         helper(&mut || {
             let mut succeeded = [0];
             ended.read_exact(&mut succeeded).is_ok() && succeeded == [1]
@@ -151,6 +157,7 @@ pub fn run<'a>(command: &[OsString], mut started: impl FnMut(&Process) -> Intere
     let mut attended = FxHashMap::<pid_t, Attended>::default();
     loop {
         let mut status = 0;
+        // SAFETY: it writes only `status`.
         let pid = unsafe { libc::waitpid(-1, &mut status, libc::__WALL) };
         if pid < 0 {
             return Err(failed(&io::Error::last_os_error()));

@@ -134,8 +134,7 @@ impl<'a> Gather<'a> {
             self.add(name, archive, Data::OnDisk(path.to_owned(), 0..size));
             return Ok(());
         }
-        // SAFETY: the map is only read, and only until this returns; no build should change an input meanwhile.
-        let bytes = unsafe { memmap2::Mmap::map(&file) }.in_file(name)?;
+        let bytes = crate::support::files::map(&file).in_file(name)?;
         if super::command::is_source(path) && !is_bitcode(&bytes) && !bytes.is_empty() {
             let data = Data::ToCompile(Box::new(Compilation::of_file(path)));
             self.inputs.sources.push(Source {

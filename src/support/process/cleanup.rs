@@ -1,9 +1,14 @@
 //! Scratch folders, unfinished output and child processes, none of which may outlive an interrupted run.
 
+use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
+use std::process::ExitStatus;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use nix::sys::signal::{Signal, kill};
+use nix::sys::wait::{WaitStatus, waitpid};
+use nix::unistd::Pid;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use tempfile::TempDir;
 
@@ -63,11 +68,7 @@ pub fn on_interrupt() {
         let all = leftovers();
         for leftover in all.iter().rev() {
             match leftover {
-                // SAFETY: plain system calls on a child of ours.
-                Leftover::Process(target) => unsafe {
-                    libc::kill(*target, libc::SIGKILL);
-                    libc::waitpid(target.abs(), std::ptr::null_mut(), 0);
-                },
+                Leftover::Process(target) => drop(kill_and_wait(*target)),
                 Leftover::File(path) => drop(std::fs::remove_file(path)),
                 // A compiler that is being killed may still add a file.
                 Leftover::Folder(path) => {
@@ -77,6 +78,16 @@ pub fn on_interrupt() {
         }
         drop(signal_hook::low_level::emulate_default_handler(signal));
     });
+}
+
+/// Ends a child of ours or, given the negative number, its whole group.
+pub fn kill_and_wait(target: i32) -> ExitStatus {
+    let _ = kill(Pid::from_raw(target), Signal::SIGKILL);
+    ExitStatus::from_raw(match waitpid(Pid::from_raw(target.abs()), None) {
+        Ok(WaitStatus::Signaled(_, signal, has_core)) => signal as i32 | i32::from(has_core) << 7,
+        Ok(WaitStatus::Exited(_, code)) => code << 8,
+        _ => 0,
+    })
 }
 
 /// To be called in a new worker. Gives whether its parent is a worker too.

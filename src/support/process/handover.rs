@@ -8,6 +8,8 @@ use std::path::PathBuf;
 use std::process::Command;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
+use nix::fcntl::{FcntlArg, FdFlag, fcntl};
+
 use crate::support::error::{Error, ErrorKind};
 use crate::support::text::from_path;
 
@@ -53,8 +55,8 @@ pub fn attempt(error: Error) -> Error {
                 command.arg(argument).stdin(file.try_clone().map_or_else(|_| std::process::Stdio::null(), Into::into))
             }
             Some(file) => {
-                // SAFETY: lets a file of ours stay open in the new program.
-                unsafe { libc::fcntl(file.as_raw_fd(), libc::F_SETFD, 0) };
+                // It is to stay open in the new program, which says so if it is not.
+                let _ = fcntl(file, FcntlArg::F_SETFD(FdFlag::empty()));
                 command.arg(format!("/dev/fd/{}", file.as_raw_fd()))
             }
             None => command.arg(argument),

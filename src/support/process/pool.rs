@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 use std::fmt::{self, Display};
 use std::fs::File;
 use std::io::{self, PipeReader, PipeWriter, Read, Write};
-use std::os::fd::AsRawFd;
+use std::os::fd::AsFd;
 use std::os::unix::fs::FileExt;
 use std::os::unix::process::ExitStatusExt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -15,6 +15,10 @@ use std::process::ExitStatus;
 use std::time::{Duration, Instant};
 
 use borsh::{BorshDeserialize, BorshSerialize};
+use nix::poll::{PollFd, PollFlags, poll};
+use nix::sys::resource::{Resource, setrlimit};
+use nix::sys::signal::{SigHandler, Signal, kill, signal};
+use nix::unistd::{Pid, SysconfVar, dup2_stderr, setpgid, sysconf};
 
 use super::cleanup::{self, Leftover, Watched};
 use crate::support::error::{Error, Result};
@@ -168,11 +172,10 @@ pub fn run_one<T: BorshSerialize + BorshDeserialize>(
 }
 
 fn wait_for_replies(workers: &[Worker]) -> Vec<bool> {
-    let poll = |worker: &Worker| libc::pollfd { fd: worker.replies.as_raw_fd(), events: libc::POLLIN, revents: 0 };
-    let mut polls: Vec<libc::pollfd> = workers.iter().map(poll).collect();
-    // SAFETY: `polls` is as long as we say. If the call fails, nothing is ready, and we come back.
-    unsafe { libc::poll(polls.as_mut_ptr(), polls.len() as libc::nfds_t, POLL.as_millis() as i32) };
-    polls.iter().map(|poll| poll.revents != 0).collect()
+    let mut polls = Vec::from_iter(workers.iter().map(|it| PollFd::new(it.replies.as_fd(), PollFlags::POLLIN)));
+    // If it fails, nothing is ready, and we come back.
+    let _ = poll(&mut polls, POLL.as_millis() as u16);
+    polls.iter().map(|poll| poll.any() != Some(false)).collect()
 }
 
 impl Worker {
@@ -182,9 +185,9 @@ impl Worker {
     ) -> io::Result<Self> {
         let ((their_orders, orders), (replies, their_replies)) = (io::pipe()?, io::pipe()?);
         let stderr = tempfile::tempfile().ok();
+        // A wide pipe, so that a large reply needs few wake-ups.
         #[cfg(target_os = "linux")]
-        // SAFETY: only widens our own pipe, so that a large reply needs few wake-ups.
-        let _ = unsafe { libc::fcntl(replies.as_raw_fd(), libc::F_SETPIPE_SZ, 1 << 20) };
+        let _ = nix::fcntl::fcntl(&replies, nix::fcntl::FcntlArg::F_SETPIPE_SZ(1 << 20));
         // SAFETY: the child runs only our own job, and leaves by `_exit`. Our one other thread holds no lock but that
         // of `watch`, which we hold here ourselves, and release in both processes.
         let (pid, _watched) = cleanup::watch(|| match unsafe { libc::fork() } {
@@ -229,8 +232,7 @@ impl Worker {
     /// In bytes; 0 on a system without `/proc`.
     fn resident(&self) -> u64 {
         let pages = std::fs::read_to_string(format!("/proc/{}/statm", self.pid)).ok();
-        // SAFETY: only asks for a constant.
-        let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as u64;
+        let page = sysconf(SysconfVar::PAGE_SIZE).ok().flatten().unwrap_or(0) as u64;
         pages.and_then(|pages| pages.split(' ').nth(1)?.parse::<u64>().ok()).unwrap_or(0) * page
     }
 
@@ -265,14 +267,8 @@ impl Worker {
     /// Kills the worker and what it started.
     fn end(&mut self) -> ExitStatus {
         *self.ended.get_or_insert_with(|| {
-            let mut status = 0;
-            // SAFETY: plain system calls on a child that we have not yet waited for.
-            unsafe {
-                libc::kill(-self.pid, libc::SIGKILL);
-                libc::kill(self.pid, libc::SIGKILL);
-                libc::waitpid(self.pid, &mut status, 0);
-            }
-            ExitStatus::from_raw(status)
+            let _ = kill(Pid::from_raw(-self.pid), Signal::SIGKILL);
+            cleanup::kill_and_wait(self.pid)
         })
     }
 }
@@ -284,19 +280,17 @@ impl Drop for Worker {
 }
 
 fn become_worker(stderr: Option<&File>) {
-    // SAFETY: plain system calls that change only this process.
-    unsafe {
-        // One group for a worker and all below it, so that one signal ends them all.
-        if !cleanup::enter_worker() {
-            libc::setpgid(0, 0);
-        }
-        #[cfg(target_os = "linux")]
-        libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL);
-        libc::setrlimit(libc::RLIMIT_CORE, &libc::rlimit { rlim_cur: 0, rlim_max: 0 });
-        libc::signal(libc::SIGTTOU, libc::SIG_IGN);
-        let target = stderr.map_or_else(|| libc::open(c"/dev/null".as_ptr(), libc::O_WRONLY), File::as_raw_fd);
-        libc::dup2(target, libc::STDERR_FILENO);
+    // One group for a worker and all below it, so that one signal ends them all.
+    if !cleanup::enter_worker() {
+        let _ = setpgid(Pid::from_raw(0), Pid::from_raw(0));
     }
+    #[cfg(target_os = "linux")]
+    let _ = nix::sys::prctl::set_pdeathsig(Signal::SIGKILL);
+    let _ = setrlimit(Resource::RLIMIT_CORE, 0, 0);
+    // SAFETY: it sets no handler.
+    let _ = unsafe { signal(Signal::SIGTTOU, SigHandler::SigIgn) };
+    let null = stderr.is_none().then(|| File::options().write(true).open("/dev/null").ok()).flatten();
+    let _ = stderr.or(null.as_ref()).map(dup2_stderr);
     std::panic::set_hook(Box::new(|panic| eprintln!("{}", panic_text(panic.payload()))));
 }
 

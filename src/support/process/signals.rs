@@ -5,6 +5,8 @@
 use std::sync::atomic::{AtomicBool, AtomicI32, Ordering::SeqCst};
 
 use libc::{SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGWINCH, c_int, pid_t};
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
 
 const SIGNALS: [c_int; 8] = [SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGUSR1, SIGUSR2, SIGALRM, SIGWINCH];
 
@@ -24,8 +26,7 @@ pub struct Target(());
 fn send_waiting() {
     let target = TARGET.load(SeqCst);
     if target > 0 {
-        // SAFETY: a plain system call on a child of ours. Signal 0 is none.
-        unsafe { libc::kill(target, WAITING.swap(0, SeqCst)) };
+        let _ = kill(Pid::from_raw(target), Signal::try_from(WAITING.swap(0, SeqCst)).ok());
     }
 }
 
