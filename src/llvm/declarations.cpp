@@ -9,7 +9,7 @@ using namespace llvm;
 
 namespace {
 
-// The numbers are those of `Target` in stage_data/types.rs.
+// The numbers are those of `Target` in ir/types.rs.
 enum Target : uint8_t { NoPointer, Void, Code, Data };
 
 // Starts a struct or union if `member` is null; else adds a member to that.

@@ -3,6 +3,7 @@
 use std::ffi::{CStr, c_char, c_void};
 use std::marker::PhantomData;
 
+use inkwell::llvm_sys::core::LLVMIsAFunction;
 use inkwell::llvm_sys::prelude::{LLVMModuleRef, LLVMValueRef};
 
 use super::{IrModule, Value};
@@ -36,7 +37,7 @@ impl<'m> TypeFinder<'m> {
 
     pub fn add(&mut self, function: Value<'m>) {
         // SAFETY: a live function. The finder keeps only its metadata, which outlives the body.
-        unsafe { steens_finder_add(self.0, function.raw()) }
+        unsafe { steens_finder_add(self.0, function.as_a(LLVMIsAFunction)) }
     }
 
     pub fn declarations(self) -> Vec<Declaration> {

@@ -1,6 +1,8 @@
-//! Changes to a module: metadata, and calls of a run time. As in `handles`, each `unsafe` rests on live handles.
+//! Changes to a module: metadata, and calls of a run time. As in `handles`, each `unsafe` block rests on live handles of
+//! a checked kind. An [`Editor`] only adds, so it leaves every handle alive.
 
 use std::ffi::CStr;
+use std::marker::PhantomData;
 use std::ptr::null_mut;
 
 use inkwell::llvm_sys::core::*;
@@ -8,12 +10,13 @@ use inkwell::llvm_sys::debuginfo::{LLVMMetadataReplaceAllUsesWith, LLVMTemporary
 use inkwell::llvm_sys::prelude::*;
 use inkwell::llvm_sys::{LLVMLinkage, LLVMTailCallKind, LLVMUnnamedAddr};
 
-use super::handles::{IrModule, Value};
+use super::checks::attribute;
+use super::handles::{IrModule, Kind, Value};
 use crate::ir::listing::Yields;
 use crate::ir::opcode::Opcode;
 
 #[derive(Clone, Copy)]
-pub struct Metadata(LLVMMetadataRef);
+pub struct Metadata<'m>(LLVMMetadataRef, PhantomData<&'m ()>);
 
 pub struct Editor<'m> {
     module: IrModule<'m>,
@@ -32,6 +35,10 @@ fn value<'m>(raw: LLVMValueRef) -> Value<'m> {
     unsafe { Value::from_raw(raw) }.expect("LLVM makes what it is asked for")
 }
 
+fn metadata<'m>(raw: LLVMMetadataRef) -> Metadata<'m> {
+    Metadata(raw, PhantomData)
+}
+
 impl<'m> Editor<'m> {
     pub fn new(module: IrModule<'m>) -> Self {
         let context = unsafe { LLVMGetModuleContext(module.raw()) };
@@ -45,23 +52,42 @@ impl<'m> Editor<'m> {
         }
     }
 
-    pub fn text(&self, text: &str) -> Metadata {
-        Metadata(unsafe { LLVMMDStringInContext2(self.context, text.as_ptr().cast(), text.len()) })
+    fn own(&self, value: Value<'m>) -> Value<'m> {
+        assert_eq!(unsafe { LLVMGetTypeContext(value.ty().raw()) }, self.context);
+        value
     }
 
-    pub fn integer(&self, number: u32) -> Metadata {
-        Metadata(unsafe { LLVMValueAsMetadata(LLVMConstInt(LLVMInt32TypeInContext(self.context), number.into(), 0)) })
+    fn instruction(&self, instruction: Value<'m>) -> LLVMValueRef {
+        self.own(instruction).as_a(LLVMIsAInstruction)
     }
 
-    pub fn node(&self, parts: impl IntoIterator<Item = Metadata>) -> Metadata {
+    fn as_value(&self, node: Metadata<'m>) -> LLVMValueRef {
+        value(unsafe { LLVMMetadataAsValue(self.context, node.0) }).as_a(LLVMIsAMDNode)
+    }
+
+    /// It must have been given a place.
+    fn builder(&self) -> LLVMBuilderRef {
+        assert!(!unsafe { LLVMGetInsertBlock(self.builder) }.is_null());
+        self.builder
+    }
+
+    pub fn text(&self, text: &str) -> Metadata<'m> {
+        metadata(unsafe { LLVMMDStringInContext2(self.context, text.as_ptr().cast(), text.len()) })
+    }
+
+    pub fn integer(&self, number: u32) -> Metadata<'m> {
+        metadata(unsafe { LLVMValueAsMetadata(LLVMConstInt(LLVMInt32TypeInContext(self.context), number.into(), 0)) })
+    }
+
+    pub fn node(&self, parts: impl IntoIterator<Item = Metadata<'m>>) -> Metadata<'m> {
         let mut parts: Vec<LLVMMetadataRef> = parts.into_iter().map(|part| part.0).collect();
-        Metadata(unsafe { LLVMMDNodeInContext2(self.context, parts.as_mut_ptr(), parts.len()) })
+        metadata(unsafe { LLVMMDNodeInContext2(self.context, parts.as_mut_ptr(), parts.len()) })
     }
 
     /// A node whose first part is itself, which makes it unlike every other, also after it is cloned.
-    pub fn unique_node(&self, parts: &[Metadata]) -> Metadata {
+    pub fn unique_node(&self, parts: &[Metadata<'m>]) -> Metadata<'m> {
         let placeholder = unsafe { LLVMTemporaryMDNode(self.context, null_mut(), 0) };
-        let node = self.node([Metadata(placeholder)].into_iter().chain(parts.iter().copied()));
+        let node = self.node([metadata(placeholder)].into_iter().chain(parts.iter().copied()));
         unsafe { LLVMMetadataReplaceAllUsesWith(placeholder, node.0) };
         node
     }
@@ -70,28 +96,26 @@ impl<'m> Editor<'m> {
         unsafe { LLVMGetMDKindIDInContext(self.context, name.as_ptr().cast(), name.len() as u32) }
     }
 
-    pub fn attach(&self, instruction: Value<'m>, kind: u32, node: Metadata) {
-        unsafe { LLVMSetMetadata(instruction.raw(), kind, LLVMMetadataAsValue(self.context, node.0)) };
+    pub fn attach(&self, instruction: Value<'m>, kind: u32, node: Metadata<'m>) {
+        unsafe { LLVMSetMetadata(self.instruction(instruction), kind, self.as_value(node)) };
     }
 
     /// The parts of the node that is attached, if there is one.
-    pub fn attached(&self, instruction: Value<'m>, kind: u32) -> Vec<Metadata> {
-        let node = unsafe { Value::from_raw(LLVMGetMetadata(instruction.raw(), kind)) };
-        node.into_iter()
-            .flat_map(Value::operands)
-            .map(|part| Metadata(unsafe { LLVMValueAsMetadata(part.raw()) }))
-            .collect()
+    pub fn attached(&self, instruction: Value<'m>, kind: u32) -> Vec<Metadata<'m>> {
+        let node = unsafe { LLVMGetMetadata(self.instruction(instruction), kind) };
+        if node.is_null() {
+            return Vec::new();
+        }
+        let mut parts = vec![null_mut(); unsafe { LLVMGetMDNodeNumOperands(node) } as usize];
+        unsafe { LLVMGetMDNodeOperands(node, parts.as_mut_ptr()) };
+        parts.into_iter().map(|part| metadata(unsafe { LLVMValueAsMetadata(value(part).raw()) })).collect()
     }
 
     /// Makes a named list of the module hold this one node, unless it has some already.
-    pub fn name_once(&self, name: &CStr, node: Metadata) {
+    pub fn name_once(&self, name: &CStr, node: Metadata<'m>) {
         unsafe {
             if LLVMGetNamedMetadataNumOperands(self.module.raw(), name.as_ptr()) == 0 {
-                LLVMAddNamedMetadataOperand(
-                    self.module.raw(),
-                    name.as_ptr(),
-                    LLVMMetadataAsValue(self.context, node.0),
-                );
+                LLVMAddNamedMetadataOperand(self.module.raw(), name.as_ptr(), self.as_value(node));
             }
         }
     }
@@ -100,13 +124,13 @@ impl<'m> Editor<'m> {
 /// Code. Every argument and result of the run time is a 64-bit integer.
 impl<'m> Editor<'m> {
     pub fn before(&self, instruction: Value<'m>) -> &Self {
-        unsafe { LLVMPositionBuilderBefore(self.builder, instruction.raw()) };
+        unsafe { LLVMPositionBuilderBefore(self.builder, self.instruction(instruction)) };
         self
     }
 
     /// After an instruction that is no terminator.
     pub fn after(&self, instruction: Value<'m>) -> &Self {
-        self.before(value(unsafe { LLVMGetNextInstruction(instruction.raw()) }))
+        self.before(value(unsafe { LLVMGetNextInstruction(self.instruction(instruction)) }))
     }
 
     pub fn number(&self, number: impl Into<u64>) -> Value<'m> {
@@ -115,34 +139,35 @@ impl<'m> Editor<'m> {
 
     /// A pointer or an integer, as 64 bits.
     fn word(&self, operand: Value<'m>) -> LLVMValueRef {
-        match operand.ty().yields() {
-            Yields::Pointer => unsafe { LLVMBuildPtrToInt(self.builder, operand.raw(), self.word, c"".as_ptr()) },
-            _ => unsafe { LLVMBuildIntCast2(self.builder, operand.raw(), self.word, 0, c"".as_ptr()) },
+        match self.own(operand).ty().yields() {
+            Yields::Pointer => unsafe { LLVMBuildPtrToInt(self.builder(), operand.raw(), self.word, c"".as_ptr()) },
+            _ if !operand.is_integer() => panic!("neither a pointer nor an integer"),
+            _ => unsafe { LLVMBuildIntCast2(self.builder(), operand.raw(), self.word, 0, c"".as_ptr()) },
         }
     }
 
     pub fn multiply(&self, a: Value<'m>, b: Value<'m>) -> Value<'m> {
-        value(unsafe { LLVMBuildMul(self.builder, self.word(a), self.word(b), c"".as_ptr()) })
+        value(unsafe { LLVMBuildMul(self.builder(), self.word(a), self.word(b), c"".as_ptr()) })
     }
 
     /// A new local that starts at 0.
     pub fn counter(&self) -> Value<'m> {
-        let counter = value(unsafe { LLVMBuildAlloca(self.builder, self.word, c"".as_ptr()) });
+        let counter = value(unsafe { LLVMBuildAlloca(self.builder(), self.word, c"".as_ptr()) });
         self.set(counter, self.number(0u64).raw());
         counter
     }
 
     fn set(&self, counter: Value<'m>, new: LLVMValueRef) {
-        unsafe { LLVMBuildStore(self.builder, new, counter.raw()) };
+        unsafe { LLVMBuildStore(self.builder(), new, counter.as_a(LLVMIsAAllocaInst)) };
     }
 
     fn count(&self, counter: Value<'m>) -> LLVMValueRef {
-        unsafe { LLVMBuildLoad2(self.builder, self.word, counter.raw(), c"".as_ptr()) }
+        unsafe { LLVMBuildLoad2(self.builder(), self.word, counter.as_a(LLVMIsAAllocaInst), c"".as_ptr()) }
     }
 
     pub fn add_to(&self, counter: Value<'m>, amount: u32) {
         self.set(counter, unsafe {
-            LLVMBuildAdd(self.builder, self.count(counter), self.number(amount).raw(), c"".as_ptr())
+            LLVMBuildAdd(self.builder(), self.count(counter), self.number(amount).raw(), c"".as_ptr())
         });
     }
 
@@ -165,7 +190,7 @@ impl<'m> Editor<'m> {
         let (ty, function) = self.function(name, arguments.len());
         let mut words: Vec<LLVMValueRef> = arguments.iter().map(|&argument| self.word(argument)).collect();
         value(unsafe {
-            LLVMBuildCall2(self.builder, ty, function, words.as_mut_ptr(), words.len() as u32, c"".as_ptr())
+            LLVMBuildCall2(self.builder(), ty, function, words.as_mut_ptr(), words.len() as u32, c"".as_ptr())
         })
     }
 
@@ -177,7 +202,7 @@ impl<'m> Editor<'m> {
     /// Turns a declaration into a weak definition that does nothing.
     pub fn give_body(&self, function: Value<'m>) {
         unsafe {
-            LLVMSetLinkage(function.raw(), LLVMLinkage::LLVMWeakAnyLinkage);
+            LLVMSetLinkage(self.own(function).as_a(LLVMIsAFunction), LLVMLinkage::LLVMWeakAnyLinkage);
             LLVMGlobalClearMetadata(function.raw());
             LLVMSetCurrentDebugLocation2(self.builder, null_mut());
             LLVMPositionBuilderAtEnd(
@@ -186,9 +211,9 @@ impl<'m> Editor<'m> {
             );
             let result = LLVMGetReturnType(function.value_type().raw());
             let end = if result == LLVMVoidTypeInContext(self.context) {
-                LLVMBuildRetVoid(self.builder)
+                LLVMBuildRetVoid(self.builder())
             } else {
-                LLVMBuildRet(self.builder, LLVMConstNull(result))
+                LLVMBuildRet(self.builder(), LLVMConstNull(result))
             };
             LLVMPositionBuilderBefore(self.builder, end);
         }
@@ -196,17 +221,22 @@ impl<'m> Editor<'m> {
 
     /// Makes a definition lose to that of any other module.
     pub fn give_way(&self, symbol: Value<'m>) {
-        unsafe { LLVMSetLinkage(symbol.raw(), LLVMLinkage::LLVMWeakAnyLinkage) };
-    }
-
-    /// The instruction must have no uses, and its handle none afterwards.
-    pub fn erase(&self, instruction: Value<'m>) {
-        unsafe { LLVMInstructionEraseFromParent(instruction.raw()) };
+        unsafe { LLVMSetLinkage(symbol.as_a(LLVMIsAGlobalValue), LLVMLinkage::LLVMWeakAnyLinkage) };
     }
 
     /// Forbids the linker to merge this variable with an equal one.
     pub fn keep_distinct(&self, variable: Value<'m>) {
-        unsafe { LLVMSetUnnamedAddress(variable.raw(), LLVMUnnamedAddr::LLVMNoUnnamedAddr) };
+        unsafe { LLVMSetUnnamedAddress(variable.as_a(LLVMIsAGlobalValue), LLVMUnnamedAddr::LLVMNoUnnamedAddr) };
+    }
+}
+
+/// Removes the direct calls of the functions that are named so, unless their results are used. It borrows the whole
+/// module, so no handle of such a call can outlive it.
+pub fn remove_calls(module: &mut inkwell::module::Module<'_>, is_named: impl Fn(&[u8]) -> bool) {
+    let instructions = IrModule::of(module).bodies().flat_map(Value::instructions);
+    let calls = instructions.filter(|it| it.opcode() == Opcode::Call && it.callee().kind() == Kind::Function);
+    for call in Vec::from_iter(calls.filter(|call| is_named(call.callee().name()) && !call.is_used())) {
+        unsafe { LLVMInstructionEraseFromParent(call.raw()) };
     }
 }
 
@@ -221,7 +251,7 @@ impl Value<'_> {
     }
 
     pub fn function_has_attribute(self, kind: u32) -> bool {
-        !unsafe { LLVMGetEnumAttributeAtIndex(self.raw(), u32::MAX, kind) }.is_null()
+        !unsafe { LLVMGetEnumAttributeAtIndex(self.as_a(LLVMIsAFunction), u32::MAX, attribute(kind)) }.is_null()
     }
 
     pub fn is_integer(self) -> bool {

@@ -1,8 +1,8 @@
 //! Borrowed views of a module, over the C interface that `inkwell` exports.
 //!
-//! `inkwell`'s typed values panic on what they do not know (tokens, labels, new opcodes) and allocate as they go;
-//! these do neither. Every `unsafe` block rests on one fact: a handle borrows its module, so it is live. A method
-//! named for a kind of value is only called on that kind.
+//! `inkwell`'s typed values panic on what they do not know (tokens, labels, new opcodes) and allocate as they go; these do
+//! neither. Every `unsafe` block rests on two facts. A handle borrows its module, so it is live. And where LLVM would take
+//! a value for some kind, or an index for one in range, that is checked first: a mistake panics, and corrupts nothing.
 
 use std::ffi::{CStr, c_char};
 use std::iter::successors;
@@ -13,8 +13,10 @@ use inkwell::llvm_sys::core::*;
 use inkwell::llvm_sys::prelude::*;
 use inkwell::llvm_sys::target::{LLVMElementAtOffset, LLVMGetModuleDataLayout, LLVMOffsetOfElement, LLVMPointerSize};
 use inkwell::llvm_sys::{LLVMBasicBlock, LLVMModule, LLVMType, LLVMValue};
-use inkwell::llvm_sys::{LLVMLinkage, LLVMOpcode, LLVMTypeKind, LLVMUnnamedAddr, LLVMValueKind};
+use inkwell::llvm_sys::{LLVMLinkage, LLVMTypeKind, LLVMUnnamedAddr, LLVMValueKind};
 
+use super::checks::attribute;
+use super::opcodes::convert;
 use crate::ir::control;
 use crate::ir::listing::{Linkage, Yields};
 use crate::ir::opcode::Opcode;
@@ -108,10 +110,12 @@ impl<'m> IrModule<'m> {
     }
 
     pub fn member_offset(self, structure: Type<'m>, member: u32) -> u64 {
+        assert!(structure.member(member).is_some());
         unsafe { LLVMOffsetOfElement(LLVMGetModuleDataLayout(self.raw()), structure.raw(), member) }
     }
 
     pub fn member_at(self, structure: Type<'m>, offset: u64) -> u32 {
+        assert!(structure.member(0).is_some());
         unsafe { LLVMElementAtOffset(LLVMGetModuleDataLayout(self.raw()), structure.raw(), offset) }
     }
 }
@@ -146,11 +150,11 @@ impl Type<'_> {
     }
 
     pub fn element(self) -> Self {
-        present(unsafe { Self::from_raw(LLVMGetElementType(self.raw())) })
+        present(unsafe { Self::from_raw(LLVMGetElementType(self.of_shape(Shape::Sequence))) })
     }
 
     pub fn member(self, index: u32) -> Option<Self> {
-        let exists = index < unsafe { LLVMCountStructElementTypes(self.raw()) };
+        let exists = index < unsafe { LLVMCountStructElementTypes(self.of_shape(Shape::Struct)) };
         exists.then(|| present(unsafe { Self::from_raw(LLVMStructGetTypeAtIndex(self.raw(), index)) }))
     }
 
@@ -162,7 +166,7 @@ impl Type<'_> {
     }
 
     pub fn is_packed(self) -> bool {
-        unsafe { LLVMIsPackedStruct(self.raw()) != 0 }
+        unsafe { LLVMIsPackedStruct(self.of_shape(Shape::Struct)) != 0 }
     }
 
     pub fn passed(self) -> Passed {
@@ -178,12 +182,12 @@ impl Type<'_> {
     }
 
     pub fn result(self) -> Self {
-        present(unsafe { Self::from_raw(LLVMGetReturnType(self.raw())) })
+        present(unsafe { Self::from_raw(LLVMGetReturnType(self.as_function())) })
     }
 
     /// For a variadic function type, how many parameters come before the `...`.
     pub fn fixed_parameters(self) -> Option<u32> {
-        unsafe { (LLVMIsFunctionVarArg(self.raw()) != 0).then(|| LLVMCountParamTypes(self.raw())) }
+        unsafe { (LLVMIsFunctionVarArg(self.as_function()) != 0).then(|| LLVMCountParamTypes(self.raw())) }
     }
 }
 
@@ -256,16 +260,6 @@ impl<'m> Value<'m> {
         present(unsafe { Type::from_raw(LLVMTypeOf(self.raw())) })
     }
 
-    #[inline]
-    pub fn operand(self, index: u32) -> Self {
-        present(unsafe { Self::from_raw(LLVMGetOperand(self.raw(), index)) })
-    }
-
-    #[inline]
-    pub fn operands(self) -> impl Iterator<Item = Self> {
-        (0..unsafe { LLVMGetNumOperands(self.raw()) } as u32).map(move |index| self.operand(index))
-    }
-
     /// The bytes of a constant array of `i8`.
     pub fn string(self) -> Option<&'m [u8]> {
         let empty = unsafe { LLVMConstStringInContext2(LLVMGetTypeContext(self.ty().raw()), c"".as_ptr(), 0, 0) };
@@ -278,7 +272,7 @@ impl<'m> Value<'m> {
     }
 
     pub fn assembly_text(self) -> &'m [u8] {
-        text!(LLVMGetInlineAsmAsmString(self.raw()))
+        text!(LLVMGetInlineAsmAsmString(self.as_a(LLVMIsAInlineAsm)))
     }
 
     /// File, directory, line and column of an instruction or function.
@@ -303,12 +297,12 @@ impl<'m> Value<'m> {
 /// Global values.
 impl<'m> Value<'m> {
     pub fn is_declaration(self) -> bool {
-        unsafe { LLVMIsDeclaration(self.raw()) != 0 }
+        unsafe { LLVMIsDeclaration(self.as_a(LLVMIsAGlobalValue)) != 0 }
     }
 
     pub fn linkage(self) -> Linkage {
         use LLVMLinkage::*;
-        match unsafe { LLVMGetLinkage(self.raw()) } {
+        match unsafe { LLVMGetLinkage(self.as_a(LLVMIsAGlobalValue)) } {
             _ if self.is_declaration() => Linkage::Undefined,
             LLVMInternalLinkage | LLVMPrivateLinkage | LLVMAppendingLinkage => Linkage::Local,
             LLVMAvailableExternallyLinkage => Linkage::Copied,
@@ -320,39 +314,39 @@ impl<'m> Value<'m> {
 
     /// Only the optimiser gives this mark.
     pub fn has_local_unnamed_address(self) -> bool {
-        unsafe { LLVMGetUnnamedAddress(self.raw()) == LLVMUnnamedAddr::LLVMLocalUnnamedAddr }
+        unsafe { LLVMGetUnnamedAddress(self.as_a(LLVMIsAGlobalValue)) == LLVMUnnamedAddr::LLVMLocalUnnamedAddr }
     }
 
     pub fn is_weak_reference(self) -> bool {
-        unsafe { LLVMGetLinkage(self.raw()) == LLVMLinkage::LLVMExternalWeakLinkage }
+        unsafe { LLVMGetLinkage(self.as_a(LLVMIsAGlobalValue)) == LLVMLinkage::LLVMExternalWeakLinkage }
     }
 
     pub fn has_one_definition_rule(self) -> bool {
         matches!(
-            unsafe { LLVMGetLinkage(self.raw()) },
+            unsafe { LLVMGetLinkage(self.as_a(LLVMIsAGlobalValue)) },
             LLVMLinkage::LLVMWeakODRLinkage | LLVMLinkage::LLVMLinkOnceODRLinkage
         )
     }
 
     pub fn value_type(self) -> Type<'m> {
-        present(unsafe { Type::from_raw(LLVMGlobalGetValueType(self.raw())) })
+        present(unsafe { Type::from_raw(LLVMGlobalGetValueType(self.as_a(LLVMIsAGlobalValue))) })
     }
 
     pub fn is_read_only_variable(self) -> bool {
-        unsafe { LLVMIsGlobalConstant(self.raw()) != 0 }
+        unsafe { LLVMIsGlobalConstant(self.as_a(LLVMIsAGlobalVariable)) != 0 }
     }
 
     pub fn section(self) -> &'m [u8] {
-        let raw = unsafe { LLVMGetSection(self.raw()) };
+        let raw = unsafe { LLVMGetSection(self.as_a(LLVMIsAGlobalValue)) };
         if raw.is_null() { &[] } else { unsafe { CStr::from_ptr(raw) }.to_bytes() }
     }
 
     pub fn parameters(self) -> impl Iterator<Item = Self> {
-        list(unsafe { LLVMGetFirstParam(self.raw()) }, LLVMGetNextParam)
+        list(unsafe { LLVMGetFirstParam(self.as_a(LLVMIsAFunction)) }, LLVMGetNextParam)
     }
 
     pub fn blocks(self) -> impl Iterator<Item = Block<'m>> {
-        let first = unsafe { Block::from_raw(LLVMGetFirstBasicBlock(self.raw())) };
+        let first = unsafe { Block::from_raw(LLVMGetFirstBasicBlock(self.as_a(LLVMIsAFunction))) };
         successors(first, |block| unsafe { Block::from_raw(LLVMGetNextBasicBlock(block.raw())) })
     }
 
@@ -362,24 +356,28 @@ impl<'m> Value<'m> {
 
     pub fn personality(self) -> Option<Self> {
         unsafe {
-            (LLVMHasPersonalityFn(self.raw()) != 0).then(|| present(Self::from_raw(LLVMGetPersonalityFn(self.raw()))))
+            (LLVMHasPersonalityFn(self.as_a(LLVMIsAFunction)) != 0)
+                .then(|| present(Self::from_raw(LLVMGetPersonalityFn(self.raw()))))
         }
     }
 
     pub fn calling_convention(self) -> u32 {
-        unsafe { LLVMGetFunctionCallConv(self.raw()) }
+        unsafe { LLVMGetFunctionCallConv(self.as_a(LLVMIsAFunction)) }
     }
 
     /// Whether a function has an attribute such as `"interrupt"="IRQ"`.
     pub fn has_named_attribute(self, name: &str) -> bool {
-        !unsafe { LLVMGetStringAttributeAtIndex(self.raw(), u32::MAX, name.as_ptr().cast(), name.len() as u32) }
-            .is_null()
+        !unsafe {
+            LLVMGetStringAttributeAtIndex(self.as_a(LLVMIsAFunction), u32::MAX, name.as_ptr().cast(), name.len() as u32)
+        }
+        .is_null()
     }
 
     /// The type in a type attribute, such as `byval`, of a function's parameter.
     pub fn parameter_type_attribute(self, index: u32, kind: u32) -> Option<Type<'m>> {
-        let attribute = unsafe { LLVMGetEnumAttributeAtIndex(self.raw(), index + 1, kind) };
-        if attribute.is_null() { None } else { unsafe { Type::from_raw(LLVMGetTypeAttributeValue(attribute)) } }
+        let found = unsafe { LLVMGetEnumAttributeAtIndex(self.as_a(LLVMIsAFunction), index + 1, attribute(kind)) };
+        let has_type = !found.is_null() && unsafe { LLVMIsTypeAttribute(found) } != 0;
+        if has_type { unsafe { Type::from_raw(LLVMGetTypeAttributeValue(found)) } } else { None }
     }
 }
 
@@ -387,11 +385,11 @@ impl<'m> Value<'m> {
 impl<'m> Value<'m> {
     #[inline]
     pub fn opcode(self) -> Opcode {
-        convert(unsafe { LLVMGetInstructionOpcode(self.raw()) })
+        convert(unsafe { LLVMGetInstructionOpcode(self.as_a(LLVMIsAInstruction)) })
     }
 
     pub fn expression_opcode(self) -> Opcode {
-        convert(unsafe { LLVMGetConstOpcode(self.raw()) })
+        convert(unsafe { LLVMGetConstOpcode(self.as_a(LLVMIsAConstantExpr)) })
     }
 
     /// The pointer through which an access goes.
@@ -400,28 +398,28 @@ impl<'m> Value<'m> {
     }
 
     pub fn allocated_type(self) -> Type<'m> {
-        present(unsafe { Type::from_raw(LLVMGetAllocatedType(self.raw())) })
+        present(unsafe { Type::from_raw(LLVMGetAllocatedType(self.as_a(LLVMIsAAllocaInst))) })
     }
 
     pub fn gep_source_type(self) -> Type<'m> {
-        present(unsafe { Type::from_raw(LLVMGetGEPSourceElementType(self.raw())) })
+        present(unsafe { Type::from_raw(LLVMGetGEPSourceElementType(self.as_gep())) })
     }
 
     pub fn is_in_bounds_gep(self) -> bool {
-        unsafe { LLVMIsInBounds(self.raw()) != 0 }
+        unsafe { LLVMIsInBounds(self.as_gep()) != 0 }
     }
 
     #[inline]
     pub fn callee(self) -> Self {
-        present(unsafe { Self::from_raw(LLVMGetCalledValue(self.raw())) })
+        present(unsafe { Self::from_raw(LLVMGetCalledValue(self.as_call())) })
     }
 
     pub fn called_type(self) -> Type<'m> {
-        present(unsafe { Type::from_raw(LLVMGetCalledFunctionType(self.raw())) })
+        present(unsafe { Type::from_raw(LLVMGetCalledFunctionType(self.as_call())) })
     }
 
     pub fn arguments(self) -> impl Iterator<Item = Self> {
-        (0..unsafe { LLVMGetNumArgOperands(self.raw()) }).map(move |index| self.operand(index))
+        (0..unsafe { LLVMGetNumArgOperands(self.as_call()) }).map(move |index| self.operand(index))
     }
 
     /// Whether a call may return a second time. `attribute` is the number of `returns_twice`.
@@ -441,13 +439,15 @@ impl<'m> Value<'m> {
 
     /// Whether a call has an attribute on an argument or, given none, on itself.
     pub fn call_has_attribute(self, argument: Option<u32>, kind: u32) -> bool {
-        !unsafe { LLVMGetCallSiteEnumAttribute(self.raw(), argument.map_or(u32::MAX, |index| index + 1), kind) }
-            .is_null()
+        !unsafe {
+            LLVMGetCallSiteEnumAttribute(self.as_call(), argument.map_or(u32::MAX, |index| index + 1), attribute(kind))
+        }
+        .is_null()
     }
 
     /// The tag and operands of each operand bundle of a call.
     pub fn bundles(self) -> impl Iterator<Item = (Vec<u8>, Vec<Self>)> {
-        (0..unsafe { LLVMGetNumOperandBundles(self.raw()) }).map(move |index| {
+        (0..unsafe { LLVMGetNumOperandBundles(self.as_call()) }).map(move |index| {
             let bundle = unsafe { LLVMGetOperandBundleAtIndex(self.raw(), index) };
             let tag = text!(LLVMGetOperandBundleTag(bundle)).to_vec();
             let operands = (0..unsafe { LLVMGetNumOperandBundleArgs(bundle) })
@@ -456,29 +456,5 @@ impl<'m> Value<'m> {
             unsafe { LLVMDisposeOperandBundle(bundle) };
             (tag, operands)
         })
-    }
-}
-
-#[rustfmt::skip]
-fn convert(opcode: LLVMOpcode) -> Opcode {
-    use {LLVMOpcode::*, Opcode::*};
-    match opcode {
-        LLVMRet => Ret, LLVMBr => Br, LLVMSwitch => Switch, LLVMIndirectBr => IndirectBr, LLVMInvoke => Invoke,
-        LLVMCallBr => CallBr, LLVMResume => Resume, LLVMCatchSwitch => CatchSwitch, LLVMCatchRet => CatchRet,
-        LLVMCleanupRet => CleanupRet, LLVMUnreachable => Unreachable, LLVMFNeg => FNeg, LLVMAdd => Add,
-        LLVMFAdd => FAdd, LLVMSub => Sub, LLVMFSub => FSub, LLVMMul => Mul, LLVMFMul => FMul, LLVMUDiv => UDiv,
-        LLVMSDiv => SDiv, LLVMFDiv => FDiv, LLVMURem => URem, LLVMSRem => SRem, LLVMFRem => FRem, LLVMShl => Shl,
-        LLVMLShr => LShr, LLVMAShr => AShr, LLVMAnd => And, LLVMOr => Or, LLVMXor => Xor,
-        LLVMExtractElement => ExtractElement, LLVMInsertElement => InsertElement, LLVMShuffleVector => ShuffleVector,
-        LLVMExtractValue => ExtractValue, LLVMInsertValue => InsertValue, LLVMAlloca => Alloca, LLVMLoad => Load,
-        LLVMStore => Store, LLVMFence => Fence, LLVMAtomicCmpXchg => CmpXchg, LLVMAtomicRMW => AtomicRmw,
-        LLVMGetElementPtr => GetElementPtr, LLVMTrunc => Trunc, LLVMZExt => ZExt, LLVMSExt => SExt,
-        LLVMFPTrunc => FPTrunc, LLVMFPExt => FPExt, LLVMFPToUI => FPToUI, LLVMFPToSI => FPToSI, LLVMUIToFP => UIToFP,
-        LLVMSIToFP => SIToFP, LLVMPtrToInt => PtrToInt, LLVMIntToPtr => IntToPtr, LLVMBitCast => BitCast,
-        LLVMAddrSpaceCast => AddrSpaceCast, LLVMICmp => ICmp, LLVMFCmp => FCmp, LLVMPHI => Phi, LLVMSelect => Select,
-        LLVMFreeze => Freeze, LLVMCall => Call, LLVMVAArg => VaArg, LLVMLandingPad => LandingPad,
-        LLVMCatchPad => CatchPad, LLVMCleanupPad => CleanupPad, LLVMUserOp1 | LLVMUserOp2 => Unknown,
-        #[cfg(feature = "llvm-22")]
-        LLVMPtrToAddr => PtrToAddr,
     }
 }

@@ -1,6 +1,7 @@
 //! The Rust side of `lazy.cpp`.
 
 use inkwell::context::Context;
+use inkwell::llvm_sys::core::LLVMIsAFunction;
 use inkwell::llvm_sys::prelude::{LLVMContextRef, LLVMModuleRef, LLVMValueRef};
 use inkwell::module::Module;
 
@@ -25,13 +26,13 @@ impl Value<'_> {
     /// For a function of a module from [`open`]. Gives whether it worked.
     pub fn load_body(self) -> bool {
         // SAFETY: a live function.
-        unsafe { steens_load_body(self.raw()) }
+        unsafe { steens_load_body(self.as_a(LLVMIsAFunction)) }
     }
 
     /// # Safety
     /// No handle of a block or an instruction of this function is used afterwards.
     pub unsafe fn drop_body(self) {
         // SAFETY: a live function.
-        unsafe { steens_drop_body(self.raw()) }
+        unsafe { steens_drop_body(self.as_a(LLVMIsAFunction)) }
     }
 }

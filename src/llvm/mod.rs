@@ -2,11 +2,13 @@
 
 pub mod annotate;
 mod branches;
+mod checks;
 pub mod compare;
 mod declarations;
 pub mod edit;
 mod handles;
 mod lazy;
+mod opcodes;
 mod shim;
 mod source_types;
 pub mod validate;

@@ -116,7 +116,7 @@ uint8_t steens_outline(const char *bytes, size_t size) {
 
 bool steens_has_section_by_pragma(const GlobalValue *symbol) { return has_section_by_pragma(*symbol); }
 
-// The numbers are those of `Touches` in stage_data/listing.rs.
+// The numbers are those of `Touches` in ir/listing.rs.
 uint8_t steens_intrinsic_touches(unsigned id) {
   static thread_local LLVMContext *context = new LLVMContext;
 #if LLVM_VERSION_MAJOR >= 22
@@ -128,6 +128,14 @@ uint8_t steens_intrinsic_touches(unsigned id) {
 }
 
 Value *steens_case_value(SwitchInst *choice, unsigned index) { return (choice->case_begin() + index)->getCaseValue(); }
+
+// 0 for a value that has none.
+unsigned steens_operand_count(const Value *value) { return isa<User>(value) ? cast<User>(value)->getNumOperands() : 0; }
+
+// Null where there is no such operand.
+Value *steens_operand(const Value *value, unsigned index) {
+  return index < steens_operand_count(value) ? cast<User>(value)->getOperand(index) : nullptr;
+}
 
 void steens_facts(const Instruction *instruction, Facts *facts) {
   Type *type = instruction->getType();

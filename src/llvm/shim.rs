@@ -4,7 +4,7 @@ use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::mem::MaybeUninit;
 
 use inkwell::context::Context;
-use inkwell::llvm_sys::core::LLVMLookupIntrinsicID;
+use inkwell::llvm_sys::core::{LLVMIsAFunction, LLVMIsAGlobalValue, LLVMIsAInstruction, LLVMLookupIntrinsicID};
 use inkwell::llvm_sys::prelude::{LLVMContextRef, LLVMModuleRef, LLVMTypeRef, LLVMValueRef};
 use inkwell::module::Module;
 
@@ -58,6 +58,8 @@ unsafe extern "C" {
     fn steens_producer(bytes: *const u8, size: usize) -> *mut c_char;
     fn steens_has_section_by_pragma(symbol: LLVMValueRef) -> bool;
     fn steens_intrinsic_touches(id: u32) -> Touches;
+    fn steens_operand(user: LLVMValueRef, index: u32) -> LLVMValueRef;
+    fn steens_operand_count(user: LLVMValueRef) -> u32;
     fn steens_facts(instruction: LLVMValueRef, facts: *mut RawFacts);
     fn steens_integer(value: LLVMValueRef, number: *mut i64) -> bool;
     fn steens_local_count(function: LLVMValueRef) -> usize;
@@ -145,9 +147,22 @@ pub struct DebugVariable<'m> {
 }
 
 impl<'m> Value<'m> {
+    /// It panics if there is no such operand.
+    #[inline]
+    pub fn operand(self, index: u32) -> Self {
+        // SAFETY: it takes any live value and any index.
+        unsafe { Self::from_raw(steens_operand(self.raw(), index)) }.expect("an operand")
+    }
+
+    #[inline]
+    pub fn operands(self) -> impl Iterator<Item = Self> {
+        // SAFETY: it takes any live value.
+        (0..unsafe { steens_operand_count(self.raw()) }).map(move |index| self.operand(index))
+    }
+
     pub fn has_section_by_pragma(self) -> bool {
         // SAFETY: a live global value.
-        unsafe { steens_has_section_by_pragma(self.raw()) }
+        unsafe { steens_has_section_by_pragma(self.as_a(LLVMIsAGlobalValue)) }
     }
 
     /// For an instruction; in one call, since the C interface would take a dozen.
@@ -156,7 +171,7 @@ impl<'m> Value<'m> {
         let mut raw = MaybeUninit::uninit();
         // SAFETY: a live instruction, which has a type. C++ fills in all of `raw`.
         unsafe {
-            steens_facts(self.raw(), raw.as_mut_ptr());
+            steens_facts(self.as_a(LLVMIsAInstruction), raw.as_mut_ptr());
             let RawFacts { ty, name, yields, is_ordered, has_loc } = raw.assume_init();
             let yields = [Yields::Nothing, Yields::Data, Yields::Pointer][usize::from(yields)];
             Facts { ty: Type::from_raw(ty).expect("a type"), name: bytes(name.0, name.1), yields, is_ordered, has_loc }
@@ -174,7 +189,7 @@ impl<'m> Value<'m> {
     /// The number of a function's parameters and instructions.
     pub fn local_count(self) -> usize {
         // SAFETY: a live function.
-        unsafe { steens_local_count(self.raw()) }
+        unsafe { steens_local_count(self.as_a(LLVMIsAFunction)) }
     }
 
     /// Whether a function is defined without a prototype, if debug info says.
@@ -186,12 +201,12 @@ impl<'m> Value<'m> {
 
     pub fn is_interposable(self) -> bool {
         // SAFETY: a live global value.
-        unsafe { steens_is_interposable(self.raw()) }
+        unsafe { steens_is_interposable(self.as_a(LLVMIsAGlobalValue)) }
     }
 
     pub fn is_not_builtin(self) -> bool {
         // SAFETY: a live function.
-        unsafe { steens_is_not_builtin(self.raw()) }
+        unsafe { steens_is_not_builtin(self.as_a(LLVMIsAFunction)) }
     }
 
     /// The source variables of a function, or the one that a global variable is.
@@ -214,8 +229,10 @@ impl<'m> Value<'m> {
             }
         }
         let mut found = Vec::new();
-        // SAFETY: `found` outlives the call.
-        unsafe { steens_debug_variables(self.raw(), sink, (&raw mut found).cast()) };
+        if matches!(self.kind(), Kind::Function | Kind::Variable) {
+            // SAFETY: `found` outlives the call.
+            unsafe { steens_debug_variables(self.raw(), sink, (&raw mut found).cast()) };
+        }
         found
     }
 }

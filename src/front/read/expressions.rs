@@ -328,6 +328,7 @@ impl<'m> Speller<'m> {
             }
             Known::Ir(ty)
                 if ty.name().starts_with(b"struct.")
+                    && ty.member(0).is_some()
                     && memory.offset < self.size(memory.ty)
                     && self.size(memory.ty) != u64::MAX =>
             {

@@ -38,7 +38,7 @@ fn is_direct(mut pointer: Value<'_>) -> bool {
     false
 }
 
-pub fn attach(Solved { program, solution, .. }: &Solved, module: IrModule<'_>) {
+pub fn attach<'m>(Solved { program, solution, .. }: &Solved, module: IrModule<'m>) {
     let editor = Editor::new(module);
     if !solution.assumptions.is_empty() {
         editor.name_once(
@@ -78,10 +78,10 @@ pub fn attach(Solved { program, solution, .. }: &Solved, module: IrModule<'_>) {
             continue;
         }
         let domain = editor.unique_node(&[editor.text("steens")]);
-        let scopes: Vec<Metadata> = groups.iter().map(|_| editor.unique_node(&[domain])).collect();
+        let scopes: Vec<Metadata<'_>> = groups.iter().map(|_| editor.unique_node(&[domain])).collect();
         for ((group, &scope), apart) in groups.iter().zip(&scopes).zip(&apart).filter(|(_, apart)| !apart.is_empty()) {
             for &instruction in &group.instructions {
-                let add = |kind: u32, new: &mut dyn Iterator<Item = Metadata>| {
+                let add = |kind: u32, new: &mut dyn Iterator<Item = Metadata<'m>>| {
                     editor.attach(
                         instruction,
                         kind,

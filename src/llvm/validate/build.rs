@@ -91,6 +91,8 @@ pub fn build(solved: &Solved, inputs: &Inputs, options: &Options, settings: Sett
         let file = path(&format!("{index}.bc"));
         load::with_module(source, |module| {
             instrument::instrument(solved, &numbers, settings.calls_only, index, IrModule::of(module));
+            // With these gone, no two locals share their bytes.
+            crate::llvm::edit::remove_calls(module, |name| name.starts_with(b"llvm.lifetime."));
             std::fs::write(&file, crate::llvm::bitcode(module)).in_file(file.display())
         })?;
         files.push(file);

@@ -236,10 +236,8 @@ impl<'m> Instrumenter<'_, 'm> {
                     editor.before(instruction).call(c"__steens_assertion", &[a, b, editor.number(site.0)]);
                 }
             }
-            // With these gone, no two locals share their bytes.
-            Target::Symbol(symbol) if program.symbol_name(symbol).starts_with("llvm.lifetime.") => {
-                return editor.erase(instruction);
-            }
+            // These are removed afterwards.
+            Target::Symbol(symbol) if program.symbol_name(symbol).starts_with("llvm.lifetime.") => return,
             Target::Symbol(symbol) if program.symbol_name(symbol).starts_with("llvm.stackrestore") => {
                 editor.before(instruction).call(c"__steens_restore", &[instruction.operand(0)]);
             }

@@ -193,7 +193,7 @@ impl Worker {
 /// Parses and verifies a module again, in a worker, for a job that needs the IR itself.
 pub fn with_module<T: BorshSerialize + BorshDeserialize>(
     source: &Source,
-    mut job: impl FnMut(&inkwell::module::Module<'_>) -> Result<T>,
+    mut job: impl FnMut(&mut inkwell::module::Module<'_>) -> Result<T>,
 ) -> Result<T> {
     // The verifier is on the clock; the job, which may be quadratic by its nature, is not.
     let budget = Budget {
@@ -203,7 +203,7 @@ pub fn with_module<T: BorshSerialize + BorshDeserialize>(
     };
     let outcome = pool::run_one(budget, || {
         let context = std::mem::ManuallyDrop::new(Context::create());
-        let module = std::mem::ManuallyDrop::new(
+        let mut module = std::mem::ManuallyDrop::new(
             read::parse(&context, &source.bytes().in_file(&source.name)?).in_file(&source.name)?,
         );
         let first_line = |message: inkwell::support::LLVMString| {
@@ -214,7 +214,7 @@ pub fn with_module<T: BorshSerialize + BorshDeserialize>(
             .map_err(|message| format!("is not valid IR ({})", first_line(message)))
             .in_file(&source.name)?;
         pool::limit_processor_time(None);
-        job(&module)
+        job(&mut module)
     })?;
     outcome.map_err(|fault| format!("LLVM {fault}")).in_file(&source.name)?
 }
