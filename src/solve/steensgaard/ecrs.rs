@@ -1,9 +1,13 @@
-//! The union-find of Steensgaard's solver. Both parts of a node lie side by side, and a link takes the place of the
-//! payload, so that a statement touches few cache lines; with a general union-find, waiting for memory is most of the time.
+//! The paper's equivalence class representatives (ECRs), on the `union-find` crate.
+//!
+//! One table holds both parts of every node, side by side, since nearly every constraint looks at both.
+
+use union_find::{QuickUnionUf, Union, UnionFind, UnionResult};
 
 use super::{Node, Part};
 use crate::solve::shared::lists::List;
 
+/// What is known of one class.
 #[derive(Clone, Copy, Default)]
 pub struct Ecr {
     /// Node 0 for ⊥. Else the node of the location's contents, or of the signature's result.
@@ -16,53 +20,64 @@ pub struct Ecr {
     pub rank: u8,
 }
 
-#[derive(Clone, Copy)]
-enum Entry {
-    Root(Ecr),
-    Link(Node),
+/// By rank. It keeps all else from the left, where the solver has put the joined type.
+impl Union for Ecr {
+    #[inline]
+    fn union(left: Self, right: Self) -> UnionResult<Self> {
+        if left.rank < right.rank {
+            UnionResult::Right(Self { rank: right.rank, ..left })
+        } else {
+            UnionResult::Left(Self { rank: left.rank.max(right.rank + 1), ..left })
+        }
+    }
 }
 
-pub struct Ecrs(Vec<[Entry; 2]>);
+pub struct Ecrs {
+    table: QuickUnionUf<Ecr>,
+    nodes: usize,
+}
+
+#[inline]
+fn key(part: Part, node: Node) -> usize {
+    2 * node.index() + part as usize
+}
 
 impl Ecrs {
-    /// Room that stays unused is never touched.
-    pub fn with_capacity(nodes: usize) -> Self {
-        Self(Vec::with_capacity(nodes))
+    /// With room for so many nodes.
+    pub fn new(nodes: usize) -> Self {
+        Self { table: QuickUnionUf::new(2 * nodes), nodes: 0 }
     }
 
     pub fn len(&self) -> usize {
-        self.0.len()
+        self.nodes
     }
 
     /// A new node, with both parts ⊥.
     #[inline]
     pub fn add(&mut self) -> Node {
-        Node::push(&mut self.0, [Entry::Root(Ecr::default()); 2])
+        if 2 * self.nodes == self.table.size() {
+            self.table.extend([Ecr::default(); 2]);
+        }
+        self.nodes += 1;
+        Node::new(self.nodes - 1)
     }
 
     #[inline]
-    pub fn find(&mut self, part: Part, mut node: Node) -> Node {
-        while let Entry::Link(parent) = self.0[node][part as usize] {
-            let Entry::Link(grandparent) = self.0[parent][part as usize] else { return parent };
-            self.0[node][part as usize] = Entry::Link(grandparent);
-            node = grandparent;
-        }
-        node
+    pub fn find(&mut self, part: Part, node: Node) -> Node {
+        Node((self.table.find(key(part, node)) / 2) as u32)
     }
 
     #[inline]
     pub fn get(&mut self, part: Part, node: Node) -> &mut Ecr {
-        let root = self.find(part, node);
-        let Entry::Root(ecr) = &mut self.0[root][part as usize] else { unreachable!("`find` gives a root") };
-        ecr
+        self.table.get_mut(key(part, node))
     }
 
-    /// Makes one class of two roots, by rank, with all else from `joined`.
+    /// Makes one class of two, with the type `joined`.
     #[inline]
     pub fn union(&mut self, part: Part, a: Node, b: Node, joined: Ecr) {
-        let (left, right) = (self.get(part, a).rank, self.get(part, b).rank);
-        let (root, child, rank) = if left < right { (b, a, right) } else { (a, b, left.max(right + 1)) };
-        self.0[root][part as usize] = Entry::Root(Ecr { rank, ..joined });
-        self.0[child][part as usize] = Entry::Link(root);
+        let left = self.get(part, a);
+        *left = Ecr { rank: left.rank, ..joined };
+        let were_apart = self.table.union(key(part, a), key(part, b));
+        debug_assert!(were_apart);
     }
 }

@@ -249,8 +249,7 @@ impl<T: Trace> Solver<'_, T> {
 /// Nodes.
 impl<'c, T: Trace> Solver<'c, T> {
     pub fn new(constraints: &'c Constraints, trace: T) -> Self {
-        // Growing would copy the nodes, and touch twice the memory.
-        let mut ecrs = Ecrs::with_capacity(constraints.values.len() + 2 * constraints.objects.len() + 1);
+        let mut ecrs = Ecrs::new(0);
         assert_eq!(ecrs.add(), NONE);
         Self {
             constraints,
