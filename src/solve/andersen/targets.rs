@@ -1,11 +1,14 @@
 //! The things in Andersen's sets: places in objects, numbered as they come up.
 
+use std::cell::RefCell;
+
 use num_integer::gcd;
 use rustc_hash::FxHashMap;
 
 use crate::ir::constraints::{Constraints, Extent, Lifetime, Move, Role, Rule, Shift, UNSIZED};
 use crate::solve::shared::points_to::{Place, RegionId};
 use crate::solve::shared::sets::{Bits, Mask, Store, ones};
+use crate::support::collections::representatives::Representatives;
 
 /// An object with more places than this is collapsed. That also ends a loop which moves a pointer on and on.
 const MAX_PLACES: usize = 256;
@@ -41,8 +44,6 @@ pub struct ObjectState {
     pub empty: bool,
     pub collapsed: bool,
     pub escaped: bool,
-    /// The region that it has become part of.
-    joined: Option<RegionId>,
     is_crowd: bool,
 }
 
@@ -52,6 +53,8 @@ pub struct Targets<'c> {
     pub places: Vec<Place>,
     ids: FxHashMap<Place, u32>,
     pub objects: Vec<ObjectState>,
+    /// A search shortens paths, which no caller can see.
+    regions: RefCell<Representatives<RegionId>>,
     /// The targets that no shift moves.
     fixed: Mask,
     /// Those that another now stands for, since their object has collapsed or joined a crowd.
@@ -89,6 +92,7 @@ impl<'c> Targets<'c> {
             constraints,
             places: Vec::new(),
             ids: FxHashMap::default(),
+            regions: RefCell::new(Representatives::new(objects.len())),
             objects,
             fixed,
             stale,
@@ -101,11 +105,8 @@ impl<'c> Targets<'c> {
         }
     }
 
-    pub fn region(&self, mut region: RegionId) -> RegionId {
-        while let Some(crowd) = self.objects[region].joined {
-            region = crowd;
-        }
-        region
+    pub fn region(&self, region: RegionId) -> RegionId {
+        self.regions.borrow_mut().find(region)
     }
 
     pub fn is_crowd(&self, region: RegionId) -> bool {
@@ -113,7 +114,8 @@ impl<'c> Targets<'c> {
     }
 
     pub fn join(&mut self, region: RegionId, crowd: RegionId) {
-        (self.objects[region].joined, self.objects[crowd].is_crowd) = (Some(crowd), true);
+        self.regions.get_mut().absorb(crowd, region);
+        self.objects[crowd].is_crowd = true;
         self.objects[region].targets.iter().for_each(|&id| self.stale.insert(id));
     }
 
@@ -183,8 +185,8 @@ impl<'c> Targets<'c> {
     }
 
     fn extent(&self, region: RegionId) -> Extent {
-        let (state, extent) = (&self.objects[region], self.constraints.objects[region.index()]);
-        if state.is_crowd || state.joined.is_some() { Extent { size: UNSIZED, ..extent } } else { extent }
+        let extent = self.constraints.objects[region.index()];
+        if self.is_crowd(self.region(region)) { Extent { size: UNSIZED, ..extent } } else { extent }
     }
 
     pub fn shift(&mut self, store: &mut Store, set: Bits, shift: Shift) -> Bits {

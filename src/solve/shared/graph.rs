@@ -7,6 +7,7 @@ use super::deadline::Deadline;
 use super::sets::{Bits, EMPTY, Store};
 use crate::support::collections::graph;
 use crate::support::collections::ids::define_id;
+use crate::support::collections::representatives::Representatives;
 
 define_id!(NodeId);
 
@@ -74,7 +75,6 @@ pub struct Node<U> {
     inbox: Vec<Bits>,
     successors: Vec<u32>,
     pub uses: Vec<U>,
-    parent: NodeId,
     rank: u32,
     queued: bool,
 }
@@ -82,6 +82,8 @@ pub struct Node<U> {
 /// Nodes are visited in sweeps, each in topological order; a node that changes behind the sweep waits for the next.
 pub struct Graph<U> {
     pub nodes: Vec<Node<U>>,
+    /// The node that stands for each SCC.
+    representatives: Representatives<NodeId>,
     sweep: BinaryHeap<Reverse<(u32, NodeId)>>,
     next_sweep: Vec<NodeId>,
     position: u32,
@@ -98,6 +100,7 @@ impl<U: Copy + Ord> Graph<U> {
     pub fn new() -> Self {
         Self {
             nodes: Vec::new(),
+            representatives: Representatives::new(0),
             sweep: BinaryHeap::new(),
             next_sweep: Vec::new(),
             position: u32::MAX,
@@ -118,28 +121,14 @@ impl<U: Copy + Ord> Graph<U> {
     }
 
     pub fn add_node(&mut self) -> NodeId {
-        let id = NodeId::new(self.nodes.len());
-        let rank = self.position.saturating_add(1);
-        NodeId::push(
-            &mut self.nodes,
-            Node {
-                set: EMPTY,
-                inbox: Vec::new(),
-                successors: Vec::new(),
-                uses: Vec::new(),
-                parent: id,
-                rank,
-                queued: false,
-            },
-        )
+        let (rank, (inbox, successors, uses)) = (self.position.saturating_add(1), Default::default());
+        self.nodes.push(Node { set: EMPTY, inbox, successors, uses, rank, queued: false });
+        self.representatives.add()
     }
 
-    pub fn find(&mut self, mut node: NodeId) -> NodeId {
-        while self.nodes[node].parent != node {
-            let above = self.nodes[self.nodes[node].parent].parent;
-            (self.nodes[node].parent, node) = (above, above);
-        }
-        node
+    #[inline]
+    pub fn find(&mut self, node: NodeId) -> NodeId {
+        self.representatives.find(node)
     }
 
     pub fn send(&mut self, to: NodeId, set: Bits) {
@@ -242,7 +231,7 @@ impl<U: Copy + Ord> Graph<U> {
             let all_alike = members.iter().all(|&member| self.nodes[member as usize].set == self.nodes[kept].set);
             for member in members.iter().map(|&member| NodeId(member)) {
                 let node = &mut self.nodes[member];
-                node.parent = kept;
+                self.representatives.absorb(kept, member);
                 arrived.append(&mut node.inbox);
                 // Some successors have not seen all of the others' sets, so start over.
                 if !all_alike {

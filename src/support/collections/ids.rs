@@ -4,6 +4,11 @@ use std::ops::{Index, Range};
 
 use borsh::{BorshDeserialize, BorshSerialize};
 
+pub trait Id: Copy {
+    fn new(index: usize) -> Self;
+    fn index(self) -> usize;
+}
+
 /// Defines an id type that indexes flat vectors.
 macro_rules! define_id {
     ($(#[$doc:meta])* $name:ident) => {
@@ -33,6 +38,18 @@ macro_rules! define_id {
 
             pub fn enumerate<T>(items: &[T]) -> impl Iterator<Item = (Self, &T)> + Clone {
                 items.iter().enumerate().map(|(index, item)| (Self(index as u32), item))
+            }
+        }
+
+        impl $crate::support::collections::ids::Id for $name {
+            #[inline]
+            fn new(index: usize) -> Self {
+                Self(index as u32)
+            }
+
+            #[inline]
+            fn index(self) -> usize {
+                self.0 as usize
             }
         }
 

@@ -3,3 +3,4 @@
 pub mod graph;
 pub mod ids;
 pub mod names;
+pub mod representatives;
