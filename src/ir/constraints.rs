@@ -121,11 +121,28 @@ pub enum Rule {
     Store { pointer: ValueId, from: ValueId, size: u32 },
     /// `result = callee(arguments)`
     Call { call: CallId },
+    /// `to = left + right` or `to = left - right`, on integers. Like a direct call, it only says what belongs together:
+    /// two copies move the addresses.
+    Sum { to: ValueId, left: ValueId, right: ValueId },
+    /// `memcpy(target, source, size)`. The same goes for this: a load of `bytes` and a store of them follow it.
+    BlockCopy { target: ValueId, source: ValueId, bytes: ValueId, size: u32 },
 }
 
 impl Rule {
     pub fn copy(to: ValueId, from: ValueId) -> Self {
         Self::Copy { to, from, shift: Shift::NONE }
+    }
+
+    /// A block copy, with its load and its store.
+    pub fn block_copy(target: ValueId, source: ValueId, bytes: ValueId, size: u32) -> [Self; 3] {
+        let (load, store) =
+            (Self::Load { to: bytes, pointer: source, size }, Self::Store { pointer: target, from: bytes, size });
+        [Self::BlockCopy { target, source, bytes, size }, load, store]
+    }
+
+    /// Whether other rules say all that it moves, so that a solver may pass it over.
+    pub fn is_compound(self) -> bool {
+        matches!(self, Self::Sum { .. } | Self::BlockCopy { .. })
     }
 
     /// Whether it can move an address at all.
@@ -134,7 +151,9 @@ impl Rule {
         match self {
             Self::Copy { to: a, from: b, .. }
             | Self::Load { to: a, pointer: b, .. }
-            | Self::Store { pointer: a, from: b, .. } => a != ValueId::NOTHING && b != ValueId::NOTHING,
+            | Self::Store { pointer: a, from: b, .. }
+            | Self::Sum { left: a, right: b, .. }
+            | Self::BlockCopy { target: a, source: b, .. } => a != ValueId::NOTHING && b != ValueId::NOTHING,
             Self::Address { .. } | Self::Function { .. } | Self::Call { .. } => true,
         }
     }
@@ -149,6 +168,10 @@ impl Rule {
             Self::Load { to, pointer, size } => Self::Load { to: map(to), pointer: map(pointer), size },
             Self::Store { pointer, from, size } => Self::Store { pointer: map(pointer), from: map(from), size },
             Self::Call { .. } => self,
+            Self::Sum { to, left, right } => Self::Sum { to: map(to), left: map(left), right: map(right) },
+            Self::BlockCopy { target, source, bytes, size } => {
+                Self::BlockCopy { target: map(target), source: map(source), bytes: map(bytes), size }
+            }
         }
     }
 }
@@ -183,7 +206,7 @@ pub enum Role {
     Flow,
     /// The copy that makes an integer of a pointer.
     Cast,
-    /// One of the two copies, side by side, that add or subtract two integers.
+    /// A [`Rule::Sum`], or one of its two copies.
     Sum,
     /// The same for `p - start`, where `p` was made from `start`. `Flow` statements stand in for it, as for `Slot`.
     Length,
@@ -213,6 +236,11 @@ pub struct Statement {
     pub rule: Rule,
     pub role: Role,
     pub origin: Origin,
+}
+
+/// How much work these are to a solver, which is what the limits go by.
+pub fn weight(statements: &[Statement]) -> usize {
+    statements.iter().filter(|statement| !statement.rule.is_compound()).count()
 }
 
 #[derive(Clone, Copy, Debug, Default)]

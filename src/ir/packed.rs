@@ -98,6 +98,8 @@ impl Packed<7> for Statement {
             Rule::Load { to, pointer, size } => (3, 0, [to.0, pointer.0, size, 0, 0]),
             Rule::Store { pointer, from, size } => (4, 0, [pointer.0, from.0, size, 0, 0]),
             Rule::Call { call } => (5, 0, [call.0, 0, 0, 0, 0]),
+            Rule::Sum { to, left, right } => (6, 0, [to.0, left.0, right.0, 0, 0]),
+            Rule::BlockCopy { target, source, bytes, size } => (7, 0, [target.0, source.0, bytes.0, size, 0]),
         };
         let (origin, id) = match self.origin {
             Origin::Instruction(site) => (0, site.0),
@@ -122,6 +124,8 @@ impl Packed<7> for Statement {
             3 => Rule::Load { to: ValueId(a), pointer: ValueId(b), size: c },
             4 => Rule::Store { pointer: ValueId(a), from: ValueId(b), size: c },
             5 => Rule::Call { call: CallId(a) },
+            6 => Rule::Sum { to: ValueId(a), left: ValueId(b), right: ValueId(c) },
+            7 => Rule::BlockCopy { target: ValueId(a), source: ValueId(b), bytes: ValueId(c), size: stride },
             _ => return None,
         };
         let origin = match origin {
@@ -151,6 +155,8 @@ mod tests {
             Rule::Load { to, pointer: from, size: 3 },
             Rule::Store { pointer: to, from, size: 4 },
             Rule::Call { call: CallId(5) },
+            Rule::Sum { to, left: from, right: ValueId(10) },
+            Rule::BlockCopy { target: to, source: from, bytes: ValueId(11), size: u32::MAX },
         ];
         let symbol = SymbolId(6);
         let origins = [

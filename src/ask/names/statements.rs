@@ -28,6 +28,8 @@ pub fn spell(program: &Program, names: &ValueNames<'_>, rule: Rule) -> String {
                 name(signature.result)
             )
         }
+        Rule::Sum { to, left, right } => format!("{} = {} ± {}", name(to), name(left), name(right)),
+        Rule::BlockCopy { target, source, .. } => format!("{} = {}", memory(target), memory(source)),
         Rule::Call { call } => {
             let call = constraints.calls[call];
             let callee = match call.callee {

@@ -54,7 +54,7 @@ impl<'a> Routes<'a> {
                     calls.push(id);
                     defined.push((constraints.calls[call].result.0, id));
                 }
-                Rule::Call { .. } => {}
+                Rule::Call { .. } | Rule::Sum { .. } | Rule::BlockCopy { .. } => {}
             }
         }
         Self {
@@ -208,7 +208,7 @@ impl Search<'_> {
                     });
                     found.extend(entered.map(|&it| (constraints.signatures[it].result, [Some(id), None])));
                 }
-                Rule::Address { .. } | Rule::Store { .. } => {}
+                Rule::Address { .. } | Rule::Store { .. } | Rule::Sum { .. } | Rule::BlockCopy { .. } => {}
             }
         }
         if value == EXTERNAL {

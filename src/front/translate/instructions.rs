@@ -88,7 +88,9 @@ impl<'m> Translator<'m> {
         let (unit, first) = (&mut self.unit, self.first_local);
         let local = |value: ValueId| value.0.checked_sub(first);
         let integer_defined = |rule: Rule| match rule {
-            Rule::Copy { to, .. } | Rule::Load { to, .. } if !unit.values[to].pointer => local(to),
+            Rule::Copy { to, .. } | Rule::Load { to, .. } | Rule::Sum { to, .. } if !unit.values[to].pointer => {
+                local(to)
+            }
             _ => None,
         };
         let rules = unit.statements[start..].iter().map(|statement| statement.rule);
@@ -113,8 +115,7 @@ impl<'m> Translator<'m> {
         let (original, bytes) =
             (self.value(ValueKind::POINTER), self.value(ValueKind { block: true, ..ValueKind::POINTER }));
         self.allocate(StackObject { address: local, label, size, ty: TypeId::NONE });
-        self.add(Rule::Load { to: bytes, pointer: original, size });
-        self.add(Rule::Store { pointer: local, from: bytes, size });
+        Rule::block_copy(local, original, bytes, size).into_iter().for_each(|rule| self.add(rule));
         original
     }
 
@@ -251,12 +252,13 @@ impl<'m> Translator<'m> {
     }
 
     fn copy_as(&mut self, role: Role, to: ValueId, operands: &[Operand], shift: Shift) {
-        // An operand may need statements of its own, which must not come between the two of a sum.
         if let &[a, b] = operands {
-            return [a, b]
-                .map(|operand| self.operand(operand))
-                .into_iter()
-                .for_each(|from| self.add_as(role, Rule::Copy { to, from, shift }));
+            let [left, right] = [a, b].map(|operand| self.operand(operand));
+            [left, right].into_iter().for_each(|from| self.add_as(role, Rule::Copy { to, from, shift }));
+            if matches!(role, Role::Sum | Role::Length) {
+                self.add_as(role, Rule::Sum { to, left, right });
+            }
+            return;
         }
         for &operand in operands {
             let from = self.operand(operand);

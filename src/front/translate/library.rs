@@ -124,8 +124,7 @@ impl Instance<'_> {
                 let (to, from, size) = (self.evaluate(to), self.evaluate(from), self.number(*size));
                 let pointer = (self.access_size(false)..UNSIZED).contains(&size);
                 let bytes = self.builder.value(ValueKind { pointer, block: true, ..ValueKind::DATA });
-                self.builder.add(Rule::Load { to: bytes, pointer: from, size: size.max(1) });
-                self.builder.add(Rule::Store { pointer: to, from: bytes, size: size.max(1) });
+                Rule::block_copy(to, from, bytes, size.max(1)).into_iter().for_each(|rule| self.builder.add(rule));
             }
             Effect::Free(value) => {
                 let value = self.evaluate(value);

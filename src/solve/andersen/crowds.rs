@@ -22,11 +22,8 @@ impl Andersen<'_> {
     pub(super) fn join_crowd(&mut self, set: Bits) {
         // The pass for `typed-memory` keeps the objects apart anyway.
         let (targets, is_typed) = (&self.targets, self.constraints.types.is_some());
-        let (allowed, locals) = if is_typed {
-            (TYPED_PLACES, 0)
-        } else {
-            (PLACES.0.max(self.constraints.statements.len() / PLACES.1), CROWD.1)
-        };
+        let (allowed, locals) =
+            if is_typed { (TYPED_PLACES, 0) } else { (PLACES.0.max(self.weight / PLACES.1), CROWD.1) };
         let words = || self.store.words(set).iter().map(|&(index, bits)| (index, bits & targets.passing.word(index)));
         if targets.places.len() < allowed + self.constraints.objects.len()
             || (!is_typed && self.sketch.is_none() && self.work < FREE_WORK)

@@ -20,7 +20,7 @@ use super::shared::graph::{Graph, NodeId, Propagate};
 use super::shared::sets::{Bits, EMPTY, Store};
 use super::shared::solver_sets::{SolverSets, Stored};
 use crate::ir::constraints::{
-    Among, CallId, Callee, Constraints, Role, Rule, Shift, Signature, SignatureId, UNSIZED, ValueId,
+    Among, CallId, Callee, Constraints, Role, Rule, Shift, Signature, SignatureId, UNSIZED, ValueId, weight,
 };
 use crate::solve::shared::points_to::{Place, RegionId};
 use sketch::Sketch;
@@ -76,6 +76,8 @@ struct Andersen<'c> {
     arrivals: FxHashMap<(Bits, Bits), (Bits, Bits)>,
     /// The sets that have been looked at for a crowd.
     looked_at: FxHashSet<Bits>,
+    /// That of the constraints.
+    weight: usize,
     /// The words of sets that it has gone through.
     work: usize,
     /// The objects that have joined a crowd.
@@ -130,6 +132,7 @@ impl<'c> Andersen<'c> {
             shifts: FxHashMap::default(),
             arrivals: FxHashMap::default(),
             looked_at: FxHashSet::default(),
+            weight: weight(&constraints.statements),
             work: 0,
             joined: 0,
             sketch: None,
@@ -149,7 +152,7 @@ impl<'c> Andersen<'c> {
                     self.store.add_bit(self.targets.id(Place::new(RegionId(object.0), 0, 0)));
                     self.graph.send(node(to), self.store.finish());
                 }
-                Rule::Function { .. } => {}
+                Rule::Function { .. } | Rule::Sum { .. } | Rule::BlockCopy { .. } => {}
                 Rule::Copy { .. } if statement.role == Role::Dormant => {}
                 Rule::Copy { to, from, shift } if shift.is_still() => self.graph.add_edge(node(from), node(to)),
                 Rule::Copy { to, from, shift } => watch(from, Use::Shift(shift, node(to))),

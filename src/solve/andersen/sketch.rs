@@ -46,6 +46,6 @@ impl Andersen<'_> {
                 true
             }
         });
-        !watched.is_empty() && self.graph.work < (WORK.0 * self.constraints.statements.len()).max(WORK.1)
+        !watched.is_empty() && self.graph.work < (WORK.0 * self.weight).max(WORK.1)
     }
 }

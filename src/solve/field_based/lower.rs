@@ -137,7 +137,7 @@ impl Lowering<'_> {
             Rule::Call { call } if matches!(self.constraints.calls[call].callee, Callee::Indirect(_)) => {
                 self.add(Step::Call(call))
             }
-            Rule::Call { .. } | Rule::Function { .. } => {}
+            Rule::Call { .. } | Rule::Function { .. } | Rule::Sum { .. } | Rule::BlockCopy { .. } => {}
         }
     }
 

@@ -100,7 +100,7 @@ impl Shown {
                     }
                 }
                 Rule::Load { to, pointer, .. } => is_from_union[to] |= is_union[pointer],
-                Rule::Store { .. } | Rule::Function { .. } | Rule::Call { .. } => {}
+                _ => {}
             }
         }
         let is_local = |value: u32| !constraints.values[value as usize].shared;

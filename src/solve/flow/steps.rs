@@ -283,27 +283,29 @@ impl Builder<'_, '_> {
         self.body
     }
 
-    /// With `copies`, a load and a store of a block are a `memcpy` that certainly takes place.
+    /// With `copies`, a block copy certainly takes place.
     fn statements(&mut self, at: u32, statements: &[Statement], copies: bool) {
         let (program, word) = (self.stage.program, self.stage.program.constraints.pointer_size);
-        for (index, statement) in statements.iter().enumerate() {
-            match (statement.rule, index.checked_sub(1).map(|before| statements[before].rule)) {
-                (Rule::Address { to, object }, _) => {
+        let mut copied = Vec::new();
+        for statement in statements {
+            match statement.rule {
+                Rule::Address { to, object } => {
                     self.define(to, Source::Followed, |this| Definition::Constant(address(this.values, object)));
                     self.body.steps.extend(
                         (program.objects[object].kind == ObjectKind::Stack).then_some((at, Step::Fresh(object))),
                     );
                 }
-                (Rule::Copy { to, from, shift }, _) if statement.role == Role::Plain => {
+                Rule::Copy { to, from, shift } if statement.role == Role::Plain => {
                     self.define(to, Source::Followed, |this| Definition::Shift(this.reg(from), shift));
                 }
-                (Rule::Load { to, pointer, .. }, _) => {
+                Rule::Load { to, pointer, .. } => {
                     let (to, span) = (self.given(to, Source::Followed), self.span(pointer, 0, word));
                     self.body.steps.extend(to.map(|to| (at, Step::Load { to, at: span })));
                 }
-                (Rule::Store { pointer, from, size }, Some(Rule::Load { to, pointer: source, .. }))
-                    if copies && to == from && size.is_multiple_of(word) && size / word <= LONGEST_COPY =>
+                Rule::BlockCopy { target, source, bytes, size }
+                    if copies && size.is_multiple_of(word) && size / word <= LONGEST_COPY =>
                 {
+                    copied.push(bytes);
                     // All is read before any is written, since the two may overlap.
                     let words: Vec<Reg> =
                         (0..size / word).map(|_| self.add(ValueId::NOTHING, Definition::Given(Val::ANY))).collect();
@@ -312,11 +314,11 @@ impl Builder<'_, '_> {
                         self.body.steps.push((at, Step::Load { to, at: span }));
                     }
                     for (&from, offset) in words.iter().zip((0..).step_by(word as usize)) {
-                        let span = self.span(pointer, offset, word);
+                        let span = self.span(target, offset, word);
                         self.body.steps.push((at, Step::Store { at: span, from }));
                     }
                 }
-                (Rule::Store { pointer, size, .. }, _) => {
+                Rule::Store { pointer, from, size } if !copied.contains(&from) => {
                     let span = self.span(pointer, 0, size);
                     self.body.steps.push((at, Step::Spoil(span)));
                 }

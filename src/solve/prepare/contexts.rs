@@ -6,7 +6,8 @@
 
 use super::allocators::{NO_WRAPPER, direct_callee, wrapper_depths};
 use crate::ir::constraints::{
-    Call, CallId, Callee, Constraints, Lifetime, ObjectId, Origin, Role, Rule, SignatureId, Statement, ValueId,
+    Call, CallId, Callee, Constraints, Lifetime, ObjectId, Origin, Role, Rule, Signature, SignatureId, Statement,
+    ValueId, weight,
 };
 use crate::ir::listing::SiteId;
 use crate::solve::shared::points_to::Member;
@@ -66,10 +67,10 @@ fn plan(constraints: &Constraints, mut largest: usize) -> Plan {
     let (cycles, depths) =
         (graph::components(functions, |function| callees.get(function)), wrapper_depths(constraints));
     // A call also costs the copies of its arguments.
-    let own_size = |function: u32| {
-        constraints.signatures[function as usize].body.len()
-            + constraints.signatures[function as usize].parameters.len()
-    };
+    let own_size = |it: &Signature| weight(&constraints.statements[it.body]) + it.parameters.len();
+    let (own_sizes, all) =
+        (Vec::from_iter(constraints.signatures.iter().map(own_size)), weight(&constraints.statements));
+    let own_size = |function: u32| own_sizes[function as usize];
     let mut order: Vec<u32> = (0..functions as u32).collect();
     order.sort_by_key(|&function| (cycles.of[function as usize], depths[function as usize], own_size(function)));
 
@@ -94,7 +95,7 @@ fn plan(constraints: &Constraints, mut largest: usize) -> Plan {
             sizes[function as usize] = size;
             total += size;
         }
-        if largest == 0 || total <= GROWTH * constraints.statements.len() + ALLOWANCE {
+        if largest == 0 || total <= GROWTH * all + ALLOWANCE {
             tracing::debug!(largest, largest_wrapper, "statements in a summary");
             return Plan { copied, order };
         }
@@ -172,7 +173,7 @@ fn drop_idle(constraints: &mut Constraints) {
                     edges.push((callee.0, result.0));
                 }
             }
-            Rule::Store { .. } => {}
+            Rule::Store { .. } | Rule::Sum { .. } | Rule::BlockCopy { .. } => {}
         }
     }
     let is_live = graph::reachable_by_edges(constraints.values.len(), roots, edges.into_iter());
@@ -180,7 +181,9 @@ fn drop_idle(constraints: &mut Constraints) {
     constraints.statements.retain(|statement| match statement.rule {
         Rule::Copy { to: a, from: b, .. }
         | Rule::Load { to: a, pointer: b, .. }
-        | Rule::Store { pointer: a, from: b, .. } => is_live[a] && is_live[b],
+        | Rule::Store { pointer: a, from: b, .. }
+        | Rule::Sum { left: a, right: b, .. }
+        | Rule::BlockCopy { target: a, source: b, .. } => is_live[a] && is_live[b],
         Rule::Call { call } => matches!(calls[call].callee, Callee::Indirect(callee) if is_live[callee]),
         Rule::Address { .. } | Rule::Function { .. } => true,
     });

@@ -42,6 +42,10 @@ pub fn prepare(original: &Constraints) -> Prepared {
                 live[value]
             }
             Rule::Address { .. } | Rule::Function { .. } | Rule::Call { .. } => true,
+            Rule::Sum { to, left, right } => {
+                return (statement.role == Role::Sum && live[to] && live[left] && live[right]).then_some(statement);
+            }
+            Rule::BlockCopy { bytes, .. } => return live[bytes].then_some(statement),
         };
         (applied[StatementId::new(id)] && moves && statement.role != Role::Binding).then_some(statement)
     };
@@ -76,23 +80,21 @@ pub fn prepare(original: &Constraints) -> Prepared {
 /// Adds statements, with each small block copy as one copy for each word.
 fn append(constraints: &mut Constraints, pools: &Pools, statements: impl Iterator<Item = Statement>) -> Span {
     let (start, word) = (constraints.statements.len(), constraints.pointer_size);
+    let mut split = FxHashSet::default();
     for statement in statements {
-        if pools.add_cut(constraints, statement) {
-            continue;
-        }
-        let before = constraints.statements[start..].last().map(|last| last.rule);
-        let (Some(Rule::Load { to, pointer: source, .. }), Rule::Store { pointer: target, from, size }) =
-            (before, statement.rule)
-        else {
-            constraints.statements.push(statement);
+        let Rule::BlockCopy { target, source, bytes, size } = statement.rule else {
+            let is_split = matches!(statement.rule, Rule::Load { to: it, .. } | Rule::Store { from: it, .. } if split.contains(&it));
+            if !is_split && !pools.add_cut(constraints, statement) {
+                constraints.statements.push(statement);
+            }
             continue;
         };
-        let kind = constraints.values[from];
-        if to != from || !kind.block || size <= word || size > MAX_SPLIT_COPY {
-            constraints.statements.push(statement);
+        let is_cut = Rule::block_copy(target, source, bytes, size).into_iter().any(|rule| pools.is_cut(rule));
+        if is_cut || size <= word || size > MAX_SPLIT_COPY {
             continue;
         }
-        constraints.statements.pop();
+        split.insert(bytes);
+        let kind = constraints.values[bytes];
         for offset in (0..size).step_by(word as usize) {
             let (shift, size) = (Shift::new(offset.into(), 0), word.min(size - offset));
             let [read, write, bytes] =
@@ -139,7 +141,7 @@ fn count_definitions(constraints: &Constraints) -> Vec<Definitions> {
                 counts[to].others += 1
             }
             Rule::Call { call } => counts[constraints.calls[call].result].others += 1,
-            Rule::Store { .. } => {}
+            Rule::Store { .. } | Rule::Sum { .. } | Rule::BlockCopy { .. } => {}
         }
     }
     counts

@@ -13,7 +13,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ir::constraints::{
-    Constraints, Lifetime, Move, Role, Rule, Shift, Signature, Statement, ValueId, ValueKind,
+    Constraints, Lifetime, Move, Role, Rule, Shift, Signature, Statement, ValueId, ValueKind, weight,
 };
 use crate::ir::types::{Scalar, TypeId, Types};
 
@@ -52,7 +52,8 @@ impl Pools {
     pub fn find(constraints: &Constraints) -> Self {
         let (mut pools, mut lists) = (Self::default(), FxHashSet::default());
         let Some(types) = &constraints.types else { return pools };
-        let small = constraints.signatures.iter().filter(|signature| signature.body.len() <= LARGEST_FUNCTION);
+        let small =
+            constraints.signatures.iter().filter(|it| weight(&constraints.statements[it.body]) <= LARGEST_FUNCTION);
         let stores = |signature: &&Signature| {
             constraints.statements[signature.body].iter().filter(holds).any(|it| matches!(it.rule, Rule::Store { .. }))
         };
@@ -84,11 +85,16 @@ impl Pools {
         pools
     }
 
+    /// Whether memory starts anew at this rule.
+    pub fn is_cut(&self, rule: Rule) -> bool {
+        !self.handed.is_empty() && (self.handed.contains(&rule) || self.links.contains(&rule))
+    }
+
     /// Adds a statement with its copy of kind [`Move::Anew`], if it is one of these. Gives whether it is.
     pub fn add_cut(&self, constraints: &mut Constraints, statement: Statement) -> bool {
         let (rule, shift) = (statement.rule, Shift { kind: Move::Anew, ..Shift::NONE });
         let rules = match rule {
-            _ if self.handed.is_empty() => return false,
+            _ if !self.is_cut(rule) => return false,
             Rule::Copy { to, from, .. } if self.handed.contains(&rule) => {
                 vec![Rule::Copy { to, from, shift: Shift { stride: 1, ..shift } }]
             }
@@ -115,7 +121,7 @@ impl<'c> Body<'c> {
             let to = match statement.rule {
                 Rule::Copy { to, .. } | Rule::Load { to, .. } | Rule::Address { to, .. } => to,
                 Rule::Call { call } => constraints.calls[call].result,
-                Rule::Store { .. } | Rule::Function { .. } => continue,
+                Rule::Store { .. } | Rule::Function { .. } | Rule::Sum { .. } | Rule::BlockCopy { .. } => continue,
             };
             definitions.entry(to).or_default().push(statement);
         }

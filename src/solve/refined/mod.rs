@@ -111,6 +111,7 @@ impl Engine for Refined<'_> {
             }
             Rule::Function { signature, .. } => self.function(signature),
             Rule::Call { call } => self.call(call),
+            Rule::Sum { .. } | Rule::BlockCopy { .. } => {}
         }
         self.settle();
     }

@@ -39,7 +39,7 @@ impl Definitions {
                     let signature = constraints.signatures[signature];
                     constraints.lists[signature.parameters].iter().chain(&signature.rest).for_each(|&it| count(it, 2));
                 }
-                Rule::Store { .. } | Rule::Call { .. } => {}
+                Rule::Store { .. } | Rule::Call { .. } | Rule::Sum { .. } | Rule::BlockCopy { .. } => {}
             }
         }
         if let Some((external, _)) = constraints.external {

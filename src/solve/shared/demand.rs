@@ -74,7 +74,7 @@ pub fn run(constraints: &Constraints, view: View, engine: &mut impl Engine) -> V
     for (id, statement) in statements.clone() {
         has_casts |= statement.role == Role::Cast;
         match statement.rule {
-            _ if statement.role == Role::Index => {}
+            rule if rule.is_compound() || statement.role == Role::Index => {}
             _ if statement.role == Role::Jump => jumps.waiting.push(id),
             _ if statement.role == Role::Dormant => dormant.push(id),
             Rule::Copy { to, .. } | Rule::Load { to, .. } if !demand.needed[to] => {
@@ -149,7 +149,7 @@ impl<E: Engine> Demand<'_, E> {
         let rule = constraints.statements[id].rule;
         self.applied[id] = true;
         match rule {
-            Rule::Address { .. } => {}
+            Rule::Address { .. } | Rule::Sum { .. } | Rule::BlockCopy { .. } => {}
             Rule::Copy { from, .. } | Rule::Load { pointer: from, .. } => self.need(from),
             Rule::Store { pointer, from, .. } => [pointer, from].into_iter().for_each(|value| self.need(value)),
             // Behind a pointer, we do not know who is on the other side.

@@ -32,7 +32,7 @@ impl Integers {
     pub fn new<'s>(constraints: &Constraints, statements: impl Iterator<Item = (StatementId, &'s Statement)>) -> Self {
         let calls = constraints.values.len() as u32;
         let (mut edges, mut accesses) = (Vec::with_capacity(constraints.statements.len()), Vec::new());
-        let (mut casts, mut halves, mut indices) = (FxHashMap::default(), Vec::new(), Vec::new());
+        let (mut casts, mut sums, mut indices) = (FxHashMap::default(), Vec::new(), Vec::new());
         let carries = |value: ValueId| {
             let kind = constraints.values[value];
             value != ValueId::NOTHING && (!kind.pointer || kind.block || constraints.is_unseen(value))
@@ -46,9 +46,9 @@ impl Integers {
                 (_, Role::Jump) => {}
                 (Rule::Copy { to, from, .. }, Role::Cast) => drop(casts.insert(to, from)),
                 (Rule::Copy { from, .. }, Role::Index) => indices.push((id, from)),
-                (Rule::Copy { to, from, .. }, role) if carries(to) && carries(from) => {
-                    halves.extend(matches!(role, Role::Sum | Role::Length).then_some((to, from)));
-                    edges.push((from.0, to.0));
+                (Rule::Copy { to, from, .. }, _) if carries(to) && carries(from) => edges.push((from.0, to.0)),
+                (Rule::Sum { to, left, right }, _) if [to, left, right].into_iter().all(carries) => {
+                    sums.push((to, [left, right]))
                 }
                 (Rule::Load { to, pointer, .. }, _) if carries(to) => accesses.push((pointer, to, true)),
                 (Rule::Store { pointer, from, .. }, _) if carries(from) => accesses.push((pointer, from, false)),
@@ -64,9 +64,7 @@ impl Integers {
                 _ => {}
             }
         }
-        let sums =
-            halves.windows(2).filter(|pair| pair[0].0 == pair[1].0).map(|pair| (pair[0].0, [pair[0].1, pair[1].1]));
-        Self { nodes: 0, through_memory: edges.len(), edges, accesses, casts, sums: sums.collect(), indices }
+        Self { nodes: 0, through_memory: edges.len(), edges, accesses, casts, sums, indices }
     }
 
     /// Leads the loads and stores to the locations that the solver has for them now.

@@ -59,7 +59,7 @@ impl Origins {
                     let signature = constraints.signatures[signature];
                     constraints.lists[signature.parameters].iter().for_each(|&value| is_open[value] = true);
                 }
-                Rule::Store { .. } => {}
+                Rule::Store { .. } | Rule::Sum { .. } | Rule::BlockCopy { .. } => {}
             }
         }
         contexts.iter().for_each(|&context| (is_address[context], is_open[context]) = (true, false));

@@ -65,6 +65,7 @@ impl<T: Trace> Engine for Solver<'_, T> {
             Rule::Load { to, pointer, .. } => self.load(to, pointer, cause),
             Rule::Store { pointer, from, .. } => self.store(pointer, from, cause),
             Rule::Function { to, signature } => self.function(to, signature, cause),
+            Rule::Sum { .. } | Rule::BlockCopy { .. } => {}
             Rule::Call { call } => {
                 let call = self.constraints.calls[call];
                 if let Callee::Indirect(callee) = call.callee {

@@ -44,6 +44,7 @@ impl State {
 
     fn apply(&mut self, constraints: &Constraints, rule: Rule) {
         match rule {
+            Rule::Sum { .. } | Rule::BlockCopy { .. } => unreachable!("the generator makes none"),
             Rule::Address { to, object } => self.values[to].extend([Place::new(RegionId(object.0), 0, 0)]),
             Rule::Function { .. } => {}
             Rule::Copy { to, from, shift } => {

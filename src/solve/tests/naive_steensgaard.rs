@@ -66,6 +66,7 @@ pub fn solve(constraints: &Constraints) -> Partition {
         let before = types.clone();
         for statement in &constraints.statements {
             match statement.rule {
+                Rule::Sum { .. } | Rule::BlockCopy { .. } => unreachable!("the generator makes none"),
                 Rule::Address { to, object } => types.join(TAU, to.index(), first_object + object.index()),
                 Rule::Copy { to, from, .. } => types.flow(from.index(), to.index()),
                 Rule::Load { to, pointer, .. } => {
