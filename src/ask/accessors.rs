@@ -7,7 +7,7 @@ use super::reach::Reach;
 use super::solved::Solved;
 use crate::ir::constraints::{ObjectId, Origin, Rule, UNSIZED, ValueId};
 use crate::ir::listing::{SiteId, SymbolId};
-use crate::ir::model::{Access, Effect, Expr};
+use crate::ir::model::{Access, Effect, Expr, Property};
 use crate::ir::program::{CallSite, Program, Target};
 use crate::solve::shared::points_to::{PointsTo, SetId};
 use crate::solve::solution::effects::{CallGraph, library_accesses, own_access};
@@ -170,7 +170,7 @@ pub fn sites(program: &Program, solution: &Solution, writes: bool, memory: &Reac
 
 fn callees<'a>(program: &Program, solution: &'a Solution, call: &'a CallSite) -> &'a [SymbolId] {
     match &call.target {
-        Target::Symbol(symbol) if is_marker(program, *symbol) => &[],
+        Target::Symbol(symbol) if program.has(*symbol, Property::MarksLifetime) => &[],
         Target::Symbol(symbol) => std::slice::from_ref(symbol),
         Target::Pointer(callee) => solution.callees(*callee).1.functions.as_slice(),
         Target::Assembly => &[],
@@ -228,8 +228,4 @@ fn sets(program: &Program, call: &CallSite, callee: SymbolId, value: &Expr, laye
         _ => Vec::new(),
     };
     values.into_iter().map(|value| layer.of_value[value]).collect()
-}
-
-fn is_marker(program: &Program, symbol: SymbolId) -> bool {
-    program.symbol_name(symbol).starts_with("llvm.lifetime.")
 }

@@ -13,6 +13,7 @@ use super::solved::Solved;
 use crate::ir::constraints::{ObjectId, ValueId};
 use crate::ir::control::Term;
 use crate::ir::listing::{Site, SiteId, SymbolId};
+use crate::ir::model::Property;
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{FunctionId, Meaning, ObjectKind, Program, Target};
 use crate::solve::flow::{ContextId, Flow};
@@ -301,6 +302,6 @@ impl Walk<'_> {
 
 /// Whether it is the library's function that writes as many bytes to its first argument as its third says.
 fn fills(program: &Program, symbol: SymbolId) -> bool {
-    let name = program.symbol_name(symbol).trim_start_matches("llvm.").split('.').next();
-    program.model_of(symbol).is_some() && matches!(name, Some("memcpy" | "memmove" | "memset"))
+    program.model_of(symbol).is_some()
+        && [Property::CopiesBytes, Property::FillsBytes].iter().any(|&it| program.has(symbol, it))
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use clap::ValueEnum;
 use rustc_hash::FxHashMap;
 
 use crate::support::collections::ids::define_id;
@@ -36,6 +37,21 @@ pub enum Kind {
     /// State that exists only in a program that names one of these functions. Elsewhere, no effect that mentions it
     /// takes place.
     Optional(Vec<String>),
+    /// The names have this property, whichever entry gives their effects.
+    Property(Property),
+}
+
+/// What a question needs to know of a function or a state, beyond where it moves addresses. `docs/models.md` has each.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Property {
+    CopiesBytes,
+    FillsBytes,
+    OpensStream,
+    AlwaysFrees,
+    ReturnsFirst,
+    MarksLifetime,
+    SwitchesContext,
+    SharedState,
 }
 
 /// How sure it is that a name means what its model describes.
@@ -212,6 +228,7 @@ pub struct Models {
     /// The names that end in a `*` with no dot before it.
     starts: Vec<String>,
     optional: FxHashMap<String, ModelId>,
+    properties: Vec<(Property, String)>,
     first_from_user: usize,
 }
 
@@ -228,6 +245,10 @@ impl Models {
             Kind::Function => &mut self.functions,
             Kind::Variable => &mut self.variables,
             Kind::Optional(_) => &mut self.optional,
+            Kind::Property(property) => {
+                self.properties.extend(model.names.into_iter().map(|name| (property, name)));
+                return Vec::new();
+            }
         };
         let replace = |name: &String| Some((name.clone(), table.insert(name.clone(), id)?));
         let replaced = model.names.iter().filter_map(replace).collect();
@@ -279,6 +300,11 @@ impl Models {
             .or_else(by_prefix)
             .or_else(by_start)
             .copied()
+    }
+
+    pub fn has(&self, name: &str, property: Property) -> bool {
+        let is_it = |known: &str| known.strip_suffix('*').map_or(known == name, |start| name.starts_with(start));
+        self.properties.iter().any(|(its, known)| *its == property && is_it(known))
     }
 
     pub fn variable(&self, name: &str) -> Option<ModelId> {

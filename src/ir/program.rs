@@ -7,7 +7,7 @@ use super::constraints::{Callee, Constraints, ObjectId, Origin, Rule, SignatureI
 use super::control::Control;
 use super::listing::{Label, Linkage, Loc, Site, SiteId, SourceFile, Symbol, SymbolId, Variable};
 use super::prototype::Prototype;
-use crate::ir::model::{Model, ModelId, Models};
+use crate::ir::model::{Model, ModelId, Models, Property};
 use crate::support::collections::ids::{Span, define_id};
 use crate::support::collections::names::{NameId, Names};
 
@@ -203,6 +203,16 @@ pub enum ObjectKind {
 impl Program {
     pub fn symbol_name(&self, symbol: SymbolId) -> &str {
         &self.names[self.symbols[symbol].symbol.name]
+    }
+
+    /// Whether the models give a function of this name that property.
+    pub fn has(&self, symbol: SymbolId, property: Property) -> bool {
+        self.models.has(self.symbol_name(symbol), property)
+    }
+
+    /// The addresses of the library's state that other processes can change.
+    pub fn shared_state(&self) -> impl Iterator<Item = ValueId> {
+        self.state.iter().filter(|(name, _)| self.models.has(name, Property::SharedState)).map(|&(_, value)| value)
     }
 
     /// The undefined symbols that have no model.

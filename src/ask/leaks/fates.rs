@@ -4,25 +4,11 @@ use crate::ask::calls;
 use crate::ask::solved::Solved;
 use crate::ir::control::Term;
 use crate::ir::listing::{SiteId, SymbolId};
-use crate::ir::model::{Effect, Expr, Model};
+use crate::ir::model::{Effect, Expr, Model, Property};
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{CallSite, FunctionId, Meaning, Program, Target};
 use crate::support::collections::graph;
 
-/// The library functions whose result must be closed.
-const OPENERS: [&str; 11] = [
-    "fopen",
-    "fopen64",
-    "fdopen",
-    "popen",
-    "tmpfile",
-    "tmpfile64",
-    "fmemopen",
-    "open_memstream",
-    "fopencookie",
-    "opendir",
-    "fdopendir",
-];
 /// Summaries are made anew at most this often. After that, every function is taken to keep all that it gets.
 const MOST_ROUNDS: usize = 64;
 
@@ -49,7 +35,8 @@ pub fn slots(program: &Program, function: FunctionId) -> Vec<bool> {
     let control = &program.functions[function].control;
     let mut is_slot: Vec<bool> = program.sites_of(function).map(|(_, site)| site.opcode == Opcode::Alloca).collect();
     for ((id, site), at) in program.sites_of(function).zip(0..) {
-        let is_marker = |call: &CallSite| matches!(call.target, Target::Symbol(it) if program.symbol_name(it).starts_with("llvm.lifetime."));
+        let is_marker =
+            |call: &CallSite| matches!(call.target, Target::Symbol(it) if program.has(it, Property::MarksLifetime));
         let used = match site.opcode {
             Opcode::Load => &[],
             Opcode::Store => &control.terms(at)[..1],
@@ -201,7 +188,7 @@ impl<'a> Fates<'a> {
         self.solved.program.model_of(symbol).is_some()
             && fate.frees
             && fate.returns
-            && self.solved.program.symbol_name(symbol) != "reallocf"
+            && !self.solved.program.has(symbol, Property::AlwaysFrees)
     }
 
     pub fn may_return(&self, call: &CallSite) -> bool {
@@ -214,7 +201,7 @@ impl<'a> Fates<'a> {
         let (program, (functions, unseen)) = (&self.solved.program, calls::functions(self.solved, &call.target));
         let one = |&symbol: &SymbolId| match (self.body(symbol), self.model(symbol)) {
             (Some(function), _) => self.allocators[function],
-            (_, Some(_)) if OPENERS.contains(&program.symbol_name(symbol)) => Some(true),
+            (_, Some(_)) if program.has(symbol, Property::OpensStream) => Some(true),
             (_, Some(model)) => {
                 // `getcwd` and its kin allocate only when they are given no buffer.
                 let function = &program.functions[program.function_of(call.site)];

@@ -11,6 +11,7 @@ use super::facts::{Expression, Expressions, Facts, Symbol};
 use super::fates::{self, Fates};
 use crate::ir::control::{Comparison, Control, Term};
 use crate::ir::listing::SiteId;
+use crate::ir::model::Property;
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{CallSite, FunctionId, Program, Target};
 use crate::support::collections::graph::{self, Groups};
@@ -326,7 +327,7 @@ impl Run<'_> {
         if let Target::Symbol(symbol) = call.target
             && self.search.program.symbol_name(symbol).starts_with("llvm.")
         {
-            let is_hint = self.search.program.symbol_name(symbol).starts_with("llvm.expect");
+            let is_hint = self.search.program.has(symbol, Property::ReturnsFirst);
             return arguments
                 .first()
                 .copied()

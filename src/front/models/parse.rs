@@ -1,6 +1,8 @@
 //! The parser of model files.
 
-use crate::ir::model::{Access, Effect, Expr, Fresh, Kind, Model};
+use clap::ValueEnum;
+
+use crate::ir::model::{Access, Effect, Expr, Fresh, Kind, Model, Property};
 
 const HEADER: &str = "steens-models";
 const VERSION: &str = "1";
@@ -111,6 +113,15 @@ impl<'a> Parser<'a> {
             } else {
                 self.unexpected("a function's name")
             };
+        } else if let ["property", name, ":", names @ ..] = self.tokens {
+            let known = Property::value_variants().iter().filter_map(ValueEnum::to_possible_value);
+            let known = known.map(|it| it.get_name().to_owned()).collect::<Vec<_>>().join(", ");
+            let property = Property::from_str(name, false);
+            self.model.kind =
+                Kind::Property(property.map_err(|_| format!("`{name}` is no property; there are {known}"))?);
+            self.tokens = names;
+            self.names();
+            return if self.tokens.is_empty() { Ok(self.model) } else { self.unexpected("a name") };
         } else if self.eat("variable") {
             self.model.kind = Kind::Variable;
         }

@@ -6,13 +6,10 @@ use super::steps::{Body, Step};
 use crate::ir::constraints::{ObjectId, Role, Rule, UNSIZED, ValueId};
 use crate::ir::control;
 use crate::ir::listing::SymbolId;
-use crate::ir::model::{Access, Effect, Expr, Model};
+use crate::ir::model::{Access, Effect, Expr, Model, Property};
 use crate::ir::program::{ObjectKind, Target};
 use crate::solve::shared::points_to::{PointsTo, SetId};
 use crate::support::collections::graph;
-
-/// With these, a program may go on at a place that no call or return leads to.
-const CONTEXT_SWITCHES: [&str; 2] = ["setcontext", "swapcontext"];
 
 /// All by object.
 pub struct Objects {
@@ -62,7 +59,7 @@ fn known_to_library(Stage { program, sets, .. }: &Stage<'_>) -> Vec<bool> {
     }
     deep.extend(program.state.iter().filter_map(|&(_, value)| sets.set(value)));
     let mut pooled = Vec::new();
-    let (mut roots, has_mappings) = (Vec::new(), program.state.iter().any(|(name, _)| name == "mappings"));
+    let (mut roots, has_mappings) = (Vec::new(), program.shared_state().next().is_some());
     for call in &program.calls {
         // A pool that has a model may cut its blocks from a shared mapping.
         if let (Target::Symbol(symbol), Some(allocation), true) = (call.target, call.allocation, has_mappings)
@@ -143,7 +140,8 @@ impl Objects {
             || SymbolId::enumerate(&program.symbols).any(|(symbol, linked)| {
                 let name = program.symbol_name(symbol);
                 // No call through a pointer is marked as one that returns twice.
-                CONTEXT_SWITCHES.contains(&name) || (linked.object.is_some() && control::returns_twice(name))
+                program.has(symbol, Property::SwitchesContext)
+                    || (linked.object.is_some() && control::returns_twice(name))
             });
         let (is_written_any_time, is_known) = (reach(sets, written.flatten(), false), known_to_library(stage));
         let mut objects = Self { is_single: Vec::new(), is_orderly: Vec::new(), is_private: Vec::new() };

@@ -10,7 +10,7 @@ use super::calls::{self, Calls};
 use super::values::{Val, Values};
 use crate::ir::constraints::{ObjectId, Origin, Role, Rule, Shift, Statement, UNSIZED, ValueId};
 use crate::ir::listing::SiteId;
-use crate::ir::model::Access;
+use crate::ir::model::{Access, Property};
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{FunctionId, Meaning, ObjectKind, Target};
 use crate::solve::shared::points_to::{Place, RegionId, SetId};
@@ -363,9 +363,8 @@ impl Builder<'_, '_> {
         if let Target::Symbol(symbol) = call.target
             && let Meaning::Modelled(model) = program.symbols[symbol].meaning
         {
-            let name = program.symbol_name(symbol).trim_start_matches("llvm.").split('.').next();
             let is_whole = |it: &Statement| matches!(it.rule, Rule::Store { size, .. } if size >= program.constraints.pointer_size && size != UNSIZED);
-            let copies = matches!(name, Some("memcpy" | "memmove")) && own.iter().any(is_whole);
+            let copies = program.has(symbol, Property::CopiesBytes) && own.iter().any(is_whole);
             for (position, &argument) in program.constraints.lists[call.arguments].iter().enumerate() {
                 let writes = matches!(program.models.get(model).access(position), Access::Write | Access::ReadWrite);
                 if writes && !copies && program.constraints.values[argument].pointer {

@@ -105,8 +105,7 @@ pub fn callees(program: &Program, sets: &PointsTo) -> Vec<ValueId> {
     });
     let mut callees: Vec<ValueId> = indirect.collect();
     // What lies in a mapping, at a fixed address or in the registers that a signal handler sees is input too.
-    let mappings = program.state.iter().filter(|(name, _)| name == "mappings").map(|&(_, value)| value);
-    let foreign: Vec<ValueId> = mappings.chain(constraints.forged.map(|_| FORGED)).collect();
+    let foreign: Vec<ValueId> = program.shared_state().chain(constraints.forged.map(|_| FORGED)).collect();
     let has_unknown = callees.iter().any(|&callee| sets.set(callee).is_none());
     let has_other_input =
         !foreign.is_empty() || !program.registers.words.is_empty() || !program.input_values.is_empty();
