@@ -61,6 +61,8 @@ pub struct Control {
     /// By instruction, where its terms end.
     pub ends: Vec<u32>,
     pub terms: Vec<Term>,
+    /// By instruction, where there are terms: it is a local whose address is never taken.
+    pub not_taken: Vec<bool>,
 }
 
 impl Control {

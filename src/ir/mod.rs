@@ -2,6 +2,7 @@
 //!
 //! It never knows LLVM or files.
 
+pub mod addresses;
 pub mod constraints;
 pub mod control;
 pub mod gaps;

@@ -1,6 +1,7 @@
 //! Where values go by copies, and through variables that are only ever used whole. That much needs no solver, and no
 //! analysis mixes it up.
 
+use super::addresses::{self, AddressUse};
 use super::constraints::{Constraints, Rule, ValueId};
 use crate::support::collections::graph::{self, Groups};
 
@@ -17,19 +18,13 @@ impl PlainFlow {
             .iter()
             .filter(|statement| statement.role.always_holds())
             .map(|statement| statement.rule);
-        let (mut is_whole, mut is_copied) = (vec![false; values as usize], vec![false; values as usize]);
-        for rule in rules.clone() {
-            match rule {
-                Rule::Address { to, .. } => is_whole[to] = !is_copied[to],
-                Rule::Copy { from, .. } => (is_whole[from], is_copied[from]) = (false, true),
-                _ => {}
-            }
-        }
+        let uses = addresses::uses(constraints);
+        let is_whole = |pointer: ValueId| uses[pointer] < AddressUse::Copied;
         let is_external = |value: ValueId| value == super::unit::EXTERNAL;
         let edges = rules.filter_map(|rule| match rule {
             Rule::Copy { to, from, .. } if !is_external(to) => Some((from.0, to.0)),
-            Rule::Load { to, pointer, .. } if is_whole[pointer] && !is_external(to) => Some((values + pointer.0, to.0)),
-            Rule::Store { pointer, from, .. } if is_whole[pointer] => Some((from.0, values + pointer.0)),
+            Rule::Load { to, pointer, .. } if is_whole(pointer) && !is_external(to) => Some((values + pointer.0, to.0)),
+            Rule::Store { pointer, from, .. } if is_whole(pointer) => Some((from.0, values + pointer.0)),
             _ => None,
         });
         Self { next: Groups::new(2 * values as usize, edges) }

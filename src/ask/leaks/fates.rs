@@ -30,28 +30,6 @@ pub struct Fates<'a> {
     pub allocators: Vec<Option<bool>>,
 }
 
-/// By instruction: it is a local that is only ever loaded and stored to.
-pub fn slots(program: &Program, function: FunctionId) -> Vec<bool> {
-    let control = &program.functions[function].control;
-    let mut is_slot: Vec<bool> = program.sites_of(function).map(|(_, site)| site.opcode == Opcode::Alloca).collect();
-    for ((id, site), at) in program.sites_of(function).zip(0..) {
-        let is_marker =
-            |call: &CallSite| matches!(call.target, Target::Symbol(it) if program.has(it, Property::MarksLifetime));
-        let used = match site.opcode {
-            Opcode::Load => &[],
-            Opcode::Store => &control.terms(at)[..1],
-            Opcode::Call if program.call_at(id).is_some_and(is_marker) => &[],
-            _ => control.terms(at),
-        };
-        for term in used {
-            if let Term::Instruction(local) = term {
-                is_slot[*local as usize] = false;
-            }
-        }
-    }
-    is_slot
-}
-
 /// Whether the result is made of the operands, so that it may still lead to their block.
 pub fn passes_on(opcode: Opcode) -> bool {
     use Opcode::*;
@@ -112,22 +90,18 @@ fn by_model(program: &Program, model: &Model, position: usize) -> Fate<bool> {
 
 impl<'a> Fates<'a> {
     pub fn new(solved: &'a Solved) -> Self {
-        let (program, count) = (&solved.program, solved.program.functions.len());
+        let count = solved.program.functions.len();
         let mut fates = Self {
             solved,
             summaries: vec![Fate::default(); count],
             may_return: vec![false; count],
             allocators: vec![None; count],
         };
-        let slots: Vec<Vec<bool>> = program.function_ids().map(|function| slots(program, function)).collect();
         for round in 0..MOST_ROUNDS {
             let mut has_changed = false;
             let ids = (0..count).map(|at| FunctionId::new(if round % 2 == 0 { at } else { count - 1 - at }));
             for function in ids {
-                let new = (
-                    fates.summary(function, &slots[function]),
-                    fates.may_return[function] || fates.gets_to_return(function),
-                );
+                let new = (fates.summary(function), fates.may_return[function] || fates.gets_to_return(function));
                 has_changed |= new != (fates.summaries[function], fates.may_return[function]);
                 (fates.summaries[function], fates.may_return[function]) = new;
             }
@@ -225,8 +199,8 @@ impl<'a> Fates<'a> {
     /// Whether all that it may return is null, or comes from an allocation in it.
     pub fn returns_only_new(&self, function: FunctionId) -> bool {
         let program = &self.solved.program;
-        let (control, first, is_slot) =
-            (&program.functions[function].control, program.functions[function].sites.start, slots(program, function));
+        let (control, first) = (&program.functions[function].control, program.functions[function].sites.start);
+        let is_slot = &control.not_taken;
         let with = |opcode: Opcode| {
             program
                 .sites_of(function)
@@ -277,8 +251,9 @@ impl<'a> Fates<'a> {
     }
 
     /// It ignores order: a parameter counts as freed or kept if it is on any path.
-    fn summary(&self, function: FunctionId, is_slot: &[bool]) -> Fate<u64> {
+    fn summary(&self, function: FunctionId) -> Fate<u64> {
         let (program, control) = (&self.solved.program, &self.solved.program.functions[function].control);
+        let is_slot = &control.not_taken;
         // By instruction: the parameters that its result may lead to; for a slot, what it holds.
         let (mut masks, mut fate, mut has_changed) = (vec![0u64; is_slot.len()], self.summaries[function], true);
         while std::mem::take(&mut has_changed) {

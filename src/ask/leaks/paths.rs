@@ -42,7 +42,6 @@ pub struct Search<'a> {
     first: u32,
     is_main: bool,
     /// By instruction.
-    is_slot: Vec<bool>,
     is_used_later: Vec<bool>,
     successors: Groups<u32>,
     predecessors: Groups<u32>,
@@ -82,8 +81,8 @@ struct Run<'a> {
 impl<'a> Search<'a> {
     pub fn new(fates: &'a Fates<'a>, function: FunctionId) -> Self {
         let program = &fates.solved.program;
-        let (control, is_slot) = (&program.functions[function].control, fates::slots(program, function));
-        let mut is_used_later = vec![false; is_slot.len()];
+        let control = &program.functions[function].control;
+        let mut is_used_later = vec![false; control.not_taken.len()];
         for ((_, site), at) in program.sites_of(function).zip(0..) {
             for term in control.terms(at) {
                 if let Term::Instruction(used) = *term {
@@ -99,7 +98,6 @@ impl<'a> Search<'a> {
             control,
             first,
             is_main,
-            is_slot,
             is_used_later,
             successors: control.successors(),
             predecessors: control.predecessors(),
@@ -202,7 +200,7 @@ impl Run<'_> {
                 ));
             }
             let slot = if let Some(&Term::Instruction(local)) = terms.last() {
-                Some(local).filter(|&it| self.search.is_slot[it as usize])
+                Some(local).filter(|&it| control.not_taken[it as usize])
             } else {
                 None
             };

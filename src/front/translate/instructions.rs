@@ -63,8 +63,12 @@ impl<'m> Translator<'m> {
         for (site, to) in body.sites.range().zip(self.first_local + body.parameters.len() as u32..) {
             self.instruction(SiteId::new(site), ValueId(to), &mut frame);
         }
+        let mut control = body.control.clone();
         if let Some(locals) = frame.locals.filter(|_| follow_locals) {
             locals.follow(self);
+            if !control.ends.is_empty() {
+                control.not_taken = locals.not_taken;
+            }
         }
         self.drop_dead_ends(start, first_argument, frame.result);
         let variables =
@@ -78,7 +82,7 @@ impl<'m> Translator<'m> {
             statements: self.statements_since(start),
             variables,
             expressions: body.expressions.clone(),
-            control: body.control.clone(),
+            control,
         });
     }
 

@@ -19,6 +19,9 @@ pub struct Locals<'m> {
     module: &'m Module,
     body: &'m Body,
     opcodes: Vec<Opcode>,
+    /// It is a local whose address is never taken.
+    pub not_taken: Vec<bool>,
+    /// The same, and no access of it is volatile or atomic.
     private: Vec<bool>,
     /// Private, and always accessed whole.
     followed: Vec<bool>,
@@ -33,8 +36,16 @@ impl<'m> Locals<'m> {
         let private: Vec<bool> = sites.iter().map(|site| site.opcode == Opcode::Alloca).collect();
         let opcodes = sites.iter().map(|site| site.opcode).collect();
         let before = Groups::new(body.blocks.len(), body.edges.iter().map(|&(from, to)| (to, from)));
-        let mut locals =
-            Self { module, body, opcodes, followed: private.clone(), private, stores: Groups::default(), before };
+        let mut locals = Self {
+            module,
+            body,
+            opcodes,
+            not_taken: private.clone(),
+            followed: private.clone(),
+            private,
+            stores: Groups::default(),
+            before,
+        };
         let mut stores = Vec::new();
         for (site, at) in sites.iter().zip(0..) {
             let operands = locals.operands(at);
@@ -42,8 +53,9 @@ impl<'m> Locals<'m> {
                 && matches!(operands[0], Operand::Symbol(callee) if module.symbol_name(callee).starts_with("llvm.lifetime."));
             for (position, &operand) in operands.iter().enumerate() {
                 let Some(slot) = locals.instruction(operand).filter(|_| !is_lifetime) else { continue };
-                let accesses =
-                    matches!((site.opcode, position), (Opcode::Load, 0) | (Opcode::Store, 1)) && !site.ordered;
+                let is_pointer = matches!((site.opcode, position), (Opcode::Load, 0) | (Opcode::Store, 1));
+                let accesses = is_pointer && !site.ordered;
+                locals.not_taken[slot as usize] &= is_pointer;
                 locals.private[slot as usize] &= accesses;
                 locals.followed[slot as usize] &=
                     accesses && site.size == sites[slot as usize].size && site.size != UNSIZED;

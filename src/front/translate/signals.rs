@@ -2,6 +2,7 @@
 //! that it interrupted.
 
 use super::Builder;
+use crate::ir::addresses::{self, AddressUse};
 use crate::ir::constraints::{Callee, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
 use crate::ir::plain_flow::PlainFlow;
 use crate::ir::program::{Function, FunctionId, ObjectKind, Registers, Target};
@@ -52,21 +53,17 @@ impl Builder {
                     .map(|callee| if let Callee::Direct(signature) = callee { signature.0 } else { anywhere })
                     .collect(),
             });
-        let mut is_taken = vec![false; constraints.values.len()];
-        constraints.lists.iter().for_each(|&value| is_taken[value] = true);
-        let mut locals = Vec::new();
-        for statement in &constraints.statements {
-            match statement.rule {
-                Rule::Copy { from, .. } | Rule::Store { from, .. } => is_taken[from] = true,
-                Rule::Address { to, object } if program.objects[object].kind == ObjectKind::Stack => {
-                    locals.extend(program.objects[object].function.filter(|&function| runs[function]).map(|_| to));
-                }
-                _ => {}
-            }
-        }
+        let uses = addresses::uses(constraints);
+        let taken = constraints.statements.iter().filter_map(|statement| {
+            let Rule::Address { to, object } = statement.rule else { return None };
+            let function =
+                program.objects[object].function.filter(|_| program.objects[object].kind == ObjectKind::Stack)?;
+            (runs[function] && uses[to] != AddressUse::NotTaken).then_some(to)
+        });
+        let taken: Vec<ValueId> = taken.collect();
         let (pointer, from) = (self.state("signal_stack"), self.value(ValueKind::SHARED));
         self.add(Rule::Load { to: from, pointer, size: UNSIZED });
-        for to in locals.into_iter().filter(|&local| is_taken[local]) {
+        for to in taken {
             // Every calling context is to see it.
             self.program.constraints.values[to].shared = true;
             self.add(Rule::Copy { to, from, shift: Shift::ANY });

@@ -4,6 +4,7 @@
 //! Such a pointer mostly stays in locals and argument areas, on its way to a message. Those are followed by their own
 //! addresses, since an analysis may have merged them with all else.
 
+use crate::ir::addresses::{self, AddressUse};
 use crate::ir::constraints::{Call, Callee, Constraints, ObjectId, Role, Rule, Signature, ValueId};
 use crate::ir::plain_flow::PlainFlow;
 use crate::ir::program::Registers;
@@ -29,19 +30,8 @@ impl Origins {
     fn new(constraints: &Constraints, contexts: &[ValueId]) -> Self {
         let values = constraints.values.len();
         let (mut is_address, mut is_open, mut copies) = (vec![false; 2 * values], vec![false; 2 * values], Vec::new());
-
-        let mut is_private = vec![false; values];
-        for statement in &constraints.statements {
-            if let Rule::Address { to, .. } = statement.rule {
-                is_private[to] = !constraints.values[to].shared;
-            }
-        }
-        constraints.lists.iter().for_each(|&value| is_private[value] = false);
-        for statement in &constraints.statements {
-            if let Rule::Copy { from, .. } | Rule::Store { from, .. } = statement.rule {
-                is_private[from] = false;
-            }
-        }
+        let uses = addresses::uses(constraints).into_iter().zip(&constraints.values);
+        let is_private: Vec<bool> = uses.map(|(used, kind)| used == AddressUse::NotTaken && !kind.shared).collect();
         let contents = |local: ValueId| values as u32 + local.0;
         for statement in &constraints.statements {
             match statement.rule {

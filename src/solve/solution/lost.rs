@@ -16,6 +16,7 @@
 
 use rustc_hash::FxHashMap;
 
+use crate::ir::addresses::{self, AddressUse};
 use crate::ir::constraints::{Callee, Origin, Role, Rule, UNSIZED, ValueId};
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{InputBuffer, ObjectKind, Program};
@@ -145,21 +146,17 @@ impl<'a> Search<'a> {
         let (constraints, values) = (&program.constraints, program.constraints.values.len());
         let holds = |role: Role| !role.is_conditional() && !matches!(role, Role::Dormant | Role::Flow);
         let statements = constraints.statements.iter().filter(|statement| holds(statement.role));
-        let (mut is_variable, mut is_taken, mut is_result) =
-            (vec![false; values], vec![false; values], vec![false; values]);
+        let (mut is_variable, mut is_result) = (vec![false; values], vec![false; values]);
         constraints.signatures.iter().for_each(|signature| is_result[signature.result] = true);
-        constraints.lists.iter().for_each(|&argument| is_taken[argument] = true);
         for statement in statements.clone() {
-            match statement.rule {
-                Rule::Address { to, object } => {
-                    is_variable[to] = matches!(program.objects[object].kind, ObjectKind::Stack | ObjectKind::Global)
-                }
-                Rule::Copy { from, .. } | Rule::Store { from, .. } => is_taken[from] = true,
-                _ => {}
+            if let Rule::Address { to, object } = statement.rule {
+                is_variable[to] = matches!(program.objects[object].kind, ObjectKind::Stack | ObjectKind::Global);
             }
         }
-        let contents =
-            |pointer: ValueId| (is_variable[pointer] && !is_taken[pointer]).then_some(values as u32 + pointer.0);
+        let uses = addresses::uses(constraints);
+        let contents = |pointer: ValueId| {
+            (is_variable[pointer] && uses[pointer] == AddressUse::NotTaken).then_some(values as u32 + pointer.0)
+        };
         let is_part = |origin: Origin| match origin {
             Origin::Instruction(site) => program.sites[site].opcode == Opcode::GetElementPtr,
             _ => origin == Origin::Constant,

@@ -1,0 +1,42 @@
+//! Whether the program takes a variable's address, or only loads and stores through it.
+//!
+//! ```c
+//! int *a, *b, *c[2];
+//! a = b;        /* a: not taken */
+//! p = &b;       /* b: handed on */
+//! c[1] = 0;     /* c: copied, since `&c[1]` is made from it */
+//! ```
+
+use super::constraints::{Constraints, Rule};
+
+/// Each kind allows what those before it do.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum AddressUse {
+    /// It is only the pointer of loads and stores, so those are all that touch the variable.
+    NotTaken,
+    /// It is stored, or is an argument.
+    HandedOn,
+    /// Another value is made from it.
+    Copied,
+    /// The value is not the address of an object to begin with.
+    NoAddress,
+}
+
+/// By value.
+pub fn uses(constraints: &Constraints) -> Vec<AddressUse> {
+    let rules = constraints.statements.iter().filter(|it| it.role.always_holds()).map(|it| it.rule);
+    let mut uses = vec![AddressUse::NoAddress; constraints.values.len()];
+    for rule in rules.clone() {
+        if let Rule::Address { to, .. } = rule {
+            uses[to] = AddressUse::NotTaken;
+        }
+    }
+    let passed = constraints.lists.iter().map(|&argument| (argument, AddressUse::HandedOn));
+    let others = rules.filter_map(|rule| match rule {
+        Rule::Store { from, .. } => Some((from, AddressUse::HandedOn)),
+        Rule::Copy { from, .. } => Some((from, AddressUse::Copied)),
+        _ => None,
+    });
+    passed.chain(others).for_each(|(value, more)| uses[value] = uses[value].max(more));
+    uses
+}
