@@ -19,37 +19,20 @@ struct Fates<'a> {
 }
 
 fn fates<'a>(program: &Program, layer: &'a PointsTo, runs: impl Fn(Origin) -> bool) -> Fates<'a> {
-    let regions = layer.region_count() as u32;
-    // The nodes are the regions, then the sets.
-    let reach = |roots: &mut dyn Iterator<Item = u32>, through_contents: bool| {
-        graph::reachable(regions as usize + layer.sets.len(), roots, |node| match node.checked_sub(regions) {
-            Some(set) => layer.regions_in(SetId(set)).map(|region| region.0).collect(),
-            None => Vec::from_iter(
-                layer.contents[node as usize].known().filter(|_| through_contents).map(|set| regions + set.0),
-            ),
-        })
-    };
-    let freed = reach(
-        &mut program
-            .freed
-            .iter()
-            .filter(|free| runs(free.1))
-            .filter_map(|&(value, _)| Some(regions + layer.set(value)?.0)),
-        false,
-    );
+    let frees = program.freed.iter().filter(|free| runs(free.1));
+    let freed = layer.reach(frees.filter_map(|&(value, _)| layer.set(value)), false);
     // An object that stands for a calling context which never comes about has no pointer to it.
-    let made = reach(&mut layer.of_value.iter().filter_map(|set| Some(regions + set.known()?.0)), false);
+    let made = layer.reach(layer.of_value.iter().filter_map(|set| set.known()), false);
     let is_global =
         |member: &Member| matches!(program.objects[member.object].kind, ObjectKind::Global | ObjectKind::Library);
-    let holders = (0..regions).filter(|&region| layer.members.get(region).iter().any(is_global));
-    let from_global =
-        reach(&mut holders.filter_map(|region| Some(regions + layer.contents[region as usize].known()?.0)), true);
+    let regions = (0..layer.region_count()).map(RegionId::new);
+    let holders = regions.clone().filter(|region| layer.members.get(region.0).iter().any(is_global));
     Fates {
         layer,
-        lost: (0..regions as usize).map(|region| made[region] && !freed[region] && !layer.escaped[region]).collect(),
-        is_held: reach(&mut layer.contents.iter().filter_map(|set| Some(regions + set.known()?.0)), false),
+        lost: regions.map(|region| made[region] && !freed[region] && !layer.escaped[region]).collect(),
+        is_held: layer.reach(layer.contents.iter().filter_map(|set| set.known()), false),
         made,
-        from_global,
+        from_global: layer.reach(holders.filter_map(|region| layer.contents[region].known()), true),
     }
 }
 

@@ -9,7 +9,6 @@ use crate::ir::listing::SymbolId;
 use crate::ir::model::{Access, Effect, Expr, Model, Property};
 use crate::ir::program::{ObjectKind, Target};
 use crate::solve::shared::points_to::{PointsTo, SetId};
-use crate::support::collections::graph;
 
 /// All by object.
 pub struct Objects {
@@ -22,17 +21,7 @@ pub struct Objects {
 
 /// By object: it is in one of the sets or, with `deep`, can be reached from there.
 fn reach(sets: &PointsTo, roots: impl Iterator<Item = SetId>, deep: bool) -> Vec<bool> {
-    let regions = sets.region_count() as u32;
-    // The nodes are the regions, then the sets.
-    let found =
-        graph::reachable(regions as usize + sets.sets.len(), roots.map(|set| regions + set.0), |node| {
-            match node.checked_sub(regions) {
-                Some(set) => sets.regions_in(SetId(set)).map(|region| region.0).collect(),
-                None => {
-                    Vec::from_iter(sets.contents[node as usize].known().filter(|_| deep).map(|set| regions + set.0))
-                }
-            }
-        });
+    let found = sets.reach(roots, deep);
     (0..sets.regions.keys() as u32).map(|object| sets.regions.get(object).iter().any(|&it| found[it])).collect()
 }
 

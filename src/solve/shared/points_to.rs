@@ -148,6 +148,20 @@ impl PointsTo {
         self.places[self.sets[set].places].chunk_by(|a, b| a.region == b.region).map(|run| run[0].region)
     }
 
+    /// By region: it is in one of the sets or, with `through_contents`, pointers stored there lead to it.
+    pub fn reach(&self, roots: impl IntoIterator<Item = SetId>, through_contents: bool) -> Vec<bool> {
+        let (mut found, mut is_seen) = (vec![false; self.region_count()], vec![false; self.sets.len()]);
+        let mut work = Vec::from_iter(roots);
+        while let Some(set) = work.pop() {
+            if !std::mem::replace(&mut is_seen[set], true) {
+                for region in self.regions_in(set).filter(|&region| !std::mem::replace(&mut found[region], true)) {
+                    work.extend(self.contents[region].known().filter(|_| through_contents));
+                }
+            }
+        }
+        found
+    }
+
     pub fn has_region(&self, set: SetId, region: RegionId) -> bool {
         let set = self.sets[set];
         (set.external && self.escaped[region])
