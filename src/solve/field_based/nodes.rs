@@ -6,15 +6,16 @@ use super::Solver;
 use super::cells::Shape;
 use super::steps::{Change, Exit, Step, Steps};
 use crate::ir::constraints::{Rule, ValueId};
+use crate::solve::shared::definitions::sources_first;
 use crate::solve::shared::graph::NodeId;
 use crate::support::collections::graph::Groups;
 
 /// What a value is made of, if it has one source.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Recipe {
+enum Recipe<Source> {
     View(u32),
-    Shift(ValueId, Change, Option<Exit>),
-    Load(ValueId, u32),
+    Shift(Source, Change, Option<Exit>),
+    Load(Source, u32),
 }
 
 impl Solver<'_> {
@@ -46,58 +47,47 @@ impl Solver<'_> {
                 _ => None,
             }
         };
-        let mut recipes: Vec<Option<Recipe>> = (0..steps.values).map(ValueId::new).map(recipe).collect();
-        let (mut nodes, mut is_on_path) = (vec![None::<NodeId>; steps.values], vec![false; steps.values]);
-        if let Some(library) = self.library {
-            nodes[library.value] = Some(library.anything);
+        let mut recipes: Vec<Option<Recipe<ValueId>>> = (0..steps.values).map(ValueId::new).map(recipe).collect();
+        let source = |recipe: Recipe<ValueId>| match recipe {
+            Recipe::Shift(from, ..) | Recipe::Load(from, _) => Some(from),
+            Recipe::View(_) => None,
+        };
+        let (nothing, mut shared, mut is_done) =
+            (self.graph.add_node(), FxHashMap::default(), vec![false; steps.all.len()]);
+        self.nodes = vec![nothing; steps.values];
+        for value in sources_first(&mut recipes, (0..steps.values).map(ValueId::new), source) {
+            self.nodes[value] = match (recipes[value], self.library) {
+                (_, Some(library)) if value == library.value => library.anything,
+                (None, _) if !is_open[value] && definitions.get(value.0).is_empty() => nothing,
+                (None, _) => self.graph.add_node(),
+                (Some(recipe), _) => self.shared_node(recipe, &mut shared),
+            };
+            definitions.get(value.0).iter().for_each(|&at| is_done[at as usize] = recipes[value].is_some());
         }
-        let (mut shared, mut is_done, mut path) = (FxHashMap::default(), vec![false; steps.all.len()], Vec::new());
-        let nothing = self.graph.add_node();
-        for first in (0..steps.values).map(ValueId::new) {
-            // Each value comes after its source.
-            let mut next = Some(first);
-            while let Some(value) = next.filter(|&value| nodes[value].is_none()) {
-                if std::mem::replace(&mut is_on_path[value], true) {
-                    (recipes[value], nodes[value]) = (None, Some(self.graph.add_node()));
-                    break;
-                }
-                path.push(value);
-                next = if let Some(Recipe::Shift(from, ..) | Recipe::Load(from, _)) = recipes[value] {
-                    Some(from)
-                } else {
-                    None
-                };
-            }
-            while let Some(value) = path.pop() {
-                let node_of = |source: ValueId| nodes[source].expect("a source comes first");
-                nodes[value] = nodes[value].or_else(|| {
-                    Some(match recipes[value] {
-                        None if !is_open[value] && definitions.get(value.0).is_empty() => nothing,
-                        None => self.graph.add_node(),
-                        Some(Recipe::Shift(from, Change::None, None)) => node_of(from),
-                        Some(Recipe::Load(pointer, size)) => self.access(node_of(pointer), Shape::load(size)).named,
-                        Some(view @ Recipe::View(bit)) => *shared.entry(view).or_insert_with(|| {
-                            let node = self.graph.add_node();
-                            self.store.add_bit(bit);
-                            self.graph.send(node, self.store.finish());
-                            node
-                        }),
-                        Some(Recipe::Shift(from, change, exit)) => {
-                            let from = node_of(from);
-                            *shared.entry(Recipe::Shift(ValueId(from.0), change, exit)).or_insert_with(|| {
-                                let node = self.graph.add_node();
-                                self.flow(from, node, change);
-                                exit.into_iter().for_each(|exit| self.watch(from, super::Use::Leave(exit, node)));
-                                node
-                            })
-                        }
-                    })
-                });
-                definitions.get(value.0).iter().for_each(|&at| is_done[at as usize] = recipes[value].is_some());
-            }
-        }
-        self.nodes = nodes.into_iter().flatten().collect();
         is_done
+    }
+
+    /// The node of all values with this recipe. Its source has a node already.
+    fn shared_node(&mut self, recipe: Recipe<ValueId>, shared: &mut FxHashMap<Recipe<NodeId>, NodeId>) -> NodeId {
+        match recipe {
+            Recipe::Shift(from, Change::None, None) => self.nodes[from],
+            Recipe::Load(pointer, size) => self.access(self.nodes[pointer], Shape::load(size)).named,
+            Recipe::View(bit) => *shared.entry(Recipe::View(bit)).or_insert_with(|| {
+                let node = self.graph.add_node();
+                self.store.add_bit(bit);
+                self.graph.send(node, self.store.finish());
+                node
+            }),
+            Recipe::Shift(from, change, exit) => {
+                let from = self.nodes[from];
+                *shared.entry(Recipe::Shift(from, change, exit)).or_insert_with(|| {
+                    let node = self.graph.add_node();
+                    self.flow(from, node, change);
+                    exit.into_iter().for_each(|exit| self.watch(from, super::Use::Leave(exit, node)));
+                    node
+                })
+            }
+        }
     }
 
     /// By value: a call or a conditional statement may add to it.

@@ -19,10 +19,10 @@ impl Definitions {
     pub fn new(constraints: &Constraints) -> Self {
         let values = constraints.values.len();
         let (mut only, mut counts) = (vec![None; values], vec![0u8; values]);
-        let (mut is_indexed, mut is_waiting) = (vec![false; values], vec![false; values]);
+        let (mut is_indexed, mut is_mentioned) = (vec![false; values], vec![false; values]);
         let mut count = |value: ValueId, more: u8| counts[value] = counts[value].saturating_add(more);
         for statement in &constraints.statements {
-            constraints.for_each_value(statement.rule, |value| is_waiting[value] = true);
+            constraints.for_each_value(statement.rule, |value| is_mentioned[value] = true);
             match statement.rule {
                 Rule::Copy { to, .. } if statement.role == Role::Index => is_indexed[to] = true,
                 // All values that are defined like a callee jump alike.
@@ -44,23 +44,36 @@ impl Definitions {
         }
         if let Some((external, _)) = constraints.external {
             count(external, 2);
-            is_waiting[external] = true;
+            is_mentioned[external] = true;
         }
         only.iter_mut().zip(counts).filter(|(_, count)| *count != 1).for_each(|(rule, _)| *rule = None);
-        let (mut order, mut is_placed) = (Vec::new(), vec![false; values]);
-        for first in (0..values).map(ValueId::new) {
-            let (start, mut next) = (order.len(), Some(first));
-            while let Some(value) = next.filter(|&value| std::mem::take(&mut is_waiting[value])) {
-                order.push(value);
-                next = only[value].and_then(source);
-            }
-            // The chain has run into itself.
-            if let Some(&last) = order[start..].last().filter(|_| next.is_some_and(|value| !is_placed[value])) {
-                only[last] = None;
-            }
-            order[start..].reverse();
-            order[start..].iter().for_each(|&value| is_placed[value] = true);
-        }
+        let mentioned = (0..values).map(ValueId::new).filter(|&value| is_mentioned[value]);
+        let order = sources_first(&mut only, mentioned, source);
         Self { only, is_indexed, order }
     }
+}
+
+/// Orders the `wanted` values so that each comes after the `source` of its one definition. A value's node can then be
+/// found from that of its source, and two that are defined alike from one node get the same. Where definitions form a
+/// cycle, one of them is taken away, so that its value gets a node of its own.
+pub fn sources_first<D: Copy>(
+    definitions: &mut [Option<D>],
+    wanted: impl Iterator<Item = ValueId>,
+    source: impl Fn(D) -> Option<ValueId>,
+) -> Vec<ValueId> {
+    let (mut order, count) = (Vec::new(), definitions.len());
+    let (mut is_seen, mut is_placed) = (vec![false; count], vec![false; count]);
+    for first in wanted {
+        let (start, mut next) = (order.len(), Some(first));
+        while let Some(value) = next.filter(|&value| !std::mem::replace(&mut is_seen[value], true)) {
+            order.push(value);
+            next = definitions[value].and_then(&source);
+        }
+        if let Some(&last) = order[start..].last().filter(|_| next.is_some_and(|value| !is_placed[value])) {
+            definitions[last.index()] = None;
+        }
+        order[start..].reverse();
+        order[start..].iter().for_each(|&value| is_placed[value] = true);
+    }
+    order
 }
