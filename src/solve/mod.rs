@@ -3,6 +3,7 @@
 pub mod andersen;
 pub mod field_based;
 pub mod flow;
+pub mod limits;
 pub mod prepare;
 pub mod refined;
 pub mod shared;

@@ -10,6 +10,7 @@ use std::time::Instant;
 
 use rustc_hash::FxHashMap;
 
+use super::limits;
 use super::prepare::contexts::{self, Expanded};
 use super::prepare::{self, allocators};
 use super::shared::deadline::Deadline;
@@ -42,8 +43,8 @@ pub fn solve(constraints: &Constraints, algorithm: Algorithm, deadline: Option<I
     deadline.check()?;
     tracing::debug_span!("hooks").in_scope(|| allocators::resolve_hooks(&mut prepared.constraints, deadline));
     deadline.check()?;
-    let mut expanded = tracing::debug_span!("contexts")
-        .in_scope(|| contexts::expand(&prepared.constraints, contexts::LARGEST_SUMMARY));
+    let mut expanded =
+        tracing::debug_span!("contexts").in_scope(|| contexts::expand(&prepared.constraints, limits::LARGEST_CLONE));
     tracing::debug!(
         statements = expanded.constraints.statements.len(),
         objects = expanded.members.len(),

@@ -11,13 +11,15 @@ use crate::llvm::{IrModule, Shape, Type, Value};
 use crate::support::text::from_bytes;
 
 /// The elements of an array are told apart if it has at most this many, and at most this many bytes.
-const SMALL_ARRAY: (u64, u64) = (32, 512);
+const SMALL_ARRAY_ELEMENTS: u64 = 32;
+const SMALL_ARRAY_BYTES: u64 = 512;
 /// The same for an array of pointers, which may be a table of functions.
 const LONGEST_TABLE: u64 = 250;
 /// The rest of a larger union is one leaf.
 const UNION_WORDS: u32 = 16;
 /// A type that nests deeper, or has more members in all, is taken as a union.
-const LARGEST_TYPE: (u32, u32) = (32, 1 << 14);
+const DEEPEST_TYPE: u32 = 32;
+const MOST_MEMBERS: u32 = 1 << 14;
 
 pub struct Layouts<'m> {
     source: IrModule<'m>,
@@ -58,7 +60,7 @@ impl<'m> Layouts<'m> {
     fn is_small(&mut self, array: Type<'m>) -> bool {
         let (size, element) = (self.size(array), self.size(array.element()));
         let is_table = array.element().yields() == Yields::Pointer && size <= element.saturating_mul(LONGEST_TABLE);
-        is_table || size <= element.saturating_mul(SMALL_ARRAY.0).min(SMALL_ARRAY.1)
+        is_table || size <= element.saturating_mul(SMALL_ARRAY_ELEMENTS).min(SMALL_ARRAY_BYTES)
     }
 
     /// The struct that a variable of this type, or each element of it, is. A global may have its initializer's own.
@@ -127,7 +129,7 @@ impl<'m> Layouts<'m> {
                 Layout::Struct { name: plain_name(ty), members }
             }
         };
-        if weight.0 > LARGEST_TYPE.0 || weight.1 > LARGEST_TYPE.1 {
+        if weight.0 > DEEPEST_TYPE || weight.1 > MOST_MEMBERS {
             (layout, weight) =
                 (Layout::Struct { name: plain_name(ty), members: self.words(0, size) }, (1, UNION_WORDS));
         }

@@ -6,28 +6,24 @@
 
 use super::{Andersen, Memory};
 use crate::ir::constraints::{Lifetime, UNSIZED};
+use crate::solve::limits;
 use crate::solve::shared::points_to::{Place, RegionId};
 use crate::solve::shared::sets::{Bits, ones};
-
-/// Nothing is joined before the solver has made this many places, or one for so many statements if that is more.
-const PLACES: (usize, usize) = (2048, 32);
-/// Nor before it has gone through so many words of sets. That counts work, and not time, so that answers are repeatable.
-const FREE_WORK: usize = 20_000_000;
-const TYPED_PLACES: usize = 256;
-/// The number of blocks that make a set a crowd; and that of locals, which are worth more when apart.
-const CROWD: (usize, usize) = (32, 100);
 
 impl Andersen<'_> {
     /// Looks at a set that the program moves or goes through.
     pub(super) fn join_crowd(&mut self, set: Bits) {
         // The pass for `typed-memory` keeps the objects apart anyway.
         let (targets, is_typed) = (&self.targets, self.constraints.types.is_some());
-        let (allowed, locals) =
-            if is_typed { (TYPED_PLACES, 0) } else { (PLACES.0.max(self.weight / PLACES.1), CROWD.1) };
+        let (allowed, locals) = if is_typed {
+            (limits::FREE_TYPED_PLACES, 0)
+        } else {
+            (limits::FREE_PLACES.max(self.weight / limits::CONSTRAINTS_PER_FREE_PLACE), limits::SUMMARY_LOCALS)
+        };
         let words = || self.store.words(set).iter().map(|&(index, bits)| (index, bits & targets.passing.word(index)));
         if targets.places.len() < allowed + self.constraints.objects.len()
-            || (!is_typed && self.sketch.is_none() && self.work < FREE_WORK)
-            || self.store.iter(set).nth(CROWD.0).is_none()
+            || (!is_typed && self.sketch.is_none() && self.work < limits::FREE_WORDS)
+            || self.store.iter(set).nth(limits::SUMMARY_BLOCKS).is_none()
             || !self.looked_at.insert(set)
         {
             return;
@@ -41,7 +37,9 @@ impl Andersen<'_> {
         if regions.iter().filter(|region| !is_block(region)).count() < locals {
             regions.retain(is_block);
         }
-        if regions.len() < CROWD.0 && !(is_typed && regions.iter().any(|&region| targets.is_crowd(region))) {
+        if regions.len() < limits::SUMMARY_BLOCKS
+            && !(is_typed && regions.iter().any(|&region| targets.is_crowd(region)))
+        {
             return;
         }
         let (inside, escaped) = regions.split_at(regions.partition_point(|&region| !targets.objects[region].escaped));

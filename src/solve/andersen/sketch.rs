@@ -6,13 +6,9 @@ use rustc_hash::FxHashMap;
 
 use super::Andersen;
 use crate::ir::constraints::{Callee, Constraints, SignatureId, ValueId};
+use crate::solve::limits;
 use crate::solve::shared::deadline::Deadline;
 use crate::solve::shared::graph::Propagate;
-
-/// A callee's set is no longer looked at once it has more functions than this.
-const FEW: usize = 4;
-/// The solver stops after this much work for each statement, or a fixed amount if that is more.
-const WORK: (usize, usize) = (2, 100_000);
 
 pub type FirstTargets = FxHashMap<ValueId, Vec<SignatureId>>;
 
@@ -40,12 +36,13 @@ impl Andersen<'_> {
         watched.retain(|&callee| {
             let set = self.store.iter(self.graph.set_of(self.nodes[callee]));
             let functions = set.filter_map(|target| self.functions[self.targets.places[target as usize].region]);
-            let functions: Vec<SignatureId> = functions.take(FEW + 1).collect();
-            functions.len() <= FEW && {
+            let functions: Vec<SignatureId> = functions.take(limits::SKETCH_TARGETS + 1).collect();
+            functions.len() <= limits::SKETCH_TARGETS && {
                 targets.insert(callee, functions);
                 true
             }
         });
-        !watched.is_empty() && self.graph.work < (WORK.0 * self.weight).max(WORK.1)
+        !watched.is_empty()
+            && self.graph.work < (limits::SKETCH_WORK_PER_CONSTRAINT * self.weight).max(limits::SKETCH_WORK)
     }
 }

@@ -6,21 +6,14 @@ use num_integer::gcd;
 use rustc_hash::FxHashMap;
 
 use crate::ir::constraints::{Constraints, Extent, Lifetime, Move, Role, Rule, Shift, UNSIZED};
+use crate::solve::limits;
 use crate::solve::shared::points_to::{Place, RegionId};
 use crate::solve::shared::sets::{Bits, Mask, Store, ones};
 use crate::support::collections::representatives::Representatives;
 
-/// An object with more places than this is collapsed. That also ends a loop which moves a pointer on and on.
-const MAX_PLACES: usize = 256;
-
-/// `p + 1` tells the elements apart in an object that has at most this many.
-const MAX_STEPS: u32 = 32;
-/// The same for a constant, where `table[2]` is how a class finds its method.
-const MAX_CONSTANT_STEPS: u32 = 250;
-
 /// Where a shift leads from a place in this object; nowhere, if to a member that the object does not have.
 pub fn shifted(place: Place, shift: Shift, Extent { size, read_only, .. }: Extent) -> Option<Place> {
-    let steps = if read_only { MAX_CONSTANT_STEPS } else { MAX_STEPS };
+    let steps = if read_only { limits::EXACT_CONSTANT_ELEMENTS } else { limits::EXACT_ELEMENTS };
     let by = |stride: u16| {
         Place::new(place.region, i64::from(place.offset) + i64::from(shift.offset), gcd(place.stride, stride.into()))
     };
@@ -138,7 +131,7 @@ impl<'c> Targets<'c> {
         if let Some(&id) = self.ids.get(&place) {
             return id;
         }
-        if !is_whole && object.targets.len() == MAX_PLACES {
+        if !is_whole && object.targets.len() == limits::PLACES_PER_OBJECT {
             self.collapse(place.region);
             return self.id(place);
         }

@@ -4,10 +4,8 @@ use super::Stage;
 use crate::ir::constraints::{Callee, Origin, Rule, ValueId};
 use crate::ir::listing::{Linkage, SiteId, SymbolId};
 use crate::ir::program::{CallSite, FunctionId, Meaning, Program, Target};
+use crate::solve::limits;
 use crate::support::collections::graph::{self, Groups};
-
-/// Values are not followed through a call with more targets than this.
-const WIDEST_CALL: usize = 8;
 
 #[derive(Default)]
 pub struct Targets {
@@ -58,7 +56,7 @@ fn targets(stage: &Stage<'_>, call: &CallSite) -> Targets {
         found.has_others |= !is_plain || body.is_none();
         found.is_rough |= !is_plain && body.is_some();
     }
-    found.is_rough |= found.functions.len() > WIDEST_CALL;
+    found.is_rough |= found.functions.len() > limits::FLOW_CALL_TARGETS;
     found
 }
 

@@ -9,17 +9,12 @@ use super::steps::{Body, Lowering, Span, Step};
 use super::values::{Val, Values};
 use crate::ir::constraints::{ObjectId, Role, Rule};
 use crate::ir::program::{FunctionId, ObjectKind};
+use crate::solve::limits;
 use crate::solve::shared::points_to::{Place, RegionId, SetId};
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::define_id;
 
 define_id!(CellId);
-
-/// A load through a set with more places than this makes no new cell.
-const WIDEST_LOAD: usize = 64;
-/// The cells together may take part in this many steps and calls: so many for each instruction, and so many more. One
-/// that needs more than its share is left to `andersen`.
-const BUDGET: (usize, usize) = (4, 400_000);
 
 pub struct Cell {
     /// Its region is an object.
@@ -94,7 +89,7 @@ impl Cells {
         let loads = bodies
             .iter()
             .flat_map(spans)
-            .filter(|&(key, writes)| !writes && sets.sets[key.0].places.len() <= WIDEST_LOAD);
+            .filter(|&(key, writes)| !writes && sets.sets[key.0].places.len() <= limits::FLOW_LOAD_PLACES);
         let mut found: Vec<Place> = loads.flat_map(|(key, _)| places(stage, key)).filter(is_fit).collect();
         found.sort_unstable();
         found.dedup();
@@ -122,8 +117,8 @@ impl Cells {
             cells.touched.insert(key, touched);
         }
         let uses = Groups::new(cells.all.len(), uses.into_iter());
-        let share =
-            (BUDGET.0 * program.sites.len() + BUDGET.1) / cells.all.iter().filter(|it| !it.is_private).count().max(1);
+        let share = (limits::FLOW_STEPS_PER_INSTRUCTION * program.sites.len() + limits::FLOW_STEPS)
+            / cells.all.iter().filter(|it| !it.is_private).count().max(1);
         let (mut is_kept, mut seen) = (vec![true; cells.all.len()], vec![(CellId(u32::MAX), false); bodies.len()]);
         for id in (0..cells.all.len()).map(CellId::new) {
             let users = uses.get(id.0).iter().flat_map(|key| &users[key]).copied();

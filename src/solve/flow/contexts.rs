@@ -10,16 +10,12 @@ use super::steps::Reg;
 use super::values::Val;
 use crate::ir::listing::SiteId;
 use crate::ir::program::{FunctionId, Program};
+use crate::solve::limits;
 use crate::solve::shared::points_to::Place;
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::define_id;
 
 define_id!(ContextId);
-
-/// The most nodes in a function that is copied, its copied callees included. It is halved until all copies together add
-/// no more than half of the program, and this allowance.
-const LARGEST_COPY: usize = 1 << 14;
-const ALLOWANCE: usize = 100_000;
 
 pub struct Context {
     pub function: FunctionId,
@@ -52,7 +48,7 @@ pub struct System {
 fn plan(calls: &Calls, equations: &[Equations]) -> Vec<bool> {
     let mut order: Vec<usize> = (0..equations.len()).collect();
     order.sort_by_key(|&function| calls.cycles[function]);
-    let (own, mut largest) = (equations.iter().map(|it| it.nodes.len()).sum::<usize>(), LARGEST_COPY);
+    let (own, mut largest) = (equations.iter().map(|it| it.nodes.len()).sum::<usize>(), limits::FLOW_LARGEST_CLONE);
     loop {
         let mut sizes = vec![0; equations.len()];
         for &function in &order {
@@ -72,7 +68,7 @@ fn plan(calls: &Calls, equations: &[Equations]) -> Vec<bool> {
         };
         if largest == 0
             || (0..sizes.len()).filter(|&it| is_root(it)).map(|it| sizes[it]).sum::<usize>()
-                <= own + own / 2 + ALLOWANCE
+                <= own + own / 2 + limits::FLOW_CLONE_ALLOWANCE
         {
             return sizes.into_iter().map(|size| size <= largest).collect();
         }

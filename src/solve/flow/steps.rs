@@ -13,13 +13,12 @@ use crate::ir::listing::SiteId;
 use crate::ir::model::{Access, Property};
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{FunctionId, Meaning, ObjectKind, Target};
+use crate::solve::limits;
 use crate::solve::shared::points_to::{Place, RegionId, SetId};
 use crate::support::collections::ids::define_id;
 
 define_id!(Reg);
 
-/// A copy of up to this many pointers is followed one by one.
-const LONGEST_COPY: u32 = 32;
 const NO_REG: Reg = Reg(u32::MAX);
 
 impl Reg {
@@ -303,7 +302,7 @@ impl Builder<'_, '_> {
                     self.body.steps.extend(to.map(|to| (at, Step::Load { to, at: span })));
                 }
                 Rule::BlockCopy { target, source, bytes, size }
-                    if copies && size.is_multiple_of(word) && size / word <= LONGEST_COPY =>
+                    if copies && size.is_multiple_of(word) && size / word <= limits::FLOW_COPY_WORDS =>
                 {
                     copied.push(bytes);
                     // All is read before any is written, since the two may overlap.

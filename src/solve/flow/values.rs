@@ -3,13 +3,11 @@
 use rustc_hash::FxHashMap;
 
 use crate::ir::constraints::Shift;
+use crate::solve::limits;
 use crate::solve::shared::points_to::{Place, PointsTo, RegionId, SetId};
 use crate::support::collections::ids::define_id;
 
 define_id!(Val);
-
-/// A value with more places than this is `ANY`. That also ends a loop which moves a pointer on and on.
-const MOST_PLACES: usize = 8;
 
 impl Val {
     /// No run computes it.
@@ -47,7 +45,7 @@ impl Values {
         let is_covered =
             |place: &Place| places.iter().any(|it| it != place && it.region == place.region && it.covers(*place));
         let places: Vec<Place> = places.iter().copied().filter(|place| !is_covered(place)).collect();
-        if places.len() > MOST_PLACES {
+        if places.len() > limits::FLOW_PLACES {
             return Val::ANY;
         }
         *self.ids.entry(Value { places, has_other }).or_insert_with_key(|value| Val::push(&mut self.all, value.clone()))
@@ -65,9 +63,12 @@ impl Values {
                 .iter()
                 .map(move |member| Place { region: RegionId(member.object.0), ..place })
         });
-        let places: Vec<Place> = objects.take(4 * MOST_PLACES).collect();
-        let value =
-            if places.is_empty() || places.len() == 4 * MOST_PLACES { Val::ANY } else { self.make(places, true) };
+        let places: Vec<Place> = objects.take(4 * limits::FLOW_PLACES).collect();
+        let value = if places.is_empty() || places.len() == 4 * limits::FLOW_PLACES {
+            Val::ANY
+        } else {
+            self.make(places, true)
+        };
         *self.bounds.entry(set).or_insert(value)
     }
 

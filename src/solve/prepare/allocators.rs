@@ -10,11 +10,11 @@ use crate::ir::constraints::{
     Among, Call, CallId, Callee, Constraints, Lifetime, Move, Role, Rule, SignatureId, Statement, ValueId,
 };
 use crate::solve::andersen::sketch::{self, FirstTargets};
+use crate::solve::limits;
 use crate::solve::shared::deadline::Deadline;
 use crate::solve::shared::solver_sets::SolverSets;
 use crate::support::collections::ids::Span;
 
-const MAX_WRAPPER_DEPTH: u8 = 10;
 pub const NO_WRAPPER: u8 = u8::MAX;
 
 pub fn direct_callee(constraints: &Constraints, statement: &Statement) -> Option<SignatureId> {
@@ -29,7 +29,7 @@ pub fn wrapper_depths(constraints: &Constraints) -> Vec<u8> {
     // By value: it is a new object; a new object is stored through it.
     let (mut fresh, mut gets_fresh) = (vec![false; constraints.values.len()], vec![false; constraints.values.len()]);
     let is_local = |value: ValueId| !constraints.values[value].shared;
-    for depth in 0..MAX_WRAPPER_DEPTH {
+    for depth in 0..limits::WRAPPER_DEPTH {
         // Twice, since the copies that stand for a local come last in a body.
         for statement in constraints.statements.iter().chain(&constraints.statements) {
             match (statement.rule, direct_callee(constraints, statement)) {

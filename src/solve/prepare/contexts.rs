@@ -10,18 +10,11 @@ use crate::ir::constraints::{
     ValueId, weight,
 };
 use crate::ir::listing::SiteId;
+use crate::solve::limits;
 use crate::solve::shared::points_to::Member;
 use crate::support::collections::graph::{self, Groups};
 use crate::support::collections::ids::Span;
 
-/// The most statements in a summary. It is halved until all copies together stay within the two bounds below.
-pub const LARGEST_SUMMARY: usize = 1024;
-const GROWTH: usize = 2;
-const ALLOWANCE: usize = 20_000;
-/// An allocation wrapper's summary may be this many times larger.
-const WRAPPER_FACTOR: usize = 4;
-/// Its bound is only halved once that of the others is down to this.
-const SMALL_SUMMARY: usize = 32;
 const NO_OWNER: u32 = u32::MAX;
 
 pub struct Expanded {
@@ -74,7 +67,7 @@ fn plan(constraints: &Constraints, mut largest: usize) -> Plan {
     let mut order: Vec<u32> = (0..functions as u32).collect();
     order.sort_by_key(|&function| (cycles.of[function as usize], depths[function as usize], own_size(function)));
 
-    let mut largest_wrapper = largest * WRAPPER_FACTOR;
+    let mut largest_wrapper = largest * limits::WRAPPER_CLONE_FACTOR;
     loop {
         let limit = |function: u32| if depths[function as usize] == NO_WRAPPER { largest } else { largest_wrapper };
         let (mut sizes, mut copied, mut total) =
@@ -95,12 +88,12 @@ fn plan(constraints: &Constraints, mut largest: usize) -> Plan {
             sizes[function as usize] = size;
             total += size;
         }
-        if largest == 0 || total <= GROWTH * all + ALLOWANCE {
+        if largest == 0 || total <= limits::CLONE_GROWTH * all + limits::CLONE_ALLOWANCE {
             tracing::debug!(largest, largest_wrapper, "statements in a summary");
             return Plan { copied, order };
         }
-        largest_wrapper /= if largest > SMALL_SUMMARY { 1 } else { 2 };
-        largest = (largest / 2).max(SMALL_SUMMARY).min(largest_wrapper / WRAPPER_FACTOR);
+        largest_wrapper /= if largest > limits::SMALL_CLONE { 1 } else { 2 };
+        largest = (largest / 2).max(limits::SMALL_CLONE).min(largest_wrapper / limits::WRAPPER_CLONE_FACTOR);
     }
 }
 

@@ -6,6 +6,7 @@ pub mod pools;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::limits;
 use super::shared::demand::{self, View};
 use super::steensgaard::{Part, Solver};
 use crate::ir::constraints::{
@@ -15,9 +16,6 @@ use crate::ir::unit::EXTERNAL;
 use crate::support::collections::graph::{self, Groups};
 use crate::support::collections::ids::Span;
 use pools::Pools;
-
-/// A `memcpy` of up to this many bytes is followed word by word; a longer one mixes the fields that it covers.
-const MAX_SPLIT_COPY: u32 = 512;
 
 pub struct Prepared {
     /// Without `Binding` statements. A signature's `body` is in these; what follows the last belongs to no function.
@@ -90,7 +88,7 @@ fn append(constraints: &mut Constraints, pools: &Pools, statements: impl Iterato
             continue;
         };
         let is_cut = Rule::block_copy(target, source, bytes, size).into_iter().any(|rule| pools.is_cut(rule));
-        if is_cut || size <= word || size > MAX_SPLIT_COPY {
+        if is_cut || size <= word || size > limits::SPLIT_COPY_BYTES {
             continue;
         }
         split.insert(bytes);

@@ -16,9 +16,7 @@ use crate::ir::constraints::{
     Constraints, Lifetime, Move, Role, Rule, Shift, Signature, Statement, ValueId, ValueKind, weight,
 };
 use crate::ir::types::{Scalar, TypeId, Types};
-
-/// A function with more statements is not taken for part of a pool.
-const LARGEST_FUNCTION: usize = 2000;
+use crate::solve::limits;
 
 /// Where a pool keeps its cursor or its list, whichever pool it is.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -52,8 +50,10 @@ impl Pools {
     pub fn find(constraints: &Constraints) -> Self {
         let (mut pools, mut lists) = (Self::default(), FxHashSet::default());
         let Some(types) = &constraints.types else { return pools };
-        let small =
-            constraints.signatures.iter().filter(|it| weight(&constraints.statements[it.body]) <= LARGEST_FUNCTION);
+        let small = constraints
+            .signatures
+            .iter()
+            .filter(|it| weight(&constraints.statements[it.body]) <= limits::LARGEST_POOL_FUNCTION);
         let stores = |signature: &&Signature| {
             constraints.statements[signature.body].iter().filter(holds).any(|it| matches!(it.rule, Rule::Store { .. }))
         };

@@ -6,11 +6,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::{Refined, Use};
 use crate::ir::constraints::{Among, CallId, Callee, Constraints, SignatureId, ValueId};
 use crate::ir::prototype::Prototype;
+use crate::solve::limits;
 use crate::solve::shared::calls::{RESULT, at_position, positions};
 use crate::solve::shared::jumps::Locations;
-
-/// Each round costs a pass over the calls. After this many, they are joined like any other.
-const MAX_ROUNDS: u32 = 64;
 
 /// A node, the first of the calls that admit the same functions, and a position.
 type Key = (u32, CallId, u32);
@@ -46,7 +44,7 @@ impl Refined<'_> {
     pub(super) fn bind_choosy_calls(&mut self) {
         while !self.choosy.calls.is_empty() && self.bind_once() {
             self.choosy.rounds += 1;
-            if self.choosy.rounds > MAX_ROUNDS {
+            if self.choosy.rounds > limits::FILTERED_CALL_ROUNDS {
                 std::mem::take(&mut self.choosy.calls)
                     .into_iter()
                     .for_each(|(id, callee, _)| self.watch(callee, Use::Call(id)));

@@ -14,6 +14,7 @@ use std::collections::BTreeMap;
 use num_integer::gcd;
 use rustc_hash::FxHashMap;
 
+use super::limits;
 use super::shared::deadline::Deadline;
 use super::shared::demand::{self, Engine, View};
 use super::shared::jumps::Locations;
@@ -25,9 +26,6 @@ use crate::ir::constraints::{
 };
 use crate::solve::shared::points_to::{Place, RegionId};
 use calls::Choosy;
-
-/// After this many looks at the stores that are held back, all of them are let through.
-const MAX_RELEASES: u32 = 32;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 struct Pointer {
@@ -131,7 +129,7 @@ impl Engine for Refined<'_> {
         self.bind_choosy_calls();
         self.releases += 1;
         for held @ (id, pointer, size) in std::mem::take(&mut self.held) {
-            if self.releases > MAX_RELEASES || self.is_read(pointer, size) {
+            if self.releases > limits::RELEASE_ROUNDS || self.is_read(pointer, size) {
                 ready.push(id)
             } else {
                 self.held.push(held)

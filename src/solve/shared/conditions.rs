@@ -4,13 +4,13 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::demand::MAX_ROUNDS;
 use super::distances::Distances;
 use super::graph::{NodeId, Propagate};
 use super::jumps::{Jumps, Locations};
 use super::points_to::RegionId;
 use super::sets::{Bits, EMPTY};
 use crate::ir::constraints::{Constraints, Role, Rule, StatementId, ValueId};
+use crate::solve::limits;
 
 pub trait Conditional: Propagate + Locations {
     /// The node with a value's objects.
@@ -80,7 +80,7 @@ impl<'d> Conditions<'d> {
     /// Gives whether the solver has more to do.
     pub fn apply(&mut self, constraints: &Constraints, solver: &mut impl Conditional) -> bool {
         self.rounds += 1;
-        let mut due = if self.rounds <= MAX_ROUNDS {
+        let mut due = if self.rounds <= limits::CONDITION_ROUNDS {
             self.jumps.due(constraints, solver)
         } else {
             std::mem::take(&mut self.jumps.waiting)

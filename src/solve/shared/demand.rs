@@ -11,6 +11,7 @@
 use super::jumps::{Jumps, Locations};
 use super::moves::Integers;
 use crate::ir::constraints::{Callee, Constraints, Role, Rule, StatementId, ValueId};
+use crate::solve::limits;
 
 /// A solver that takes statements one by one.
 pub trait Engine: Locations {
@@ -43,8 +44,6 @@ impl View {
 }
 
 const END: u32 = u32::MAX;
-/// Each look at the conditional statements costs a pass over the program. After this many, all are taken to hold.
-pub const MAX_ROUNDS: u32 = 16;
 
 struct Demand<'a, E> {
     constraints: &'a Constraints,
@@ -91,8 +90,11 @@ pub fn run(constraints: &Constraints, view: View, engine: &mut impl Engine) -> V
     let mut integers = None;
     for round in 0.. {
         demand.settle();
-        demand.ready =
-            if round < MAX_ROUNDS { jumps.due(constraints, demand.engine) } else { std::mem::take(&mut jumps.waiting) };
+        demand.ready = if round < limits::CONDITION_ROUNDS {
+            jumps.due(constraints, demand.engine)
+        } else {
+            std::mem::take(&mut jumps.waiting)
+        };
         if !demand.ready.is_empty() {
             demand.ready.append(&mut dormant);
             continue;
@@ -123,10 +125,10 @@ impl<E: Engine> Demand<'_, E> {
     /// Gives whether it found anything new.
     fn follow_moves(&mut self, integers: &Integers, view: View, round: u32) -> bool {
         if view == View::Widest {
-            self.ready = integers.indices(round < MAX_ROUNDS).filter(|&id| !self.applied[id]).collect();
+            self.ready = integers.indices(round < limits::CONDITION_ROUNDS).filter(|&id| !self.applied[id]).collect();
             return !self.ready.is_empty();
         }
-        let distances: Vec<ValueId> = if round < MAX_ROUNDS {
+        let distances: Vec<ValueId> = if round < limits::CONDITION_ROUNDS {
             integers.distances(&self.needed, self.engine)
         } else {
             integers.sums().filter(|&sum| !self.needed[sum]).collect()

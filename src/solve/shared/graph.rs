@@ -5,14 +5,12 @@ use std::collections::BinaryHeap;
 
 use super::deadline::Deadline;
 use super::sets::{Bits, EMPTY, Store};
+use crate::solve::limits;
 use crate::support::collections::graph;
 use crate::support::collections::ids::define_id;
 use crate::support::collections::representatives::Representatives;
 
 define_id!(NodeId);
-
-/// Garbage is collected when the sets have grown by this many words.
-const COLLECT_AFTER: usize = 4 << 20;
 
 /// A solver that passes sets along a graph.
 pub trait Propagate {
@@ -59,7 +57,7 @@ pub trait Propagate {
                 }
                 let (graph, store) = self.parts();
                 graph.work += work;
-                if store.size_in_words() > 2 * graph.live_words + COLLECT_AFTER {
+                if store.size_in_words() > 2 * graph.live_words + limits::GARBAGE_WORDS {
                     graph.compact(store);
                     self.forget_sets();
                 }

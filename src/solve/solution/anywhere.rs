@@ -9,11 +9,9 @@ use crate::ir::constraints::{Call, Callee, Constraints, ObjectId, Role, Rule, Si
 use crate::ir::plain_flow::PlainFlow;
 use crate::ir::program::Registers;
 use crate::ir::unit::EXTERNAL;
+use crate::solve::limits;
 use crate::solve::shared::points_to::{PointsTo, SetId};
 use crate::support::collections::graph::Groups;
-
-/// How many values are looked at for the origins of one pointer.
-const MOST_ORIGINS: usize = 32;
 
 /// The locals and signal contexts whose addresses alone get to a pointer, by copies.
 struct Origins {
@@ -59,7 +57,7 @@ impl Origins {
     fn of(&self, pointer: ValueId) -> Option<Vec<ValueId>> {
         let (mut found, mut work) = (vec![pointer], vec![pointer]);
         while let Some(value) = work.pop() {
-            (!self.is_open[value] && found.len() < MOST_ORIGINS).then_some(())?;
+            (!self.is_open[value] && found.len() < limits::WILD_ORIGINS).then_some(())?;
             for source in self.sources.get(value.0).iter().map(|&source| ValueId(source)) {
                 if !found.contains(&source) {
                     found.push(source);

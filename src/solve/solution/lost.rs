@@ -21,13 +21,10 @@ use crate::ir::constraints::{Callee, Origin, Role, Rule, UNSIZED, ValueId};
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{InputBuffer, ObjectKind, Program};
 use crate::ir::unit::{EXTERNAL, FORGED};
+use crate::solve::limits;
 use crate::solve::shared::points_to::{PointsTo, SetId};
 use crate::support::collections::graph::Groups;
 
-/// A read of up to this many whole pointers is taken to be a message, also if it goes into a member of a block.
-const MESSAGE_WORDS: u32 = 8;
-/// A set with up to so many objects is taken at its word. A larger one still counts for values with no known object.
-const FEW_OBJECTS: usize = 8;
 /// A buffer of unknown size starts at its pointer, and goes on to the end of its object.
 const TO_THE_END: u32 = i32::MAX as u32;
 
@@ -200,7 +197,7 @@ impl<'a> Search<'a> {
 
     fn has_few_objects(&self, set: SetId) -> bool {
         let mut objects = self.sets.regions_in(set).flat_map(|region| self.sets.members.get(region.0));
-        objects.nth(FEW_OBJECTS).is_none()
+        objects.nth(limits::UNMIXED_OBJECTS).is_none()
     }
 
     /// `is_plain` if the sets are all that can show where its pointers are loaded.
@@ -227,7 +224,7 @@ impl<'a> Search<'a> {
             found.sort_unstable();
             found.dedup();
         }
-        let is_message = size.is_multiple_of(word) && size / word <= MESSAGE_WORDS;
+        let is_message = size.is_multiple_of(word) && size / word <= limits::MESSAGE_WORDS;
         found.into_iter().for_each(|set| self.add_set(set, size.min(TO_THE_END), is_message || loads > 0));
         if loads == 0 && pointer != ValueId::NOTHING {
             self.learn(pointer.0, if is_message { Fact::AroundMessage } else { Fact::Source });

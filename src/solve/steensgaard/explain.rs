@@ -10,14 +10,12 @@ use super::{Node, Part, Solver};
 use crate::ir::constraints::{
     Call, CallId, Callee, Constraints, ObjectId, Origin, Role, Rule, Signature, SignatureId, StatementId, ValueId,
 };
+use crate::solve::limits;
 use crate::solve::shared::demand::Engine;
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::{Span, define_id};
 
 define_id!(CauseId);
-
-/// Trimming a chain replays it once for each of its statements.
-const MAX_TRIMMED: usize = 600;
 
 #[derive(Clone, Copy)]
 enum Reason {
@@ -168,7 +166,7 @@ impl<'c> Explainer<'c> {
         let (small, [a, b]) = extract(self.constraints, &chain, [a, b]);
         let mut kept: Vec<StatementId> = (0..chain.len()).map(StatementId::new).collect();
         let mut run = kept.len().div_ceil(2);
-        while run > 0 && kept.len() / run <= MAX_TRIMMED.pow(2) / kept.len().max(1) {
+        while run > 0 && kept.len() / run <= limits::TRIMMED_CHAIN.pow(2) / kept.len().max(1) {
             for start in (0..kept.len()).step_by(run).rev() {
                 let without = start..kept.len().min(start + run);
                 if replay(&small, kept[..without.start].iter().chain(&kept[without.end..]).copied(), a, b) {

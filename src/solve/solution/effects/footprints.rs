@@ -8,11 +8,9 @@ use crate::ir::listing::{SiteId, SymbolId};
 use crate::ir::model::Access;
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{Meaning, Object, ObjectKind, Program, Target};
+use crate::solve::limits;
 use crate::solve::solution::{ClassId, Solution};
 use crate::support::collections::graph::{self, Groups};
-
-/// A function that touches more classes than this counts as touching anything.
-const MAX_CLASSES: usize = 256;
 
 /// The classes that a call reads and writes, sorted.
 #[derive(Clone, Default)]
@@ -37,7 +35,7 @@ impl Footprint {
             classes.sort_unstable();
             classes.dedup();
         }
-        (self.reads.len() + self.writes.len() <= MAX_CLASSES).then_some(self)
+        (self.reads.len() + self.writes.len() <= limits::MOD_REF_CLASSES).then_some(self)
     }
 }
 
