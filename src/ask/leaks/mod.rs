@@ -11,10 +11,8 @@ use super::solved::Solved;
 use crate::ir::listing::{Loc, SiteId};
 use crate::ir::program::{FunctionId, Program, Target};
 use crate::solve::shared::points_to::Member;
+use crate::solve::shared::wrappers;
 use fates::Fates;
-
-/// How deep allocators are built on allocators.
-const DEEPEST_WRAPPER: usize = 8;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -84,8 +82,8 @@ fn on_paths(solved: &Solved, may_run: &[bool]) -> Vec<Leak> {
         may_run[symbol] && program.stand_in(symbol).is_none()
     };
     let mut outcomes = std::collections::BTreeMap::new();
-    for _ in 0..DEEPEST_WRAPPER {
-        let mut wrappers = Vec::new();
+    wrappers::search(|_| {
+        let mut found = Vec::new();
         for function in program.function_ids().filter(is_checked) {
             let calls = || program.calls_of(function).iter().filter_map(|call| Some((call, fates.allocates(call)?)));
             if calls().all(|(call, _)| outcomes.contains_key(&call.site)) {
@@ -102,14 +100,12 @@ fn on_paths(solved: &Solved, may_run: &[bool]) -> Vec<Leak> {
                 };
             }
             if let Some((is_stream, false)) = gives.filter(|_| fates.returns_only_new(function)) {
-                wrappers.push((function, is_stream));
+                found.push((function, is_stream));
             }
         }
-        if wrappers.is_empty() {
-            break;
-        }
-        wrappers.into_iter().for_each(|(function, is_stream)| fates.allocators[function] = Some(is_stream));
-    }
+        found.iter().for_each(|&(function, is_stream)| fates.allocators[function] = Some(is_stream));
+        !found.is_empty()
+    });
     for (site, (outcome, is_stream)) in outcomes.into_iter().filter(|(_, (outcome, _))| !outcome.lost.is_empty()) {
         let allocator = match program.call_at(site).map(|call| call.target) {
             Some(Target::Symbol(symbol)) => program.symbol_name(symbol),

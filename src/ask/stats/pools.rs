@@ -7,10 +7,9 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use crate::ir::constraints::{Origin, Role, Rule, ValueId};
 use crate::ir::listing::{SymbolId, Yields};
 use crate::ir::program::{CallSite, FunctionId, ObjectKind, Program, Target};
+use crate::solve::shared::wrappers;
 use crate::solve::solution::Solution;
 
-/// How deep allocators are built on allocators.
-const DEPTH: usize = 6;
 /// A mask has a bit for each parameter, one for each of the first places in memory that are read, and one for a new block.
 const PARAMETERS: u64 = (1 << 24) - 1;
 const PLACES: u64 = FRESH - 1 - PARAMETERS;
@@ -42,7 +41,7 @@ pub fn find(program: &Program, solution: &Solution) -> Vec<Pool> {
     }
     let functions =
         || FunctionId::enumerate(&program.functions).filter(|(_, it)| program.stand_in(it.symbol).is_none());
-    for _ in 0..DEPTH {
+    wrappers::search(|_| {
         let mut found = false;
         for (id, function) in functions() {
             if shapes[function.symbol].is_none()
@@ -52,10 +51,8 @@ pub fn find(program: &Program, solution: &Solution) -> Vec<Pool> {
                 found |= shapes[function.symbol].is_some();
             }
         }
-        if !found {
-            break;
-        }
-    }
+        found
+    });
     let pool = |(function, symbol): (FunctionId, SymbolId)| {
         let shape = shapes[symbol]?;
         Some(Pool { function, shape, merged: sharing(program, solution, calls.get(&symbol)?) })

@@ -10,9 +10,9 @@ use crate::ir::constraints::{
     Among, Call, CallId, Callee, Constraints, Lifetime, Move, Role, Rule, SignatureId, Statement, ValueId,
 };
 use crate::solve::andersen::sketch::{self, FirstTargets};
-use crate::solve::limits;
 use crate::solve::shared::deadline::Deadline;
 use crate::solve::shared::solver_sets::SolverSets;
+use crate::solve::shared::wrappers;
 use crate::support::collections::ids::Span;
 
 pub const NO_WRAPPER: u8 = u8::MAX;
@@ -29,7 +29,7 @@ pub fn wrapper_depths(constraints: &Constraints) -> Vec<u8> {
     // By value: it is a new object; a new object is stored through it.
     let (mut fresh, mut gets_fresh) = (vec![false; constraints.values.len()], vec![false; constraints.values.len()]);
     let is_local = |value: ValueId| !constraints.values[value].shared;
-    for depth in 0..limits::WRAPPER_DEPTH {
+    wrappers::search(|depth| {
         // Twice, since the copies that stand for a local come last in a body.
         for statement in constraints.statements.iter().chain(&constraints.statements) {
             match (statement.rule, direct_callee(constraints, statement)) {
@@ -61,10 +61,8 @@ pub fn wrapper_depths(constraints: &Constraints) -> Vec<u8> {
                 (*known, found) = (depth, true);
             }
         }
-        if !found {
-            break;
-        }
-    }
+        found
+    });
     depths
 }
 

@@ -14,3 +14,4 @@ pub mod points_to;
 pub mod positions;
 pub mod sets;
 pub mod solver_sets;
+pub mod wrappers;
