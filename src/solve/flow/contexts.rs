@@ -11,6 +11,7 @@ use super::values::Val;
 use crate::ir::listing::SiteId;
 use crate::ir::program::{FunctionId, Program};
 use crate::solve::limits;
+use crate::solve::shared::clones;
 use crate::solve::shared::points_to::Place;
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::define_id;
@@ -48,8 +49,9 @@ pub struct System {
 fn plan(calls: &Calls, equations: &[Equations]) -> Vec<bool> {
     let mut order: Vec<usize> = (0..equations.len()).collect();
     order.sort_by_key(|&function| calls.cycles[function]);
-    let (own, mut largest) = (equations.iter().map(|it| it.nodes.len()).sum::<usize>(), limits::FLOW_LARGEST_CLONE);
-    loop {
+    let own = equations.iter().map(|it| it.nodes.len()).sum::<usize>();
+    let bounds = std::iter::successors(Some(limits::FLOW_LARGEST_CLONE), |&bound| (bound > 0).then_some(bound / 2));
+    clones::first_that_fits(bounds, own + own / 2 + limits::FLOW_CLONE_ALLOWANCE, |largest| {
         let mut sizes = vec![0; equations.len()];
         for &function in &order {
             let callees =
@@ -66,14 +68,9 @@ fn plan(calls: &Calls, equations: &[Equations]) -> Vec<bool> {
                 || callers.is_empty()
                 || callers.iter().any(|&(_, call)| calls.targets[call as usize].is_rough)
         };
-        if largest == 0
-            || (0..sizes.len()).filter(|&it| is_root(it)).map(|it| sizes[it]).sum::<usize>()
-                <= own + own / 2 + limits::FLOW_CLONE_ALLOWANCE
-        {
-            return sizes.into_iter().map(|size| size <= largest).collect();
-        }
-        largest /= 2;
-    }
+        let total = (0..sizes.len()).filter(|&it| is_root(it)).map(|it| sizes[it]).sum();
+        (sizes.into_iter().map(|size| size <= largest).collect(), total)
+    })
 }
 
 struct Builder<'a> {

@@ -11,6 +11,7 @@ use crate::ir::constraints::{
 };
 use crate::ir::listing::SiteId;
 use crate::solve::limits;
+use crate::solve::shared::clones;
 use crate::solve::shared::points_to::Member;
 use crate::support::collections::graph::{self, Groups};
 use crate::support::collections::ids::Span;
@@ -47,7 +48,7 @@ struct Plan {
     order: Vec<u32>,
 }
 
-fn plan(constraints: &Constraints, mut largest: usize) -> Plan {
+fn plan(constraints: &Constraints, largest: usize) -> Plan {
     let functions = constraints.signatures.len();
     let calls_in = |function: u32| {
         let body = constraints.signatures[function as usize].body;
@@ -67,8 +68,14 @@ fn plan(constraints: &Constraints, mut largest: usize) -> Plan {
     let mut order: Vec<u32> = (0..functions as u32).collect();
     order.sort_by_key(|&function| (cycles.of[function as usize], depths[function as usize], own_size(function)));
 
-    let mut largest_wrapper = largest * limits::WRAPPER_CLONE_FACTOR;
-    loop {
+    let halved = |&(largest, largest_wrapper): &(usize, usize)| {
+        let largest_wrapper = if largest > limits::SMALL_CLONE { largest_wrapper } else { largest_wrapper / 2 };
+        let next = (largest / 2).max(limits::SMALL_CLONE).min(largest_wrapper / limits::WRAPPER_CLONE_FACTOR);
+        (largest > 0).then_some((next, largest_wrapper))
+    };
+    let bounds = std::iter::successors(Some((largest, largest * limits::WRAPPER_CLONE_FACTOR)), halved);
+    let room = limits::CLONE_GROWTH * all + limits::CLONE_ALLOWANCE;
+    let copied = clones::first_that_fits(bounds, room, |(largest, largest_wrapper)| {
         let limit = |function: u32| if depths[function as usize] == NO_WRAPPER { largest } else { largest_wrapper };
         let (mut sizes, mut copied, mut total) =
             (vec![usize::MAX; functions], vec![false; constraints.statements.len()], 0);
@@ -88,13 +95,10 @@ fn plan(constraints: &Constraints, mut largest: usize) -> Plan {
             sizes[function as usize] = size;
             total += size;
         }
-        if largest == 0 || total <= limits::CLONE_GROWTH * all + limits::CLONE_ALLOWANCE {
-            tracing::debug!(largest, largest_wrapper, "statements in a summary");
-            return Plan { copied, order };
-        }
-        largest_wrapper /= if largest > limits::SMALL_CLONE { 1 } else { 2 };
-        largest = (largest / 2).max(limits::SMALL_CLONE).min(largest_wrapper / limits::WRAPPER_CLONE_FACTOR);
-    }
+        tracing::debug!(largest, largest_wrapper, total, "constraints with clones of this size");
+        (copied, total)
+    });
+    Plan { copied, order }
 }
 
 /// One copy of a function.

@@ -1,6 +1,7 @@
 //! What more than one solver uses.
 
 pub mod calls;
+pub mod clones;
 pub mod conditions;
 pub mod deadline;
 pub mod definitions;
