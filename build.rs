@@ -10,6 +10,7 @@ include!("src/llvm/compile_cxx.rs");
 const READ_RECORD: &str = "_ZN4llvm15BitstreamCursor10readRecordEjRNS_15SmallVectorImplImEEPNS_9StringRefE";
 
 fn main() {
+    println!("cargo::rerun-if-changed=src/llvm/debug_types.h");
     let files = [
         "src/llvm/shim.cpp",
         "src/llvm/alias_pairs.cpp",

@@ -5,6 +5,8 @@
 #include "llvm/IR/InstIterator.h"
 #include "llvm/IR/Module.h"
 
+#include "debug_types.h"
+
 using namespace llvm;
 
 namespace {
@@ -16,9 +18,6 @@ enum Target : uint8_t { NoPointer, Void, Code, Data };
 using Sink = void (*)(void *, const char *record, uint64_t size, const char *member, uint64_t offset, Target,
                       bool is_bit_field);
 
-// Types are followed this far, so that a damaged module cannot make a loop.
-constexpr int MaxDepth = 64;
-
 bool is_record(const DIType *type) {
   auto tag = type ? type->getTag() : dwarf::DW_TAG_null;
   return tag == dwarf::DW_TAG_structure_type || tag == dwarf::DW_TAG_union_type || tag == dwarf::DW_TAG_class_type;
@@ -26,18 +25,7 @@ bool is_record(const DIType *type) {
 
 // Without typedefs, qualifiers and arrays.
 const DIType *bare(const DIType *type) {
-  for (int depth = 0; type && depth < MaxDepth; depth++) {
-    auto *derived = dyn_cast<DIDerivedType>(type);
-    auto *composite = dyn_cast<DICompositeType>(type);
-    if (derived && type->getTag() != dwarf::DW_TAG_pointer_type) {
-      type = derived->getBaseType();
-    } else if (composite && type->getTag() == dwarf::DW_TAG_array_type) {
-      type = composite->getBaseType();
-    } else {
-      break;
-    }
-  }
-  return type;
+  return behind(type, true, [](const DIType *inner) { return inner->getTag() == dwarf::DW_TAG_pointer_type; });
 }
 
 }  // namespace

@@ -4,6 +4,8 @@
 #include "llvm/IR/DebugInfo.h"
 #include "llvm/IR/Module.h"
 
+#include "debug_types.h"
+
 using namespace llvm;
 
 namespace {
@@ -23,9 +25,6 @@ struct Facts {
 using MemberSink = void (*)(void *, const char *name, size_t name_size, uint64_t bit, uint64_t bits, const DIType *);
 using TypeSink = void (*)(void *, const DIType *);
 
-// Typedefs are followed this far, so that a damaged module cannot make a loop.
-constexpr int MaxDepth = 64;
-
 bool is_pointer(const DIType *type) {
   auto tag = type->getTag();
   return tag == dwarf::DW_TAG_pointer_type || tag == dwarf::DW_TAG_reference_type ||
@@ -34,13 +33,10 @@ bool is_pointer(const DIType *type) {
 
 // Without typedefs and qualifiers. `name` becomes that of the last typedef.
 const DIType *bare(const DIType *type, StringRef &name) {
-  for (int depth = 0; depth < MaxDepth; depth++) {
-    auto *derived = dyn_cast_or_null<DIDerivedType>(type);
-    if (!derived || is_pointer(type) || type->getTag() == dwarf::DW_TAG_ptr_to_member_type) return type;
-    if (type->getTag() == dwarf::DW_TAG_typedef) name = type->getName();
-    type = dyn_cast_or_null<DIType>(derived->getRawBaseType());
-  }
-  return nullptr;
+  return behind(type, false, [&](const DIType *inner) {
+    if (inner->getTag() == dwarf::DW_TAG_typedef) name = inner->getName();
+    return is_pointer(inner) || inner->getTag() == dwarf::DW_TAG_ptr_to_member_type;
+  });
 }
 
 uint64_t count(const DINode *dimension) {

@@ -78,47 +78,37 @@ fn follow(mut ty: SourceType<'_>, selectors: &[Selector], mut is_exact: bool) ->
             TypeKind::Declared => return Outcome::Opaque { tag: from_bytes(facts.name).into_owned(), steps, used },
             _ => return Outcome::Refused(format!("{} is no struct or union, and points to none", before())),
         }
-        let Some(member) = member_named(ty, name, &mut steps, DEEPEST) else {
-            let mut known = Vec::new();
-            member_names(ty, &mut known, DEEPEST);
+        let members = named_members(ty, DEEPEST);
+        let Some((member, way)) = members.iter().find(|(member, _)| from_bytes(member.name) == **name) else {
+            let mut known: Vec<String> = members.iter().map(|(it, _)| from_bytes(it.name).into_owned()).collect();
             known.sort_by_key(|known| (!known.contains(name.as_str()), strsim::damerau_levenshtein(known, name)));
             let record = Some(from_bytes(facts.name).into_owned()).filter(|name| !name.is_empty());
             let (record, known) = (record.unwrap_or_else(before), cut_list(known.iter(), 5));
             return Outcome::Refused(format!("{record} has no member {name}; it has {known}"));
         };
+        steps.extend_from_slice(way);
         (ty, bit_field) = (member.ty, member.bit_field);
     }
     let size = bit_field.unwrap_or(ty.facts().size);
     Outcome::Found(Path { steps, size: u32::try_from(size).unwrap_or(0), holds_pointer: holds_pointer(ty, DEEPEST) })
 }
 
-/// Adds the steps to it.
-fn member_named<'m>(record: SourceType<'m>, name: &str, steps: &mut Vec<Step>, depth: u32) -> Option<SourceMember<'m>> {
-    let (facts, mut members) = (record.facts(), record.members());
+/// The members that can be named in a struct, each with the steps to it. A class's own come before those of its bases,
+/// which they hide.
+fn named_members<'m>(record: SourceType<'m>, depth: u32) -> Vec<(SourceMember<'m>, Vec<Step>)> {
+    let (facts, mut members, mut found) = (record.facts(), record.members(), Vec::new());
     let tag = if facts.name.is_empty() { "anon".into() } else { from_bytes(facts.name) };
-    // A class's own members hide those of its bases.
     members.sort_by_key(|member| member.name.is_empty());
-    members.into_iter().find_map(|member| {
-        let before = steps.len();
-        if facts.kind == TypeKind::Struct {
-            steps.push(Step::Member { record: format!("struct.{tag}"), size: facts.size, offset: member.offset });
-        }
-        let found = match member.name {
-            b"" => member_named(member.ty, name, steps, depth.checked_sub(1)?),
-            own => (from_bytes(own) == name).then_some(member),
+    for member in members {
+        let step = || Step::Member { record: format!("struct.{tag}"), size: facts.size, offset: member.offset };
+        let inner = match member.name {
+            b"" if depth > 0 => named_members(member.ty, depth - 1),
+            _ => vec![(member, Vec::new())],
         };
-        steps.truncate(if found.is_some() { steps.len() } else { before });
-        found
-    })
-}
-
-fn member_names(record: SourceType<'_>, names: &mut Vec<String>, depth: u32) {
-    for member in record.members() {
-        match member.name {
-            b"" if depth > 0 => member_names(member.ty, names, depth - 1),
-            name => names.push(from_bytes(name).into_owned()),
-        }
+        let with_step = |rest: Vec<Step>| (facts.kind == TypeKind::Struct).then(step).into_iter().chain(rest).collect();
+        found.extend(inner.into_iter().map(|(member, rest)| (member, with_step(rest))));
     }
+    found
 }
 
 fn holds_pointer(ty: SourceType<'_>, depth: u32) -> bool {
