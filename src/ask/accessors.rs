@@ -13,6 +13,7 @@ use crate::solve::shared::points_to::{PointsTo, SetId};
 use crate::solve::solution::effects::{CallGraph, library_accesses, own_access};
 use crate::solve::solution::{self, Solution};
 use crate::support::collections::graph::{self, Groups};
+use crate::support::collections::ids::IdVec;
 use crate::support::error::Result;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -108,12 +109,12 @@ fn last_word(text: &str) -> &str {
 }
 
 /// By instruction: whether it touches the memory itself, and not through a function that it calls.
-fn touching(program: &Program, solution: &Solution, writes: bool, memory: &Reach<'_>) -> Vec<bool> {
+fn touching(program: &Program, solution: &Solution, writes: bool, memory: &Reach<'_>) -> IdVec<SiteId, bool> {
     let is_wanted = |access: Access| access != if writes { Access::Read } else { Access::Write };
     let counts = |pointer: ValueId, size: u32, access: Access| {
         is_wanted(access) && pointer != ValueId::NOTHING && memory.may_be_touched(solution::Access { pointer, size })
     };
-    let mut direct: Vec<bool> = program
+    let mut direct: IdVec<SiteId, bool> = program
         .sites
         .iter()
         .map(|site| own_access(site.opcode).is_some_and(|access| counts(site.operand, site.size, access)))

@@ -9,6 +9,7 @@ use crate::ir::listing::Yields;
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{ObjectKind, Target};
 use crate::solve::solution::ClassId;
+use crate::support::collections::ids::{IdVec, id_vec};
 
 pub struct Overview {
     /// The classes that are accessed through pointers, each with the number of those accesses; the busiest first.
@@ -26,16 +27,16 @@ pub fn has_only_literals(Solved { program, solution, .. }: &Solved, class: Class
 
 pub fn find(solved: &Solved, names: &ValueNames<'_>) -> Overview {
     let Solved { program, solution, .. } = solved;
-    let mut variable = vec![None; program.constraints.values.len()];
+    let mut variable = id_vec![None; program.constraints.values.len()];
     for (id, object) in
         ObjectId::enumerate(&program.objects).filter(|(_, it)| it.kind == ObjectKind::Stack && it.name.is_some())
     {
         object.site.into_iter().for_each(|site| variable[program.sites[site].result] = Some(id));
     }
     program.symbols.iter().for_each(|linked| variable[linked.value] = linked.object);
-    let (mut touched, mut loaded) = (vec![0; solution.classes().len()], vec![0u32; program.objects.len()]);
+    let (mut touched, mut loaded) = (id_vec![0; solution.classes().len()], id_vec![0u32; program.objects.len()]);
     // By value: it is a place in a variable that the code names.
-    let mut is_named: Vec<bool> =
+    let mut is_named: IdVec<ValueId, bool> =
         ValueId::enumerate(&program.constraints.values).map(|(id, kind)| kind.shared || names.is_local(id)).collect();
     for site in &program.sites {
         if site.opcode == Opcode::GetElementPtr {

@@ -6,7 +6,7 @@ use super::accessors::{self, Accessors};
 use super::names::{Named, Pointer, ValueNames};
 use super::reach::Reach;
 use super::solved::Solved;
-use crate::ir::constraints::{ObjectId, Origin, Role, Rule};
+use crate::ir::constraints::{Origin, Role, Rule};
 use crate::ir::opcode::Opcode;
 use crate::solve::shared::points_to::{Member, Place};
 use crate::solve::solution::Access;
@@ -77,7 +77,7 @@ fn address(Solved { program, solution, .. }: &Solved, named: &Named) -> Option<P
             continue;
         };
         let (place, size) = (flow.address(variable)?, program.constraints.pointer_size);
-        let object = ObjectId(place.region.0);
+        let object = place.region.object();
         (program.constraints.objects[object].size == size && flow.is_orderly(object)).then_some(())?;
         let loads = program.sites.iter().filter(|site| site.operand == variable && site.opcode == Opcode::Load);
         values.extend(loads.map(|site| site.result));

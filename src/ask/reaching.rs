@@ -92,8 +92,8 @@ fn load(
     }
     for (memory, contexts) in starts {
         let is_orderly = match memory {
-            Some(place) if !reach.may_be(ObjectId(place.region.0)) => continue,
-            Some(place) => flow.is_orderly(ObjectId(place.region.0)),
+            Some(place) if !reach.may_be(place.region.object()) => continue,
+            Some(place) => flow.is_orderly(place.region.object()),
             None => reach.members().is_some_and(|members| members.iter().all(|it| flow.is_orderly(it.object))),
         };
         let (work, seen, waiting, passed, predecessors) = Default::default();
@@ -167,7 +167,7 @@ struct Walk<'a> {
 
 impl Walk<'_> {
     fn object(&self) -> Option<ObjectId> {
-        self.memory.map(|place| ObjectId(place.region.0))
+        self.memory.map(|place| place.region.object())
     }
 
     fn run(&mut self) {
@@ -276,7 +276,7 @@ impl Walk<'_> {
             let (start, ours) = (i64::from(place.offset), i64::from(memory.offset));
             let (ours, length) = match memory.stride {
                 0 => (ours, self.size),
-                _ => (0, program.constraints.objects[memory.region.index()].size),
+                _ => (0, program.constraints.objects[memory.region.object()].size),
             };
             place.region == memory.region && start <= ours && ours + i64::from(length) <= start + i64::from(size)
         };

@@ -3,9 +3,11 @@
 use std::sync::OnceLock;
 
 use super::names::{Directory, Named, Prominence, members};
+use crate::ir::listing::SymbolId;
 use crate::ir::member_path::DebugInfo;
 use crate::ir::program::Program;
 use crate::solve::solution::{Solution, effects};
+use crate::support::collections::ids::IdVec;
 use crate::support::error::Result;
 use crate::support::options::Options;
 
@@ -18,7 +20,7 @@ pub struct Solved {
     members: Vec<Named>,
     directory: OnceLock<Directory>,
     prominence: OnceLock<Prominence>,
-    may_run: OnceLock<Vec<bool>>,
+    may_run: OnceLock<IdVec<SymbolId, bool>>,
 }
 
 impl Solved {
@@ -56,7 +58,7 @@ impl Solved {
     }
 
     /// By symbol: whether anything can call it.
-    pub fn may_run(&self) -> &[bool] {
+    pub fn may_run(&self) -> &IdVec<SymbolId, bool> {
         self.may_run.get_or_init(|| effects::may_run(&self.program, &self.solution))
     }
 

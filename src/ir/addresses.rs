@@ -7,7 +7,8 @@
 //! c[1] = 0;     /* c: copied, since `&c[1]` is made from it */
 //! ```
 
-use super::constraints::{Constraints, Rule};
+use super::constraints::{Constraints, Rule, ValueId};
+use crate::support::collections::ids::{IdVec, id_vec};
 
 /// Each kind allows what those before it do.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -23,9 +24,9 @@ pub enum AddressUse {
 }
 
 /// By value.
-pub fn uses(constraints: &Constraints) -> Vec<AddressUse> {
+pub fn uses(constraints: &Constraints) -> IdVec<ValueId, AddressUse> {
     let rules = constraints.statements.iter().filter(|it| it.role.always_holds()).map(|it| it.rule);
-    let mut uses = vec![AddressUse::NoAddress; constraints.values.len()];
+    let mut uses = id_vec![AddressUse::NoAddress; constraints.values.len()];
     for rule in rules.clone() {
         if let Rule::Address { to, .. } = rule {
             uses[to] = AddressUse::NotTaken;

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use super::listing::{SiteId, SymbolId};
 use super::prototype::Prototype;
 use super::types::{TypeId, Types};
-use crate::support::collections::ids::{Span, define_id};
+use crate::support::collections::ids::{IdVec, Span, define_id, id_vec};
 
 define_id!(
     /// Something that may hold a pointer: a register, a constant, a temporary.
@@ -329,11 +329,11 @@ pub struct Signature {
 
 #[derive(Clone, Debug)]
 pub struct Constraints {
-    pub values: Vec<ValueKind>,
-    pub objects: Vec<Extent>,
-    pub statements: Vec<Statement>,
-    pub calls: Vec<Call>,
-    pub signatures: Vec<Signature>,
+    pub values: IdVec<ValueId, ValueKind>,
+    pub objects: IdVec<ObjectId, Extent>,
+    pub statements: IdVec<StatementId, Statement>,
+    pub calls: IdVec<CallId, Call>,
+    pub signatures: IdVec<SignatureId, Signature>,
     /// The arguments of calls and the parameters of signatures.
     pub lists: Vec<ValueId>,
     pub callees: Vec<SignatureId>,
@@ -351,11 +351,11 @@ pub struct Constraints {
 impl Constraints {
     pub fn new(pointer_size: u32) -> Self {
         Self {
-            values: vec![ValueKind { shared: true, ..ValueKind::DATA }],
-            objects: Vec::new(),
-            statements: Vec::new(),
-            calls: Vec::new(),
-            signatures: Vec::new(),
+            values: id_vec![ValueKind { shared: true, ..ValueKind::DATA }],
+            objects: IdVec::new(),
+            statements: IdVec::new(),
+            calls: IdVec::new(),
+            signatures: IdVec::new(),
             lists: Vec::new(),
             callees: Vec::new(),
             types: None,
@@ -372,7 +372,7 @@ impl Constraints {
         let (values, objects, calls, signatures, lists) =
             (values.clone(), objects.clone(), calls.clone(), signatures.clone(), lists.clone());
         let (callees, types) = (self.callees.clone(), self.types.clone());
-        Self { values, objects, calls, signatures, lists, callees, types, statements: Vec::new(), ..*self }
+        Self { values, objects, calls, signatures, lists, callees, types, statements: IdVec::new(), ..*self }
     }
 
     /// Replaces each statement with those that `replace` adds. The bodies must come first, in order.
@@ -436,7 +436,7 @@ impl Constraints {
     }
 
     /// For each call, the first one that admits the same functions.
-    pub fn alike_calls(&self) -> Vec<CallId> {
+    pub fn alike_calls(&self) -> IdVec<CallId, CallId> {
         let mut first = FxHashMap::default();
         CallId::enumerate(&self.calls)
             .map(|(id, call)| *first.entry((call.prototype, call.among)).or_insert(id))
@@ -444,8 +444,8 @@ impl Constraints {
     }
 
     /// For each object, the function that it is.
-    pub fn functions(&self) -> Vec<Option<SignatureId>> {
-        let mut functions = vec![None; self.objects.len()];
+    pub fn functions(&self) -> IdVec<ObjectId, Option<SignatureId>> {
+        let mut functions = id_vec![None; self.objects.len()];
         for (id, signature) in SignatureId::enumerate(&self.signatures) {
             signature.object.into_iter().for_each(|object| functions[object] = Some(id));
         }

@@ -6,7 +6,7 @@ use super::constraints::ValueId;
 use super::opcode::Opcode;
 use super::prototype::Prototype;
 use super::types::TypeId;
-use crate::support::collections::ids::define_id;
+use crate::support::collections::ids::{IdVec, define_id};
 use crate::support::collections::names::{NameId, Names};
 
 define_id!(FileId);
@@ -157,11 +157,11 @@ pub struct Amendments {
 }
 
 impl Amendments {
-    pub fn apply(self, symbols: &mut [Symbol], moved: impl Fn(Loc) -> Loc) {
-        self.locs.into_iter().for_each(|(symbol, loc)| symbols[symbol.index()].loc = moved(loc));
-        self.not_builtin.into_iter().for_each(|symbol| symbols[symbol.index()].not_builtin = true);
+    pub fn apply(self, symbols: &mut IdVec<SymbolId, Symbol>, moved: impl Fn(Loc) -> Loc) {
+        self.locs.into_iter().for_each(|(symbol, loc)| symbols[symbol].loc = moved(loc));
+        self.not_builtin.into_iter().for_each(|symbol| symbols[symbol].not_builtin = true);
         for (symbol, is_old_style) in self.old_style {
-            symbols[symbol.index()].prototype = symbols[symbol.index()].prototype.defined(Some(is_old_style));
+            symbols[symbol].prototype = symbols[symbol].prototype.defined(Some(is_old_style));
         }
     }
 }

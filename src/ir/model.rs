@@ -5,7 +5,7 @@ use std::sync::Arc;
 use clap::ValueEnum;
 use rustc_hash::FxHashMap;
 
-use crate::support::collections::ids::define_id;
+use crate::support::collections::ids::{IdVec, define_id};
 
 define_id!(ModelId);
 
@@ -222,7 +222,7 @@ impl Model {
 
 #[derive(Clone, Debug, Default)]
 pub struct Models {
-    all: Vec<Arc<Model>>,
+    all: IdVec<ModelId, Arc<Model>>,
     functions: FxHashMap<String, ModelId>,
     variables: FxHashMap<String, ModelId>,
     /// The names that end in a `*` with no dot before it.

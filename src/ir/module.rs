@@ -15,7 +15,7 @@ use super::listing::{Amendments, FileId, Label, Loc, Site, SiteId, SourceFile, S
 use super::opcode::Opcode;
 use super::prototype::Prototype;
 use super::types::Types;
-use crate::support::collections::ids::{Span, define_id};
+use crate::support::collections::ids::{IdVec, Span, define_id};
 use crate::support::collections::names::{NameId, Names};
 
 define_id!(ConstantId);
@@ -102,16 +102,16 @@ pub struct Module {
     pub first_body: u32,
     pub amendments: Amendments,
     pub names: Names,
-    pub files: Vec<SourceFile>,
+    pub files: IdVec<FileId, SourceFile>,
     pub pointer_size: u32,
     pub triple: String,
-    pub symbols: Vec<Symbol>,
+    pub symbols: IdVec<SymbolId, Symbol>,
     /// A variable's initializer, an alias's target, an ifunc's resolver.
     pub definitions: Vec<(SymbolId, Operand)>,
-    pub constants: Vec<Constant>,
+    pub constants: IdVec<ConstantId, Constant>,
     pub bodies: Vec<Body>,
-    pub sites: Vec<Site>,
-    pub instructions: Vec<Instruction>,
+    pub sites: IdVec<SiteId, Site>,
+    pub instructions: IdVec<SiteId, Instruction>,
     pub operands: Vec<Operand>,
     /// Indices into `operands` of the `byval` arguments that go to a `...`.
     pub variadic_by_value: FxHashSet<u32>,

@@ -29,7 +29,7 @@ pub fn write<const WORDS: usize>(items: &[impl Packed<WORDS>], out: &mut impl Wr
     })
 }
 
-pub fn read<const WORDS: usize, T: Packed<WORDS>>(from: &mut impl Read) -> io::Result<Vec<T>> {
+pub fn read<const WORDS: usize, T: Packed<WORDS>, List: From<Vec<T>>>(from: &mut impl Read) -> io::Result<List> {
     let (count, mut items, mut buffer) = (usize::deserialize_reader(from)?, Vec::new(), [[[0; 4]; WORDS]; BATCH]);
     items.try_reserve_exact(count)?;
     while items.len() < count {
@@ -39,7 +39,7 @@ pub fn read<const WORDS: usize, T: Packed<WORDS>>(from: &mut impl Read) -> io::R
             items.push(T::unpack(record.map(u32::from_le_bytes)).ok_or(io::ErrorKind::InvalidData)?);
         }
     }
-    Ok(items)
+    Ok(items.into())
 }
 
 /// The variant of an enum without fields.
@@ -171,7 +171,7 @@ mod tests {
             statements.map(|(rule, origin)| Statement { rule, role: Role::Jump, origin }).collect();
         let mut bytes = Vec::new();
         write(&statements, &mut bytes).unwrap();
-        assert_eq!(format!("{:?}", read::<7, Statement>(&mut &bytes[..]).unwrap()), format!("{statements:?}"));
-        assert!(read::<7, Statement>(&mut &bytes[..bytes.len() - 1]).is_err());
+        assert_eq!(format!("{:?}", read::<7, Statement, Vec<_>>(&mut &bytes[..]).unwrap()), format!("{statements:?}"));
+        assert!(read::<7, Statement, Vec<_>>(&mut &bytes[..bytes.len() - 1]).is_err());
     }
 }

@@ -6,7 +6,7 @@ use super::constraints::{CallId, ObjectId, Origin, Rule, Shift, Statement, Value
 use super::listing::{FileId, Label, Loc, Site, SiteId, SourceFile, SymbolId};
 use super::types::{TypeId, Types};
 use super::unit::{Unit, symbol_value};
-use crate::support::collections::ids::Span;
+use crate::support::collections::ids::{IdVec, Span};
 use crate::support::collections::names::NameId;
 
 fn moved(span: Span, by: usize) -> Span {
@@ -88,7 +88,7 @@ impl Unit {
         self.declarations.append(&mut piece.declarations);
     }
 
-    fn join_files(&mut self, files: &[SourceFile]) -> Vec<FileId> {
+    fn join_files(&mut self, files: &[SourceFile]) -> IdVec<FileId, FileId> {
         let known: FxHashMap<&SourceFile, FileId> = self.files.iter().zip((0..).map(FileId)).collect();
         let found: Vec<Option<FileId>> = files.iter().map(|file| known.get(file).copied()).collect();
         let id = |(file, id): (&SourceFile, Option<FileId>)| {
@@ -97,7 +97,7 @@ impl Unit {
         files.iter().zip(found).map(id).collect()
     }
 
-    fn join_types(&mut self, piece: &Self) -> Vec<TypeId> {
+    fn join_types(&mut self, piece: &Self) -> IdVec<TypeId, TypeId> {
         let mut types = Types::default();
         types.join(&self.types);
         let ids = types.join(&piece.types);

@@ -4,6 +4,7 @@
 use super::addresses::{self, AddressUse};
 use super::constraints::{Constraints, Rule, ValueId};
 use crate::support::collections::graph::{self, Groups};
+use crate::support::collections::ids::IdVec;
 
 pub struct PlainFlow {
     /// The nodes are the values, then what is stored at each.
@@ -31,9 +32,10 @@ impl PlainFlow {
     }
 
     /// By value: whether one of `roots` gets there.
-    pub fn reach(&self, roots: impl IntoIterator<Item = ValueId>) -> Vec<bool> {
+    pub fn reach(&self, roots: impl IntoIterator<Item = ValueId>) -> IdVec<ValueId, bool> {
         graph::reachable(self.next.keys(), roots.into_iter().map(|value| value.0), |node| {
             self.next.get(node).iter().copied()
         })
+        .into()
     }
 }

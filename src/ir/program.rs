@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use super::constraints::{Callee, Constraints, ObjectId, Origin, Rule, SignatureId, ValueId};
 use super::control::Control;
-use super::listing::{Label, Linkage, Loc, Site, SiteId, SourceFile, Symbol, SymbolId, Variable};
+use super::listing::{FileId, Label, Linkage, Loc, Site, SiteId, SourceFile, Symbol, SymbolId, Variable};
 use super::prototype::Prototype;
 use crate::ir::model::{Model, ModelId, Models, Property};
-use crate::support::collections::ids::{Span, define_id};
+use crate::support::collections::ids::{IdVec, Span, define_id};
 use crate::support::collections::names::{NameId, Names};
 
 define_id!(FunctionId);
@@ -17,16 +17,16 @@ define_id!(FunctionId);
 pub struct Program {
     pub constraints: Constraints,
     pub names: Names,
-    pub files: Vec<SourceFile>,
-    pub symbols: Vec<Linked>,
+    pub files: IdVec<FileId, SourceFile>,
+    pub symbols: IdVec<SymbolId, Linked>,
     /// For each module, the program's symbol for each of its own.
-    pub modules: Vec<Vec<SymbolId>>,
+    pub modules: Vec<IdVec<SymbolId, SymbolId>>,
     /// In the order of their sites.
-    pub functions: Vec<Function>,
-    pub sites: Vec<Site>,
+    pub functions: IdVec<FunctionId, Function>,
+    pub sites: IdVec<SiteId, Site>,
     /// In the order of their sites.
     pub calls: Vec<CallSite>,
-    pub objects: Vec<Object>,
+    pub objects: IdVec<ObjectId, Object>,
     pub variables: Vec<Variable<ValueId>>,
     /// What loads, stores and indirect calls go through, as the source would spell it. Sorted.
     pub expressions: Vec<(SiteId, NameId)>,

@@ -6,7 +6,7 @@
 use borsh::{BorshDeserialize, BorshSerialize};
 use rustc_hash::FxHashMap;
 
-use crate::support::collections::ids::define_id;
+use crate::support::collections::ids::{IdVec, define_id, id_vec};
 
 define_id!(TypeId);
 define_id!(LeafId);
@@ -104,12 +104,12 @@ pub struct Part {
 #[derive(Clone, Debug)]
 pub struct Types {
     /// Each comes after its members.
-    pub all: Vec<Type>,
+    pub all: IdVec<TypeId, Type>,
     pub declarations: Vec<Declaration>,
     /// By type, an index into those.
     declared: Vec<Option<usize>>,
     ids: FxHashMap<Type, TypeId>,
-    first_leaf: Vec<u32>,
+    first_leaf: IdVec<TypeId, u32>,
     pub leaf_count: u32,
 }
 
@@ -117,11 +117,11 @@ impl Default for Types {
     fn default() -> Self {
         let none = Type { size: 0, layout: Layout::Scalar(Scalar::Number) };
         Self {
-            all: vec![none],
+            all: id_vec![none],
             declarations: Vec::new(),
             declared: Vec::new(),
             ids: FxHashMap::default(),
-            first_leaf: vec![0],
+            first_leaf: id_vec![0],
             leaf_count: 1,
         }
     }
@@ -139,8 +139,8 @@ impl Types {
     }
 
     /// Adds the types of a module, and gives the id here of each.
-    pub fn join(&mut self, types: &[Type]) -> Vec<TypeId> {
-        let mut ids = vec![TypeId::NONE];
+    pub fn join(&mut self, types: &[Type]) -> IdVec<TypeId, TypeId> {
+        let mut ids = id_vec![TypeId::NONE];
         for mut ty in types.iter().skip(1).cloned() {
             match &mut ty.layout {
                 Layout::Scalar(_) => {}

@@ -5,13 +5,13 @@
 
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use super::constraints::{Statement, ValueId, ValueKind};
+use super::constraints::{CallId, ObjectId, Statement, ValueId, ValueKind};
 use super::control::Control;
-use super::listing::{Amendments, Label, Site, SourceFile, Symbol, SymbolId, Variable};
+use super::listing::{Amendments, FileId, Label, Site, SiteId, SourceFile, Symbol, SymbolId, Variable};
 use super::packed;
 use super::prototype::Prototype;
 use super::types::{Declaration, Type, TypeId};
-use crate::support::collections::ids::Span;
+use crate::support::collections::ids::{IdVec, Span};
 use crate::support::collections::names::{NameId, Names};
 
 pub const EXTERNAL: ValueId = ValueId(1);
@@ -25,15 +25,15 @@ pub fn symbol_value(symbol: SymbolId) -> ValueId {
 #[derive(Clone, Debug, Default, BorshSerialize, BorshDeserialize)]
 pub struct Unit {
     pub names: Names,
-    pub files: Vec<SourceFile>,
+    pub files: IdVec<FileId, SourceFile>,
     pub pointer_size: u32,
     pub triple: String,
-    pub symbols: Vec<Symbol>,
+    pub symbols: IdVec<SymbolId, Symbol>,
     /// Each alias that is plainly another symbol.
     pub aliases: Vec<(SymbolId, SymbolId)>,
     #[borsh(serialize_with = "packed::write", deserialize_with = "packed::read")]
-    pub values: Vec<ValueKind>,
-    pub objects: Vec<StackObject>,
+    pub values: IdVec<ValueId, ValueKind>,
+    pub objects: IdVec<ObjectId, StackObject>,
     #[borsh(serialize_with = "packed::write", deserialize_with = "packed::read")]
     pub statements: Vec<Statement>,
     /// The statements of constant expressions.
@@ -41,15 +41,15 @@ pub struct Unit {
     /// The statements that define each variable, alias and ifunc.
     pub definitions: Vec<(SymbolId, Span)>,
     /// The bodies of the first symbols.
-    pub functions: Vec<UnitFunction>,
+    pub functions: IdVec<SymbolId, UnitFunction>,
     #[borsh(serialize_with = "packed::write", deserialize_with = "packed::read")]
-    pub sites: Vec<Site>,
-    pub calls: Vec<OpenCall>,
+    pub sites: IdVec<SiteId, Site>,
+    pub calls: IdVec<CallId, OpenCall>,
     pub arguments: Vec<Argument>,
     /// The words in assembly text, any of which may name a symbol.
     pub assembly_words: Vec<String>,
     pub has_module_assembly: bool,
-    pub types: Vec<Type>,
+    pub types: IdVec<TypeId, Type>,
     pub declarations: Vec<Declaration>,
     pub is_optimised: bool,
     /// Only in a later piece of a module.

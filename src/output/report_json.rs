@@ -10,10 +10,11 @@ use super::json::{self, Document};
 use crate::ask::calls::NoTarget;
 use crate::ask::solved::Solved;
 use crate::ir::constraints::ValueId;
-use crate::ir::listing::{Loc, Site, SiteId, SymbolId, SymbolKind, Yields};
+use crate::ir::listing::{FileId, Loc, Site, SiteId, SymbolId, SymbolKind, Yields};
 use crate::ir::program::{CallSite, FunctionId, Program, Target};
 use crate::solve::shared::points_to::{Member, RegionId, SetId};
 use crate::solve::solution::{CalleeSetId, ClassId, Solution};
+use crate::support::collections::ids::IdVec;
 use crate::support::text::readable;
 
 /// Numbers things in the order of their first use.
@@ -45,7 +46,7 @@ enum Callees {
 /// What the instructions refer to by number.
 struct Tables {
     /// Each file's name as JSON.
-    files: Vec<String>,
+    files: IdVec<FileId, String>,
     callees: Numbering<Callees>,
     /// A call that has each set of callees.
     examples: FxHashMap<CalleeSetId, ValueId>,

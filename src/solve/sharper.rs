@@ -16,11 +16,11 @@ use super::prepare::{self, allocators};
 use super::shared::deadline::Deadline;
 use super::shared::solver_sets::{Detail, SolverSets};
 use super::{andersen, field_based, refined};
-use crate::ir::constraints::{Constraints, ValueId};
+use crate::ir::constraints::{Constraints, StatementId, ValueId};
 use crate::solve::field_based::result::Members;
 use crate::solve::shared::points_to::{Place, PointsTo, Set, SetId};
 use crate::support::collections::graph::Groups;
-use crate::support::collections::ids::Span;
+use crate::support::collections::ids::{IdVec, Span, id_vec};
 use crate::support::options::Algorithm;
 
 pub struct Sharper {
@@ -30,7 +30,7 @@ pub struct Sharper {
     /// Those of `sets`, and of the objects in `typed`.
     pub details: (Detail, Option<Detail>),
     /// By statement: whether it can move an address at all.
-    pub applied: Vec<bool>,
+    pub applied: IdVec<StatementId, bool>,
     /// How many objects were made one with others, to bound the cost.
     pub joined: usize,
 }
@@ -77,13 +77,17 @@ pub fn solve(constraints: &Constraints, algorithm: Algorithm, deadline: Option<I
 }
 
 /// For each value of the program, which sets its copies have: an index into the lists of those.
-fn unite(same_as: &[ValueId], expanded: &Expanded, of_copy: &[u32]) -> (Vec<u32>, Vec<Vec<u32>>) {
+fn unite(
+    same_as: &[ValueId],
+    expanded: &Expanded,
+    of_copy: &IdVec<ValueId, u32>,
+) -> (IdVec<ValueId, u32>, Vec<Vec<u32>>) {
     let (mut unions, mut known) = (Vec::new(), FxHashMap::<Vec<u32>, u32>::default());
-    let (mut by_representative, mut parts) = (vec![None; of_copy.len()], Vec::new());
+    let (mut by_representative, mut parts) = (id_vec![None; of_copy.len()], Vec::new());
     let union_of = |&value: &ValueId| {
         *by_representative[value].get_or_insert_with(|| {
             parts.clear();
-            parts.extend(expanded.copies_of(value).map(|copy| of_copy[copy.index()]));
+            parts.extend(expanded.copies_of(value).map(|copy| of_copy[copy]));
             parts.sort_unstable();
             parts.dedup();
             known.get(&parts).copied().unwrap_or_else(|| {
@@ -106,7 +110,7 @@ fn gather(
         found.of_object.iter().zip(&expanded.members).zip(absent).filter(|(_, absent)| !**absent).map(|it| it.0);
     let members = Groups::new(found.escaped.len(), placed.clone().map(|(region, &member)| (region.0, member)));
     let regions = Groups::new(original.objects.len(), placed.map(|(&region, member)| (member.object.0, region)));
-    let (of_value, contents, (sets, places, fixed, has_wild_store)) = (Vec::new(), Vec::new(), Default::default());
+    let (of_value, contents, (sets, places, fixed, has_wild_store)) = (IdVec::new(), IdVec::new(), Default::default());
     let mut layer =
         PointsTo { of_value, sets, places, members, escaped: found.escaped, contents, regions, fixed, has_wild_store };
     let mut known: FxHashMap<Vec<u32>, SetId> = FxHashMap::default();

@@ -8,6 +8,7 @@ use crate::ir::model::{Effect, Expr, Model, Property};
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{CallSite, FunctionId, Meaning, Program, Target};
 use crate::support::collections::graph;
+use crate::support::collections::ids::{IdVec, id_vec};
 
 /// Summaries are made anew at most this often. After that, every function is taken to keep all that it gets.
 const MOST_ROUNDS: usize = 64;
@@ -24,10 +25,10 @@ pub struct Fate<T> {
 pub struct Fates<'a> {
     pub solved: &'a Solved,
     /// By function, with a bit for each parameter.
-    summaries: Vec<Fate<u64>>,
-    may_return: Vec<bool>,
+    summaries: IdVec<FunctionId, Fate<u64>>,
+    may_return: IdVec<FunctionId, bool>,
     /// By function: it is an allocator, and whether of streams.
-    pub allocators: Vec<Option<bool>>,
+    pub allocators: IdVec<FunctionId, Option<bool>>,
 }
 
 /// Whether the result is made of the operands, so that it may still lead to their block.
@@ -93,9 +94,9 @@ impl<'a> Fates<'a> {
         let count = solved.program.functions.len();
         let mut fates = Self {
             solved,
-            summaries: vec![Fate::default(); count],
-            may_return: vec![false; count],
-            allocators: vec![None; count],
+            summaries: id_vec![Fate::default(); count],
+            may_return: id_vec![false; count],
+            allocators: id_vec![None; count],
         };
         for round in 0..MOST_ROUNDS {
             let mut has_changed = false;
@@ -110,8 +111,8 @@ impl<'a> Fates<'a> {
             }
         }
         Self {
-            summaries: vec![Fate { frees: !0, keeps: !0, returns: !0 }; count],
-            may_return: vec![true; count],
+            summaries: id_vec![Fate { frees: !0, keeps: !0, returns: !0 }; count],
+            may_return: id_vec![true; count],
             ..fates
         }
     }

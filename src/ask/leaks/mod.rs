@@ -8,10 +8,11 @@ mod paths;
 use rustc_hash::FxHashSet;
 
 use super::solved::Solved;
-use crate::ir::listing::{Loc, SiteId};
+use crate::ir::listing::{Loc, SiteId, SymbolId};
 use crate::ir::program::{FunctionId, Program, Target};
 use crate::solve::shared::points_to::Member;
 use crate::solve::shared::wrappers;
+use crate::support::collections::ids::IdVec;
 use fates::Fates;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -75,7 +76,7 @@ pub fn find(solved: &Solved) -> Vec<Leak> {
 }
 
 /// A function that returns only what it has just allocated, and keeps none of it, is an allocator in the next round.
-fn on_paths(solved: &Solved, may_run: &[bool]) -> Vec<Leak> {
+fn on_paths(solved: &Solved, may_run: &IdVec<SymbolId, bool>) -> Vec<Leak> {
     let (program, mut fates, mut leaks) = (&solved.program, Fates::new(solved), Vec::new());
     let is_checked = |&function: &FunctionId| {
         let symbol = program.functions[function].symbol;

@@ -9,13 +9,14 @@ use crate::ir::listing::{SiteId, SymbolId};
 use crate::ir::program::{CallSite, Linked, ObjectKind, Program, Target};
 use crate::solve::shared::points_to::{Member, PointsTo, RegionId, SetId};
 use crate::support::collections::graph;
+use crate::support::collections::ids::{IdVec, id_vec};
 
 struct Fates<'a> {
     layer: &'a PointsTo,
-    made: Vec<bool>,
-    lost: Vec<bool>,
-    is_held: Vec<bool>,
-    from_global: Vec<bool>,
+    made: IdVec<RegionId, bool>,
+    lost: IdVec<RegionId, bool>,
+    is_held: IdVec<RegionId, bool>,
+    from_global: IdVec<RegionId, bool>,
 }
 
 fn fates<'a>(program: &Program, layer: &'a PointsTo, runs: impl Fn(Origin) -> bool) -> Fates<'a> {
@@ -37,7 +38,7 @@ fn fates<'a>(program: &Program, layer: &'a PointsTo, runs: impl Fn(Origin) -> bo
 }
 
 /// Each with whether a global can still reach it. `may_run` is by symbol.
-pub fn find(solved: &Solved, may_run: &[bool]) -> Vec<(Member, bool)> {
+pub fn find(solved: &Solved, may_run: &IdVec<SymbolId, bool>) -> Vec<(Member, bool)> {
     let Solved { program, solution, .. } = solved;
     let symbol = |site: SiteId| program.functions[program.function_of(site)].symbol;
     let is_reached = |site: SiteId| may_run[symbol(site)];
@@ -61,7 +62,7 @@ pub fn find(solved: &Solved, may_run: &[bool]) -> Vec<(Member, bool)> {
                 && program.model_of(symbol).is_none_or(|model| model.own_buffer().is_none())
         }),
     };
-    let mut is_in_dead_code = vec![false; layer.region_count()];
+    let mut is_in_dead_code = id_vec![false; layer.region_count()];
     let dead =
         program.function_ids().filter(|&it| !may_run[program.functions[it].symbol]).flat_map(|it| program.sites_of(it));
     let sets: FxHashSet<SetId> = dead.filter_map(|(_, site)| layer.set(site.result)).collect();

@@ -7,6 +7,7 @@ use crate::ir::program::{FunctionId, ObjectKind, Program, Target};
 use crate::ir::unit::{EXTERNAL, FORGED};
 use crate::solve::shared::points_to::Member;
 use crate::solve::solution::CalleeSet;
+use crate::support::collections::ids::{IdVec, id_vec};
 use crate::support::collections::names::NameId;
 use crate::support::text::demangled;
 
@@ -113,12 +114,12 @@ enum Meaning {
 /// Names values. Making it takes a pass over the program.
 pub struct ValueNames<'p> {
     program: &'p Program,
-    meanings: Vec<Meaning>,
+    meanings: IdVec<ValueId, Meaning>,
 }
 
 impl<'p> ValueNames<'p> {
     pub fn new(program: &'p Program) -> Self {
-        let mut meanings = vec![Meaning::Temporary; program.constraints.values.len()];
+        let mut meanings = id_vec![Meaning::Temporary; program.constraints.values.len()];
         SiteId::enumerate(&program.sites).for_each(|(id, site)| meanings[site.result] = Meaning::Result(id));
         for (id, function) in FunctionId::enumerate(&program.functions) {
             let signature = program.constraints.signatures[function.signature];

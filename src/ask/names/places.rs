@@ -4,15 +4,16 @@ use std::path::Path;
 
 use super::Pointer;
 use crate::ir::constraints::{Origin, Rule, ValueId};
-use crate::ir::listing::{Loc, SiteId, Yields};
+use crate::ir::listing::{FileId, Loc, SiteId, Yields};
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{FunctionId, Program};
+use crate::support::collections::ids::IdVec;
 use crate::support::error::{Error, Result};
 
 /// `file.c:LINE[:COL]`
 struct Line {
     /// By file.
-    in_file: Vec<bool>,
+    in_file: IdVec<FileId, bool>,
     line: u32,
     column: Option<u32>,
 }
@@ -24,7 +25,7 @@ impl Line {
         }
         let (rest, last) = split(name)?;
         let (file, line, column) = split(rest).map_or((rest, last, None), |(file, line)| (file, line, Some(last)));
-        let in_file: Vec<bool> = program
+        let in_file: IdVec<FileId, bool> = program
             .files
             .iter()
             .map(|source| Path::new(&source.directory).join(&source.name).ends_with(file) || source.name == file)

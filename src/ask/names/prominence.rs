@@ -6,16 +6,17 @@ use crate::ir::constraints::{ObjectId, Rule};
 use crate::ir::listing::Linkage;
 use crate::ir::program::{ObjectKind, Program};
 use crate::solve::shared::points_to::Member;
+use crate::support::collections::ids::{IdVec, id_vec};
 
 pub struct Prominence {
     /// By object: how much its kind tells, and how often the program names it.
-    scores: Vec<(u8, u32)>,
+    scores: IdVec<ObjectId, (u8, u32)>,
 }
 
 impl Prominence {
     pub fn new(program: &Program) -> Self {
         let constraints = &program.constraints;
-        let mut named = vec![None::<ObjectId>; constraints.values.len()];
+        let mut named = id_vec![None::<ObjectId>; constraints.values.len()];
         for statement in &constraints.statements {
             match statement.rule {
                 Rule::Address { to, object } => named[to] = named[to].or(Some(object)),
@@ -41,7 +42,8 @@ impl Prominence {
                 ObjectKind::Stack | ObjectKind::Global | ObjectKind::Heap | ObjectKind::Handle => 4,
             }
         };
-        let mut scores: Vec<(u8, u32)> = (0..program.objects.len()).map(|at| (kind(ObjectId::new(at)), 0)).collect();
+        let mut scores: IdVec<ObjectId, (u8, u32)> =
+            (0..program.objects.len()).map(|at| (kind(ObjectId::new(at)), 0)).collect();
         // `stderr` and its kin are the library's.
         let foreign = program.symbols.iter().filter(|linked| linked.symbol.linkage == Linkage::Undefined);
         foreign.filter_map(|linked| linked.object).for_each(|object| scores[object].0 = scores[object].0.min(3));

@@ -14,6 +14,7 @@ use crate::ir::opcode::Opcode;
 use crate::ir::program::{Meaning, ObjectKind, Program, Target};
 use crate::solve::solution::ClassId;
 use crate::solve::steensgaard::explain::Explainer;
+use crate::support::collections::ids::{IdVec, id_vec};
 use spoilers::Spoilers;
 
 const CLASSES_SHOWN: usize = 3;
@@ -54,10 +55,10 @@ pub fn find(solved: &Solved) -> Stats {
 }
 
 /// The variables whose address is used for more than reading and writing them, or their members.
-fn address_taken(program: &Program) -> Vec<bool> {
+fn address_taken(program: &Program) -> IdVec<ObjectId, bool> {
     let constraints = &program.constraints;
     let (mut taken, mut variable) =
-        (vec![false; program.objects.len()], vec![None::<ObjectId>; constraints.values.len()]);
+        (id_vec![false; program.objects.len()], id_vec![None::<ObjectId>; constraints.values.len()]);
     let mut uses: Vec<ValueId> = Vec::new();
     for statement in &constraints.statements {
         let selects = match statement.origin {
@@ -91,7 +92,7 @@ fn address_taken(program: &Program) -> Vec<bool> {
 
 /// For each size, how many classes have it: among all, among those pointed to, and counting only taken variables.
 fn size_tables(Solved { program, solution, .. }: &Solved) -> [BTreeMap<usize, usize>; 3] {
-    let (taken, mut pointed_to) = (address_taken(program), vec![false; solution.classes().len()]);
+    let (taken, mut pointed_to) = (address_taken(program), id_vec![false; solution.classes().len()]);
     solution.classes().filter_map(|class| solution.points_to(class)).for_each(|class| pointed_to[class] = true);
     let mut tables: [BTreeMap<usize, usize>; 3] = Default::default();
     for class in solution.classes() {

@@ -9,6 +9,7 @@ use crate::ir::listing::{SymbolId, Yields};
 use crate::ir::program::{CallSite, FunctionId, ObjectKind, Program, Target};
 use crate::solve::shared::wrappers;
 use crate::solve::solution::Solution;
+use crate::support::collections::ids::IdVec;
 
 /// A mask has a bit for each parameter, one for each of the first places in memory that are read, and one for a new block.
 const PARAMETERS: u64 = (1 << 24) - 1;
@@ -31,7 +32,7 @@ pub struct Pool {
 
 /// The worst first.
 pub fn find(program: &Program, solution: &Solution) -> Vec<Pool> {
-    let mut shapes: Vec<Option<Shape>> =
+    let mut shapes: IdVec<SymbolId, Option<Shape>> =
         (0..program.symbols.len()).map(|symbol| by_model(program, SymbolId::new(symbol))).collect();
     let (mut calls, mut marks) = (FxHashMap::<SymbolId, Vec<ValueId>>::default(), Marks::default());
     for call in program.calls.iter().filter(|call| program.sites[call.site].yields == Yields::Pointer) {
@@ -131,7 +132,7 @@ impl Marks {
         program: &Program,
         solution: &Solution,
         function: FunctionId,
-        shapes: &[Option<Shape>],
+        shapes: &IdVec<SymbolId, Option<Shape>>,
     ) -> Option<Shape> {
         let (constraints, signature) =
             (&program.constraints, program.constraints.signatures[program.functions[function].signature]);
@@ -189,7 +190,7 @@ impl Marks {
         program: &Program,
         solution: &Solution,
         call: &CallSite,
-        shapes: &[Option<Shape>],
+        shapes: &IdVec<SymbolId, Option<Shape>>,
         shape: &mut Shape,
     ) {
         let callees = match &call.target {
@@ -198,7 +199,7 @@ impl Marks {
             Target::Assembly => &[],
         };
         let fits = |callee: &&SymbolId| call.prototype.fits(program.symbols[**callee].symbol.prototype);
-        let Some(inner) = callees.iter().filter(fits).find_map(|callee| shapes[callee.index()]) else { return };
+        let Some(inner) = callees.iter().filter(fits).find_map(|&callee| shapes[callee]) else { return };
         for (at, &argument) in (0..PARAMETERS.count_ones()).zip(&program.constraints.lists[call.arguments]) {
             shape.size |= if inner.size >> at & 1 == 1 { self.of(argument) } else { 0 };
             shape.old |= if inner.old >> at & 1 == 1 { self.of(argument) } else { 0 };

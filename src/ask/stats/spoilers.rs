@@ -9,6 +9,7 @@ use crate::ask::solved::Solved;
 use crate::ir::listing::SiteId;
 use crate::ir::program::{FunctionId, Program, Target};
 use crate::solve::shared::points_to::{Member, PointsTo, RegionId};
+use crate::support::collections::ids::id_vec;
 
 const SHOWN: usize = 5;
 
@@ -67,7 +68,7 @@ fn calls(Solved { program, solution, .. }: &Solved) -> IndirectCalls {
 }
 
 fn busiest(program: &Program, layer: &PointsTo) -> Vec<Busy> {
-    let (mut sets, mut touched, mut outside) = (FxHashMap::default(), vec![0; layer.region_count()], 0);
+    let (mut sets, mut touched, mut outside) = (FxHashMap::default(), id_vec![0; layer.region_count()], 0);
     for site in program.sites.iter().filter(|site| site.opcode.is_access()) {
         layer.set(site.operand).into_iter().for_each(|set| *sets.entry(set).or_insert(0) += 1);
     }

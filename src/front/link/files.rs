@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 
 use crate::ir::listing::{FileId, SourceFile};
 use crate::ir::unit::Unit;
+use crate::support::collections::ids::{IdVec, id_vec};
 use crate::support::text::{from_path, without_dots};
 
 /// Where different files have one name, puts before each as much of its folder as they do not share.
@@ -29,14 +30,18 @@ pub fn tell_apart(files: &mut [SourceFile]) {
 
 /// The program's id for each file of a unit. Readers meet files in different orders, so those of the symbols come
 /// first here, and then the rest by name.
-pub fn number(unit: &Unit, ids: &mut FxHashMap<SourceFile, FileId>, files: &mut Vec<SourceFile>) -> Vec<FileId> {
-    let mut first_symbol = vec![usize::MAX; unit.files.len()];
+pub fn number(
+    unit: &Unit,
+    ids: &mut FxHashMap<SourceFile, FileId>,
+    files: &mut IdVec<FileId, SourceFile>,
+) -> IdVec<FileId, FileId> {
+    let mut first_symbol = id_vec![usize::MAX; unit.files.len()];
     for (at, symbol) in unit.symbols.iter().enumerate().rev().filter(|(_, symbol)| symbol.loc.known().is_some()) {
         first_symbol[symbol.loc.file] = at;
     }
     let mut order: Vec<usize> = (0..unit.files.len()).collect();
     order.sort_by_key(|&at| (first_symbol[at], &unit.files[at].name, &unit.files[at].directory));
-    let mut numbers = vec![FileId(0); unit.files.len()];
+    let mut numbers = id_vec![FileId(0); unit.files.len()];
     for at in order {
         numbers[at] = *ids.entry(unit.files[at].clone()).or_insert_with_key(|file| FileId::push(files, file.clone()));
     }

@@ -28,7 +28,7 @@ use crate::ir::model::Models;
 use crate::ir::program::{Function, FunctionId, Meaning, ObjectKind, Program, Registers, WorldChoice};
 use crate::ir::types::{TypeId, Types};
 use crate::ir::unit::{Argument, EXTERNAL, StackObject, Unit, UnitFunction, symbol_value};
-use crate::support::collections::ids::Span;
+use crate::support::collections::ids::{IdVec, Span};
 use crate::support::collections::names::{NameId, Names};
 use crate::support::error::{Error, Result};
 use crate::support::options::{Assumption, Options};
@@ -90,8 +90,8 @@ struct Renumbering {
     /// To be added to the rest.
     value_base: u32,
     name_base: u32,
-    files: Vec<FileId>,
-    types: Vec<TypeId>,
+    files: IdVec<FileId, FileId>,
+    types: IdVec<TypeId, TypeId>,
     /// For each body and each definition of the unit, the symbol that keeps it.
     bodies: Vec<Option<SymbolId>>,
     definitions: Vec<Option<SymbolId>>,
@@ -133,13 +133,13 @@ pub fn link(
     let mut program = Program {
         constraints: Constraints::new(inputs.iter().map(|input| input.unit.pointer_size).max().unwrap_or(8).max(1)),
         names: Names::default(),
-        files: Vec::new(),
-        symbols: Vec::new(),
+        files: IdVec::new(),
+        symbols: IdVec::new(),
         modules: Vec::new(),
-        functions: Vec::new(),
-        sites: Vec::new(),
+        functions: IdVec::new(),
+        sites: IdVec::new(),
         calls: Vec::with_capacity(total(|unit| unit.calls.len())),
-        objects: Vec::new(),
+        objects: IdVec::new(),
         variables: Vec::new(),
         expressions: Vec::new(),
         freed: Vec::new(),
@@ -330,7 +330,7 @@ fn declare_functions(program: &mut Program, unit: &Unit, map: &Renumbering) {
 }
 
 /// Moves the sites of the kept functions to the end of `all`, which will have about `total`.
-fn move_sites(all: &mut Vec<Site>, total: usize, unit: &mut Unit, map: &Renumbering) {
+fn move_sites(all: &mut IdVec<SiteId, Site>, total: usize, unit: &mut Unit, map: &Renumbering) {
     let (mut sites, mut kept) = (std::mem::take(&mut unit.sites), 0);
     for (function, _) in unit.functions.iter().zip(&map.bodies).filter(|(_, symbol)| symbol.is_some()) {
         for at in function.sites.range() {

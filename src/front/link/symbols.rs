@@ -9,14 +9,15 @@ use crate::ir::listing::{Linkage, SymbolId, SymbolKind, Touches};
 use crate::ir::model::{ModelId, Models};
 use crate::ir::program::{Linked, Meaning};
 use crate::ir::unit::symbol_value;
+use crate::support::collections::ids::IdVec;
 use crate::support::text::Plain;
 
 /// Names and places in the symbols are still those of their own modules.
 pub struct Table {
-    pub symbols: Vec<Linked>,
+    pub symbols: IdVec<SymbolId, Linked>,
     pub by_name: FxHashMap<Box<str>, SymbolId>,
     /// For each module, the program's symbol for each of its own.
-    pub modules: Vec<Vec<SymbolId>>,
+    pub modules: Vec<IdVec<SymbolId, SymbolId>>,
     /// Definitions that lost, but live on as a rival or under an alias: by module and symbol there.
     pub survivors: FxHashMap<(u32, SymbolId), SymbolId>,
 }
@@ -29,7 +30,7 @@ impl Table {
         models: &Models,
     ) -> Self {
         let mut table = Self {
-            symbols: Vec::new(),
+            symbols: IdVec::new(),
             by_name: FxHashMap::default(),
             modules: Vec::new(),
             survivors: FxHashMap::default(),
@@ -107,7 +108,7 @@ impl Table {
     fn keep_inline_copies(&mut self, inputs: &[LinkInput]) {
         let mut bodies = FxHashMap::<SymbolId, Vec<inline::Body<'_>>>::default();
         for (input @ LinkInput { unit, .. }, module) in inputs.iter().zip(0..) {
-            for (own, symbol) in SymbolId::enumerate(&unit.symbols[..unit.functions.len()]) {
+            for (own, symbol) in SymbolId::enumerate(&unit.symbols).take(unit.functions.len()) {
                 let id = self.modules[module as usize][own];
                 let chosen = self.symbols[id].module as usize;
                 if symbol.linkage != Linkage::Copied

@@ -6,6 +6,7 @@ use super::expressions::Speller;
 use crate::ir::listing::{Binding, FileId, Loc, SymbolId, Variable};
 use crate::ir::module::{Module, Operand};
 use crate::llvm::{DebugVariable, Kind, Value};
+use crate::support::collections::ids::IdVec;
 use crate::support::collections::names::{NameId, Names};
 use crate::support::text::from_bytes;
 
@@ -13,7 +14,7 @@ use crate::support::text::from_bytes;
 #[derive(Default)]
 pub struct DebugInfo {
     names: Names,
-    files: Vec<(String, String)>,
+    files: IdVec<FileId, (String, String)>,
     globals: Vec<(SymbolId, NameId, Loc)>,
     bodies: Vec<Vec<Variable<Operand>>>,
     expressions: Vec<Vec<(u32, NameId)>>,
@@ -84,7 +85,8 @@ impl DebugInfo {
 
     pub fn add_to(self, module: &mut Module) {
         let base = module.names.append(&self.names);
-        let files: Vec<FileId> = self.files.iter().map(|(name, directory)| module.file(name, directory)).collect();
+        let files: IdVec<FileId, FileId> =
+            self.files.iter().map(|(name, directory)| module.file(name, directory)).collect();
         let moved_loc = |loc: Loc| Loc { file: files[loc.file], ..loc };
         let moved_name = |name: NameId| NameId(name.0 + base);
         for (symbol, name, loc) in self.globals {

@@ -11,6 +11,7 @@ use super::walk::Walk;
 use crate::ir::listing::{Linkage, SymbolId};
 use crate::ir::module::{Module, Operand};
 use crate::llvm::{IrModule, Kind, TypeFinder, Value};
+use crate::support::collections::ids::IdVec;
 use crate::support::text::from_bytes;
 
 /// Reads the pieces of one module, in any order but with piece 0, if at all, first.
@@ -21,7 +22,7 @@ pub struct Pieces<'m> {
     is_lazy: bool,
     count: usize,
     /// Those with a body come first.
-    symbols: Vec<Value<'m>>,
+    symbols: IdVec<SymbolId, Value<'m>>,
     bodies: usize,
     ids: FxHashMap<Value<'m>, SymbolId>,
     outline: Option<Arc<Module>>,
@@ -36,7 +37,7 @@ pub fn whole(source: IrModule<'_>, wanted: Wanted) -> Result<Module, String> {
 
 impl<'m> Pieces<'m> {
     pub fn new(source: IrModule<'m>, wanted: Wanted, is_lazy: bool, count: usize) -> Self {
-        let symbols: Vec<Value<'m>> = source.symbols().collect();
+        let symbols: IdVec<SymbolId, Value<'m>> = source.symbols().collect();
         let has_debug_info = source.has_debug_info();
         let wanted = Wanted { variables: wanted.variables && has_debug_info, ..wanted };
         Self {

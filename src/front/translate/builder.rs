@@ -7,6 +7,7 @@ use crate::ir::listing::{Label, Linkage, Loc, SymbolId};
 use crate::ir::program::{FunctionId, Object, ObjectKind, Program};
 use crate::ir::types::TypeId;
 use crate::ir::unit::{EXTERNAL, FORGED, symbol_value};
+use crate::support::collections::ids::{IdVec, id_vec};
 use crate::support::collections::names::NameId;
 
 /// The program's first values are laid out like a unit's.
@@ -24,14 +25,14 @@ pub struct Builder {
     /// The program's own `malloc` and its kin, which the library then uses too.
     pub(super) own_allocator: Vec<SymbolId>,
     /// Which of the first values some statement uses. For a function, that is: its address is taken.
-    used: Vec<bool>,
+    used: IdVec<ValueId, bool>,
     /// The optional library state that this program does not have.
     pub(super) absent: Vec<String>,
 }
 
 impl Builder {
     pub fn new(program: Program, by_name: FxHashMap<Box<str>, SymbolId>) -> Self {
-        let used = vec![false; symbol_value(SymbolId::new(program.symbols.len())).index()];
+        let used = id_vec![false; symbol_value(SymbolId::new(program.symbols.len())).index()];
         let allocator = ["malloc", "calloc", "realloc", "free", "memalign", "aligned_alloc", "posix_memalign"]
             .iter()
             .filter_map(|name| by_name.get(*name));

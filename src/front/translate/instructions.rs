@@ -73,13 +73,14 @@ impl<'m> Translator<'m> {
         self.drop_dead_ends(start, first_argument, frame.result);
         let variables =
             body.variables.iter().map(|variable| variable.with_value(self.operand(variable.value))).collect();
+        let statements = self.statements_since(start);
         self.unit.functions.push(UnitFunction {
             parameters,
             locals,
             rest: frame.rest,
             result: frame.result,
             sites: body.sites,
-            statements: self.statements_since(start),
+            statements,
             variables,
             expressions: body.expressions.clone(),
             control,

@@ -16,20 +16,21 @@ mod signals;
 mod world;
 
 use crate::ir::constraints::{Origin, Role, Rule, Statement, ValueId, ValueKind};
-use crate::ir::listing::{Site, SymbolId};
+use crate::ir::listing::{Site, SiteId, SymbolId};
+use crate::ir::module::ConstantId;
 use crate::ir::module::{Body, Module};
 use crate::ir::unit::Unit;
-use crate::support::collections::ids::Span;
+use crate::support::collections::ids::{IdVec, Span, id_vec};
 pub use builder::Builder;
 pub use calls::assertion_kind;
 pub use world::has_operating_system;
 
 struct Translator<'m> {
     module: &'m Module,
-    sites: Vec<Site>,
+    sites: IdVec<SiteId, Site>,
     unit: Unit,
     /// The value of each constant expression.
-    constants: Vec<ValueId>,
+    constants: IdVec<ConstantId, ValueId>,
     /// The function at hand, and the value of its first parameter or instruction.
     body: Option<&'m Body>,
     first_local: u32,
@@ -43,7 +44,7 @@ pub fn translate(mut module: Module, follow_locals: bool) -> Unit {
     let sites = std::mem::take(&mut module.sites);
     name_main(&mut module);
     // Nothing, the external value and the forged address; then the symbols.
-    let mut values = vec![ValueKind::SHARED; 3 + module.head().symbols.len()];
+    let mut values = id_vec![ValueKind::SHARED; 3 + module.head().symbols.len()];
     values[ValueId::NOTHING].pointer = false;
     values.reserve(sites.len() * 5 / 4);
     let unit = Unit { values, statements: Vec::with_capacity(sites.len() * 5 / 4), ..Unit::default() };
@@ -51,7 +52,7 @@ pub fn translate(mut module: Module, follow_locals: bool) -> Unit {
         module: &module,
         sites,
         unit,
-        constants: Vec::new(),
+        constants: IdVec::new(),
         body: None,
         first_local: 0,
         origin: Origin::Constant,

@@ -7,6 +7,7 @@ use crate::ir::constraints::{Callee, Origin, Role, Rule, Shift, UNSIZED, ValueId
 use crate::ir::plain_flow::PlainFlow;
 use crate::ir::program::{Function, FunctionId, ObjectKind, Registers, Target};
 use crate::support::collections::graph;
+use crate::support::collections::ids::IdVec;
 
 /// The registers lie in the context, or on some systems behind a pointer in it.
 const LOADS_TO_REGISTERS: usize = 2;
@@ -39,8 +40,8 @@ impl Builder {
         // The last node stands for any call through a pointer.
         let anywhere = program.functions.len() as u32;
         let handlers = with_shape(|shape| matches!(shape, [] | [false] | [false, true] | [false, true, true]));
-        let runs =
-            graph::reachable(anywhere as usize + 1, handlers, |node| match program.functions.get(node as usize) {
+        let runs = IdVec::from(graph::reachable(anywhere as usize + 1, handlers, |node| {
+            match program.functions.get(node as usize) {
                 None => with_shape(|_| true).collect::<Vec<u32>>(),
                 Some(function) => (constraints.statements[constraints.signatures[function.signature].body].iter())
                     .filter_map(|statement| {
@@ -52,7 +53,8 @@ impl Builder {
                     })
                     .map(|callee| if let Callee::Direct(signature) = callee { signature.0 } else { anywhere })
                     .collect(),
-            });
+            }
+        }));
         let uses = addresses::uses(constraints);
         let taken = constraints.statements.iter().filter_map(|statement| {
             let Rule::Address { to, object } = statement.rule else { return None };
@@ -85,7 +87,8 @@ impl Builder {
                 .iter()
                 .any(|call| matches!(call.target, Target::Symbol(symbol) if program.symbol_name(symbol) == "sigaction"))
         };
-        let installers: Vec<bool> = (0..program.functions.len()).map(FunctionId::new).map(installs).collect();
+        let installers: IdVec<FunctionId, bool> =
+            (0..program.functions.len()).map(FunctionId::new).map(installs).collect();
         let stored: Vec<ValueId> = (constraints.statements.iter())
             .filter_map(|statement| match (statement.rule, statement.origin) {
                 (Rule::Store { from, .. }, Origin::Instruction(site)) if installers[program.function_of(site)] => {

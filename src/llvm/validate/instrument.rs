@@ -206,7 +206,7 @@ impl<'m> Instrumenter<'_, 'm> {
                 }
                 editor.before(instruction).call(c"__steens_access", &[instruction.accessed(), editor.number(site.0)]);
                 if let Some(place) = self.flow.and_then(|flow| flow.address(program.sites[site].operand)) {
-                    let may_move = program.objects[place.region.index()].kind != ObjectKind::Heap;
+                    let may_move = program.objects[place.region.object()].kind != ObjectKind::Heap;
                     let [offset, site, may_move] =
                         [place.offset as u64, site.0.into(), may_move.into()].map(|it| editor.number(it));
                     editor.call(c"__steens_certain", &[instruction.accessed(), offset, site, may_move]);

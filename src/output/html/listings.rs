@@ -7,12 +7,13 @@ use rustc_hash::FxHashMap;
 use crate::ask::marks::Marks;
 use crate::ask::solved::Solved;
 use crate::ir::constraints::{Origin, Rule, ValueId};
-use crate::ir::listing::{Binding, Loc, Yields};
+use crate::ir::listing::{Binding, FileId, Loc, Yields};
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{FunctionId, Target};
 use crate::output::source;
 use crate::project::input::Inputs;
 use crate::project::load;
+use crate::support::collections::ids::IdVec;
 use crate::support::error::Result;
 use crate::support::text::readable;
 
@@ -84,11 +85,12 @@ fn source_listings(
     solved: &Solved,
     marks: &mut Marks<'_>,
     is_shown: &dyn Fn(FunctionId) -> bool,
-) -> Vec<Option<Listing>> {
+) -> IdVec<FileId, Option<Listing>> {
     let (program, constraints) = (&solved.program, &solved.program.constraints);
     let texts: Vec<Option<String>> = program.files.iter().map(source::read).collect();
-    let lines: Vec<Vec<&str>> = texts.iter().map(|text| text.iter().flat_map(|text| text.lines()).collect()).collect();
-    let mut listings: Vec<Listing> =
+    let lines: IdVec<FileId, Vec<&str>> =
+        texts.iter().map(|text| text.iter().flat_map(|text| text.lines()).collect()).collect();
+    let mut listings: IdVec<FileId, Listing> =
         program.files.iter().map(|file| Listing { name: file.name.clone(), ..Listing::default() }).collect();
     let mut mark = |loc: Loc, how: How, set: Option<u32>, target: Option<u32>| {
         loc.known().into_iter().for_each(|loc| listings[loc.file].mark(loc.line, how, loc.column, set, target));

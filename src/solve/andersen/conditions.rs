@@ -46,12 +46,13 @@ impl Conditional for Andersen<'_> {
 impl Locations for Andersen<'_> {
     fn locations(&mut self, value: ValueId) -> impl Iterator<Item = u32> {
         let set = self.graph.set_of(self.nodes[value]);
-        Vec::from_iter(self.regions_in(set)).into_iter().map(|region| self.location_of(ObjectId(region.0)))
+        Vec::from_iter(self.regions_in(set)).into_iter().map(|region| self.location_of(region.object()))
     }
 
     fn location_of(&mut self, object: ObjectId) -> u32 {
-        let object = ObjectId(self.targets.region(RegionId(object.0)).0);
-        let is_escaped_data = self.targets.objects[object].escaped && self.functions[object].is_none();
+        let region = self.targets.region(RegionId::of(object));
+        let object = region.object();
+        let is_escaped_data = self.targets.objects[region].escaped && self.functions[object].is_none();
         self.constraints.external.filter(|_| is_escaped_data).map_or(object, |(_, external)| external).0
     }
 }

@@ -33,7 +33,7 @@ impl Andersen<'_> {
         regions.sort_unstable_by_key(|&region| (targets.objects[region].escaped, !targets.is_crowd(region), region));
         regions.dedup();
 
-        let is_block = |region: &RegionId| self.constraints.objects[region.index()].lifetime == Lifetime::Heap;
+        let is_block = |region: &RegionId| self.constraints.objects[region.object()].lifetime == Lifetime::Heap;
         if regions.iter().filter(|region| !is_block(region)).count() < locals {
             regions.retain(is_block);
         }

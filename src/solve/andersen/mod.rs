@@ -20,9 +20,10 @@ use super::shared::graph::{Graph, NodeId, Propagate};
 use super::shared::sets::{Bits, EMPTY, Store};
 use super::shared::solver_sets::{SolverSets, Stored};
 use crate::ir::constraints::{
-    Among, CallId, Callee, Constraints, Role, Rule, Shift, Signature, SignatureId, UNSIZED, ValueId, weight,
+    Among, CallId, Callee, Constraints, ObjectId, Role, Rule, Shift, Signature, SignatureId, UNSIZED, ValueId, weight,
 };
 use crate::solve::shared::points_to::{Place, RegionId};
+use crate::support::collections::ids::{IdVec, id_vec};
 use sketch::Sketch;
 use targets::Targets;
 
@@ -61,13 +62,13 @@ struct Andersen<'c> {
     constraints: &'c Constraints,
     graph: Graph<Use>,
     /// By value.
-    nodes: Vec<NodeId>,
+    nodes: IdVec<ValueId, NodeId>,
     store: Store,
     targets: Targets<'c>,
-    memory: Vec<Memory>,
+    memory: IdVec<RegionId, Memory>,
     cells: FxHashMap<(u32, u32, bool), NodeId>,
     /// By object.
-    functions: Vec<Option<SignatureId>>,
+    functions: IdVec<ObjectId, Option<SignatureId>>,
     /// The node that unseen code holds, and the target for what has escaped.
     external: Option<(NodeId, u32)>,
     hubs: FxHashMap<(Bits, Port), Option<NodeId>>,
@@ -99,9 +100,9 @@ pub fn solve(constraints: &Constraints, deadline: Deadline) -> Option<SolverSets
 }
 
 /// A node for each value; the first is that of all which no statement mentions.
-fn share_nodes(constraints: &Constraints, graph: &mut Graph<Use>) -> Vec<NodeId> {
+fn share_nodes(constraints: &Constraints, graph: &mut Graph<Use>) -> IdVec<ValueId, NodeId> {
     let (definitions, mut alike) = (Definitions::new(constraints), FxHashMap::default());
-    let mut nodes = vec![graph.add_node(); constraints.values.len()];
+    let mut nodes = id_vec![graph.add_node(); constraints.values.len()];
     for value in definitions.order {
         nodes[value] = match definitions.only[value] {
             Some(Rule::Copy { from, shift, .. }) if shift.is_still() && !definitions.is_indexed[value] => nodes[from],
@@ -149,7 +150,7 @@ impl<'c> Andersen<'c> {
             let mut watch = |value: ValueId, action: Use| self.graph.nodes[node(value)].uses.push(action);
             match statement.rule {
                 Rule::Address { to, object } => {
-                    self.store.add_bit(self.targets.id(Place::new(RegionId(object.0), 0, 0)));
+                    self.store.add_bit(self.targets.id(Place::new(RegionId::of(object), 0, 0)));
                     self.graph.send(node(to), self.store.finish());
                 }
                 Rule::Function { .. } | Rule::Sum { .. } | Rule::BlockCopy { .. } => {}
@@ -172,7 +173,7 @@ impl<'c> Andersen<'c> {
         }
         self.external = constraints
             .external
-            .map(|(value, object)| (node(value), self.targets.id(Place::anywhere(RegionId(object.0)))));
+            .map(|(value, object)| (node(value), self.targets.id(Place::anywhere(RegionId::of(object)))));
         self.graph.drop_repeated_uses();
         self.graph.favourite = self.external.map(|(node, _)| node);
     }
@@ -283,7 +284,7 @@ impl Andersen<'_> {
         let (constraints, region) = (self.constraints, self.targets.places[target as usize].region);
         match port {
             Port::Read(size) => nodes.push(self.cell(target, size, false)),
-            Port::Write(_) if constraints.objects[region.index()].read_only => {}
+            Port::Write(_) if constraints.objects[region.object()].read_only => {}
             Port::Write(size) | Port::Initialize(size) => nodes.push(self.cell(target, size, true)),
             Port::Call(position, call) => {
                 let functions = match constraints.calls[call].among {
@@ -291,7 +292,7 @@ impl Andersen<'_> {
                     Among::Only(list) if self.external.is_some_and(|(_, external)| target == external) => {
                         &constraints.callees[list]
                     }
-                    _ => self.functions[region].as_slice(),
+                    _ => self.functions[region.object()].as_slice(),
                 };
                 let admitted = functions.iter().filter(|&&function| constraints.admits(call, function));
                 nodes.extend(
@@ -334,7 +335,7 @@ impl Andersen<'_> {
         let Some((external, _)) = self.external.filter(|_| !self.targets.objects[region].escaped) else { return };
         self.targets.escape(region);
         self.make_whole(region, external);
-        if let Some(signature) = self.functions[region] {
+        if let Some(signature) = self.functions[region.object()] {
             let Signature { parameters, rest, result, .. } = self.constraints.signatures[signature];
             for &parameter in self.constraints.lists[parameters]
                 .iter()

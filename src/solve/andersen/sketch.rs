@@ -35,7 +35,8 @@ impl Andersen<'_> {
         let Some(Sketch { watched, targets }) = &mut self.sketch else { return true };
         watched.retain(|&callee| {
             let set = self.store.iter(self.graph.set_of(self.nodes[callee]));
-            let functions = set.filter_map(|target| self.functions[self.targets.places[target as usize].region]);
+            let functions =
+                set.filter_map(|target| self.functions[self.targets.places[target as usize].region.object()]);
             let functions: Vec<SignatureId> = functions.take(limits::SKETCH_TARGETS + 1).collect();
             functions.len() <= limits::SKETCH_TARGETS && {
                 targets.insert(callee, functions);

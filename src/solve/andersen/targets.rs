@@ -9,6 +9,7 @@ use crate::ir::constraints::{Constraints, Extent, Lifetime, Move, Role, Rule, Sh
 use crate::solve::limits;
 use crate::solve::shared::points_to::{Place, RegionId};
 use crate::solve::shared::sets::{Bits, Mask, Store, ones};
+use crate::support::collections::ids::{IdVec, id_vec};
 use crate::support::collections::representatives::Representatives;
 
 /// Where a shift leads from a place in this object; nowhere, if to a member that the object does not have.
@@ -45,7 +46,7 @@ pub struct Targets<'c> {
     constraints: &'c Constraints,
     pub places: Vec<Place>,
     ids: FxHashMap<Place, u32>,
-    pub objects: Vec<ObjectState>,
+    pub objects: IdVec<RegionId, ObjectState>,
     /// A search shortens paths, which no caller can see.
     regions: RefCell<Representatives<RegionId>>,
     /// The targets that no shift moves.
@@ -65,18 +66,18 @@ pub struct Targets<'c> {
 
 impl<'c> Targets<'c> {
     pub fn new(constraints: &'c Constraints) -> Self {
-        let mut objects: Vec<ObjectState> = constraints
+        let mut objects: IdVec<RegionId, ObjectState> = constraints
             .objects
             .iter()
             .map(|extent| ObjectState { empty: extent.read_only, ..ObjectState::default() })
             .collect();
         // An initializer stores through its variable's address, or through a shift of that.
-        let mut initialized = vec![false; constraints.values.len()];
+        let mut initialized = id_vec![false; constraints.values.len()];
         for statement in constraints.statements.iter().rev().chain(&constraints.statements) {
             match statement.rule {
                 Rule::Store { pointer, .. } if statement.role == Role::Initializer => initialized[pointer] = true,
                 Rule::Copy { to, from, .. } => initialized[from] |= initialized[to],
-                Rule::Address { to, object } => objects[object].empty &= !initialized[to],
+                Rule::Address { to, object } => objects[RegionId::of(object)].empty &= !initialized[to],
                 _ => {}
             }
         }
@@ -146,7 +147,7 @@ impl<'c> Targets<'c> {
             }
         }
         object.targets.push(id);
-        let is_passing = self.constraints.objects[place.region.index()].lifetime != Lifetime::Static;
+        let is_passing = self.constraints.objects[place.region.object()].lifetime != Lifetime::Static;
         for (mask, is_in) in [
             (&mut self.passing, is_passing),
             (&mut self.fixed, place.stride == 1),
@@ -178,7 +179,7 @@ impl<'c> Targets<'c> {
     }
 
     fn extent(&self, region: RegionId) -> Extent {
-        let extent = self.constraints.objects[region.index()];
+        let extent = self.constraints.objects[region.object()];
         if self.is_crowd(self.region(region)) { Extent { size: UNSIZED, ..extent } } else { extent }
     }
 

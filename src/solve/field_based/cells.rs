@@ -11,6 +11,7 @@ use crate::ir::constraints::{Constraints, ObjectId};
 use crate::ir::types::{LeafId, TypeId, Types};
 use crate::solve::shared::graph::NodeId;
 use crate::solve::shared::sets::Bits;
+use crate::support::collections::ids::{IdVec, id_vec};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Port {
@@ -73,8 +74,8 @@ pub struct Access {
 
 #[derive(Default)]
 pub struct Cells {
-    pub leaves: Vec<Option<Cell>>,
-    pub objects: Vec<Option<Cell>>,
+    pub leaves: IdVec<LeafId, Option<Cell>>,
+    pub objects: IdVec<ObjectId, Option<Cell>>,
     pub bonds: FxHashSet<(LeafId, LeafId, Bond)>,
     pub accesses: Vec<Access>,
     known: FxHashMap<(NodeId, Shape), Sides<NodeId>>,
@@ -86,8 +87,8 @@ pub struct Cells {
 impl Cells {
     pub fn new(constraints: &Constraints, types: &Types) -> Self {
         Self {
-            leaves: vec![None; types.leaf_count as usize],
-            objects: vec![None; constraints.objects.len()],
+            leaves: id_vec![None; types.leaf_count as usize],
+            objects: id_vec![None; constraints.objects.len()],
             ..Self::default()
         }
     }

@@ -6,11 +6,12 @@ use rustc_hash::FxHashMap;
 use union_find::{QuickUnionUf, UnionBySize, UnionFind};
 
 use super::Solver;
+use super::cells::Cell;
 use super::kinship::Bond;
 use super::result::views::Block;
 use super::result::{Loaded, Memory, Unseen, Views, reach};
 use super::types_seen::{Among as Counted, Lookup, Sight};
-use crate::ir::constraints::{Among, Callee, Constraints, Move, ObjectId, Rule, SignatureId};
+use crate::ir::constraints::{Among, Callee, Constraints, Move, ObjectId, Rule, SignatureId, ValueId};
 use crate::ir::types::{LeafId, TypeId};
 use crate::solve::shared::definitions::Definitions;
 use crate::solve::shared::graph::NodeId;
@@ -18,14 +19,14 @@ use crate::solve::shared::points_to::{Place, RegionId};
 use crate::solve::shared::sets::{Bits, EMPTY};
 use crate::solve::shared::solver_sets::{SolverSets, Stored};
 use crate::support::collections::graph::Groups;
-use crate::support::collections::ids::Span;
+use crate::support::collections::ids::{IdVec, Span, id_vec};
 
 /// Over the values of the constraints that were solved.
 pub struct Typed {
     pub objects: SolverSets,
     pub memory: Memory,
     /// Indices into `sets`.
-    pub of_value: Vec<u32>,
+    pub of_value: IdVec<ValueId, u32>,
     pub sets: Vec<Views>,
 }
 
@@ -51,7 +52,7 @@ impl Typed {
 #[derive(Default)]
 struct Objects {
     /// By type: the objects that hold one.
-    of_type: Vec<Bits>,
+    of_type: IdVec<TypeId, Bits>,
     of_views: FxHashMap<Bits, Bits>,
     numbers: FxHashMap<Bits, u32>,
     sets: Vec<Vec<Place>>,
@@ -77,7 +78,7 @@ impl Solver<'_> {
     }
 
     /// The objects that some views name, and those that their members lie in.
-    fn objects_in(&mut self, views: Bits, of_type: &[Bits]) -> Bits {
+    fn objects_in(&mut self, views: Bits, of_type: &IdVec<TypeId, Bits>) -> Bits {
         let mut around: Vec<Bits> = self.owners(views).into_iter().map(|ty| of_type[ty]).collect();
         around.sort_unstable();
         around.dedup();
@@ -91,11 +92,11 @@ impl Solver<'_> {
         self.store.finish()
     }
 
-    fn objects_of_types(&mut self) -> Vec<Bits> {
+    fn objects_of_types(&mut self) -> IdVec<TypeId, Bits> {
         let blocks = self.seen.blocks.iter().map(|nodes| nodes[Sight::Whole as usize]).collect::<Vec<_>>();
         let blocks: Vec<Bits> =
             blocks.into_iter().map(|node| node.map_or(EMPTY, |node| self.graph.set_of(node))).collect();
-        let mut of_type = vec![EMPTY; blocks.len()];
+        let mut of_type = id_vec![EMPTY; blocks.len()];
         loop {
             let (before, mut known) = (of_type.clone(), FxHashMap::default());
             // A struct comes after those that it holds.
@@ -120,7 +121,7 @@ impl Solver<'_> {
     /// Its `sets` are left in `objects`.
     fn object_sets(&mut self, known: Bits, objects: &mut Objects) -> SolverSets {
         let (constraints, types) = (self.constraints, self.layouts.types);
-        let mut of_value = vec![None; constraints.values.len()];
+        let mut of_value = id_vec![None; constraints.values.len()];
         // The address of a member lies in the objects of the pointer that it is selected from.
         let Definitions { only, is_indexed, order } = Definitions::new(constraints);
         for value in order {
@@ -138,7 +139,7 @@ impl Solver<'_> {
             of_value[value].unwrap_or_else(|| self.number(views, objects))
         });
         let of_value = of_value.collect();
-        let (mut by_types, mut contents) = (FxHashMap::default(), Vec::new());
+        let (mut by_types, mut contents) = (FxHashMap::default(), IdVec::new());
         for object in (0..constraints.objects.len()).map(ObjectId::new) {
             let seen =
                 self.seen.sightings.of(self.space.id(Block::Object(object))).map(|seen| &seen.all | &seen.in_slices);
@@ -154,10 +155,11 @@ impl Solver<'_> {
                 })
             });
             let own = self.cells.objects[object].map(|cell| self.graph.set_of(cell.read));
-            let stored = |views: Bits| Stored::anywhere(RegionId(object.0), self.number(views, objects));
+            let stored = |views: Bits| Stored::anywhere(RegionId::of(object), self.number(views, objects));
             contents.push(members.into_iter().chain(own).map(stored).collect());
         }
-        let (known, mut escaped) = (self.objects_in(known, &objects.of_type), vec![false; constraints.objects.len()]);
+        let (known, mut escaped) =
+            (self.objects_in(known, &objects.of_type), id_vec![false; constraints.objects.len()]);
         self.store.iter(known).for_each(|object| escaped[object as usize] = true);
         let of_object = (0..constraints.objects.len()).map(RegionId::new).collect();
         SolverSets { of_value, sets: Vec::new(), of_object, escaped, contents, joined: 0 }
@@ -172,8 +174,9 @@ impl Solver<'_> {
             self.number_views(views, self.steps.places.get(value as u32), &mut numbered)
         });
         let (of_value, (merged, links)) = (of_value.collect(), self.bonds());
-        let [leaves, mut own] = [&self.cells.leaves, &self.cells.objects]
-            .map(|all| Vec::from_iter(all.iter().map(|it| Some(it.as_ref()?.read))));
+        let read = |cell: &Option<Cell>| cell.map(|cell| cell.read);
+        let leaves: IdVec<LeafId, _> = self.cells.leaves.iter().map(read).collect();
+        let mut own: IdVec<ObjectId, _> = self.cells.objects.iter().map(read).collect();
         self.library.into_iter().for_each(|library| own[library.object] = Some(library.anything));
         let mut loaded = |cell: Option<NodeId>| {
             let views = Some(self.graph.set_of(cell?)).filter(|&views| views != EMPTY)?;
@@ -182,7 +185,8 @@ impl Solver<'_> {
                 objects: self.number(views, &mut objects),
             })
         };
-        let [in_leaves, in_objects] = [leaves, own].map(|cells| cells.into_iter().map(&mut loaded).collect());
+        let in_leaves = leaves.into_iter().map(&mut loaded).collect();
+        let in_objects = own.into_iter().map(loaded).collect();
         let memory = Memory {
             types: Arc::clone(self.constraints.types.as_ref().expect("the pass runs only where there are types")),
             word: self.layouts.word,
@@ -212,7 +216,7 @@ impl Solver<'_> {
         })
     }
 
-    fn bonds(&self) -> (Vec<u32>, Groups<u32>) {
+    fn bonds(&self) -> (IdVec<LeafId, u32>, Groups<u32>) {
         let leaves = self.layouts.types.leaf_count as usize;
         let mut bonds = Vec::from_iter(self.cells.bonds.iter().copied());
         bonds.sort_unstable();
@@ -220,7 +224,7 @@ impl Solver<'_> {
         for &(a, b, ..) in bonds.iter().filter(|bond| bond.2 == Bond::Merge) {
             classes.union(a.index(), b.index());
         }
-        let merged: Vec<u32> = (0..leaves).map(|leaf| classes.find(leaf) as u32).collect();
+        let merged: IdVec<LeafId, u32> = (0..leaves).map(|leaf| classes.find(leaf) as u32).collect();
         let links = bonds.iter().flat_map(|&(a, b, ..)| [(merged[a], merged[b]), (merged[b], merged[a])]);
         let links = Groups::new(leaves, links);
         (merged, links)

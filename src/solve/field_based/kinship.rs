@@ -3,6 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use crate::ir::types::{Declared, Leaf, LeafId, Scalar, Target, TypeId, Types};
+use crate::support::collections::ids::IdVec;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Bond {
@@ -22,11 +23,11 @@ pub struct Kinship<'c> {
     types: &'c Types,
     word: u32,
     /// By type.
-    leaves: Vec<Vec<Leaf>>,
+    leaves: IdVec<TypeId, Vec<Leaf>>,
     /// By type: the unions that debug info has it in.
-    unions: Vec<Vec<u32>>,
+    unions: IdVec<TypeId, Vec<u32>>,
     /// By leaf: what debug info says that it points to.
-    targets: Vec<Option<Target>>,
+    targets: IdVec<LeafId, Option<Target>>,
 }
 
 impl<'c> Kinship<'c> {

@@ -30,6 +30,7 @@ use super::shared::graph::{Graph, NodeId, Propagate};
 use super::shared::sets::{Bits, EMPTY, Store};
 use crate::ir::constraints::{CallId, Callee, Constraints, ObjectId, SignatureId, ValueId};
 use crate::ir::types::{TypeId, Types};
+use crate::support::collections::ids::IdVec;
 use cells::{Cells, Shape, Sides};
 use changes::Masks;
 pub use finish::Typed;
@@ -70,9 +71,9 @@ struct Solver<'c> {
     graph: Graph<Use>,
     store: Store,
     /// By object.
-    functions: Vec<Option<SignatureId>>,
+    functions: IdVec<ObjectId, Option<SignatureId>>,
     /// By value.
-    nodes: Vec<NodeId>,
+    nodes: IdVec<ValueId, NodeId>,
     cells: Cells,
     seen: TypesSeen,
     library: Option<Library>,
@@ -123,7 +124,7 @@ pub fn solve_steps(
         graph: Graph::new(),
         store: Store::new(),
         functions: constraints.functions(),
-        nodes: Vec::new(),
+        nodes: IdVec::new(),
         cells: Cells::new(constraints, types),
         seen: TypesSeen::new(space, types),
         library: None,
@@ -174,7 +175,7 @@ impl Solver<'_> {
         self.graph.send(node, self.store.finish());
     }
 
-    fn add(&mut self, step: Step, alike: &[CallId]) {
+    fn add(&mut self, step: Step, alike: &IdVec<CallId, CallId>) {
         match step {
             Step::View { to, block, lane } => self.send(self.sink(to), block, lane),
             Step::Flow { to, from, change } => self.flow(self.nodes[from], self.sink(to), change),
@@ -217,7 +218,7 @@ impl Solver<'_> {
                 let Callee::Indirect(callee) = self.constraints.calls[call].callee else { return };
                 for (at, value) in positions(self.constraints, self.constraints.calls[call]) {
                     let outer = if at == RESULT { self.sink(value) } else { self.nodes[value] };
-                    self.watch(self.nodes[callee], Use::Call(Position { at, like: alike[call.index()] }, outer));
+                    self.watch(self.nodes[callee], Use::Call(Position { at, like: alike[call] }, outer));
                 }
             }
             Step::Hand(function) => {

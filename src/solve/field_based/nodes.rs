@@ -9,6 +9,7 @@ use crate::ir::constraints::{Rule, ValueId};
 use crate::solve::shared::definitions::sources_first;
 use crate::solve::shared::graph::NodeId;
 use crate::support::collections::graph::Groups;
+use crate::support::collections::ids::{IdVec, id_vec};
 
 /// What a value is made of, if it has one source.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -47,14 +48,15 @@ impl Solver<'_> {
                 _ => None,
             }
         };
-        let mut recipes: Vec<Option<Recipe<ValueId>>> = (0..steps.values).map(ValueId::new).map(recipe).collect();
+        let mut recipes: IdVec<ValueId, Option<Recipe<ValueId>>> =
+            (0..steps.values).map(ValueId::new).map(recipe).collect();
         let source = |recipe: Recipe<ValueId>| match recipe {
             Recipe::Shift(from, ..) | Recipe::Load(from, _) => Some(from),
             Recipe::View(_) => None,
         };
         let (nothing, mut shared, mut is_done) =
             (self.graph.add_node(), FxHashMap::default(), vec![false; steps.all.len()]);
-        self.nodes = vec![nothing; steps.values];
+        self.nodes = id_vec![nothing; steps.values];
         for value in sources_first(&mut recipes, (0..steps.values).map(ValueId::new), source) {
             self.nodes[value] = match (recipes[value], self.library) {
                 (_, Some(library)) if value == library.value => library.anything,
@@ -91,8 +93,8 @@ impl Solver<'_> {
     }
 
     /// By value: a call or a conditional statement may add to it.
-    fn open_values(&self, steps: &Steps) -> Vec<bool> {
-        let (constraints, mut is_open) = (self.constraints, vec![false; steps.values]);
+    fn open_values(&self, steps: &Steps) -> IdVec<ValueId, bool> {
+        let (constraints, mut is_open) = (self.constraints, id_vec![false; steps.values]);
         for signature in constraints.signatures.iter().filter(|signature| signature.object.is_some()) {
             constraints.lists[signature.parameters].iter().chain(&signature.rest).for_each(|&it| is_open[it] = true);
         }

@@ -17,6 +17,7 @@ use crate::solve::shared::calls::{RESULT, at_position, positions};
 use crate::solve::shared::deadline::Deadline;
 use crate::solve::shared::graph::NodeId;
 use crate::solve::shared::sets::EMPTY;
+use crate::support::collections::ids::IdVec;
 
 /// Each value has a node for the functions that it is, and two [`Channel`]s.
 const NODES_OF_A_VALUE: u32 = 5;
@@ -48,7 +49,7 @@ struct Flows<'c> {
     types: &'c Types,
     kinship: &'c Kinship<'c>,
     /// By object.
-    functions: Vec<Option<SignatureId>>,
+    functions: IdVec<ObjectId, Option<SignatureId>>,
     /// From here on, each leaf and then each object has two nodes: for itself, and for the table that it points to.
     first_memory: u32,
     /// Those that have not been given to the [`Spread`] yet.

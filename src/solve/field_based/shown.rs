@@ -7,6 +7,7 @@ use super::result::reach::Place;
 use crate::ir::constraints::{Constraints, Move, Role, Rule, Shift, Statement, UNSIZED, ValueId};
 use crate::ir::types::{Scalar, TypeId, Types};
 use crate::support::collections::graph::Groups;
+use crate::support::collections::ids::{IdVec, id_vec};
 
 pub struct Shown {
     /// By value: the structs that it is used as, itself or by the functions that it is passed to.
@@ -18,7 +19,7 @@ pub struct Shown {
     /// A place in a struct where a union lies, and a struct that its address is used as.
     pub in_unions: Vec<(TypeId, u32, TypeId)>,
     /// By value: it is loaded from a union, so each of its types may be that of another member.
-    pub is_from_union: Vec<bool>,
+    pub is_from_union: IdVec<ValueId, bool>,
 }
 
 /// Whether a shift that selects no member counts in bytes, and not in elements.
@@ -81,7 +82,7 @@ impl Shown {
         let holds = |statement: &&Statement| statement.role.always_holds();
         let (mut uses, mut seeds, mut edges) = (Vec::new(), Vec::new(), Vec::new());
         let mut declared = FxHashMap::default();
-        let (mut is_union, mut is_from_union) = (vec![false; values], vec![false; values]);
+        let (mut is_union, mut is_from_union) = (id_vec![false; values], id_vec![false; values]);
         for statement in constraints.statements.iter().filter(holds) {
             match statement.rule {
                 Rule::Address { to, object } => {

@@ -8,7 +8,7 @@ use std::collections::BinaryHeap;
 use crate::solve::shared::graph::NodeId;
 use crate::solve::shared::sets::{Bits, EMPTY, Store};
 use crate::support::collections::graph::{Groups, components};
-use crate::support::collections::ids::define_id;
+use crate::support::collections::ids::{IdVec, define_id, id_vec};
 
 define_id!(
     /// The first edges lead from higher to lower numbers.
@@ -18,17 +18,17 @@ define_id!(
 pub struct Spread {
     store: Store,
     /// By node.
-    sccs: Vec<u32>,
-    sets: Vec<Bits>,
+    sccs: IdVec<NodeId, u32>,
+    sets: IdVec<SccId, Bits>,
     /// By SCC: its last edge, as an index into `edges` plus one.
-    last: Vec<u32>,
+    last: IdVec<SccId, u32>,
     /// Each with the edge before it from the same SCC.
     edges: Vec<(SccId, u32)>,
     /// The SCCs that have changed: those that this sweep has yet to get to, and those behind it.
     ahead: BinaryHeap<SccId>,
     behind: Vec<SccId>,
     position: SccId,
-    is_queued: Vec<bool>,
+    is_queued: IdVec<SccId, bool>,
 }
 
 impl Spread {
@@ -38,14 +38,14 @@ impl Spread {
         let count = found.members.keys();
         let mut spread = Self {
             store: Store::new(),
-            sccs: found.of,
-            sets: vec![EMPTY; count],
-            last: vec![0; count],
+            sccs: found.of.into(),
+            sets: id_vec![EMPTY; count],
+            last: id_vec![0; count],
             edges: Vec::with_capacity(edges.len()),
             ahead: BinaryHeap::new(),
             behind: Vec::new(),
             position: SccId(0),
-            is_queued: vec![false; count],
+            is_queued: id_vec![false; count],
         };
         edges.iter().for_each(|&(from, to)| spread.add_edge(from, to));
         spread

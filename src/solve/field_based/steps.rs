@@ -5,8 +5,9 @@ use rustc_hash::FxHashSet;
 use super::result::reach::Place;
 use super::result::views::{Block, Lane};
 use crate::ir::constraints::{CallId, ObjectId, ValueId};
-use crate::ir::types::TypeId;
+use crate::ir::types::{LeafId, TypeId};
 use crate::support::collections::graph::Groups;
+use crate::support::collections::ids::IdVec;
 
 /// What becomes of each view on its way. Functions and unseen code stay as they are, unless it says otherwise.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -117,7 +118,7 @@ pub struct Steps {
     /// By value of the program: what the code shows to lie there.
     pub places: Groups<Place>,
     /// By leaf: a value with the functions that are plainly stored as it. No others cross a common header.
-    pub plain_members: Vec<Option<ValueId>>,
+    pub plain_members: IdVec<LeafId, Option<ValueId>>,
     /// The functions that are plainly subtracted from a pointer, or added to one. No others come of such sums.
     pub in_distances: FxHashSet<ObjectId>,
 }

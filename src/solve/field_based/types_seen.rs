@@ -13,6 +13,7 @@ use crate::ir::constraints::ObjectId;
 use crate::ir::types::{LeafId, TypeId, Types};
 use crate::solve::shared::graph::NodeId;
 use crate::solve::shared::sets::{Bits, Mask, ones};
+use crate::support::collections::ids::{IdVec, id_vec};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Sight {
@@ -40,9 +41,9 @@ enum Kind {
 pub struct TypesSeen {
     pub sightings: Sightings,
     /// By type and [`Sight`]: the node with the views of those blocks.
-    pub blocks: Vec<[Option<NodeId>; 2]>,
+    pub blocks: IdVec<TypeId, [Option<NodeId>; 2]>,
     /// By type: see `Solver::around`.
-    pub around: Vec<Option<NodeId>>,
+    pub around: IdVec<TypeId, Option<NodeId>>,
     /// The blocks that have new types since the last look.
     changed: Mask,
     /// The members with a new type, and that type.
@@ -80,8 +81,8 @@ impl TypesSeen {
         let (changed, new_members, transfers, known_transfers, hubs) = Default::default();
         Self {
             sightings,
-            blocks: vec![[None; 2]; count],
-            around: vec![None; count],
+            blocks: id_vec![[None; 2]; count],
+            around: id_vec![None; count],
             changed,
             new_members,
             met,

@@ -6,6 +6,7 @@ use crate::ir::listing::{Linkage, SiteId, SymbolId};
 use crate::ir::program::{CallSite, FunctionId, Meaning, Program, Target};
 use crate::solve::limits;
 use crate::support::collections::graph::{self, Groups};
+use crate::support::collections::ids::{IdVec, id_vec};
 
 #[derive(Default)]
 pub struct Targets {
@@ -22,16 +23,16 @@ pub struct Calls {
     /// `main`, if only the start of the program and its own functions call it.
     pub main: Option<FunctionId>,
     /// By function: a library, unseen code or the hardware may call it.
-    pub is_entry: Vec<bool>,
+    pub is_entry: IdVec<FunctionId, bool>,
     /// It may run on behalf of such a function, and so at any time.
-    pub is_any_time: Vec<bool>,
-    pub is_recursive: Vec<bool>,
+    pub is_any_time: IdVec<FunctionId, bool>,
+    pub is_recursive: IdVec<FunctionId, bool>,
     /// It runs at most once.
-    runs_once: Vec<bool>,
+    runs_once: IdVec<FunctionId, bool>,
     /// By function, its callers, each with the number of the call.
     pub callers: Groups<(FunctionId, u32)>,
     /// By function, the number of its cycle; callees come first.
-    pub cycles: Vec<u32>,
+    pub cycles: IdVec<FunctionId, u32>,
     /// The arguments of the calls that a library makes back.
     pub called_back_with: Vec<ValueId>,
 }
@@ -79,9 +80,11 @@ impl Calls {
         };
         let main = program.function_ids().find(is_main);
         let (mut is_entry, called_back_with) = entries(stage, main.map(|main| program.functions[main].symbol));
-        let below = |is_entry: &[bool], also: Option<FunctionId>| {
+        let below = |is_entry: &IdVec<FunctionId, bool>, also: Option<FunctionId>| {
             let roots = (0..count as u32).filter(|&function| is_entry[function as usize]).chain(also.map(|it| it.0));
-            graph::reachable(count, roots, |function| callees.get(function).iter().copied())
+            IdVec::<FunctionId, _>::from(graph::reachable(count, roots, |function| {
+                callees.get(function).iter().copied()
+            }))
         };
         let is_called = below(&is_entry, main);
         for function in program.function_ids().filter(|&it| !is_called[it] || program.looks_like_handler(it)) {
@@ -98,14 +101,14 @@ impl Calls {
             is_entry,
             is_any_time,
             is_recursive: (0..count as u32).map(is_recursive).collect(),
-            runs_once: vec![false; count],
+            runs_once: id_vec![false; count],
             callers,
-            cycles: cycles.of,
+            cycles: cycles.of.into(),
             called_back_with,
         };
         let mut order: Vec<FunctionId> = program.function_ids().collect();
         order.sort_by_key(|&function| std::cmp::Reverse(calls.cycles[function]));
-        let mut loops = vec![None; count];
+        let mut loops = id_vec![None; count];
         for function in order {
             calls.runs_once[function] = !calls.is_any_time[function]
                 && match calls.callers.get(function.0) {
@@ -120,20 +123,20 @@ impl Calls {
     }
 
     /// Whether an instruction runs at most once in a run of the program. `loops` is a cache, by function.
-    pub fn runs_once(&self, program: &Program, site: SiteId, loops: &mut [Option<Vec<bool>>]) -> bool {
+    pub fn runs_once(&self, program: &Program, site: SiteId, loops: &mut IdVec<FunctionId, Option<Vec<bool>>>) -> bool {
         self.runs_once[program.function_of(site)] && !is_repeated(program, site, loops)
     }
 }
 
 /// Whether one call of its function may run it twice.
-pub fn is_repeated(program: &Program, site: SiteId, loops: &mut [Option<Vec<bool>>]) -> bool {
+pub fn is_repeated(program: &Program, site: SiteId, loops: &mut IdVec<FunctionId, Option<Vec<bool>>>) -> bool {
     let function = program.function_of(site);
     let (control, index) = (&program.functions[function].control, site.0 - program.functions[function].sites.start);
     let block = control.block_of(index);
     if block == 0 {
         return control.second_returns.first().is_some_and(|&first| first < index);
     }
-    let in_loop = loops[function.index()].get_or_insert_with(|| {
+    let in_loop = loops[function].get_or_insert_with(|| {
         let successors = control.successors();
         let cycles = graph::components(successors.keys(), |block| successors.get(block));
         let is_in_loop = |(block, &cycle): (u32, &u32)| {
@@ -146,7 +149,7 @@ pub fn is_repeated(program: &Program, site: SiteId, loops: &mut [Option<Vec<bool
 
 /// The functions that have escaped, that handle interrupts, or that a call which is no instruction's own may enter; and
 /// those calls' arguments.
-fn entries(stage: &Stage<'_>, main: Option<SymbolId>) -> (Vec<bool>, Vec<ValueId>) {
+fn entries(stage: &Stage<'_>, main: Option<SymbolId>) -> (IdVec<FunctionId, bool>, Vec<ValueId>) {
     let (program, constraints) = (stage.program, &stage.program.constraints);
     let has_escaped = |symbol: SymbolId| {
         let regions = program.symbols[symbol].object.map_or(&[][..], |object| stage.sets.regions.get(object.0));
@@ -158,7 +161,7 @@ fn entries(stage: &Stage<'_>, main: Option<SymbolId>) -> (Vec<bool>, Vec<ValueId
             || program.may_interrupt(id)
             || (stage.has_lost_calls && program.symbols[symbol].object.is_some())
     };
-    let mut is_entry: Vec<bool> = program.function_ids().map(is_entry).collect();
+    let mut is_entry: IdVec<FunctionId, bool> = program.function_ids().map(is_entry).collect();
     let mut arguments = Vec::new();
     for statement in &constraints.statements {
         let Rule::Call { call } = statement.rule else { continue };

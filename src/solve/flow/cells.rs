@@ -12,7 +12,7 @@ use crate::ir::program::{FunctionId, ObjectKind};
 use crate::solve::limits;
 use crate::solve::shared::points_to::{Place, RegionId, SetId};
 use crate::support::collections::graph::Groups;
-use crate::support::collections::ids::define_id;
+use crate::support::collections::ids::{IdVec, define_id, id_vec};
 
 define_id!(CellId);
 
@@ -29,13 +29,13 @@ pub struct Cell {
 type Key = (SetId, u32, u32);
 
 pub struct Cells {
-    pub all: Vec<Cell>,
+    pub all: IdVec<CellId, Cell>,
     /// By object.
     of_object: Groups<CellId>,
     touched: FxHashMap<Key, Vec<CellId>>,
     /// By function: the cells that come in from its callers, and those of them that it may change. Both are sorted.
-    pub inputs: Vec<Vec<CellId>>,
-    pub outputs: Vec<Vec<CellId>>,
+    pub inputs: IdVec<FunctionId, Vec<CellId>>,
+    pub outputs: IdVec<FunctionId, Vec<CellId>>,
 }
 
 fn key(span: Span) -> Option<Key> {
@@ -55,7 +55,7 @@ fn places<'a>(Stage { sets, .. }: &Stage<'a>, (set, offset, _): Key) -> impl Ite
     let sets = *sets;
     sets.places[sets.sets[set].places].iter().filter_map(move |place| match sets.members.get(place.region.0) {
         [member] => {
-            Some(Place::new(RegionId(member.object.0), i64::from(place.offset) + i64::from(offset), place.stride))
+            Some(Place::new(RegionId::of(member.object), i64::from(place.offset) + i64::from(offset), place.stride))
         }
         _ => None,
     })
@@ -67,7 +67,7 @@ impl Cells {
         calls: &Calls,
         objects: &Objects,
         lowering: &Lowering,
-        bodies: &[Body],
+        bodies: &IdVec<FunctionId, Body>,
         values: &mut Values,
     ) -> Self {
         let (program, sets, word) = (stage.program, stage.sets, stage.program.constraints.pointer_size);
@@ -84,17 +84,20 @@ impl Cells {
         }
         let is_fit = |place: &Place| {
             let is_apart = sets.regions.get(place.region.0).iter().all(|it| sets.members.get(it.0).len() == 1);
-            place.stride == 0 && objects.is_single[place.region] && objects.is_orderly[place.region] && is_apart
+            place.stride == 0
+                && objects.is_single[place.region.object()]
+                && objects.is_orderly[place.region.object()]
+                && is_apart
         };
         let loads = bodies
             .iter()
             .flat_map(spans)
             .filter(|&(key, writes)| !writes && sets.sets[key.0].places.len() <= limits::FLOW_LOAD_PLACES);
-        let mut found: Vec<Place> = loads.flat_map(|(key, _)| places(stage, key)).filter(is_fit).collect();
+        let mut found: IdVec<CellId, Place> = loads.flat_map(|(key, _)| places(stage, key)).filter(is_fit).collect();
         found.sort_unstable();
         found.dedup();
         let cell = |place: Place| {
-            let is_private = objects.is_private[place.region];
+            let is_private = objects.is_private[place.region.object()];
             Cell { place, is_private, address: is_private.then(|| values.make(vec![place], false)), first: Val::NEVER }
         };
         let mut cells = Self {
@@ -104,8 +107,8 @@ impl Cells {
             ),
             all: found.into_iter().map(cell).collect(),
             touched: FxHashMap::default(),
-            inputs: vec![Vec::new(); bodies.len()],
-            outputs: vec![Vec::new(); bodies.len()],
+            inputs: id_vec![Vec::new(); bodies.len()],
+            outputs: id_vec![Vec::new(); bodies.len()],
         };
         let mut uses: Vec<(u32, Key)> = Vec::new();
         for &key in users.keys() {
@@ -119,10 +122,11 @@ impl Cells {
         let uses = Groups::new(cells.all.len(), uses.into_iter());
         let share = (limits::FLOW_STEPS_PER_INSTRUCTION * program.sites.len() + limits::FLOW_STEPS)
             / cells.all.iter().filter(|it| !it.is_private).count().max(1);
-        let (mut is_kept, mut seen) = (vec![true; cells.all.len()], vec![(CellId(u32::MAX), false); bodies.len()]);
+        let (mut is_kept, mut seen) =
+            (id_vec![true; cells.all.len()], id_vec![(CellId(u32::MAX), false); bodies.len()]);
         for id in (0..cells.all.len()).map(CellId::new) {
             let users = uses.get(id.0).iter().flat_map(|key| &users[key]).copied();
-            let object = &program.objects[cells.all[id].place.region.index()];
+            let object = &program.objects[cells.all[id].place.region.object()];
             let owner = object.function.filter(|_| object.kind == ObjectKind::Stack);
             match callers(calls, users, owner, share, id, &mut seen) {
                 Some(functions) => functions.into_iter().for_each(|function| {
@@ -139,10 +143,7 @@ impl Cells {
 
     /// The cells that an access may touch.
     fn under(&self, place: Place, size: u32, word: u32) -> impl Iterator<Item = CellId> {
-        self.of(ObjectId(place.region.0))
-            .iter()
-            .copied()
-            .filter(move |&it| place.overlaps(size, self.all[it].place, word))
+        self.of(place.region.object()).iter().copied().filter(move |&it| place.overlaps(size, self.all[it].place, word))
     }
 
     pub fn of(&self, object: ObjectId) -> &[CellId] {
@@ -177,7 +178,7 @@ fn callers(
     owner: Option<FunctionId>,
     mut budget: usize,
     cell: CellId,
-    seen: &mut [(CellId, bool)],
+    seen: &mut IdVec<FunctionId, (CellId, bool)>,
 ) -> Option<Vec<FunctionId>> {
     let (mut found, mut work) = (Vec::new(), Vec::new());
     for (function, writes, steps) in users {
@@ -185,7 +186,7 @@ fn callers(
         work.push((function, writes));
     }
     while let Some((function, writes)) = work.pop() {
-        let (known, mark) = (seen[function.index()].0 == cell, &mut seen[function.index()]);
+        let (known, mark) = (seen[function].0 == cell, &mut seen[function]);
         if Some(function) == owner || (known && (mark.1 || !writes)) {
             continue;
         }

@@ -4,7 +4,7 @@
 use rustc_hash::FxHashMap;
 
 use super::calls::Calls;
-use super::cells::Cells;
+use super::cells::{CellId, Cells};
 use super::equations::{CallNodes, Equations, Formula};
 use super::steps::Reg;
 use super::values::Val;
@@ -14,7 +14,7 @@ use crate::solve::limits;
 use crate::solve::shared::clones;
 use crate::solve::shared::points_to::Place;
 use crate::support::collections::graph::Groups;
-use crate::support::collections::ids::define_id;
+use crate::support::collections::ids::{IdVec, define_id, id_vec};
 
 define_id!(ContextId);
 
@@ -28,31 +28,31 @@ pub struct Context {
 
 #[derive(Default)]
 pub struct Graph {
-    pub contexts: Vec<Context>,
+    pub contexts: IdVec<ContextId, Context>,
     pub of_function: Groups<ContextId>,
     /// By function.
-    shared: Vec<Option<ContextId>>,
+    shared: IdVec<FunctionId, Option<ContextId>>,
     copies: FxHashMap<(ContextId, SiteId, FunctionId), ContextId>,
 }
 
 #[derive(Default)]
 pub struct System {
-    pub nodes: Vec<Formula>,
+    pub nodes: IdVec<Reg, Formula>,
     pub edges: Vec<(Reg, Reg)>,
     pub read_cells: Vec<Place>,
     /// By cell.
-    pub cells: Vec<Place>,
+    pub cells: IdVec<CellId, Place>,
     pub pointer_size: u32,
 }
 
 /// By function: whether a call from outside its cycle gets a copy.
-fn plan(calls: &Calls, equations: &[Equations]) -> Vec<bool> {
+fn plan(calls: &Calls, equations: &IdVec<FunctionId, Equations>) -> IdVec<FunctionId, bool> {
     let mut order: Vec<usize> = (0..equations.len()).collect();
     order.sort_by_key(|&function| calls.cycles[function]);
     let own = equations.iter().map(|it| it.nodes.len()).sum::<usize>();
     let bounds = std::iter::successors(Some(limits::FLOW_LARGEST_CLONE), |&bound| (bound > 0).then_some(bound / 2));
     clones::first_that_fits(bounds, own + own / 2 + limits::FLOW_CLONE_ALLOWANCE, |largest| {
-        let mut sizes = vec![0; equations.len()];
+        let mut sizes = id_vec![0; equations.len()];
         for &function in &order {
             let callees =
                 equations[function].calls.iter().flat_map(|call| &calls.targets[call.number as usize].functions);
@@ -77,8 +77,8 @@ struct Builder<'a> {
     program: &'a Program,
     calls: &'a Calls,
     cells: &'a Cells,
-    equations: &'a [Equations],
-    is_copied: Vec<bool>,
+    equations: &'a IdVec<FunctionId, Equations>,
+    is_copied: IdVec<FunctionId, bool>,
     graph: Graph,
     system: System,
     /// The contexts before this one have their calls.
@@ -86,8 +86,13 @@ struct Builder<'a> {
 }
 
 impl Graph {
-    pub fn new(program: &Program, calls: &Calls, cells: &Cells, equations: &[Equations]) -> (Self, System) {
-        let graph = Self { shared: vec![None; equations.len()], ..Self::default() };
+    pub fn new(
+        program: &Program,
+        calls: &Calls,
+        cells: &Cells,
+        equations: &IdVec<FunctionId, Equations>,
+    ) -> (Self, System) {
+        let graph = Self { shared: id_vec![None; equations.len()], ..Self::default() };
         let (places, pointer_size) =
             (cells.all.iter().map(|cell| cell.place).collect(), program.constraints.pointer_size);
         let system = System { cells: places, pointer_size, ..System::default() };
@@ -102,7 +107,7 @@ impl Graph {
         // Functions that nothing calls still get their answers.
         let mut order: Vec<FunctionId> = program.function_ids().collect();
         order.sort_by_key(|&function| std::cmp::Reverse(calls.cycles[function]));
-        let (mut has_context, mut seen) = (vec![false; order.len()], 0);
+        let (mut has_context, mut seen) = (id_vec![false; order.len()], 0);
         for function in order {
             builder.graph.contexts[seen..].iter().for_each(|context| has_context[context.function] = true);
             seen = builder.graph.contexts.len();
@@ -125,7 +130,7 @@ impl Graph {
 
 impl Builder<'_> {
     fn add(&mut self, function: FunctionId) -> ContextId {
-        let (equations, system) = (&self.equations[function.index()], &mut self.system);
+        let (equations, system) = (&self.equations[function], &mut self.system);
         let (base, first_read) = (system.nodes.len() as u32, system.read_cells.len() as u32);
         let moved = |reg: Reg| Reg(base + reg.0);
         system.nodes.extend(equations.nodes.iter().map(|formula| match formula.map(moved) {
@@ -146,7 +151,7 @@ impl Builder<'_> {
 
     /// Enters a function from outside: at the start of the program, or else with nothing known.
     fn start(&mut self, function: FunctionId, is_first: bool) {
-        let (context, equations) = (self.shared(function), &self.equations[function.index()]);
+        let (context, equations) = (self.shared(function), &self.equations[function]);
         self.graph.contexts[context].is_started = true;
         let node = |reg: Reg| Reg(self.graph.contexts[context].base + reg.0);
         self.system.edges.extend(equations.parameters.iter().map(|&parameter| (node(Reg::ANY), node(parameter))));
@@ -156,7 +161,7 @@ impl Builder<'_> {
         }
         while let Some(function) = self.graph.contexts.get(self.linked).map(|context| context.function) {
             let (caller, equations) = (ContextId::new(self.linked), self.equations);
-            equations[function.index()].calls.iter().for_each(|call| self.call(caller, call));
+            equations[function].calls.iter().for_each(|call| self.call(caller, call));
             self.linked += 1;
         }
     }
@@ -179,7 +184,7 @@ impl Builder<'_> {
             } else {
                 self.shared(function)
             };
-            let (callee, base) = (&self.equations[function.index()], self.graph.contexts[context].base);
+            let (callee, base) = (&self.equations[function], self.graph.contexts[context].base);
             let (theirs, mut edge) =
                 (|reg: Reg| Reg(base + reg.0), |from: Reg, to: Reg| edge(&mut self.system, Some(function), from, to));
             for (at, &parameter) in

@@ -11,6 +11,7 @@ use crate::ir::constraints::{ObjectId, Shift};
 use crate::ir::program::{FunctionId, Program};
 use crate::solve::shared::points_to::Place;
 use crate::support::collections::graph::Groups;
+use crate::support::collections::ids::IdVec;
 
 /// A node is the join of its formula and of all that has an edge to it.
 #[derive(Clone, Copy)]
@@ -85,7 +86,7 @@ pub struct CallNodes {
 #[derive(Default)]
 pub struct Equations {
     /// The registers of the body come first.
-    pub nodes: Vec<Formula>,
+    pub nodes: IdVec<Reg, Formula>,
     pub edges: Vec<(Reg, Reg)>,
     pub read_cells: Vec<Place>,
     pub parameters: Vec<Reg>,
@@ -166,9 +167,9 @@ impl Builder<'_> {
         inlet
     }
 
-    fn of_callees(&self, call: u32, lists: &[Vec<CellId>]) -> Vec<CellId> {
+    fn of_callees(&self, call: u32, lists: &IdVec<FunctionId, Vec<CellId>>) -> Vec<CellId> {
         let mut cells: Vec<CellId> =
-            self.calls.targets[call as usize].functions.iter().flat_map(|it| &lists[it.index()]).copied().collect();
+            self.calls.targets[call as usize].functions.iter().flat_map(|&it| &lists[it]).copied().collect();
         cells.sort_unstable();
         cells.dedup();
         cells

@@ -28,6 +28,7 @@ use crate::ir::constraints::{Constraints, ObjectId, Rule, Statement, ValueId};
 use crate::ir::listing::{SiteId, SymbolId};
 use crate::ir::program::{FunctionId, Meaning, Program, Target};
 use crate::solve::shared::points_to::{Place, PointsTo};
+use crate::support::collections::ids::IdVec;
 use calls::Calls;
 use cells::Cells;
 pub use contexts::ContextId;
@@ -57,9 +58,9 @@ pub struct Flow {
     objects: Objects,
     graph: Graph,
     /// By node.
-    found: Vec<Val>,
+    found: IdVec<Reg, Val>,
     /// By value: all that it may be, in any context.
-    joined: Vec<Val>,
+    joined: IdVec<ValueId, Val>,
     /// For an assertion: whether its pointers are one address in every context, or else differ in every one.
     assertions: FxHashMap<SiteId, bool>,
 }
@@ -75,7 +76,7 @@ pub fn solve(stage: &Stage<'_>, deadline: Deadline) -> Option<Flow> {
     let cells =
         tracing::debug_span!("cells").in_scope(|| Cells::new(stage, &calls, &objects, &lowering, &bodies, &mut values));
     deadline.check()?;
-    let equations: Vec<Equations> = tracing::debug_span!("equations").in_scope(|| {
+    let equations: IdVec<FunctionId, Equations> = tracing::debug_span!("equations").in_scope(|| {
         FunctionId::enumerate(&bodies).map(|(id, body)| Equations::new(program, &calls, &cells, id, body)).collect()
     });
     deadline.check()?;
@@ -98,7 +99,7 @@ pub fn solve(stage: &Stage<'_>, deadline: Deadline) -> Option<Flow> {
 }
 
 impl Flow {
-    fn join_contexts(&mut self, bodies: &[Body]) {
+    fn join_contexts(&mut self, bodies: &IdVec<FunctionId, Body>) {
         for (function, body) in FunctionId::enumerate(bodies) {
             for (reg, value) in Reg::enumerate(&body.values).filter(|(_, value)| self.lowering.reg(**value).is_some()) {
                 let contexts = self.graph.of_function.get(function.0).iter().map(|&it| self.graph.contexts[it].base);
@@ -109,7 +110,7 @@ impl Flow {
         }
     }
 
-    fn judge_assertions(&mut self, program: &Program, equations: &[Equations]) {
+    fn judge_assertions(&mut self, program: &Program, equations: &IdVec<FunctionId, Equations>) {
         for call in &program.calls {
             let Target::Symbol(symbol) = call.target else { continue };
             let (Meaning::Assertion(_), &[a, b, ..]) =
@@ -155,7 +156,7 @@ impl Flow {
     }
 
     fn certain(&self, value: Val) -> Option<Place> {
-        self.values.only(value).filter(|place| self.objects.is_single[place.region])
+        self.values.only(value).filter(|place| self.objects.is_single[place.region.object()])
     }
 
     /// The one address that a pointer certainly is, whenever it is computed.
@@ -215,7 +216,7 @@ impl Flow {
         let places = if let Target::Pointer(callee) = pointer { self.places_in(context, callee) } else { None };
         let is_possible = |function: &&FunctionId| {
             let object = program.symbols[program.functions[**function].symbol].object;
-            places.is_none_or(|places| places.iter().any(|place| Some(ObjectId(place.region.0)) == object))
+            places.is_none_or(|places| places.iter().any(|place| Some(place.region.object()) == object))
         };
         let functions = targets.functions.iter().filter(is_possible);
         (functions.map(|&function| self.graph.entered(context, call, function)).collect(), targets.has_others)

@@ -13,7 +13,7 @@ impl Flow {
         let (mut by_cause, mut by_content) = (FxHashMap::default(), FxHashMap::default());
         for (value, &found) in self.joined.iter().enumerate() {
             let (Some(old), Some(ours)) = (sets.of_value[value].known(), self.values.places(found)) else { continue };
-            if ours.iter().all(|place| Some(ObjectId(place.region.0)) == forged) {
+            if ours.iter().all(|place| Some(place.region.object()) == forged) {
                 continue;
             }
             sets.of_value[value] = *by_cause.entry((old, found)).or_insert_with(|| {

@@ -9,18 +9,19 @@ use crate::ir::listing::SymbolId;
 use crate::ir::model::{Access, Effect, Expr, Model, Property};
 use crate::ir::program::{ObjectKind, Target};
 use crate::solve::shared::points_to::{PointsTo, SetId};
+use crate::support::collections::ids::{IdVec, id_vec};
 
 /// All by object.
 pub struct Objects {
     /// At most one of it is alive or, for a local, within the reach of any one call.
-    pub is_single: Vec<bool>,
-    pub is_orderly: Vec<bool>,
+    pub is_single: IdVec<ObjectId, bool>,
+    pub is_orderly: IdVec<ObjectId, bool>,
     /// It is a local whose address never leaves its function.
-    pub is_private: Vec<bool>,
+    pub is_private: IdVec<ObjectId, bool>,
 }
 
 /// By object: it is in one of the sets or, with `deep`, can be reached from there.
-fn reach(sets: &PointsTo, roots: impl Iterator<Item = SetId>, deep: bool) -> Vec<bool> {
+fn reach(sets: &PointsTo, roots: impl Iterator<Item = SetId>, deep: bool) -> IdVec<ObjectId, bool> {
     let found = sets.reach(roots, deep);
     (0..sets.regions.keys() as u32).map(|object| sets.regions.get(object).iter().any(|&it| found[it])).collect()
 }
@@ -35,7 +36,7 @@ fn writes_further(model: &Model) -> bool {
 }
 
 /// By object: a library, a device or another process may write it in ways that no step shows.
-fn known_to_library(Stage { program, sets, .. }: &Stage<'_>) -> Vec<bool> {
+fn known_to_library(Stage { program, sets, .. }: &Stage<'_>) -> IdVec<ObjectId, bool> {
     let constraints = &program.constraints;
     let contents = |value: ValueId| {
         sets.set(value).into_iter().flat_map(|set| sets.regions_in(set)).filter_map(|it| sets.contents[it].known())
@@ -133,8 +134,8 @@ impl Objects {
                     || (linked.object.is_some() && control::returns_twice(name))
             });
         let (is_written_any_time, is_known) = (reach(sets, written.flatten(), false), known_to_library(stage));
-        let mut objects = Self { is_single: Vec::new(), is_orderly: Vec::new(), is_private: Vec::new() };
-        let mut loops = vec![None; program.functions.len()];
+        let mut objects = Self { is_single: IdVec::new(), is_orderly: IdVec::new(), is_private: IdVec::new() };
+        let mut loops = id_vec![None; program.functions.len()];
         for (id, object) in ObjectId::enumerate(&program.objects) {
             let is_shared = !is_local(id) || is_shared[id] || has_escaped(id);
             let is_private = !is_shared && !is_passed[id];

@@ -9,9 +9,10 @@ use super::values::{Val, Values};
 use crate::solve::shared::deadline::Deadline;
 use crate::solve::shared::points_to::Place;
 use crate::support::collections::graph::Groups;
+use crate::support::collections::ids::IdVec;
 
 /// By node. Gives nothing if the deadline passes first.
-pub fn solve(system: &System, values: &mut Values, deadline: Deadline) -> Option<Vec<Val>> {
+pub fn solve(system: &System, values: &mut Values, deadline: Deadline) -> Option<IdVec<Reg, Val>> {
     let mut inputs = Vec::new();
     for (node, formula) in Reg::enumerate(&system.nodes) {
         formula.map(|input| {
@@ -22,8 +23,8 @@ pub fn solve(system: &System, values: &mut Values, deadline: Deadline) -> Option
     let users = Groups::new(system.nodes.len(), inputs.into_iter());
     let successors = Groups::new(system.nodes.len(), system.edges.iter().map(|&(from, to)| (from.0, to)));
     let first = |formula: &Formula| if let Formula::Constant(value) = formula { *value } else { Val::NEVER };
-    let mut found: Vec<Val> = system.nodes.iter().map(first).collect();
-    let mut is_queued: Vec<bool> = found.iter().map(|&value| value != Val::NEVER).collect();
+    let mut found: IdVec<Reg, Val> = system.nodes.iter().map(first).collect();
+    let mut is_queued: IdVec<Reg, bool> = found.iter().map(|&value| value != Val::NEVER).collect();
     let mut work: VecDeque<Reg> =
         Reg::enumerate(&is_queued).filter(|(_, is_queued)| **is_queued).map(|(node, _)| node).collect();
     for step in 0u32.. {
@@ -45,8 +46,8 @@ pub fn solve(system: &System, values: &mut Values, deadline: Deadline) -> Option
     Some(found)
 }
 
-fn evaluate(system: &System, values: &mut Values, found: &[Val], formula: Formula) -> Val {
-    let value = |reg: Reg| found[reg.index()];
+fn evaluate(system: &System, values: &mut Values, found: &IdVec<Reg, Val>, formula: Formula) -> Val {
+    let value = |reg: Reg| found[reg];
     let bounded = |value: Val, bound: Val| if value == Val::ANY { bound } else { value };
     let behind = |place: &Place, offset: u32| {
         Place::new(place.region, i64::from(place.offset) + i64::from(offset), place.stride)

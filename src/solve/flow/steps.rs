@@ -15,7 +15,7 @@ use crate::ir::opcode::Opcode;
 use crate::ir::program::{FunctionId, Meaning, ObjectKind, Target};
 use crate::solve::limits;
 use crate::solve::shared::points_to::{Place, RegionId, SetId};
-use crate::support::collections::ids::define_id;
+use crate::support::collections::ids::{IdVec, define_id, id_vec};
 
 define_id!(Reg);
 
@@ -68,9 +68,9 @@ pub enum Step {
 
 #[derive(Default)]
 pub struct Body {
-    pub definitions: Vec<Definition>,
+    pub definitions: IdVec<Reg, Definition>,
     /// By register; `NOTHING` for one that is no value of the program.
-    pub values: Vec<ValueId>,
+    pub values: IdVec<Reg, ValueId>,
     /// Each after the instruction with this index, in order.
     pub steps: Vec<(u32, Step)>,
     pub parameters: Vec<Reg>,
@@ -97,15 +97,15 @@ enum Source {
 
 pub struct Lowering {
     /// By value: its register in its function.
-    regs: Vec<Reg>,
+    regs: IdVec<ValueId, Reg>,
     /// By value, for those that have none.
-    pub constants: Vec<Val>,
+    pub constants: IdVec<ValueId, Val>,
 }
 
 impl Lowering {
-    pub fn new(stage: &Stage<'_>, calls: &Calls, values: &mut Values) -> (Self, Vec<Body>) {
+    pub fn new(stage: &Stage<'_>, calls: &Calls, values: &mut Values) -> (Self, IdVec<FunctionId, Body>) {
         let (constraints, sources) = (&stage.program.constraints, sources(stage));
-        let mut lowering = Self { regs: vec![NO_REG; sources.len()], constants: vec![Val::ANY; sources.len()] };
+        let mut lowering = Self { regs: id_vec![NO_REG; sources.len()], constants: id_vec![Val::ANY; sources.len()] };
         lowering.constants[ValueId::NOTHING] = Val::OTHER;
         for (value, _) in ValueId::enumerate(&constraints.values).filter(|(_, kind)| kind.shared && kind.pointer) {
             lowering.constants[value] = values.of_set(stage.sets, stage.sets.set(value));
@@ -141,11 +141,11 @@ impl Lowering {
 }
 
 fn address(values: &mut Values, object: ObjectId) -> Val {
-    values.make(vec![Place::new(RegionId(object.0), 0, 0)], false)
+    values.make(vec![Place::new(RegionId::of(object), 0, 0)], false)
 }
 
-fn sources(Stage { program, applied, .. }: &Stage<'_>) -> Vec<Source> {
-    let (kinds, mut sources) = (&program.constraints.values, vec![Source::None; program.constraints.values.len()]);
+fn sources(Stage { program, applied, .. }: &Stage<'_>) -> IdVec<ValueId, Source> {
+    let (kinds, mut sources) = (&program.constraints.values, id_vec![Source::None; program.constraints.values.len()]);
     for (statement, &applied) in program.constraints.statements.iter().zip(*applied) {
         let opcode =
             if let Origin::Instruction(site) = statement.origin { Some(program.sites[site].opcode) } else { None };
@@ -179,7 +179,7 @@ struct Builder<'a, 's> {
     calls: &'a Calls,
     values: &'a mut Values,
     lowering: &'a mut Lowering,
-    sources: &'a [Source],
+    sources: &'a IdVec<ValueId, Source>,
     body: Body,
     shared: FxHashMap<ValueId, Reg>,
 }

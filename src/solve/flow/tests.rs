@@ -9,6 +9,7 @@ use super::cells::CellId;
 use super::steps::{Definition, Span, Step};
 use super::*;
 use crate::solve::solution::Solution;
+use crate::support::collections::ids::{IdVec, id_vec};
 use crate::support::options::{Algorithm, Options};
 
 const FUNCTIONS: u8 = 4;
@@ -69,13 +70,13 @@ struct Dense<'a> {
     program: &'a Program,
     calls: &'a Calls,
     cells: &'a Cells,
-    bodies: &'a [Body],
+    bodies: &'a IdVec<FunctionId, Body>,
     graph: &'a Graph,
     values: &'a mut Values,
     /// By context, then by register.
-    regs: Vec<Vec<Val>>,
+    regs: IdVec<ContextId, IdVec<Reg, Val>>,
     /// By context, then by block, then by cell; the last block is the function's exit.
-    memory: Vec<Vec<Vec<Val>>>,
+    memory: IdVec<ContextId, Vec<IdVec<CellId, Val>>>,
 }
 
 impl Dense<'_> {
@@ -158,7 +159,8 @@ impl Dense<'_> {
     }
 
     fn call(&mut self, context: ContextId, number: u32, state: &mut [Val]) {
-        let (program, targets, before) = (self.program, &self.calls.targets[number as usize], state.to_vec());
+        let (program, targets, before) =
+            (self.program, &self.calls.targets[number as usize], IdVec::<CellId, _>::from(state.to_vec()));
         let call =
             self.bodies[self.graph.contexts[context].function].calls.iter().find(|call| call.number == number).unwrap();
         let pointer = call.callee.map(|callee| self.regs[context][callee]);
@@ -196,8 +198,8 @@ impl Dense<'_> {
     fn run(&mut self) {
         for (id, context) in ContextId::enumerate(&self.graph.contexts) {
             let blocks = self.program.functions[context.function].control.block_count() + 1;
-            self.regs.push(vec![Val::NEVER; self.bodies[context.function].definitions.len()]);
-            self.memory.push(vec![vec![Val::NEVER; self.cells.all.len()]; blocks]);
+            self.regs.push(id_vec![Val::NEVER; self.bodies[context.function].definitions.len()]);
+            self.memory.push(vec![id_vec![Val::NEVER; self.cells.all.len()]; blocks]);
             for (cell, _) in CellId::enumerate(&self.cells.all)
                 .filter(|(cell, _)| !self.cells.inputs[context.function].contains(cell))
             {
@@ -240,10 +242,10 @@ proptest! {
         let calls = &Calls::new(stage);
         let (lowering, bodies) = &Lowering::new(stage, calls, &mut values);
         let cells = &Cells::new(stage, calls, &Objects::new(stage, calls, bodies), lowering, bodies, &mut values);
-        let equations: Vec<_> = FunctionId::enumerate(bodies).map(|(id, body)| Equations::new(program, calls, cells, id, body)).collect();
+        let equations: IdVec<FunctionId, _> = FunctionId::enumerate(bodies).map(|(id, body)| Equations::new(program, calls, cells, id, body)).collect();
         let (graph, system) = &Graph::new(program, calls, cells, &equations);
         let sparse = propagate::solve(system, &mut values, Deadline(None)).unwrap();
-        let mut dense = Dense { program, calls, cells, bodies, graph, values: &mut values, regs: Vec::new(), memory: Vec::new() };
+        let mut dense = Dense { program, calls, cells, bodies, graph, values: &mut values, regs: IdVec::new(), memory: IdVec::new() };
         dense.run();
         prop_assert!(cells.all.len() > 1);
         for (context, regs) in graph.contexts.iter().zip(&dense.regs) {

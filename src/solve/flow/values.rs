@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use crate::ir::constraints::Shift;
 use crate::solve::limits;
 use crate::solve::shared::points_to::{Place, PointsTo, RegionId, SetId};
-use crate::support::collections::ids::define_id;
+use crate::support::collections::ids::{IdVec, define_id};
 
 define_id!(Val);
 
@@ -26,7 +26,7 @@ struct Value {
 }
 
 pub struct Values {
-    all: Vec<Value>,
+    all: IdVec<Val, Value>,
     ids: FxHashMap<Value, Val>,
     joins: FxHashMap<(Val, Val), Val>,
     bounds: FxHashMap<SetId, Val>,
@@ -36,7 +36,7 @@ impl Values {
     pub fn new() -> Self {
         let all = [false, true, true].map(|has_other| Value { places: Vec::new(), has_other }).to_vec();
         let ids = all.iter().cloned().zip([Val::NEVER, Val::OTHER]).collect();
-        Self { all, ids, joins: FxHashMap::default(), bounds: FxHashMap::default() }
+        Self { all: all.into(), ids, joins: FxHashMap::default(), bounds: FxHashMap::default() }
     }
 
     pub fn make(&mut self, mut places: Vec<Place>, has_other: bool) -> Val {
@@ -61,7 +61,7 @@ impl Values {
             sets.members
                 .get(place.region.0)
                 .iter()
-                .map(move |member| Place { region: RegionId(member.object.0), ..place })
+                .map(move |member| Place { region: RegionId::of(member.object), ..place })
         });
         let places: Vec<Place> = objects.take(4 * limits::FLOW_PLACES).collect();
         let value = if places.is_empty() || places.len() == 4 * limits::FLOW_PLACES {

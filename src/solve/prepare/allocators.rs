@@ -13,7 +13,7 @@ use crate::solve::andersen::sketch::{self, FirstTargets};
 use crate::solve::shared::deadline::Deadline;
 use crate::solve::shared::solver_sets::SolverSets;
 use crate::solve::shared::wrappers;
-use crate::support::collections::ids::Span;
+use crate::support::collections::ids::{IdVec, Span, id_vec};
 
 pub const NO_WRAPPER: u8 = u8::MAX;
 
@@ -24,10 +24,11 @@ pub fn direct_callee(constraints: &Constraints, statement: &Statement) -> Option
 
 /// For each function that gives a new heap object, as its result or through a parameter: how many wrappers lie between
 /// it and the allocator.
-pub fn wrapper_depths(constraints: &Constraints) -> Vec<u8> {
-    let mut depths = vec![NO_WRAPPER; constraints.signatures.len()];
+pub fn wrapper_depths(constraints: &Constraints) -> IdVec<SignatureId, u8> {
+    let mut depths = id_vec![NO_WRAPPER; constraints.signatures.len()];
     // By value: it is a new object; a new object is stored through it.
-    let (mut fresh, mut gets_fresh) = (vec![false; constraints.values.len()], vec![false; constraints.values.len()]);
+    let (mut fresh, mut gets_fresh) =
+        (id_vec![false; constraints.values.len()], id_vec![false; constraints.values.len()]);
     let is_local = |value: ValueId| !constraints.values[value].shared;
     wrappers::search(|depth| {
         // Twice, since the copies that stand for a local come last in a body.

@@ -14,7 +14,7 @@ use crate::solve::limits;
 use crate::solve::shared::clones;
 use crate::solve::shared::points_to::Member;
 use crate::support::collections::graph::{self, Groups};
-use crate::support::collections::ids::Span;
+use crate::support::collections::ids::{IdVec, Span, id_vec};
 
 const NO_OWNER: u32 = u32::MAX;
 
@@ -24,13 +24,13 @@ pub struct Expanded {
     /// For each object, the original.
     pub members: Vec<Member>,
     /// For each object, the function whose shared copy makes it, or leads to the copy that does.
-    pub made_in: Vec<Option<SignatureId>>,
+    pub made_in: IdVec<ObjectId, Option<SignatureId>>,
     /// By function: a direct call goes to its shared copy.
-    pub is_called: Vec<bool>,
+    pub is_called: IdVec<SignatureId, bool>,
     /// For each original value, its function and its number there.
-    owners: Vec<(u32, u32)>,
+    owners: IdVec<ValueId, (u32, u32)>,
     /// For each function, the first value of each of its fresh copies.
-    bases: Vec<Vec<u32>>,
+    bases: IdVec<SignatureId, Vec<u32>>,
 }
 
 impl Expanded {
@@ -78,7 +78,7 @@ fn plan(constraints: &Constraints, largest: usize) -> Plan {
     let copied = clones::first_that_fits(bounds, room, |(largest, largest_wrapper)| {
         let limit = |function: u32| if depths[function as usize] == NO_WRAPPER { largest } else { largest_wrapper };
         let (mut sizes, mut copied, mut total) =
-            (vec![usize::MAX; functions], vec![false; constraints.statements.len()], 0);
+            (id_vec![usize::MAX; functions], vec![false; constraints.statements.len()], 0);
         for &function in &order {
             let small = |wrappers_only: bool| {
                 let wanted = |callee: SignatureId| {
@@ -116,8 +116,8 @@ struct Expander<'a> {
     source: &'a Constraints,
     copied: &'a [bool],
     /// For each function, its values.
-    locals: Vec<Vec<ValueId>>,
-    has_shared_copy: Vec<bool>,
+    locals: IdVec<SignatureId, Vec<ValueId>>,
+    has_shared_copy: IdVec<SignatureId, bool>,
     work: Vec<Instance>,
     out: Expanded,
 }
@@ -127,17 +127,23 @@ pub fn expand(source: &Constraints, largest: usize) -> Expanded {
     let Plan { copied, order } = plan(source, largest);
     let (owners, locals) = number_locals(source);
     let members = (0..source.objects.len()).map(|object| Member { object: ObjectId::new(object), via: None }).collect();
-    let constraints = Constraints { calls: Vec::new(), ..source.without_statements() };
+    let constraints = Constraints { calls: IdVec::new(), ..source.without_statements() };
     let out = Expanded {
         constraints,
         members,
-        made_in: vec![None; source.objects.len()],
-        is_called: vec![false; locals.len()],
+        made_in: id_vec![None; source.objects.len()],
+        is_called: id_vec![false; locals.len()],
         owners,
-        bases: vec![Vec::new(); locals.len()],
+        bases: id_vec![Vec::new(); locals.len()],
     };
-    let mut expander =
-        Expander { source, copied: &copied, has_shared_copy: vec![false; locals.len()], locals, work: Vec::new(), out };
+    let mut expander = Expander {
+        source,
+        copied: &copied,
+        has_shared_copy: id_vec![false; locals.len()],
+        locals,
+        work: Vec::new(),
+        out,
+    };
     let last_body = source.signatures.last().map_or(0, |signature| signature.body.end as usize);
     expander.work.push(Instance {
         body: Span::new(last_body, source.statements.len()),
@@ -173,7 +179,7 @@ fn drop_idle(constraints: &mut Constraints) {
             Rule::Store { .. } | Rule::Sum { .. } | Rule::BlockCopy { .. } => {}
         }
     }
-    let is_live = graph::reachable_by_edges(constraints.values.len(), roots, edges.into_iter());
+    let is_live = IdVec::from(graph::reachable_by_edges(constraints.values.len(), roots, edges.into_iter()));
     let calls = &constraints.calls;
     constraints.statements.retain(|statement| match statement.rule {
         Rule::Copy { to: a, from: b, .. }
@@ -186,9 +192,9 @@ fn drop_idle(constraints: &mut Constraints) {
     });
 }
 
-fn number_locals(constraints: &Constraints) -> (Vec<(u32, u32)>, Vec<Vec<ValueId>>) {
-    let mut owners = vec![(NO_OWNER, 0); constraints.values.len()];
-    let mut all = Vec::new();
+fn number_locals(constraints: &Constraints) -> (IdVec<ValueId, (u32, u32)>, IdVec<SignatureId, Vec<ValueId>>) {
+    let mut owners = id_vec![(NO_OWNER, 0); constraints.values.len()];
+    let mut all = IdVec::new();
     for (function, signature) in SignatureId::enumerate(&constraints.signatures) {
         let mut locals = Vec::new();
         let mut note = |value: ValueId| {

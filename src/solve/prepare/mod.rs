@@ -14,23 +14,23 @@ use crate::ir::constraints::{
 };
 use crate::ir::unit::EXTERNAL;
 use crate::support::collections::graph::{self, Groups};
-use crate::support::collections::ids::Span;
+use crate::support::collections::ids::{IdVec, Span, id_vec};
 use pools::Pools;
 
 pub struct Prepared {
     /// Without `Binding` statements. A signature's `body` is in these; what follows the last belongs to no function.
     pub constraints: Constraints,
     /// For each value, the one that stands for it.
-    pub same_as: Vec<ValueId>,
+    pub same_as: IdVec<ValueId, ValueId>,
     /// By original statement: whether any sharper analysis may need it.
-    pub applied: Vec<bool>,
+    pub applied: IdVec<StatementId, bool>,
 }
 
 pub fn prepare(original: &Constraints) -> Prepared {
     // What unification finds empty is empty for every sharper analysis.
     let mut coarse = Solver::new(original, ());
     let applied = demand::run(original, View::Widest, &mut coarse);
-    let live: Vec<bool> =
+    let live: IdVec<ValueId, bool> =
         (0..original.values.len()).map(|value| coarse.find_value(Part::Tau, ValueId::new(value)).is_some()).collect();
     drop(coarse);
     let keep = |id: usize| {
@@ -50,7 +50,7 @@ pub fn prepare(original: &Constraints) -> Prepared {
 
     let (mut constraints, pools) = (original.without_statements(), Pools::find(original));
     // A followed local keeps its address for the report, but outside its function, where it is never copied.
-    let mut is_slot = vec![false; original.values.len()];
+    let mut is_slot = id_vec![false; original.values.len()];
     for statement in original.statements.iter().filter(|statement| statement.role == Role::Slot) {
         if let Rule::Load { pointer, .. } | Rule::Store { pointer, .. } = statement.rule {
             is_slot[pointer] = true;
@@ -66,7 +66,7 @@ pub fn prepare(original: &Constraints) -> Prepared {
     }
     append(&mut constraints, &pools, (0..in_body.len()).filter(|&at| !in_body[at]).filter_map(keep));
 
-    let mut same_as: Vec<ValueId> = (0..constraints.values.len())
+    let mut same_as: IdVec<ValueId, ValueId> = (0..constraints.values.len())
         .map(|value| if live.get(value) == Some(&false) { ValueId::NOTHING } else { ValueId::new(value) })
         .collect();
     let definitions = count_definitions(&constraints);
@@ -116,8 +116,8 @@ struct Definitions {
     others: u32,
 }
 
-fn count_definitions(constraints: &Constraints) -> Vec<Definitions> {
-    let mut counts: Vec<Definitions> = constraints
+fn count_definitions(constraints: &Constraints) -> IdVec<ValueId, Definitions> {
+    let mut counts: IdVec<ValueId, Definitions> = constraints
         .values
         .iter()
         .map(|kind| Definitions { plain_copies: 0, others: 2 * u32::from(kind.shared) })
@@ -146,11 +146,13 @@ fn count_definitions(constraints: &Constraints) -> Vec<Definitions> {
 }
 
 /// A ring of copies is one value, and one that copies a single other value is that value.
-fn merge_copies(constraints: &Constraints, definitions: &[Definitions], same_as: &mut [ValueId]) {
+fn merge_copies(
+    constraints: &Constraints,
+    definitions: &IdVec<ValueId, Definitions>,
+    same_as: &mut IdVec<ValueId, ValueId>,
+) {
     let copy = |statement: &Statement| match statement.rule {
-        Rule::Copy { to, from, shift } if shift.is_plain() && definitions[to.index()].others == 0 => {
-            Some((to.0, from.0))
-        }
+        Rule::Copy { to, from, shift } if shift.is_plain() && definitions[to].others == 0 => Some((to.0, from.0)),
         _ => None,
     };
     let sources = Groups::new(constraints.values.len(), constraints.statements.iter().filter_map(copy));
@@ -171,7 +173,11 @@ fn merge_copies(constraints: &Constraints, definitions: &[Definitions], same_as:
 
 /// Puts each value's representative in its place. On the way, two results of one function with the same and only
 /// definition become one: the analysis ignores order, so two loads through one pointer give the same.
-fn rewrite(constraints: &mut Constraints, definitions: &[Definitions], same_as: &mut [ValueId]) {
+fn rewrite(
+    constraints: &mut Constraints,
+    definitions: &IdVec<ValueId, Definitions>,
+    same_as: &mut IdVec<ValueId, ValueId>,
+) {
     let old = std::mem::take(&mut constraints.statements);
     let last_body = constraints.signatures.last().map_or(0, |signature| signature.body.end as usize);
     let bodies: Vec<Span> = constraints
@@ -180,17 +186,17 @@ fn rewrite(constraints: &mut Constraints, definitions: &[Definitions], same_as: 
         .map(|signature| signature.body)
         .chain([Span::new(last_body, old.len())])
         .collect();
-    let resolve = |same_as: &[ValueId], value: ValueId| same_as[same_as[value.index()].index()];
+    let resolve = |same_as: &IdVec<ValueId, ValueId>, value: ValueId| same_as[same_as[value]];
     for (index, body) in bodies.into_iter().enumerate() {
         let mut results = FxHashMap::default();
         for statement in &old[body] {
             if let Rule::Copy { to, .. } | Rule::Load { to, .. } = statement.rule
-                && matches!(definitions[to.index()], Definitions { plain_copies: 0, others: 1 })
+                && matches!(definitions[to], Definitions { plain_copies: 0, others: 1 })
             {
                 let key = statement
                     .rule
                     .map_values(|value| if value == to { ValueId::NOTHING } else { resolve(same_as, value) });
-                same_as[to.index()] = *results.entry((key, constraints.values[to].block)).or_insert(to);
+                same_as[to] = *results.entry((key, constraints.values[to].block)).or_insert(to);
             }
         }
         let mut seen = FxHashSet::default();
@@ -217,15 +223,14 @@ fn rewrite(constraints: &mut Constraints, definitions: &[Definitions], same_as: 
             constraints.values[same_as[value]].pointer |= constraints.values[value].pointer;
         }
     }
-    constraints.lists.iter_mut().for_each(|value| *value = same_as[value.index()]);
+    constraints.lists.iter_mut().for_each(|value| *value = same_as[*value]);
     for call in &mut constraints.calls {
-        call.result = same_as[call.result.index()];
+        call.result = same_as[call.result];
         if let Callee::Indirect(callee) = &mut call.callee {
-            *callee = same_as[callee.index()];
+            *callee = same_as[*callee];
         }
     }
     for signature in &mut constraints.signatures {
-        (signature.result, signature.rest) =
-            (same_as[signature.result.index()], signature.rest.map(|rest| same_as[rest.index()]));
+        (signature.result, signature.rest) = (same_as[signature.result], signature.rest.map(|rest| same_as[rest]));
     }
 }

@@ -9,12 +9,13 @@ use crate::ir::prototype::Prototype;
 use crate::solve::limits;
 use crate::solve::shared::calls::{RESULT, at_position, positions};
 use crate::solve::shared::jumps::Locations;
+use crate::support::collections::ids::IdVec;
 
 /// A node, the first of the calls that admit the same functions, and a position.
 type Key = (u32, CallId, u32);
 
 pub struct Choosy {
-    alike: Vec<CallId>,
+    alike: IdVec<CallId, CallId>,
     /// Each with its callee, and the node that this had in the last round.
     calls: Vec<(CallId, ValueId, Option<u32>)>,
     /// The calls with one key meet in a value. With it is the number of functions that the node had.

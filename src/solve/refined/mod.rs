@@ -25,6 +25,7 @@ use crate::ir::constraints::{
     CallId, Callee, Constraints, ObjectId, Rule, Shift, SignatureId, StatementId, UNSIZED, ValueId,
 };
 use crate::solve::shared::points_to::{Place, RegionId};
+use crate::support::collections::ids::{IdVec, id_vec};
 use calls::Choosy;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -67,7 +68,7 @@ struct Refined<'c> {
     /// Union-find with offsets, which the crate lacks: for each node its parent, and where it starts in that.
     parents: Vec<(u32, i64)>,
     nodes: Vec<Node>,
-    values: Vec<(Option<Pointer>, List)>,
+    values: IdVec<ValueId, (Option<Pointer>, List)>,
     uses: Lists<Use>,
     work: Vec<Use>,
     held: Vec<(StatementId, ValueId, u32)>,
@@ -84,7 +85,7 @@ pub fn solve(constraints: &Constraints, deadline: Deadline) -> Option<SolverSets
         constraints,
         parents: (0..objects as u32).map(|node| (node, 0)).collect(),
         nodes: (0..objects).map(|_| Node { weight: 1, ..Node::default() }).collect(),
-        values: vec![(None, List::default()); constraints.values.len()],
+        values: id_vec![(None, List::default()); constraints.values.len()],
         uses: Lists::with_capacity(2 * constraints.statements.len()),
         work: Vec::new(),
         held: Vec::new(),
@@ -368,8 +369,8 @@ impl Refined<'_> {
     }
 
     fn finish(mut self) -> SolverSets {
-        let (mut regions, mut roots) = (vec![None; self.nodes.len()], Vec::new());
-        let of_object: Vec<RegionId> = (0..self.nodes.len() as u32)
+        let (mut regions, mut roots) = (vec![None; self.nodes.len()], IdVec::new());
+        let of_object: IdVec<ObjectId, RegionId> = (0..self.nodes.len() as u32)
             .map(|node| {
                 let root = self.resolve(Pointer { node, offset: 0, stride: 0 }).node;
                 *regions[root as usize].get_or_insert_with(|| RegionId::push(&mut roots, root))
@@ -379,7 +380,7 @@ impl Refined<'_> {
         let place = |Pointer { node, offset, stride }: Pointer| {
             Place::new(of_object[node as usize], offset, u32::try_from(stride).unwrap_or(1))
         };
-        let of_value: Vec<u32> = (0..self.values.len())
+        let of_value: IdVec<ValueId, u32> = (0..self.values.len())
             .map(|value| {
                 let Some(place) = self.pointer(ValueId::new(value)).map(place) else { return 0 };
                 *known.entry(place).or_insert_with(|| {
@@ -397,13 +398,13 @@ impl Refined<'_> {
             };
             fields.iter().map(stored).collect()
         };
-        let mut contents: Vec<Vec<Stored>> = roots.iter().map(stored).collect();
+        let mut contents: IdVec<RegionId, Vec<Stored>> = roots.iter().map(stored).collect();
         for (_, pointer, size) in std::mem::take(&mut self.held) {
             if let Some(place) = self.pointer(pointer).map(place) {
                 contents[place.region].push(Stored { place, size, set: None });
             }
         }
-        let mut escaped = vec![false; roots.len()];
+        let mut escaped = id_vec![false; roots.len()];
         if let Some((_, object)) = self.constraints.external {
             escaped[of_object[object]] = true;
         }

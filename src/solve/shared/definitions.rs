@@ -1,12 +1,13 @@
 //! The values that have one definition. Two that are defined alike, from the same, can share a node.
 
 use crate::ir::constraints::{Callee, Constraints, Role, Rule, ValueId};
+use crate::support::collections::ids::{IdVec, id_vec};
 
 pub struct Definitions {
     /// By value: its one copy or load.
-    pub only: Vec<Option<Rule>>,
+    pub only: IdVec<ValueId, Option<Rule>>,
     /// By value: an `Index` statement may give it further objects.
-    pub is_indexed: Vec<bool>,
+    pub is_indexed: IdVec<ValueId, bool>,
     /// The values that any statement mentions, each after the one that it is defined from.
     pub order: Vec<ValueId>,
 }
@@ -18,8 +19,8 @@ fn source(rule: Rule) -> Option<ValueId> {
 impl Definitions {
     pub fn new(constraints: &Constraints) -> Self {
         let values = constraints.values.len();
-        let (mut only, mut counts) = (vec![None; values], vec![0u8; values]);
-        let (mut is_indexed, mut is_mentioned) = (vec![false; values], vec![false; values]);
+        let (mut only, mut counts) = (id_vec![None; values], id_vec![0u8; values]);
+        let (mut is_indexed, mut is_mentioned) = (id_vec![false; values], id_vec![false; values]);
         let mut count = |value: ValueId, more: u8| counts[value] = counts[value].saturating_add(more);
         for statement in &constraints.statements {
             constraints.for_each_value(statement.rule, |value| is_mentioned[value] = true);
@@ -57,12 +58,12 @@ impl Definitions {
 /// found from that of its source, and two that are defined alike from one node get the same. Where definitions form a
 /// cycle, one of them is taken away, so that its value gets a node of its own.
 pub fn sources_first<D: Copy>(
-    definitions: &mut [Option<D>],
+    definitions: &mut IdVec<ValueId, Option<D>>,
     wanted: impl Iterator<Item = ValueId>,
     source: impl Fn(D) -> Option<ValueId>,
 ) -> Vec<ValueId> {
     let (mut order, count) = (Vec::new(), definitions.len());
-    let (mut is_seen, mut is_placed) = (vec![false; count], vec![false; count]);
+    let (mut is_seen, mut is_placed) = (id_vec![false; count], id_vec![false; count]);
     for first in wanted {
         let (start, mut next) = (order.len(), Some(first));
         while let Some(value) = next.filter(|&value| !std::mem::replace(&mut is_seen[value], true)) {
@@ -70,7 +71,7 @@ pub fn sources_first<D: Copy>(
             next = definitions[value].and_then(&source);
         }
         if let Some(&last) = order[start..].last().filter(|_| next.is_some_and(|value| !is_placed[value])) {
-            definitions[last.index()] = None;
+            definitions[last] = None;
         }
         order[start..].reverse();
         order[start..].iter().for_each(|&value| is_placed[value] = true);

@@ -12,6 +12,7 @@ use super::jumps::{Jumps, Locations};
 use super::moves::Integers;
 use crate::ir::constraints::{Callee, Constraints, Role, Rule, StatementId, ValueId};
 use crate::solve::limits;
+use crate::support::collections::ids::{IdVec, id_vec};
 
 /// A solver that takes statements one by one.
 pub trait Engine: Locations {
@@ -48,23 +49,23 @@ const END: u32 = u32::MAX;
 struct Demand<'a, E> {
     constraints: &'a Constraints,
     engine: &'a mut E,
-    needed: Vec<bool>,
-    applied: Vec<bool>,
+    needed: IdVec<ValueId, bool>,
+    applied: IdVec<StatementId, bool>,
     /// For each value that is not needed yet, a linked list of the statements that define it.
-    first_waiting: Vec<u32>,
-    next_waiting: Vec<u32>,
+    first_waiting: IdVec<ValueId, u32>,
+    next_waiting: IdVec<StatementId, u32>,
     ready: Vec<StatementId>,
 }
 
 /// Feeds the needed statements to `engine`, and gives which those were.
-pub fn run(constraints: &Constraints, view: View, engine: &mut impl Engine) -> Vec<bool> {
+pub fn run(constraints: &Constraints, view: View, engine: &mut impl Engine) -> IdVec<StatementId, bool> {
     let mut demand = Demand {
         constraints,
         engine,
         needed: constraints.values.iter().map(|kind| kind.pointer).collect(),
-        applied: vec![false; constraints.statements.len()],
-        first_waiting: vec![END; constraints.values.len()],
-        next_waiting: vec![0; constraints.statements.len()],
+        applied: id_vec![false; constraints.statements.len()],
+        first_waiting: id_vec![END; constraints.values.len()],
+        next_waiting: id_vec![0; constraints.statements.len()],
         ready: Vec::new(),
     };
     let statements =

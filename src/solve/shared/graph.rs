@@ -7,7 +7,7 @@ use super::deadline::Deadline;
 use super::sets::{Bits, EMPTY, Store};
 use crate::solve::limits;
 use crate::support::collections::graph;
-use crate::support::collections::ids::define_id;
+use crate::support::collections::ids::{IdVec, define_id, id_vec};
 use crate::support::collections::representatives::Representatives;
 
 define_id!(NodeId);
@@ -79,7 +79,7 @@ pub struct Node<U> {
 
 /// Nodes are visited in sweeps, each in topological order; a node that changes behind the sweep waits for the next.
 pub struct Graph<U> {
-    pub nodes: Vec<Node<U>>,
+    pub nodes: IdVec<NodeId, Node<U>>,
     /// The node that stands for each SCC.
     representatives: Representatives<NodeId>,
     sweep: BinaryHeap<Reverse<(u32, NodeId)>>,
@@ -97,7 +97,7 @@ pub struct Graph<U> {
 impl<U: Copy + Ord> Graph<U> {
     pub fn new() -> Self {
         Self {
-            nodes: Vec::new(),
+            nodes: IdVec::new(),
             representatives: Representatives::new(0),
             sweep: BinaryHeap::new(),
             next_sweep: Vec::new(),
@@ -265,7 +265,7 @@ impl<U: Copy + Ord> Graph<U> {
 
     /// Reverse post-order.
     fn rank(&mut self, feeds: impl Fn(U) -> Option<NodeId>) {
-        let (mut seen, mut rank) = (vec![false; self.nodes.len()], self.nodes.len() as u32);
+        let (mut seen, mut rank) = (id_vec![false; self.nodes.len()], self.nodes.len() as u32);
         let mut path: Vec<(NodeId, usize)> = Vec::new();
         for root in (0..self.nodes.len()).map(NodeId::new) {
             if !std::mem::replace(&mut seen[root], true) {

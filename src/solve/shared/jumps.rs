@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 
 use crate::ir::constraints::{Constraints, ObjectId, Rule, StatementId, ValueId};
 use crate::ir::plain_flow::PlainFlow;
+use crate::support::collections::ids::{IdVec, id_vec};
 
 const FUNCTION: u8 = 1;
 const DATA: u8 = 2;
@@ -27,7 +28,7 @@ pub struct Jumps {
     /// The `Jump` statements that do not hold yet.
     pub waiting: Vec<StatementId>,
     /// By value; found when first needed.
-    plainly_data: Option<Vec<bool>>,
+    plainly_data: Option<IdVec<ValueId, bool>>,
 }
 
 impl Jumps {
@@ -36,7 +37,7 @@ impl Jumps {
         if self.waiting.is_empty() {
             return Vec::new();
         }
-        let mut kinds = vec![DATA; constraints.objects.len()];
+        let mut kinds = id_vec![DATA; constraints.objects.len()];
         constraints
             .signatures
             .iter()
@@ -62,9 +63,9 @@ impl Jumps {
 }
 
 /// By value: whether an address of data plainly gets there.
-fn plainly_data(constraints: &Constraints, kinds: &[u8]) -> Vec<bool> {
+fn plainly_data(constraints: &Constraints, kinds: &IdVec<ObjectId, u8>) -> IdVec<ValueId, bool> {
     PlainFlow::new(constraints).reach(constraints.statements.iter().filter_map(|statement| match statement.rule {
-        Rule::Address { to, object } if kinds[object.index()] == DATA => Some(to),
+        Rule::Address { to, object } if kinds[object] == DATA => Some(to),
         _ => None,
     }))
 }

@@ -11,6 +11,7 @@ use rustc_hash::FxHashMap;
 use super::jumps::Locations;
 use crate::ir::constraints::{Callee, Constraints, Role, Rule, Statement, StatementId, ValueId};
 use crate::support::collections::graph;
+use crate::support::collections::ids::{IdVec, id_vec};
 
 /// Where integers go. The nodes are the values, then one for all calls through pointers, then locations.
 pub struct Integers {
@@ -79,8 +80,12 @@ impl Integers {
         }
     }
 
-    fn reach(&self, roots: impl Iterator<Item = ValueId>, edges: impl Iterator<Item = (u32, u32)>) -> Vec<bool> {
-        graph::reachable_by_edges(self.nodes, roots.map(|value| value.0), edges)
+    fn reach(
+        &self,
+        roots: impl Iterator<Item = ValueId>,
+        edges: impl Iterator<Item = (u32, u32)>,
+    ) -> IdVec<ValueId, bool> {
+        graph::reachable_by_edges(self.nodes, roots.map(|value| value.0), edges).into()
     }
 
     /// The `Index` statements: all, or only those whose index may be made of pointers.
@@ -94,9 +99,9 @@ impl Integers {
     }
 
     /// Of the sums that are not `solved`, those that may be the distance between two locations, and an index.
-    pub fn distances(&self, solved: &[bool], solver: &mut impl Locations) -> Vec<ValueId> {
+    pub fn distances(&self, solved: &IdVec<ValueId, bool>, solver: &mut impl Locations) -> Vec<ValueId> {
         let pointers = |operands: [ValueId; 2]| self.casts.get(&operands[0]).zip(self.casts.get(&operands[1]));
-        let mut is_difference = vec![false; self.nodes];
+        let mut is_difference = id_vec![false; self.nodes];
         self.sums.iter().for_each(|&(sum, operands)| is_difference[sum] = pointers(operands).is_some());
         let addresses = self.edges.iter().copied().filter(|&(_, to)| !is_difference[to as usize]);
         let is_address = self.reach(self.casts.keys().copied(), addresses);
@@ -105,7 +110,7 @@ impl Integers {
             Some((&a, &b)) => location(a).zip(location(b)).is_some_and(|(a, b)| a != b),
             None => operands.iter().all(|&operand| is_address[operand]),
         };
-        let open = self.sums.iter().filter(|&&(sum, operands)| !solved[sum.index()] && crosses(operands));
+        let open = self.sums.iter().filter(|&&(sum, operands)| !solved[sum] && crosses(operands));
         let mut found: Vec<ValueId> = open.map(|&(sum, _)| sum).collect();
         if !found.is_empty() {
             let backwards = self.edges.iter().map(|&(from, to)| (to, from));

@@ -8,10 +8,21 @@ use num_integer::gcd;
 use crate::ir::constraints::{Constraints, ObjectId, Shift, UNSIZED, ValueId};
 use crate::ir::listing::SiteId;
 use crate::support::collections::graph::Groups;
-use crate::support::collections::ids::{Span, define_id};
+use crate::support::collections::ids::{IdVec, Span, define_id, id_vec};
 
 define_id!(RegionId);
 define_id!(SetId);
+
+/// Under inclusion and under `flow`, a region is one object and has its number. No other region may be converted.
+impl RegionId {
+    pub fn of(object: ObjectId) -> Self {
+        Self(object.0)
+    }
+
+    pub fn object(self) -> ObjectId {
+        ObjectId(self.0)
+    }
+}
 
 impl SetId {
     /// For a value with no known object.
@@ -86,13 +97,13 @@ pub struct Set {
 
 #[derive(Debug)]
 pub struct PointsTo {
-    pub of_value: Vec<SetId>,
-    pub sets: Vec<Set>,
+    pub of_value: IdVec<ValueId, SetId>,
+    pub sets: IdVec<SetId, Set>,
     pub places: Vec<Place>,
     /// By region.
     pub members: Groups<Member>,
-    pub escaped: Vec<bool>,
-    pub contents: Vec<SetId>,
+    pub escaped: IdVec<RegionId, bool>,
+    pub contents: IdVec<RegionId, SetId>,
     /// By object.
     pub regions: Groups<RegionId>,
     /// The set of all fixed addresses, where some value may have those alone.
@@ -149,8 +160,8 @@ impl PointsTo {
     }
 
     /// By region: it is in one of the sets or, with `through_contents`, pointers stored there lead to it.
-    pub fn reach(&self, roots: impl IntoIterator<Item = SetId>, through_contents: bool) -> Vec<bool> {
-        let (mut found, mut is_seen) = (vec![false; self.region_count()], vec![false; self.sets.len()]);
+    pub fn reach(&self, roots: impl IntoIterator<Item = SetId>, through_contents: bool) -> IdVec<RegionId, bool> {
+        let (mut found, mut is_seen) = (id_vec![false; self.region_count()], id_vec![false; self.sets.len()]);
         let mut work = Vec::from_iter(roots);
         while let Some(set) = work.pop() {
             if !std::mem::replace(&mut is_seen[set], true) {

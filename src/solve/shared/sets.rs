@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 
-use crate::support::collections::ids::{Span, define_id};
+use crate::support::collections::ids::{IdVec, Span, define_id, id_vec};
 
 define_id!(Bits);
 
@@ -16,7 +16,7 @@ type Word = (u32, u64);
 
 pub struct Store {
     words: Vec<Word>,
-    sets: Vec<Span>,
+    sets: IdVec<Bits, Span>,
     table: HashTable<(u64, Bits)>,
     /// The set being built, dense; and which of its words are in use.
     scratch: Vec<u64>,
@@ -62,7 +62,7 @@ impl Store {
     pub fn new() -> Self {
         Self {
             words: Vec::new(),
-            sets: vec![Span::default()],
+            sets: id_vec![Span::default()],
             table: HashTable::new(),
             scratch: Vec::new(),
             touched: Vec::new(),
@@ -203,7 +203,7 @@ impl Store {
     /// Drops all sets but the `live` ones, which get new names.
     pub fn compact<'a>(&mut self, live: impl Iterator<Item = &'a mut Bits>) {
         let old = std::mem::replace(self, Self::new());
-        let mut renamed = vec![None; old.sets.len()];
+        let mut renamed = id_vec![None; old.sets.len()];
         for set in live {
             *set = *renamed[*set].get_or_insert_with(|| {
                 let start = self.words.len();

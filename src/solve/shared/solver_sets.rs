@@ -1,17 +1,18 @@
 //! What a sharper solver gives, before the clones of each value are put together.
 
 use super::points_to::{Place, RegionId};
-use crate::ir::constraints::UNSIZED;
+use crate::ir::constraints::{ObjectId, UNSIZED, ValueId};
+use crate::support::collections::ids::IdVec;
 
 /// A solver's result, over the values and objects of the expanded constraints.
 pub struct SolverSets {
     /// Indices into `sets`.
-    pub of_value: Vec<u32>,
+    pub of_value: IdVec<ValueId, u32>,
     pub sets: Vec<Vec<Place>>,
-    pub of_object: Vec<RegionId>,
+    pub of_object: IdVec<ObjectId, RegionId>,
     /// By region.
-    pub escaped: Vec<bool>,
-    pub contents: Vec<Vec<Stored>>,
+    pub escaped: IdVec<RegionId, bool>,
+    pub contents: IdVec<RegionId, Vec<Stored>>,
     /// How many objects were made one with others, to bound the cost.
     pub joined: usize,
 }
@@ -35,9 +36,9 @@ impl Stored {
 /// a value with no address from one with a fixed address.
 pub struct Detail {
     /// Indices into `unions`, which hold indices into `sets`: one for each clone of the value.
-    pub of_value: Vec<u32>,
+    pub of_value: IdVec<ValueId, u32>,
     pub unions: Vec<Vec<u32>>,
     pub sets: Vec<Vec<Place>>,
     /// By region.
-    pub contents: Vec<Vec<Stored>>,
+    pub contents: IdVec<RegionId, Vec<Stored>>,
 }

@@ -12,24 +12,27 @@ use crate::ir::unit::EXTERNAL;
 use crate::solve::limits;
 use crate::solve::shared::points_to::{PointsTo, SetId};
 use crate::support::collections::graph::Groups;
+use crate::support::collections::ids::{IdVec, id_vec};
 
 /// The locals and signal contexts whose addresses alone get to a pointer, by copies.
 struct Origins {
     /// The nodes are the values, then what is stored at each.
     sources: Groups<u32>,
-    is_address: Vec<bool>,
+    is_address: IdVec<ValueId, bool>,
     /// It is made in some other way too.
-    is_open: Vec<bool>,
+    is_open: IdVec<ValueId, bool>,
     /// It is the address of a local, and only ever loaded from and stored to.
-    is_private: Vec<bool>,
+    is_private: IdVec<ValueId, bool>,
 }
 
 impl Origins {
     fn new(constraints: &Constraints, contexts: &[ValueId]) -> Self {
         let values = constraints.values.len();
-        let (mut is_address, mut is_open, mut copies) = (vec![false; 2 * values], vec![false; 2 * values], Vec::new());
+        let (mut is_address, mut is_open, mut copies) =
+            (id_vec![false; 2 * values], id_vec![false; 2 * values], Vec::new());
         let uses = addresses::uses(constraints).into_iter().zip(&constraints.values);
-        let is_private: Vec<bool> = uses.map(|(used, kind)| used == AddressUse::NotTaken && !kind.shared).collect();
+        let is_private: IdVec<ValueId, bool> =
+            uses.map(|(used, kind)| used == AddressUse::NotTaken && !kind.shared).collect();
         let contents = |local: ValueId| values as u32 + local.0;
         for statement in &constraints.statements {
             match statement.rule {
@@ -96,7 +99,7 @@ impl<'a> Wild<'a> {
         let regions = |pointer: ValueId| layer.set(pointer).into_iter().flat_map(|set| layer.regions_in(set));
         // The addresses of the locals that hold such a pointer, or the address of another such local.
         let mut holders = Vec::<ValueId>::new();
-        let (mut holds_one, mut stores_through_one) = (vec![false; layer.region_count()], false);
+        let (mut holds_one, mut stores_through_one) = (id_vec![false; layer.region_count()], false);
         loop {
             let (wild, leads) = (flow.reach(roots.iter().copied()), flow.reach(holders.iter().copied()));
             let (known, mut is_lost, mut is_given_away) = (roots.len() + holders.len(), false, false);

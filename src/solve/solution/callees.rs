@@ -9,7 +9,7 @@ use crate::ir::prototype::Prototype;
 use crate::solve::field_based::result::Members;
 use crate::solve::shared::points_to::PointsTo;
 use crate::solve::steensgaard::{Part, Solver};
-use crate::support::collections::ids::define_id;
+use crate::support::collections::ids::{IdVec, define_id, id_vec};
 
 define_id!(CalleeSetId);
 
@@ -27,7 +27,7 @@ pub struct CalleeSet {
 
 pub(super) struct Callees {
     /// The first is empty.
-    sets: Vec<CalleeSet>,
+    sets: IdVec<CalleeSetId, CalleeSet>,
     /// Sorted by value.
     of_value: Vec<(ValueId, CalleeSetId)>,
 }
@@ -35,7 +35,7 @@ pub(super) struct Callees {
 impl Callees {
     pub fn new(program: &Program, solver: &mut Solver<'_>) -> Self {
         let constraints = &program.constraints;
-        let (mut sets, mut of_signature) = (vec![CalleeSet::default()], FxHashMap::default());
+        let (mut sets, mut of_signature) = (id_vec![CalleeSet::default()], FxHashMap::default());
         let mut of_value: Vec<(ValueId, CalleeSetId)> = (constraints.calls.iter())
             .filter_map(|call| {
                 let Callee::Indirect(callee) = call.callee else { return None };

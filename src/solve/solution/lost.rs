@@ -24,6 +24,7 @@ use crate::ir::unit::{EXTERNAL, FORGED};
 use crate::solve::limits;
 use crate::solve::shared::points_to::{PointsTo, SetId};
 use crate::support::collections::graph::Groups;
+use crate::support::collections::ids::{IdVec, id_vec};
 
 /// A buffer of unknown size starts at its pointer, and goes on to the end of its object.
 const TO_THE_END: u32 = i32::MAX as u32;
@@ -63,7 +64,7 @@ struct Search<'a> {
     sets: &'a PointsTo,
     next: Groups<(u32, Step)>,
     before: Groups<(u32, Step)>,
-    is_variable: Vec<bool>,
+    is_variable: IdVec<ValueId, bool>,
     /// By node, a bit for each fact.
     facts: Vec<u8>,
     work: Vec<(u32, Fact)>,
@@ -143,7 +144,7 @@ impl<'a> Search<'a> {
         let (constraints, values) = (&program.constraints, program.constraints.values.len());
         let holds = |role: Role| !role.is_conditional() && !matches!(role, Role::Dormant | Role::Flow);
         let statements = constraints.statements.iter().filter(|statement| holds(statement.role));
-        let (mut is_variable, mut is_result) = (vec![false; values], vec![false; values]);
+        let (mut is_variable, mut is_result) = (id_vec![false; values], id_vec![false; values]);
         constraints.signatures.iter().for_each(|signature| is_result[signature.result] = true);
         for statement in statements.clone() {
             if let Rule::Address { to, object } = statement.rule {

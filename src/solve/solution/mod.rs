@@ -24,7 +24,7 @@ use crate::ir::program::{FunctionId, Program};
 use crate::solve::field_based::result::Members;
 use crate::solve::shared::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
 use crate::support::collections::graph::{self, Groups};
-use crate::support::collections::ids::{Span, define_id};
+use crate::support::collections::ids::{IdVec, Span, define_id, id_vec};
 use crate::support::options::{Algorithm, Assumption, Options};
 use callees::Callees;
 pub use callees::{CalleeSet, CalleeSetId};
@@ -33,6 +33,13 @@ define_id!(
     /// Classes are numbered in the order of their first objects.
     ClassId
 );
+
+impl ClassId {
+    /// In the result of Steensgaard's analysis, each class is a region.
+    fn region(self) -> RegionId {
+        RegionId(self.0)
+    }
+}
 
 /// A pointer, and how many bytes are touched through it.
 #[derive(Clone, Copy, Debug)]
@@ -51,7 +58,7 @@ pub struct Solution {
     /// The user's promises that the answers rest on.
     pub assumptions: Vec<Assumption>,
     /// By statement: whether Steensgaard's analysis needed it.
-    applied: Vec<bool>,
+    applied: IdVec<StatementId, bool>,
     pub time: Duration,
     classes: PointsTo,
     sharper: Option<PointsTo>,
@@ -147,11 +154,12 @@ impl Solution {
     }
 
     /// The classes that these functions' instructions mention, and those that they lead to.
-    pub fn classes_seen_from(&self, program: &Program, functions: &[FunctionId]) -> Vec<bool> {
+    pub fn classes_seen_from(&self, program: &Program, functions: &[FunctionId]) -> IdVec<ClassId, bool> {
         let sites = functions.iter().flat_map(|&function| program.sites_of(function));
         let roots =
             sites.flat_map(|(_, site)| [site.result, site.operand]).filter_map(|value| Some(self.class(value)?.0));
         graph::reachable(self.classes().len(), roots, |class| self.points_to(ClassId(class)).map(|class| class.0))
+            .into()
     }
 
     pub fn classes(&self) -> impl ExactSizeIterator<Item = ClassId> + Clone + use<> {
@@ -172,11 +180,11 @@ impl Solution {
 
     /// The class that pointers stored in this one point to.
     pub fn points_to(&self, class: ClassId) -> Option<ClassId> {
-        self.classes.contents[class].known().map(|set| ClassId(set.0))
+        self.classes.contents[class.region()].known().map(|set| ClassId(set.0))
     }
 
     pub fn is_external(&self, class: ClassId) -> bool {
-        self.classes.escaped[class]
+        self.classes.escaped[class.region()]
     }
 
     pub fn flow(&self) -> Option<&Flow> {
@@ -280,13 +288,13 @@ impl Solution {
 /// A class is a location with an object in it. An address made from a number joins classes, but is no object of the
 /// program's, and alone shows nothing.
 fn freeze(constraints: &Constraints, solver: &mut Solver<'_>) -> PointsTo {
-    let locations: Vec<_> = (0..constraints.objects.len())
+    let locations: IdVec<ObjectId, _> = (0..constraints.objects.len())
         .map(|object| {
             let node = solver.object(ObjectId::new(object));
             solver.find(Part::Tau, node).expect("an object is a location")
         })
         .collect();
-    let (mut set_of, mut roots) = (vec![SetId::UNKNOWN; solver.node_count()], Vec::new());
+    let (mut set_of, mut roots) = (id_vec![SetId::UNKNOWN; solver.node_count()], IdVec::new());
     let dormant = constraints
         .external
         .filter(|&(value, _)| solver.find_value(Part::Tau, value).is_none())
@@ -304,7 +312,7 @@ fn freeze(constraints: &Constraints, solver: &mut Solver<'_>) -> PointsTo {
     let external = constraints.external.map(|(_, object)| set_of[locations[object]]);
     let placed =
         ObjectId::enumerate(&locations).filter(is_real).map(|(object, &location)| (object, set_of[location].0));
-    let escaped: Vec<bool> = (0..roots.len()).map(|class| Some(SetId::new(class)) == external).collect();
+    let escaped: IdVec<RegionId, bool> = (0..roots.len()).map(|class| Some(SetId::new(class)) == external).collect();
     PointsTo {
         of_value: (0..constraints.values.len())
             .map(|value| set(solver.find_value(Part::Tau, ValueId::new(value))))

@@ -13,7 +13,7 @@ use crate::ir::constraints::{
 use crate::solve::limits;
 use crate::solve::shared::demand::Engine;
 use crate::support::collections::graph::Groups;
-use crate::support::collections::ids::{Span, define_id};
+use crate::support::collections::ids::{IdVec, Span, define_id, id_vec};
 
 define_id!(CauseId);
 
@@ -42,7 +42,7 @@ struct Joined {
 #[derive(Default)]
 pub struct Record {
     /// Each with the statement that set it off.
-    causes: Vec<(Reason, StatementId)>,
+    causes: IdVec<CauseId, (Reason, StatementId)>,
     births: FxHashMap<Node, Birth>,
     joins: Vec<Joined>,
 }
@@ -126,7 +126,7 @@ impl<'c> Explainer<'c> {
         // Two that are one but ⊥ alias nothing, so show too that they point somewhere.
         ends.push((start, self.solver.contents(start)));
         let nodes = self.solver.node_count();
-        let (record, mut chain) = (&self.solver.trace, Vec::new());
+        let (record, mut chain) = (&self.solver.trace, IdVec::new());
         let forests = [Part::Tau, Part::Lambda].map(|part| Forest::new(record, part, nodes));
         let mut work: Vec<CauseId> = Vec::new();
         let mut seen = FxHashSet::default();
@@ -162,7 +162,7 @@ impl<'c> Explainer<'c> {
     }
 
     /// Drops each run of statements that the rest can do without, long runs first.
-    fn trim(&self, chain: Vec<StatementId>, a: Pointer, b: Pointer) -> Vec<StatementId> {
+    fn trim(&self, chain: IdVec<StatementId, StatementId>, a: Pointer, b: Pointer) -> Vec<StatementId> {
         let (small, [a, b]) = extract(self.constraints, &chain, [a, b]);
         let mut kept: Vec<StatementId> = (0..chain.len()).map(StatementId::new).collect();
         let mut run = kept.len().div_ceil(2);
@@ -180,10 +180,10 @@ impl<'c> Explainer<'c> {
 
     /// For each join that merged two groups of objects: its statement, one of the objects, and the smaller group's size.
     pub fn merges(&mut self) -> Vec<(StatementId, ObjectId, u32)> {
-        let objects: Vec<Node> =
+        let objects: IdVec<ObjectId, Node> =
             (0..self.constraints.objects.len()).map(|object| self.solver.object(ObjectId::new(object))).collect();
         let mut classes = QuickUnionUf::<UnionByRank>::new(self.solver.node_count());
-        let mut members = vec![(0u32, ObjectId(0)); self.solver.node_count()];
+        let mut members = id_vec![(0u32, ObjectId(0)); self.solver.node_count()];
         ObjectId::enumerate(&objects).for_each(|(object, &node)| members[node] = (1, object));
         let mut merges = Vec::new();
         for join in self.solver.trace.joins.iter().filter(|join| join.merged && join.part == Part::Tau) {
@@ -232,7 +232,7 @@ fn nearest_first(constraints: &Constraints, statements: &[StatementId], ends: [V
     }
     let values = Groups::new(statements.len(), mentions.iter().copied());
     let users = Groups::new(constraints.values.len(), mentions.iter().map(|&(at, value)| (value, at)));
-    let (mut taken, mut seen) = (vec![false; statements.len()], vec![false; constraints.values.len()]);
+    let (mut taken, mut seen) = (vec![false; statements.len()], id_vec![false; constraints.values.len()]);
     let (mut queue, mut order) = (VecDeque::from(ends.map(|value| value.0)), Vec::new());
     seen[ValueId::NOTHING] = true;
     while let Some(value) = queue.pop_front() {
@@ -307,14 +307,14 @@ struct Step {
     depth: u32,
 }
 
-fn search(record: &Record, edges: &Groups<u32>, root: Node, goal: Option<Node>, steps: &mut [Option<Step>]) {
-    steps[root.index()] = Some(Step { from: root, join: 0, depth: 0 });
+fn search(record: &Record, edges: &Groups<u32>, root: Node, goal: Option<Node>, steps: &mut IdVec<Node, Option<Step>>) {
+    steps[root] = Some(Step { from: root, join: 0, depth: 0 });
     let mut queue = VecDeque::from([(root, 0)]);
     while let Some((node, depth)) = queue.pop_front().filter(|&(node, _)| Some(node) != goal) {
         for &join in edges.get(node.0) {
             for next in record.joins[join as usize].ends {
-                if steps[next.index()].is_none() {
-                    steps[next.index()] = Some(Step { from: node, join, depth: depth + 1 });
+                if steps[next].is_none() {
+                    steps[next] = Some(Step { from: node, join, depth: depth + 1 });
                     queue.push_back((next, depth + 1));
                 }
             }
@@ -324,19 +324,20 @@ fn search(record: &Record, edges: &Groups<u32>, root: Node, goal: Option<Node>, 
 
 /// The fewest joins from `to` back to `from`, redundant ones included.
 fn shortest_path(record: &Record, nodes: usize, from: Node, to: Node) -> Vec<u32> {
-    let mut steps = vec![None; nodes];
+    let mut steps = id_vec![None; nodes];
     search(record, &touching(record, nodes, |join| join.part == Part::Tau), from, Some(to), &mut steps);
     Forest { steps }.path(to, from).collect()
 }
 
 /// The joins that merged. The one path between two nodes is as old as their class, so no reason rests on itself.
 struct Forest {
-    steps: Vec<Option<Step>>,
+    steps: IdVec<Node, Option<Step>>,
 }
 
 impl Forest {
     fn new(record: &Record, part: Part, nodes: usize) -> Self {
-        let (edges, mut steps) = (touching(record, nodes, |join| join.merged && join.part == part), vec![None; nodes]);
+        let (edges, mut steps) =
+            (touching(record, nodes, |join| join.merged && join.part == part), id_vec![None; nodes]);
         for root in (0..nodes).map(Node::new) {
             if steps[root].is_none() && !edges.get(root.0).is_empty() {
                 search(record, &edges, root, None, &mut steps);

@@ -13,7 +13,7 @@ use super::shared::jumps::Locations;
 use super::shared::lists::{List, Lists};
 use super::shared::positions::Positions;
 use crate::ir::constraints::{Callee, Constraints, ObjectId, Rule, SignatureId, StatementId, ValueId};
-use crate::support::collections::ids::define_id;
+use crate::support::collections::ids::{IdVec, define_id, id_vec};
 use ecrs::{Ecr, Ecrs};
 use trace::Trace;
 
@@ -42,8 +42,8 @@ pub struct Solver<'c, T: Trace = ()> {
     ecrs: Ecrs,
     /// A signature is found by its result's node.
     signatures: rustc_hash::FxHashMap<Node, Positions<Node>>,
-    of_value: Vec<u32>,
-    of_object: Vec<u32>,
+    of_value: IdVec<ValueId, u32>,
+    of_object: IdVec<ObjectId, u32>,
     pending: Lists<Join<T::Cause>>,
     held: Lists<StatementId>,
     released: Vec<StatementId>,
@@ -256,8 +256,8 @@ impl<'c, T: Trace> Solver<'c, T> {
             constraints,
             ecrs,
             signatures: Default::default(),
-            of_value: vec![NONE.0; constraints.values.len()],
-            of_object: vec![NONE.0; constraints.objects.len()],
+            of_value: id_vec![NONE.0; constraints.values.len()],
+            of_object: id_vec![NONE.0; constraints.objects.len()],
             pending: Lists::with_capacity(2 * constraints.statements.len()),
             held: Lists::with_capacity(0),
             released: Vec::new(),

@@ -40,7 +40,7 @@ fn conditional_statements_lose_no_object() {
         for algorithm in [Algorithm::Refined, Algorithm::Andersen] {
             let sets = sharper::solve(&constraints, algorithm, None).unwrap().sets;
             for (value, place) in values().flat_map(|value| truth[value].iter().map(move |place| (value, place))) {
-                let is_found = sets.set(value).is_some_and(|set| sets.has_object(set, ObjectId(place.region.0)));
+                let is_found = sets.set(value).is_some_and(|set| sets.has_object(set, place.region.object()));
                 assert!(
                     is_found || place.region.0 == 0,
                     "{algorithm}: {value:?} lacks {place:?} in {conditions:?} {statements:?}"
@@ -78,7 +78,7 @@ fn joined_blocks_lose_no_place() {
         joined += usize::from(found.joined > 0);
         for (value, &place) in values().flat_map(|value| truth[value].iter().map(move |place| (value, place))) {
             let mut places = found.sets[found.of_value[value] as usize].iter();
-            let region = found.of_object[place.region.index()];
+            let region = found.of_object[place.region.object()];
             assert!(
                 places.any(|it| it.region == region && it.overlaps(1, place, 1)),
                 "{value:?} lacks {place:?} in {statements:?}"

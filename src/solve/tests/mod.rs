@@ -141,7 +141,7 @@ proptest! {
         demand::run(&constraints, View::Flat, &mut solver);
         for value in values().filter(|value| pointers[value.index()]) {
             for place in &truth[value] {
-                let object = solver.object(ObjectId(place.region.0));
+                let object = solver.object(place.region.object());
                 prop_assert_eq!(solver.find_value(Part::Tau, value), solver.find(Part::Tau, object));
             }
         }
@@ -195,7 +195,7 @@ proptest! {
         constraints.types = Some(Default::default());
         let (objects, members) = sharper::solve(&constraints, Algorithm::Andersen, None).unwrap().typed.unwrap();
         for (value, place) in values().flat_map(|value| truth[value].iter().map(move |place| (value, place))) {
-            prop_assert!(objects.set(value).is_some_and(|set| objects.has_object(set, ObjectId(place.region.0))), "{:?} lacks {:?}", value, place);
+            prop_assert!(objects.set(value).is_some_and(|set| objects.has_object(set, place.region.object())), "{:?} lacks {:?}", value, place);
             for other in values().filter(|&other| truth[other].contains(place)) {
                 prop_assert!(members.may_be_equal(value, other), "{:?} and {:?}", value, other);
             }

@@ -6,12 +6,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::ir::constraints::{Callee, Constraints, Role, Rule, UNSIZED, ValueId};
 use crate::solve::andersen::targets::shifted;
 use crate::solve::shared::points_to::{Place, RegionId};
+use crate::support::collections::ids::{IdVec, id_vec};
 
 type Set = BTreeSet<Place>;
 
 #[derive(Clone, PartialEq)]
 struct State {
-    values: Vec<Set>,
+    values: IdVec<ValueId, Set>,
     written: BTreeMap<(Place, u32), Set>,
 }
 
@@ -45,12 +46,12 @@ impl State {
     fn apply(&mut self, constraints: &Constraints, rule: Rule) {
         match rule {
             Rule::Sum { .. } | Rule::BlockCopy { .. } => unreachable!("the generator makes none"),
-            Rule::Address { to, object } => self.values[to].extend([Place::new(RegionId(object.0), 0, 0)]),
+            Rule::Address { to, object } => self.values[to].extend([Place::new(RegionId::of(object), 0, 0)]),
             Rule::Function { .. } => {}
             Rule::Copy { to, from, shift } => {
                 let moved: Set = self.values[from]
                     .iter()
-                    .filter_map(|&place| shifted(place, shift, constraints.objects[place.region.index()]))
+                    .filter_map(|&place| shifted(place, shift, constraints.objects[place.region.object()]))
                     .collect();
                 self.values[to].extend(moved);
             }
@@ -64,7 +65,7 @@ impl State {
             }
             Rule::Store { pointer, from, size } => self.values[pointer]
                 .iter()
-                .filter(|place| !constraints.objects[place.region.index()].read_only)
+                .filter(|place| !constraints.objects[place.region.object()].read_only)
                 .for_each(|&place| self.written.entry((place, size)).or_default().extend(&self.values[from])),
             Rule::Call { call } => {
                 let call = constraints.calls[call];
@@ -76,7 +77,7 @@ impl State {
 }
 
 fn fixpoint(constraints: &Constraints) -> State {
-    let mut state = State { values: vec![Set::new(); constraints.values.len()], written: BTreeMap::new() };
+    let mut state = State { values: id_vec![Set::new(); constraints.values.len()], written: BTreeMap::new() };
     loop {
         let before = state.clone();
         for statement in &constraints.statements {
@@ -100,7 +101,7 @@ fn fixpoint(constraints: &Constraints) -> State {
 }
 
 /// Each value's set in full.
-pub fn all_places(constraints: &Constraints) -> Vec<Set> {
+pub fn all_places(constraints: &Constraints) -> IdVec<ValueId, Set> {
     fixpoint(constraints).values
 }
 
@@ -110,17 +111,17 @@ pub fn widens(constraints: &Constraints) -> bool {
     constraints.statements.iter().any(|statement| {
         let Rule::Copy { from, shift, .. } = statement.rule else { return false };
         let leaves = |place: &Place| {
-            shifted(*place, shift, constraints.objects[place.region.index()]).is_some_and(|to| to.stride == 1)
+            shifted(*place, shift, constraints.objects[place.region.object()]).is_some_and(|to| to.stride == 1)
         };
         shift.stride == 0 && state.values[from].iter().filter(|place| place.stride == 0).any(leaves)
     })
 }
 
 /// Each value's set, without the places that others in it stand for.
-pub fn solve(constraints: &Constraints) -> Vec<Set> {
+pub fn solve(constraints: &Constraints) -> IdVec<ValueId, Set> {
     let state = fixpoint(constraints);
     let escaped = constraints.external.map_or(Set::new(), |(unseen, _)| state.values[unseen].clone());
-    let flag = constraints.external.map(|(_, object)| Place::anywhere(RegionId(object.0)));
+    let flag = constraints.external.map(|(_, object)| Place::anywhere(RegionId::of(object)));
     let is_covered = |set: &Set, place: Place| {
         let by_flag = flag.is_some_and(|flag| {
             place != flag && set.contains(&flag) && escaped.contains(&Place::anywhere(place.region))

@@ -4,14 +4,14 @@ use std::ops::Index;
 
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use super::ids::define_id;
+use super::ids::{IdVec, define_id};
 
 define_id!(NameId);
 
 #[derive(Clone, Debug, Default, BorshSerialize, BorshDeserialize)]
 pub struct Names {
     text: String,
-    ends: Vec<u32>,
+    ends: IdVec<NameId, u32>,
 }
 
 impl Names {

@@ -9,9 +9,10 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use fixedbitset::FixedBitSet;
 
-use crate::ir::constraints::{SignatureId, ValueId};
+use crate::ir::constraints::{ObjectId, SignatureId, ValueId};
 use crate::ir::types::{LeafId, TypeId, Types};
 use crate::support::collections::graph::Groups;
+use crate::support::collections::ids::IdVec;
 use footprints::Footprints;
 use reach::Place;
 use sightings::{ByLane, Sightings};
@@ -23,10 +24,10 @@ pub struct Memory {
     pub word: u32,
     pub sightings: Sightings,
     /// What a load gets from each leaf, and from each object's own cell; none where that is nothing.
-    pub in_leaves: Vec<Option<Loaded>>,
-    pub in_objects: Vec<Option<Loaded>>,
+    pub in_leaves: IdVec<LeafId, Option<Loaded>>,
+    pub in_objects: IdVec<ObjectId, Option<Loaded>>,
     /// By leaf: the one that stands for all that a union lays over it.
-    pub merged: Vec<u32>,
+    pub merged: IdVec<LeafId, u32>,
     /// For each of those, the others that may be the same memory.
     pub links: Groups<u32>,
     /// By block: it is one of the program's own functions.
@@ -62,7 +63,7 @@ pub struct Views {
 pub struct Members {
     pub memory: Memory,
     /// Indices into `unions`, which hold indices into `sets`.
-    pub of_value: Vec<u32>,
+    pub of_value: IdVec<ValueId, u32>,
     pub unions: Vec<Vec<u32>>,
     pub sets: Vec<Views>,
     pub footprints: Mutex<Footprints>,

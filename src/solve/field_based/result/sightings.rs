@@ -3,6 +3,7 @@
 use fixedbitset::FixedBitSet;
 
 use super::views::{BlockId, Lane, Space, Word};
+use crate::support::collections::ids::{IdVec, id_vec};
 
 /// A set of `TypeId`s.
 pub type TypeSet = FixedBitSet;
@@ -22,12 +23,12 @@ pub type ByLane = [TypeSet; 2];
 pub struct Sightings {
     pub space: Space,
     type_count: usize,
-    blocks: Vec<Option<Box<Seen>>>,
+    blocks: IdVec<BlockId, Option<Box<Seen>>>,
 }
 
 impl Sightings {
     pub fn new(space: Space, type_count: usize) -> Self {
-        Self { space, type_count, blocks: vec![None; space.blocks()] }
+        Self { space, type_count, blocks: id_vec![None; space.blocks()] }
     }
 
     pub fn no_types(&self) -> TypeSet {

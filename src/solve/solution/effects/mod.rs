@@ -11,6 +11,7 @@ use crate::ir::model::Access;
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{CallSite, FunctionId, Linked, Meaning, Program, Target};
 use crate::support::collections::graph;
+use crate::support::collections::ids::IdVec;
 pub use footprints::Footprints;
 
 pub fn own_access(opcode: Opcode) -> Option<Access> {
@@ -38,7 +39,7 @@ pub fn library_accesses(
 }
 
 /// By symbol: whether anything can call it, from `main`, the start-up code, the hardware or unseen code.
-pub fn may_run(program: &Program, solution: &Solution) -> Vec<bool> {
+pub fn may_run(program: &Program, solution: &Solution) -> IdVec<SymbolId, bool> {
     let mut graph = CallGraph::new(program, solution);
     let is_main = |&(symbol, linked): &(SymbolId, &Linked)| {
         linked.symbol.linkage != Linkage::Local && program.symbol_name(symbol) == "main"
@@ -54,7 +55,7 @@ pub fn may_run(program: &Program, solution: &Solution) -> Vec<bool> {
     let is_vector = |&id: &FunctionId| program.may_interrupt(id) || program.may_be_named_by_vector(id);
     roots.extend(program.function_ids().filter(is_vector).map(|id| program.functions[id].symbol.0));
     roots.push(graph.unseen());
-    graph::reachable_by_edges(graph.nodes(), roots, graph.edges.iter().copied())
+    graph::reachable_by_edges(graph.nodes(), roots, graph.edges.iter().copied()).into()
 }
 
 /// A graph over functions and sets of callees, which keeps calls with many targets from multiplying its edges.

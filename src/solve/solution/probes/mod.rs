@@ -20,6 +20,7 @@ use crate::solve::andersen::targets::shifted;
 use crate::solve::shared::demand::View;
 use crate::solve::shared::points_to::{Place, PointsTo, SetId};
 use crate::solve::shared::solver_sets::Detail;
+use crate::support::collections::ids::IdVec;
 use crate::support::options::Algorithm;
 use numbers::Numbers;
 
@@ -29,13 +30,13 @@ pub struct Basis {
     /// Those of the sharper analysis, and of `typed-memory`.
     details: Option<(Detail, Option<Detail>)>,
     /// By statement: whether the sharper analyses needed it.
-    pub sharper_applied: Vec<bool>,
+    pub sharper_applied: IdVec<StatementId, bool>,
     /// The statements about numbers that only a probe needs.
     pub released: FxHashSet<StatementId>,
 }
 
 impl Basis {
-    pub fn new(details: Option<(Detail, Option<Detail>)>, sharper_applied: Vec<bool>) -> Self {
+    pub fn new(details: Option<(Detail, Option<Detail>)>, sharper_applied: IdVec<StatementId, bool>) -> Self {
         Self { details, sharper_applied, released: FxHashSet::default() }
     }
 }

@@ -14,7 +14,7 @@ use rustc_hash::FxHashSet;
 use super::Found;
 use crate::ir::constraints::{Constraints, Rule, StatementId, ValueId};
 use crate::solve::shared::demand::View;
-use crate::solve::shared::points_to::{PointsTo, RegionId};
+use crate::solve::shared::points_to::PointsTo;
 use crate::solve::solution::ClassId;
 use crate::support::collections::graph::Groups;
 
@@ -72,9 +72,9 @@ impl<'c> Numbers<'c> {
             let (solved, sources) = match holder {
                 _ if !seen.insert(holder) => continue,
                 Holder::Value(value) if classes.is_wild(value) => return None,
-                Holder::Memory(class) if classes.holds_wild(RegionId(class.0)) => return None,
+                Holder::Memory(class) if classes.holds_wild(class.region()) => return None,
                 Holder::Value(value) => (classes.set(value), self.definitions.get(value.0)),
-                Holder::Memory(class) => (classes.contents[RegionId(class.0)].known(), self.stores.get(class.0)),
+                Holder::Memory(class) => (classes.contents[class.region()].known(), self.stores.get(class.0)),
             };
             found.extend(solved.map(|set| ClassId(set.0)));
             self.followed.borrow_mut().extend(sources);
