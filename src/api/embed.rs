@@ -16,14 +16,14 @@ use crate::output;
 use crate::output::report_text::Settings;
 use crate::project::libraries::Installed;
 use crate::solve::solution::Access;
-use crate::solve::solution::effects::Footprints;
+use crate::solve::solution::effects::ModRefs;
 use crate::support::error::{Error, Result};
 use crate::support::options::{Algorithm, Options, World};
 use crate::support::process;
 
 pub struct Embedded {
     solved: Solved,
-    footprints: OnceLock<Footprints>,
+    mod_refs: OnceLock<ModRefs>,
 }
 
 /// What a value of the module is to the analysis: its id as a pointer, or 0; and its site if it is a call.
@@ -87,7 +87,7 @@ impl Embedded {
             &Installed(options),
             options,
         )?;
-        Ok(Self { solved: Solved::new(program, "module".into(), options), footprints: OnceLock::new() })
+        Ok(Self { solved: Solved::new(program, "module".into(), options), mod_refs: OnceLock::new() })
     }
 
     /// # Safety
@@ -136,10 +136,10 @@ impl Embedded {
     /// Whether a call may read, and may write, the object that a pointer points into.
     pub fn mod_ref(&self, call: u32, pointer: u32) -> (bool, bool) {
         let Solved { program, solution, .. } = &self.solved;
-        let footprint = self.footprints.get_or_init(|| Footprints::new(program, solution)).of(SiteId(call));
-        let touches = footprint.zip(solution.class(ValueId(pointer)));
-        touches.map_or((true, true), |(footprint, class)| {
-            (footprint.reads.binary_search(&class).is_ok(), footprint.writes.binary_search(&class).is_ok())
+        let mod_ref = self.mod_refs.get_or_init(|| ModRefs::new(program, solution)).of(SiteId(call));
+        let touches = mod_ref.zip(solution.class(ValueId(pointer)));
+        touches.map_or((true, true), |(mod_ref, class)| {
+            (mod_ref.reads.binary_search(&class).is_ok(), mod_ref.writes.binary_search(&class).is_ok())
         })
     }
 

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::names::{Named, ValueNames};
 use super::reach::Reach;
 use super::solved::Solved;
-use crate::ir::constraints::{ObjectId, Origin, Rule, UNSIZED, ValueId};
+use crate::ir::constraints::{Form, ObjectId, Origin, UNSIZED, ValueId};
 use crate::ir::listing::{SiteId, SymbolId};
 use crate::ir::model::{Access, Effect, Expr, Property};
 use crate::ir::program::{CallSite, Program, Target};
@@ -120,13 +120,13 @@ fn touching(program: &Program, solution: &Solution, writes: bool, memory: &Reach
         .map(|site| own_access(site.opcode).is_some_and(|access| counts(site.operand, site.size, access)))
         .collect();
     // What a model does through pointers that it loads, or keeps.
-    for statement in &program.constraints.statements {
-        if let Origin::Instruction(site) = statement.origin
+    for constraint in &program.constraints.all {
+        if let Origin::Instruction(site) = constraint.origin
             && program.sites[site].opcode.is_call()
         {
-            direct[site] |= match statement.rule {
-                Rule::Load { pointer, size, .. } => counts(pointer, size, Access::Read),
-                Rule::Store { pointer, size, .. } => counts(pointer, size, Access::Write),
+            direct[site] |= match constraint.form {
+                Form::Load { pointer, size, .. } => counts(pointer, size, Access::Read),
+                Form::Store { pointer, size, .. } => counts(pointer, size, Access::Write),
                 _ => false,
             };
         }

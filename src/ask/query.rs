@@ -6,7 +6,7 @@ use super::accessors::{self, Accessors};
 use super::names::{Named, Pointer, ValueNames};
 use super::reach::Reach;
 use super::solved::Solved;
-use crate::ir::constraints::{Origin, Role, Rule};
+use crate::ir::constraints::{Form, Origin, Role};
 use crate::ir::opcode::Opcode;
 use crate::solve::shared::points_to::{Member, Place};
 use crate::solve::solution::Access;
@@ -82,18 +82,18 @@ fn address(Solved { program, solution, .. }: &Solved, named: &Named) -> Option<P
         let loads = program.sites.iter().filter(|site| site.operand == variable && site.opcode == Opcode::Load);
         values.extend(loads.map(|site| site.result));
         let (mut stored, mut initial) = (FxHashMap::default(), None);
-        for statement in &program.constraints.statements {
-            match (statement.rule, statement.origin) {
-                (Rule::Store { from, .. }, Origin::Instruction(site)) => drop(stored.insert(site, from)),
-                (Rule::Store { pointer, from, .. }, _)
-                    if statement.role == Role::Initializer && pointer == variable =>
+        for constraint in &program.constraints.all {
+            match (constraint.form, constraint.origin) {
+                (Form::Store { from, .. }, Origin::Instruction(site)) => drop(stored.insert(site, from)),
+                (Form::Store { pointer, from, .. }, _)
+                    if constraint.role == Role::Initializer && pointer == variable =>
                 {
                     initial = Some(from)
                 }
                 _ => {}
             }
         }
-        // Only a local starts without a value. Null has no statement, as an initializer or in a store.
+        // Only a local starts without a value. Null has no constraint, as an initializer or in a store.
         if program.objects[object].site.is_none() {
             values.push(initial?);
         }

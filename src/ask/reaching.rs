@@ -195,7 +195,7 @@ impl Walk<'_> {
 
     fn leave(&mut self, point: Point, function: FunctionId) {
         let is_owner = |object: ObjectId| {
-            let is_alone = self.flow.is_single(object) || self.flow.is_private(object);
+            let is_alone = self.flow.is_singleton(object) || self.flow.is_private(object);
             is_alone
                 && self.program.objects[object].kind == ObjectKind::Stack
                 && self.program.objects[object].function == Some(function)

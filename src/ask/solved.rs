@@ -16,7 +16,7 @@ pub struct Solved {
     pub solution: Solution,
     /// The input, for a heading.
     pub title: String,
-    /// The members that the program has statements for.
+    /// The members that the program has constraints for.
     members: Vec<Named>,
     directory: OnceLock<Directory>,
     prominence: OnceLock<Prominence>,

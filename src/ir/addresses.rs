@@ -7,7 +7,7 @@
 //! c[1] = 0;     /* c: copied, since `&c[1]` is made from it */
 //! ```
 
-use super::constraints::{Constraints, Rule, ValueId};
+use super::constraints::{Constraints, Form, ValueId};
 use crate::support::collections::ids::{IdVec, id_vec};
 
 /// Each kind allows what those before it do.
@@ -25,17 +25,17 @@ pub enum AddressUse {
 
 /// By value.
 pub fn uses(constraints: &Constraints) -> IdVec<ValueId, AddressUse> {
-    let rules = constraints.statements.iter().filter(|it| it.role.always_holds()).map(|it| it.rule);
+    let forms = constraints.all.iter().filter(|it| it.role.always_holds()).map(|it| it.form);
     let mut uses = id_vec![AddressUse::NoAddress; constraints.values.len()];
-    for rule in rules.clone() {
-        if let Rule::Address { to, .. } = rule {
+    for form in forms.clone() {
+        if let Form::Address { to, .. } = form {
             uses[to] = AddressUse::NotTaken;
         }
     }
     let passed = constraints.lists.iter().map(|&argument| (argument, AddressUse::HandedOn));
-    let others = rules.filter_map(|rule| match rule {
-        Rule::Store { from, .. } => Some((from, AddressUse::HandedOn)),
-        Rule::Copy { from, .. } => Some((from, AddressUse::Copied)),
+    let others = forms.filter_map(|form| match form {
+        Form::Store { from, .. } => Some((from, AddressUse::HandedOn)),
+        Form::Copy { from, .. } => Some((from, AddressUse::Copied)),
         _ => None,
     });
     passed.chain(others).for_each(|(value, more)| uses[value] = uses[value].max(more));

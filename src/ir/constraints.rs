@@ -1,4 +1,4 @@
-//! Steensgaard's statements over dense ids: all that a solver sees of a program.
+//! Steensgaard's constraints over dense ids: all that a solver sees of a program.
 
 use std::sync::Arc;
 
@@ -21,10 +21,10 @@ define_id!(
 );
 define_id!(CallId);
 define_id!(SignatureId);
-define_id!(StatementId);
+define_id!(ConstraintId);
 
 impl ValueId {
-    /// Stands for every value that holds no address. No statement reads or writes it.
+    /// Stands for every value that holds no address. No constraint reads or writes it.
     pub const NOTHING: Self = Self(0);
 }
 
@@ -108,7 +108,7 @@ impl Shift {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Rule {
+pub enum Form {
     /// `to = &object`
     Address { to: ValueId, object: ObjectId },
     /// `to = fun(parameters) -> result`
@@ -128,7 +128,7 @@ pub enum Rule {
     BlockCopy { target: ValueId, source: ValueId, bytes: ValueId, size: u32 },
 }
 
-impl Rule {
+impl Form {
     pub fn copy(to: ValueId, from: ValueId) -> Self {
         Self::Copy { to, from, shift: Shift::NONE }
     }
@@ -176,7 +176,7 @@ impl Rule {
     }
 }
 
-/// What in the program a statement stands for.
+/// What in the program a constraint stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Origin {
     Instruction(SiteId),
@@ -190,25 +190,25 @@ pub enum Origin {
     World,
 }
 
-/// Lets each analysis pick the statements that are meant for it.
+/// Lets each analysis pick the constraints that are meant for it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
 pub enum Role {
     Plain,
     /// A store that initializes; the only kind that reaches read-only memory.
     Initializer,
-    /// A copy into or out of a direct call. It follows that call's statement.
+    /// A copy into or out of a direct call. It follows that call's constraint.
     Binding,
     /// The copy of a function's result to its call, once calls have their contexts.
     Result,
     /// A load or store of a local whose address is never taken.
     Slot,
-    /// A copy that stands in for `Slot` statements, in the analyses that follow such locals value by value.
+    /// A copy that stands in for `Slot` constraints, in the analyses that follow such locals value by value.
     Flow,
     /// The copy that makes an integer of a pointer.
     Cast,
-    /// A [`Rule::Sum`], or one of its two copies.
+    /// A [`Form::Sum`], or one of its two copies.
     Sum,
-    /// The same for `p - start`, where `p` was made from `start`. `Flow` statements stand in for it, as for `Slot`.
+    /// The same for `p - start`, where `p` was made from `start`. `Flow` constraints stand in for it, as for `Slot`.
     Length,
     /// `result = index`, for `result = pointer + index`. It holds only where the index is the distance to another
     /// object; see `solve::moves`.
@@ -232,15 +232,15 @@ impl Role {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Statement {
-    pub rule: Rule,
+pub struct Constraint {
+    pub form: Form,
     pub role: Role,
     pub origin: Origin,
 }
 
 /// How much work these are to a solver, which is what the limits go by.
-pub fn weight(statements: &[Statement]) -> usize {
-    statements.iter().filter(|statement| !statement.rule.is_compound()).count()
+pub fn weight(all: &[Constraint]) -> usize {
+    all.iter().filter(|constraint| !constraint.form.is_compound()).count()
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -309,7 +309,7 @@ impl Call {
 
 #[derive(Clone, Copy, Debug)]
 pub enum Callee {
-    /// Its `Binding` statements say all there is to say, unless a solver tells calling contexts apart.
+    /// Its `Binding` constraints say all there is to say, unless a solver tells calling contexts apart.
     Direct(SignatureId),
     Indirect(ValueId),
 }
@@ -322,7 +322,7 @@ pub struct Signature {
     pub result: ValueId,
     /// The function as an object, if its address is taken.
     pub object: Option<ObjectId>,
-    /// The statements of its body.
+    /// The constraints of its body.
     pub body: Span,
     pub prototype: Prototype,
 }
@@ -331,7 +331,7 @@ pub struct Signature {
 pub struct Constraints {
     pub values: IdVec<ValueId, ValueKind>,
     pub objects: IdVec<ObjectId, Extent>,
-    pub statements: IdVec<StatementId, Statement>,
+    pub all: IdVec<ConstraintId, Constraint>,
     pub calls: IdVec<CallId, Call>,
     pub signatures: IdVec<SignatureId, Signature>,
     /// The arguments of calls and the parameters of signatures.
@@ -342,7 +342,7 @@ pub struct Constraints {
     /// The value through which unseen code holds all that it knows, and the object that stands for its own memory.
     pub external: Option<(ValueId, ObjectId)>,
     /// The object that stands for addresses made from plain numbers.
-    pub forged: Option<ObjectId>,
+    pub unknown_provenance: Option<ObjectId>,
     /// Nothing keeps any of the program's data from being run as code.
     pub executable_data: bool,
     pub pointer_size: u32,
@@ -353,37 +353,37 @@ impl Constraints {
         Self {
             values: id_vec![ValueKind { shared: true, ..ValueKind::DATA }],
             objects: IdVec::new(),
-            statements: IdVec::new(),
+            all: IdVec::new(),
             calls: IdVec::new(),
             signatures: IdVec::new(),
             lists: Vec::new(),
             callees: Vec::new(),
             types: None,
             external: None,
-            forged: None,
+            unknown_provenance: None,
             executable_data: false,
             pointer_size,
         }
     }
 
     /// The same values, objects, calls and signatures.
-    pub fn without_statements(&self) -> Self {
+    pub fn without_constraints(&self) -> Self {
         let Self { values, objects, calls, signatures, lists, .. } = self;
         let (values, objects, calls, signatures, lists) =
             (values.clone(), objects.clone(), calls.clone(), signatures.clone(), lists.clone());
         let (callees, types) = (self.callees.clone(), self.types.clone());
-        Self { values, objects, calls, signatures, lists, callees, types, statements: IdVec::new(), ..*self }
+        Self { values, objects, calls, signatures, lists, callees, types, all: IdVec::new(), ..*self }
     }
 
-    /// Replaces each statement with those that `replace` adds. The bodies must come first, in order.
-    pub fn rewrite(&mut self, mut replace: impl FnMut(&mut Self, Statement)) {
-        let (old, mut next) = (std::mem::take(&mut self.statements), 0);
+    /// Replaces each constraint with those that `replace` adds. The bodies must come first, in order.
+    pub fn rewrite(&mut self, mut replace: impl FnMut(&mut Self, Constraint)) {
+        let (old, mut next) = (std::mem::take(&mut self.all), 0);
         for function in 0..self.signatures.len() {
-            let (start, body) = (self.statements.len(), self.signatures[function].body);
-            old[body].iter().for_each(|&statement| replace(self, statement));
-            (self.signatures[function].body, next) = (Span::new(start, self.statements.len()), body.end as usize);
+            let (start, body) = (self.all.len(), self.signatures[function].body);
+            old[body].iter().for_each(|&constraint| replace(self, constraint));
+            (self.signatures[function].body, next) = (Span::new(start, self.all.len()), body.end as usize);
         }
-        old[next..].iter().for_each(|&statement| replace(self, statement));
+        old[next..].iter().for_each(|&constraint| replace(self, constraint));
     }
 
     /// Whether this is the one value that stands for all that unseen code knows.
@@ -396,24 +396,24 @@ impl Constraints {
     }
 
     #[inline]
-    pub fn add(&mut self, rule: Rule, role: Role, origin: Origin) {
-        if rule.has_effect() {
-            self.statements.push(Statement { rule, role, origin });
+    pub fn add(&mut self, form: Form, role: Role, origin: Origin) {
+        if form.has_effect() {
+            self.all.push(Constraint { form, role, origin });
         }
     }
 
     /// Each value that a rule mentions, those in its call or signature included.
-    pub fn for_each_value(&self, rule: Rule, mut visit: impl FnMut(ValueId)) {
-        let rule = rule.map_values(|value| {
+    pub fn for_each_value(&self, form: Form, mut visit: impl FnMut(ValueId)) {
+        let form = form.map_values(|value| {
             visit(value);
             value
         });
-        let (list, others) = match rule {
-            Rule::Function { signature, .. } => {
+        let (list, others) = match form {
+            Form::Function { signature, .. } => {
                 let signature = self.signatures[signature];
                 (signature.parameters, [signature.rest, Some(signature.result)])
             }
-            Rule::Call { call } => {
+            Form::Call { call } => {
                 let call = self.calls[call];
                 (
                     call.arguments,

@@ -140,7 +140,7 @@ pub enum Expr {
     Fresh,
     State(String),
     External,
-    Forged,
+    UnknownProvenance,
     Varargs,
     /// Anywhere in the same object.
     Inside(Box<Expr>),

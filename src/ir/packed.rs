@@ -5,7 +5,7 @@ use std::io::{self, Read, Write};
 use borsh::{BorshDeserialize, BorshSerialize};
 
 use super::constraints::{
-    CallId, Move, ObjectId, Origin, Role, Rule, Shift, SignatureId, Statement, ValueId, ValueKind,
+    CallId, Constraint, Form, Move, ObjectId, Origin, Role, Shift, SignatureId, ValueId, ValueKind,
 };
 use super::listing::{FileId, Label, Loc, Site, SiteId, SymbolId, Yields};
 use super::opcode::Opcode;
@@ -86,20 +86,20 @@ impl Packed<8> for Site {
     }
 }
 
-impl Packed<7> for Statement {
+impl Packed<7> for Constraint {
     #[inline]
     fn pack(self) -> [u32; 7] {
-        let (rule, kind, [a, b, c, stride, ty]) = match self.rule {
-            Rule::Address { to, object } => (0, 0, [to.0, object.0, 0, 0, 0]),
-            Rule::Function { to, signature } => (1, 0, [to.0, signature.0, 0, 0, 0]),
-            Rule::Copy { to, from, shift: Shift { offset, stride, kind, ty } } => {
+        let (form, kind, [a, b, c, stride, ty]) = match self.form {
+            Form::Address { to, object } => (0, 0, [to.0, object.0, 0, 0, 0]),
+            Form::Function { to, signature } => (1, 0, [to.0, signature.0, 0, 0, 0]),
+            Form::Copy { to, from, shift: Shift { offset, stride, kind, ty } } => {
                 (2, kind as u8, [to.0, from.0, offset.cast_unsigned(), stride.into(), ty.0])
             }
-            Rule::Load { to, pointer, size } => (3, 0, [to.0, pointer.0, size, 0, 0]),
-            Rule::Store { pointer, from, size } => (4, 0, [pointer.0, from.0, size, 0, 0]),
-            Rule::Call { call } => (5, 0, [call.0, 0, 0, 0, 0]),
-            Rule::Sum { to, left, right } => (6, 0, [to.0, left.0, right.0, 0, 0]),
-            Rule::BlockCopy { target, source, bytes, size } => (7, 0, [target.0, source.0, bytes.0, size, 0]),
+            Form::Load { to, pointer, size } => (3, 0, [to.0, pointer.0, size, 0, 0]),
+            Form::Store { pointer, from, size } => (4, 0, [pointer.0, from.0, size, 0, 0]),
+            Form::Call { call } => (5, 0, [call.0, 0, 0, 0, 0]),
+            Form::Sum { to, left, right } => (6, 0, [to.0, left.0, right.0, 0, 0]),
+            Form::BlockCopy { target, source, bytes, size } => (7, 0, [target.0, source.0, bytes.0, size, 0]),
         };
         let (origin, id) = match self.origin {
             Origin::Instruction(site) => (0, site.0),
@@ -108,24 +108,24 @@ impl Packed<7> for Statement {
             Origin::Constant => (3, 0),
             Origin::World => (4, 0),
         };
-        [u32::from_le_bytes([rule, kind, self.role as u8, origin]), a, b, c, stride, ty, id]
+        [u32::from_le_bytes([form, kind, self.role as u8, origin]), a, b, c, stride, ty, id]
     }
 
     #[inline]
     fn unpack([tags, a, b, c, stride, ty, id]: [u32; 7]) -> Option<Self> {
-        let [rule, kind, role, origin] = tags.to_le_bytes();
-        let rule = match rule {
-            0 => Rule::Address { to: ValueId(a), object: ObjectId(b) },
-            1 => Rule::Function { to: ValueId(a), signature: SignatureId(b) },
+        let [form, kind, role, origin] = tags.to_le_bytes();
+        let form = match form {
+            0 => Form::Address { to: ValueId(a), object: ObjectId(b) },
+            1 => Form::Function { to: ValueId(a), signature: SignatureId(b) },
             2 => {
                 let (offset, stride, kind) = (c.cast_signed(), stride as u16, variant::<Move>(kind)?);
-                Rule::Copy { to: ValueId(a), from: ValueId(b), shift: Shift { offset, stride, kind, ty: TypeId(ty) } }
+                Form::Copy { to: ValueId(a), from: ValueId(b), shift: Shift { offset, stride, kind, ty: TypeId(ty) } }
             }
-            3 => Rule::Load { to: ValueId(a), pointer: ValueId(b), size: c },
-            4 => Rule::Store { pointer: ValueId(a), from: ValueId(b), size: c },
-            5 => Rule::Call { call: CallId(a) },
-            6 => Rule::Sum { to: ValueId(a), left: ValueId(b), right: ValueId(c) },
-            7 => Rule::BlockCopy { target: ValueId(a), source: ValueId(b), bytes: ValueId(c), size: stride },
+            3 => Form::Load { to: ValueId(a), pointer: ValueId(b), size: c },
+            4 => Form::Store { pointer: ValueId(a), from: ValueId(b), size: c },
+            5 => Form::Call { call: CallId(a) },
+            6 => Form::Sum { to: ValueId(a), left: ValueId(b), right: ValueId(c) },
+            7 => Form::BlockCopy { target: ValueId(a), source: ValueId(b), bytes: ValueId(c), size: stride },
             _ => return None,
         };
         let origin = match origin {
@@ -136,7 +136,7 @@ impl Packed<7> for Statement {
             4 => Origin::World,
             _ => return None,
         };
-        Some(Self { rule, role: variant::<Role>(role)?, origin })
+        Some(Self { form, role: variant::<Role>(role)?, origin })
     }
 }
 
@@ -145,18 +145,18 @@ mod tests {
     use super::*;
 
     #[test]
-    fn each_kind_of_statement_comes_back_as_it_was() {
+    fn each_kind_of_constraint_comes_back_as_it_was() {
         let (to, from) = (ValueId(7), ValueId(u32::MAX));
         let shift = Shift { offset: -8, stride: u16::MAX, kind: Move::Distance, ty: TypeId(9) };
-        let rules = [
-            Rule::Address { to, object: ObjectId(1) },
-            Rule::Function { to, signature: SignatureId(2) },
-            Rule::Copy { to, from, shift },
-            Rule::Load { to, pointer: from, size: 3 },
-            Rule::Store { pointer: to, from, size: 4 },
-            Rule::Call { call: CallId(5) },
-            Rule::Sum { to, left: from, right: ValueId(10) },
-            Rule::BlockCopy { target: to, source: from, bytes: ValueId(11), size: u32::MAX },
+        let forms = [
+            Form::Address { to, object: ObjectId(1) },
+            Form::Function { to, signature: SignatureId(2) },
+            Form::Copy { to, from, shift },
+            Form::Load { to, pointer: from, size: 3 },
+            Form::Store { pointer: to, from, size: 4 },
+            Form::Call { call: CallId(5) },
+            Form::Sum { to, left: from, right: ValueId(10) },
+            Form::BlockCopy { target: to, source: from, bytes: ValueId(11), size: u32::MAX },
         ];
         let symbol = SymbolId(6);
         let origins = [
@@ -166,12 +166,15 @@ mod tests {
             Origin::Constant,
             Origin::World,
         ];
-        let statements = rules.into_iter().cycle().zip(origins.into_iter().cycle()).take(BATCH + 1);
-        let statements: Vec<_> =
-            statements.map(|(rule, origin)| Statement { rule, role: Role::Jump, origin }).collect();
+        let constraints = forms.into_iter().cycle().zip(origins.into_iter().cycle()).take(BATCH + 1);
+        let constraints: Vec<_> =
+            constraints.map(|(form, origin)| Constraint { form, role: Role::Jump, origin }).collect();
         let mut bytes = Vec::new();
-        write(&statements, &mut bytes).unwrap();
-        assert_eq!(format!("{:?}", read::<7, Statement, Vec<_>>(&mut &bytes[..]).unwrap()), format!("{statements:?}"));
-        assert!(read::<7, Statement, Vec<_>>(&mut &bytes[..bytes.len() - 1]).is_err());
+        write(&constraints, &mut bytes).unwrap();
+        assert_eq!(
+            format!("{:?}", read::<7, Constraint, Vec<_>>(&mut &bytes[..]).unwrap()),
+            format!("{constraints:?}")
+        );
+        assert!(read::<7, Constraint, Vec<_>>(&mut &bytes[..bytes.len() - 1]).is_err());
     }
 }

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::constraints::{CallId, ObjectId, Origin, Rule, Shift, Statement, ValueId};
+use super::constraints::{CallId, Constraint, Form, ObjectId, Origin, Shift, ValueId};
 use super::listing::{FileId, Label, Loc, Site, SiteId, SourceFile, SymbolId};
 use super::types::{TypeId, Types};
 use super::unit::{Unit, symbol_value};
@@ -18,7 +18,7 @@ impl Unit {
     pub fn make_room(&mut self, module_bytes: u64) {
         let instructions = (module_bytes / 4).min(1 << 24) as usize;
         self.sites.reserve(instructions);
-        self.statements.reserve(instructions);
+        self.constraints.reserve(instructions);
         self.values.reserve(instructions);
     }
 
@@ -32,20 +32,20 @@ impl Unit {
         let label = |label: Label| label.name().map_or(label, |id| Label::named(name(id)));
         let (files, types) = (self.join_files(&piece.files), self.join_types(&piece));
         let loc = |loc: Loc| loc.known().map_or(loc, |loc| Loc { file: files[loc.file], ..loc });
-        let (sites, statements, arguments) = (self.sites.len(), self.statements.len(), self.arguments.len());
+        let (sites, constraints, arguments) = (self.sites.len(), self.constraints.len(), self.arguments.len());
         let (objects, calls) = (self.objects.len() as u32, self.calls.len() as u32);
 
-        self.statements.extend(piece.statements.iter().map(|statement| Statement {
-            rule: match statement.rule.map_values(value) {
-                Rule::Address { to, object } => Rule::Address { to, object: ObjectId(object.0 + objects) },
-                Rule::Call { call } => Rule::Call { call: CallId(call.0 + calls) },
-                Rule::Copy { to, from, shift } => {
-                    Rule::Copy { to, from, shift: Shift { ty: types[shift.ty], ..shift } }
+        self.constraints.extend(piece.constraints.iter().map(|constraint| Constraint {
+            form: match constraint.form.map_values(value) {
+                Form::Address { to, object } => Form::Address { to, object: ObjectId(object.0 + objects) },
+                Form::Call { call } => Form::Call { call: CallId(call.0 + calls) },
+                Form::Copy { to, from, shift } => {
+                    Form::Copy { to, from, shift: Shift { ty: types[shift.ty], ..shift } }
                 }
-                rule => rule,
+                form => form,
             },
-            role: statement.role,
-            origin: match statement.origin {
+            role: constraint.role,
+            origin: match constraint.origin {
                 Origin::Instruction(site) => Origin::Instruction(SiteId::new(site.index() + sites)),
                 origin => origin,
             },
@@ -70,15 +70,15 @@ impl Unit {
             values.for_each(|it| *it = value(*it));
             function.locals.iter_mut().for_each(|local| *local = (label(local.0), value(local.1)));
             function.expressions.iter_mut().for_each(|expression| expression.1 = name(expression.1));
-            (function.sites, function.statements) =
-                (moved(function.sites, sites), moved(function.statements, statements));
+            (function.sites, function.constraints) =
+                (moved(function.sites, sites), moved(function.constraints, constraints));
             for variable in &mut function.variables {
                 (variable.scope, variable.name) = (name(variable.scope), name(variable.name));
                 (variable.loc, variable.value) = (loc(variable.loc), value(variable.value));
             }
         }
         piece.amendments.apply(&mut self.symbols, loc);
-        self.constants.extend(piece.constants.into_iter().map(|span| moved(span, statements)));
+        self.constants.extend(piece.constants.into_iter().map(|span| moved(span, constraints)));
         self.values.append(&mut piece.values);
         self.objects.append(&mut piece.objects);
         self.calls.append(&mut piece.calls);

@@ -2,7 +2,7 @@
 //! analysis mixes it up.
 
 use super::addresses::{self, AddressUse};
-use super::constraints::{Constraints, Rule, ValueId};
+use super::constraints::{Constraints, Form, ValueId};
 use crate::support::collections::graph::{self, Groups};
 use crate::support::collections::ids::IdVec;
 
@@ -14,18 +14,18 @@ pub struct PlainFlow {
 impl PlainFlow {
     pub fn new(constraints: &Constraints) -> Self {
         let values = constraints.values.len() as u32;
-        let rules = constraints
-            .statements
+        let forms = constraints
+            .all
             .iter()
-            .filter(|statement| statement.role.always_holds())
-            .map(|statement| statement.rule);
+            .filter(|constraint| constraint.role.always_holds())
+            .map(|constraint| constraint.form);
         let uses = addresses::uses(constraints);
         let is_whole = |pointer: ValueId| uses[pointer] < AddressUse::Copied;
         let is_external = |value: ValueId| value == super::unit::EXTERNAL;
-        let edges = rules.filter_map(|rule| match rule {
-            Rule::Copy { to, from, .. } if !is_external(to) => Some((from.0, to.0)),
-            Rule::Load { to, pointer, .. } if is_whole(pointer) && !is_external(to) => Some((values + pointer.0, to.0)),
-            Rule::Store { pointer, from, .. } if is_whole(pointer) => Some((from.0, values + pointer.0)),
+        let edges = forms.filter_map(|form| match form {
+            Form::Copy { to, from, .. } if !is_external(to) => Some((from.0, to.0)),
+            Form::Load { to, pointer, .. } if is_whole(pointer) && !is_external(to) => Some((values + pointer.0, to.0)),
+            Form::Store { pointer, from, .. } if is_whole(pointer) => Some((from.0, values + pointer.0)),
             _ => None,
         });
         Self { next: Groups::new(2 * values as usize, edges) }

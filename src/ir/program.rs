@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::constraints::{Callee, Constraints, ObjectId, Origin, Rule, SignatureId, ValueId};
+use super::constraints::{Callee, Constraints, Form, ObjectId, Origin, SignatureId, ValueId};
 use super::control::Control;
 use super::listing::{FileId, Label, Linkage, Loc, Site, SiteId, SourceFile, Symbol, SymbolId, Variable};
 use super::prototype::Prototype;
@@ -197,7 +197,7 @@ pub enum ObjectKind {
     /// Memory that the library owns.
     Library,
     External,
-    Forged,
+    UnknownProvenance,
 }
 
 impl Program {
@@ -271,10 +271,10 @@ impl Program {
     /// The structs that a function takes by value, in memory: each one's position, and the function's own copy of it.
     pub fn copied_parameters(&self, function: FunctionId) -> impl Iterator<Item = (usize, ObjectId)> {
         let (constraints, function) = (&self.constraints, &self.functions[function]);
-        let body = &constraints.statements[constraints.signatures[function.signature].body];
-        let entry = body.iter().take_while(|statement| !matches!(statement.origin, Origin::Instruction(_)));
-        entry.filter_map(|statement| {
-            let Rule::Address { to, object } = statement.rule else { return None };
+        let body = &constraints.all[constraints.signatures[function.signature].body];
+        let entry = body.iter().take_while(|constraint| !matches!(constraint.origin, Origin::Instruction(_)));
+        entry.filter_map(|constraint| {
+            let Form::Address { to, object } = constraint.form else { return None };
             Some((function.parameters.iter().position(|parameter| parameter.1 == to)?, object))
         })
     }

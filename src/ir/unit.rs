@@ -1,11 +1,11 @@
-//! The translation of one module: statements in its own numbering, waiting to be linked.
+//! The translation of one module: constraints in its own numbering, waiting to be linked.
 //!
-//! Its first values are fixed: nothing, the external value, the forged address, then the address of each symbol.
+//! Its first values are fixed: nothing, the external value, the address of unknown provenance, then the address of each symbol.
 //! Calls are still open, since only the linker knows whether a callee is defined, modelled or unknown.
 
 use borsh::{BorshDeserialize, BorshSerialize};
 
-use super::constraints::{CallId, ObjectId, Statement, ValueId, ValueKind};
+use super::constraints::{CallId, Constraint, ObjectId, ValueId, ValueKind};
 use super::control::Control;
 use super::listing::{Amendments, FileId, Label, Site, SiteId, SourceFile, Symbol, SymbolId, Variable};
 use super::packed;
@@ -15,7 +15,7 @@ use crate::support::collections::ids::{IdVec, Span};
 use crate::support::collections::names::{NameId, Names};
 
 pub const EXTERNAL: ValueId = ValueId(1);
-pub const FORGED: ValueId = ValueId(2);
+pub const UNKNOWN_PROVENANCE: ValueId = ValueId(2);
 const FIRST_SYMBOL: u32 = 3;
 
 pub fn symbol_value(symbol: SymbolId) -> ValueId {
@@ -35,10 +35,10 @@ pub struct Unit {
     pub values: IdVec<ValueId, ValueKind>,
     pub objects: IdVec<ObjectId, StackObject>,
     #[borsh(serialize_with = "packed::write", deserialize_with = "packed::read")]
-    pub statements: Vec<Statement>,
-    /// The statements of constant expressions.
+    pub constraints: Vec<Constraint>,
+    /// The constraints of constant expressions.
     pub constants: Vec<Span>,
-    /// The statements that define each variable, alias and ifunc.
+    /// The constraints that define each variable, alias and ifunc.
     pub definitions: Vec<(SymbolId, Span)>,
     /// The bodies of the first symbols.
     pub functions: IdVec<SymbolId, UnitFunction>,
@@ -86,7 +86,7 @@ pub struct UnitFunction {
     pub rest: Option<ValueId>,
     pub result: ValueId,
     pub sites: Span,
-    pub statements: Span,
+    pub constraints: Span,
     pub variables: Vec<Variable<ValueId>>,
     pub expressions: Vec<(u32, NameId)>,
     pub control: Control,

@@ -1,13 +1,13 @@
-//! `--emit constraints`: the statements that Steensgaard's solver was given, each with its origin.
+//! `--emit constraints`: the constraints that Steensgaard's solver was given, each with its origin.
 
 use std::io::{self, Write};
 
 use serde_json::json;
 
 use super::json::{self, Document};
-use crate::ask::names::{ValueNames, statements};
+use crate::ask::names::{ValueNames, notation};
 use crate::ask::solved::Solved;
-use crate::ir::constraints::{Origin, Statement};
+use crate::ir::constraints::{Constraint, Origin};
 use crate::ir::program::Program;
 use crate::support::text::Plain;
 
@@ -25,21 +25,21 @@ fn origin(program: &Program, origin: Origin) -> String {
 
 fn rows(Solved { program, solution, .. }: &Solved) -> impl Iterator<Item = (String, String)> {
     let names = ValueNames::new(program);
-    let applied = solution.applied().map(|id| program.constraints.statements[id]);
-    applied.map(move |Statement { rule, origin: from, .. }| {
-        (statements::spell(program, &names, rule), origin(program, from))
+    let applied = solution.applied().map(|id| program.constraints.all[id]);
+    applied.map(move |Constraint { form, origin: from, .. }| {
+        (notation::spell(program, &names, form), origin(program, from))
     })
 }
 
 pub fn write_text(solved: &Solved, out: &mut dyn Write) -> io::Result<()> {
-    rows(solved).try_for_each(|(statement, origin)| writeln!(out, "{:48}  ; {}", Plain(&statement), Plain(&origin)))
+    rows(solved).try_for_each(|(constraint, origin)| writeln!(out, "{:48}  ; {}", Plain(&constraint), Plain(&origin)))
 }
 
 pub fn write_json(solved: &Solved, out: &mut dyn Write) -> io::Result<()> {
     let mut document = Document::new(out, json::head(solved))?;
     document.list(
         "constraints",
-        rows(solved).map(|(statement, origin)| json!({ "statement": statement, "origin": origin })),
+        rows(solved).map(|(constraint, origin)| json!({ "statement": constraint, "origin": origin })),
     )?;
     document.end()
 }

@@ -1,6 +1,6 @@
 //! The two sharper analyses. They share their preparation, and differ in the solver that runs on its result.
 //!
-//! 1. [`prepare`] keeps the statements that can move an address, follows locals value by value, and merges values
+//! 1. [`prepare`] keeps the constraints that can move an address, follows locals value by value, and merges values
 //!    that are plainly equal.
 //! 2. [`contexts`] gives each call of a small function, or of an allocation wrapper, its own copy of that function.
 //! 3. [`refined`] (unification) or [`andersen`] (inclusion) solves the result, field by field.
@@ -16,8 +16,8 @@ use super::prepare::{self, allocators};
 use super::shared::deadline::Deadline;
 use super::shared::solver_sets::{Detail, SolverSets};
 use super::{andersen, field_based, refined};
-use crate::ir::constraints::{Constraints, StatementId, ValueId};
-use crate::solve::field_based::result::Members;
+use crate::ir::constraints::{ConstraintId, Constraints, ValueId};
+use crate::solve::field_based::result::FieldBased;
 use crate::solve::shared::points_to::{Place, PointsTo, Set, SetId};
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::{IdVec, Span, id_vec};
@@ -26,11 +26,11 @@ use crate::support::options::Algorithm;
 pub struct Sharper {
     pub sets: PointsTo,
     /// Under `typed-memory`, what its own pass found.
-    pub typed: Option<(PointsTo, Members)>,
+    pub typed: Option<(PointsTo, FieldBased)>,
     /// Those of `sets`, and of the objects in `typed`.
     pub details: (Detail, Option<Detail>),
-    /// By statement: whether it can move an address at all.
-    pub applied: IdVec<StatementId, bool>,
+    /// By constraint: whether it can move an address at all.
+    pub applied: IdVec<ConstraintId, bool>,
     /// How many objects were made one with others, to bound the cost.
     pub joined: usize,
 }
@@ -46,15 +46,15 @@ pub fn solve(constraints: &Constraints, algorithm: Algorithm, deadline: Option<I
     let mut expanded =
         tracing::debug_span!("contexts").in_scope(|| contexts::expand(&prepared.constraints, limits::LARGEST_CLONE));
     tracing::debug!(
-        statements = expanded.constraints.statements.len(),
+        constraints = expanded.constraints.all.len(),
         objects = expanded.members.len(),
         "with calling contexts"
     );
     deadline.check()?;
     let mut typed = None;
     if let Some(types) = &constraints.types {
-        let found =
-            tracing::debug_span!("members").in_scope(|| field_based::solve(&expanded.constraints, types, deadline))?;
+        let found = tracing::debug_span!("field_based")
+            .in_scope(|| field_based::solve(&expanded.constraints, types, deadline))?;
         found.narrow_calls(&mut expanded.constraints);
         typed = Some(found);
     }
@@ -67,7 +67,7 @@ pub fn solve(constraints: &Constraints, algorithm: Algorithm, deadline: Option<I
     let same_as = &prepared.same_as[..constraints.values.len()];
     let typed = typed.map(|field_based::Typed { objects, memory, of_value, sets }| {
         let (of_value, unions) = unite(same_as, &expanded, &of_value);
-        let members = Members { memory, of_value, unions, sets, footprints: Default::default() };
+        let members = FieldBased { memory, of_value, unions, sets, touched: Default::default() };
         let (layer, detail) = gather(constraints, same_as, &expanded, &absent, objects);
         ((layer, members), detail)
     });
@@ -80,14 +80,14 @@ pub fn solve(constraints: &Constraints, algorithm: Algorithm, deadline: Option<I
 fn unite(
     same_as: &[ValueId],
     expanded: &Expanded,
-    of_copy: &IdVec<ValueId, u32>,
+    of_clone: &IdVec<ValueId, u32>,
 ) -> (IdVec<ValueId, u32>, Vec<Vec<u32>>) {
     let (mut unions, mut known) = (Vec::new(), FxHashMap::<Vec<u32>, u32>::default());
-    let (mut by_representative, mut parts) = (id_vec![None; of_copy.len()], Vec::new());
+    let (mut by_representative, mut parts) = (id_vec![None; of_clone.len()], Vec::new());
     let union_of = |&value: &ValueId| {
         *by_representative[value].get_or_insert_with(|| {
             parts.clear();
-            parts.extend(expanded.copies_of(value).map(|copy| of_copy[copy]));
+            parts.extend(expanded.clones_of(value).map(|copy| of_clone[copy]));
             parts.sort_unstable();
             parts.dedup();
             known.get(&parts).copied().unwrap_or_else(|| {
@@ -125,7 +125,7 @@ fn gather(
     let (of_value, unions) = unite(same_as, expanded, &found.of_value);
     let sets: Vec<SetId> = unions.iter().map(|parts| union(&mut parts.iter().copied())).collect();
     let contents = found.contents.iter().map(|cells| union(&mut cells.iter().filter_map(|cell| cell.set))).collect();
-    let fixed = original.forged.map(|object| found.of_object[object]).map(|region| {
+    let fixed = original.unknown_provenance.map(|object| found.of_object[object]).map(|region| {
         let places = Span::extend(&mut layer.places, [Place::anywhere(region)]);
         SetId::push(&mut layer.sets, Set { places, external: false, escaped: layer.escaped[region] })
     });

@@ -1,7 +1,7 @@
 //! Leaks: allocation sites that are never freed and, under `flow`, blocks and streams that some path loses.
 
+mod captures;
 mod facts;
-mod fates;
 mod never;
 mod paths;
 
@@ -13,7 +13,7 @@ use crate::ir::program::{FunctionId, Program, Target};
 use crate::solve::shared::points_to::Member;
 use crate::solve::shared::wrappers;
 use crate::support::collections::ids::IdVec;
-use fates::Fates;
+use captures::Captures;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -77,7 +77,7 @@ pub fn find(solved: &Solved) -> Vec<Leak> {
 
 /// A function that returns only what it has just allocated, and keeps none of it, is an allocator in the next round.
 fn on_paths(solved: &Solved, may_run: &IdVec<SymbolId, bool>) -> Vec<Leak> {
-    let (program, mut fates, mut leaks) = (&solved.program, Fates::new(solved), Vec::new());
+    let (program, mut captures, mut leaks) = (&solved.program, Captures::new(solved), Vec::new());
     let is_checked = |&function: &FunctionId| {
         let symbol = program.functions[function].symbol;
         may_run[symbol] && program.stand_in(symbol).is_none()
@@ -86,11 +86,11 @@ fn on_paths(solved: &Solved, may_run: &IdVec<SymbolId, bool>) -> Vec<Leak> {
     wrappers::search(|_| {
         let mut found = Vec::new();
         for function in program.function_ids().filter(is_checked) {
-            let calls = || program.calls_of(function).iter().filter_map(|call| Some((call, fates.allocates(call)?)));
+            let calls = || program.calls_of(function).iter().filter_map(|call| Some((call, captures.allocates(call)?)));
             if calls().all(|(call, _)| outcomes.contains_key(&call.site)) {
                 continue;
             }
-            let search = paths::Search::new(&fates, function);
+            let search = paths::Search::new(&captures, function);
             let mut gives = None;
             for (call, is_stream) in calls() {
                 let outcome = &outcomes.entry(call.site).or_insert_with(|| (search.run(call.site), is_stream)).0;
@@ -100,11 +100,11 @@ fn on_paths(solved: &Solved, may_run: &IdVec<SymbolId, bool>) -> Vec<Leak> {
                     gives
                 };
             }
-            if let Some((is_stream, false)) = gives.filter(|_| fates.returns_only_new(function)) {
+            if let Some((is_stream, false)) = gives.filter(|_| captures.returns_only_new(function)) {
                 found.push((function, is_stream));
             }
         }
-        found.iter().for_each(|&(function, is_stream)| fates.allocators[function] = Some(is_stream));
+        found.iter().for_each(|&(function, is_stream)| captures.allocators[function] = Some(is_stream));
         !found.is_empty()
     });
     for (site, (outcome, is_stream)) in outcomes.into_iter().filter(|(_, (outcome, _))| !outcome.lost.is_empty()) {

@@ -11,7 +11,7 @@ use crate::solve::shared::points_to::{Member, PointsTo, RegionId, SetId};
 use crate::support::collections::graph;
 use crate::support::collections::ids::{IdVec, id_vec};
 
-struct Fates<'a> {
+struct Captures<'a> {
     layer: &'a PointsTo,
     made: IdVec<RegionId, bool>,
     lost: IdVec<RegionId, bool>,
@@ -19,7 +19,7 @@ struct Fates<'a> {
     from_global: IdVec<RegionId, bool>,
 }
 
-fn fates<'a>(program: &Program, layer: &'a PointsTo, runs: impl Fn(Origin) -> bool) -> Fates<'a> {
+fn captures<'a>(program: &Program, layer: &'a PointsTo, runs: impl Fn(Origin) -> bool) -> Captures<'a> {
     let frees = program.freed.iter().filter(|free| runs(free.1));
     let freed = layer.reach(frees.filter_map(|&(value, _)| layer.set(value)), false);
     // An object that stands for a calling context which never comes about has no pointer to it.
@@ -28,7 +28,7 @@ fn fates<'a>(program: &Program, layer: &'a PointsTo, runs: impl Fn(Origin) -> bo
         |member: &Member| matches!(program.objects[member.object].kind, ObjectKind::Global | ObjectKind::Library);
     let regions = (0..layer.region_count()).map(RegionId::new);
     let holders = regions.clone().filter(|region| layer.members.get(region.0).iter().any(is_global));
-    Fates {
+    Captures {
         layer,
         lost: regions.map(|region| made[region] && !freed[region] && !layer.escaped[region]).collect(),
         is_held: layer.reach(layer.contents.iter().filter_map(|set| set.known()), false),
@@ -45,7 +45,7 @@ pub fn find(solved: &Solved, may_run: &IdVec<SymbolId, bool>) -> Vec<(Member, bo
     // What a function with a stand-in allocates is reported at its calls.
     let is_own = |site: SiteId| is_reached(site) && program.stand_in(symbol(site)).is_none();
     let runs = |origin: Origin| if let Origin::Instruction(site) = origin { is_reached(site) } else { true };
-    let Fates { layer, made, lost, from_global, is_held } = fates(program, solution.sharpest(), runs);
+    let Captures { layer, made, lost, from_global, is_held } = captures(program, solution.sharpest(), runs);
     // `getcwd` and its kin allocate only when they are given no buffer.
     let has_buffer = |site: SiteId| {
         let call = program.call_at(site)?;

@@ -7,8 +7,8 @@ use std::collections::VecDeque;
 
 use rustc_hash::FxHashMap;
 
+use super::captures::{self, Captures};
 use super::facts::{Expression, Expressions, Facts, Symbol};
-use super::fates::{self, Fates};
 use crate::ir::control::{Comparison, Control, Term};
 use crate::ir::listing::SiteId;
 use crate::ir::model::Property;
@@ -36,7 +36,7 @@ pub struct Outcome {
 }
 
 pub struct Search<'a> {
-    fates: &'a Fates<'a>,
+    captures: &'a Captures<'a>,
     program: &'a Program,
     control: &'a Control,
     first: u32,
@@ -79,8 +79,8 @@ struct Run<'a> {
 }
 
 impl<'a> Search<'a> {
-    pub fn new(fates: &'a Fates<'a>, function: FunctionId) -> Self {
-        let program = &fates.solved.program;
+    pub fn new(captures: &'a Captures<'a>, function: FunctionId) -> Self {
+        let program = &captures.solved.program;
         let control = &program.functions[function].control;
         let mut is_used_later = vec![false; control.not_taken.len()];
         for ((_, site), at) in program.sites_of(function).zip(0..) {
@@ -93,7 +93,7 @@ impl<'a> Search<'a> {
         }
         let (first, is_main) = (program.functions[function].sites.start, program.function_name(function) == "main");
         Self {
-            fates,
+            captures,
             program,
             control,
             first,
@@ -280,7 +280,7 @@ impl Run<'_> {
                 Some(member) if base == Symbol::Block => Symbol::Inside(member | 1 << 31),
                 _ => self.expressions.inside(),
             },
-            _ if opcode != GetElementPtr && fates::passes_on(opcode) && values.iter().any(|it| it.holds_block()) => {
+            _ if opcode != GetElementPtr && captures::passes_on(opcode) && values.iter().any(|it| it.holds_block()) => {
                 self.expressions.inside()
             }
             (Add, &[Number(a), Number(b)]) => Number(a.wrapping_add(b)),
@@ -299,7 +299,7 @@ impl Run<'_> {
 
     /// The result, if the path goes on.
     fn call(&mut self, state: &mut State, at: u32, call: &CallSite, arguments: &[Symbol]) -> Option<Symbol> {
-        let (fates, mut result) = (self.search.fates, None);
+        let (captures, mut result) = (self.search.captures, None);
         if at == self.allocation && !state.has_block {
             let mut arrival = State { at: at + 1, is_resumed: true, has_block: true, ..std::mem::take(state) };
             arrival.results.insert(at, Symbol::Block);
@@ -308,20 +308,20 @@ impl Run<'_> {
             return None;
         }
         for (position, _) in arguments.iter().enumerate().filter(|(_, argument)| argument.holds_block()) {
-            let fate = fates.of(call, position);
+            let capture = captures.of(call, position);
             (self.outcome.is_freed, self.outcome.is_kept) =
-                (self.outcome.is_freed || fate.frees, self.outcome.is_kept || fate.keeps);
-            if fates.reallocates(call, position) && arguments.last() != Some(&Symbol::Number(0)) {
+                (self.outcome.is_freed || capture.frees, self.outcome.is_kept || capture.keeps);
+            if captures.reallocates(call, position) && arguments.last() != Some(&Symbol::Number(0)) {
                 // Where it succeeds, the new block is followed from that call.
                 self.note(state, at);
                 result = Some(Symbol::Number(0));
-            } else if fate.frees || fate.keeps {
+            } else if capture.frees || capture.keeps {
                 return None;
-            } else if fate.returns {
+            } else if capture.returns {
                 result = Some(self.expressions.inside());
             }
         }
-        fates.may_return(call).then_some(())?;
+        captures.may_return(call).then_some(())?;
         if let Target::Symbol(symbol) = call.target
             && self.search.program.symbol_name(symbol).starts_with("llvm.")
         {

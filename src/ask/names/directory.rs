@@ -2,7 +2,7 @@
 
 use super::places::{at_line, ir_value};
 use super::{Named, Pointer};
-use crate::ir::constraints::{Role, Rule, Statement, ValueId};
+use crate::ir::constraints::{Constraint, Form, Role, ValueId};
 use crate::ir::listing::{Binding, SymbolId, SymbolKind, Variable};
 use crate::ir::program::{Linked, Program};
 use crate::support::error::{Error, Result};
@@ -62,11 +62,11 @@ fn named(program: &Program) -> Vec<Named> {
         .filter_map(|(symbol, linked)| Some((global_name(program, symbol)?, Some(global_pointer(linked)))));
     let mut all: Vec<(String, Option<Pointer>)> = locals.chain(globals).collect();
     all.sort_by(|a, b| a.0.cmp(&b.0));
-    let slot_store = |statement: &Statement| match statement.rule {
-        Rule::Store { pointer, from, .. } if statement.role == Role::Slot => Some((pointer, from)),
+    let slot_store = |constraint: &Constraint| match constraint.form {
+        Form::Store { pointer, from, .. } if constraint.role == Role::Slot => Some((pointer, from)),
         _ => None,
     };
-    let mut stores: Vec<(ValueId, ValueId)> = program.constraints.statements.iter().filter_map(slot_store).collect();
+    let mut stores: Vec<(ValueId, ValueId)> = program.constraints.all.iter().filter_map(slot_store).collect();
     stores.sort_unstable();
     let stored_in = |pointer: &Pointer| {
         let address = if let Pointer::ContentsOf(address) = *pointer { address } else { ValueId::NOTHING };

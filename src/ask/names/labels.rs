@@ -4,7 +4,7 @@ use crate::ir::constraints::{ObjectId, ValueId};
 use crate::ir::listing::{Binding, Loc, SiteId, SymbolId, Yields};
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{FunctionId, ObjectKind, Program, Target};
-use crate::ir::unit::{EXTERNAL, FORGED};
+use crate::ir::unit::{EXTERNAL, UNKNOWN_PROVENANCE};
 use crate::solve::shared::points_to::Member;
 use crate::solve::solution::CalleeSet;
 use crate::support::collections::ids::{IdVec, id_vec};
@@ -26,7 +26,7 @@ impl ObjectKind {
             Self::Varargs => "varargs",
             Self::Library => "library",
             Self::External => "external",
-            Self::Forged => "fixed",
+            Self::UnknownProvenance => "fixed",
         }
     }
 }
@@ -148,7 +148,7 @@ impl<'p> ValueNames<'p> {
         match self.meanings[value] {
             _ if value == ValueId::NOTHING => "null".into(),
             _ if value == EXTERNAL => "unseen".into(),
-            _ if value == FORGED => "fixed".into(),
+            _ if value == UNKNOWN_PROVENANCE => "fixed".into(),
             Meaning::Temporary => format!("t{}", value.0),
             Meaning::Result(site) => program.sites[site].label.show(&program.names),
             Meaning::Parameter(function, at) => {

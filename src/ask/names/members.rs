@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use super::directory::{global_name, unqualified, variable_name};
 use super::{Directory, Named, Part};
-use crate::ir::constraints::{Move, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
+use crate::ir::constraints::{Form, Move, Origin, Role, Shift, UNSIZED, ValueId, ValueKind};
 use crate::ir::listing::{Binding, SymbolId, SymbolKind};
 use crate::ir::member_path::{DebugInfo, Outcome, Path, Root, Selector, Step};
 use crate::ir::program::{FunctionId, Program};
@@ -128,7 +128,7 @@ fn paths(
     Ok(found)
 }
 
-/// Adds the statements for a name that [`is_member`]. It gives the member's storage, and what that holds.
+/// Adds the constraints for a name that [`is_member`]. It gives the member's storage, and what that holds.
 pub fn add(program: &mut Program, debug_info: &dyn DebugInfo, directory: &Directory, text: &str) -> Result<[Named; 2]> {
     let refuse = |cause: String| Error::unknown_name(format_args!("{text}: {cause}"));
     let name = text.strip_prefix('&').unwrap_or(text);
@@ -164,7 +164,7 @@ pub fn add(program: &mut Program, debug_info: &dyn DebugInfo, directory: &Direct
     Ok([named(&format!("&{name}"), storage, Some(size)), named(name, contents, None)])
 }
 
-/// The statements that compute one path from one variable.
+/// The constraints that compute one path from one variable.
 struct Probe<'a> {
     program: &'a mut Program,
     kind: ValueKind,
@@ -178,10 +178,9 @@ impl Probe<'_> {
     /// Gives the address at the end of the path, and what lies there.
     fn run(program: &mut Program, start: &Start, path: &Path) -> (Option<ValueId>, ValueId) {
         let signature = start.function.map(|function| program.functions[function].signature);
-        let body =
-            signature.map_or(&[][..], |it| &program.constraints.statements[program.constraints.signatures[it].body]);
-        let stored = body.iter().filter_map(|statement| match statement.rule {
-            Rule::Store { pointer, from, .. } if statement.role == Role::Slot && pointer == start.value => {
+        let body = signature.map_or(&[][..], |it| &program.constraints.all[program.constraints.signatures[it].body]);
+        let stored = body.iter().filter_map(|constraint| match constraint.form {
+            Form::Store { pointer, from, .. } if constraint.role == Role::Slot && pointer == start.value => {
                 Some((from, Role::Flow))
             }
             _ => None,
@@ -194,15 +193,15 @@ impl Probe<'_> {
         (address, held)
     }
 
-    fn add(&mut self, rule: Rule, role: Role) {
-        self.program.constraints.add(rule, role, Origin::Constant);
+    fn add(&mut self, form: Form, role: Role) {
+        self.program.constraints.add(form, role, Origin::Constant);
     }
 
     fn load(&mut self, size: u32) -> ValueId {
         let to = self.program.constraints.value(self.kind);
         let role = if self.held.is_empty() { Role::Plain } else { Role::Slot };
-        self.address.into_iter().for_each(|pointer| self.add(Rule::Load { to, pointer, size }, role));
-        std::mem::take(&mut self.held).into_iter().for_each(|(from, role)| self.add(Rule::copy(to, from), role));
+        self.address.into_iter().for_each(|pointer| self.add(Form::Load { to, pointer, size }, role));
+        std::mem::take(&mut self.held).into_iter().for_each(|(from, role)| self.add(Form::copy(to, from), role));
         to
     }
 
@@ -229,7 +228,7 @@ impl Probe<'_> {
         };
         if let Some(from) = self.address {
             let to = self.program.constraints.value(self.kind);
-            shifts.into_iter().for_each(|shift| self.add(Rule::Copy { to, from, shift }, Role::Plain));
+            shifts.into_iter().for_each(|shift| self.add(Form::Copy { to, from, shift }, Role::Plain));
             self.address = Some(to);
         }
     }

@@ -3,9 +3,9 @@
 mod directory;
 mod labels;
 pub mod members;
+pub mod notation;
 mod places;
 mod prominence;
-pub mod statements;
 
 use crate::ir::constraints::ValueId;
 pub use crate::solve::steensgaard::explain::Pointer;

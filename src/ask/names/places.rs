@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::Pointer;
-use crate::ir::constraints::{Origin, Rule, ValueId};
+use crate::ir::constraints::{Form, Origin, ValueId};
 use crate::ir::listing::{FileId, Loc, SiteId, Yields};
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{FunctionId, Program};
@@ -99,15 +99,13 @@ pub fn at_line(program: &Program, name: &str) -> Option<Result<Vec<Pointer>, Str
         .collect();
     values
         .extend(sites().filter(|site| site.opcode.is_access() && !is_variable(site.operand)).map(|site| site.operand));
-    values.extend(program.constraints.statements.iter().filter_map(|statement| {
-        match (statement.rule, statement.origin) {
-            (Rule::Store { from, .. }, Origin::Instruction(site))
-                if is_here(program.sites[site].loc) && program.constraints.values[from].pointer =>
-            {
-                Some(from)
-            }
-            _ => None,
+    values.extend(program.constraints.all.iter().filter_map(|constraint| match (constraint.form, constraint.origin) {
+        (Form::Store { from, .. }, Origin::Instruction(site))
+            if is_here(program.sites[site].loc) && program.constraints.values[from].pointer =>
+        {
+            Some(from)
         }
+        _ => None,
     }));
     if values.is_empty() {
         values.extend(sites().filter(|site| site.opcode.is_access()).map(|site| site.operand));

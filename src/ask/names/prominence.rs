@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use crate::ir::constraints::{ObjectId, Rule};
+use crate::ir::constraints::{Form, ObjectId};
 use crate::ir::listing::Linkage;
 use crate::ir::program::{ObjectKind, Program};
 use crate::solve::shared::points_to::Member;
@@ -17,11 +17,11 @@ impl Prominence {
     pub fn new(program: &Program) -> Self {
         let constraints = &program.constraints;
         let mut named = id_vec![None::<ObjectId>; constraints.values.len()];
-        for statement in &constraints.statements {
-            match statement.rule {
-                Rule::Address { to, object } => named[to] = named[to].or(Some(object)),
+        for constraint in &constraints.all {
+            match constraint.form {
+                Form::Address { to, object } => named[to] = named[to].or(Some(object)),
                 // A member of a global is a constant of its own.
-                Rule::Copy { to, from, .. } if constraints.values[to].shared && constraints.values[from].shared => {
+                Form::Copy { to, from, .. } if constraints.values[to].shared && constraints.values[from].shared => {
                     named[to] = named[to].or(named[from])
                 }
                 _ => {}
@@ -36,7 +36,7 @@ impl Prominence {
                 {
                     1
                 }
-                ObjectKind::Varargs | ObjectKind::Forged => 1,
+                ObjectKind::Varargs | ObjectKind::UnknownProvenance => 1,
                 ObjectKind::Function => 2,
                 ObjectKind::Library | ObjectKind::External => 3,
                 ObjectKind::Stack | ObjectKind::Global | ObjectKind::Heap | ObjectKind::Handle => 4,

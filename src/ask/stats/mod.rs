@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use super::names::ValueNames;
 use super::solved::Solved;
-use crate::ir::constraints::{ObjectId, Origin, Rule, StatementId, ValueId};
+use crate::ir::constraints::{ConstraintId, Form, ObjectId, Origin, ValueId};
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{Meaning, ObjectKind, Program, Target};
 use crate::solve::solution::ClassId;
@@ -25,7 +25,7 @@ pub type Causes = [Vec<(String, u32)>; 3];
 pub struct Stats {
     pub sizes: [BTreeMap<usize, usize>; 3],
     pub times: Vec<(&'static str, Duration)>,
-    /// The largest classes, each with the statements, the functions and the missing models that merged most into it.
+    /// The largest classes, each with the constraints, the functions and the missing models that merged most into it.
     pub largest: Vec<(ClassId, Causes)>,
     pub spoilers: Spoilers,
 }
@@ -36,9 +36,10 @@ pub fn find(solved: &Solved) -> Stats {
     largest.sort_by_key(|&class| Reverse(solution.members(class).len()));
     // Escapes go last, so that a missing model gets the blame for all that it lets out.
     let external = program.constraints.external.map(|it| it.0);
-    let is_escape = |id: &StatementId| matches!(program.constraints.statements[*id].rule, Rule::Copy { to, .. } if Some(to) == external);
+    let is_escape =
+        |id: &ConstraintId| matches!(program.constraints.all[*id].form, Form::Copy { to, .. } if Some(to) == external);
     let (world, rest): (Vec<_>, Vec<_>) =
-        solution.applied().partition(|&id| program.constraints.statements[id].origin == Origin::World);
+        solution.applied().partition(|&id| program.constraints.all[id].origin == Origin::World);
     let (escapes, rest): (Vec<_>, Vec<_>) = rest.into_iter().partition(is_escape);
     let merges = Explainer::new(&program.constraints, world.into_iter().chain(rest).chain(escapes)).merges();
     let names = ValueNames::new(program);
@@ -60,20 +61,20 @@ fn address_taken(program: &Program) -> IdVec<ObjectId, bool> {
     let (mut taken, mut variable) =
         (id_vec![false; program.objects.len()], id_vec![None::<ObjectId>; constraints.values.len()]);
     let mut uses: Vec<ValueId> = Vec::new();
-    for statement in &constraints.statements {
-        let selects = match statement.origin {
+    for constraint in &constraints.all {
+        let selects = match constraint.origin {
             Origin::Instruction(site) => matches!(program.sites[site].opcode, Opcode::GetElementPtr | Opcode::BitCast),
             Origin::Constant | Origin::Symbol(_) => true,
             Origin::Exposed(_) | Origin::World => false,
         };
-        match statement.rule {
-            Rule::Address { to, object }
+        match constraint.form {
+            Form::Address { to, object }
                 if matches!(program.objects[object].kind, ObjectKind::Stack | ObjectKind::Global) =>
             {
                 variable[to] = Some(object)
             }
-            Rule::Copy { to, from, .. } if selects => variable[to] = variable[from],
-            Rule::Copy { from, .. } | Rule::Store { from, .. } => uses.push(from),
+            Form::Copy { to, from, .. } if selects => variable[to] = variable[from],
+            Form::Copy { from, .. } | Form::Store { from, .. } => uses.push(from),
             _ => {}
         }
     }
@@ -120,14 +121,12 @@ fn ranked(weights: impl Iterator<Item = (String, u32)>) -> Vec<(String, u32)> {
     sums
 }
 
-/// By statement, by function and by missing model: how many objects each brought into a class.
-fn causes(program: &Program, names: &ValueNames<'_>, merges: &[(StatementId, u32)]) -> Causes {
+/// By constraint, by function and by missing model: how many objects each brought into a class.
+fn causes(program: &Program, names: &ValueNames<'_>, merges: &[(ConstraintId, u32)]) -> Causes {
     let by = |key: &dyn Fn(Origin) -> Option<String>| {
-        ranked(
-            merges.iter().filter_map(|&(id, weight)| Some((key(program.constraints.statements[id].origin)?, weight))),
-        )
+        ranked(merges.iter().filter_map(|&(id, weight)| Some((key(program.constraints.all[id].origin)?, weight))))
     };
-    let statement = |origin: Origin| match origin {
+    let constraint = |origin: Origin| match origin {
         Origin::Instruction(site) => Some(format!("{}  {}", program.site_place(site), names.instruction(site))),
         Origin::Symbol(symbol) => Some(format!("the definition of {}", program.symbol_name(symbol))),
         Origin::Exposed(_) => Some("symbols that unseen code can name".into()),
@@ -151,5 +150,5 @@ fn causes(program: &Program, names: &ValueNames<'_>, merges: &[(StatementId, u32
         };
         (program.symbols[symbol].meaning == Meaning::Unknown).then(|| program.symbol_name(symbol).to_owned())
     };
-    [by(&statement), by(&function), by(&missing)]
+    [by(&constraint), by(&function), by(&missing)]
 }

@@ -4,7 +4,7 @@ use std::hash::BuildHasher;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use crate::ir::constraints::{Origin, Role, Rule, ValueId};
+use crate::ir::constraints::{Form, Origin, Role, ValueId};
 use crate::ir::listing::{SymbolId, Yields};
 use crate::ir::program::{CallSite, FunctionId, ObjectKind, Program, Target};
 use crate::solve::shared::wrappers;
@@ -110,11 +110,11 @@ impl Marks {
         self.ways.get(&value).copied().unwrap_or(value.0.into())
     }
 
-    fn note_way(&mut self, rule: Rule) {
-        let (to, way) = match rule {
-            Rule::Copy { to, from, shift } if shift.is_plain() => (to, self.way(from)),
-            Rule::Copy { to, from, shift } => (to, FxBuildHasher.hash_one((self.way(from), shift))),
-            Rule::Load { to, pointer, .. } => (to, FxBuildHasher.hash_one(self.way(pointer))),
+    fn note_way(&mut self, form: Form) {
+        let (to, way) = match form {
+            Form::Copy { to, from, shift } if shift.is_plain() => (to, self.way(from)),
+            Form::Copy { to, from, shift } => (to, FxBuildHasher.hash_one((self.way(from), shift))),
+            Form::Load { to, pointer, .. } => (to, FxBuildHasher.hash_one(self.way(pointer))),
             _ => return,
         };
         self.ways.entry(to).or_insert(way);
@@ -145,21 +145,21 @@ impl Marks {
         parameters().for_each(|(at, &value)| self.add(value, 1 << at));
         let (mut shape, mut added, mut kept) = (Shape::default(), 0, 0);
         for _ in 0..3 {
-            for statement in constraints.statements[signature.body].iter().filter(|it| it.role != Role::Binding) {
-                self.note_way(statement.rule);
-                match statement.rule {
-                    Rule::Address { to, object } if program.objects[object].kind == ObjectKind::Stack => {
+            for constraint in constraints.all[signature.body].iter().filter(|it| it.role != Role::Binding) {
+                self.note_way(constraint.form);
+                match constraint.form {
+                    Form::Address { to, object } if program.objects[object].kind == ObjectKind::Stack => {
                         self.locals.entry(to).or_default();
                     }
-                    Rule::Copy { to, from, .. } => self.add(to, self.of(from)),
-                    Rule::Load { to, pointer, .. } if constraints.values[to].block => {
+                    Form::Copy { to, from, .. } => self.add(to, self.of(from)),
+                    Form::Load { to, pointer, .. } if constraints.values[to].block => {
                         self.add(to, self.of(pointer) & pointers)
                     }
-                    Rule::Load { to, pointer, .. } => {
+                    Form::Load { to, pointer, .. } => {
                         let marks = self.locals.get(&pointer).copied().unwrap_or_else(|| self.place(pointer));
                         self.add(to, marks)
                     }
-                    Rule::Store { pointer, from, .. } => match (self.of(from), self.locals.get_mut(&pointer)) {
+                    Form::Store { pointer, from, .. } => match (self.of(from), self.locals.get_mut(&pointer)) {
                         (marks, Some(held)) => *held |= marks,
                         (marks, None) if marks & PLACES != 0 => {
                             let cursor = marks & self.place(pointer) & self.of(signature.result);
@@ -167,7 +167,7 @@ impl Marks {
                         }
                         (marks, None)
                             if self.values.get(&pointer).unwrap_or(&0) & FRESH != 0
-                                && matches!(statement.origin, Origin::Instruction(_)) =>
+                                && matches!(constraint.origin, Origin::Instruction(_)) =>
                         {
                             kept |= marks & pointers
                         }

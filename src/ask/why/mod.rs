@@ -1,6 +1,6 @@
 //! Why two pointers may alias, why a call may reach a function, and why an object has escaped.
 //!
-//! Under the default analysis the answer is the statements that force two things into one class. Under a sharper one it
+//! Under the default analysis the answer is the constraints that force two things into one class. Under a sharper one it
 //! is the way that one object's address takes.
 
 mod routes;
@@ -9,7 +9,7 @@ mod steps;
 use super::names::{Named, Pointer, functions_named};
 use super::reach::Reach;
 use super::solved::Solved;
-use crate::ir::constraints::{ObjectId, StatementId, ValueId};
+use crate::ir::constraints::{ConstraintId, ObjectId, ValueId};
 use crate::ir::listing::SiteId;
 use crate::ir::program::{ObjectKind, Target};
 use crate::ir::unit::EXTERNAL;
@@ -201,12 +201,12 @@ pub fn class(Solved { solution, .. }: &Solved, pointer: Pointer) -> Option<Class
     }
 }
 
-/// Two of their pointers that share a class, and the statements that put them there.
-fn chain(solved: &Solved, a: &Named, b: &Named) -> Option<([Pointer; 2], Vec<StatementId>)> {
+/// Two of their pointers that share a class, and the constraints that put them there.
+fn chain(solved: &Solved, a: &Named, b: &Named) -> Option<([Pointer; 2], Vec<ConstraintId>)> {
     let mut pairs = a.pointers.iter().flat_map(|&a| b.pointers.iter().map(move |&b| [a, b]));
     let ends = pairs.find(|&[a, b]| class(solved, a).is_some() && class(solved, a) == class(solved, b))?;
-    let statements: Vec<StatementId> = solved.solution.applied().collect();
-    Some((ends, Explainer::chain(&solved.program.constraints, &statements, ends[0], ends[1])))
+    let list: Vec<ConstraintId> = solved.solution.applied().collect();
+    Some((ends, Explainer::chain(&solved.program.constraints, &list, ends[0], ends[1])))
 }
 
 #[cfg(test)]

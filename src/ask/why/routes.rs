@@ -1,4 +1,4 @@
-//! How an object's address gets to a pointer under a sharper analysis: a shortest way, among the statements whose two
+//! How an object's address gets to a pointer under a sharper analysis: a shortest way, among the constraints whose two
 //! ends both have that object.
 
 use std::collections::VecDeque;
@@ -7,26 +7,26 @@ use std::collections::hash_map::Entry;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ask::names::{Named, Pointer};
-use crate::ir::constraints::{Callee, ObjectId, Role, Rule, SignatureId, StatementId, UNSIZED, ValueId};
+use crate::ir::constraints::{Callee, ConstraintId, Form, ObjectId, Role, SignatureId, UNSIZED, ValueId};
 use crate::ir::program::Program;
 use crate::ir::unit::EXTERNAL;
 use crate::solve::solution::{Access, Solution};
 use crate::support::collections::graph::Groups;
 
-/// A value that the address comes from, and the statements on the way from there, the last first.
-type Source = (ValueId, [Option<StatementId>; 2]);
+/// A value that the address comes from, and the constraints on the way from there, the last first.
+type Source = (ValueId, [Option<ConstraintId>; 2]);
 
 pub struct Routes<'a> {
     program: &'a Program,
     solution: &'a Solution,
     /// By value.
-    definitions: Groups<StatementId>,
-    stores: Vec<StatementId>,
-    calls: Vec<StatementId>,
+    definitions: Groups<ConstraintId>,
+    stores: Vec<ConstraintId>,
+    calls: Vec<ConstraintId>,
     /// For a value that is put into a followed local, the store that does so.
-    assigned: FxHashMap<ValueId, StatementId>,
-    /// By function, the statement that takes its address.
-    taken: FxHashMap<SignatureId, StatementId>,
+    assigned: FxHashMap<ValueId, ConstraintId>,
+    /// By function, the constraint that takes its address.
+    taken: FxHashMap<SignatureId, ConstraintId>,
 }
 
 impl<'a> Routes<'a> {
@@ -35,26 +35,26 @@ impl<'a> Routes<'a> {
         let (mut defined, mut stores, mut calls, mut taken) =
             (Vec::new(), Vec::new(), Vec::new(), FxHashMap::default());
         let mut assigned = FxHashMap::default();
-        for (id, statement) in StatementId::enumerate(&constraints.statements) {
-            match statement.rule {
-                Rule::Store { from, .. } if statement.role == Role::Slot && !constraints.values[from].shared => {
+        for (id, constraint) in ConstraintId::enumerate(&constraints.all) {
+            match constraint.form {
+                Form::Store { from, .. } if constraint.role == Role::Slot && !constraints.values[from].shared => {
                     assigned.entry(from).or_insert(id);
                 }
-                _ if matches!(statement.role, Role::Slot | Role::Length) => {}
-                Rule::Address { to, .. } | Rule::Copy { to, .. } | Rule::Load { to, .. } => defined.push((to.0, id)),
-                Rule::Store { .. } => stores.push(id),
-                Rule::Function { signature, .. } => {
+                _ if matches!(constraint.role, Role::Slot | Role::Length) => {}
+                Form::Address { to, .. } | Form::Copy { to, .. } | Form::Load { to, .. } => defined.push((to.0, id)),
+                Form::Store { .. } => stores.push(id),
+                Form::Function { signature, .. } => {
                     taken.insert(signature, id);
                     let signature = constraints.signatures[signature];
                     defined.extend(
                         constraints.lists[signature.parameters].iter().chain(&signature.rest).map(|it| (it.0, id)),
                     );
                 }
-                Rule::Call { call } if matches!(constraints.calls[call].callee, Callee::Indirect(_)) => {
+                Form::Call { call } if matches!(constraints.calls[call].callee, Callee::Indirect(_)) => {
                     calls.push(id);
                     defined.push((constraints.calls[call].result.0, id));
                 }
-                Rule::Call { .. } | Rule::Sum { .. } | Rule::BlockCopy { .. } => {}
+                Form::Call { .. } | Form::Sum { .. } | Form::BlockCopy { .. } => {}
             }
         }
         Self {
@@ -80,8 +80,8 @@ impl<'a> Routes<'a> {
         self.program.constraints.external.is_some() && self.has(EXTERNAL, Some(object))
     }
 
-    /// The statements, from the one that takes the address.
-    pub fn to(&self, named: &Named, object: ObjectId, through_unseen: bool) -> Option<Vec<StatementId>> {
+    /// The constraints, from the one that takes the address.
+    pub fn to(&self, named: &Named, object: ObjectId, through_unseen: bool) -> Option<Vec<ConstraintId>> {
         self.search(named, Some(object), through_unseen, &|it| it == object).map(|(_, way)| way)
     }
 
@@ -96,12 +96,10 @@ impl<'a> Routes<'a> {
         object: Option<ObjectId>,
         through_unseen: bool,
         is_wanted: &dyn Fn(ObjectId) -> bool,
-    ) -> Option<(ObjectId, Vec<StatementId>)> {
+    ) -> Option<(ObjectId, Vec<ConstraintId>)> {
         let constraints = &self.program.constraints;
         let mut stores = self.stores.clone();
-        stores.retain(
-            |&id| matches!(constraints.statements[id].rule, Rule::Store { from, .. } if self.has(from, object)),
-        );
+        stores.retain(|&id| matches!(constraints.all[id].form, Form::Store { from, .. } if self.has(from, object)));
         let mut search = Search { routes: self, object, stores, read: FxHashSet::default() };
         let mut first: Vec<Source> = named.stored.iter().map(|&value| (value, [None; 2])).collect();
         for &pointer in &named.pointers {
@@ -112,14 +110,14 @@ impl<'a> Routes<'a> {
         }
         let (mut next, mut work) = (FxHashMap::default(), VecDeque::from([(None, first)]));
         while let Some((to, sources)) = work.pop_front() {
-            for (value, statements) in sources.into_iter().filter(|source| self.has(source.0, object)) {
+            for (value, list) in sources.into_iter().filter(|source| self.has(source.0, object)) {
                 if value == EXTERNAL && !through_unseen && !named.pointers.contains(&Pointer::Value(EXTERNAL)) {
                     continue;
                 }
                 let Entry::Vacant(entry) = next.entry(value) else { continue };
-                entry.insert((to, statements));
-                let start = |&id: &StatementId| match constraints.statements[id].rule {
-                    Rule::Address { object, .. } if is_wanted(object) => Some((object, id)),
+                entry.insert((to, list));
+                let start = |&id: &ConstraintId| match constraints.all[id].form {
+                    Form::Address { object, .. } if is_wanted(object) => Some((object, id)),
                     _ => None,
                 };
                 if let Some((object, start)) = self.definitions.get(value.0).iter().find_map(start) {
@@ -140,18 +138,18 @@ struct Search<'a> {
     routes: &'a Routes<'a>,
     object: Option<ObjectId>,
     /// Those of the object's address that no load has met yet.
-    stores: Vec<StatementId>,
+    stores: Vec<ConstraintId>,
     read: FxHashSet<[u32; 5]>,
 }
 
 impl Search<'_> {
-    fn load(&mut self, load: Access, by: Option<StatementId>, found: &mut Vec<Source>) {
+    fn load(&mut self, load: Access, by: Option<ConstraintId>, found: &mut Vec<Source>) {
         let Routes { program, solution, .. } = self.routes;
         let Some(set) = solution.sharpest().set(load.pointer).filter(|_| self.read.insert(solution.key(load))) else {
             return;
         };
         self.stores.retain(|&id| {
-            let Rule::Store { pointer, from, size } = program.constraints.statements[id].rule else { return false };
+            let Form::Store { pointer, from, size } = program.constraints.all[id].form else { return false };
             let meets =
                 solution.sharpest().set(pointer).is_some() && solution.may_alias(load, Access { pointer, size });
             found.extend(meets.then_some((from, [by, Some(id)])));
@@ -172,21 +170,21 @@ impl Search<'_> {
 
     fn sources(&mut self, value: ValueId) -> Vec<Source> {
         let (routes, constraints, mut found) = (self.routes, &self.routes.program.constraints, Vec::new());
-        let call_of = |id: StatementId| {
-            let Rule::Call { call } = constraints.statements[id].rule else { return None };
+        let call_of = |id: ConstraintId| {
+            let Form::Call { call } = constraints.all[id].form else { return None };
             let Callee::Indirect(callee) = constraints.calls[call].callee else { return None };
             Some((callee, constraints.calls[call]))
         };
         let has_escaped =
             |function: SignatureId| constraints.signatures[function].object.is_some_and(|it| routes.has_escaped(it));
         for &id in routes.definitions.get(value.0) {
-            match constraints.statements[id].rule {
-                Rule::Copy { from, .. } if constraints.statements[id].role == Role::Flow => {
+            match constraints.all[id].form {
+                Form::Copy { from, .. } if constraints.all[id].role == Role::Flow => {
                     found.push((from, [routes.assigned.get(&from).copied(), None]))
                 }
-                Rule::Copy { from, .. } => found.push((from, [Some(id), None])),
-                Rule::Load { pointer, size, .. } => self.load(Access { pointer, size }, Some(id), &mut found),
-                Rule::Function { signature, .. } => {
+                Form::Copy { from, .. } => found.push((from, [Some(id), None])),
+                Form::Load { pointer, size, .. } => self.load(Access { pointer, size }, Some(id), &mut found),
+                Form::Function { signature, .. } => {
                     for (at, (callee, call)) in routes.calls.iter().filter_map(|&at| Some((at, call_of(at)?))) {
                         let bindings = constraints.bindings(
                             &constraints.signatures[signature],
@@ -200,7 +198,7 @@ impl Search<'_> {
                     }
                     found.extend(has_escaped(signature).then_some((EXTERNAL, [Some(id), None])));
                 }
-                Rule::Call { .. } => {
+                Form::Call { .. } => {
                     let entered = routes.taken.keys().filter(|&&it| {
                         call_of(id).is_some_and(|(callee, _)| {
                             routes.has(constraints.signatures[it].result, self.object) && self.enters(callee, it)
@@ -208,7 +206,7 @@ impl Search<'_> {
                     });
                     found.extend(entered.map(|&it| (constraints.signatures[it].result, [Some(id), None])));
                 }
-                Rule::Address { .. } | Rule::Store { .. } | Rule::Sum { .. } | Rule::BlockCopy { .. } => {}
+                Form::Address { .. } | Form::Store { .. } | Form::Sum { .. } | Form::BlockCopy { .. } => {}
             }
         }
         if value == EXTERNAL {

@@ -1,8 +1,8 @@
-//! A chain of statements, as the lines of the source that they come from.
+//! A chain of constraints, as the lines of the source that they come from.
 
-use crate::ask::names::{ValueNames, statements};
+use crate::ask::names::{ValueNames, notation};
 use crate::ask::solved::Solved;
-use crate::ir::constraints::{Origin, Role, Rule, Statement, StatementId};
+use crate::ir::constraints::{Constraint, ConstraintId, Form, Origin, Role};
 use crate::ir::listing::Loc;
 use crate::ir::program::{Meaning, Target};
 use crate::ir::unit::EXTERNAL;
@@ -18,18 +18,18 @@ pub struct Step {
     pub is_copy: bool,
 }
 
-pub fn steps(solved: &Solved, chain: &[StatementId]) -> Vec<Step> {
+pub fn steps(solved: &Solved, chain: &[ConstraintId]) -> Vec<Step> {
     let (program, names) = (&solved.program, ValueNames::new(&solved.program));
     let mut steps: Vec<Step> = Vec::new();
-    for statement in chain.iter().map(|&id| &program.constraints.statements[id]) {
-        let (loc, note) = (program.origin_loc(statement.origin), note(solved, statement));
-        let text = statements::spell(program, &names, statement.rule);
+    for constraint in chain.iter().map(|&id| &program.constraints.all[id]) {
+        let (loc, note) = (program.origin_loc(constraint.origin), note(solved, constraint));
+        let text = notation::spell(program, &names, constraint.form);
         // That a variable has an address, or that a parameter is put in its place, tells a reader nothing.
-        let is_declaration = matches!(statement.rule, Rule::Address { to, .. } if names.value(to).starts_with('&'));
+        let is_declaration = matches!(constraint.form, Form::Address { to, .. } if names.value(to).starts_with('&'));
         let is_silent =
-            !program.files.is_empty() && loc.known().is_none() && !matches!(statement.origin, Origin::Symbol(_));
-        let summary = match statement.origin {
-            _ if is_declaration || is_silent || statement.origin == Origin::World => String::new(),
+            !program.files.is_empty() && loc.known().is_none() && !matches!(constraint.origin, Origin::Symbol(_));
+        let summary = match constraint.origin {
+            _ if is_declaration || is_silent || constraint.origin == Origin::World => String::new(),
             Origin::Instruction(site) if loc.known().is_none() => format!("{}: {text}", program.site_place(site)),
             Origin::Exposed(_) => String::new(),
             _ => text.clone(),
@@ -47,9 +47,9 @@ pub fn steps(solved: &Solved, chain: &[StatementId]) -> Vec<Step> {
         let step = &mut steps[at];
         step.statements.push(text);
         step.is_copy &= note.is_none()
-            && match statement.rule {
-                Rule::Copy { .. } => true,
-                Rule::Load { pointer, .. } | Rule::Store { pointer, .. } => names.is_local(pointer),
+            && match constraint.form {
+                Form::Copy { .. } => true,
+                Form::Load { pointer, .. } | Form::Store { pointer, .. } => names.is_local(pointer),
                 _ => is_declaration,
             };
         step.notes.extend(note.filter(|note| !step.notes.contains(note)));
@@ -58,14 +58,14 @@ pub fn steps(solved: &Solved, chain: &[StatementId]) -> Vec<Step> {
 }
 
 /// What the source line alone does not show.
-fn note(solved: &Solved, statement: &Statement) -> Option<String> {
+fn note(solved: &Solved, constraint: &Constraint) -> Option<String> {
     let program = &solved.program;
-    let (escapes, returns) = match statement.rule {
-        Rule::Copy { to, from, .. } => (to == EXTERNAL, from == EXTERNAL),
+    let (escapes, returns) = match constraint.form {
+        Form::Copy { to, from, .. } => (to == EXTERNAL, from == EXTERNAL),
         _ => (false, false),
     };
-    match statement.origin {
-        _ if statement.role == Role::Jump => {
+    match constraint.origin {
+        _ if constraint.role == Role::Jump => {
             Some("the callee may be data or a fixed address, so this calls unseen code".into())
         }
         Origin::World if solved.solution.class(EXTERNAL).is_some() => {
@@ -84,9 +84,9 @@ fn note(solved: &Solved, statement: &Statement) -> Option<String> {
                 program.symbol_name(symbol)
             ),
         }),
-        Origin::Instruction(site) if statement.role != Role::Binding => match program.call_at(site)?.target {
+        Origin::Instruction(site) if constraint.role != Role::Binding => match program.call_at(site)?.target {
             Target::Symbol(symbol) if matches!(program.symbols[symbol].meaning, Meaning::Modelled(_)) => {
-                (!matches!(statement.rule, Rule::Address { .. }))
+                (!matches!(constraint.form, Form::Address { .. }))
                     .then(|| format!("by the model of {}", program.symbol_name(symbol)))
             }
             Target::Symbol(symbol) if escapes => {

@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::LinkInput;
-use crate::ir::constraints::{Rule, ValueId};
+use crate::ir::constraints::{Form, ValueId};
 use crate::ir::libraries::is_instrument;
 use crate::ir::link_line::{Built, ObjectSymbols};
 use crate::ir::listing::{Linkage, Symbol};
@@ -161,12 +161,12 @@ fn lost_statics<'t>(unit: &Unit, built: &Built, table: &'t ObjectSymbols, conten
 fn lost_constructors<'t>(unit: &Unit, table: &'t ObjectSymbols) -> Vec<&'t str> {
     let is_list = |symbol: &Symbol| symbol.placed || unit.link_name(symbol).starts_with("llvm.global_");
     let lists = unit.definitions.iter().filter(|(symbol, _)| is_list(&unit.symbols[*symbol])).map(|&(_, span)| span);
-    let stored = lists.flat_map(|span| &unit.statements[span]);
+    let stored = lists.flat_map(|span| &unit.constraints[span]);
     let mut listed: Vec<ValueId> =
-        stored.filter_map(|it| if let Rule::Store { from, .. } = it.rule { Some(from) } else { None }).collect();
+        stored.filter_map(|it| if let Form::Store { from, .. } = it.form { Some(from) } else { None }).collect();
     // With typed pointers, an entry may be a cast.
-    for statement in unit.constants.iter().flat_map(|&span| &unit.statements[span]).rev() {
-        if let Rule::Copy { to, from, .. } = statement.rule
+    for constraint in unit.constants.iter().flat_map(|&span| &unit.constraints[span]).rev() {
+        if let Form::Copy { to, from, .. } = constraint.form
             && listed.contains(&to)
         {
             listed.push(from);

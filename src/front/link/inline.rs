@@ -9,7 +9,7 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::ir::constraints::{Role, Rule, Shift, ValueId};
+use crate::ir::constraints::{Form, Role, Shift, ValueId};
 use crate::ir::listing::{Linkage, SymbolId};
 use crate::ir::types::TypeId;
 use crate::ir::unit::{Unit, symbol_value};
@@ -21,7 +21,7 @@ pub type Body<'a> = (&'a Unit, SymbolId);
 #[derive(PartialEq)]
 enum Token<'a> {
     /// With its values left out; they follow.
-    Statement(Rule, Role),
+    Constraint(Form, Role),
     Number(u32),
     /// A value, by the order in which they come up.
     Value(usize),
@@ -29,7 +29,7 @@ enum Token<'a> {
     Literal(&'a str),
 }
 
-/// Whether two bodies have the same instructions, and make the same statements about the same symbols.
+/// Whether two bodies have the same instructions, and make the same constraints about the same symbols.
 pub fn is_same(a: Body<'_>, b: Body<'_>) -> bool {
     let instructions = |(unit, symbol): Body<'_>| {
         let function = unit.functions.get(symbol.index())?;
@@ -49,27 +49,27 @@ fn tokens((unit, symbol): Body<'_>) -> Option<Vec<Token<'_>>> {
         .chain([function.result]);
     let mut numbers: FxHashMap<ValueId, usize> = fixed.zip(0..).collect();
     let (mut work, first_new) =
-        (unit.statements[function.statements].to_vec(), numbers.len() + function.parameters.len());
-    while let Some(statement) = work.pop() {
+        (unit.constraints[function.constraints].to_vec(), numbers.len() + function.parameters.len());
+    while let Some(constraint) = work.pop() {
         let mut values = Vec::new();
-        let blank = statement.rule.map_values(|value| {
+        let blank = constraint.form.map_values(|value| {
             values.push(value);
             ValueId::NOTHING
         });
         match blank {
-            Rule::Address { object, .. } => tokens.push(Token::Number(unit.objects[object].size)),
-            Rule::Call { call } => {
+            Form::Address { object, .. } => tokens.push(Token::Number(unit.objects[object].size)),
+            Form::Call { call } => {
                 let (call, arguments) = (unit.calls[call], &unit.arguments[unit.calls[call].arguments]);
                 tokens.extend(arguments.iter().map(|argument| Token::Number(argument.number)));
                 values.extend([call.callee, call.result].into_iter().chain(arguments.iter().map(|it| it.value)));
             }
-            Rule::Copy { to, from, shift } => {
-                tokens.push(Token::Statement(
-                    Rule::Copy { to, from, shift: Shift { ty: TypeId::NONE, ..shift } },
-                    statement.role,
+            Form::Copy { to, from, shift } => {
+                tokens.push(Token::Constraint(
+                    Form::Copy { to, from, shift: Shift { ty: TypeId::NONE, ..shift } },
+                    constraint.role,
                 ));
             }
-            rule => tokens.push(Token::Statement(rule, statement.role)),
+            form => tokens.push(Token::Constraint(form, constraint.role)),
         }
         for value in values {
             let next = first_new + numbers.len();
@@ -79,9 +79,9 @@ fn tokens((unit, symbol): Body<'_>) -> Option<Vec<Token<'_>>> {
                     None => Token::Symbol(Some(unit.link_name(symbol)).filter(|_| symbol.linkage != Linkage::Local)?),
                 },
                 None => Token::Value(*numbers.entry(value).or_insert_with(|| {
-                    // A constant expression brings its own statements.
-                    let constants = unit.constants.iter().flat_map(|&span| &unit.statements[span]);
-                    work.extend(constants.filter(|it| matches!(it.rule, Rule::Copy { to, .. } if to == value)));
+                    // A constant expression brings its own constraints.
+                    let constants = unit.constants.iter().flat_map(|&span| &unit.constraints[span]);
+                    work.extend(constants.filter(|it| matches!(it.form, Form::Copy { to, .. } if to == value)));
                     next
                 })),
             });

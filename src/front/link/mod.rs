@@ -19,7 +19,7 @@ use std::time::Instant;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::translate::{Builder, has_operating_system};
-use crate::ir::constraints::{Constraints, Origin, Role, Rule, Shift, Signature, SignatureId, ValueId, ValueKind};
+use crate::ir::constraints::{Constraints, Form, Origin, Role, Shift, Signature, SignatureId, ValueId, ValueKind};
 use crate::ir::gaps::Fillings;
 use crate::ir::libraries::Finder;
 use crate::ir::link_line::{Built, LinkLine, Native};
@@ -77,7 +77,7 @@ impl Setting {
     }
 }
 
-fn members_of(inputs: &[LinkInput]) -> Vec<Member<'_>> {
+fn field_based_for(inputs: &[LinkInput]) -> Vec<Member<'_>> {
     let runs = inputs.chunk_by(|a, b| a.archive.is_some() && a.archive == b.archive).enumerate();
     runs.flat_map(|(place, run)| run.iter().map(move |input| Member::of(&input.unit, input.archive.is_none(), place)))
         .collect()
@@ -163,8 +163,8 @@ pub fn link(
         has_other_compiler: inputs.iter().any(|input| input.built.as_ref().is_some_and(|built| !built.by_clang)),
         times: Vec::new(),
     };
-    program.constraints.statements.reserve(total(|unit| {
-        unit.statements.len() + unit.arguments.len() + unit.calls.len() + 4 * unit.symbols.len()
+    program.constraints.all.reserve(total(|unit| {
+        unit.constraints.len() + unit.arguments.len() + unit.calls.len() + 4 * unit.symbols.len()
     }));
     program.constraints.values.reserve(total(|unit| unit.values.len() + unit.arguments.len()));
     program.constraints.values.resize(symbol_value(SymbolId::new(table.symbols.len())).index(), ValueKind::SHARED);
@@ -365,15 +365,15 @@ struct Copier<'a> {
 impl Copier<'_> {
     fn all(&mut self) {
         self.builder.function = None;
-        self.unit.constants.iter().for_each(|&span| self.statements(span, None));
-        for (&(_, statements), &symbol) in self.unit.definitions.iter().zip(&self.map.definitions) {
+        self.unit.constants.iter().for_each(|&span| self.constraints(span, None));
+        for (&(_, list), &symbol) in self.unit.definitions.iter().zip(&self.map.definitions) {
             let Some(symbol) = symbol else { continue };
             let linked = &self.builder.program.symbols[symbol];
             if let Some(target) = linked.target {
                 self.builder.origin = Origin::Symbol(symbol);
-                self.builder.add(Rule::copy(linked.value, symbol_value(target)));
+                self.builder.add(Form::copy(linked.value, symbol_value(target)));
             } else {
-                self.statements(statements, Some(symbol));
+                self.constraints(list, Some(symbol));
             }
         }
         for (function, symbol) in self.unit.functions.iter().zip(&self.map.bodies) {
@@ -400,31 +400,31 @@ impl Copier<'_> {
                 self.names.entry(linked.value).or_insert(linked);
             }
         }
-        let start = program.constraints.statements.len();
+        let start = program.constraints.all.len();
         self.builder.function = Some(id);
-        self.statements(function.statements, Some(symbol));
+        self.constraints(function.constraints, Some(symbol));
         let program = &mut self.builder.program;
         program.constraints.signatures[program.functions[id].signature].body =
-            Span::new(start, program.constraints.statements.len());
+            Span::new(start, program.constraints.all.len());
     }
 
-    fn statements(&mut self, span: Span, owner: Option<SymbolId>) {
+    fn constraints(&mut self, span: Span, owner: Option<SymbolId>) {
         let (unit, map) = (self.unit, self.map);
         let mut arguments = Vec::new();
-        for statement in &unit.statements[span] {
-            self.builder.origin = match statement.origin {
+        for constraint in &unit.constraints[span] {
+            self.builder.origin = match constraint.origin {
                 Origin::Instruction(site) => Origin::Instruction(SiteId(site.0.wrapping_add(self.site_base))),
                 _ => owner.map_or(Origin::Constant, Origin::Symbol),
             };
-            let role = match statement.role {
+            let role = match constraint.role {
                 Role::Flow if self.is_doubted => continue,
                 Role::Slot if self.is_doubted => Role::Plain,
                 Role::Length if self.is_doubted => Role::Sum,
                 role => role,
             };
-            match statement.rule {
-                Rule::Address { object, .. } => self.stack_object(unit.objects[object]),
-                Rule::Call { call } => {
+            match constraint.form {
+                Form::Address { object, .. } => self.stack_object(unit.objects[object]),
+                Form::Call { call } => {
                     let call = unit.calls[call];
                     arguments.clear();
                     arguments.extend(
@@ -434,11 +434,11 @@ impl Copier<'_> {
                     );
                     self.builder.call(map.value(call.callee), &arguments, map.value(call.result), call.prototype);
                 }
-                Rule::Copy { to, from, shift } => {
+                Form::Copy { to, from, shift } => {
                     let (to, from, ty) = (map.value(to), map.value(from), map.types[shift.ty]);
-                    self.builder.add_as(role, Rule::Copy { to, from, shift: Shift { ty, ..shift } });
+                    self.builder.add_as(role, Form::Copy { to, from, shift: Shift { ty, ..shift } });
                 }
-                rule => self.builder.add_as(role, rule.map_values(|value| map.value(value))),
+                form => self.builder.add_as(role, form.map_values(|value| map.value(value))),
             }
         }
     }
@@ -448,7 +448,7 @@ impl Copier<'_> {
         let variable = self.names.get(&address);
         let id = self.builder.allocate(address, ObjectKind::Stack, variable.map(|variable| variable.name), object.size);
         if self.is_doubted {
-            self.builder.add(Rule::copy(EXTERNAL, address));
+            self.builder.add(Form::copy(EXTERNAL, address));
         }
         let program = &mut self.builder.program;
         program.constraints.objects[id].ty = self.map.types[object.ty];

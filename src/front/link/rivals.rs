@@ -20,7 +20,7 @@ pub fn choose<'a>(
     // The inputs are all that the linker gets, in its order.
     let is_link_line = !setting.unordered && setting.unseen_files.is_empty() && options.world != World::Open;
     let may_clash = setting.line.is_none() && !setting.is_guess;
-    let members = super::members_of(inputs);
+    let members = super::field_based_for(inputs);
     let mut definers = members::definers(&members);
     let has_main = definers.contains_key("main");
     definers.retain(|_, definitions| definitions.len() > 1);

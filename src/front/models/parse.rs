@@ -325,7 +325,7 @@ impl<'a> Parser<'a> {
                 Some("rest") => Expr::Rest,
                 Some("arguments") => Expr::Arguments,
                 Some("external") => Expr::External,
-                Some("unknown") => Expr::Forged,
+                Some("unknown") => Expr::UnknownProvenance,
                 Some("varargs") => Expr::Varargs,
                 Some(word) => self.fresh(word == "new")?,
                 None => Expr::Parameter(self.parameter()?),

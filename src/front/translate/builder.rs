@@ -2,11 +2,11 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::ir::constraints::{Extent, Lifetime, ObjectId, Origin, Role, Rule, UNSIZED, ValueId, ValueKind};
+use crate::ir::constraints::{Extent, Form, Lifetime, ObjectId, Origin, Role, UNSIZED, ValueId, ValueKind};
 use crate::ir::listing::{Label, Linkage, Loc, SymbolId};
 use crate::ir::program::{FunctionId, Object, ObjectKind, Program};
 use crate::ir::types::TypeId;
-use crate::ir::unit::{EXTERNAL, FORGED, symbol_value};
+use crate::ir::unit::{EXTERNAL, UNKNOWN_PROVENANCE, symbol_value};
 use crate::support::collections::ids::{IdVec, id_vec};
 use crate::support::collections::names::NameId;
 
@@ -15,7 +15,7 @@ pub struct Builder {
     pub program: Program,
     /// The symbols that are joined by name.
     pub by_name: FxHashMap<Box<str>, SymbolId>,
-    /// What the statements being added stand for, and the function that they are part of.
+    /// What the constraints being added stand for, and the function that they are part of.
     pub origin: Origin,
     pub function: Option<FunctionId>,
     /// The user promises `typed-calls`.
@@ -24,7 +24,7 @@ pub struct Builder {
     pub(super) has_jumps: bool,
     /// The program's own `malloc` and its kin, which the library then uses too.
     pub(super) own_allocator: Vec<SymbolId>,
-    /// Which of the first values some statement uses. For a function, that is: its address is taken.
+    /// Which of the first values some constraint uses. For a function, that is: its address is taken.
     used: IdVec<ValueId, bool>,
     /// The optional library state that this program does not have.
     pub(super) absent: Vec<String>,
@@ -79,30 +79,30 @@ impl Builder {
         self.program.constraints.value(kind)
     }
 
-    pub fn add(&mut self, rule: Rule) {
-        self.add_as(Role::Plain, rule);
+    pub fn add(&mut self, form: Form) {
+        self.add_as(Role::Plain, form);
     }
 
     #[inline]
-    pub fn add_as(&mut self, role: Role, rule: Rule) {
-        if rule.has_effect() {
-            rule.map_values(|value| self.mention(value));
-            self.program.constraints.add(rule, role, self.origin);
+    pub fn add_as(&mut self, role: Role, form: Form) {
+        if form.has_effect() {
+            form.map_values(|value| self.mention(value));
+            self.program.constraints.add(form, role, self.origin);
         }
     }
 
     pub(super) fn escape(&mut self, value: ValueId) {
-        self.add(Rule::copy(EXTERNAL, value));
+        self.add(Form::copy(EXTERNAL, value));
     }
 
     /// Unseen code knows this address, and may have any of its own there instead.
     pub(super) fn share(&mut self, value: ValueId) {
         self.escape(value);
-        self.add(Rule::copy(value, EXTERNAL));
+        self.add(Form::copy(value, EXTERNAL));
     }
 
-    pub(super) fn forged(&mut self) -> ValueId {
-        self.mention(FORGED)
+    pub(super) fn unknown_provenance(&mut self) -> ValueId {
+        self.mention(UNKNOWN_PROVENANCE)
     }
 
     /// Makes an object at the current origin, and points `to` at it.
@@ -123,7 +123,7 @@ impl Builder {
             &mut self.program.constraints.objects,
             Extent { size, read_only: false, lifetime, ty: TypeId::NONE },
         );
-        self.add(Rule::Address { to, object });
+        self.add(Form::Address { to, object });
         object
     }
 

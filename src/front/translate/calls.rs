@@ -1,7 +1,7 @@
 //! What a call means, now that its callee is known to be defined, modelled or neither.
 
 use super::Builder;
-use crate::ir::constraints::{Call, CallId, Callee, Origin, Role, Rule, SignatureId, ValueId};
+use crate::ir::constraints::{Call, CallId, Callee, Form, Origin, Role, SignatureId, ValueId};
 use crate::ir::listing::{SymbolId, SymbolKind};
 use crate::ir::program::{Allocation, AssertionKind, CallSite, Linked, Meaning, Target};
 use crate::ir::prototype::Prototype;
@@ -126,7 +126,7 @@ impl Builder {
                 self.call_lowered(symbol, arguments);
             }
             Meaning::Unknown | Meaning::Replaceable => self.call_unseen(arguments, result),
-            // No statement; but someone will ask about the arguments, whatever their type.
+            // No constraint; but someone will ask about the arguments, whatever their type.
             Meaning::Assertion(_) => {
                 for argument in arguments.iter().filter(|argument| argument.value != ValueId::NOTHING) {
                     self.program.constraints.values[argument.value].pointer = true;
@@ -152,15 +152,15 @@ impl Builder {
         let call = CallId::push(&mut constraints.calls, Call::new(Callee::Direct(signature), arguments, result));
         let bindings: Vec<_> =
             constraints.bindings(&constraints.signatures[signature], &constraints.lists[arguments], result).collect();
-        self.add(Rule::Call { call });
+        self.add(Form::Call { call });
         for (to, from) in bindings {
-            self.add_as(Role::Binding, Rule::copy(to, from));
+            self.add_as(Role::Binding, Form::copy(to, from));
         }
     }
 
     fn call_pointer(&mut self, callee: ValueId, arguments: Span, result: ValueId) {
         self.has_jumps |= callee != ValueId::NOTHING;
-        self.program.constraints.add(Rule::copy(callee, EXTERNAL), Role::Jump, self.origin);
+        self.program.constraints.add(Form::copy(callee, EXTERNAL), Role::Jump, self.origin);
         self.call_functions(callee, arguments, result);
     }
 
@@ -168,12 +168,12 @@ impl Builder {
         if self.mention(callee) != ValueId::NOTHING {
             let call = Call::new(Callee::Indirect(callee), arguments, result);
             let call = CallId::push(&mut self.program.constraints.calls, call);
-            self.add(Rule::Call { call });
+            self.add(Form::Call { call });
         }
     }
 
     fn call_unseen(&mut self, arguments: &[Argument], result: ValueId) {
         arguments.iter().for_each(|argument| self.escape(argument.value));
-        self.add(Rule::copy(result, EXTERNAL));
+        self.add(Form::copy(result, EXTERNAL));
     }
 }

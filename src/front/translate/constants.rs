@@ -3,7 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Translator;
-use crate::ir::constraints::{CallId, Move, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
+use crate::ir::constraints::{CallId, Form, Move, Origin, Role, Shift, UNSIZED, ValueId, ValueKind};
 use crate::ir::listing::{SymbolKind, Yields};
 use crate::ir::module::{Constant, Instruction, Operand};
 use crate::ir::prototype::Prototype;
@@ -20,16 +20,16 @@ impl Translator<'_> {
         for constant in &module.constants {
             let mut value = ValueId::NOTHING;
             if let Constant::Expression { opcode, yields, operands, shift } = *constant {
-                let before = self.unit.statements.len();
+                let before = self.unit.constraints.len();
                 let to = self.value(ValueKind { pointer: yields == Yields::Pointer, ..ValueKind::SHARED });
                 self.operation(opcode, to, Instruction { operands, shift }, None);
-                if self.unit.statements.len() > before {
+                if self.unit.constraints.len() > before {
                     value = to;
                 }
             }
             self.constants.push(value);
         }
-        self.unit.constants = vec![self.statements_since(0)];
+        self.unit.constants = vec![self.constraints_since(0)];
     }
 
     #[inline]
@@ -50,7 +50,7 @@ impl Translator<'_> {
     fn aggregate(&mut self, constant: Operand) -> ValueId {
         let to = self.value(ValueKind::DATA);
         for (_, from) in self.leaves(constant) {
-            self.add(Rule::copy(to, from));
+            self.add(Form::copy(to, from));
         }
         to
     }
@@ -84,13 +84,13 @@ impl Translator<'_> {
 
     pub(super) fn definitions(&mut self) {
         for &(symbol, definition) in &self.module.definitions {
-            let (start, address) = (self.unit.statements.len(), symbol_value(symbol));
+            let (start, address) = (self.unit.constraints.len(), symbol_value(symbol));
             self.origin = Origin::Symbol(symbol);
             match self.module.symbols[symbol].kind {
                 SymbolKind::Variable | SymbolKind::Function => self.initialize(address, definition),
                 SymbolKind::Alias => {
                     let from = self.operand(definition);
-                    self.add(Rule::copy(address, from));
+                    self.add(Form::copy(address, from));
                     if let Operand::Symbol(target) = definition {
                         self.unit.aliases.push((symbol, target));
                     }
@@ -104,11 +104,11 @@ impl Translator<'_> {
                         &mut self.unit.calls,
                         OpenCall { callee, arguments, result: address, prototype: Prototype::ANY },
                     );
-                    self.add(Rule::Call { call });
+                    self.add(Form::Call { call });
                 }
             }
-            if self.unit.statements.len() > start {
-                self.unit.definitions.push((symbol, self.statements_since(start)));
+            if self.unit.constraints.len() > start {
+                self.unit.definitions.push((symbol, self.constraints_since(start)));
             }
         }
     }
@@ -119,11 +119,11 @@ impl Translator<'_> {
             let pointer = spot.into_iter().filter(|shift| !shift.is_plain()).fold(address, |from, shift| {
                 *places.entry((from, shift)).or_insert_with(|| {
                     let to = self.value(ValueKind::SHARED);
-                    self.add(Rule::Copy { to, from, shift });
+                    self.add(Form::Copy { to, from, shift });
                     to
                 })
             });
-            self.add_as(Role::Initializer, Rule::Store { pointer, from, size: self.module.pointer_size });
+            self.add_as(Role::Initializer, Form::Store { pointer, from, size: self.module.pointer_size });
         }
     }
 }

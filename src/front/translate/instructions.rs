@@ -3,15 +3,15 @@
 //! Every type is taken to carry addresses, since C moves them through integers, doubles and single bytes. The solver
 //! then leaves out the values that never become a pointer again (see `solve::demand`).
 
-use super::integers::is_never_forged;
+use super::integers::keeps_provenance;
 use super::locals::Locals;
 use super::{Translator, lengths};
-use crate::ir::constraints::{CallId, Move, ObjectId, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
+use crate::ir::constraints::{CallId, Form, Move, ObjectId, Origin, Role, Shift, UNSIZED, ValueId, ValueKind};
 use crate::ir::listing::{Label, SiteId, SymbolId, Yields};
 use crate::ir::module::{Body, Constant, Instruction, Operand};
 use crate::ir::opcode::Opcode;
 use crate::ir::types::TypeId;
-use crate::ir::unit::{Argument, EXTERNAL, FORGED, OpenCall, StackObject, UnitFunction};
+use crate::ir::unit::{Argument, EXTERNAL, OpenCall, StackObject, UNKNOWN_PROVENANCE, UnitFunction};
 use crate::support::collections::graph;
 use crate::support::collections::ids::Span;
 
@@ -32,7 +32,7 @@ fn kind_of(yields: Yields) -> ValueKind {
 
 impl<'m> Translator<'m> {
     pub(super) fn function(&mut self, symbol: SymbolId, body: &'m Body, follow_locals: bool) {
-        let (start, first_argument) = (self.unit.statements.len(), self.unit.arguments.len());
+        let (start, first_argument) = (self.unit.constraints.len(), self.unit.arguments.len());
         (self.origin, self.body) = (Origin::Symbol(symbol), Some(body));
         self.first_local = self.unit.values.len() as u32;
         let yields = body
@@ -54,8 +54,8 @@ impl<'m> Translator<'m> {
             budget: if follow_locals { STEPS_PER_INSTRUCTION * body.sites.len() } else { 0 },
         };
         if body.naked {
-            parameters.iter().chain(&frame.rest).for_each(|&from| self.add(Rule::copy(EXTERNAL, from)));
-            self.add(Rule::copy(frame.result, EXTERNAL));
+            parameters.iter().chain(&frame.rest).for_each(|&from| self.add(Form::copy(EXTERNAL, from)));
+            self.add(Form::copy(frame.result, EXTERNAL));
         }
         for &operand in &body.hidden_uses {
             self.escape(&[operand]);
@@ -73,45 +73,45 @@ impl<'m> Translator<'m> {
         self.drop_dead_ends(start, first_argument, frame.result);
         let variables =
             body.variables.iter().map(|variable| variable.with_value(self.operand(variable.value))).collect();
-        let statements = self.statements_since(start);
+        let constraints = self.constraints_since(start);
         self.unit.functions.push(UnitFunction {
             parameters,
             locals,
             rest: frame.rest,
             result: frame.result,
             sites: body.sites,
-            statements,
+            constraints,
             variables,
             expressions: body.expressions.clone(),
             control,
         });
     }
 
-    /// Drops the function's statements about integers that are never stored, passed, returned or made a pointer. The
+    /// Drops the function's constraints about integers that are never stored, passed, returned or made a pointer. The
     /// solver would pass them over too; here that costs a worker's time, and not the one process's that links.
     fn drop_dead_ends(&mut self, start: usize, first_argument: usize, result: ValueId) {
         let (unit, first) = (&mut self.unit, self.first_local);
         let local = |value: ValueId| value.0.checked_sub(first);
-        let integer_defined = |rule: Rule| match rule {
-            Rule::Copy { to, .. } | Rule::Load { to, .. } | Rule::Sum { to, .. } if !unit.values[to].pointer => {
+        let integer_defined = |form: Form| match form {
+            Form::Copy { to, .. } | Form::Load { to, .. } | Form::Sum { to, .. } if !unit.values[to].pointer => {
                 local(to)
             }
             _ => None,
         };
-        let rules = unit.statements[start..].iter().map(|statement| statement.rule);
+        let forms = unit.constraints[start..].iter().map(|constraint| constraint.form);
         let source =
-            |rule: Rule| if let Rule::Copy { from, .. } | Rule::Store { from, .. } = rule { local(from) } else { None };
-        let sources = rules.clone().filter_map(|rule| integer_defined(rule).zip(source(rule)));
+            |form: Form| if let Form::Copy { from, .. } | Form::Store { from, .. } = form { local(from) } else { None };
+        let sources = forms.clone().filter_map(|form| integer_defined(form).zip(source(form)));
         let passed =
             unit.arguments[first_argument..].iter().map(|argument| argument.value).chain([result]).filter_map(local);
-        let roots = rules.filter(|&rule| integer_defined(rule).is_none()).filter_map(source).chain(passed);
+        let roots = forms.filter(|&form| integer_defined(form).is_none()).filter_map(source).chain(passed);
         let used = graph::reachable_by_edges(unit.values.len() - first as usize, roots, sources);
         let mut kept = start;
-        for at in start..unit.statements.len() {
-            unit.statements[kept] = unit.statements[at];
-            kept += usize::from(integer_defined(unit.statements[at].rule).is_none_or(|value| used[value as usize]));
+        for at in start..unit.constraints.len() {
+            unit.constraints[kept] = unit.constraints[at];
+            kept += usize::from(integer_defined(unit.constraints[at].form).is_none_or(|value| used[value as usize]));
         }
-        unit.statements.truncate(kept);
+        unit.constraints.truncate(kept);
     }
 
     /// The value that callers pass. With `byval`, the body works on a copy of what that points to.
@@ -120,13 +120,13 @@ impl<'m> Translator<'m> {
         let (original, bytes) =
             (self.value(ValueKind::POINTER), self.value(ValueKind { block: true, ..ValueKind::POINTER }));
         self.allocate(StackObject { address: local, label, size, ty: TypeId::NONE });
-        Rule::block_copy(local, original, bytes, size).into_iter().for_each(|rule| self.add(rule));
+        Form::block_copy(local, original, bytes, size).into_iter().for_each(|form| self.add(form));
         original
     }
 
     fn allocate(&mut self, object: StackObject) {
         let id = ObjectId::push(&mut self.unit.objects, object);
-        self.add(Rule::Address { to: object.address, object: id });
+        self.add(Form::Address { to: object.address, object: id });
     }
 
     fn instruction(&mut self, id: SiteId, value: ValueId, frame: &mut Frame<'_>) {
@@ -152,32 +152,32 @@ impl<'m> Translator<'m> {
             Opcode::Alloca => {
                 self.allocate(StackObject { address: to, label: site.label, size, ty: instruction.shift.ty })
             }
-            Opcode::Load => self.add_as(role(), Rule::Load { to, pointer, size }),
+            Opcode::Load => self.add_as(role(), Form::Load { to, pointer, size }),
             Opcode::Store => {
                 let from = self.operand(operands[0]);
-                self.add_as(role(), Rule::Store { pointer, from, size });
+                self.add_as(role(), Form::Store { pointer, from, size });
             }
             Opcode::CmpXchg => {
                 let from = self.operand(operands[2]);
-                self.add(Rule::Load { to, pointer, size });
-                self.add(Rule::Store { pointer, from, size });
+                self.add(Form::Load { to, pointer, size });
+                self.add(Form::Store { pointer, from, size });
             }
             Opcode::AtomicRmw => {
                 let mut from = self.operand(operands[1]);
-                self.add(Rule::Load { to, pointer, size });
+                self.add(Form::Load { to, pointer, size });
                 // Only `xchg` takes a pointer; any other kind may compute with the old contents.
                 if site.yields != Yields::Pointer {
                     let computed = self.value(ValueKind::DATA);
-                    self.add(Rule::Copy { to: computed, from, shift: Shift::ANY });
-                    self.add(Rule::Copy { to: computed, from: to, shift: Shift::ANY });
+                    self.add(Form::Copy { to: computed, from, shift: Shift::ANY });
+                    self.add(Form::Copy { to: computed, from: to, shift: Shift::ANY });
                     from = computed;
                 }
-                self.add(Rule::Store { pointer, from, size });
+                self.add(Form::Store { pointer, from, size });
             }
             Opcode::VaArg => {
                 let area = self.value(ValueKind::POINTER);
-                self.add(Rule::Load { to: area, pointer, size: UNSIZED });
-                self.add(Rule::Load { to, pointer: area, size: UNSIZED });
+                self.add(Form::Load { to: area, pointer, size: UNSIZED });
+                self.add(Form::Load { to, pointer: area, size: UNSIZED });
             }
             Opcode::Call | Opcode::Invoke | Opcode::CallBr => self.call(id, pointer, to, frame),
             Opcode::Sub => self.subtraction(id, to, frame),
@@ -211,9 +211,9 @@ impl<'m> Translator<'m> {
                 mut from => {
                     for &shift in module.leading_shifts.get(&span.start).into_iter().flatten() {
                         let to = self.value(self.unit.values[to]);
-                        self.add(Rule::Copy { to, from: std::mem::replace(&mut from, to), shift });
+                        self.add(Form::Copy { to, from: std::mem::replace(&mut from, to), shift });
                     }
-                    self.add(Rule::Copy { to, from, shift });
+                    self.add(Form::Copy { to, from, shift });
                     self.indices(to, operands);
                 }
             },
@@ -247,7 +247,7 @@ impl<'m> Translator<'m> {
             LandingPad | CatchPad | CleanupPad | Resume | Unknown | Alloca | Load | Store | CmpXchg | AtomicRmw
             | VaArg | Call | Invoke | CallBr | Ret => {
                 self.escape(operands);
-                self.add(Rule::copy(to, EXTERNAL));
+                self.add(Form::copy(to, EXTERNAL));
             }
         }
     }
@@ -259,15 +259,15 @@ impl<'m> Translator<'m> {
     fn copy_as(&mut self, role: Role, to: ValueId, operands: &[Operand], shift: Shift) {
         if let &[a, b] = operands {
             let [left, right] = [a, b].map(|operand| self.operand(operand));
-            [left, right].into_iter().for_each(|from| self.add_as(role, Rule::Copy { to, from, shift }));
+            [left, right].into_iter().for_each(|from| self.add_as(role, Form::Copy { to, from, shift }));
             if matches!(role, Role::Sum | Role::Length) {
-                self.add_as(role, Rule::Sum { to, left, right });
+                self.add_as(role, Form::Sum { to, left, right });
             }
             return;
         }
         for &operand in operands {
             let from = self.operand(operand);
-            self.add_as(role, Rule::Copy { to, from, shift });
+            self.add_as(role, Form::Copy { to, from, shift });
         }
     }
 
@@ -286,7 +286,7 @@ impl<'m> Translator<'m> {
         {
             let from = self.value(ValueKind::DATA);
             self.copy_as(Role::Sum, from, &[first, second], Shift::ANY);
-            self.add_as(Role::Index, Rule::Copy { to, from, shift: Shift::ANY });
+            self.add_as(Role::Index, Form::Copy { to, from, shift: Shift::ANY });
         }
     }
 
@@ -321,8 +321,8 @@ impl<'m> Translator<'m> {
     /// lies at a fixed address.
     fn make_pointer(&mut self, to: ValueId, integers: &[Operand], shift: Shift, locals: Option<&Locals<'_>>) {
         self.copy_all(to, integers, shift);
-        if !integers.iter().all(|&integer| is_never_forged(integer, self.module, locals)) {
-            self.add(Rule::copy(to, FORGED));
+        if !integers.iter().all(|&integer| keeps_provenance(integer, self.module, locals)) {
+            self.add(Form::copy(to, UNKNOWN_PROVENANCE));
         }
     }
 
@@ -334,8 +334,8 @@ impl<'m> Translator<'m> {
             // A struct passed to `...` is read straight from the argument area.
             if !module.variadic_by_value.is_empty() && module.variadic_by_value.contains(&(at as u32)) {
                 let pointer = std::mem::replace(&mut value, self.value(ValueKind::DATA));
-                self.add(Rule::Load { to: value, pointer, size: UNSIZED });
-                self.add(Rule::copy(value, pointer));
+                self.add(Form::Load { to: value, pointer, size: UNSIZED });
+                self.add(Form::copy(value, pointer));
             }
             let number = match module.operands[at] {
                 Operand::Number(number) if (0..i32::MAX).contains(&number) => number as u32,
@@ -350,6 +350,6 @@ impl<'m> Translator<'m> {
         let arguments = Span::new(start, self.unit.arguments.len());
         let prototype = module.prototypes.get(&id).copied().unwrap_or_default();
         let call = CallId::push(&mut self.unit.calls, OpenCall { callee, arguments, result, prototype });
-        self.add(Rule::Call { call });
+        self.add(Form::Call { call });
     }
 }

@@ -29,7 +29,7 @@ struct Search<'a> {
 }
 
 /// Whether this integer is, on every path, a marker or an address that has only been moved, aligned or tagged.
-pub fn is_never_forged(integer: Operand, module: &Module, locals: Option<&Locals<'_>>) -> bool {
+pub fn keeps_provenance(integer: Operand, module: &Module, locals: Option<&Locals<'_>>) -> bool {
     Search { module, locals, open: Vec::new(), steps: 0 }.holds(Claim::AddressOrMarker, integer)
 }
 

@@ -1,9 +1,9 @@
-//! Turns a model into statements, afresh at each call, so that two calls of one function merge nothing.
+//! Turns a model into constraints, afresh at each call, so that two calls of one function merge nothing.
 
 use std::sync::Arc;
 
 use super::Builder;
-use crate::ir::constraints::{ObjectId, Rule, Shift, UNSIZED, ValueId, ValueKind};
+use crate::ir::constraints::{Form, ObjectId, Shift, UNSIZED, ValueId, ValueKind};
 use crate::ir::listing::{SymbolId, SymbolKind};
 use crate::ir::model::{Effect, Expr, Fresh, Model, ModelId};
 use crate::ir::program::{Allocation, InputBuffer, ObjectKind};
@@ -53,7 +53,7 @@ impl Builder {
         if self.program.constraints.values[result].pointer
             && !model.effects.iter().any(|(effect, _)| matches!(effect, Effect::Return(_)))
         {
-            self.add(Rule::copy(result, EXTERNAL));
+            self.add(Form::copy(result, EXTERNAL));
         }
         let (object, fresh) = fresh.map(|(_, object)| object).zip(model.fresh.filter(|fresh| fresh.heap))?;
         Some(Allocation { object, through: fresh.through, size: fresh.size })
@@ -91,8 +91,8 @@ impl Builder {
                 self.allocate_named(value, ObjectKind::Library, &name);
             }
             for address in addresses {
-                self.add(Rule::copy(value, address));
-                self.add(Rule::copy(address, value));
+                self.add(Form::copy(value, address));
+                self.add(Form::copy(address, value));
             }
             if let Some(id) = id {
                 self.call_model(id, None, &[], ValueId::NOTHING);
@@ -112,19 +112,19 @@ impl Instance<'_> {
             }
             Effect::Return(value) if result != ValueId::NOTHING => {
                 let from = self.evaluate(value);
-                self.builder.add(Rule::copy(result, from));
+                self.builder.add(Form::copy(result, from));
             }
             // Where the result is not wanted, the callbacks in it still run.
             Effect::Return(value) | Effect::Evaluate(value) => drop(self.evaluate(value)),
             Effect::Store { pointer, anywhere, value } => {
                 let (pointer, from) = (self.evaluate(pointer), self.evaluate(value));
-                self.builder.add(Rule::Store { pointer, from, size: self.access_size(*anywhere) });
+                self.builder.add(Form::Store { pointer, from, size: self.access_size(*anywhere) });
             }
             Effect::Copy { to, from, size } => {
                 let (to, from, size) = (self.evaluate(to), self.evaluate(from), self.number(*size));
                 let pointer = (self.access_size(false)..UNSIZED).contains(&size);
                 let bytes = self.builder.value(ValueKind { pointer, block: true, ..ValueKind::DATA });
-                Rule::block_copy(to, from, bytes, size.max(1)).into_iter().for_each(|rule| self.builder.add(rule));
+                Form::block_copy(to, from, bytes, size.max(1)).into_iter().for_each(|form| self.builder.add(form));
             }
             Effect::Free(value) => {
                 let value = self.evaluate(value);
@@ -142,8 +142,8 @@ impl Instance<'_> {
                     let (is_mapped, memory) = (matches!(memory, Expr::State(_)), self.evaluate(memory));
                     if is_mapped {
                         // Like code at a fixed address, it only runs if something calls it.
-                        let forged = self.builder.forged();
-                        self.builder.add(Rule::copy(memory, forged));
+                        let unknown_provenance = self.builder.unknown_provenance();
+                        self.builder.add(Form::copy(memory, unknown_provenance));
                     } else {
                         // Permission goes by pages, and the program's objects share theirs.
                         self.builder.program.constraints.executable_data = true;
@@ -174,10 +174,10 @@ impl Instance<'_> {
             Effect::Touch(..) => {}
             Effect::Scan { format, target } => {
                 if self.may_be(format, scans_pointers) {
-                    let (pointer, from, forged) =
-                        (self.evaluate(target), self.builder.value(ValueKind::DATA), self.builder.forged());
-                    self.builder.add(Rule::copy(from, forged));
-                    self.builder.add(Rule::Store { pointer, from, size: self.access_size(false) });
+                    let (pointer, from, unknown_provenance) =
+                        (self.evaluate(target), self.builder.value(ValueKind::DATA), self.builder.unknown_provenance());
+                    self.builder.add(Form::copy(from, unknown_provenance));
+                    self.builder.add(Form::Store { pointer, from, size: self.access_size(false) });
                 }
             }
         }
@@ -212,18 +212,18 @@ impl Instance<'_> {
             Expr::Extra => self.extra,
             Expr::Arguments | Expr::Rest => {
                 let any = self.builder.value(ValueKind::DATA);
-                self.arguments.iter().for_each(|argument| self.builder.add(Rule::copy(any, argument.value)));
+                self.arguments.iter().for_each(|argument| self.builder.add(Form::copy(any, argument.value)));
                 any
             }
             Expr::Fresh => self.model.fresh.map_or(ValueId::NOTHING, |fresh| self.fresh(fresh, None)),
             Expr::State(name) => self.builder.state(name),
             Expr::External => EXTERNAL,
-            Expr::Forged => self.builder.forged(),
+            Expr::UnknownProvenance => self.builder.unknown_provenance(),
             Expr::Varargs => self.varargs(),
-            Expr::Inside(inner) => self.derive(inner, true, |to, from| Rule::Copy { to, from, shift: Shift::ANY }),
+            Expr::Inside(inner) => self.derive(inner, true, |to, from| Form::Copy { to, from, shift: Shift::ANY }),
             Expr::Load { pointer, anywhere } => {
                 let size = self.access_size(*anywhere);
-                self.derive(pointer, false, |to, pointer| Rule::Load { to, pointer, size })
+                self.derive(pointer, false, |to, pointer| Form::Load { to, pointer, size })
             }
             Expr::Call { callee, arguments, if_function } => {
                 let callee = self.evaluate(callee);
@@ -241,14 +241,14 @@ impl Instance<'_> {
         }
     }
 
-    fn derive(&mut self, inner: &Expr, same_type: bool, rule: impl Fn(ValueId, ValueId) -> Rule) -> ValueId {
+    fn derive(&mut self, inner: &Expr, same_type: bool, form: impl Fn(ValueId, ValueId) -> Form) -> ValueId {
         let from = self.evaluate(inner);
         if from == ValueId::NOTHING {
             return from;
         }
         let pointer = same_type && self.builder.program.constraints.values[from].pointer;
         let to = self.builder.value(ValueKind { pointer, ..ValueKind::DATA });
-        self.builder.add(rule(to, from));
+        self.builder.add(form(to, from));
         to
     }
 
@@ -282,7 +282,7 @@ impl Instance<'_> {
         };
         let area = builder.value(ValueKind::POINTER);
         builder.allocate_named(area, ObjectKind::Varargs, "...");
-        builder.add(Rule::Store { pointer: area, from: rest, size: UNSIZED });
+        builder.add(Form::Store { pointer: area, from: rest, size: UNSIZED });
         area
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 use super::Translator;
-use crate::ir::constraints::{Origin, Role, Rule, UNSIZED, ValueId, ValueKind};
+use crate::ir::constraints::{Form, Origin, Role, UNSIZED, ValueId, ValueKind};
 use crate::ir::listing::{Site, SiteId};
 use crate::ir::module::{Body, Module, Operand};
 use crate::ir::opcode::Opcode;
@@ -139,14 +139,14 @@ impl<'m> Locals<'m> {
                 let stored = flow.translator.operand(operands[0]);
                 flow.at_end.insert((block, slot), stored);
             } else {
-                let rule = Rule::copy(flow.translator.sites[site].result, flow.latest(block, slot));
-                flow.translator.add_as(Role::Flow, rule);
+                let form = Form::copy(flow.translator.sites[site].result, flow.latest(block, slot));
+                flow.translator.add_as(Role::Flow, form);
             }
         }
         while let Some((block, slot, to)) = flow.open.pop() {
             for &earlier in self.before(block) {
                 let from = flow.latest(earlier, slot);
-                flow.translator.add_as(Role::Flow, Rule::copy(to, from));
+                flow.translator.add_as(Role::Flow, Form::copy(to, from));
             }
         }
     }
@@ -175,7 +175,7 @@ impl Flow<'_, '_, '_> {
             if as_one {
                 for &store in stores {
                     let from = self.translator.operand(self.locals.operands(store)[0]);
-                    self.translator.add_as(Role::Flow, Rule::copy(to, from));
+                    self.translator.add_as(Role::Flow, Form::copy(to, from));
                 }
             } else {
                 self.open.push((block, slot, to));

@@ -15,7 +15,7 @@ mod locals;
 mod signals;
 mod world;
 
-use crate::ir::constraints::{Origin, Role, Rule, Statement, ValueId, ValueKind};
+use crate::ir::constraints::{Constraint, Form, Origin, Role, ValueId, ValueKind};
 use crate::ir::listing::{Site, SiteId, SymbolId};
 use crate::ir::module::ConstantId;
 use crate::ir::module::{Body, Module};
@@ -39,15 +39,15 @@ struct Translator<'m> {
 
 /// A later piece of a module gives a unit that is good only for [`Unit::append`].
 ///
-/// `follow_locals` adds the `Flow` statements that the sharper analyses use.
+/// `follow_locals` adds the `Flow` constraints that the sharper analyses use.
 pub fn translate(mut module: Module, follow_locals: bool) -> Unit {
     let sites = std::mem::take(&mut module.sites);
     name_main(&mut module);
-    // Nothing, the external value and the forged address; then the symbols.
+    // Nothing, the external value and the address of unknown provenance; then the symbols.
     let mut values = id_vec![ValueKind::SHARED; 3 + module.head().symbols.len()];
     values[ValueId::NOTHING].pointer = false;
     values.reserve(sites.len() * 5 / 4);
-    let unit = Unit { values, statements: Vec::with_capacity(sites.len() * 5 / 4), ..Unit::default() };
+    let unit = Unit { values, constraints: Vec::with_capacity(sites.len() * 5 / 4), ..Unit::default() };
     let mut translator = Translator {
         module: &module,
         sites,
@@ -98,17 +98,17 @@ impl Translator<'_> {
         ValueId::push(&mut self.unit.values, kind)
     }
 
-    fn add(&mut self, rule: Rule) {
-        self.add_as(Role::Plain, rule);
+    fn add(&mut self, form: Form) {
+        self.add_as(Role::Plain, form);
     }
 
-    fn add_as(&mut self, role: Role, rule: Rule) {
-        if rule.has_effect() {
-            self.unit.statements.push(Statement { rule, role, origin: self.origin });
+    fn add_as(&mut self, role: Role, form: Form) {
+        if form.has_effect() {
+            self.unit.constraints.push(Constraint { form, role, origin: self.origin });
         }
     }
 
-    fn statements_since(&self, start: usize) -> Span {
-        Span::new(start, self.unit.statements.len())
+    fn constraints_since(&self, start: usize) -> Span {
+        Span::new(start, self.unit.constraints.len())
     }
 }

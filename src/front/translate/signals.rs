@@ -3,7 +3,7 @@
 
 use super::Builder;
 use crate::ir::addresses::{self, AddressUse};
-use crate::ir::constraints::{Callee, Origin, Role, Rule, Shift, UNSIZED, ValueId, ValueKind};
+use crate::ir::constraints::{Callee, Form, Origin, Role, Shift, UNSIZED, ValueId, ValueKind};
 use crate::ir::plain_flow::PlainFlow;
 use crate::ir::program::{Function, FunctionId, ObjectKind, Registers, Target};
 use crate::support::collections::graph;
@@ -43,9 +43,9 @@ impl Builder {
         let runs = IdVec::from(graph::reachable(anywhere as usize + 1, handlers, |node| {
             match program.functions.get(node as usize) {
                 None => with_shape(|_| true).collect::<Vec<u32>>(),
-                Some(function) => (constraints.statements[constraints.signatures[function.signature].body].iter())
-                    .filter_map(|statement| {
-                        if let Rule::Call { call } = statement.rule {
+                Some(function) => (constraints.all[constraints.signatures[function.signature].body].iter())
+                    .filter_map(|constraint| {
+                        if let Form::Call { call } = constraint.form {
                             Some(constraints.calls[call].callee)
                         } else {
                             None
@@ -56,19 +56,19 @@ impl Builder {
             }
         }));
         let uses = addresses::uses(constraints);
-        let taken = constraints.statements.iter().filter_map(|statement| {
-            let Rule::Address { to, object } = statement.rule else { return None };
+        let taken = constraints.all.iter().filter_map(|constraint| {
+            let Form::Address { to, object } = constraint.form else { return None };
             let function =
                 program.objects[object].function.filter(|_| program.objects[object].kind == ObjectKind::Stack)?;
             (runs[function] && uses[to] != AddressUse::NotTaken).then_some(to)
         });
         let taken: Vec<ValueId> = taken.collect();
         let (pointer, from) = (self.state("signal_stack"), self.value(ValueKind::SHARED));
-        self.add(Rule::Load { to: from, pointer, size: UNSIZED });
+        self.add(Form::Load { to: from, pointer, size: UNSIZED });
         for to in taken {
             // Every calling context is to see it.
             self.program.constraints.values[to].shared = true;
-            self.add(Rule::Copy { to, from, shift: Shift::ANY });
+            self.add(Form::Copy { to, from, shift: Shift::ANY });
         }
     }
 
@@ -89,13 +89,13 @@ impl Builder {
         };
         let installers: IdVec<FunctionId, bool> =
             (0..program.functions.len()).map(FunctionId::new).map(installs).collect();
-        let stored: Vec<ValueId> = (constraints.statements.iter())
-            .filter_map(|statement| match (statement.rule, statement.origin) {
-                (Rule::Store { from, .. }, Origin::Instruction(site)) if installers[program.function_of(site)] => {
+        let stored: Vec<ValueId> = (constraints.all.iter())
+            .filter_map(|constraint| match (constraint.form, constraint.origin) {
+                (Form::Store { from, .. }, Origin::Instruction(site)) if installers[program.function_of(site)] => {
                     Some(from)
                 }
-                (Rule::Store { from, .. }, _)
-                    if statement.role == Role::Initializer || self.symbol_of(from).is_some() =>
+                (Form::Store { from, .. }, _)
+                    if constraint.role == Role::Initializer || self.symbol_of(from).is_some() =>
                 {
                     Some(from)
                 }
@@ -111,8 +111,8 @@ impl Builder {
         let mut reached = flow.reach(contexts.iter().copied());
         let mut words = Vec::new();
         for _ in 0..LOADS_TO_REGISTERS {
-            let loads = constraints.statements.iter().filter_map(|statement| match statement.rule {
-                Rule::Load { to, pointer, .. } if reached[pointer] => Some(to),
+            let loads = constraints.all.iter().filter_map(|constraint| match constraint.form {
+                Form::Load { to, pointer, .. } if reached[pointer] => Some(to),
                 _ => None,
             });
             let loaded: Vec<ValueId> = loads.collect();

@@ -1,11 +1,11 @@
 //! What lies around the program: who calls it, what unseen code can reach, and what the library holds.
 
 use super::Builder;
-use crate::ir::constraints::{Origin, Role, Rule, Signature, SignatureId, UNSIZED, ValueId, ValueKind};
+use crate::ir::constraints::{Form, Origin, Role, Signature, SignatureId, UNSIZED, ValueId, ValueKind};
 use crate::ir::listing::{Linkage, SymbolId, SymbolKind};
 use crate::ir::program::{Linked, Meaning, ObjectKind};
 use crate::ir::prototype::Prototype;
-use crate::ir::unit::{Argument, EXTERNAL, FORGED};
+use crate::ir::unit::{Argument, EXTERNAL, UNKNOWN_PROVENANCE};
 use crate::support::collections::ids::Span;
 
 /// The built-in model of how `main` and the constructors are called.
@@ -77,7 +77,7 @@ impl Builder {
         let (name, open) = (self.program.names[info.name].to_owned(), self.program.world.open);
         self.origin = Origin::Exposed(symbol);
         for rival in self.program.symbols[symbol].rivals.clone() {
-            self.add(Rule::copy(value, self.program.symbols[rival].value));
+            self.add(Form::copy(value, self.program.symbols[rival].value));
         }
         let is_exported = info.linkage != Linkage::Local;
         if info.kind == SymbolKind::Variable && is_exported && self.program.models.variable(&name).is_some() {
@@ -87,7 +87,7 @@ impl Builder {
         match meaning {
             _ if is_list("llvm.global_ctors") || is_list("llvm.global_dtors") => {
                 let entry = self.value(ValueKind::SHARED);
-                self.add(Rule::Load { to: entry, pointer: value, size: UNSIZED });
+                self.add(Form::Load { to: entry, pointer: value, size: UNSIZED });
                 self.start(entry);
             }
             // A function that is only ever called needs no address.
@@ -129,7 +129,7 @@ impl Builder {
             _ => self.stub(symbol),
         };
         self.program.constraints.signatures[signature].object = Some(object);
-        self.add(Rule::Function { to: value, signature });
+        self.add(Form::Function { to: value, signature });
         if meaning == Meaning::Unknown {
             self.origin = Origin::Exposed(symbol);
             self.share(value);
@@ -140,7 +140,7 @@ impl Builder {
     fn stub(&mut self, symbol: SymbolId) -> SignatureId {
         let model = self.program.model_of(symbol).or(self.program.stand_in(symbol));
         let (fixed, is_variadic) = model.map_or((0, true), |model| (model.parameters.len(), model.extra.is_some()));
-        let start = self.program.constraints.statements.len();
+        let start = self.program.constraints.all.len();
         let arguments: Vec<Argument> = (0..fixed + usize::from(is_variadic))
             .map(|_| Argument { value: self.value(ValueKind::POINTER), number: UNSIZED })
             .collect();
@@ -152,7 +152,7 @@ impl Builder {
             rest: is_variadic.then(|| arguments[fixed].value),
             result,
             object: None,
-            body: Span::new(start, self.program.constraints.statements.len()),
+            body: Span::new(start, self.program.constraints.all.len()),
             prototype: self.program.symbols[symbol].symbol.prototype,
         };
         SignatureId::push(&mut self.program.constraints.signatures, signature)
@@ -166,15 +166,16 @@ impl Builder {
             || !program.unseen_files.is_empty()
             || program.libraries.iter().any(|library| !library.is_run_time)
             || program.unmodelled().next().is_some();
-        if self.is_used(FORGED) {
-            self.program.constraints.forged = Some(self.allocate_named(FORGED, ObjectKind::Forged, "<fixed address>"));
+        if self.is_used(UNKNOWN_PROVENANCE) {
+            self.program.constraints.unknown_provenance =
+                Some(self.allocate_named(UNKNOWN_PROVENANCE, ObjectKind::UnknownProvenance, "<fixed address>"));
         }
         if !runs && !self.has_jumps {
             return;
         }
-        let first = self.program.constraints.statements.len();
-        if self.is_used(FORGED) {
-            self.share(FORGED);
+        let first = self.program.constraints.all.len();
+        if self.is_used(UNKNOWN_PROVENANCE) {
+            self.share(UNKNOWN_PROVENANCE);
         }
         for (_, value) in self.program.state.clone() {
             self.escape(value);
@@ -190,11 +191,11 @@ impl Builder {
         };
         let signature = SignatureId::push(&mut self.program.constraints.signatures, signature);
         self.program.constraints.external = Some((EXTERNAL, object));
-        self.add(Rule::Load { to: EXTERNAL, pointer: EXTERNAL, size: UNSIZED });
-        self.add(Rule::Store { pointer: EXTERNAL, from: EXTERNAL, size: UNSIZED });
-        self.add(Rule::Function { to: EXTERNAL, signature });
+        self.add(Form::Load { to: EXTERNAL, pointer: EXTERNAL, size: UNSIZED });
+        self.add(Form::Store { pointer: EXTERNAL, from: EXTERNAL, size: UNSIZED });
+        self.add(Form::Function { to: EXTERNAL, signature });
         if !runs {
-            self.program.constraints.statements[first..].iter_mut().for_each(|it| it.role = Role::Dormant);
+            self.program.constraints.all[first..].iter_mut().for_each(|it| it.role = Role::Dormant);
         }
     }
 }

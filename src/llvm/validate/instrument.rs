@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::record::ObjectNumbers;
 use crate::ask::solved::Solved;
-use crate::ir::constraints::{ObjectId, Rule, ValueId};
+use crate::ir::constraints::{Form, ObjectId, ValueId};
 use crate::ir::listing::{Linkage, SiteId, SymbolId, SymbolKind, Yields};
 use crate::ir::model::{Access, Fresh};
 use crate::ir::opcode::Opcode;
@@ -143,12 +143,10 @@ impl<'m> Instrumenter<'_, 'm> {
 
     fn stack_objects(&self, function: FunctionId) -> FxHashMap<ValueId, ObjectId> {
         let constraints = &self.program.constraints;
-        let statements =
-            &constraints.statements[constraints.signatures[self.program.functions[function].signature].body];
-        let object = |rule: Rule| if let Rule::Address { to, object } = rule { Some((to, object)) } else { None };
-        statements
-            .iter()
-            .filter_map(|statement| object(statement.rule))
+        let list = &constraints.all[constraints.signatures[self.program.functions[function].signature].body];
+        let object = |form: Form| if let Form::Address { to, object } = form { Some((to, object)) } else { None };
+        list.iter()
+            .filter_map(|constraint| object(constraint.form))
             .filter(|&(_, object)| self.program.objects[object].kind == ObjectKind::Stack)
             .collect()
     }

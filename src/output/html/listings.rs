@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use crate::ask::marks::Marks;
 use crate::ask::solved::Solved;
-use crate::ir::constraints::{Origin, Rule, ValueId};
+use crate::ir::constraints::{Form, Origin, ValueId};
 use crate::ir::listing::{Binding, FileId, Loc, Yields};
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{FunctionId, Target};
@@ -110,8 +110,8 @@ fn source_listings(
                 held.entry(site.operand).or_default().push(site.result);
             }
         }
-        for statement in &constraints.statements[constraints.signatures[program.functions[function].signature].body] {
-            if let (Rule::Store { pointer, from, .. }, Origin::Instruction(site)) = (statement.rule, statement.origin)
+        for constraint in &constraints.all[constraints.signatures[program.functions[function].signature].body] {
+            if let (Form::Store { pointer, from, .. }, Origin::Instruction(site)) = (constraint.form, constraint.origin)
                 && program.sites[site].opcode == Opcode::Store
                 && constraints.values[from].pointer
             {

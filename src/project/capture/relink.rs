@@ -47,9 +47,9 @@ impl Linker {
         let is_input = |file: &Path| !file.starts_with(scratch);
         let loaded = said.split(|&byte| byte == b'\n').filter_map(|line| self.loaded(line));
         let loaded: Vec<Loaded> = loaded.filter(|it| is_input(&it.file)).collect();
-        let rule = std::fs::read(list).unwrap_or_default();
+        let form = std::fs::read(list).unwrap_or_default();
         // Each file has a line of its own, which some linkers escape.
-        let lines = rule.split(|&byte| byte == b'\n').filter(|line| line.starts_with(b" "));
+        let lines = form.split(|&byte| byte == b'\n').filter(|line| line.starts_with(b" "));
         let opened = lines
             .map(|line| line.strip_suffix(b"\\").unwrap_or(line).trim_ascii())
             .filter_map(|name| self.file(name).or_else(|| self.file(command::split(name)?.first()?.as_bytes())));

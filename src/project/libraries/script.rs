@@ -24,8 +24,8 @@ pub fn aliases(text: &str) -> Option<Vec<(String, String)>> {
             && word.chars().all(|c| c.is_alphanumeric() || c == '_')
     };
     let (text, mut found) = (without_comments(text), Vec::new());
-    for statement in text.split(';') {
-        let (lists, last) = statement.split_at(statement.rfind(')').map_or(0, |at| at + 1));
+    for constraint in text.split(';') {
+        let (lists, last) = constraint.split_at(constraint.rfind(')').map_or(0, |at| at + 1));
         let is_listing = lists.trim().is_empty()
             || (names(lists).is_none() && inputs(lists).is_some() && !lists.contains("INCLUDE"));
         match last.split_once('=').map(|(name, other)| (name.trim(), other.trim())) {

@@ -1,4 +1,4 @@
-//! What the conditional statements ask of this solver.
+//! What the conditional constraints ask of this solver.
 
 use super::Andersen;
 use crate::ir::constraints::{ObjectId, Role, ValueId};

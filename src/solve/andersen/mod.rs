@@ -5,8 +5,8 @@
 //! one target stands for every object that has escaped, and the memory of all those is one node.
 
 mod conditions;
-mod crowds;
 pub mod sketch;
+mod summaries;
 pub mod targets;
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -20,7 +20,7 @@ use super::shared::graph::{Graph, NodeId, Propagate};
 use super::shared::sets::{Bits, EMPTY, Store};
 use super::shared::solver_sets::{SolverSets, Stored};
 use crate::ir::constraints::{
-    Among, CallId, Callee, Constraints, ObjectId, Role, Rule, Shift, Signature, SignatureId, UNSIZED, ValueId, weight,
+    Among, CallId, Callee, Constraints, Form, ObjectId, Role, Shift, Signature, SignatureId, UNSIZED, ValueId, weight,
 };
 use crate::solve::shared::points_to::{Place, RegionId};
 use crate::support::collections::ids::{IdVec, id_vec};
@@ -75,13 +75,13 @@ struct Andersen<'c> {
     shifts: FxHashMap<(Bits, Shift), Bits>,
     /// For a node's set and one arrival: its new set, and what is new in it. Good for one sweep.
     arrivals: FxHashMap<(Bits, Bits), (Bits, Bits)>,
-    /// The sets that have been looked at for a crowd.
+    /// The sets that have been looked at for a summary object.
     looked_at: FxHashSet<Bits>,
     /// That of the constraints.
     weight: usize,
     /// The words of sets that it has gone through.
     work: usize,
-    /// The objects that have joined a crowd.
+    /// The objects that have joined a summary object.
     joined: usize,
     sketch: Option<Sketch>,
 }
@@ -99,15 +99,15 @@ pub fn solve(constraints: &Constraints, deadline: Deadline) -> Option<SolverSets
     Some(found)
 }
 
-/// A node for each value; the first is that of all which no statement mentions.
+/// A node for each value; the first is that of all which no constraint mentions.
 fn share_nodes(constraints: &Constraints, graph: &mut Graph<Use>) -> IdVec<ValueId, NodeId> {
     let (definitions, mut alike) = (Definitions::new(constraints), FxHashMap::default());
     let mut nodes = id_vec![graph.add_node(); constraints.values.len()];
     for value in definitions.order {
         nodes[value] = match definitions.only[value] {
-            Some(Rule::Copy { from, shift, .. }) if shift.is_still() && !definitions.is_indexed[value] => nodes[from],
-            Some(rule) if !definitions.is_indexed[value] => {
-                let key = rule.map_values(|it| if it == value { ValueId::NOTHING } else { ValueId(nodes[it].0) });
+            Some(Form::Copy { from, shift, .. }) if shift.is_still() && !definitions.is_indexed[value] => nodes[from],
+            Some(form) if !definitions.is_indexed[value] => {
+                let key = form.map_values(|it| if it == value { ValueId::NOTHING } else { ValueId(nodes[it].0) });
                 *alike.entry(key).or_insert_with(|| graph.add_node())
             }
             _ => graph.add_node(),
@@ -133,36 +133,36 @@ impl<'c> Andersen<'c> {
             shifts: FxHashMap::default(),
             arrivals: FxHashMap::default(),
             looked_at: FxHashSet::default(),
-            weight: weight(&constraints.statements),
+            weight: weight(&constraints.all),
             work: 0,
             joined: 0,
             sketch: None,
         };
-        solver.add_statements();
+        solver.add_constraints();
 
         solver
     }
 
-    fn add_statements(&mut self) {
+    fn add_constraints(&mut self) {
         let (constraints, alike) = (self.constraints, self.constraints.alike_calls());
         let node = |value: ValueId| self.nodes[value];
-        for statement in constraints.statements.iter().filter(|statement| !statement.role.is_conditional()) {
+        for constraint in constraints.all.iter().filter(|constraint| !constraint.role.is_conditional()) {
             let mut watch = |value: ValueId, action: Use| self.graph.nodes[node(value)].uses.push(action);
-            match statement.rule {
-                Rule::Address { to, object } => {
+            match constraint.form {
+                Form::Address { to, object } => {
                     self.store.add_bit(self.targets.id(Place::new(RegionId::of(object), 0, 0)));
                     self.graph.send(node(to), self.store.finish());
                 }
-                Rule::Function { .. } | Rule::Sum { .. } | Rule::BlockCopy { .. } => {}
-                Rule::Copy { .. } if statement.role == Role::Dormant => {}
-                Rule::Copy { to, from, shift } if shift.is_still() => self.graph.add_edge(node(from), node(to)),
-                Rule::Copy { to, from, shift } => watch(from, Use::Shift(shift, node(to))),
-                Rule::Load { to, pointer, size } => watch(pointer, Use::Through(Port::Read(size), node(to))),
-                Rule::Store { pointer, from, size } if statement.role == Role::Initializer => {
+                Form::Function { .. } | Form::Sum { .. } | Form::BlockCopy { .. } => {}
+                Form::Copy { .. } if constraint.role == Role::Dormant => {}
+                Form::Copy { to, from, shift } if shift.is_still() => self.graph.add_edge(node(from), node(to)),
+                Form::Copy { to, from, shift } => watch(from, Use::Shift(shift, node(to))),
+                Form::Load { to, pointer, size } => watch(pointer, Use::Through(Port::Read(size), node(to))),
+                Form::Store { pointer, from, size } if constraint.role == Role::Initializer => {
                     watch(pointer, Use::Through(Port::Initialize(size), node(from)))
                 }
-                Rule::Store { pointer, from, size } => watch(pointer, Use::Through(Port::Write(size), node(from))),
-                Rule::Call { call } => {
+                Form::Store { pointer, from, size } => watch(pointer, Use::Through(Port::Write(size), node(from))),
+                Form::Call { call } => {
                     let (like, call) = (alike[call], constraints.calls[call]);
                     let Callee::Indirect(callee) = call.callee else { continue };
                     for (position, value) in positions(constraints, call) {
@@ -243,7 +243,7 @@ impl Propagate for Andersen<'_> {
             }
         }
         if uses > 0 {
-            self.join_crowd(all);
+            self.summarise(all);
         }
         self.merge_collapsed();
         1 + successors + uses
@@ -260,7 +260,7 @@ impl Andersen<'_> {
         }
     }
 
-    /// An edge between something on the side of the objects and something on the side of the statement.
+    /// An edge between something on the side of the objects and something on the side of the constraint.
     fn hub(&mut self, set: Bits, port: Port) -> Option<NodeId> {
         if let Some(&hub) = self.hubs.get(&(set, port)) {
             return hub;

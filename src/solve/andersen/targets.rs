@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use num_integer::gcd;
 use rustc_hash::FxHashMap;
 
-use crate::ir::constraints::{Constraints, Extent, Lifetime, Move, Role, Rule, Shift, UNSIZED};
+use crate::ir::constraints::{Constraints, Extent, Form, Lifetime, Move, Role, Shift, UNSIZED};
 use crate::solve::limits;
 use crate::solve::shared::points_to::{Place, RegionId};
 use crate::solve::shared::sets::{Bits, Mask, Store, ones};
@@ -38,10 +38,10 @@ pub struct ObjectState {
     pub empty: bool,
     pub collapsed: bool,
     pub escaped: bool,
-    is_crowd: bool,
+    is_summary: bool,
 }
 
-/// A region here is an object, or a crowd of them with the number of one.
+/// A region here is an object, or a summary object of them with the number of one.
 pub struct Targets<'c> {
     constraints: &'c Constraints,
     pub places: Vec<Place>,
@@ -51,7 +51,7 @@ pub struct Targets<'c> {
     regions: RefCell<Representatives<RegionId>>,
     /// The targets that no shift moves.
     fixed: Mask,
-    /// Those that another now stands for, since their object has collapsed or joined a crowd.
+    /// Those that another now stands for, since their object has collapsed or joined a summary object.
     stale: Mask,
     /// For each target, the others that stand for all of its addresses; and which targets have any.
     wider: Vec<Vec<u32>>,
@@ -73,11 +73,11 @@ impl<'c> Targets<'c> {
             .collect();
         // An initializer stores through its variable's address, or through a shift of that.
         let mut initialized = id_vec![false; constraints.values.len()];
-        for statement in constraints.statements.iter().rev().chain(&constraints.statements) {
-            match statement.rule {
-                Rule::Store { pointer, .. } if statement.role == Role::Initializer => initialized[pointer] = true,
-                Rule::Copy { to, from, .. } => initialized[from] |= initialized[to],
-                Rule::Address { to, object } => objects[RegionId::of(object)].empty &= !initialized[to],
+        for constraint in constraints.all.iter().rev().chain(&constraints.all) {
+            match constraint.form {
+                Form::Store { pointer, .. } if constraint.role == Role::Initializer => initialized[pointer] = true,
+                Form::Copy { to, from, .. } => initialized[from] |= initialized[to],
+                Form::Address { to, object } => objects[RegionId::of(object)].empty &= !initialized[to],
                 _ => {}
             }
         }
@@ -103,13 +103,13 @@ impl<'c> Targets<'c> {
         self.regions.borrow_mut().find(region)
     }
 
-    pub fn is_crowd(&self, region: RegionId) -> bool {
-        self.objects[region].is_crowd
+    pub fn is_summary(&self, region: RegionId) -> bool {
+        self.objects[region].is_summary
     }
 
-    pub fn join(&mut self, region: RegionId, crowd: RegionId) {
-        self.regions.get_mut().absorb(crowd, region);
-        self.objects[crowd].is_crowd = true;
+    pub fn join(&mut self, region: RegionId, summary: RegionId) {
+        self.regions.get_mut().absorb(summary, region);
+        self.objects[summary].is_summary = true;
         self.objects[region].targets.iter().for_each(|&id| self.stale.insert(id));
     }
 
@@ -180,7 +180,7 @@ impl<'c> Targets<'c> {
 
     fn extent(&self, region: RegionId) -> Extent {
         let extent = self.constraints.objects[region.object()];
-        if self.is_crowd(self.region(region)) { Extent { size: UNSIZED, ..extent } } else { extent }
+        if self.is_summary(self.region(region)) { Extent { size: UNSIZED, ..extent } } else { extent }
     }
 
     pub fn shift(&mut self, store: &mut Store, set: Bits, shift: Shift) -> Bits {

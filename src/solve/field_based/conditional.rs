@@ -1,4 +1,4 @@
-//! What the conditional statements ask of the solver. Here a region is a block.
+//! What the conditional constraints ask of the solver. Here a region is a block.
 
 use rustc_hash::FxHashMap;
 
@@ -91,7 +91,8 @@ impl Locations for Solver<'_> {
 
     /// Only the kinds matter: one function stands for all, and so does one piece of data.
     fn location_of(&mut self, object: ObjectId) -> u32 {
-        let is_foreign = Some(object) == self.constraints.forged || self.library.is_some_and(|it| it.object == object);
+        let is_foreign =
+            Some(object) == self.constraints.unknown_provenance || self.library.is_some_and(|it| it.object == object);
         match self.functions[object] {
             _ if is_foreign => 0,
             Some(_) => 1,

@@ -11,7 +11,7 @@ use super::kinship::Bond;
 use super::result::views::Block;
 use super::result::{Loaded, Memory, Unseen, Views, reach};
 use super::types_seen::{Among as Counted, Lookup, Sight};
-use crate::ir::constraints::{Among, Callee, Constraints, Move, ObjectId, Rule, SignatureId, ValueId};
+use crate::ir::constraints::{Among, Callee, Constraints, Form, Move, ObjectId, SignatureId, ValueId};
 use crate::ir::types::{LeafId, TypeId};
 use crate::solve::shared::definitions::Definitions;
 use crate::solve::shared::graph::NodeId;
@@ -35,7 +35,7 @@ impl Typed {
     pub fn narrow_calls(&self, constraints: &mut Constraints) {
         let (alike, mut by_cause, mut by_content) =
             (constraints.alike_calls(), FxHashMap::default(), FxHashMap::default());
-        let original = constraints.without_statements();
+        let original = constraints.without_constraints();
         for (call, like) in constraints.calls.iter_mut().zip(alike) {
             let Callee::Indirect(callee) = call.callee else { continue };
             call.among = *by_cause.entry((self.of_value[callee], like)).or_insert_with(|| {
@@ -125,7 +125,7 @@ impl Solver<'_> {
         // The address of a member lies in the objects of the pointer that it is selected from.
         let Definitions { only, is_indexed, order } = Definitions::new(constraints);
         for value in order {
-            if let Some(Rule::Copy { from, shift, .. }) = only[value]
+            if let Some(Form::Copy { from, shift, .. }) = only[value]
                 && !is_indexed[value]
                 && (shift.ty != TypeId::NONE || !constraints.values[from].number)
                 && shift.kind != Move::Distance

@@ -6,7 +6,7 @@ use super::result::reach::{Layouts, OWN, Place};
 use super::result::views::{Block, Lane};
 use super::shown::{Shown, is_by_bytes};
 use super::steps::{Change, Exit, Step, Steps};
-use crate::ir::constraints::{Callee, Constraints, Move, Origin, Role, Rule, Shift, Statement, UNSIZED, ValueId};
+use crate::ir::constraints::{Callee, Constraint, Constraints, Form, Move, Origin, Role, Shift, UNSIZED, ValueId};
 use crate::ir::types::{LeafId, TypeId, Types};
 
 /// As the size of a copy: a loop over bytes, of unknown length.
@@ -51,19 +51,19 @@ pub fn lower(constraints: &Constraints, types: &Types) -> Steps {
         sources,
         copies,
     };
-    let holds = |statement: &&Statement| statement.role.always_holds();
+    let holds = |constraint: &&Constraint| constraint.role.always_holds();
     let is_function = constraints.functions();
-    for statement in constraints.statements.iter().filter(holds) {
-        match statement.rule {
-            Rule::Address { to, object } if is_function[object].is_some() => lowering.functions.extend([to]),
-            Rule::Copy { to, from, shift } => lowering.note_shift(to, from, shift),
-            Rule::Load { to, pointer, size } if constraints.values[to].block || size == 1 => {
+    for constraint in constraints.all.iter().filter(holds) {
+        match constraint.form {
+            Form::Address { to, object } if is_function[object].is_some() => lowering.functions.extend([to]),
+            Form::Copy { to, from, shift } => lowering.note_shift(to, from, shift),
+            Form::Load { to, pointer, size } if constraints.values[to].block || size == 1 => {
                 lowering.sources.extend([(to, pointer)])
             }
             _ => {}
         }
     }
-    constraints.statements.iter().filter(holds).for_each(|statement| lowering.statement(statement));
+    constraints.all.iter().filter(holds).for_each(|constraint| lowering.constraint(constraint));
     let mut copies = Vec::from_iter(std::mem::take(&mut lowering.copies));
     copies.sort_unstable();
     copies.into_iter().for_each(|((to, from), size)| lowering.copy(to, from, size));
@@ -110,34 +110,34 @@ impl Lowering<'_> {
             .map_or((pointer, size), |&(block, offset)| (block, (offset + size).max(self.constraints.pointer_size + 1)))
     }
 
-    fn statement(&mut self, statement: &Statement) {
+    fn constraint(&mut self, constraint: &Constraint) {
         let (values, word) = (&self.constraints.values, self.constraints.pointer_size);
-        match statement.rule {
+        match constraint.form {
             // The solver has its own rules for what unseen code does.
-            Rule::Load { to: a, pointer: b, .. } | Rule::Store { pointer: a, from: b, .. }
+            Form::Load { to: a, pointer: b, .. } | Form::Store { pointer: a, from: b, .. }
                 if self.constraints.is_unseen(a) && self.constraints.is_unseen(b) => {}
-            Rule::Address { to, object } if self.constraints.external == Some((to, object)) => {}
-            Rule::Address { to, object } => {
+            Form::Address { to, object } if self.constraints.external == Some((to, object)) => {}
+            Form::Address { to, object } => {
                 self.add(Step::View { to, block: Block::Object(object), lane: Lane::Start })
             }
-            Rule::Copy { to, from, .. } if self.constraints.is_unseen(to) => {
+            Form::Copy { to, from, .. } if self.constraints.is_unseen(to) => {
                 self.flow(to, from, Change::None);
-                if self.functions.contains(&from) && matches!(statement.origin, Origin::Instruction(_)) {
+                if self.functions.contains(&from) && matches!(constraint.origin, Origin::Instruction(_)) {
                     self.add(Step::Hand(from));
                 }
             }
-            Rule::Copy { to, from, shift } => self.shift(to, from, shift),
-            Rule::Load { to, pointer, size } => match self.whole(pointer, size) {
+            Form::Copy { to, from, shift } => self.shift(to, from, shift),
+            Form::Load { to, pointer, size } => match self.whole(pointer, size) {
                 (pointer, size) if values[to].block && size > word => self.add(Step::Load { to, pointer, size: OWN }),
                 (pointer, size) => self.load(to, pointer, size.max(1)),
             },
-            Rule::Store { pointer, from, size } => {
-                self.store_or_copy(pointer, from, size, statement.role == Role::Initializer)
+            Form::Store { pointer, from, size } => {
+                self.store_or_copy(pointer, from, size, constraint.role == Role::Initializer)
             }
-            Rule::Call { call } if matches!(self.constraints.calls[call].callee, Callee::Indirect(_)) => {
+            Form::Call { call } if matches!(self.constraints.calls[call].callee, Callee::Indirect(_)) => {
                 self.add(Step::Call(call))
             }
-            Rule::Call { .. } | Rule::Function { .. } | Rule::Sum { .. } | Rule::BlockCopy { .. } => {}
+            Form::Call { .. } | Form::Function { .. } | Form::Sum { .. } | Form::BlockCopy { .. } => {}
         }
     }
 

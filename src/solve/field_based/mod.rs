@@ -1,7 +1,7 @@
 //! The pass for `typed-memory`: inclusion, with one cell for each member of each struct type, whichever block it lies in.
 //!
 //! `docs/typed-memory.md` has its rules. [`lower`] writes the program as [`Step`]s, and this solves them. Every rule
-//! only adds, and none looks at how much a set holds; so more statements or more types never take a flow away.
+//! only adds, and none looks at how much a set holds; so more constraints or more types never take a flow away.
 //! `solve/tests/naive_field_based.rs` has the same rules with no thought for speed.
 
 mod cells;
@@ -103,7 +103,7 @@ pub fn solve(constraints: &Constraints, types: &Types, deadline: Deadline) -> Op
     Some(typed)
 }
 
-/// The constraints give the objects, the functions and the conditional statements.
+/// The constraints give the objects, the functions and the conditional constraints.
 pub fn solve_steps(
     constraints: &Constraints,
     types: &Types,
@@ -136,7 +136,7 @@ pub fn solve_steps(
     let (is_done, alike) = (solver.add_nodes(steps), constraints.alike_calls());
     steps.all.iter().zip(is_done).filter(|(_, is_done)| !is_done).for_each(|(&step, _)| solver.add(step, &alike));
     solver.graph.drop_repeated_uses();
-    // The conditional statements see each block as a region.
+    // The conditional constraints see each block as a region.
     let distances = Distances { first: ObjectId(space.first_object + distances.first.0), ends: distances.ends.clone() };
     let mut conditions = Conditions::new(constraints, &distances, &solver);
     loop {

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::Solver;
 use super::cells::Shape;
 use super::steps::{Change, Exit, Step, Steps};
-use crate::ir::constraints::{Rule, ValueId};
+use crate::ir::constraints::{Form, ValueId};
 use crate::solve::shared::definitions::sources_first;
 use crate::solve::shared::graph::NodeId;
 use crate::support::collections::graph::Groups;
@@ -92,16 +92,16 @@ impl Solver<'_> {
         }
     }
 
-    /// By value: a call or a conditional statement may add to it.
+    /// By value: a call or a conditional constraint may add to it.
     fn open_values(&self, steps: &Steps) -> IdVec<ValueId, bool> {
         let (constraints, mut is_open) = (self.constraints, id_vec![false; steps.values]);
         for signature in constraints.signatures.iter().filter(|signature| signature.object.is_some()) {
             constraints.lists[signature.parameters].iter().chain(&signature.rest).for_each(|&it| is_open[it] = true);
         }
         constraints.calls.iter().for_each(|call| is_open[call.result] = true);
-        for statement in &constraints.statements {
-            if let Rule::Copy { to, .. } = statement.rule {
-                is_open[to] |= !statement.role.always_holds();
+        for constraint in &constraints.all {
+            if let Form::Copy { to, .. } = constraint.form {
+                is_open[to] |= !constraint.role.always_holds();
             }
         }
         constraints.external.into_iter().for_each(|(value, _)| is_open[value] = true);

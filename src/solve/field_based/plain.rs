@@ -11,7 +11,7 @@ use super::kinship::{Kinship, overlapping};
 use super::result::views::{Block, Lane};
 use super::spread::{SccId, Spread};
 use super::steps::{Change, Step, Steps};
-use crate::ir::constraints::{CallId, Callee, Constraints, Move, ObjectId, Role, Rule, SignatureId, ValueId};
+use crate::ir::constraints::{CallId, Callee, Constraints, Form, Move, ObjectId, Role, SignatureId, ValueId};
 use crate::ir::types::{LeafId, TypeId, Types};
 use crate::solve::shared::calls::{RESULT, at_position, positions};
 use crate::solve::shared::deadline::Deadline;
@@ -76,9 +76,9 @@ pub fn add_steps(
     flows.add_initializers(&steps.all);
     let spread = flows.solve(deadline)?;
 
-    for statement in &constraints.statements {
-        if let Rule::Copy { from, shift, .. } = statement.rule
-            && (shift.kind == Move::Distance || statement.role == Role::Index)
+    for constraint in &constraints.all {
+        if let Form::Copy { from, shift, .. } = constraint.form
+            && (shift.kind == Move::Distance || constraint.role == Role::Index)
         {
             steps.in_distances.extend(spread.bits(itself(from)).map(ObjectId));
         }

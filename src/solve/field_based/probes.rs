@@ -3,14 +3,14 @@
 use super::lower::selected_member;
 use super::result::reach::Layouts;
 use super::result::views::{Block, BlockId, Lane};
-use super::result::{Loaded, Members, Views};
+use super::result::{FieldBased, Loaded, Views};
 use super::shown::{self, is_by_bytes};
 use super::steps::Exit;
 use crate::ir::constraints::Shift;
 use crate::ir::types::{LeafId, TypeId};
 use crate::solve::shared::sets::Store;
 
-impl Members {
+impl FieldBased {
     /// The sets of views after a shift. None if it may leave a member for the struct around it: the result does not
     /// keep which blocks those are.
     pub fn shifted(&mut self, sets: &[u32], shift: Shift) -> Option<Vec<u32>> {

@@ -4,7 +4,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::result::reach::Place;
-use crate::ir::constraints::{Constraints, Move, Role, Rule, Shift, Statement, UNSIZED, ValueId};
+use crate::ir::constraints::{Constraint, Constraints, Form, Move, Role, Shift, UNSIZED, ValueId};
 use crate::ir::types::{Scalar, TypeId, Types};
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::{IdVec, id_vec};
@@ -79,28 +79,28 @@ fn close<T: Copy + Eq + std::hash::Hash>(
 impl Shown {
     pub fn new(constraints: &Constraints, types: &Types) -> Self {
         let (values, word) = (constraints.values.len(), constraints.pointer_size);
-        let holds = |statement: &&Statement| statement.role.always_holds();
+        let holds = |constraint: &&Constraint| constraint.role.always_holds();
         let (mut uses, mut seeds, mut edges) = (Vec::new(), Vec::new(), Vec::new());
         let mut declared = FxHashMap::default();
         let (mut is_union, mut is_from_union) = (id_vec![false; values], id_vec![false; values]);
-        for statement in constraints.statements.iter().filter(holds) {
-            match statement.rule {
-                Rule::Address { to, object } => {
+        for constraint in constraints.all.iter().filter(holds) {
+            match constraint.form {
+                Form::Address { to, object } => {
                     declared.extend(Some((to, constraints.objects[object].ty)).filter(|it| it.1 != TypeId::NONE))
                 }
-                Rule::Copy { to, from, .. } if constraints.is_unseen(to) || constraints.is_unseen(from) => {}
-                Rule::Copy { to, from, shift } => {
+                Form::Copy { to, from, .. } if constraints.is_unseen(to) || constraints.is_unseen(from) => {}
+                Form::Copy { to, from, shift } => {
                     uses.extend((shift.ty != TypeId::NONE).then_some((from.0, shift.ty)));
                     if shift.selects() {
                         let offset = shift.offset.unsigned_abs();
                         is_union[to] = types.part_at(shift.ty, offset).is_some()
                             && types.leaf_at(shift.ty, offset).is_some_and(|leaf| leaf.scalar == Scalar::Word);
                         seeds.extend(at_member(types, word, shift.ty, offset).map(|place| (to.0, place)));
-                    } else if statement.role != Role::Result && shift.kind != Move::Anew {
+                    } else if constraint.role != Role::Result && shift.kind != Move::Anew {
                         edges.push((from.0, to.0, shift));
                     }
                 }
-                Rule::Load { to, pointer, .. } => is_from_union[to] |= is_union[pointer],
+                Form::Load { to, pointer, .. } => is_from_union[to] |= is_union[pointer],
                 _ => {}
             }
         }

@@ -1,7 +1,7 @@
 //! The call graph between the program's own functions, and when each of them may run.
 
 use super::Stage;
-use crate::ir::constraints::{Callee, Origin, Rule, ValueId};
+use crate::ir::constraints::{Callee, Form, Origin, ValueId};
 use crate::ir::listing::{Linkage, SiteId, SymbolId};
 use crate::ir::program::{CallSite, FunctionId, Meaning, Program, Target};
 use crate::solve::limits;
@@ -32,7 +32,7 @@ pub struct Calls {
     /// By function, its callers, each with the number of the call.
     pub callers: Groups<(FunctionId, u32)>,
     /// By function, the number of its cycle; callees come first.
-    pub cycles: IdVec<FunctionId, u32>,
+    pub sccs: IdVec<FunctionId, u32>,
     /// The arguments of the calls that a library makes back.
     pub called_back_with: Vec<ValueId>,
 }
@@ -91,9 +91,9 @@ impl Calls {
             is_entry[function] = program.may_be_named_by_vector(function);
         }
         let is_any_time = below(&is_entry, None);
-        let cycles = graph::components(count, |function| callees.get(function));
+        let sccs = graph::components(count, |function| callees.get(function));
         let is_recursive = |function: u32| {
-            cycles.members.get(cycles.of[function as usize]).len() > 1 || callees.get(function).contains(&function)
+            sccs.members.get(sccs.of[function as usize]).len() > 1 || callees.get(function).contains(&function)
         };
         let mut calls = Self {
             targets,
@@ -103,11 +103,11 @@ impl Calls {
             is_recursive: (0..count as u32).map(is_recursive).collect(),
             runs_once: id_vec![false; count],
             callers,
-            cycles: cycles.of.into(),
+            sccs: sccs.of.into(),
             called_back_with,
         };
         let mut order: Vec<FunctionId> = program.function_ids().collect();
-        order.sort_by_key(|&function| std::cmp::Reverse(calls.cycles[function]));
+        order.sort_by_key(|&function| std::cmp::Reverse(calls.sccs[function]));
         let mut loops = id_vec![None; count];
         for function in order {
             calls.runs_once[function] = !calls.is_any_time[function]
@@ -138,11 +138,10 @@ pub fn is_repeated(program: &Program, site: SiteId, loops: &mut IdVec<FunctionId
     }
     let in_loop = loops[function].get_or_insert_with(|| {
         let successors = control.successors();
-        let cycles = graph::components(successors.keys(), |block| successors.get(block));
-        let is_in_loop = |(block, &cycle): (u32, &u32)| {
-            cycles.members.get(cycle).len() > 1 || successors.get(block).contains(&block)
-        };
-        (0..).zip(&cycles.of).map(is_in_loop).collect()
+        let sccs = graph::components(successors.keys(), |block| successors.get(block));
+        let is_in_loop =
+            |(block, &scc): (u32, &u32)| sccs.members.get(scc).len() > 1 || successors.get(block).contains(&block);
+        (0..).zip(&sccs.of).map(is_in_loop).collect()
     });
     in_loop[block as usize] || !control.second_returns.is_empty()
 }
@@ -163,10 +162,10 @@ fn entries(stage: &Stage<'_>, main: Option<SymbolId>) -> (IdVec<FunctionId, bool
     };
     let mut is_entry: IdVec<FunctionId, bool> = program.function_ids().map(is_entry).collect();
     let mut arguments = Vec::new();
-    for statement in &constraints.statements {
-        let Rule::Call { call } = statement.rule else { continue };
+    for constraint in &constraints.all {
+        let Form::Call { call } = constraint.form else { continue };
         let (call, target) = (constraints.calls[call], program.target_of(constraints.calls[call].callee));
-        let is_own = match statement.origin {
+        let is_own = match constraint.origin {
             Origin::Instruction(site) => program.call_at(site).is_some_and(|own| match (own.target, target) {
                 (Target::Symbol(a), Target::Symbol(b)) => a == b,
                 (Target::Pointer(a), Target::Pointer(b)) => a == b,

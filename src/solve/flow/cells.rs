@@ -7,7 +7,7 @@ use super::calls::Calls;
 use super::objects::Objects;
 use super::steps::{Body, Lowering, Span, Step};
 use super::values::{Val, Values};
-use crate::ir::constraints::{ObjectId, Role, Rule};
+use crate::ir::constraints::{Form, ObjectId, Role};
 use crate::ir::program::{FunctionId, ObjectKind};
 use crate::solve::limits;
 use crate::solve::shared::points_to::{Place, RegionId, SetId};
@@ -45,7 +45,7 @@ fn key(span: Span) -> Option<Key> {
 fn spans(body: &Body) -> impl Iterator<Item = (Key, bool)> {
     body.steps.iter().filter_map(|&(_, step)| match step {
         Step::Load { at, .. } => Some((key(at)?, false)),
-        Step::Store { at, .. } | Step::Spoil(at) => Some((key(at)?, true)),
+        Step::Store { at, .. } | Step::Clobber(at) => Some((key(at)?, true)),
         _ => None,
     })
 }
@@ -85,7 +85,7 @@ impl Cells {
         let is_fit = |place: &Place| {
             let is_apart = sets.regions.get(place.region.0).iter().all(|it| sets.members.get(it.0).len() == 1);
             place.stride == 0
-                && objects.is_single[place.region.object()]
+                && objects.is_singleton[place.region.object()]
                 && objects.is_orderly[place.region.object()]
                 && is_apart
         };
@@ -156,8 +156,8 @@ impl Cells {
 
     fn initialize(&mut self, stage: &Stage<'_>, lowering: &Lowering, values: &mut Values) {
         let (constraints, word) = (&stage.program.constraints, stage.program.constraints.pointer_size);
-        for statement in constraints.statements.iter().filter(|statement| statement.role == Role::Initializer) {
-            let Rule::Store { pointer, from, .. } = statement.rule else { continue };
+        for constraint in constraints.all.iter().filter(|constraint| constraint.role == Role::Initializer) {
+            let Form::Store { pointer, from, .. } = constraint.form else { continue };
             let exact = values.only(lowering.constants[pointer]);
             let places = stage.sets.set(pointer).into_iter().flat_map(|set| places(stage, (set, 0, word)));
             for id in places.flat_map(|place| self.under(place, word, word)).collect::<Vec<_>>() {

@@ -48,7 +48,7 @@ pub struct System {
 /// By function: whether a call from outside its cycle gets a copy.
 fn plan(calls: &Calls, equations: &IdVec<FunctionId, Equations>) -> IdVec<FunctionId, bool> {
     let mut order: Vec<usize> = (0..equations.len()).collect();
-    order.sort_by_key(|&function| calls.cycles[function]);
+    order.sort_by_key(|&function| calls.sccs[function]);
     let own = equations.iter().map(|it| it.nodes.len()).sum::<usize>();
     let bounds = std::iter::successors(Some(limits::FLOW_LARGEST_CLONE), |&bound| (bound > 0).then_some(bound / 2));
     clones::first_that_fits(bounds, own + own / 2 + limits::FLOW_CLONE_ALLOWANCE, |largest| {
@@ -56,7 +56,7 @@ fn plan(calls: &Calls, equations: &IdVec<FunctionId, Equations>) -> IdVec<Functi
         for &function in &order {
             let callees =
                 equations[function].calls.iter().flat_map(|call| &calls.targets[call.number as usize].functions);
-            let copied = callees.filter(|&&it| calls.cycles[it] != calls.cycles[function]).map(|&it| sizes[it]);
+            let copied = callees.filter(|&&it| calls.sccs[it] != calls.sccs[function]).map(|&it| sizes[it]);
             sizes[function] = equations[function].nodes.len() + copied.filter(|&size| size <= largest).sum::<usize>();
         }
         // One that is always copied has no copy of its own.
@@ -78,7 +78,7 @@ struct Builder<'a> {
     calls: &'a Calls,
     cells: &'a Cells,
     equations: &'a IdVec<FunctionId, Equations>,
-    is_copied: IdVec<FunctionId, bool>,
+    is_cloned: IdVec<FunctionId, bool>,
     graph: Graph,
     system: System,
     /// The contexts before this one have their calls.
@@ -97,7 +97,7 @@ impl Graph {
             (cells.all.iter().map(|cell| cell.place).collect(), program.constraints.pointer_size);
         let system = System { cells: places, pointer_size, ..System::default() };
         let mut builder =
-            Builder { program, calls, cells, equations, is_copied: plan(calls, equations), graph, system, linked: 0 };
+            Builder { program, calls, cells, equations, is_cloned: plan(calls, equations), graph, system, linked: 0 };
         for function in program.function_ids() {
             let is_rough = calls.callers.get(function.0).iter().any(|&(_, call)| calls.targets[call as usize].is_rough);
             if calls.is_entry[function] || is_rough || calls.main == Some(function) {
@@ -106,7 +106,7 @@ impl Graph {
         }
         // Functions that nothing calls still get their answers.
         let mut order: Vec<FunctionId> = program.function_ids().collect();
-        order.sort_by_key(|&function| std::cmp::Reverse(calls.cycles[function]));
+        order.sort_by_key(|&function| std::cmp::Reverse(calls.sccs[function]));
         let (mut has_context, mut seen) = (id_vec![false; order.len()], 0);
         for function in order {
             builder.graph.contexts[seen..].iter().for_each(|context| has_context[context.function] = true);
@@ -178,7 +178,7 @@ impl Builder<'_> {
             system.edges.push((gate.unwrap_or(input), to));
         };
         for &function in &targets.functions {
-            let context = if self.is_copied[function] && self.calls.cycles[function] != self.calls.cycles[from] {
+            let context = if self.is_cloned[function] && self.calls.sccs[function] != self.calls.sccs[from] {
                 let copy = self.add(function);
                 *self.graph.copies.entry((caller, program.calls[call.number as usize].site, function)).or_insert(copy)
             } else {

@@ -141,9 +141,9 @@ impl Builder<'_> {
             self.node(match *definition {
                 Definition::Constant(value) => Formula::Constant(value),
                 Definition::Shift(from, shift) => Formula::Shift(from, shift),
-                Definition::Choice(_) | Definition::Given(_) => Formula::NONE,
+                Definition::Phi(_) | Definition::Given(_) => Formula::NONE,
             });
-            if let Definition::Choice(inputs) = definition {
+            if let Definition::Phi(inputs) = definition {
                 self.out.edges.extend(inputs.iter().map(|&input| (input, reg)));
             }
         }
@@ -178,7 +178,7 @@ impl Builder<'_> {
     fn changed_by(&self, step: Step) -> Vec<CellId> {
         match step {
             Step::Fresh(object) => self.cells.of(object).to_vec(),
-            Step::Store { at, .. } | Step::Spoil(at) => self.cells.touched(at).to_vec(),
+            Step::Store { at, .. } | Step::Clobber(at) => self.cells.touched(at).to_vec(),
             Step::Call(call) => self.of_callees(call, &self.cells.outputs),
             Step::Arrive => self.changed.clone(),
             Step::Load { .. } | Step::Return => Vec::new(),
@@ -186,7 +186,7 @@ impl Builder<'_> {
     }
 
     /// By block: the cells that get a new version at its start.
-    fn merges(&mut self, steps: &Groups<u32>, dominators: &Dominators) -> Groups<(CellId, Reg)> {
+    fn phis(&mut self, steps: &Groups<u32>, dominators: &Dominators) -> Groups<(CellId, Reg)> {
         let all = || self.body.steps.iter().map(|step| step.1);
         if all().any(|step| matches!(step, Step::Arrive)) {
             self.changed =
@@ -201,19 +201,19 @@ impl Builder<'_> {
         }
         changes.sort_unstable();
         changes.dedup();
-        let (mut merges, mut has) = (Vec::new(), vec![CellId(u32::MAX); steps.keys()]);
+        let (mut phis, mut has) = (Vec::new(), vec![CellId(u32::MAX); steps.keys()]);
         for run in changes.chunk_by(|a, b| a.0 == b.0) {
             let (cell, mut work) = (run[0].0, run.iter().map(|change| change.1).collect::<Vec<_>>());
             while let Some(block) = work.pop() {
                 for &next in dominators.frontiers.get(block) {
                     if std::mem::replace(&mut has[next as usize], cell) != cell {
-                        merges.push((next, (cell, self.node(Formula::NONE))));
+                        phis.push((next, (cell, self.node(Formula::NONE))));
                         work.push(next);
                     }
                 }
             }
         }
-        Groups::new(steps.keys(), merges.into_iter())
+        Groups::new(steps.keys(), phis.into_iter())
     }
 
     fn blocks(&mut self, program: &Program) {
@@ -224,7 +224,7 @@ impl Builder<'_> {
             control.block_count(),
             self.body.steps.iter().zip(0..).map(|(step, at)| (control.block_of(step.0), at)),
         );
-        let merges = self.merges(&steps, &dominators);
+        let phis = self.phis(&steps, &dominators);
         // A block to enter, or how much of `undo` to keep when leaving one.
         let mut work = vec![Ok(0)];
         while let Some(next) = work.pop() {
@@ -237,9 +237,9 @@ impl Builder<'_> {
             };
             work.push(Err(self.undo.len()));
             work.extend(dominators.children.get(block).iter().copied().map(Ok));
-            merges.get(block).iter().for_each(|&(cell, node)| self.set(cell, node));
+            phis.get(block).iter().for_each(|&(cell, node)| self.set(cell, node));
             steps.get(block).iter().for_each(|&at| self.step(self.body.steps[at as usize].1));
-            for &(cell, node) in successors.get(block).iter().flat_map(|&next| merges.get(next)) {
+            for &(cell, node) in successors.get(block).iter().flat_map(|&next| phis.get(next)) {
                 self.out.edges.push((self.get(cell), node));
             }
         }
@@ -276,7 +276,7 @@ impl Builder<'_> {
                 Some(cell) => self.set(cell, from),
                 None => self.write(at, Some(from)),
             },
-            Step::Spoil(at) => self.write(at, None),
+            Step::Clobber(at) => self.write(at, None),
             Step::Call(number) => self.call(number),
             Step::Return => {
                 for (at, &cell) in self.cells.outputs[self.function].iter().enumerate() {

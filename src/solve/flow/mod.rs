@@ -1,4 +1,4 @@
-//! `--analysis flow`: the order of statements, staged on `andersen`.
+//! `--analysis flow`: the order of constraints, staged on `andersen`.
 //!
 //! 1. [`calls`] takes the call graph from `andersen`, and finds what may run at any time, in a cycle, or only once.
 //! 2. [`steps`] puts each function's loads, stores and calls in order. What it does not follow gets `andersen`'s set.
@@ -24,7 +24,7 @@ mod values;
 use rustc_hash::FxHashMap;
 
 use super::shared::deadline::Deadline;
-use crate::ir::constraints::{Constraints, ObjectId, Rule, Statement, ValueId};
+use crate::ir::constraints::{Constraint, Constraints, Form, ObjectId, ValueId};
 use crate::ir::listing::{SiteId, SymbolId};
 use crate::ir::program::{FunctionId, Meaning, Program, Target};
 use crate::solve::shared::points_to::{Place, PointsTo};
@@ -46,7 +46,7 @@ pub struct Stage<'a> {
     pub callees: &'a dyn Fn(ValueId) -> (&'a [SymbolId], bool),
     /// Some call may enter any function whose address is taken.
     pub has_lost_calls: bool,
-    /// By statement: whether it can move an address at all.
+    /// By constraint: whether it can move an address at all.
     pub applied: &'a [bool],
 }
 
@@ -137,10 +137,10 @@ impl Flow {
     }
 
     /// Takes in new values that only read. Of those, the members of a global have a certain address.
-    pub fn add_probes(&mut self, constraints: &Constraints, probes: &[Statement]) {
+    pub fn add_probes(&mut self, constraints: &Constraints, probes: &[Constraint]) {
         self.joined.resize(constraints.values.len(), Val::ANY);
         for probe in probes {
-            if let Rule::Copy { to, from, shift } = probe.rule
+            if let Form::Copy { to, from, shift } = probe.form
                 && constraints.values[to].shared
             {
                 self.joined[to] = self.values.shift(self.joined[from], shift);
@@ -156,7 +156,7 @@ impl Flow {
     }
 
     fn certain(&self, value: Val) -> Option<Place> {
-        self.values.only(value).filter(|place| self.objects.is_single[place.region.object()])
+        self.values.only(value).filter(|place| self.objects.is_singleton[place.region.object()])
     }
 
     /// The one address that a pointer certainly is, whenever it is computed.
@@ -178,7 +178,7 @@ impl Flow {
         self.assertions.get(&site).copied()
     }
 
-    /// Whether only the program's own statements change it, in their order.
+    /// Whether only the program's own constraints change it, in their order.
     pub fn is_orderly(&self, object: ObjectId) -> bool {
         self.objects.is_orderly[object]
     }
@@ -188,8 +188,8 @@ impl Flow {
         self.objects.is_private[object]
     }
 
-    pub fn is_single(&self, object: ObjectId) -> bool {
-        self.objects.is_single[object]
+    pub fn is_singleton(&self, object: ObjectId) -> bool {
+        self.objects.is_singleton[object]
     }
 
     pub fn contexts(&self) -> impl Iterator<Item = ContextId> + use<> {

@@ -1,4 +1,4 @@
-//! Cuts `andersen`'s sets down to what the order of statements allows. Its calling contexts stay as they are.
+//! Cuts `andersen`'s sets down to what the order of constraints allows. Its calling contexts stay as they are.
 
 use rustc_hash::FxHashMap;
 
@@ -9,11 +9,11 @@ use crate::support::collections::ids::Span;
 
 impl Flow {
     /// `forged` is the object for fixed addresses, which alone shows nothing.
-    pub fn narrow(&self, sets: &mut PointsTo, forged: Option<ObjectId>) {
+    pub fn narrow(&self, sets: &mut PointsTo, unknown_provenance: Option<ObjectId>) {
         let (mut by_cause, mut by_content) = (FxHashMap::default(), FxHashMap::default());
         for (value, &found) in self.joined.iter().enumerate() {
             let (Some(old), Some(ours)) = (sets.of_value[value].known(), self.values.places(found)) else { continue };
-            if ours.iter().all(|place| Some(place.region.object()) == forged) {
+            if ours.iter().all(|place| Some(place.region.object()) == unknown_provenance) {
                 continue;
             }
             sets.of_value[value] = *by_cause.entry((old, found)).or_insert_with(|| {

@@ -1,9 +1,9 @@
-//! Which objects are one piece of memory, and which of them only the program's own statements change, in their order.
+//! Which objects are one piece of memory, and which of them only the program's own constraints change, in their order.
 
 use super::Stage;
 use super::calls::{self, Calls};
 use super::steps::{Body, Step};
-use crate::ir::constraints::{ObjectId, Role, Rule, UNSIZED, ValueId};
+use crate::ir::constraints::{Form, ObjectId, Role, UNSIZED, ValueId};
 use crate::ir::control;
 use crate::ir::listing::SymbolId;
 use crate::ir::model::{Access, Effect, Expr, Model, Property};
@@ -14,7 +14,7 @@ use crate::support::collections::ids::{IdVec, id_vec};
 /// All by object.
 pub struct Objects {
     /// At most one of it is alive or, for a local, within the reach of any one call.
-    pub is_single: IdVec<ObjectId, bool>,
+    pub is_singleton: IdVec<ObjectId, bool>,
     pub is_orderly: IdVec<ObjectId, bool>,
     /// It is a local whose address never leaves its function.
     pub is_private: IdVec<ObjectId, bool>,
@@ -43,7 +43,7 @@ fn known_to_library(Stage { program, sets, .. }: &Stage<'_>) -> IdVec<ObjectId, 
     };
     let (mut deep, mut shallow) = (Vec::<SetId>::new(), program.shared_memory.clone());
     for (object, _) in ObjectId::enumerate(&program.objects)
-        .filter(|(_, it)| matches!(it.kind, ObjectKind::Library | ObjectKind::Handle | ObjectKind::Forged))
+        .filter(|(_, it)| matches!(it.kind, ObjectKind::Library | ObjectKind::Handle | ObjectKind::UnknownProvenance))
     {
         deep.extend(sets.regions.get(object.0).iter().filter_map(|&region| sets.contents[region].known()));
     }
@@ -81,12 +81,12 @@ fn known_to_library(Stage { program, sets, .. }: &Stage<'_>) -> IdVec<ObjectId, 
     roots.sort_unstable();
     roots.dedup_by_key(|root| root.0);
     deep.extend(roots.into_iter().flat_map(|(_, value)| contents(value)));
-    let mut in_body = vec![false; constraints.statements.len()];
+    let mut in_body = vec![false; constraints.all.len()];
     program.functions.iter().for_each(|it| in_body[constraints.signatures[it.signature].body.range()].fill(true));
-    for (statement, _) in
-        constraints.statements.iter().zip(in_body).filter(|(it, in_body)| !in_body && it.role != Role::Initializer)
+    for (constraint, _) in
+        constraints.all.iter().zip(in_body).filter(|(it, in_body)| !in_body && it.role != Role::Initializer)
     {
-        if let Rule::Store { pointer, .. } = statement.rule {
+        if let Form::Store { pointer, .. } = constraint.form {
             shallow.push(pointer);
         }
     }
@@ -107,8 +107,8 @@ impl Objects {
             lasting.flat_map(|object| sets.regions.get(object.0)).filter_map(|&region| sets.contents[region].known());
         // An address that becomes an integer can travel as a difference, which no set shows:
         // `link = (uintptr_t)&p - (uintptr_t)&link`.
-        let cast = constraints.statements.iter().filter_map(|statement| match statement.rule {
-            Rule::Copy { from, .. } if statement.role == Role::Cast => Some(from),
+        let cast = constraints.all.iter().filter_map(|constraint| match constraint.form {
+            Form::Copy { from, .. } if constraint.role == Role::Cast => Some(from),
             _ => None,
         });
         let given = calls.called_back_with.iter().copied().chain(cast);
@@ -122,7 +122,7 @@ impl Objects {
         );
         let any_time = bodies.iter().zip(&calls.is_any_time).filter(|(_, is_any_time)| **is_any_time);
         let written = any_time.flat_map(|(body, _)| &body.steps).filter_map(|(_, step)| match step {
-            Step::Store { at, .. } | Step::Spoil(at) => Some(at.set),
+            Step::Store { at, .. } | Step::Clobber(at) => Some(at.set),
             _ => None,
         });
         // A signal handler may write through what a register held.
@@ -134,12 +134,12 @@ impl Objects {
                     || (linked.object.is_some() && control::returns_twice(name))
             });
         let (is_written_any_time, is_known) = (reach(sets, written.flatten(), false), known_to_library(stage));
-        let mut objects = Self { is_single: IdVec::new(), is_orderly: IdVec::new(), is_private: IdVec::new() };
+        let mut objects = Self { is_singleton: IdVec::new(), is_orderly: IdVec::new(), is_private: IdVec::new() };
         let mut loops = id_vec![None; program.functions.len()];
         for (id, object) in ObjectId::enumerate(&program.objects) {
             let is_shared = !is_local(id) || is_shared[id] || has_escaped(id);
             let is_private = !is_shared && !is_passed[id];
-            objects.is_single.push(match (object.kind, object.function, object.site) {
+            objects.is_singleton.push(match (object.kind, object.function, object.site) {
                 (ObjectKind::Global | ObjectKind::Literal | ObjectKind::Function, ..) => true,
                 (ObjectKind::Heap, _, Some(site)) => !is_lawless && calls.runs_once(program, site, &mut loops),
                 (ObjectKind::Stack, Some(function), site) => {

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::Stage;
 use super::calls::{self, Calls};
 use super::values::{Val, Values};
-use crate::ir::constraints::{ObjectId, Origin, Role, Rule, Shift, Statement, UNSIZED, ValueId};
+use crate::ir::constraints::{Constraint, Form, ObjectId, Origin, Role, Shift, UNSIZED, ValueId};
 use crate::ir::listing::SiteId;
 use crate::ir::model::{Access, Property};
 use crate::ir::opcode::Opcode;
@@ -29,7 +29,7 @@ impl Reg {
 
 pub enum Definition {
     Constant(Val),
-    Choice(Vec<Reg>),
+    Phi(Vec<Reg>),
     Shift(Reg, Shift),
     /// A parameter, or the result of a load or a call; with what it is where its source is not followed.
     Given(Val),
@@ -58,7 +58,7 @@ pub enum Step {
         from: Reg,
     },
     /// Something that is not followed may be written there.
-    Spoil(Span),
+    Clobber(Span),
     /// With the number of the call in the program.
     Call(u32),
     /// A jump may arrive here from anywhere in the function, or in what it calls.
@@ -86,11 +86,11 @@ pub struct CallRegs {
     pub result: Option<Reg>,
 }
 
-/// How the statements define a value.
+/// How the constraints define a value.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Source {
     None,
-    /// By one statement that is followed, or by the copies of one choice.
+    /// By one constraint that is followed, or by the copies of one choice.
     Followed,
     Other,
 }
@@ -111,17 +111,17 @@ impl Lowering {
             lowering.constants[value] = values.of_set(stage.sets, stage.sets.set(value));
         }
         let is_followed = |value: ValueId| constraints.values[value].shared && sources[value] == Source::Followed;
-        for statement in &constraints.statements {
-            if let Rule::Address { to, object } = statement.rule
+        for constraint in &constraints.all {
+            if let Form::Address { to, object } = constraint.form
                 && is_followed(to)
             {
                 lowering.constants[to] = address(values, object);
             }
         }
-        for statement in &constraints.statements {
-            if let Rule::Copy { to, from, shift } = statement.rule
+        for constraint in &constraints.all {
+            if let Form::Copy { to, from, shift } = constraint.form
                 && is_followed(to)
-                && statement.role == Role::Plain
+                && constraint.role == Role::Plain
             {
                 lowering.constants[to] = values.shift(lowering.constants[from], shift);
             }
@@ -146,26 +146,26 @@ fn address(values: &mut Values, object: ObjectId) -> Val {
 
 fn sources(Stage { program, applied, .. }: &Stage<'_>) -> IdVec<ValueId, Source> {
     let (kinds, mut sources) = (&program.constraints.values, id_vec![Source::None; program.constraints.values.len()]);
-    for (statement, &applied) in program.constraints.statements.iter().zip(*applied) {
+    for (constraint, &applied) in program.constraints.all.iter().zip(*applied) {
         let opcode =
-            if let Origin::Instruction(site) = statement.origin { Some(program.sites[site].opcode) } else { None };
+            if let Origin::Instruction(site) = constraint.origin { Some(program.sites[site].opcode) } else { None };
         let is_choice =
-            matches!(opcode, Some(Opcode::Phi | Opcode::Select | Opcode::Ret)) && statement.role == Role::Plain;
-        let (to, is_followed) = match statement.rule {
-            _ if matches!(statement.role, Role::Flow | Role::Binding) => continue,
-            _ if statement.role.is_conditional() && !applied => continue,
-            Rule::Address { to, object } => (to, program.objects[object].kind != ObjectKind::Forged),
-            Rule::Load { to, size, .. } => {
+            matches!(opcode, Some(Opcode::Phi | Opcode::Select | Opcode::Ret)) && constraint.role == Role::Plain;
+        let (to, is_followed) = match constraint.form {
+            _ if matches!(constraint.role, Role::Flow | Role::Binding) => continue,
+            _ if constraint.role.is_conditional() && !applied => continue,
+            Form::Address { to, object } => (to, program.objects[object].kind != ObjectKind::UnknownProvenance),
+            Form::Load { to, size, .. } => {
                 (to, opcode == Some(Opcode::Load) && size == program.constraints.pointer_size)
             }
-            Rule::Copy { to, from, .. } => {
-                let moves = match statement.origin {
+            Form::Copy { to, from, .. } => {
+                let moves = match constraint.origin {
                     Origin::Constant | Origin::Symbol(_) => kinds[to].shared && kinds[from].shared,
                     _ => matches!(opcode, Some(Opcode::GetElementPtr | Opcode::BitCast | Opcode::Freeze)),
                 };
-                (to, is_choice || (moves && statement.role == Role::Plain && kinds[from].pointer))
+                (to, is_choice || (moves && constraint.role == Role::Plain && kinds[from].pointer))
             }
-            Rule::Call { call } if opcode.is_none() => (program.constraints.calls[call].result, false),
+            Form::Call { call } if opcode.is_none() => (program.constraints.calls[call].result, false),
             _ => continue,
         };
         let is_first = sources[to] == Source::None || (is_choice && sources[to] == Source::Followed);
@@ -246,13 +246,11 @@ impl Builder<'_, '_> {
             self.body.parameters.push(reg);
         }
         let is_open = self.sources[signature.result] == Source::Other;
-        self.body.result = self.add(ValueId::NOTHING, Definition::Choice(Vec::from_iter(is_open.then_some(Reg::ANY))));
-        let is_own = |statement: &&Statement| statement.role != Role::Flow && statement.origin != Origin::Constant;
-        let statements: Vec<Statement> =
-            constraints.statements[signature.body].iter().filter(is_own).copied().collect();
-        let (entry, mut rest) =
-            statements.split_at(statements.partition_point(|it| !matches!(it.origin, Origin::Instruction(_))));
-        self.statements(0, entry, true);
+        self.body.result = self.add(ValueId::NOTHING, Definition::Phi(Vec::from_iter(is_open.then_some(Reg::ANY))));
+        let is_own = |constraint: &&Constraint| constraint.role != Role::Flow && constraint.origin != Origin::Constant;
+        let list: Vec<Constraint> = constraints.all[signature.body].iter().filter(is_own).copied().collect();
+        let (entry, mut rest) = list.split_at(list.partition_point(|it| !matches!(it.origin, Origin::Instruction(_))));
+        self.constraints(0, entry, true);
         let mut numbers = calls::numbers(program, id);
         for ((site, instruction), at) in program.sites_of(id).zip(0..) {
             let own;
@@ -264,13 +262,13 @@ impl Builder<'_, '_> {
                 Opcode::Load => {
                     // A question may be about any load, so each has a register for its pointer.
                     self.reg(instruction.operand);
-                    self.statements(at, own, false);
+                    self.constraints(at, own, false);
                 }
                 opcode if opcode.is_access() => {
                     let span = self.span(instruction.operand, 0, UNSIZED);
-                    self.body.steps.push((at, Step::Spoil(span)));
+                    self.body.steps.push((at, Step::Clobber(span)));
                 }
-                _ => self.statements(at, own, false),
+                _ => self.constraints(at, own, false),
             }
             if instruction.opcode == Opcode::Invoke || function.control.second_returns.contains(&at) {
                 self.body.steps.push((at, Step::Arrive));
@@ -283,25 +281,25 @@ impl Builder<'_, '_> {
     }
 
     /// With `copies`, a block copy certainly takes place.
-    fn statements(&mut self, at: u32, statements: &[Statement], copies: bool) {
+    fn constraints(&mut self, at: u32, list: &[Constraint], copies: bool) {
         let (program, word) = (self.stage.program, self.stage.program.constraints.pointer_size);
         let mut copied = Vec::new();
-        for statement in statements {
-            match statement.rule {
-                Rule::Address { to, object } => {
+        for constraint in list {
+            match constraint.form {
+                Form::Address { to, object } => {
                     self.define(to, Source::Followed, |this| Definition::Constant(address(this.values, object)));
                     self.body.steps.extend(
                         (program.objects[object].kind == ObjectKind::Stack).then_some((at, Step::Fresh(object))),
                     );
                 }
-                Rule::Copy { to, from, shift } if statement.role == Role::Plain => {
+                Form::Copy { to, from, shift } if constraint.role == Role::Plain => {
                     self.define(to, Source::Followed, |this| Definition::Shift(this.reg(from), shift));
                 }
-                Rule::Load { to, pointer, .. } => {
+                Form::Load { to, pointer, .. } => {
                     let (to, span) = (self.given(to, Source::Followed), self.span(pointer, 0, word));
                     self.body.steps.extend(to.map(|to| (at, Step::Load { to, at: span })));
                 }
-                Rule::BlockCopy { target, source, bytes, size }
+                Form::BlockCopy { target, source, bytes, size }
                     if copies && size.is_multiple_of(word) && size / word <= limits::FLOW_COPY_WORDS =>
                 {
                     copied.push(bytes);
@@ -317,44 +315,44 @@ impl Builder<'_, '_> {
                         self.body.steps.push((at, Step::Store { at: span, from }));
                     }
                 }
-                Rule::Store { pointer, from, size } if !copied.contains(&from) => {
+                Form::Store { pointer, from, size } if !copied.contains(&from) => {
                     let span = self.span(pointer, 0, size);
-                    self.body.steps.push((at, Step::Spoil(span)));
+                    self.body.steps.push((at, Step::Clobber(span)));
                 }
                 _ => {}
             }
         }
     }
 
-    /// An operand that has no statement is null, or no address at all.
-    fn choice(&mut self, site: SiteId, own: &[Statement], terms: usize) {
+    /// An operand that has no constraint is null, or no address at all.
+    fn choice(&mut self, site: SiteId, own: &[Constraint], terms: usize) {
         let site = &self.stage.program.sites[site];
         let (is_result, count) =
             (site.opcode == Opcode::Ret, if site.opcode == Opcode::Phi { terms / 2 } else { terms.min(2) });
-        let source = |statement: &Statement| match statement.rule {
-            Rule::Copy { to, from, .. } if is_result || to == site.result => Some(from),
+        let source = |constraint: &Constraint| match constraint.form {
+            Form::Copy { to, from, .. } if is_result || to == site.result => Some(from),
             _ => None,
         };
         let mut regs: Vec<Reg> = own.iter().filter_map(source).map(|from| self.reg(from)).collect();
         regs.extend((regs.len() < count.max(1)).then_some(Reg::OTHER));
         match &mut self.body.definitions[self.body.result] {
-            Definition::Choice(all) if is_result => all.extend(regs),
-            _ => drop(self.define(site.result, Source::Followed, |_| Definition::Choice(regs))),
+            Definition::Phi(all) if is_result => all.extend(regs),
+            _ => drop(self.define(site.result, Source::Followed, |_| Definition::Phi(regs))),
         }
     }
 
-    fn store(&mut self, at: u32, site: SiteId, own: &[Statement]) {
+    fn store(&mut self, at: u32, site: SiteId, own: &[Constraint]) {
         let site = &self.stage.program.sites[site];
-        let from = own.iter().find_map(|it| if let Rule::Store { from, .. } = it.rule { Some(from) } else { None });
+        let from = own.iter().find_map(|it| if let Form::Store { from, .. } = it.form { Some(from) } else { None });
         let span = self.span(site.operand, 0, site.size);
         let step = match site.size == self.stage.program.constraints.pointer_size {
             true => Step::Store { at: span, from: self.reg(from.unwrap_or(ValueId::NOTHING)) },
-            false => Step::Spoil(span),
+            false => Step::Clobber(span),
         };
         self.body.steps.push((at, step));
     }
 
-    fn call(&mut self, at: u32, number: usize, own: &[Statement]) {
+    fn call(&mut self, at: u32, number: usize, own: &[Constraint]) {
         let (program, targets) = (self.stage.program, &self.calls.targets[number]);
         let (call, result) = (&program.calls[number], program.sites[program.calls[number].site].result);
         let arguments: Vec<Reg> = program.constraints.lists[call.arguments].iter().map(|&it| self.reg(it)).collect();
@@ -362,18 +360,18 @@ impl Builder<'_, '_> {
         if let Target::Symbol(symbol) = call.target
             && let Meaning::Modelled(model) = program.symbols[symbol].meaning
         {
-            let is_whole = |it: &Statement| matches!(it.rule, Rule::Store { size, .. } if size >= program.constraints.pointer_size && size != UNSIZED);
+            let is_whole = |it: &Constraint| matches!(it.form, Form::Store { size, .. } if size >= program.constraints.pointer_size && size != UNSIZED);
             let copies = program.has(symbol, Property::CopiesBytes) && own.iter().any(is_whole);
             for (position, &argument) in program.constraints.lists[call.arguments].iter().enumerate() {
                 let writes = matches!(program.models.get(model).access(position), Access::Write | Access::ReadWrite);
                 if writes && !copies && program.constraints.values[argument].pointer {
                     let span = self.span(argument, 0, UNSIZED);
-                    self.body.steps.push((at, Step::Spoil(span)));
+                    self.body.steps.push((at, Step::Clobber(span)));
                 }
             }
-            self.statements(at, own, copies);
+            self.constraints(at, own, copies);
         } else if targets.is_rough {
-            self.statements(at, own, false);
+            self.constraints(at, own, false);
         }
         if !targets.functions.is_empty() {
             let result = if targets.is_rough { None } else { self.given(result, Source::None) };

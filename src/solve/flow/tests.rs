@@ -102,7 +102,7 @@ impl Dense<'_> {
         for (reg, definition) in Reg::enumerate(&body.definitions) {
             let value = match definition {
                 Definition::Constant(value) => *value,
-                Definition::Choice(all) => {
+                Definition::Phi(all) => {
                     all.iter().fold(Val::NEVER, |sum, &it| self.values.join(sum, self.regs[context][it]))
                 }
                 Definition::Shift(from, shift) => self.values.shift(self.regs[context][*from], *shift),
@@ -135,7 +135,7 @@ impl Dense<'_> {
                 let by_null = self.values.has_other(self.regs[context][at.pointer]).then_some(Val::OTHER);
                 read.into_iter().chain(by_null).for_each(|value| self.give(context, to, value));
             }
-            Step::Store { at, .. } | Step::Spoil(at) => {
+            Step::Store { at, .. } | Step::Clobber(at) => {
                 let (pointer, stored) = (
                     self.regs[context][at.pointer],
                     if let Step::Store { from, .. } = step { self.regs[context][from] } else { Val::ANY },
@@ -236,7 +236,7 @@ proptest! {
         std::fs::write(folder.path().join("t.ll"), &text).unwrap();
         let options = |analysis: Algorithm| Options { analysis, ..Options::default() };
         let program = &crate::api::load::solve(&[folder.path().join("t.ll")], &options(Algorithm::Flow)).unwrap().0.program;
-        let (andersen, applied) = (Solution::new(program, &options(Algorithm::Andersen)), vec![false; program.constraints.statements.len()]);
+        let (andersen, applied) = (Solution::new(program, &options(Algorithm::Andersen)), vec![false; program.constraints.all.len()]);
         let callees = |callee: ValueId| (andersen.callees(callee).1.functions.as_slice(), andersen.callees(callee).1.unseen);
         let (stage, mut values) = (&Stage { program, sets: andersen.sharpest(), callees: &callees, has_lost_calls: false, applied: &applied }, Values::new());
         let calls = &Calls::new(stage);

@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::contexts::{self, Expanded};
 use crate::ir::constraints::{
-    Among, Call, CallId, Callee, Constraints, Lifetime, Move, Role, Rule, SignatureId, Statement, ValueId,
+    Among, Call, CallId, Callee, Constraint, Constraints, Form, Lifetime, Move, Role, SignatureId, ValueId,
 };
 use crate::solve::andersen::sketch::{self, FirstTargets};
 use crate::solve::shared::deadline::Deadline;
@@ -17,8 +17,8 @@ use crate::support::collections::ids::{IdVec, Span, id_vec};
 
 pub const NO_WRAPPER: u8 = u8::MAX;
 
-pub fn direct_callee(constraints: &Constraints, statement: &Statement) -> Option<SignatureId> {
-    let Rule::Call { call } = statement.rule else { return None };
+pub fn direct_callee(constraints: &Constraints, constraint: &Constraint) -> Option<SignatureId> {
+    let Form::Call { call } = constraint.form else { return None };
     if let Callee::Direct(callee) = constraints.calls[call].callee { Some(callee) } else { None }
 }
 
@@ -32,18 +32,18 @@ pub fn wrapper_depths(constraints: &Constraints) -> IdVec<SignatureId, u8> {
     let is_local = |value: ValueId| !constraints.values[value].shared;
     wrappers::search(|depth| {
         // Twice, since the copies that stand for a local come last in a body.
-        for statement in constraints.statements.iter().chain(&constraints.statements) {
-            match (statement.rule, direct_callee(constraints, statement)) {
-                _ if statement.role.is_conditional() => {}
-                (Rule::Address { to, object }, _) => {
+        for constraint in constraints.all.iter().chain(&constraints.all) {
+            match (constraint.form, direct_callee(constraints, constraint)) {
+                _ if constraint.role.is_conditional() => {}
+                (Form::Address { to, object }, _) => {
                     fresh[to] |= constraints.objects[object].lifetime == Lifetime::Heap
                 }
-                (Rule::Copy { to, from, shift }, _) => {
+                (Form::Copy { to, from, shift }, _) => {
                     fresh[to] |= (fresh[from] || shift.kind == Move::Anew) && is_local(to)
                 }
-                (Rule::Store { pointer, from, .. }, _) => gets_fresh[pointer] |= fresh[from] && is_local(pointer),
-                (Rule::Load { to, pointer, .. }, _) => fresh[to] |= gets_fresh[pointer] && is_local(to),
-                (Rule::Call { call }, Some(callee)) if depths[callee] < depth => {
+                (Form::Store { pointer, from, .. }, _) => gets_fresh[pointer] |= fresh[from] && is_local(pointer),
+                (Form::Load { to, pointer, .. }, _) => fresh[to] |= gets_fresh[pointer] && is_local(to),
+                (Form::Call { call }, Some(callee)) if depths[callee] < depth => {
                     let (call, signature) = (constraints.calls[call], constraints.signatures[callee]);
                     fresh[call.result] |= fresh[signature.result] && is_local(call.result);
                     for (&argument, &parameter) in
@@ -77,7 +77,7 @@ pub fn resolve_hooks(constraints: &mut Constraints, deadline: Deadline) {
     let mut own = contexts::expand(constraints, 0).constraints;
     // One target stands for all that has escaped, and would hide a hook's default. A guess may leave unseen code out.
     if let Some((unseen, _)) = own.external {
-        own.statements.retain(|statement| !matches!(statement.rule, Rule::Copy { to, .. } if to == unseen));
+        own.all.retain(|constraint| !matches!(constraint.form, Form::Copy { to, .. } if to == unseen));
     }
     let mut targets = sketch::first_targets(&own, deadline);
     guess_by_member(constraints, &mut targets);
@@ -92,10 +92,10 @@ pub fn resolve_hooks(constraints: &mut Constraints, deadline: Deadline) {
 /// library, `stream` often comes from unseen code alone.
 fn guess_by_member(constraints: &Constraints, targets: &mut FirstTargets) {
     let (mut addresses, mut callees) = (FxHashMap::default(), Vec::new());
-    for statement in constraints.statements.iter().filter(|_| constraints.types.is_some()) {
-        match statement.rule {
-            Rule::Copy { to, shift, .. } if shift.selects() => addresses.extend([(to, (shift.ty, shift.offset))]),
-            Rule::Load { to, pointer, .. } if targets.contains_key(&to) => callees.push((to, pointer)),
+    for constraint in constraints.all.iter().filter(|_| constraints.types.is_some()) {
+        match constraint.form {
+            Form::Copy { to, shift, .. } if shift.selects() => addresses.extend([(to, (shift.ty, shift.offset))]),
+            Form::Load { to, pointer, .. } if targets.contains_key(&to) => callees.push((to, pointer)),
             _ => {}
         }
     }
@@ -111,9 +111,9 @@ fn guess_by_member(constraints: &Constraints, targets: &mut FirstTargets) {
 
 fn add_direct_calls(constraints: &mut Constraints, targets: &FirstTargets, is_wanted: impl Fn(SignatureId) -> bool) {
     let mut lists = FxHashMap::default();
-    constraints.rewrite(|constraints, statement| {
-        constraints.statements.push(statement);
-        let Rule::Call { call } = statement.rule else { return };
+    constraints.rewrite(|constraints, constraint| {
+        constraints.all.push(constraint);
+        let Form::Call { call } = constraint.form else { return };
         let Call { callee: Callee::Indirect(callee), arguments, result, .. } = constraints.calls[call] else { return };
         let guessed = targets.get(&callee).into_iter().flatten().copied();
         let mut functions: Vec<SignatureId> =
@@ -122,7 +122,7 @@ fn add_direct_calls(constraints: &mut Constraints, targets: &FirstTargets, is_wa
         functions.dedup();
         for &function in &functions {
             let call = CallId::push(&mut constraints.calls, Call::new(Callee::Direct(function), arguments, result));
-            constraints.add(Rule::Call { call }, Role::Plain, statement.origin);
+            constraints.add(Form::Call { call }, Role::Plain, constraint.origin);
         }
         if !functions.is_empty() {
             let list =

@@ -1,12 +1,12 @@
 //! Context sensitivity, by summaries.
 //!
-//! A function's summary is its own statements and the summaries of the callees that it takes in; summaries are made
+//! A function's summary is its own constraints and the summaries of the callees that it takes in; summaries are made
 //! bottom-up. A call of a function with a small summary gets a fresh copy of it, with its own stack and heap objects.
 //! Any other call, and any call that would close a cycle, goes to the callee's one shared copy. Either is sound.
 
 use super::allocators::{NO_WRAPPER, direct_callee, wrapper_depths};
 use crate::ir::constraints::{
-    Call, CallId, Callee, Constraints, Lifetime, ObjectId, Origin, Role, Rule, Signature, SignatureId, Statement,
+    Call, CallId, Callee, Constraint, Constraints, Form, Lifetime, ObjectId, Origin, Role, Signature, SignatureId,
     ValueId, weight,
 };
 use crate::ir::listing::SiteId;
@@ -34,7 +34,7 @@ pub struct Expanded {
 }
 
 impl Expanded {
-    pub fn copies_of(&self, value: ValueId) -> impl Iterator<Item = ValueId> {
+    pub fn clones_of(&self, value: ValueId) -> impl Iterator<Item = ValueId> {
         let (function, index) = self.owners[value];
         let bases = self.bases.get(function as usize).map_or(&[][..], Vec::as_slice);
         bases.iter().map(move |base| ValueId(base + index)).chain([value])
@@ -42,7 +42,7 @@ impl Expanded {
 }
 
 struct Plan {
-    /// By statement: this call gets a fresh copy.
+    /// By constraint: this call gets a fresh copy.
     copied: Vec<bool>,
     /// Callees before their callers.
     order: Vec<u32>,
@@ -52,21 +52,19 @@ fn plan(constraints: &Constraints, largest: usize) -> Plan {
     let functions = constraints.signatures.len();
     let calls_in = |function: u32| {
         let body = constraints.signatures[function as usize].body;
-        body.range().filter_map(|at| Some((at, direct_callee(constraints, &constraints.statements[at])?)))
+        body.range().filter_map(|at| Some((at, direct_callee(constraints, &constraints.all[at])?)))
     };
     let callees = Groups::new(
         functions,
         (0..functions as u32).flat_map(|function| calls_in(function).map(move |(_, callee)| (function, callee.0))),
     );
-    let (cycles, depths) =
-        (graph::components(functions, |function| callees.get(function)), wrapper_depths(constraints));
+    let (sccs, depths) = (graph::components(functions, |function| callees.get(function)), wrapper_depths(constraints));
     // A call also costs the copies of its arguments.
-    let own_size = |it: &Signature| weight(&constraints.statements[it.body]) + it.parameters.len();
-    let (own_sizes, all) =
-        (Vec::from_iter(constraints.signatures.iter().map(own_size)), weight(&constraints.statements));
+    let own_size = |it: &Signature| weight(&constraints.all[it.body]) + it.parameters.len();
+    let (own_sizes, all) = (Vec::from_iter(constraints.signatures.iter().map(own_size)), weight(&constraints.all));
     let own_size = |function: u32| own_sizes[function as usize];
     let mut order: Vec<u32> = (0..functions as u32).collect();
-    order.sort_by_key(|&function| (cycles.of[function as usize], depths[function as usize], own_size(function)));
+    order.sort_by_key(|&function| (sccs.of[function as usize], depths[function as usize], own_size(function)));
 
     let halved = |&(largest, largest_wrapper): &(usize, usize)| {
         let largest_wrapper = if largest > limits::SMALL_CLONE { largest_wrapper } else { largest_wrapper / 2 };
@@ -78,7 +76,7 @@ fn plan(constraints: &Constraints, largest: usize) -> Plan {
     let copied = clones::first_that_fits(bounds, room, |(largest, largest_wrapper)| {
         let limit = |function: u32| if depths[function as usize] == NO_WRAPPER { largest } else { largest_wrapper };
         let (mut sizes, mut copied, mut total) =
-            (id_vec![usize::MAX; functions], vec![false; constraints.statements.len()], 0);
+            (id_vec![usize::MAX; functions], vec![false; constraints.all.len()], 0);
         for &function in &order {
             let small = |wrappers_only: bool| {
                 let wanted = |callee: SignatureId| {
@@ -117,7 +115,7 @@ struct Expander<'a> {
     copied: &'a [bool],
     /// For each function, its values.
     locals: IdVec<SignatureId, Vec<ValueId>>,
-    has_shared_copy: IdVec<SignatureId, bool>,
+    has_shared_clone: IdVec<SignatureId, bool>,
     work: Vec<Instance>,
     out: Expanded,
 }
@@ -127,7 +125,7 @@ pub fn expand(source: &Constraints, largest: usize) -> Expanded {
     let Plan { copied, order } = plan(source, largest);
     let (owners, locals) = number_locals(source);
     let members = (0..source.objects.len()).map(|object| Member { object: ObjectId::new(object), via: None }).collect();
-    let constraints = Constraints { calls: IdVec::new(), ..source.without_statements() };
+    let constraints = Constraints { calls: IdVec::new(), ..source.without_constraints() };
     let out = Expanded {
         constraints,
         members,
@@ -139,23 +137,18 @@ pub fn expand(source: &Constraints, largest: usize) -> Expanded {
     let mut expander = Expander {
         source,
         copied: &copied,
-        has_shared_copy: id_vec![false; locals.len()],
+        has_shared_clone: id_vec![false; locals.len()],
         locals,
         work: Vec::new(),
         out,
     };
     let last_body = source.signatures.last().map_or(0, |signature| signature.body.end as usize);
-    expander.work.push(Instance {
-        body: Span::new(last_body, source.statements.len()),
-        base: None,
-        via: None,
-        root: None,
-    });
+    expander.work.push(Instance { body: Span::new(last_body, source.all.len()), base: None, via: None, root: None });
     expander.drain();
     // Functions that nothing calls still get their answers.
     for function in order.into_iter().rev().map(SignatureId) {
         if expander.out.bases[function].is_empty() {
-            expander.shared_copy(function);
+            expander.shared_clone(function);
             expander.drain();
         }
     }
@@ -166,29 +159,29 @@ pub fn expand(source: &Constraints, largest: usize) -> Expanded {
 /// Drops what goes through a pointer that no address can get to, as in a function that nothing calls.
 fn drop_idle(constraints: &mut Constraints) {
     let (mut roots, mut edges) = (Vec::new(), Vec::new());
-    for statement in constraints.statements.iter().filter(|statement| !statement.role.is_conditional()) {
-        match statement.rule {
-            Rule::Address { to, .. } => roots.push(to.0),
-            Rule::Copy { to, from, .. } | Rule::Load { to, pointer: from, .. } => edges.push((from.0, to.0)),
-            Rule::Function { .. } => constraints.for_each_value(statement.rule, |value| roots.push(value.0)),
-            Rule::Call { call } => {
+    for constraint in constraints.all.iter().filter(|constraint| !constraint.role.is_conditional()) {
+        match constraint.form {
+            Form::Address { to, .. } => roots.push(to.0),
+            Form::Copy { to, from, .. } | Form::Load { to, pointer: from, .. } => edges.push((from.0, to.0)),
+            Form::Function { .. } => constraints.for_each_value(constraint.form, |value| roots.push(value.0)),
+            Form::Call { call } => {
                 if let Call { callee: Callee::Indirect(callee), result, .. } = constraints.calls[call] {
                     edges.push((callee.0, result.0));
                 }
             }
-            Rule::Store { .. } | Rule::Sum { .. } | Rule::BlockCopy { .. } => {}
+            Form::Store { .. } | Form::Sum { .. } | Form::BlockCopy { .. } => {}
         }
     }
     let is_live = IdVec::from(graph::reachable_by_edges(constraints.values.len(), roots, edges.into_iter()));
     let calls = &constraints.calls;
-    constraints.statements.retain(|statement| match statement.rule {
-        Rule::Copy { to: a, from: b, .. }
-        | Rule::Load { to: a, pointer: b, .. }
-        | Rule::Store { pointer: a, from: b, .. }
-        | Rule::Sum { left: a, right: b, .. }
-        | Rule::BlockCopy { target: a, source: b, .. } => is_live[a] && is_live[b],
-        Rule::Call { call } => matches!(calls[call].callee, Callee::Indirect(callee) if is_live[callee]),
-        Rule::Address { .. } | Rule::Function { .. } => true,
+    constraints.all.retain(|constraint| match constraint.form {
+        Form::Copy { to: a, from: b, .. }
+        | Form::Load { to: a, pointer: b, .. }
+        | Form::Store { pointer: a, from: b, .. }
+        | Form::Sum { left: a, right: b, .. }
+        | Form::BlockCopy { target: a, source: b, .. } => is_live[a] && is_live[b],
+        Form::Call { call } => matches!(calls[call].callee, Callee::Indirect(callee) if is_live[callee]),
+        Form::Address { .. } | Form::Function { .. } => true,
     });
 }
 
@@ -206,8 +199,8 @@ fn number_locals(constraints: &Constraints) -> (IdVec<ValueId, (u32, u32)>, IdVe
         let own =
             constraints.lists[signature.parameters].iter().copied().chain(signature.rest).chain([signature.result]);
         own.for_each(&mut note);
-        for statement in &constraints.statements[signature.body] {
-            constraints.for_each_value(statement.rule, &mut note);
+        for constraint in &constraints.all[signature.body] {
+            constraints.for_each_value(constraint.form, &mut note);
         }
         all.push(locals);
     }
@@ -222,16 +215,16 @@ impl Expander<'_> {
         }
     }
 
-    fn shared_copy(&mut self, function: SignatureId) -> Instance {
+    fn shared_clone(&mut self, function: SignatureId) -> Instance {
         let instance =
             Instance { body: self.source.signatures[function].body, base: None, via: None, root: Some(function) };
-        if !std::mem::replace(&mut self.has_shared_copy[function], true) {
+        if !std::mem::replace(&mut self.has_shared_clone[function], true) {
             self.work.push(instance);
         }
         instance
     }
 
-    fn fresh_copy(&mut self, function: SignatureId, via: Option<SiteId>, root: Option<SignatureId>) -> Instance {
+    fn fresh_clone(&mut self, function: SignatureId, via: Option<SiteId>, root: Option<SignatureId>) -> Instance {
         let values = Span::extend(
             &mut self.out.constraints.values,
             self.locals[function].iter().map(|&value| self.source.values[value]),
@@ -244,49 +237,49 @@ impl Expander<'_> {
 
     fn drain(&mut self) {
         while let Some(instance) = self.work.pop() {
-            instance.body.range().for_each(|at| self.statement(instance, at));
+            instance.body.range().for_each(|at| self.constraint(instance, at));
         }
     }
 
-    fn statement(&mut self, instance: Instance, at: usize) {
-        let (source, Statement { rule, role, origin }) = (self.source, self.source.statements[at]);
-        let rule = match rule.map_values(|value| self.value(instance, value)) {
-            Rule::Address { to, object }
+    fn constraint(&mut self, instance: Instance, at: usize) {
+        let (source, Constraint { form, role, origin }) = (self.source, self.source.all[at]);
+        let form = match form.map_values(|value| self.value(instance, value)) {
+            Form::Address { to, object }
                 if instance.base.is_some() && source.objects[object].lifetime != Lifetime::Static =>
             {
                 self.out.members.push(Member { object, via: instance.via });
                 self.out.made_in.push(instance.root);
-                Rule::Address { to, object: ObjectId::push(&mut self.out.constraints.objects, source.objects[object]) }
+                Form::Address { to, object: ObjectId::push(&mut self.out.constraints.objects, source.objects[object]) }
             }
-            rule @ Rule::Address { object, .. } if source.objects[object].lifetime == Lifetime::Heap => {
+            form @ Form::Address { object, .. } if source.objects[object].lifetime == Lifetime::Heap => {
                 self.out.made_in[object] = instance.root;
-                rule
+                form
             }
-            rule @ Rule::Function { signature, .. } => {
-                self.shared_copy(signature);
-                rule
+            form @ Form::Function { signature, .. } => {
+                self.shared_clone(signature);
+                form
             }
-            Rule::Call { call } => {
+            Form::Call { call } => {
                 let original @ Call { callee, arguments, result, .. } = source.calls[call];
                 match callee {
                     Callee::Direct(function) => {
                         let site = if let Origin::Instruction(site) = origin { Some(site) } else { None };
                         let callee = if self.copied[at] {
-                            self.fresh_copy(function, instance.via.or(site), instance.root)
+                            self.fresh_clone(function, instance.via.or(site), instance.root)
                         } else {
                             self.out.is_called[function] = true;
-                            self.shared_copy(function)
+                            self.shared_clone(function)
                         };
                         let signature = &source.signatures[function];
                         for (to, from) in source.bindings(signature, &source.lists[arguments], ValueId::NOTHING) {
                             self.out.constraints.add(
-                                Rule::copy(self.value(callee, to), self.value(instance, from)),
+                                Form::copy(self.value(callee, to), self.value(instance, from)),
                                 Role::Binding,
                                 origin,
                             );
                         }
-                        let rule = Rule::copy(self.value(instance, result), self.value(callee, signature.result));
-                        return self.out.constraints.add(rule, Role::Result, origin);
+                        let form = Form::copy(self.value(instance, result), self.value(callee, signature.result));
+                        return self.out.constraints.add(form, Role::Result, origin);
                     }
                     Callee::Indirect(callee) => {
                         let arguments: Vec<ValueId> =
@@ -299,12 +292,12 @@ impl Expander<'_> {
                             result,
                             ..original
                         };
-                        Rule::Call { call: CallId::push(&mut self.out.constraints.calls, call) }
+                        Form::Call { call: CallId::push(&mut self.out.constraints.calls, call) }
                     }
                 }
             }
-            rule => rule,
+            form => form,
         };
-        self.out.constraints.add(rule, role, origin);
+        self.out.constraints.add(form, role, origin);
     }
 }

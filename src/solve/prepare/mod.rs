@@ -10,7 +10,7 @@ use super::limits;
 use super::shared::demand::{self, View};
 use super::steensgaard::{Part, Solver};
 use crate::ir::constraints::{
-    Callee, Constraints, Move, Role, Rule, Shift, SignatureId, Statement, StatementId, ValueId, ValueKind,
+    Callee, Constraint, ConstraintId, Constraints, Form, Move, Role, Shift, SignatureId, ValueId, ValueKind,
 };
 use crate::ir::unit::EXTERNAL;
 use crate::support::collections::graph::{self, Groups};
@@ -18,12 +18,12 @@ use crate::support::collections::ids::{IdVec, Span, id_vec};
 use pools::Pools;
 
 pub struct Prepared {
-    /// Without `Binding` statements. A signature's `body` is in these; what follows the last belongs to no function.
+    /// Without `Binding` constraints. A signature's `body` is in these; what follows the last belongs to no function.
     pub constraints: Constraints,
     /// For each value, the one that stands for it.
     pub same_as: IdVec<ValueId, ValueId>,
-    /// By original statement: whether any sharper analysis may need it.
-    pub applied: IdVec<StatementId, bool>,
+    /// By original constraint: whether any sharper analysis may need it.
+    pub applied: IdVec<ConstraintId, bool>,
 }
 
 pub fn prepare(original: &Constraints) -> Prepared {
@@ -34,32 +34,32 @@ pub fn prepare(original: &Constraints) -> Prepared {
         (0..original.values.len()).map(|value| coarse.find_value(Part::Tau, ValueId::new(value)).is_some()).collect();
     drop(coarse);
     let keep = |id: usize| {
-        let statement = original.statements[id];
-        let moves = match statement.rule {
-            Rule::Copy { from: value, .. } | Rule::Store { from: value, .. } | Rule::Load { to: value, .. } => {
+        let constraint = original.all[id];
+        let moves = match constraint.form {
+            Form::Copy { from: value, .. } | Form::Store { from: value, .. } | Form::Load { to: value, .. } => {
                 live[value]
             }
-            Rule::Address { .. } | Rule::Function { .. } | Rule::Call { .. } => true,
-            Rule::Sum { to, left, right } => {
-                return (statement.role == Role::Sum && live[to] && live[left] && live[right]).then_some(statement);
+            Form::Address { .. } | Form::Function { .. } | Form::Call { .. } => true,
+            Form::Sum { to, left, right } => {
+                return (constraint.role == Role::Sum && live[to] && live[left] && live[right]).then_some(constraint);
             }
-            Rule::BlockCopy { bytes, .. } => return live[bytes].then_some(statement),
+            Form::BlockCopy { bytes, .. } => return live[bytes].then_some(constraint),
         };
-        (applied[StatementId::new(id)] && moves && statement.role != Role::Binding).then_some(statement)
+        (applied[ConstraintId::new(id)] && moves && constraint.role != Role::Binding).then_some(constraint)
     };
 
-    let (mut constraints, pools) = (original.without_statements(), Pools::find(original));
+    let (mut constraints, pools) = (original.without_constraints(), Pools::find(original));
     // A followed local keeps its address for the report, but outside its function, where it is never copied.
     let mut is_slot = id_vec![false; original.values.len()];
-    for statement in original.statements.iter().filter(|statement| statement.role == Role::Slot) {
-        if let Rule::Load { pointer, .. } | Rule::Store { pointer, .. } = statement.rule {
+    for constraint in original.all.iter().filter(|constraint| constraint.role == Role::Slot) {
+        if let Form::Load { pointer, .. } | Form::Store { pointer, .. } = constraint.form {
             is_slot[pointer] = true;
         }
     }
-    let mut in_body = vec![false; original.statements.len()];
+    let mut in_body = vec![false; original.all.len()];
     for (id, signature) in SignatureId::enumerate(&original.signatures) {
         for at in signature.body.range() {
-            in_body[at] = !matches!(original.statements[at].rule, Rule::Address { to, .. } if is_slot[to]);
+            in_body[at] = !matches!(original.all[at].form, Form::Address { to, .. } if is_slot[to]);
         }
         constraints.signatures[id].body =
             append(&mut constraints, &pools, signature.body.range().filter(|&at| in_body[at]).filter_map(keep));
@@ -75,19 +75,19 @@ pub fn prepare(original: &Constraints) -> Prepared {
     Prepared { constraints, same_as, applied }
 }
 
-/// Adds statements, with each small block copy as one copy for each word.
-fn append(constraints: &mut Constraints, pools: &Pools, statements: impl Iterator<Item = Statement>) -> Span {
-    let (start, word) = (constraints.statements.len(), constraints.pointer_size);
+/// Adds constraints, with each small block copy as one copy for each word.
+fn append(constraints: &mut Constraints, pools: &Pools, list: impl Iterator<Item = Constraint>) -> Span {
+    let (start, word) = (constraints.all.len(), constraints.pointer_size);
     let mut split = FxHashSet::default();
-    for statement in statements {
-        let Rule::BlockCopy { target, source, bytes, size } = statement.rule else {
-            let is_split = matches!(statement.rule, Rule::Load { to: it, .. } | Rule::Store { from: it, .. } if split.contains(&it));
-            if !is_split && !pools.add_cut(constraints, statement) {
-                constraints.statements.push(statement);
+    for constraint in list {
+        let Form::BlockCopy { target, source, bytes, size } = constraint.form else {
+            let is_split = matches!(constraint.form, Form::Load { to: it, .. } | Form::Store { from: it, .. } if split.contains(&it));
+            if !is_split && !pools.add_cut(constraints, constraint) {
+                constraints.all.push(constraint);
             }
             continue;
         };
-        let is_cut = Rule::block_copy(target, source, bytes, size).into_iter().any(|rule| pools.is_cut(rule));
+        let is_cut = Form::block_copy(target, source, bytes, size).into_iter().any(|form| pools.is_cut(form));
         if is_cut || size <= word || size > limits::SPLIT_COPY_BYTES {
             continue;
         }
@@ -97,16 +97,16 @@ fn append(constraints: &mut Constraints, pools: &Pools, statements: impl Iterato
             let (shift, size) = (Shift::new(offset.into(), 0), word.min(size - offset));
             let [read, write, bytes] =
                 [ValueKind::POINTER, ValueKind::POINTER, kind].map(|kind| constraints.value(kind));
-            let rules = [
-                Rule::Copy { to: read, from: source, shift: Shift { kind: Move::Piece, ..shift } },
-                Rule::Copy { to: write, from: target, shift: Shift { kind: Move::Piece, ..shift } },
-                Rule::Load { to: bytes, pointer: read, size },
-                Rule::Store { pointer: write, from: bytes, size },
+            let forms = [
+                Form::Copy { to: read, from: source, shift: Shift { kind: Move::Piece, ..shift } },
+                Form::Copy { to: write, from: target, shift: Shift { kind: Move::Piece, ..shift } },
+                Form::Load { to: bytes, pointer: read, size },
+                Form::Store { pointer: write, from: bytes, size },
             ];
-            constraints.statements.extend(rules.map(|rule| Statement { rule, ..statement }));
+            constraints.all.extend(forms.map(|form| Constraint { form, ..constraint }));
         }
     }
-    Span::new(start, constraints.statements.len())
+    Span::new(start, constraints.all.len())
 }
 
 #[derive(Clone, Copy, Default)]
@@ -128,18 +128,18 @@ fn count_definitions(constraints: &Constraints) -> IdVec<ValueId, Definitions> {
             .chain(&signature.rest)
             .for_each(|&value| counts[value].others += 2);
     }
-    for statement in &constraints.statements {
-        match statement.rule {
-            Rule::Copy { to, .. } if statement.role.is_conditional() => counts[to].others += 2,
+    for constraint in &constraints.all {
+        match constraint.form {
+            Form::Copy { to, .. } if constraint.role.is_conditional() => counts[to].others += 2,
             // The type that one result of unseen code is used as says nothing about the others.
-            Rule::Copy { to, from: EXTERNAL, .. } if constraints.types.is_some() => counts[to].others += 2,
-            Rule::Copy { to, .. } if statement.role == Role::Cast => counts[to].others += 1,
-            Rule::Copy { to, shift, .. } if shift.is_plain() => counts[to].plain_copies += 1,
-            Rule::Copy { to, .. } | Rule::Load { to, .. } | Rule::Address { to, .. } | Rule::Function { to, .. } => {
+            Form::Copy { to, from: EXTERNAL, .. } if constraints.types.is_some() => counts[to].others += 2,
+            Form::Copy { to, .. } if constraint.role == Role::Cast => counts[to].others += 1,
+            Form::Copy { to, shift, .. } if shift.is_plain() => counts[to].plain_copies += 1,
+            Form::Copy { to, .. } | Form::Load { to, .. } | Form::Address { to, .. } | Form::Function { to, .. } => {
                 counts[to].others += 1
             }
-            Rule::Call { call } => counts[constraints.calls[call].result].others += 1,
-            Rule::Store { .. } | Rule::Sum { .. } | Rule::BlockCopy { .. } => {}
+            Form::Call { call } => counts[constraints.calls[call].result].others += 1,
+            Form::Store { .. } | Form::Sum { .. } | Form::BlockCopy { .. } => {}
         }
     }
     counts
@@ -151,19 +151,19 @@ fn merge_copies(
     definitions: &IdVec<ValueId, Definitions>,
     same_as: &mut IdVec<ValueId, ValueId>,
 ) {
-    let copy = |statement: &Statement| match statement.rule {
-        Rule::Copy { to, from, shift } if shift.is_plain() && definitions[to].others == 0 => Some((to.0, from.0)),
+    let copy = |constraint: &Constraint| match constraint.form {
+        Form::Copy { to, from, shift } if shift.is_plain() && definitions[to].others == 0 => Some((to.0, from.0)),
         _ => None,
     };
-    let sources = Groups::new(constraints.values.len(), constraints.statements.iter().filter_map(copy));
-    let rings = graph::components(sources.keys(), |value| sources.get(value));
-    for ring in 0..rings.members.keys() as u32 {
-        let members = rings.members.get(ring);
+    let sources = Groups::new(constraints.values.len(), constraints.all.iter().filter_map(copy));
+    let sccs = graph::components(sources.keys(), |value| sources.get(value));
+    for scc in 0..sccs.members.keys() as u32 {
+        let members = sccs.members.get(scc);
         if definitions[members[0] as usize].others > 0 {
             continue;
         }
         let outside =
-            members.iter().flat_map(|&member| sources.get(member)).filter(|&&source| rings.of[source as usize] != ring);
+            members.iter().flat_map(|&member| sources.get(member)).filter(|&&source| sccs.of[source as usize] != scc);
         let mut outside = outside.map(|&source| same_as[source as usize]).filter(|&source| source != ValueId::NOTHING);
         let first = outside.next().unwrap_or(ValueId::NOTHING);
         let stands_for = if outside.all(|source| source == first) { first } else { ValueId(members[0]) };
@@ -178,7 +178,7 @@ fn rewrite(
     definitions: &IdVec<ValueId, Definitions>,
     same_as: &mut IdVec<ValueId, ValueId>,
 ) {
-    let old = std::mem::take(&mut constraints.statements);
+    let old = std::mem::take(&mut constraints.all);
     let last_body = constraints.signatures.last().map_or(0, |signature| signature.body.end as usize);
     let bodies: Vec<Span> = constraints
         .signatures
@@ -189,28 +189,28 @@ fn rewrite(
     let resolve = |same_as: &IdVec<ValueId, ValueId>, value: ValueId| same_as[same_as[value]];
     for (index, body) in bodies.into_iter().enumerate() {
         let mut results = FxHashMap::default();
-        for statement in &old[body] {
-            if let Rule::Copy { to, .. } | Rule::Load { to, .. } = statement.rule
+        for constraint in &old[body] {
+            if let Form::Copy { to, .. } | Form::Load { to, .. } = constraint.form
                 && matches!(definitions[to], Definitions { plain_copies: 0, others: 1 })
             {
-                let key = statement
-                    .rule
+                let key = constraint
+                    .form
                     .map_values(|value| if value == to { ValueId::NOTHING } else { resolve(same_as, value) });
                 same_as[to] = *results.entry((key, constraints.values[to].block)).or_insert(to);
             }
         }
         let mut seen = FxHashSet::default();
-        let rewritten = old[body].iter().map(|statement| Statement {
-            rule: statement.rule.map_values(|value| resolve(same_as, value)),
-            ..*statement
+        let rewritten = old[body].iter().map(|constraint| Constraint {
+            form: constraint.form.map_values(|value| resolve(same_as, value)),
+            ..*constraint
         });
-        let is_idle = |rule: Rule| {
-            !rule.has_effect() || matches!(rule, Rule::Copy { to, from, shift } if to == from && shift.is_plain())
+        let is_idle = |form: Form| {
+            !form.has_effect() || matches!(form, Form::Copy { to, from, shift } if to == from && shift.is_plain())
         };
         let body = Span::extend(
-            &mut constraints.statements,
-            rewritten.filter(|statement| {
-                !is_idle(statement.rule) && seen.insert((statement.rule, statement.role.is_conditional()))
+            &mut constraints.all,
+            rewritten.filter(|constraint| {
+                !is_idle(constraint.form) && seen.insert((constraint.form, constraint.role.is_conditional()))
             }),
         );
         if let Some(signature) = constraints.signatures.get_mut(index) {

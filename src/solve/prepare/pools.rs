@@ -8,12 +8,12 @@
 //! }
 //! ```
 //!
-//! Each function is judged by its own statements. `docs/assumptions.md` says what the user promises about them.
+//! Each function is judged by its own constraints. `docs/assumptions.md` says what the user promises about them.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ir::constraints::{
-    Constraints, Lifetime, Move, Role, Rule, Shift, Signature, Statement, ValueId, ValueKind, weight,
+    Constraint, Constraints, Form, Lifetime, Move, Role, Shift, Signature, ValueId, ValueKind, weight,
 };
 use crate::ir::types::{Scalar, TypeId, Types};
 use crate::solve::limits;
@@ -30,20 +30,20 @@ struct Body<'c> {
     constraints: &'c Constraints,
     types: &'c Types,
     signature: Signature,
-    definitions: FxHashMap<ValueId, Vec<Statement>>,
+    definitions: FxHashMap<ValueId, Vec<Constraint>>,
 }
 
-fn holds(statement: &&Statement) -> bool {
-    !matches!(statement.role, Role::Slot | Role::Length | Role::Binding | Role::Jump | Role::Dormant)
+fn holds(constraint: &&Constraint) -> bool {
+    !matches!(constraint.role, Role::Slot | Role::Length | Role::Binding | Role::Jump | Role::Dormant)
 }
 
-/// The statements at which memory starts anew.
+/// The constraints at which memory starts anew.
 #[derive(Default)]
 pub struct Pools {
     /// These give new memory.
-    handed: FxHashSet<Rule>,
+    handed: FxHashSet<Form>,
     /// These put a block on a free list, and take their pointer for new memory.
-    links: FxHashSet<Rule>,
+    links: FxHashSet<Form>,
 }
 
 impl Pools {
@@ -53,13 +53,13 @@ impl Pools {
         let small = constraints
             .signatures
             .iter()
-            .filter(|it| weight(&constraints.statements[it.body]) <= limits::LARGEST_POOL_FUNCTION);
+            .filter(|it| weight(&constraints.all[it.body]) <= limits::LARGEST_POOL_FUNCTION);
         let stores = |signature: &&Signature| {
-            constraints.statements[signature.body].iter().filter(holds).any(|it| matches!(it.rule, Rule::Store { .. }))
+            constraints.all[signature.body].iter().filter(holds).any(|it| matches!(it.form, Form::Store { .. }))
         };
         let bodies = || small.clone().filter(stores).map(|&signature| Body::new(constraints, types, signature));
         // By cursor: the functions that move it, each with whether it can fill the pool anew and with what it hands out.
-        let mut cursors = FxHashMap::<Cell, Vec<(bool, Vec<Rule>)>>::default();
+        let mut cursors = FxHashMap::<Cell, Vec<(bool, Vec<Form>)>>::default();
         for body in bodies() {
             let moved = body.cursors();
             for &cursor in &moved {
@@ -86,49 +86,49 @@ impl Pools {
     }
 
     /// Whether memory starts anew at this rule.
-    pub fn is_cut(&self, rule: Rule) -> bool {
-        !self.handed.is_empty() && (self.handed.contains(&rule) || self.links.contains(&rule))
+    pub fn is_cut(&self, form: Form) -> bool {
+        !self.handed.is_empty() && (self.handed.contains(&form) || self.links.contains(&form))
     }
 
-    /// Adds a statement with its copy of kind [`Move::Anew`], if it is one of these. Gives whether it is.
-    pub fn add_cut(&self, constraints: &mut Constraints, statement: Statement) -> bool {
-        let (rule, shift) = (statement.rule, Shift { kind: Move::Anew, ..Shift::NONE });
-        let rules = match rule {
-            _ if !self.is_cut(rule) => return false,
-            Rule::Copy { to, from, .. } if self.handed.contains(&rule) => {
-                vec![Rule::Copy { to, from, shift: Shift { stride: 1, ..shift } }]
+    /// Adds a constraint with its copy of kind [`Move::Anew`], if it is one of these. Gives whether it is.
+    pub fn add_cut(&self, constraints: &mut Constraints, constraint: Constraint) -> bool {
+        let (form, shift) = (constraint.form, Shift { kind: Move::Anew, ..Shift::NONE });
+        let forms = match form {
+            _ if !self.is_cut(form) => return false,
+            Form::Copy { to, from, .. } if self.handed.contains(&form) => {
+                vec![Form::Copy { to, from, shift: Shift { stride: 1, ..shift } }]
             }
-            Rule::Load { to, pointer, size } if self.handed.contains(&rule) => {
+            Form::Load { to, pointer, size } if self.handed.contains(&form) => {
                 let from = constraints.value(ValueKind::POINTER);
-                vec![Rule::Load { to: from, pointer, size }, Rule::Copy { to, from, shift }]
+                vec![Form::Load { to: from, pointer, size }, Form::Copy { to, from, shift }]
             }
-            Rule::Copy { from: pointer, .. } | Rule::Store { pointer, .. } if self.links.contains(&rule) => {
+            Form::Copy { from: pointer, .. } | Form::Store { pointer, .. } if self.links.contains(&form) => {
                 let to = constraints.value(ValueKind::POINTER);
-                let anew = rule.map_values(|value| if value == pointer { to } else { value });
-                vec![Rule::Copy { to, from: pointer, shift }, anew]
+                let anew = form.map_values(|value| if value == pointer { to } else { value });
+                vec![Form::Copy { to, from: pointer, shift }, anew]
             }
             _ => return false,
         };
-        constraints.statements.extend(rules.into_iter().map(|rule| Statement { rule, ..statement }));
+        constraints.all.extend(forms.into_iter().map(|form| Constraint { form, ..constraint }));
         true
     }
 }
 
 impl<'c> Body<'c> {
     fn new(constraints: &'c Constraints, types: &'c Types, signature: Signature) -> Self {
-        let mut definitions = FxHashMap::<ValueId, Vec<Statement>>::default();
-        for &statement in constraints.statements[signature.body].iter().filter(holds) {
-            let to = match statement.rule {
-                Rule::Copy { to, .. } | Rule::Load { to, .. } | Rule::Address { to, .. } => to,
-                Rule::Call { call } => constraints.calls[call].result,
-                Rule::Store { .. } | Rule::Function { .. } | Rule::Sum { .. } | Rule::BlockCopy { .. } => continue,
+        let mut definitions = FxHashMap::<ValueId, Vec<Constraint>>::default();
+        for &constraint in constraints.all[signature.body].iter().filter(holds) {
+            let to = match constraint.form {
+                Form::Copy { to, .. } | Form::Load { to, .. } | Form::Address { to, .. } => to,
+                Form::Call { call } => constraints.calls[call].result,
+                Form::Store { .. } | Form::Function { .. } | Form::Sum { .. } | Form::BlockCopy { .. } => continue,
             };
-            definitions.entry(to).or_default().push(statement);
+            definitions.entry(to).or_default().push(constraint);
         }
         Self { constraints, types, signature, definitions }
     }
 
-    fn definitions(&self, value: ValueId) -> &[Statement] {
+    fn definitions(&self, value: ValueId) -> &[Constraint] {
         self.definitions.get(&value).filter(|_| !self.constraints.values[value].shared).map_or(&[], Vec::as_slice)
     }
 
@@ -136,8 +136,8 @@ impl<'c> Body<'c> {
     fn sources(&self, value: ValueId, follows: impl Fn(Shift) -> bool) -> Vec<ValueId> {
         let (mut found, mut next) = (vec![value], 0);
         while let Some(&value) = found.get(next) {
-            for statement in self.definitions(value) {
-                if let Rule::Copy { from, shift, .. } = statement.rule
+            for constraint in self.definitions(value) {
+                if let Form::Copy { from, shift, .. } = constraint.form
                     && follows(shift)
                     && !found.contains(&from)
                 {
@@ -161,13 +161,13 @@ impl<'c> Body<'c> {
     fn cell(&self, pointer: ValueId) -> Option<Cell> {
         let mut pointer = pointer;
         for _ in 0..self.definitions.len().max(1) {
-            let mut copies = self.definitions(pointer).iter().filter(|statement| statement.role != Role::Index);
-            match (copies.next().map(|it| it.rule), copies.next()) {
+            let mut copies = self.definitions(pointer).iter().filter(|constraint| constraint.role != Role::Index);
+            match (copies.next().map(|it| it.form), copies.next()) {
                 (None, _) => return Some(Cell::At(pointer)),
-                (Some(Rule::Copy { shift, .. }), None) if shift.kind == Move::Member => {
+                (Some(Form::Copy { shift, .. }), None) if shift.kind == Move::Member => {
                     return Some(Cell::Member(shift.ty, shift.offset));
                 }
-                (Some(Rule::Copy { from, .. }), None) => pointer = from,
+                (Some(Form::Copy { from, .. }), None) => pointer = from,
                 _ => return None,
             }
         }
@@ -178,7 +178,7 @@ impl<'c> Body<'c> {
     fn loads(&self, value: ValueId) -> impl Iterator<Item = ValueId> {
         self.definitions(value)
             .iter()
-            .filter_map(|it| if let Rule::Load { pointer, .. } = it.rule { Some(pointer) } else { None })
+            .filter_map(|it| if let Form::Load { pointer, .. } = it.form { Some(pointer) } else { None })
     }
 
     fn is_loaded_from(&self, value: ValueId, cell: Cell) -> bool {
@@ -186,9 +186,9 @@ impl<'c> Body<'c> {
     }
 
     fn is_new(&self, value: ValueId) -> bool {
-        self.definitions(value).iter().any(|statement| match statement.rule {
-            Rule::Address { object, .. } => self.constraints.objects[object].lifetime == Lifetime::Heap,
-            rule => matches!(rule, Rule::Call { .. }),
+        self.definitions(value).iter().any(|constraint| match constraint.form {
+            Form::Address { object, .. } => self.constraints.objects[object].lifetime == Lifetime::Heap,
+            form => matches!(form, Form::Call { .. }),
         })
     }
 
@@ -196,9 +196,9 @@ impl<'c> Body<'c> {
         self.parts(self.signature.result).into_iter().any(|part| self.is_new(part))
     }
 
-    fn stores(&self) -> impl Iterator<Item = (Rule, ValueId, ValueId)> {
-        self.constraints.statements[self.signature.body].iter().filter(holds).filter_map(|it| match it.rule {
-            Rule::Store { pointer, from, .. } => Some((it.rule, pointer, from)),
+    fn stores(&self) -> impl Iterator<Item = (Form, ValueId, ValueId)> {
+        self.constraints.all[self.signature.body].iter().filter(holds).filter_map(|it| match it.form {
+            Form::Store { pointer, from, .. } => Some((it.form, pointer, from)),
             _ => None,
         })
     }
@@ -227,26 +227,26 @@ impl<'c> Body<'c> {
     }
 
     /// The copies on the way to the result that give memory from before a cursor.
-    fn handed_out(&self, cursor: Cell) -> Vec<Rule> {
+    fn handed_out(&self, cursor: Cell) -> Vec<Form> {
         let signature = self.signature;
         let is_before_cursor =
             |value: ValueId| self.parts(value).into_iter().any(|part| self.is_loaded_from(part, cursor));
         let is_passed_on = |value: ValueId| {
-            self.definitions(value).iter().all(|it| matches!(it.rule, Rule::Copy { shift, .. } if shift.is_plain()))
+            self.definitions(value).iter().all(|it| matches!(it.form, Form::Copy { shift, .. } if shift.is_plain()))
         };
         let way = self.sources(signature.result, Shift::is_plain);
-        let copies = way.into_iter().flat_map(|value| self.definitions(value)).map(|statement| statement.rule);
-        copies.filter(|rule| matches!(*rule, Rule::Copy { from, shift, .. } if shift.is_plain() && !is_passed_on(from) && is_before_cursor(from))).collect()
+        let copies = way.into_iter().flat_map(|value| self.definitions(value)).map(|constraint| constraint.form);
+        copies.filter(|form| matches!(*form, Form::Copy { from, shift, .. } if shift.is_plain() && !is_passed_on(from) && is_before_cursor(from))).collect()
     }
 
-    /// If a pointer is that of the link in a free block: the block, and the statement that selects the link. The link
+    /// If a pointer is that of the link in a free block: the block, and the constraint that selects the link. The link
     /// is the block's first word, in a struct with no other member or in none.
-    fn link(&self, pointer: ValueId) -> Option<(ValueId, Option<Rule>)> {
+    fn link(&self, pointer: ValueId) -> Option<(ValueId, Option<Form>)> {
         match *self.definitions(pointer) {
-            [Statement { rule: rule @ Rule::Copy { from, shift, .. }, .. }] if shift.kind == Move::Member => {
+            [Constraint { form: form @ Form::Copy { from, shift, .. }, .. }] if shift.kind == Move::Member => {
                 let leaves = self.types.all_leaves(shift.ty);
                 let is_link = leaves.len() == 1 || leaves.iter().all(|leaf| leaf.scalar == Scalar::Word);
-                (shift.offset == 0 && is_link).then_some((from, Some(rule)))
+                (shift.offset == 0 && is_link).then_some((from, Some(form)))
             }
             _ => Some((pointer, None)),
         }
@@ -265,11 +265,10 @@ impl<'c> Body<'c> {
     }
 
     /// What is taken from a free list is new, and so is a block that gets the list as its link.
-    fn uses_of_lists(&self, lists: &FxHashSet<Cell>, handed: &mut FxHashSet<Rule>, links: &mut FxHashSet<Rule>) {
+    fn uses_of_lists(&self, lists: &FxHashSet<Cell>, handed: &mut FxHashSet<Form>, links: &mut FxHashSet<Form>) {
         let is_list = |pointer: ValueId| self.cell(pointer).is_some_and(|cell| lists.contains(&cell));
-        let rules =
-            self.constraints.statements[self.signature.body].iter().filter(holds).map(|statement| statement.rule);
-        handed.extend(rules.filter(|rule| matches!(*rule, Rule::Load { to, pointer, .. } if self.constraints.values[to].pointer && is_list(pointer))));
+        let forms = self.constraints.all[self.signature.body].iter().filter(holds).map(|constraint| constraint.form);
+        handed.extend(forms.filter(|form| matches!(*form, Form::Load { to, pointer, .. } if self.constraints.values[to].pointer && is_list(pointer))));
         for (store, pointer, from) in self.stores() {
             if self.copies(from).into_iter().any(|value| self.loads(value).any(is_list)) && !is_list(pointer) {
                 links.extend(self.link(pointer).map(|link| link.1.unwrap_or(store)));

@@ -14,7 +14,7 @@ use crate::support::collections::ids::IdVec;
 /// A node, the first of the calls that admit the same functions, and a position.
 type Key = (u32, CallId, u32);
 
-pub struct Choosy {
+pub struct FilteredCalls {
     alike: IdVec<CallId, CallId>,
     /// Each with its callee, and the node that this had in the last round.
     calls: Vec<(CallId, ValueId, Option<u32>)>,
@@ -24,7 +24,7 @@ pub struct Choosy {
     rounds: u32,
 }
 
-impl Choosy {
+impl FilteredCalls {
     pub fn new(constraints: &Constraints) -> Self {
         let (meetings, bound) = Default::default();
         Self { alike: constraints.alike_calls(), calls: Vec::new(), meetings, bound, rounds: 0 }
@@ -38,15 +38,15 @@ impl Refined<'_> {
         if (call.prototype, call.among) == (Prototype::ANY, Among::ALL) {
             self.watch(callee, Use::Call(id));
         } else {
-            self.choosy.calls.push((id, callee, None));
+            self.filtered.calls.push((id, callee, None));
         }
     }
 
-    pub(super) fn bind_choosy_calls(&mut self) {
-        while !self.choosy.calls.is_empty() && self.bind_once() {
-            self.choosy.rounds += 1;
-            if self.choosy.rounds > limits::FILTERED_CALL_ROUNDS {
-                std::mem::take(&mut self.choosy.calls)
+    pub(super) fn bind_filtered_calls(&mut self) {
+        while !self.filtered.calls.is_empty() && self.bind_once() {
+            self.filtered.rounds += 1;
+            if self.filtered.rounds > limits::FILTERED_CALL_ROUNDS {
+                std::mem::take(&mut self.filtered.calls)
                     .into_iter()
                     .for_each(|(id, callee, _)| self.watch(callee, Use::Call(id)));
             }
@@ -56,7 +56,7 @@ impl Refined<'_> {
 
     /// Gives whether there was anything new.
     fn bind_once(&mut self) -> bool {
-        let (constraints, mut calls) = (self.constraints, std::mem::take(&mut self.choosy.calls));
+        let (constraints, mut calls) = (self.constraints, std::mem::take(&mut self.filtered.calls));
         let mut functions = FxHashMap::<u32, Vec<SignatureId>>::default();
         for (id, signature) in SignatureId::enumerate(&constraints.signatures) {
             signature
@@ -69,22 +69,22 @@ impl Refined<'_> {
             let (is_new, there) =
                 (last.replace(node) != Some(node), functions.get(&node).map_or(&[][..], Vec::as_slice));
             for (position, value) in positions(constraints, constraints.calls[*call]) {
-                let key = (node, self.choosy.alike[*call], position);
-                let (meeting, known) = self.choosy.meetings.get(&key).copied().unwrap_or_else(|| (self.fresh(), 0));
-                self.choosy.meetings.insert(key, (meeting, there.len()));
+                let key = (node, self.filtered.alike[*call], position);
+                let (meeting, known) = self.filtered.meetings.get(&key).copied().unwrap_or_else(|| (self.fresh(), 0));
+                self.filtered.meetings.insert(key, (meeting, there.len()));
                 if is_new {
                     self.pass(position, value, meeting);
                 }
                 for &function in there.iter().filter(|&&it| known != there.len() && constraints.admits(*call, it)) {
                     if let Some(inner) = at_position(constraints, function, position)
-                        && self.choosy.bound.insert((meeting, function))
+                        && self.filtered.bound.insert((meeting, function))
                     {
                         self.pass(position, meeting, inner);
                     }
                 }
             }
         }
-        self.choosy.calls = calls;
+        self.filtered.calls = calls;
         !self.work.is_empty()
     }
 

@@ -22,11 +22,11 @@ use super::shared::lists::{List, Lists};
 use super::shared::positions::Positions;
 use super::shared::solver_sets::{SolverSets, Stored};
 use crate::ir::constraints::{
-    CallId, Callee, Constraints, ObjectId, Rule, Shift, SignatureId, StatementId, UNSIZED, ValueId,
+    CallId, Callee, ConstraintId, Constraints, Form, ObjectId, Shift, SignatureId, UNSIZED, ValueId,
 };
 use crate::solve::shared::points_to::{Place, RegionId};
 use crate::support::collections::ids::{IdVec, id_vec};
-use calls::Choosy;
+use calls::FilteredCalls;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 struct Pointer {
@@ -71,8 +71,8 @@ struct Refined<'c> {
     values: IdVec<ValueId, (Option<Pointer>, List)>,
     uses: Lists<Use>,
     work: Vec<Use>,
-    held: Vec<(StatementId, ValueId, u32)>,
-    choosy: Choosy,
+    held: Vec<(ConstraintId, ValueId, u32)>,
+    filtered: FilteredCalls,
     releases: u32,
     deadline: Deadline,
     steps: u32,
@@ -86,10 +86,10 @@ pub fn solve(constraints: &Constraints, deadline: Deadline) -> Option<SolverSets
         parents: (0..objects as u32).map(|node| (node, 0)).collect(),
         nodes: (0..objects).map(|_| Node { weight: 1, ..Node::default() }).collect(),
         values: id_vec![(None, List::default()); constraints.values.len()],
-        uses: Lists::with_capacity(2 * constraints.statements.len()),
+        uses: Lists::with_capacity(2 * constraints.all.len()),
         work: Vec::new(),
         held: Vec::new(),
-        choosy: Choosy::new(constraints),
+        filtered: FilteredCalls::new(constraints),
         releases: 0,
         deadline,
         steps: 0,
@@ -100,17 +100,17 @@ pub fn solve(constraints: &Constraints, deadline: Deadline) -> Option<SolverSets
 }
 
 impl Engine for Refined<'_> {
-    fn apply(&mut self, _: StatementId, rule: Rule) {
-        match rule {
-            Rule::Address { to, object } => self.point(to, Pointer { node: object.0, offset: 0, stride: 0 }),
-            Rule::Copy { to, from, shift } => self.watch(from, Use::Flow { from, to, shift }),
-            Rule::Load { to, pointer, size } => self.watch(pointer, Use::Load { pointer, to, size }),
-            Rule::Store { pointer, from, size } => {
+    fn apply(&mut self, _: ConstraintId, form: Form) {
+        match form {
+            Form::Address { to, object } => self.point(to, Pointer { node: object.0, offset: 0, stride: 0 }),
+            Form::Copy { to, from, shift } => self.watch(from, Use::Flow { from, to, shift }),
+            Form::Load { to, pointer, size } => self.watch(pointer, Use::Load { pointer, to, size }),
+            Form::Store { pointer, from, size } => {
                 [pointer, from].into_iter().for_each(|value| self.watch(value, Use::Store { pointer, from, size }))
             }
-            Rule::Function { signature, .. } => self.function(signature),
-            Rule::Call { call } => self.call(call),
-            Rule::Sum { .. } | Rule::BlockCopy { .. } => {}
+            Form::Function { signature, .. } => self.function(signature),
+            Form::Call { call } => self.call(call),
+            Form::Sum { .. } | Form::BlockCopy { .. } => {}
         }
         self.settle();
     }
@@ -122,12 +122,12 @@ impl Engine for Refined<'_> {
         }
     }
 
-    fn hold(&mut self, id: StatementId, pointer: ValueId, size: u32) {
+    fn hold(&mut self, id: ConstraintId, pointer: ValueId, size: u32) {
         self.held.push((id, pointer, size));
     }
 
-    fn release(&mut self, ready: &mut Vec<StatementId>) {
-        self.bind_choosy_calls();
+    fn release(&mut self, ready: &mut Vec<ConstraintId>) {
+        self.bind_filtered_calls();
         self.releases += 1;
         for held @ (id, pointer, size) in std::mem::take(&mut self.held) {
             if self.releases > limits::RELEASE_ROUNDS || self.is_read(pointer, size) {

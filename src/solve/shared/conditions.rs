@@ -1,4 +1,4 @@
-//! The conditional statements under inclusion. They are looked at whenever all else is solved.
+//! The conditional constraints under inclusion. They are looked at whenever all else is solved.
 
 use std::rc::Rc;
 
@@ -9,7 +9,7 @@ use super::graph::{NodeId, Propagate};
 use super::jumps::{Jumps, Locations};
 use super::points_to::RegionId;
 use super::sets::{Bits, EMPTY};
-use crate::ir::constraints::{Constraints, Role, Rule, StatementId, ValueId};
+use crate::ir::constraints::{ConstraintId, Constraints, Form, Role, ValueId};
 use crate::solve::limits;
 
 pub trait Conditional: Propagate + Locations {
@@ -30,8 +30,8 @@ pub trait Conditional: Propagate + Locations {
 
 pub struct Conditions<'d> {
     jumps: Jumps,
-    dormant: Vec<StatementId>,
-    /// The result and the index of each `Index` statement.
+    dormant: Vec<ConstraintId>,
+    /// The result and the index of each `Index` constraint.
     indices: Vec<[NodeId; 2]>,
     distances: &'d Distances,
     pointers: Vec<NodeId>,
@@ -60,11 +60,11 @@ struct Round<'a, S> {
 impl<'d> Conditions<'d> {
     pub fn new(constraints: &Constraints, distances: &'d Distances, solver: &impl Conditional) -> Self {
         let (mut jumps, mut dormant, mut indices) = (Jumps::default(), Vec::new(), Vec::new());
-        for (id, statement) in StatementId::enumerate(&constraints.statements) {
-            match (statement.role, statement.rule) {
+        for (id, constraint) in ConstraintId::enumerate(&constraints.all) {
+            match (constraint.role, constraint.form) {
                 (Role::Jump, _) => jumps.waiting.push(id),
-                (Role::Index, Rule::Copy { to, from, .. }) => indices.push([to, from].map(|value| solver.node(value))),
-                (Role::Dormant, Rule::Copy { .. }) => dormant.push(id),
+                (Role::Index, Form::Copy { to, from, .. }) => indices.push([to, from].map(|value| solver.node(value))),
+                (Role::Dormant, Form::Copy { .. }) => dormant.push(id),
                 _ => {}
             }
         }
@@ -88,9 +88,9 @@ impl<'d> Conditions<'d> {
         if !due.is_empty() {
             due.append(&mut self.dormant);
         }
-        for statement in due.iter().map(|&id| constraints.statements[id]) {
-            if let Rule::Copy { to, from, .. } = statement.rule {
-                solver.holds(statement.role, to, from);
+        for constraint in due.iter().map(|&id| constraints.all[id]) {
+            if let Form::Copy { to, from, .. } = constraint.form {
+                solver.holds(constraint.role, to, from);
             }
         }
         let (escaped, (parts, differences)) = (solver.escaped(), Default::default());

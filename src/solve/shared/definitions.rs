@@ -1,19 +1,19 @@
 //! The values that have one definition. Two that are defined alike, from the same, can share a node.
 
-use crate::ir::constraints::{Callee, Constraints, Role, Rule, ValueId};
+use crate::ir::constraints::{Callee, Constraints, Form, Role, ValueId};
 use crate::support::collections::ids::{IdVec, id_vec};
 
 pub struct Definitions {
     /// By value: its one copy or load.
-    pub only: IdVec<ValueId, Option<Rule>>,
-    /// By value: an `Index` statement may give it further objects.
+    pub only: IdVec<ValueId, Option<Form>>,
+    /// By value: an `Index` constraint may give it further objects.
     pub is_indexed: IdVec<ValueId, bool>,
-    /// The values that any statement mentions, each after the one that it is defined from.
+    /// The values that any constraint mentions, each after the one that it is defined from.
     pub order: Vec<ValueId>,
 }
 
-fn source(rule: Rule) -> Option<ValueId> {
-    if let Rule::Copy { from, .. } | Rule::Load { pointer: from, .. } = rule { Some(from) } else { None }
+fn source(form: Form) -> Option<ValueId> {
+    if let Form::Copy { from, .. } | Form::Load { pointer: from, .. } = form { Some(from) } else { None }
 }
 
 impl Definitions {
@@ -22,32 +22,32 @@ impl Definitions {
         let (mut only, mut counts) = (id_vec![None; values], id_vec![0u8; values]);
         let (mut is_indexed, mut is_mentioned) = (id_vec![false; values], id_vec![false; values]);
         let mut count = |value: ValueId, more: u8| counts[value] = counts[value].saturating_add(more);
-        for statement in &constraints.statements {
-            constraints.for_each_value(statement.rule, |value| is_mentioned[value] = true);
-            match statement.rule {
-                Rule::Copy { to, .. } if statement.role == Role::Index => is_indexed[to] = true,
+        for constraint in &constraints.all {
+            constraints.for_each_value(constraint.form, |value| is_mentioned[value] = true);
+            match constraint.form {
+                Form::Copy { to, .. } if constraint.role == Role::Index => is_indexed[to] = true,
                 // All values that are defined like a callee jump alike.
-                Rule::Copy { .. } if statement.role == Role::Jump => {}
-                Rule::Copy { to, .. } | Rule::Load { to, .. } if statement.role != Role::Dormant => {
-                    only[to] = Some(statement.rule);
+                Form::Copy { .. } if constraint.role == Role::Jump => {}
+                Form::Copy { to, .. } | Form::Load { to, .. } if constraint.role != Role::Dormant => {
+                    only[to] = Some(constraint.form);
                     count(to, 1);
                 }
-                Rule::Copy { to, .. } | Rule::Load { to, .. } | Rule::Address { to, .. } => count(to, 2),
-                Rule::Call { call } if matches!(constraints.calls[call].callee, Callee::Indirect(_)) => {
+                Form::Copy { to, .. } | Form::Load { to, .. } | Form::Address { to, .. } => count(to, 2),
+                Form::Call { call } if matches!(constraints.calls[call].callee, Callee::Indirect(_)) => {
                     count(constraints.calls[call].result, 2);
                 }
-                Rule::Function { signature, .. } => {
+                Form::Function { signature, .. } => {
                     let signature = constraints.signatures[signature];
                     constraints.lists[signature.parameters].iter().chain(&signature.rest).for_each(|&it| count(it, 2));
                 }
-                Rule::Store { .. } | Rule::Call { .. } | Rule::Sum { .. } | Rule::BlockCopy { .. } => {}
+                Form::Store { .. } | Form::Call { .. } | Form::Sum { .. } | Form::BlockCopy { .. } => {}
             }
         }
         if let Some((external, _)) = constraints.external {
             count(external, 2);
             is_mentioned[external] = true;
         }
-        only.iter_mut().zip(counts).filter(|(_, count)| *count != 1).for_each(|(rule, _)| *rule = None);
+        only.iter_mut().zip(counts).filter(|(_, count)| *count != 1).for_each(|(form, _)| *form = None);
         let mentioned = (0..values).map(ValueId::new).filter(|&value| is_mentioned[value]);
         let order = sources_first(&mut only, mentioned, source);
         Self { only, is_indexed, order }

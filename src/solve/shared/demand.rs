@@ -1,4 +1,4 @@
-//! Decides which statements about non-pointers matter: an integer carries addresses exactly when it can become a
+//! Decides which constraints about non-pointers matter: an integer carries addresses exactly when it can become a
 //! pointer again.
 //!
 //! A pointer is always needed. A copy or load is needed once its result is, and then needs its operand. A store of a
@@ -6,23 +6,23 @@
 //! only compared, used as an index, or kept where no pointer is ever read, merges nothing; and no path that the bits of
 //! an address can take is cut.
 //!
-//! It also holds back the conditional statements, until `jumps` or `moves` finds that they hold.
+//! It also holds back the conditional constraints, until `jumps` or `moves` finds that they hold.
 
 use super::jumps::{Jumps, Locations};
 use super::moves::Integers;
-use crate::ir::constraints::{Callee, Constraints, Role, Rule, StatementId, ValueId};
+use crate::ir::constraints::{Callee, ConstraintId, Constraints, Form, Role, ValueId};
 use crate::solve::limits;
 use crate::support::collections::ids::{IdVec, id_vec};
 
-/// A solver that takes statements one by one.
+/// A solver that takes constraints one by one.
 pub trait Engine: Locations {
-    fn apply(&mut self, id: StatementId, rule: Rule);
+    fn apply(&mut self, id: ConstraintId, form: Form);
 
     /// Holds back a store until a load may read what it writes.
-    fn hold(&mut self, id: StatementId, pointer: ValueId, size: u32);
+    fn hold(&mut self, id: ConstraintId, pointer: ValueId, size: u32);
 
     /// Moves the stores that are no longer held back to `ready`.
-    fn release(&mut self, ready: &mut Vec<StatementId>);
+    fn release(&mut self, ready: &mut Vec<ConstraintId>);
 
     /// Pointers may move between the objects of this value, to any offset.
     fn mix(&mut self, _distance: ValueId) {}
@@ -50,37 +50,36 @@ struct Demand<'a, E> {
     constraints: &'a Constraints,
     engine: &'a mut E,
     needed: IdVec<ValueId, bool>,
-    applied: IdVec<StatementId, bool>,
-    /// For each value that is not needed yet, a linked list of the statements that define it.
+    applied: IdVec<ConstraintId, bool>,
+    /// For each value that is not needed yet, a linked list of the constraints that define it.
     first_waiting: IdVec<ValueId, u32>,
-    next_waiting: IdVec<StatementId, u32>,
-    ready: Vec<StatementId>,
+    next_waiting: IdVec<ConstraintId, u32>,
+    ready: Vec<ConstraintId>,
 }
 
-/// Feeds the needed statements to `engine`, and gives which those were.
-pub fn run(constraints: &Constraints, view: View, engine: &mut impl Engine) -> IdVec<StatementId, bool> {
+/// Feeds the needed constraints to `engine`, and gives which those were.
+pub fn run(constraints: &Constraints, view: View, engine: &mut impl Engine) -> IdVec<ConstraintId, bool> {
     let mut demand = Demand {
         constraints,
         engine,
         needed: constraints.values.iter().map(|kind| kind.pointer).collect(),
-        applied: id_vec![false; constraints.statements.len()],
+        applied: id_vec![false; constraints.all.len()],
         first_waiting: id_vec![END; constraints.values.len()],
-        next_waiting: id_vec![0; constraints.statements.len()],
+        next_waiting: id_vec![0; constraints.all.len()],
         ready: Vec::new(),
     };
-    let statements =
-        StatementId::enumerate(&constraints.statements).filter(|(_, statement)| view.includes(statement.role));
+    let list = ConstraintId::enumerate(&constraints.all).filter(|(_, constraint)| view.includes(constraint.role));
     let (mut jumps, mut dormant, mut has_casts) = (Jumps::default(), Vec::new(), false);
-    for (id, statement) in statements.clone() {
-        has_casts |= statement.role == Role::Cast;
-        match statement.rule {
-            rule if rule.is_compound() || statement.role == Role::Index => {}
-            _ if statement.role == Role::Jump => jumps.waiting.push(id),
-            _ if statement.role == Role::Dormant => dormant.push(id),
-            Rule::Copy { to, .. } | Rule::Load { to, .. } if !demand.needed[to] => {
+    for (id, constraint) in list.clone() {
+        has_casts |= constraint.role == Role::Cast;
+        match constraint.form {
+            form if form.is_compound() || constraint.role == Role::Index => {}
+            _ if constraint.role == Role::Jump => jumps.waiting.push(id),
+            _ if constraint.role == Role::Dormant => dormant.push(id),
+            Form::Copy { to, .. } | Form::Load { to, .. } if !demand.needed[to] => {
                 demand.next_waiting[id] = std::mem::replace(&mut demand.first_waiting[to], id.0);
             }
-            Rule::Store { pointer, from, size } if !constraints.values[from].pointer => {
+            Form::Store { pointer, from, size } if !constraints.values[from].pointer => {
                 demand.need(pointer);
                 demand.engine.hold(id, pointer, size);
             }
@@ -103,7 +102,7 @@ pub fn run(constraints: &Constraints, view: View, engine: &mut impl Engine) -> I
         if !has_casts {
             break;
         }
-        let integers = integers.get_or_insert_with(|| Integers::new(constraints, statements.clone()));
+        let integers = integers.get_or_insert_with(|| Integers::new(constraints, list.clone()));
         integers.locate(constraints, demand.engine);
         if !demand.follow_moves(integers, view, round) {
             break;
@@ -147,24 +146,24 @@ impl<E: Engine> Demand<'_, E> {
         }
     }
 
-    fn apply(&mut self, id: StatementId) {
+    fn apply(&mut self, id: ConstraintId) {
         let constraints = self.constraints;
-        let rule = constraints.statements[id].rule;
+        let form = constraints.all[id].form;
         self.applied[id] = true;
-        match rule {
-            Rule::Address { .. } | Rule::Sum { .. } | Rule::BlockCopy { .. } => {}
-            Rule::Copy { from, .. } | Rule::Load { pointer: from, .. } => self.need(from),
-            Rule::Store { pointer, from, .. } => [pointer, from].into_iter().for_each(|value| self.need(value)),
+        match form {
+            Form::Address { .. } | Form::Sum { .. } | Form::BlockCopy { .. } => {}
+            Form::Copy { from, .. } | Form::Load { pointer: from, .. } => self.need(from),
+            Form::Store { pointer, from, .. } => [pointer, from].into_iter().for_each(|value| self.need(value)),
             // Behind a pointer, we do not know who is on the other side.
-            Rule::Function { signature, .. } => self.need(constraints.signatures[signature].result),
-            Rule::Call { call } => {
+            Form::Function { signature, .. } => self.need(constraints.signatures[signature].result),
+            Form::Call { call } => {
                 let call = constraints.calls[call];
                 if let Callee::Indirect(callee) = call.callee {
                     constraints.lists[call.arguments].iter().chain([&callee]).for_each(|&value| self.need(value));
                 }
             }
         }
-        self.engine.apply(id, rule);
+        self.engine.apply(id, form);
     }
 
     #[inline]
@@ -172,7 +171,7 @@ impl<E: Engine> Demand<'_, E> {
         if !std::mem::replace(&mut self.needed[value], true) {
             let mut waiting = self.first_waiting[value];
             while waiting != END {
-                self.ready.push(StatementId(waiting));
+                self.ready.push(ConstraintId(waiting));
                 waiting = self.next_waiting[waiting as usize];
             }
         }

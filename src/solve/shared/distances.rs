@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::points_to::RegionId;
 use super::solver_sets::SolverSets;
-use crate::ir::constraints::{Constraints, Extent, Lifetime, Move, ObjectId, Role, Rule, UNSIZED, ValueId, ValueKind};
+use crate::ir::constraints::{Constraints, Extent, Form, Lifetime, Move, ObjectId, Role, UNSIZED, ValueId, ValueKind};
 use crate::ir::types::TypeId;
 
 pub struct Distances {
@@ -20,18 +20,18 @@ pub struct Distances {
 impl Distances {
     pub fn split(original: &Constraints) -> (Constraints, Self) {
         let (mut constraints, mut ends, mut known) = (original.clone(), Vec::new(), FxHashMap::default());
-        for (at, statement) in original.statements.iter().enumerate() {
-            let Rule::Copy { to, from, shift } = statement.rule else { continue };
+        for (at, constraint) in original.all.iter().enumerate() {
+            let Form::Copy { to, from, shift } = constraint.form else { continue };
             if shift.kind == Move::Distance && !original.values[to].pointer {
                 let both = *known.entry(to).or_insert_with(|| {
                     let extent =
                         Extent { size: UNSIZED, read_only: true, lifetime: Lifetime::Static, ty: TypeId::NONE };
                     let object = ObjectId::push(&mut constraints.objects, extent);
-                    constraints.add(Rule::Address { to, object }, Role::Plain, statement.origin);
+                    constraints.add(Form::Address { to, object }, Role::Plain, constraint.origin);
                     ends.push(constraints.value(ValueKind::DATA));
                     ends[ends.len() - 1]
                 });
-                constraints.statements[at].rule = Rule::Copy { to: both, from, shift };
+                constraints.all[at].form = Form::Copy { to: both, from, shift };
             }
         }
         (constraints, Self { first: ObjectId::new(original.objects.len()), ends })

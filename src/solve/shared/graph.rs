@@ -39,7 +39,7 @@ pub trait Propagate {
             let graph = self.parts().0;
             // Looking for cycles costs the whole graph, so it waits until as much other work has been done.
             if graph.work >= graph.next_search {
-                let merged = graph.collapse_cycles(Self::feeds);
+                let merged = graph.collapse_sccs(Self::feeds);
                 // And longer each time that it finds next to nothing.
                 graph.patience = if merged * 256 < graph.nodes.len() { 2 * graph.patience } else { 1 };
                 graph.next_search = graph.work + graph.patience * (graph.nodes.len() + graph.edges);
@@ -218,11 +218,11 @@ impl<U: Copy + Ord> Graph<U> {
     }
 
     /// Between sweeps: makes each cycle one node, and ranks the nodes. Gives how many nodes went.
-    fn collapse_cycles(&mut self, feeds: impl Fn(U) -> Option<NodeId>) -> usize {
+    fn collapse_sccs(&mut self, feeds: impl Fn(U) -> Option<NodeId>) -> usize {
         self.tidy_edges();
-        let cycles = graph::components(self.nodes.len(), |node| &self.nodes[node as usize].successors);
+        let sccs = graph::components(self.nodes.len(), |node| &self.nodes[node as usize].successors);
         for members in
-            (0..cycles.members.keys() as u32).map(|cycle| cycles.members.get(cycle)).filter(|members| members.len() > 1)
+            (0..sccs.members.keys() as u32).map(|scc| sccs.members.get(scc)).filter(|members| members.len() > 1)
         {
             let kept = self.favourite.filter(|favourite| members.contains(&favourite.0)).unwrap_or(NodeId(members[0]));
             let mut arrived = Vec::new();
@@ -247,7 +247,7 @@ impl<U: Copy + Ord> Graph<U> {
         }
         self.tidy_edges();
         self.rank(feeds);
-        self.nodes.len() - cycles.members.keys()
+        self.nodes.len() - sccs.members.keys()
     }
 
     fn tidy_edges(&mut self) {

@@ -6,7 +6,7 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::ir::constraints::{Constraints, ObjectId, Rule, StatementId, ValueId};
+use crate::ir::constraints::{ConstraintId, Constraints, Form, ObjectId, ValueId};
 use crate::ir::plain_flow::PlainFlow;
 use crate::support::collections::ids::{IdVec, id_vec};
 
@@ -25,15 +25,15 @@ pub trait Locations {
 
 #[derive(Default)]
 pub struct Jumps {
-    /// The `Jump` statements that do not hold yet.
-    pub waiting: Vec<StatementId>,
+    /// The `Jump` constraints that do not hold yet.
+    pub waiting: Vec<ConstraintId>,
     /// By value; found when first needed.
     plainly_data: Option<IdVec<ValueId, bool>>,
 }
 
 impl Jumps {
-    /// Takes out the statements that hold now.
-    pub fn due(&mut self, constraints: &Constraints, solver: &mut impl Locations) -> Vec<StatementId> {
+    /// Takes out the constraints that hold now.
+    pub fn due(&mut self, constraints: &Constraints, solver: &mut impl Locations) -> Vec<ConstraintId> {
         if self.waiting.is_empty() {
             return Vec::new();
         }
@@ -43,13 +43,13 @@ impl Jumps {
             .iter()
             .filter_map(|signature| signature.object)
             .for_each(|object| kinds[object] = FUNCTION);
-        let foreign = constraints.forged.into_iter().chain(constraints.external.map(|(_, object)| object));
+        let foreign = constraints.unknown_provenance.into_iter().chain(constraints.external.map(|(_, object)| object));
         foreign.for_each(|object| kinds[object] = FOREIGN);
         let mut at = FxHashMap::<u32, u8>::default();
         ObjectId::enumerate(&kinds)
             .for_each(|(object, kind)| *at.entry(solver.location_of(object)).or_default() |= kind);
-        let holds = |id: &mut StatementId| {
-            let Rule::Copy { to: callee, .. } = constraints.statements[*id].rule else { return true };
+        let holds = |id: &mut ConstraintId| {
+            let Form::Copy { to: callee, .. } = constraints.all[*id].form else { return true };
             match solver.locations(callee).filter_map(|location| at.get(&location)).fold(0, |all, kind| all | kind) {
                 0 | FUNCTION => false,
                 found if found == DATA | FUNCTION && !constraints.executable_data => {
@@ -64,8 +64,8 @@ impl Jumps {
 
 /// By value: whether an address of data plainly gets there.
 fn plainly_data(constraints: &Constraints, kinds: &IdVec<ObjectId, u8>) -> IdVec<ValueId, bool> {
-    PlainFlow::new(constraints).reach(constraints.statements.iter().filter_map(|statement| match statement.rule {
-        Rule::Address { to, object } if kinds[object] == DATA => Some(to),
+    PlainFlow::new(constraints).reach(constraints.all.iter().filter_map(|constraint| match constraint.form {
+        Form::Address { to, object } if kinds[object] == DATA => Some(to),
         _ => None,
     }))
 }

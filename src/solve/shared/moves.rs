@@ -9,7 +9,7 @@
 use rustc_hash::FxHashMap;
 
 use super::jumps::Locations;
-use crate::ir::constraints::{Callee, Constraints, Role, Rule, Statement, StatementId, ValueId};
+use crate::ir::constraints::{Callee, Constraint, ConstraintId, Constraints, Form, Role, ValueId};
 use crate::support::collections::graph;
 use crate::support::collections::ids::{IdVec, id_vec};
 
@@ -25,39 +25,39 @@ pub struct Integers {
     casts: FxHashMap<ValueId, ValueId>,
     /// Each result, with its two operands.
     sums: Vec<(ValueId, [ValueId; 2])>,
-    indices: Vec<(StatementId, ValueId)>,
+    indices: Vec<(ConstraintId, ValueId)>,
 }
 
 impl Integers {
     /// It is of use only after [`Self::locate`].
-    pub fn new<'s>(constraints: &Constraints, statements: impl Iterator<Item = (StatementId, &'s Statement)>) -> Self {
+    pub fn new<'s>(constraints: &Constraints, list: impl Iterator<Item = (ConstraintId, &'s Constraint)>) -> Self {
         let calls = constraints.values.len() as u32;
-        let (mut edges, mut accesses) = (Vec::with_capacity(constraints.statements.len()), Vec::new());
+        let (mut edges, mut accesses) = (Vec::with_capacity(constraints.all.len()), Vec::new());
         let (mut casts, mut sums, mut indices) = (FxHashMap::default(), Vec::new(), Vec::new());
         let carries = |value: ValueId| {
             let kind = constraints.values[value];
             value != ValueId::NOTHING && (!kind.pointer || kind.block || constraints.is_unseen(value))
         };
-        for (id, statement) in statements {
+        for (id, constraint) in list {
             let mut exchange = |given: &mut dyn Iterator<Item = ValueId>, taken: &mut dyn Iterator<Item = ValueId>| {
                 edges.extend(given.filter(|&value| carries(value)).map(|value| (value.0, calls)));
                 edges.extend(taken.filter(|&value| carries(value)).map(|value| (calls, value.0)));
             };
-            match (statement.rule, statement.role) {
+            match (constraint.form, constraint.role) {
                 (_, Role::Jump) => {}
-                (Rule::Copy { to, from, .. }, Role::Cast) => drop(casts.insert(to, from)),
-                (Rule::Copy { from, .. }, Role::Index) => indices.push((id, from)),
-                (Rule::Copy { to, from, .. }, _) if carries(to) && carries(from) => edges.push((from.0, to.0)),
-                (Rule::Sum { to, left, right }, _) if [to, left, right].into_iter().all(carries) => {
+                (Form::Copy { to, from, .. }, Role::Cast) => drop(casts.insert(to, from)),
+                (Form::Copy { from, .. }, Role::Index) => indices.push((id, from)),
+                (Form::Copy { to, from, .. }, _) if carries(to) && carries(from) => edges.push((from.0, to.0)),
+                (Form::Sum { to, left, right }, _) if [to, left, right].into_iter().all(carries) => {
                     sums.push((to, [left, right]))
                 }
-                (Rule::Load { to, pointer, .. }, _) if carries(to) => accesses.push((pointer, to, true)),
-                (Rule::Store { pointer, from, .. }, _) if carries(from) => accesses.push((pointer, from, false)),
-                (Rule::Call { call }, _) if matches!(constraints.calls[call].callee, Callee::Indirect(_)) => {
+                (Form::Load { to, pointer, .. }, _) if carries(to) => accesses.push((pointer, to, true)),
+                (Form::Store { pointer, from, .. }, _) if carries(from) => accesses.push((pointer, from, false)),
+                (Form::Call { call }, _) if matches!(constraints.calls[call].callee, Callee::Indirect(_)) => {
                     let call = constraints.calls[call];
                     exchange(&mut constraints.lists[call.arguments].iter().copied(), &mut [call.result].into_iter());
                 }
-                (Rule::Function { signature, .. }, _) => {
+                (Form::Function { signature, .. }, _) => {
                     let signature = constraints.signatures[signature];
                     let parameters = &mut constraints.lists[signature.parameters].iter().copied().chain(signature.rest);
                     exchange(&mut [signature.result].into_iter(), parameters);
@@ -88,8 +88,8 @@ impl Integers {
         graph::reachable_by_edges(self.nodes, roots.map(|value| value.0), edges).into()
     }
 
-    /// The `Index` statements: all, or only those whose index may be made of pointers.
-    pub fn indices(&self, only_of_pointers: bool) -> impl Iterator<Item = StatementId> {
+    /// The `Index` constraints: all, or only those whose index may be made of pointers.
+    pub fn indices(&self, only_of_pointers: bool) -> impl Iterator<Item = ConstraintId> {
         let reached = self.reach(self.casts.keys().copied(), self.edges.iter().copied());
         self.indices.iter().filter(move |&&(_, index)| reached[index] || !only_of_pointers).map(|&(id, _)| id)
     }

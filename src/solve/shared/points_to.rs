@@ -131,8 +131,8 @@ impl PointsTo {
         places.dedup();
         let unseen = constraints.external.and_then(|(_, object)| self.regions.get(object.0).first());
         let external = places.iter().any(|place| Some(&place.region) == unseen);
-        let is_forged = |place: &Place| matches!(self.members.get(place.region.0), [only] if Some(only.object) == constraints.forged);
-        if !external && places.iter().all(is_forged) {
+        let lacks_provenance = |place: &Place| matches!(self.members.get(place.region.0), [only] if Some(only.object) == constraints.unknown_provenance);
+        if !external && places.iter().all(lacks_provenance) {
             return if places.is_empty() { SetId::UNKNOWN } else { SetId::FIXED };
         }
         let escaped = places.iter().any(|place| self.escaped[place.region]);

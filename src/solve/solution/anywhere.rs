@@ -5,7 +5,7 @@
 //! addresses, since an analysis may have merged them with all else.
 
 use crate::ir::addresses::{self, AddressUse};
-use crate::ir::constraints::{Call, Callee, Constraints, ObjectId, Role, Rule, Signature, ValueId};
+use crate::ir::constraints::{Call, Callee, Constraints, Form, ObjectId, Role, Signature, ValueId};
 use crate::ir::plain_flow::PlainFlow;
 use crate::ir::program::Registers;
 use crate::ir::unit::EXTERNAL;
@@ -34,23 +34,23 @@ impl Origins {
         let is_private: IdVec<ValueId, bool> =
             uses.map(|(used, kind)| used == AddressUse::NotTaken && !kind.shared).collect();
         let contents = |local: ValueId| values as u32 + local.0;
-        for statement in &constraints.statements {
-            match statement.rule {
-                Rule::Load { to, pointer, .. } if is_private[pointer] => copies.push((to.0, contents(pointer))),
-                Rule::Store { pointer, from, .. } if is_private[pointer] => copies.push((contents(pointer), from.0)),
-                Rule::Copy { .. } if statement.role == Role::Index => {}
-                Rule::Copy { to, from, .. } => copies.push((to.0, from.0)),
-                Rule::Address { to, .. } => {
+        for constraint in &constraints.all {
+            match constraint.form {
+                Form::Load { to, pointer, .. } if is_private[pointer] => copies.push((to.0, contents(pointer))),
+                Form::Store { pointer, from, .. } if is_private[pointer] => copies.push((contents(pointer), from.0)),
+                Form::Copy { .. } if constraint.role == Role::Index => {}
+                Form::Copy { to, from, .. } => copies.push((to.0, from.0)),
+                Form::Address { to, .. } => {
                     is_address[to] = true;
                     is_open[to] |= constraints.values[to].shared;
                 }
-                Rule::Load { to, .. } => is_open[to] = true,
-                Rule::Call { call } => is_open[constraints.calls[call].result] = true,
-                Rule::Function { signature, .. } => {
+                Form::Load { to, .. } => is_open[to] = true,
+                Form::Call { call } => is_open[constraints.calls[call].result] = true,
+                Form::Function { signature, .. } => {
                     let signature = constraints.signatures[signature];
                     constraints.lists[signature.parameters].iter().for_each(|&value| is_open[value] = true);
                 }
-                Rule::Store { .. } | Rule::Sum { .. } | Rule::BlockCopy { .. } => {}
+                Form::Store { .. } | Form::Sum { .. } | Form::BlockCopy { .. } => {}
             }
         }
         contexts.iter().for_each(|&context| (is_address[context], is_open[context]) = (true, false));
@@ -95,7 +95,7 @@ impl<'a> Wild<'a> {
     pub fn forget(&self, layer: &mut PointsTo) {
         let Self { constraints, flow, origins, .. } = self;
         let mut roots = self.words.to_vec();
-        let rules = || constraints.statements.iter().map(|statement| statement.rule);
+        let forms = || constraints.all.iter().map(|constraint| constraint.form);
         let regions = |pointer: ValueId| layer.set(pointer).into_iter().flat_map(|set| layer.regions_in(set));
         // The addresses of the locals that hold such a pointer, or the address of another such local.
         let mut holders = Vec::<ValueId>::new();
@@ -105,11 +105,11 @@ impl<'a> Wild<'a> {
             let (known, mut is_lost, mut is_given_away) = (roots.len() + holders.len(), false, false);
             // The callees that get one, and the functions that return one.
             let (mut given_to, mut returned_by) = (Vec::new(), Vec::new());
-            for rule in rules() {
-                match rule {
+            for form in forms() {
+                match form {
                     // Plain flow sees to that.
-                    Rule::Store { pointer, .. } if origins.is_private[pointer] => {}
-                    Rule::Store { pointer, from, .. } => {
+                    Form::Store { pointer, .. } if origins.is_private[pointer] => {}
+                    Form::Store { pointer, from, .. } => {
                         stores_through_one |= wild[pointer] && constraints.values[from].pointer;
                         if leads[from] || wild[from] {
                             match origins.of(pointer) {
@@ -119,17 +119,17 @@ impl<'a> Wild<'a> {
                             }
                         }
                     }
-                    Rule::Copy { to: EXTERNAL, from, .. } => {
+                    Form::Copy { to: EXTERNAL, from, .. } => {
                         is_lost |= leads[from];
                         is_given_away |= wild[from];
                     }
-                    Rule::Call { call } => {
+                    Form::Call { call } => {
                         let Callee::Indirect(callee) = constraints.calls[call].callee else { continue };
                         let arguments = &constraints.lists[constraints.calls[call].arguments];
                         is_lost |= arguments.iter().any(|&argument| leads[argument]);
                         given_to.extend(arguments.iter().any(|&argument| wild[argument]).then_some(callee));
                     }
-                    Rule::Function { signature, .. } => {
+                    Form::Function { signature, .. } => {
                         let Signature { result, object, .. } = constraints.signatures[signature];
                         is_lost |= leads[result];
                         returned_by.extend(object.filter(|_| wild[result]));
@@ -154,13 +154,13 @@ impl<'a> Wild<'a> {
                 stores_through_one || wild[pointer] || leads[pointer] || regions(pointer).any(|it| holds_one[it])
             };
             let is_new = |value: &ValueId| !wild[*value] && !constraints.values[*value].shared;
-            for rule in rules() {
-                match rule {
-                    Rule::Load { to, pointer, size } if size >= constraints.pointer_size && is_new(&to) => {
+            for form in forms() {
+                match form {
+                    Form::Load { to, pointer, size } if size >= constraints.pointer_size && is_new(&to) => {
                         roots.extend(is_wild(pointer).then_some(to))
                     }
-                    Rule::Copy { to, from: EXTERNAL, .. } if is_given_away && is_new(&to) => roots.push(to),
-                    Rule::Call { call } => {
+                    Form::Copy { to, from: EXTERNAL, .. } if is_given_away && is_new(&to) => roots.push(to),
+                    Form::Call { call } => {
                         let Call { callee: Callee::Indirect(callee), result, .. } = constraints.calls[call] else {
                             continue;
                         };
@@ -168,7 +168,7 @@ impl<'a> Wild<'a> {
                             roots.push(result);
                         }
                     }
-                    Rule::Function { signature, .. } => {
+                    Form::Function { signature, .. } => {
                         let Signature { parameters, rest, object, .. } = constraints.signatures[signature];
                         if object.is_some_and(|function| given_to.iter().any(|&callee| calls(callee, function))) {
                             roots.extend(constraints.lists[parameters].iter().copied().filter(is_new));
@@ -179,8 +179,8 @@ impl<'a> Wild<'a> {
                 }
             }
             if roots.len() + holders.len() == known {
-                let stored = rules().filter_map(|rule| match rule {
-                    Rule::Store { pointer, from, .. } if wild[from] => Some(pointer),
+                let stored = forms().filter_map(|form| match form {
+                    Form::Store { pointer, from, .. } if wild[from] => Some(pointer),
                     _ => None,
                 });
                 stored.chain(holders).flat_map(regions).for_each(|region| holds_one[region] = true);

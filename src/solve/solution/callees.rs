@@ -6,7 +6,7 @@ use crate::ir::constraints::{Callee, ObjectId, SignatureId, ValueId};
 use crate::ir::listing::{SymbolId, SymbolKind};
 use crate::ir::program::Program;
 use crate::ir::prototype::Prototype;
-use crate::solve::field_based::result::Members;
+use crate::solve::field_based::result::FieldBased;
 use crate::solve::shared::points_to::PointsTo;
 use crate::solve::steensgaard::{Part, Solver};
 use crate::support::collections::ids::{IdVec, define_id, id_vec};
@@ -62,7 +62,7 @@ impl Callees {
     }
 
     /// Keeps the targets that the sharper analysis finds too, and that the user's promises allow.
-    pub fn sharpen(&mut self, program: &Program, classes: &PointsTo, sharper: &PointsTo, members: Option<&Members>) {
+    pub fn sharpen(&mut self, program: &Program, classes: &PointsTo, sharper: &PointsTo, members: Option<&FieldBased>) {
         let constraints = &program.constraints;
         let mut prototypes = FxHashMap::<ValueId, Vec<Prototype>>::default();
         for call in &constraints.calls {

@@ -17,10 +17,10 @@
 use rustc_hash::FxHashMap;
 
 use crate::ir::addresses::{self, AddressUse};
-use crate::ir::constraints::{Callee, Origin, Role, Rule, UNSIZED, ValueId};
+use crate::ir::constraints::{Callee, Form, Origin, Role, UNSIZED, ValueId};
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{InputBuffer, ObjectKind, Program};
-use crate::ir::unit::{EXTERNAL, FORGED};
+use crate::ir::unit::{EXTERNAL, UNKNOWN_PROVENANCE};
 use crate::solve::limits;
 use crate::solve::shared::points_to::{PointsTo, SetId};
 use crate::support::collections::graph::Groups;
@@ -104,7 +104,8 @@ pub fn callees(program: &Program, sets: &PointsTo) -> Vec<ValueId> {
     });
     let mut callees: Vec<ValueId> = indirect.collect();
     // What lies in a mapping, at a fixed address or in the registers that a signal handler sees is input too.
-    let foreign: Vec<ValueId> = program.shared_state().chain(constraints.forged.map(|_| FORGED)).collect();
+    let foreign: Vec<ValueId> =
+        program.shared_state().chain(constraints.unknown_provenance.map(|_| UNKNOWN_PROVENANCE)).collect();
     let has_unknown = callees.iter().any(|&callee| sets.set(callee).is_none());
     let has_other_input =
         !foreign.is_empty() || !program.registers.words.is_empty() || !program.input_values.is_empty();
@@ -116,9 +117,9 @@ pub fn callees(program: &Program, sets: &PointsTo) -> Vec<ValueId> {
     for pointer in foreign {
         search.buffers.all.extend(sets.set(pointer).map(|set| (set, UNSIZED)));
     }
-    if constraints.forged.is_some() {
+    if constraints.unknown_provenance.is_some() {
         // The default analysis has no set for a fixed address alone.
-        search.learn(FORGED.0, Fact::Lost);
+        search.learn(UNKNOWN_PROVENANCE.0, Fact::Lost);
     }
     program.registers.words.iter().chain(&program.input_values).for_each(|word| search.learn(word.0, Fact::Lost));
     search.run();
@@ -143,11 +144,11 @@ impl<'a> Search<'a> {
     fn new(program: &'a Program, sets: &'a PointsTo) -> Self {
         let (constraints, values) = (&program.constraints, program.constraints.values.len());
         let holds = |role: Role| !role.is_conditional() && !matches!(role, Role::Dormant | Role::Flow);
-        let statements = constraints.statements.iter().filter(|statement| holds(statement.role));
+        let list = constraints.all.iter().filter(|constraint| holds(constraint.role));
         let (mut is_variable, mut is_result) = (id_vec![false; values], id_vec![false; values]);
         constraints.signatures.iter().for_each(|signature| is_result[signature.result] = true);
-        for statement in statements.clone() {
-            if let Rule::Address { to, object } = statement.rule {
+        for constraint in list.clone() {
+            if let Form::Address { to, object } = constraint.form {
                 is_variable[to] = matches!(program.objects[object].kind, ObjectKind::Stack | ObjectKind::Global);
             }
         }
@@ -159,15 +160,15 @@ impl<'a> Search<'a> {
             Origin::Instruction(site) => program.sites[site].opcode == Opcode::GetElementPtr,
             _ => origin == Origin::Constant,
         };
-        let edges = statements.filter_map(|statement| match statement.rule {
-            Rule::Copy { to, from, .. } if to == EXTERNAL || from == EXTERNAL => None,
-            Rule::Copy { to, from, .. } if is_result[from] => Some((from.0, to.0, Step::Result)),
-            Rule::Copy { to, from, .. } if is_part(statement.origin) => Some((from.0, to.0, Step::Part)),
-            Rule::Copy { to, from, .. } => Some((from.0, to.0, Step::Copy)),
-            Rule::Load { to, pointer, size } if to != EXTERNAL => {
+        let edges = list.filter_map(|constraint| match constraint.form {
+            Form::Copy { to, from, .. } if to == EXTERNAL || from == EXTERNAL => None,
+            Form::Copy { to, from, .. } if is_result[from] => Some((from.0, to.0, Step::Result)),
+            Form::Copy { to, from, .. } if is_part(constraint.origin) => Some((from.0, to.0, Step::Part)),
+            Form::Copy { to, from, .. } => Some((from.0, to.0, Step::Copy)),
+            Form::Load { to, pointer, size } if to != EXTERNAL => {
                 Some(contents(pointer).map_or((pointer.0, to.0, Step::Load(size)), |held| (held, to.0, Step::Copy)))
             }
-            Rule::Store { pointer, from, size } if from != EXTERNAL => Some(
+            Form::Store { pointer, from, size } if from != EXTERNAL => Some(
                 contents(pointer).map_or((from.0, pointer.0, Step::Store(size)), |held| (from.0, held, Step::Copy)),
             ),
             _ => None,

@@ -18,10 +18,10 @@ use super::shared::deadline::Deadline;
 use super::shared::demand::{self, View};
 use super::sharper;
 use super::steensgaard::{Node, Part, Solver};
-use crate::ir::constraints::{Constraints, ObjectId, StatementId, ValueId};
+use crate::ir::constraints::{ConstraintId, Constraints, ObjectId, ValueId};
 use crate::ir::listing::SymbolId;
 use crate::ir::program::{FunctionId, Program};
-use crate::solve::field_based::result::Members;
+use crate::solve::field_based::result::FieldBased;
 use crate::solve::shared::points_to::{Member, Place, PointsTo, RegionId, Set, SetId};
 use crate::support::collections::graph::{self, Groups};
 use crate::support::collections::ids::{IdVec, Span, define_id, id_vec};
@@ -57,13 +57,13 @@ pub struct Solution {
     pub joined: usize,
     /// The user's promises that the answers rest on.
     pub assumptions: Vec<Assumption>,
-    /// By statement: whether Steensgaard's analysis needed it.
-    applied: IdVec<StatementId, bool>,
+    /// By constraint: whether Steensgaard's analysis needed it.
+    applied: IdVec<ConstraintId, bool>,
     pub time: Duration,
     classes: PointsTo,
     sharper: Option<PointsTo>,
     /// What the pass for `typed-memory` found.
-    typed: Option<(PointsTo, Members)>,
+    typed: Option<(PointsTo, FieldBased)>,
     callees: Callees,
     flow: Option<Flow>,
     probes: probes::Basis,
@@ -108,7 +108,7 @@ impl Solution {
                 Deadline(deadline),
             );
             if let Some(flow) = &flow {
-                flow.narrow(sets, constraints.forged);
+                flow.narrow(sets, constraints.unknown_provenance);
                 callees.sharpen(program, &classes, sets, typed.as_ref().map(|typed| &typed.1));
                 callees.lose(&lost);
             }
@@ -143,10 +143,10 @@ impl Solution {
         }
     }
 
-    /// The statements that Steensgaard's analysis needed, for the program or for a probe.
-    pub fn applied(&self) -> impl Iterator<Item = StatementId> {
-        let is_needed = |&(id, &applied): &(StatementId, &bool)| applied || self.probes.released.contains(&id);
-        StatementId::enumerate(&self.applied).filter(is_needed).map(|(id, _)| id)
+    /// The constraints that Steensgaard's analysis needed, for the program or for a probe.
+    pub fn applied(&self) -> impl Iterator<Item = ConstraintId> {
+        let is_needed = |&(id, &applied): &(ConstraintId, &bool)| applied || self.probes.released.contains(&id);
+        ConstraintId::enumerate(&self.applied).filter(is_needed).map(|(id, _)| id)
     }
 
     pub fn object_count(&self) -> usize {
@@ -215,19 +215,19 @@ impl Solution {
 
     /// The same; but under `typed-memory`, a block that is used anew as another type is other memory.
     pub fn may_alias(&self, a: Access, b: Access) -> bool {
-        let members = self.members_of([a.pointer, b.pointer]);
+        let members = self.field_based_for([a.pointer, b.pointer]);
         members.is_none_or(|members| members.overlap(a.pointer, a.size, b.pointer, b.size)) && self.may_overlap(a, b)
     }
 
     /// Under `typed-memory`: whether they may alias only by a cast, an offset or a pointer from unseen code.
     pub fn takes_a_cast(&self, a: Access, b: Access) -> bool {
-        let members = self.members_of([a.pointer, b.pointer]);
+        let members = self.field_based_for([a.pointer, b.pointer]);
         members.is_some_and(|members| !members.plainly_overlap(a.pointer, a.size, b.pointer, b.size))
     }
 
     /// Whether two pointers may be the same address.
     pub fn may_be_equal(&self, a: ValueId, b: ValueId) -> bool {
-        self.members_of([a, b]).is_none_or(|members| members.may_be_equal(a, b))
+        self.field_based_for([a, b]).is_none_or(|members| members.may_be_equal(a, b))
             && self.may_overlap(Access { pointer: a, size: 1 }, Access { pointer: b, size: 1 })
     }
 
@@ -235,7 +235,7 @@ impl Solution {
         self.typed.is_some()
     }
 
-    fn members_of(&self, pointers: [ValueId; 2]) -> Option<&Members> {
+    fn field_based_for(&self, pointers: [ValueId; 2]) -> Option<&FieldBased> {
         let (objects, members) = self.typed.as_ref()?;
         pointers.iter().all(|&pointer| objects.set(pointer).is_some()).then_some(members)
     }
@@ -299,13 +299,14 @@ fn freeze(constraints: &Constraints, solver: &mut Solver<'_>) -> PointsTo {
         .external
         .filter(|&(value, _)| solver.find_value(Part::Tau, value).is_none())
         .map(|(_, object)| object);
-    let is_real = |&(object, _): &(ObjectId, &Node)| Some(object) != constraints.forged && Some(object) != dormant;
+    let is_real =
+        |&(object, _): &(ObjectId, &Node)| Some(object) != constraints.unknown_provenance && Some(object) != dormant;
     for (_, &location) in ObjectId::enumerate(&locations).filter(is_real) {
         if set_of[location] == SetId::UNKNOWN {
             set_of[location] = SetId::push(&mut roots, location);
         }
     }
-    if let Some(location) = constraints.forged.map(|object| locations[object]) {
+    if let Some(location) = constraints.unknown_provenance.map(|object| locations[object]) {
         set_of[location] = set_of[location].known().unwrap_or(SetId::FIXED);
     }
     let set = |location: Option<_>| location.map_or(SetId::UNKNOWN, |location: Node| set_of[location]);

@@ -1,4 +1,4 @@
-//! Records the solver's reasons, and answers from them: which statements force two things together, and which merge most.
+//! Records the solver's reasons, and answers from them: which constraints force two things together, and which merge most.
 
 use std::collections::VecDeque;
 
@@ -8,7 +8,7 @@ use union_find::{QuickUnionUf, UnionByRank, UnionFind};
 use super::trace::Trace;
 use super::{Node, Part, Solver};
 use crate::ir::constraints::{
-    Call, CallId, Callee, Constraints, ObjectId, Origin, Role, Rule, Signature, SignatureId, StatementId, ValueId,
+    Call, CallId, Callee, ConstraintId, Constraints, Form, ObjectId, Origin, Role, Signature, SignatureId, ValueId,
 };
 use crate::solve::limits;
 use crate::solve::shared::demand::Engine;
@@ -19,7 +19,7 @@ define_id!(CauseId);
 
 #[derive(Clone, Copy)]
 enum Reason {
-    Statement,
+    Constraint,
     HasSlot { and: CauseId, node: Node, slot: Node },
     Congruent(Node, Node),
 }
@@ -41,8 +41,8 @@ struct Joined {
 
 #[derive(Default)]
 pub struct Record {
-    /// Each with the statement that set it off.
-    causes: IdVec<CauseId, (Reason, StatementId)>,
+    /// Each with the constraint that set it off.
+    causes: IdVec<CauseId, (Reason, ConstraintId)>,
     births: FxHashMap<Node, Birth>,
     joins: Vec<Joined>,
 }
@@ -50,8 +50,8 @@ pub struct Record {
 impl Trace for Record {
     type Cause = CauseId;
 
-    fn statement(&mut self, id: StatementId) -> CauseId {
-        CauseId::push(&mut self.causes, (Reason::Statement, id))
+    fn constraint(&mut self, id: ConstraintId) -> CauseId {
+        CauseId::push(&mut self.causes, (Reason::Constraint, id))
     }
 
     fn born(&mut self, slot: Node, part: Part, owner: Node, by: Option<CauseId>) {
@@ -59,13 +59,13 @@ impl Trace for Record {
     }
 
     fn has_slot(&mut self, and: CauseId, node: Node, slot: Node) -> CauseId {
-        let statement = self.causes[and].1;
-        CauseId::push(&mut self.causes, (Reason::HasSlot { and, node, slot }, statement))
+        let constraint = self.causes[and].1;
+        CauseId::push(&mut self.causes, (Reason::HasSlot { and, node, slot }, constraint))
     }
 
     fn congruent(&mut self, trigger: CauseId, a: Node, b: Node) -> CauseId {
-        let statement = self.causes[trigger].1;
-        CauseId::push(&mut self.causes, (Reason::Congruent(a, b), statement))
+        let constraint = self.causes[trigger].1;
+        CauseId::push(&mut self.causes, (Reason::Congruent(a, b), constraint))
     }
 
     fn joined(&mut self, part: Part, a: Node, b: Node, cause: CauseId, merged: bool) {
@@ -94,19 +94,19 @@ pub struct Explainer<'c> {
 }
 
 impl<'c> Explainer<'c> {
-    pub fn new(constraints: &'c Constraints, statements: impl Iterator<Item = StatementId>) -> Self {
+    pub fn new(constraints: &'c Constraints, list: impl Iterator<Item = ConstraintId>) -> Self {
         let mut solver = Solver::new(constraints, Record::default());
-        statements.for_each(|id| solver.apply(id, constraints.statements[id].rule));
+        list.for_each(|id| solver.apply(id, constraints.all[id].form));
         Self { constraints, solver }
     }
 
-    /// Statements that, alone, put `a` and `b` in one class; in order from `a` to `b`. All of `statements` must.
+    /// Constraints that, alone, put `a` and `b` in one class; in order from `a` to `b`. All of `constraints` must.
     ///
     /// It solves outwards from the two, and stops when they meet: near causes make shorter chains than far ones.
-    pub fn chain(constraints: &'c Constraints, statements: &[StatementId], a: Pointer, b: Pointer) -> Vec<StatementId> {
+    pub fn chain(constraints: &'c Constraints, list: &[ConstraintId], a: Pointer, b: Pointer) -> Vec<ConstraintId> {
         let mut explainer = Self::new(constraints, std::iter::empty());
-        for id in nearest_first(constraints, statements, [a, b].map(Pointer::value)) {
-            explainer.solver.apply(id, constraints.statements[id].rule);
+        for id in nearest_first(constraints, list, [a, b].map(Pointer::value)) {
+            explainer.solver.apply(id, constraints.all[id].form);
             if are_merged(&mut explainer.solver, a, b) {
                 break;
             }
@@ -114,7 +114,7 @@ impl<'c> Explainer<'c> {
         explainer.explain(a, b)
     }
 
-    fn explain(&mut self, a: Pointer, b: Pointer) -> Vec<StatementId> {
+    fn explain(&mut self, a: Pointer, b: Pointer) -> Vec<ConstraintId> {
         let mut ends = Vec::new();
         let [start, goal] = [a, b].map(|pointer| {
             let node = node_of(&mut self.solver, pointer);
@@ -147,7 +147,7 @@ impl<'c> Explainer<'c> {
         while let Some(cause) = work.pop() {
             match record.causes[cause] {
                 _ if !seen.insert(cause) => {}
-                (Reason::Statement, id) => chain.push(id),
+                (Reason::Constraint, id) => chain.push(id),
                 (Reason::HasSlot { and, node, slot }, _) => {
                     has_slot(&mut work, node, slot);
                     work.push(and);
@@ -161,10 +161,10 @@ impl<'c> Explainer<'c> {
         self.trim(chain, a, b)
     }
 
-    /// Drops each run of statements that the rest can do without, long runs first.
-    fn trim(&self, chain: IdVec<StatementId, StatementId>, a: Pointer, b: Pointer) -> Vec<StatementId> {
+    /// Drops each run of constraints that the rest can do without, long runs first.
+    fn trim(&self, chain: IdVec<ConstraintId, ConstraintId>, a: Pointer, b: Pointer) -> Vec<ConstraintId> {
         let (small, [a, b]) = extract(self.constraints, &chain, [a, b]);
-        let mut kept: Vec<StatementId> = (0..chain.len()).map(StatementId::new).collect();
+        let mut kept: Vec<ConstraintId> = (0..chain.len()).map(ConstraintId::new).collect();
         let mut run = kept.len().div_ceil(2);
         while run > 0 && kept.len() / run <= limits::TRIMMED_CHAIN.pow(2) / kept.len().max(1) {
             for start in (0..kept.len()).step_by(run).rev() {
@@ -178,8 +178,8 @@ impl<'c> Explainer<'c> {
         kept.into_iter().map(|at| chain[at]).collect()
     }
 
-    /// For each join that merged two groups of objects: its statement, one of the objects, and the smaller group's size.
-    pub fn merges(&mut self) -> Vec<(StatementId, ObjectId, u32)> {
+    /// For each join that merged two groups of objects: its constraint, one of the objects, and the smaller group's size.
+    pub fn merges(&mut self) -> Vec<(ConstraintId, ObjectId, u32)> {
         let objects: IdVec<ObjectId, Node> =
             (0..self.constraints.objects.len()).map(|object| self.solver.object(ObjectId::new(object))).collect();
         let mut classes = QuickUnionUf::<UnionByRank>::new(self.solver.node_count());
@@ -204,15 +204,10 @@ fn node_of<T: Trace>(solver: &mut Solver<'_, T>, pointer: Pointer) -> Node {
     if matches!(pointer, Pointer::Value(_)) { node } else { solver.contents(node) }
 }
 
-/// Whether these statements alone put `a` and `b` in one class.
-pub fn replay(
-    constraints: &Constraints,
-    statements: impl Iterator<Item = StatementId>,
-    a: Pointer,
-    b: Pointer,
-) -> bool {
+/// Whether these constraints alone put `a` and `b` in one class.
+pub fn replay(constraints: &Constraints, list: impl Iterator<Item = ConstraintId>, a: Pointer, b: Pointer) -> bool {
     let mut solver = Solver::new(constraints, ());
-    statements.for_each(|id| solver.apply(id, constraints.statements[id].rule));
+    list.for_each(|id| solver.apply(id, constraints.all[id].form));
     are_merged(&mut solver, a, b)
 }
 
@@ -224,31 +219,31 @@ fn are_merged<T: Trace>(solver: &mut Solver<'_, T>, a: Pointer, b: Pointer) -> b
     a.is_some() && a == b
 }
 
-/// The statements in breadth-first order from two values, through the values that they share; then the rest.
-fn nearest_first(constraints: &Constraints, statements: &[StatementId], ends: [ValueId; 2]) -> Vec<StatementId> {
+/// The constraints in breadth-first order from two values, through the values that they share; then the rest.
+fn nearest_first(constraints: &Constraints, list: &[ConstraintId], ends: [ValueId; 2]) -> Vec<ConstraintId> {
     let mut mentions: Vec<(u32, u32)> = Vec::new();
-    for (&id, at) in statements.iter().zip(0..) {
-        constraints.for_each_value(constraints.statements[id].rule, |value| mentions.push((at, value.0)));
+    for (&id, at) in list.iter().zip(0..) {
+        constraints.for_each_value(constraints.all[id].form, |value| mentions.push((at, value.0)));
     }
-    let values = Groups::new(statements.len(), mentions.iter().copied());
+    let values = Groups::new(list.len(), mentions.iter().copied());
     let users = Groups::new(constraints.values.len(), mentions.iter().map(|&(at, value)| (value, at)));
-    let (mut taken, mut seen) = (vec![false; statements.len()], id_vec![false; constraints.values.len()]);
+    let (mut taken, mut seen) = (vec![false; list.len()], id_vec![false; constraints.values.len()]);
     let (mut queue, mut order) = (VecDeque::from(ends.map(|value| value.0)), Vec::new());
     seen[ValueId::NOTHING] = true;
     while let Some(value) = queue.pop_front() {
         if !std::mem::replace(&mut seen[value as usize], true) {
             for &at in users.get(value).iter().filter(|&&at| !std::mem::replace(&mut taken[at as usize], true)) {
-                order.push(statements[at as usize]);
+                order.push(list[at as usize]);
                 queue.extend(values.get(at));
             }
         }
     }
-    order.extend(statements.iter().zip(taken).filter(|(_, taken)| !taken).map(|(id, _)| id));
+    order.extend(list.iter().zip(taken).filter(|(_, taken)| !taken).map(|(id, _)| id));
     order
 }
 
-/// A few statements as constraints of their own, so that replaying them costs nothing of the whole program's size.
-fn extract(all: &Constraints, chain: &[StatementId], ends: [Pointer; 2]) -> (Constraints, [Pointer; 2]) {
+/// A few constraints as constraints of their own, so that replaying them costs nothing of the whole program's size.
+fn extract(all: &Constraints, chain: &[ConstraintId], ends: [Pointer; 2]) -> (Constraints, [Pointer; 2]) {
     let mut small = Constraints::new(all.pointer_size);
     let (mut values, mut objects) =
         (FxHashMap::from_iter([(ValueId::NOTHING, ValueId::NOTHING)]), FxHashMap::default());
@@ -257,21 +252,21 @@ fn extract(all: &Constraints, chain: &[StatementId], ends: [Pointer; 2]) -> (Con
         *values.entry(old).or_insert(next)
     };
     for &id in chain {
-        let rule = match all.statements[id].rule.map_values(&mut value) {
-            Rule::Address { to, object } => Rule::Address {
+        let form = match all.all[id].form.map_values(&mut value) {
+            Form::Address { to, object } => Form::Address {
                 to,
                 object: *objects
                     .entry(object)
                     .or_insert_with(|| ObjectId::push(&mut small.objects, all.objects[object])),
             },
-            Rule::Function { to, signature } => {
+            Form::Function { to, signature } => {
                 let old = all.signatures[signature];
                 let parameters =
                     Span::extend(&mut small.lists, all.lists[old.parameters].iter().map(|&old| value(old)));
                 let new = Signature { parameters, rest: old.rest.map(&mut value), result: value(old.result), ..old };
-                Rule::Function { to, signature: SignatureId::push(&mut small.signatures, new) }
+                Form::Function { to, signature: SignatureId::push(&mut small.signatures, new) }
             }
-            Rule::Call { call } => {
+            Form::Call { call } => {
                 let old = all.calls[call];
                 let arguments = Span::extend(&mut small.lists, all.lists[old.arguments].iter().map(|&old| value(old)));
                 let callee = if let Callee::Indirect(callee) = old.callee {
@@ -279,11 +274,11 @@ fn extract(all: &Constraints, chain: &[StatementId], ends: [Pointer; 2]) -> (Con
                 } else {
                     old.callee
                 };
-                Rule::Call { call: CallId::push(&mut small.calls, Call::new(callee, arguments, value(old.result))) }
+                Form::Call { call: CallId::push(&mut small.calls, Call::new(callee, arguments, value(old.result))) }
             }
-            rule => rule,
+            form => form,
         };
-        small.add(rule, Role::Plain, Origin::World);
+        small.add(form, Role::Plain, Origin::World);
     }
     let ends = ends.map(|end| match end {
         Pointer::Value(old) => Pointer::Value(value(old)),

@@ -2,7 +2,7 @@
 //!
 //! A node is a value's type, τ × λ: one ECR in each of two union-find structures. An ECR is ⊥ or set. A set τ is a
 //! location, and names the node of the value that it holds; a set λ names a signature. Between calls of `apply` no
-//! join is outstanding, and the result is the least solution of the statements so far, in whatever order they came.
+//! join is outstanding, and the result is the least solution of the constraints so far, in whatever order they came.
 
 pub mod ecrs;
 pub mod explain;
@@ -12,7 +12,7 @@ use super::shared::demand::Engine;
 use super::shared::jumps::Locations;
 use super::shared::lists::{List, Lists};
 use super::shared::positions::Positions;
-use crate::ir::constraints::{Callee, Constraints, ObjectId, Rule, SignatureId, StatementId, ValueId};
+use crate::ir::constraints::{Callee, ConstraintId, Constraints, Form, ObjectId, SignatureId, ValueId};
 use crate::support::collections::ids::{IdVec, define_id, id_vec};
 use ecrs::{Ecr, Ecrs};
 use trace::Trace;
@@ -45,8 +45,8 @@ pub struct Solver<'c, T: Trace = ()> {
     of_value: IdVec<ValueId, u32>,
     of_object: IdVec<ObjectId, u32>,
     pending: Lists<Join<T::Cause>>,
-    held: Lists<StatementId>,
-    released: Vec<StatementId>,
+    held: Lists<ConstraintId>,
+    released: Vec<ConstraintId>,
     /// Joins still to be made; a list in place of the paper's recursion.
     joins: Vec<(Part, Join<T::Cause>)>,
     pub trace: T,
@@ -54,19 +54,19 @@ pub struct Solver<'c, T: Trace = ()> {
 
 impl<T: Trace> Engine for Solver<'_, T> {
     #[inline]
-    fn apply(&mut self, id: StatementId, rule: Rule) {
-        let cause = self.trace.statement(id);
-        match rule {
-            Rule::Address { to, object } => self.address(to, object, cause),
-            Rule::Copy { to, from, .. } => {
+    fn apply(&mut self, id: ConstraintId, form: Form) {
+        let cause = self.trace.constraint(id);
+        match form {
+            Form::Address { to, object } => self.address(to, object, cause),
+            Form::Copy { to, from, .. } => {
                 let (from, to) = (self.node(from), self.node(to));
                 self.flow(from, to, cause);
             }
-            Rule::Load { to, pointer, .. } => self.load(to, pointer, cause),
-            Rule::Store { pointer, from, .. } => self.store(pointer, from, cause),
-            Rule::Function { to, signature } => self.function(to, signature, cause),
-            Rule::Sum { .. } | Rule::BlockCopy { .. } => {}
-            Rule::Call { call } => {
+            Form::Load { to, pointer, .. } => self.load(to, pointer, cause),
+            Form::Store { pointer, from, .. } => self.store(pointer, from, cause),
+            Form::Function { to, signature } => self.function(to, signature, cause),
+            Form::Sum { .. } | Form::BlockCopy { .. } => {}
+            Form::Call { call } => {
                 let call = self.constraints.calls[call];
                 if let Callee::Indirect(callee) = call.callee {
                     self.call(callee, &self.constraints.lists[call.arguments], call.result, cause);
@@ -76,7 +76,7 @@ impl<T: Trace> Engine for Solver<'_, T> {
         self.settle();
     }
 
-    fn hold(&mut self, id: StatementId, pointer: ValueId, _size: u32) {
+    fn hold(&mut self, id: ConstraintId, pointer: ValueId, _size: u32) {
         let pointer = self.node(pointer);
         let location = self.ecrs.get(Part::Tau, pointer);
         if location.read {
@@ -86,7 +86,7 @@ impl<T: Trace> Engine for Solver<'_, T> {
         }
     }
 
-    fn release(&mut self, ready: &mut Vec<StatementId>) {
+    fn release(&mut self, ready: &mut Vec<ConstraintId>) {
         ready.append(&mut self.released);
     }
 }
@@ -147,19 +147,19 @@ impl<T: Trace> Solver<'_, T> {
     }
 
     /// `to = callee(arguments)`
-    fn call(&mut self, callee: ValueId, arguments: &[ValueId], to: ValueId, statement: T::Cause) {
+    fn call(&mut self, callee: ValueId, arguments: &[ValueId], to: ValueId, constraint: T::Cause) {
         let callee = self.node(callee);
-        let (result, cause) = self.slot(Part::Lambda, callee, statement);
+        let (result, cause) = self.slot(Part::Lambda, callee, constraint);
         if to != ValueId::NOTHING {
             let to = self.node(to);
             self.flow(result, to, cause);
         }
         let mut signature = self.signatures.remove(&result).unwrap_or_default();
-        signature.grow(arguments.len(), || self.new_slot(Part::Lambda, callee, Some(statement)));
+        signature.grow(arguments.len(), || self.new_slot(Part::Lambda, callee, Some(constraint)));
         for (&argument, position) in
             arguments.iter().zip(signature.iter()).filter(|(argument, _)| **argument != ValueId::NOTHING)
         {
-            let (argument, cause) = (self.node(argument), self.trace.has_slot(statement, callee, position));
+            let (argument, cause) = (self.node(argument), self.trace.has_slot(constraint, callee, position));
             self.flow(argument, position, cause);
         }
         self.signatures.insert(result, signature);
@@ -258,7 +258,7 @@ impl<'c, T: Trace> Solver<'c, T> {
             signatures: Default::default(),
             of_value: id_vec![NONE.0; constraints.values.len()],
             of_object: id_vec![NONE.0; constraints.objects.len()],
-            pending: Lists::with_capacity(2 * constraints.statements.len()),
+            pending: Lists::with_capacity(2 * constraints.all.len()),
             held: Lists::with_capacity(0),
             released: Vec::new(),
             joins: Vec::new(),
@@ -291,7 +291,7 @@ impl<'c, T: Trace> Solver<'c, T> {
     }
 
     /// The contents of τ(node), or the result of λ(node). Where that is ⊥ it is set to a fresh type: sharing a node
-    /// with the other side of the statement, as the paper's pseudo-code does, would make the result depend on order.
+    /// with the other side of the constraint, as the paper's pseudo-code does, would make the result depend on order.
     #[inline]
     fn slot(&mut self, part: Part, node: Node, cause: T::Cause) -> (Node, T::Cause) {
         let mut slot = self.ecrs.get(part, node).slot;

@@ -1,15 +1,15 @@
 //! Lets the solver say why it joins what it joins. Ordinary runs use `()`, which compiles to nothing.
 
 use super::{Node, Part};
-use crate::ir::constraints::StatementId;
+use crate::ir::constraints::ConstraintId;
 
 /// A *slot* is a node inside a type: what a location holds, or a position of a signature.
 pub trait Trace {
     type Cause: Copy;
 
-    fn statement(&mut self, id: StatementId) -> Self::Cause;
+    fn constraint(&mut self, id: ConstraintId) -> Self::Cause;
 
-    /// `slot` was made for the type of `owner`, by a statement, or else because `owner` is an object.
+    /// `slot` was made for the type of `owner`, by a constraint, or else because `owner` is an object.
     fn born(&mut self, slot: Node, part: Part, owner: Node, by: Option<Self::Cause>);
 
     /// `cause`, and that the type of `node` has `slot`.
@@ -25,7 +25,7 @@ pub trait Trace {
 impl Trace for () {
     type Cause = ();
 
-    fn statement(&mut self, _: StatementId) {}
+    fn constraint(&mut self, _: ConstraintId) {}
     fn born(&mut self, _: Node, _: Part, _: Node, _: Option<()>) {}
     fn has_slot(&mut self, _: (), _: Node, _: Node) {}
     fn congruent(&mut self, _: (), _: Node, _: Node) {}

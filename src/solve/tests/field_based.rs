@@ -90,7 +90,7 @@ fn program(all: &[Step], open: bool) -> (Constraints, Steps) {
         Random::Call { callee: e, arguments: vec![f, d], result: a },
     ];
     let (mut constraints, types) = (build(&calls, open), types());
-    constraints.statements.clear();
+    constraints.all.clear();
     constraints.objects[0].read_only = true;
     constraints.objects[1].ty = TypeId::new(types.all.len() - 4);
     let plain_members = (0..types.leaf_count).map(|leaf| (leaf % 7 == 0).then_some(f)).collect();
@@ -140,7 +140,7 @@ fn the_cases_need_every_rule() {
     for (steps, open) in cases(CASES) {
         if !unneeded.is_empty() {
             let found = solve(&steps, open);
-            unneeded.retain(|rule| found == solve_naively(&steps, open, rule));
+            unneeded.retain(|form| found == solve_naively(&steps, open, form));
         }
     }
     assert_eq!(unneeded, [""; 0]);

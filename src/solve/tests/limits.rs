@@ -1,11 +1,11 @@
-//! What the other cases never get to: conditional statements, and enough blocks for `andersen` to join them.
+//! What the other cases never get to: conditional constraints, and enough blocks for `andersen` to join them.
 
 use proptest::prelude::*;
 use proptest::strategy::ValueTree;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 
-use super::{VALUES, build, naive_andersen, statements, values};
-use crate::ir::constraints::{Extent, Lifetime, ObjectId, Origin, Role, Rule, Shift, ValueId, ValueKind};
+use super::{VALUES, any_constraints, build, naive_andersen, values};
+use crate::ir::constraints::{Extent, Form, Lifetime, ObjectId, Origin, Role, Shift, ValueId, ValueKind};
 use crate::solve::andersen;
 use crate::solve::shared::deadline::Deadline;
 use crate::solve::sharper;
@@ -17,20 +17,20 @@ fn cases<S: Strategy>(count: usize, strategy: S) -> impl Iterator<Item = S::Valu
 }
 
 #[test]
-fn conditional_statements_lose_no_object() {
+fn conditional_constraints_lose_no_object() {
     let conditions =
         prop::collection::vec((prop::sample::select(vec![Role::Index, Role::Jump]), 1..VALUES, 1..VALUES), 1..5);
     let mut held = 0;
-    for (statements, conditions) in cases(1500, (statements(false), conditions)) {
-        let mut constraints = build(&statements, false);
-        constraints.forged = Some(ObjectId(0));
+    for (list, conditions) in cases(1500, (any_constraints(false), conditions)) {
+        let mut constraints = build(&list, false);
+        constraints.unknown_provenance = Some(ObjectId(0));
         let without = naive_andersen::all_places(&constraints);
         for &(role, to, from) in &conditions {
             // An index counts if it is made of a pointer.
             let number = constraints.value(ValueKind { shared: true, ..ValueKind::DATA });
-            constraints.add(Rule::copy(number, ValueId(from)), Role::Cast, Origin::World);
+            constraints.add(Form::copy(number, ValueId(from)), Role::Cast, Origin::World);
             constraints.add(
-                Rule::copy(ValueId(to), if role == Role::Index { number } else { ValueId(from) }),
+                Form::copy(ValueId(to), if role == Role::Index { number } else { ValueId(from) }),
                 role,
                 Origin::World,
             );
@@ -43,7 +43,7 @@ fn conditional_statements_lose_no_object() {
                 let is_found = sets.set(value).is_some_and(|set| sets.has_object(set, place.region.object()));
                 assert!(
                     is_found || place.region.0 == 0,
-                    "{algorithm}: {value:?} lacks {place:?} in {conditions:?} {statements:?}"
+                    "{algorithm}: {value:?} lacks {place:?} in {conditions:?} {list:?}"
                 );
             }
         }
@@ -55,20 +55,20 @@ fn conditional_statements_lose_no_object() {
 fn joined_blocks_lose_no_place() {
     const BLOCKS: usize = 34;
     let mut joined = 0;
-    for (statements, pool) in cases(40, (statements(false), 1..VALUES)) {
-        let mut constraints = build(&statements, false);
+    for (list, pool) in cases(40, (any_constraints(false), 1..VALUES)) {
+        let mut constraints = build(&list, false);
         // Under `typed-memory` the limit is low.
         constraints.types = Some(Default::default());
         let block = Extent { size: 128, lifetime: Lifetime::Heap, ..constraints.objects[0] };
         for _ in 0..BLOCKS {
             let object = ObjectId::push(&mut constraints.objects, block);
-            constraints.add(Rule::Address { to: ValueId(pool), object }, Role::Plain, Origin::World);
+            constraints.add(Form::Address { to: ValueId(pool), object }, Role::Plain, Origin::World);
         }
         for offset in 1..12 {
             let (to, shift) = (constraints.value(constraints.values[1]), Shift::new(8 * offset, 0));
-            constraints.add(Rule::Copy { to, from: ValueId(pool), shift }, Role::Plain, Origin::World);
+            constraints.add(Form::Copy { to, from: ValueId(pool), shift }, Role::Plain, Origin::World);
             constraints.add(
-                Rule::Store { pointer: to, from: ValueId(offset as u32), size: 8 },
+                Form::Store { pointer: to, from: ValueId(offset as u32), size: 8 },
                 Role::Plain,
                 Origin::World,
             );
@@ -81,7 +81,7 @@ fn joined_blocks_lose_no_place() {
             let region = found.of_object[place.region.object()];
             assert!(
                 places.any(|it| it.region == region && it.overlaps(1, place, 1)),
-                "{value:?} lacks {place:?} in {statements:?}"
+                "{value:?} lacks {place:?} in {list:?}"
             );
         }
     }

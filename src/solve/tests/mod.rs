@@ -30,7 +30,7 @@ const MOST_ARGUMENTS: usize = 3;
 
 #[derive(Clone, Debug)]
 enum Random {
-    Rule(Rule),
+    Form(Form),
     Function { to: ValueId, parameters: Vec<ValueId>, rest: Option<ValueId>, result: ValueId },
     Call { callee: ValueId, arguments: Vec<ValueId>, result: ValueId },
 }
@@ -40,7 +40,7 @@ fn values() -> impl Iterator<Item = ValueId> + Clone {
 }
 
 /// `exact` allows offsets without a stride.
-fn statements(exact: bool) -> impl Strategy<Value = Vec<Random>> {
+fn any_constraints(exact: bool) -> impl Strategy<Value = Vec<Random>> {
     let value = || (1..VALUES).prop_map(ValueId);
     let list = move || prop::collection::vec(value(), 0..=MOST_ARGUMENTS);
     let size = || prop::sample::select(vec![1, 8, 8, 8, 16, UNSIZED]);
@@ -49,10 +49,10 @@ fn statements(exact: bool) -> impl Strategy<Value = Vec<Random>> {
         .prop_map(|(words, stride, kind)| Shift { kind, ..Shift::new(8 * words, stride) });
     let shift = prop_oneof![Just(Shift::NONE), moving];
     let one = prop_oneof![
-        4 => (value(), 0..OBJECTS).prop_map(|(to, object)| Random::Rule(Rule::Address { to, object: ObjectId(object) })),
-        4 => (value(), value(), shift).prop_map(|(to, from, shift)| Random::Rule(Rule::Copy { to, from, shift })),
-        3 => (value(), value(), size()).prop_map(|(to, pointer, size)| Random::Rule(Rule::Load { to, pointer, size })),
-        3 => (value(), value(), size()).prop_map(|(pointer, from, size)| Random::Rule(Rule::Store { pointer, from, size })),
+        4 => (value(), 0..OBJECTS).prop_map(|(to, object)| Random::Form(Form::Address { to, object: ObjectId(object) })),
+        4 => (value(), value(), shift).prop_map(|(to, from, shift)| Random::Form(Form::Copy { to, from, shift })),
+        3 => (value(), value(), size()).prop_map(|(to, pointer, size)| Random::Form(Form::Load { to, pointer, size })),
+        3 => (value(), value(), size()).prop_map(|(pointer, from, size)| Random::Form(Form::Store { pointer, from, size })),
         1 => (value(), list(), prop::option::weighted(0.3, value()), value()).prop_map(|(to, parameters, rest, result)| Random::Function { to, parameters, rest, result }),
         1 => (value(), list(), value()).prop_map(|(callee, arguments, result)| Random::Call { callee, arguments, result }),
     ];
@@ -60,23 +60,23 @@ fn statements(exact: bool) -> impl Strategy<Value = Vec<Random>> {
 }
 
 /// With `open`, value 1 is what unseen code holds.
-fn build(statements: &[Random], open: bool) -> Constraints {
+fn build(these: &[Random], open: bool) -> Constraints {
     let mut built = Constraints::new(8);
     built.values.resize(VALUES as usize, ValueKind::SHARED);
     let extent = Extent { size: 24, read_only: false, lifetime: Lifetime::Static, ty: TypeId::NONE };
     built.objects.resize(OBJECTS as usize, extent);
     let unseen = ValueId(1);
     let world = [
-        Random::Rule(Rule::Load { to: unseen, pointer: unseen, size: UNSIZED }),
-        Random::Rule(Rule::Store { pointer: unseen, from: unseen, size: UNSIZED }),
+        Random::Form(Form::Load { to: unseen, pointer: unseen, size: UNSIZED }),
+        Random::Form(Form::Store { pointer: unseen, from: unseen, size: UNSIZED }),
         Random::Function { to: unseen, parameters: Vec::new(), rest: Some(unseen), result: unseen },
     ];
-    for statement in statements.iter().chain(world.iter().filter(|_| open)).cloned() {
-        let rule = match statement {
-            Random::Rule(rule) => rule,
+    for constraint in these.iter().chain(world.iter().filter(|_| open)).cloned() {
+        let form = match constraint {
+            Random::Form(form) => form,
             Random::Function { to, parameters, rest, result } => {
                 let object = ObjectId::push(&mut built.objects, extent);
-                built.add(Rule::Address { to, object }, Role::Plain, Origin::World);
+                built.add(Form::Address { to, object }, Role::Plain, Origin::World);
                 let signature = Signature {
                     parameters: Span::extend(&mut built.lists, parameters),
                     rest,
@@ -85,14 +85,14 @@ fn build(statements: &[Random], open: bool) -> Constraints {
                     body: Span::default(),
                     prototype: Prototype::ANY,
                 };
-                Rule::Function { to, signature: SignatureId::push(&mut built.signatures, signature) }
+                Form::Function { to, signature: SignatureId::push(&mut built.signatures, signature) }
             }
             Random::Call { callee, arguments, result } => {
                 let call = Call::new(Callee::Indirect(callee), Span::extend(&mut built.lists, arguments), result);
-                Rule::Call { call: CallId::push(&mut built.calls, call) }
+                Form::Call { call: CallId::push(&mut built.calls, call) }
             }
         };
-        built.add(rule, Role::Plain, Origin::World);
+        built.add(form, Role::Plain, Origin::World);
     }
     built.external = open.then(|| (unseen, ObjectId::new(built.objects.len() - 1)));
     built
@@ -108,7 +108,7 @@ type Partition = [Vec<Option<usize>>; 2];
 
 fn solve_in_order(constraints: &Constraints, order: impl Iterator<Item = usize>) -> Partition {
     let mut solver = Solver::new(constraints, ());
-    order.for_each(|at| solver.apply(StatementId::new(at), constraints.statements[at].rule));
+    order.for_each(|at| solver.apply(ConstraintId::new(at), constraints.all[at].form));
     let mut nodes: Vec<_> = values().map(|value| solver.node(value)).collect();
     let lambda = canonical(nodes.iter().map(|&node| solver.find(Part::Lambda, node)).collect());
     nodes.extend((0..constraints.objects.len()).map(|object| solver.object(ObjectId::new(object))));
@@ -119,23 +119,23 @@ proptest! {
     #![proptest_config(Config { cases: 5000, rng_seed: RngSeed::Fixed(1996), failure_persistence: None, ..Config::default() })]
 
     #[test]
-    fn steensgaard_equals_the_naive_fixpoint(statements in statements(true), open: bool) {
-        let constraints = build(&statements, open);
-        prop_assert_eq!(solve_in_order(&constraints, 0..constraints.statements.len()), naive_steensgaard::solve(&constraints));
+    fn steensgaard_equals_the_naive_fixpoint(these in any_constraints(true), open: bool) {
+        let constraints = build(&these, open);
+        prop_assert_eq!(solve_in_order(&constraints, 0..constraints.all.len()), naive_steensgaard::solve(&constraints));
     }
 
     #[test]
-    fn the_order_of_statements_changes_nothing(statements in statements(true), keys: [u8; 32]) {
-        let constraints = build(&statements, false);
-        let mut order: Vec<usize> = (0..constraints.statements.len()).collect();
+    fn the_order_of_constraints_changes_nothing(these in any_constraints(true), keys: [u8; 32]) {
+        let constraints = build(&these, false);
+        let mut order: Vec<usize> = (0..constraints.all.len()).collect();
         let expected = solve_in_order(&constraints, order.iter().copied());
         order.sort_by_key(|&at| keys[at % 32]);
         prop_assert_eq!(solve_in_order(&constraints, order.into_iter()), expected);
     }
 
     #[test]
-    fn leaving_out_integers_loses_no_address(statements in statements(true), pointers: [bool; VALUES as usize]) {
-        let mut constraints = build(&statements, false);
+    fn leaving_out_integers_loses_no_address(these in any_constraints(true), pointers: [bool; VALUES as usize]) {
+        let mut constraints = build(&these, false);
         values().for_each(|value| constraints.values[value].pointer = pointers[value.index()]);
         let (truth, mut solver) = (naive_andersen::solve(&constraints), Solver::new(&constraints, ()));
         demand::run(&constraints, View::Flat, &mut solver);
@@ -148,8 +148,8 @@ proptest! {
     }
 
     #[test]
-    fn andersen_equals_the_naive_fixpoint(statements in statements(true), open: bool) {
-        let constraints = build(&statements, open);
+    fn andersen_equals_the_naive_fixpoint(these in any_constraints(true), open: bool) {
+        let constraints = build(&these, open);
         let (widens, in_full) = (naive_andersen::widens(&constraints), naive_andersen::all_places(&constraints));
         let (found, expected) = (andersen::solve(&constraints, Deadline(None)).unwrap(), naive_andersen::solve(&constraints));
         for value in values() {
@@ -165,11 +165,11 @@ proptest! {
     }
 
     #[test]
-    fn sharper_analyses_lie_between_the_truth_and_the_default(statements in statements(false), open: bool, pointers: [bool; VALUES as usize]) {
-        let mut constraints = build(&statements, open);
+    fn sharper_analyses_lie_between_the_truth_and_the_default(these in any_constraints(false), open: bool, pointers: [bool; VALUES as usize]) {
+        let mut constraints = build(&these, open);
         // Values of one function can be merged and dropped; shared ones cannot.
         values().skip(1).for_each(|value| constraints.values[value] = ValueKind { pointer: pointers[value.index()], ..ValueKind::DATA });
-        let (truth, classes) = (naive_andersen::solve(&constraints), solve_in_order(&constraints, 0..constraints.statements.len()));
+        let (truth, classes) = (naive_andersen::solve(&constraints), solve_in_order(&constraints, 0..constraints.all.len()));
         let asked = values().filter(|&value| constraints.values[value].pointer);
         for algorithm in [Algorithm::Refined, Algorithm::Andersen] {
             // Refined keeps signatures on objects, so a call through a pointer to data can merge more than the default
@@ -186,10 +186,10 @@ proptest! {
     }
 
     #[test]
-    fn the_pass_for_members_loses_no_object_of_a_program_without_structs(statements in statements(false), open: bool) {
-        let mut constraints = build(&statements, open);
+    fn the_pass_for_members_loses_no_object_of_a_program_without_structs(these in any_constraints(false), open: bool) {
+        let mut constraints = build(&these, open);
         // It takes a function to hold nothing, and not to be indexed.
-        constraints.statements.iter_mut().for_each(|statement| if let Rule::Copy { shift, .. } = &mut statement.rule { shift.stride = shift.stride.min(1) });
+        constraints.all.iter_mut().for_each(|constraint| if let Form::Copy { shift, .. } = &mut constraint.form { shift.stride = shift.stride.min(1) });
         constraints.signatures.iter().rev().skip(usize::from(open)).for_each(|it| constraints.objects[it.object.unwrap()].read_only = true);
         let truth = naive_andersen::solve(&constraints);
         constraints.types = Some(Default::default());
@@ -203,9 +203,9 @@ proptest! {
     }
 
     #[test]
-    fn every_explanation_replays(statements in statements(true), open: bool, a in 1..VALUES, b in 1..VALUES) {
-        let constraints = build(&statements, open);
-        let all = || (0..constraints.statements.len()).map(StatementId::new);
+    fn every_explanation_replays(these in any_constraints(true), open: bool, a in 1..VALUES, b in 1..VALUES) {
+        let constraints = build(&these, open);
+        let all = || (0..constraints.all.len()).map(ConstraintId::new);
         for ends in [[Pointer::Value(ValueId(a)), Pointer::Value(ValueId(b))], [Pointer::ContentsOf(ValueId(a)), Pointer::Value(ValueId(b))]] {
             if replay(&constraints, all(), ends[0], ends[1]) {
                 let chain = Explainer::chain(&constraints, &all().collect::<Vec<_>>(), ends[0], ends[1]);
@@ -223,15 +223,15 @@ fn a_chain_of_a_million_pointers_needs_no_stack() {
     // Two chains, of the odd and of the even values, whose heads are joined last.
     for value in 1..=2 * LINKS {
         constraints.add(
-            Rule::Load { to: ValueId(value + 2), pointer: ValueId(value), size: 8 },
+            Form::Load { to: ValueId(value + 2), pointer: ValueId(value), size: 8 },
             Role::Plain,
             Origin::World,
         );
     }
-    constraints.add(Rule::copy(ValueId(1), ValueId(2)), Role::Plain, Origin::World);
+    constraints.add(Form::copy(ValueId(1), ValueId(2)), Role::Plain, Origin::World);
     for value in 1..=2 * LINKS - 2 {
         constraints.add(
-            Rule::Store { pointer: ValueId(value), from: ValueId(value + 2), size: 8 },
+            Form::Store { pointer: ValueId(value), from: ValueId(value + 2), size: 8 },
             Role::Plain,
             Origin::World,
         );

@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::ir::constraints::{Callee, Constraints, Role, Rule, UNSIZED, ValueId};
+use crate::ir::constraints::{Callee, Constraints, Form, Role, UNSIZED, ValueId};
 use crate::solve::andersen::targets::shifted;
 use crate::solve::shared::points_to::{Place, RegionId};
 use crate::support::collections::ids::{IdVec, id_vec};
@@ -34,7 +34,9 @@ impl State {
     /// An index that is made of the pointer's own object leads to its others; a callee at a fixed address is unseen code.
     fn apply_if(&mut self, constraints: &Constraints, role: Role, to: ValueId, from: ValueId) {
         let has = |region: RegionId| self.values[to].iter().any(|place| place.region == region);
-        if role == Role::Jump && constraints.forged.is_some_and(|forged| has(RegionId(forged.0))) {
+        if role == Role::Jump
+            && constraints.unknown_provenance.is_some_and(|unknown_provenance| has(RegionId(unknown_provenance.0)))
+        {
             self.copy(to, from);
         } else if role == Role::Index && self.values[from].iter().any(|place| has(place.region)) {
             let others: Set =
@@ -43,19 +45,19 @@ impl State {
         }
     }
 
-    fn apply(&mut self, constraints: &Constraints, rule: Rule) {
-        match rule {
-            Rule::Sum { .. } | Rule::BlockCopy { .. } => unreachable!("the generator makes none"),
-            Rule::Address { to, object } => self.values[to].extend([Place::new(RegionId::of(object), 0, 0)]),
-            Rule::Function { .. } => {}
-            Rule::Copy { to, from, shift } => {
+    fn apply(&mut self, constraints: &Constraints, form: Form) {
+        match form {
+            Form::Sum { .. } | Form::BlockCopy { .. } => unreachable!("the generator makes none"),
+            Form::Address { to, object } => self.values[to].extend([Place::new(RegionId::of(object), 0, 0)]),
+            Form::Function { .. } => {}
+            Form::Copy { to, from, shift } => {
                 let moved: Set = self.values[from]
                     .iter()
                     .filter_map(|&place| shifted(place, shift, constraints.objects[place.region.object()]))
                     .collect();
                 self.values[to].extend(moved);
             }
-            Rule::Load { to, pointer, size } => {
+            Form::Load { to, pointer, size } => {
                 for read in self.values[pointer].clone() {
                     let overlapping = self.written.iter().filter(|((place, length), _)| {
                         place.region == read.region && place.overlaps(*length, read, size)
@@ -63,11 +65,11 @@ impl State {
                     self.values[to].extend(overlapping.flat_map(|(_, set)| set));
                 }
             }
-            Rule::Store { pointer, from, size } => self.values[pointer]
+            Form::Store { pointer, from, size } => self.values[pointer]
                 .iter()
                 .filter(|place| !constraints.objects[place.region.object()].read_only)
                 .for_each(|&place| self.written.entry((place, size)).or_default().extend(&self.values[from])),
-            Rule::Call { call } => {
+            Form::Call { call } => {
                 let call = constraints.calls[call];
                 let Callee::Indirect(callee) = call.callee else { unreachable!() };
                 self.call(constraints, callee, &constraints.lists[call.arguments], call.result);
@@ -80,18 +82,18 @@ fn fixpoint(constraints: &Constraints) -> State {
     let mut state = State { values: id_vec![Set::new(); constraints.values.len()], written: BTreeMap::new() };
     loop {
         let before = state.clone();
-        for statement in &constraints.statements {
-            match statement.rule {
-                Rule::Copy { to, from, .. } if statement.role.is_conditional() => {
-                    state.apply_if(constraints, statement.role, to, from)
+        for constraint in &constraints.all {
+            match constraint.form {
+                Form::Copy { to, from, .. } if constraint.role.is_conditional() => {
+                    state.apply_if(constraints, constraint.role, to, from)
                 }
-                rule => state.apply(constraints, rule),
+                form => state.apply(constraints, form),
             }
         }
         if let Some((unseen, _)) = constraints.external {
             state.values[unseen] =
                 state.values[unseen].iter().flat_map(|&place| [place, Place::anywhere(place.region)]).collect();
-            state.apply(constraints, Rule::Store { pointer: unseen, from: unseen, size: UNSIZED });
+            state.apply(constraints, Form::Store { pointer: unseen, from: unseen, size: UNSIZED });
             state.call(constraints, unseen, &[unseen; super::MOST_ARGUMENTS + 1], unseen);
         }
         if state == before {
@@ -108,8 +110,8 @@ pub fn all_places(constraints: &Constraints) -> IdVec<ValueId, Set> {
 /// Whether some exact offset leaves its object.
 pub fn widens(constraints: &Constraints) -> bool {
     let state = fixpoint(constraints);
-    constraints.statements.iter().any(|statement| {
-        let Rule::Copy { from, shift, .. } = statement.rule else { return false };
+    constraints.all.iter().any(|constraint| {
+        let Form::Copy { from, shift, .. } = constraint.form else { return false };
         let leaves = |place: &Place| {
             shifted(*place, shift, constraints.objects[place.region.object()]).is_some_and(|to| to.stride == 1)
         };

@@ -85,9 +85,9 @@ pub fn solve(constraints: &Constraints, types: &Types, steps: &Steps, without: &
 }
 
 impl Naive<'_> {
-    fn has(&self, rule: &str) -> bool {
-        assert!(RULES.contains(&rule));
-        rule != self.without
+    fn has(&self, form: &str) -> bool {
+        assert!(RULES.contains(&form));
+        form != self.without
     }
 
     fn get(&self, cell: Cell) -> Views {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{MOST_ARGUMENTS, Partition, canonical, values};
-use crate::ir::constraints::{Callee, Constraints, Rule, ValueId};
+use crate::ir::constraints::{Callee, Constraints, Form, ValueId};
 
 const TAU: usize = 0;
 const LAMBDA: usize = 1;
@@ -64,20 +64,20 @@ pub fn solve(constraints: &Constraints) -> Partition {
     objects.clone().for_each(|object| drop(types.open(TAU, object)));
     loop {
         let before = types.clone();
-        for statement in &constraints.statements {
-            match statement.rule {
-                Rule::Sum { .. } | Rule::BlockCopy { .. } => unreachable!("the generator makes none"),
-                Rule::Address { to, object } => types.join(TAU, to.index(), first_object + object.index()),
-                Rule::Copy { to, from, .. } => types.flow(from.index(), to.index()),
-                Rule::Load { to, pointer, .. } => {
+        for constraint in &constraints.all {
+            match constraint.form {
+                Form::Sum { .. } | Form::BlockCopy { .. } => unreachable!("the generator makes none"),
+                Form::Address { to, object } => types.join(TAU, to.index(), first_object + object.index()),
+                Form::Copy { to, from, .. } => types.flow(from.index(), to.index()),
+                Form::Load { to, pointer, .. } => {
                     let contents = types.open(TAU, pointer.index())[0];
                     types.flow(contents, to.index());
                 }
-                Rule::Store { pointer, from, .. } => {
+                Form::Store { pointer, from, .. } => {
                     let contents = types.open(TAU, pointer.index())[0];
                     types.flow(from.index(), contents);
                 }
-                Rule::Function { to, signature } => {
+                Form::Function { to, signature } => {
                     let signature = constraints.signatures[signature];
                     let own = [signature.result]
                         .into_iter()
@@ -89,7 +89,7 @@ pub fn solve(constraints: &Constraints) -> Partition {
                         .zip(own)
                         .for_each(|(position, value)| types.unify(position, value.index()));
                 }
-                Rule::Call { call } => {
+                Form::Call { call } => {
                     let call = constraints.calls[call];
                     let Callee::Indirect(callee) = call.callee else { unreachable!() };
                     let positions = types.open(LAMBDA, callee.index());

@@ -204,10 +204,10 @@ impl<'a> Log<'a> {
 }
 
 /// The files in `target: a.c b\ c.h`.
-fn prerequisites(rule: &str) -> Option<Vec<String>> {
-    let rule =
-        rule.strip_prefix("target:")?.replace("\\\n", " ").replace("\\ ", "\0").replace("\\#", "#").replace("$$", "$");
-    Some(rule.split([' ', '\n']).filter(|word| !word.is_empty()).map(|word| word.replace('\0', " ")).collect())
+fn prerequisites(form: &str) -> Option<Vec<String>> {
+    let form =
+        form.strip_prefix("target:")?.replace("\\\n", " ").replace("\\ ", "\0").replace("\\#", "#").replace("$$", "$");
+    Some(form.split([' ', '\n']).filter(|word| !word.is_empty()).map(|word| word.replace('\0', " ")).collect())
 }
 
 /// The names that a file asks about with `__has_include`. None if a macro hides one, or if it uses the clock or

@@ -1,8 +1,8 @@
 //! What `typed-memory` finds beside the objects: for each value, which members of structs it may point to.
 
-pub mod footprints;
 pub mod reach;
 pub mod sightings;
+pub mod touched;
 pub mod views;
 
 use std::sync::{Arc, Mutex, PoisonError};
@@ -13,9 +13,9 @@ use crate::ir::constraints::{ObjectId, SignatureId, ValueId};
 use crate::ir::types::{LeafId, TypeId, Types};
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::IdVec;
-use footprints::Footprints;
 use reach::Place;
 use sightings::{ByLane, Sightings};
+use touched::TouchedCache;
 use views::{Block, BlockId, Lane, Word};
 
 /// The cells of the memory, and which of them are the same bytes.
@@ -60,16 +60,16 @@ pub struct Views {
     pub places: Vec<Place>,
 }
 
-pub struct Members {
+pub struct FieldBased {
     pub memory: Memory,
     /// Indices into `unions`, which hold indices into `sets`.
     pub of_value: IdVec<ValueId, u32>,
     pub unions: Vec<Vec<u32>>,
     pub sets: Vec<Views>,
-    pub footprints: Mutex<Footprints>,
+    pub touched: Mutex<TouchedCache>,
 }
 
-impl Members {
+impl FieldBased {
     fn sets_of(&self, value: ValueId) -> impl Iterator<Item = &Views> {
         self.unions[self.of_value[value] as usize].iter().map(|&set| &self.sets[set as usize])
     }
@@ -101,14 +101,14 @@ impl Members {
 
     /// Whether two accesses may touch one member, or both touch memory that is no member.
     pub fn overlap(&self, a: ValueId, a_size: u32, b: ValueId, b_size: u32) -> bool {
-        let mut footprints = self.footprints.lock().unwrap_or_else(PoisonError::into_inner);
-        footprints.overlap(self, (a, a_size), (b, b_size))
+        let mut touched = self.touched.lock().unwrap_or_else(PoisonError::into_inner);
+        touched.overlap(self, (a, a_size), (b, b_size))
     }
 
     /// Whether that takes no cast and no offset: both have the member's own address, or the struct in sight.
     pub fn plainly_overlap(&self, a: ValueId, a_size: u32, b: ValueId, b_size: u32) -> bool {
-        let mut footprints = self.footprints.lock().unwrap_or_else(PoisonError::into_inner);
-        footprints.plainly_overlap(self, [(a, a_size), (b, b_size)])
+        let mut touched = self.touched.lock().unwrap_or_else(PoisonError::into_inner);
+        touched.plainly_overlap(self, [(a, a_size), (b, b_size)])
     }
 
     /// Whether two pointers may be equal. Only a member's own address says what it is; any other may be a member's too.

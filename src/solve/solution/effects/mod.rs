@@ -1,18 +1,18 @@
 //! What instructions and calls may read and write: for a query, and for an optimiser.
 
-mod footprints;
+mod mod_ref;
 
 use rustc_hash::FxHashMap;
 
 use super::{CalleeSetId, Solution};
-use crate::ir::constraints::{Callee, Origin, Rule, ValueId};
+use crate::ir::constraints::{Callee, Form, Origin, ValueId};
 use crate::ir::listing::{Linkage, SiteId, SymbolId};
 use crate::ir::model::Access;
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{CallSite, FunctionId, Linked, Meaning, Program, Target};
 use crate::support::collections::graph;
 use crate::support::collections::ids::IdVec;
-pub use footprints::Footprints;
+pub use mod_ref::ModRefs;
 
 pub fn own_access(opcode: Opcode) -> Option<Access> {
     match opcode {
@@ -45,10 +45,10 @@ pub fn may_run(program: &Program, solution: &Solution) -> IdVec<SymbolId, bool> 
         linked.symbol.linkage != Linkage::Local && program.symbol_name(symbol) == "main"
     };
     let mut roots: Vec<u32> = SymbolId::enumerate(&program.symbols).filter(is_main).map(|(main, _)| main.0).collect();
-    for statement in
-        program.constraints.statements.iter().filter(|statement| !matches!(statement.origin, Origin::Instruction(_)))
+    for constraint in
+        program.constraints.all.iter().filter(|constraint| !matches!(constraint.origin, Origin::Instruction(_)))
     {
-        if let Rule::Call { call } = statement.rule {
+        if let Form::Call { call } = constraint.form {
             roots.push(graph.node(program.constraints.calls[call].callee));
         }
     }

@@ -15,7 +15,7 @@ mod numbers;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Access, ClassId, Solution};
-use crate::ir::constraints::{Constraints, Rule, Shift, Statement, StatementId, ValueId};
+use crate::ir::constraints::{Constraint, ConstraintId, Constraints, Form, Shift, ValueId};
 use crate::solve::andersen::targets::shifted;
 use crate::solve::shared::demand::View;
 use crate::solve::shared::points_to::{Place, PointsTo, SetId};
@@ -29,14 +29,14 @@ use numbers::Numbers;
 pub struct Basis {
     /// Those of the sharper analysis, and of `typed-memory`.
     details: Option<(Detail, Option<Detail>)>,
-    /// By statement: whether the sharper analyses needed it.
-    pub sharper_applied: IdVec<StatementId, bool>,
-    /// The statements about numbers that only a probe needs.
-    pub released: FxHashSet<StatementId>,
+    /// By constraint: whether the sharper analyses needed it.
+    pub sharper_applied: IdVec<ConstraintId, bool>,
+    /// The constraints about numbers that only a probe needs.
+    pub released: FxHashSet<ConstraintId>,
 }
 
 impl Basis {
-    pub fn new(details: Option<(Detail, Option<Detail>)>, sharper_applied: IdVec<StatementId, bool>) -> Self {
+    pub fn new(details: Option<(Detail, Option<Detail>)>, sharper_applied: IdVec<ConstraintId, bool>) -> Self {
         Self { details, sharper_applied, released: FxHashSet::default() }
     }
 }
@@ -47,7 +47,7 @@ type Found<T> = Option<Vec<T>>;
 /// The probes that have no sets yet. Each comes after those that define its operand.
 struct Probes<'c> {
     constraints: &'c Constraints,
-    statements: &'c [Statement],
+    list: &'c [Constraint],
     first_value: usize,
 }
 
@@ -59,9 +59,9 @@ enum Typed {
 }
 
 /// The value that a probe defines, and its operand.
-fn ends(rule: Rule) -> (ValueId, ValueId) {
-    match rule {
-        Rule::Copy { to, from, .. } | Rule::Load { to, pointer: from, .. } => (to, from),
+fn ends(form: Form) -> (ValueId, ValueId) {
+    match form {
+        Form::Copy { to, from, .. } | Form::Load { to, pointer: from, .. } => (to, from),
         _ => unreachable!("a probe is a copy or a load"),
     }
 }
@@ -72,15 +72,15 @@ impl Probes<'_> {
         &self,
         view: View,
         known: impl Fn(ValueId) -> Found<T>,
-        mut apply: impl FnMut(Rule, &[T]) -> Found<T>,
+        mut apply: impl FnMut(Form, &[T]) -> Found<T>,
     ) -> Vec<Found<T>> {
         let mut found = vec![Some(Vec::new()); self.constraints.values.len() - self.first_value];
-        for probe in self.statements.iter().filter(|probe| view.includes(probe.role)) {
-            let (to, from) = ends(probe.rule);
+        for probe in self.list.iter().filter(|probe| view.includes(probe.role)) {
+            let (to, from) = ends(probe.form);
             debug_assert!(from < to && to.index() >= self.first_value, "a probe defines a new value from older ones");
             let operand =
                 from.index().checked_sub(self.first_value).map_or_else(|| known(from), |at| found[at].clone());
-            let (new, all) = (operand.and_then(|it| apply(probe.rule, &it)), &mut found[to.index() - self.first_value]);
+            let (new, all) = (operand.and_then(|it| apply(probe.form, &it)), &mut found[to.index() - self.first_value]);
             *all = all.take().zip(new).map(|(old, new)| {
                 let mut both = [old, new].concat();
                 both.sort_unstable();
@@ -95,19 +95,19 @@ impl Probes<'_> {
 impl Solution {
     /// Takes in the values and the probes that have been appended to the constraints.
     pub fn add_probes(&mut self, constraints: &Constraints) {
-        let statements = &constraints.statements[self.applied.len()..];
-        let probes = Probes { constraints, statements, first_value: self.classes.of_value.len() };
+        let list = &constraints.all[self.applied.len()..];
+        let probes = Probes { constraints, list, first_value: self.classes.of_value.len() };
         let numbers = Numbers::new(constraints, &self.applied, &self.classes);
         let classes = probes.evaluate(
             View::Flat,
             |value| numbers.in_value(value, &self.classes),
-            |rule, classes| match rule {
-                Rule::Load { .. } => numbers.in_memory(classes, &self.classes),
+            |form, classes| match form {
+                Form::Load { .. } => numbers.in_memory(classes, &self.classes),
                 _ => Some(classes.to_vec()),
             },
         );
         self.probes.released.extend(numbers.followed());
-        self.applied.extend(statements.iter().map(|probe| View::Flat.includes(probe.role)));
+        self.applied.extend(list.iter().map(|probe| View::Flat.includes(probe.role)));
         self.classes.of_value.extend(classes.into_iter().map(|classes| match classes.as_deref() {
             Some(&[ClassId(only)]) => SetId(only),
             Some([]) => SetId::UNKNOWN,
@@ -117,7 +117,7 @@ impl Solution {
         self.probe_members(&probes);
         self.forget_where_numbers_count(&probes, &numbers);
         if let Some(flow) = &mut self.flow {
-            flow.add_probes(constraints, statements);
+            flow.add_probes(constraints, list);
         }
     }
 
@@ -137,9 +137,9 @@ impl Solution {
             }
             _ => Some(place.moved(shift)),
         };
-        let found = probes.evaluate(View::ValueByValue, known, |rule, operand: &[Place]| match rule {
-            Rule::Copy { shift, .. } => Some(operand.iter().filter_map(|&place| moved(place, shift)).collect()),
-            Rule::Load { size, .. } if !operand.iter().any(|place| layer.holds_wild(place.region)) => {
+        let found = probes.evaluate(View::ValueByValue, known, |form, operand: &[Place]| match form {
+            Form::Copy { shift, .. } => Some(operand.iter().filter_map(|&place| moved(place, shift)).collect()),
+            Form::Load { size, .. } if !operand.iter().any(|place| layer.holds_wild(place.region)) => {
                 let cells = operand.iter().flat_map(|&place| {
                     detail.contents[place.region].iter().filter(move |cell| place.overlaps(size, cell.place, cell.size))
                 });
@@ -159,20 +159,20 @@ impl Solution {
             let sets = parts.iter().filter_map(|it| it.objects());
             Vec::from_iter(sets.flat_map(|set| &detail.sets[set as usize]).copied())
         };
-        let operands = probes.statements.iter().map(|probe| ends(probe.rule).1);
+        let operands = probes.list.iter().map(|probe| ends(probe.form).1);
         let operands = operands.filter(|value| value.index() < probes.first_value).map(|value| {
             let views = members.unions[members.of_value[value] as usize].iter().copied().map(Typed::Views);
             let objects = detail.unions[detail.of_value[value] as usize].iter().copied().map(Typed::Objects);
             (value, (!layer.is_wild(value)).then(|| views.chain(objects).collect()))
         });
         let operands: FxHashMap<ValueId, Found<Typed>> = operands.collect();
-        let apply = |rule: Rule, operand: &[Typed]| match rule {
+        let apply = |form: Form, operand: &[Typed]| match form {
             // A member or an element lies in the objects of its pointer.
-            Rule::Copy { shift, .. } => {
+            Form::Copy { shift, .. } => {
                 let objects = operand.iter().copied().filter(|it| it.objects().is_some());
                 Some(members.shifted(&views(operand), shift)?.into_iter().map(Typed::Views).chain(objects).collect())
             }
-            Rule::Load { size, .. } if !places(operand).iter().any(|place| layer.holds_wild(place.region)) => {
+            Form::Load { size, .. } if !places(operand).iter().any(|place| layer.holds_wild(place.region)) => {
                 let cells = members.loaded(&views(operand), size).into_iter();
                 Some(cells.flat_map(|cell| [Typed::Views(cell.views), Typed::Objects(cell.objects)]).collect())
             }
@@ -189,21 +189,21 @@ impl Solution {
     /// address, only the classes know what it gets.
     fn forget_where_numbers_count(&mut self, probes: &Probes<'_>, numbers: &Numbers<'_>) {
         let (mut stores, mut copied) = (Vec::new(), FxHashSet::default());
-        let all = probes.constraints.statements.iter().zip(&self.probes.sharper_applied);
-        for (statement, _) in all.filter(|(it, applied)| !**applied && View::ValueByValue.includes(it.role)) {
-            match statement.rule {
-                _ if !statement.role.always_holds() => {}
-                Rule::Store { pointer, from, size } => stores.push((Access { pointer, size }, from)),
-                Rule::Copy { to, .. } | Rule::Load { to, .. } => copied.extend([to]),
+        let all = probes.constraints.all.iter().zip(&self.probes.sharper_applied);
+        for (constraint, _) in all.filter(|(it, applied)| !**applied && View::ValueByValue.includes(it.role)) {
+            match constraint.form {
+                _ if !constraint.role.always_holds() => {}
+                Form::Store { pointer, from, size } => stores.push((Access { pointer, size }, from)),
+                Form::Copy { to, .. } | Form::Load { to, .. } => copied.extend([to]),
                 _ => {}
             }
         }
         let may_be_address = |value: ValueId| numbers.in_value(value, &self.classes).is_none_or(|it| !it.is_empty());
         let mut unknown = Vec::new();
-        for probe in probes.statements.iter().filter(|probe| View::ValueByValue.includes(probe.role)) {
-            let (to, from) = ends(probe.rule);
+        for probe in probes.list.iter().filter(|probe| View::ValueByValue.includes(probe.role)) {
+            let (to, from) = ends(probe.form);
             let is_read = |&(store, number): &(Access, ValueId)| {
-                matches!(probe.rule, Rule::Load { pointer, size, .. } if self.may_alias(Access { pointer, size }, store))
+                matches!(probe.form, Form::Load { pointer, size, .. } if self.may_alias(Access { pointer, size }, store))
                     && may_be_address(number)
             };
             if unknown.contains(&from) || (copied.contains(&from) && may_be_address(from)) || stores.iter().any(is_read)

@@ -4,7 +4,7 @@
 //! s.key = (uintptr_t)&x;    /* nothing loads `s.key`, but a question may */
 //! ```
 //!
-//! It follows the statements that were not applied, backwards from the question, as far as values and memory that have a
+//! It follows the constraints that were not applied, backwards from the question, as far as values and memory that have a
 //! class. That is inclusion, so the result may be several classes.
 
 use std::cell::RefCell;
@@ -12,7 +12,7 @@ use std::cell::RefCell;
 use rustc_hash::FxHashSet;
 
 use super::Found;
-use crate::ir::constraints::{Constraints, Rule, StatementId, ValueId};
+use crate::ir::constraints::{ConstraintId, Constraints, Form, ValueId};
 use crate::solve::shared::demand::View;
 use crate::solve::shared::points_to::PointsTo;
 use crate::solve::solution::ClassId;
@@ -26,20 +26,20 @@ enum Holder {
 
 pub struct Numbers<'c> {
     constraints: &'c Constraints,
-    /// The statements that were not applied: by the value that they define, and by the class that they store to.
-    definitions: Groups<StatementId>,
-    stores: Groups<StatementId>,
-    followed: RefCell<Vec<StatementId>>,
+    /// The constraints that were not applied: by the value that they define, and by the class that they store to.
+    definitions: Groups<ConstraintId>,
+    stores: Groups<ConstraintId>,
+    followed: RefCell<Vec<ConstraintId>>,
 }
 
 impl<'c> Numbers<'c> {
     pub fn new(constraints: &'c Constraints, applied: &[bool], classes: &PointsTo) -> Self {
         let (mut definitions, mut stores) = (Vec::new(), Vec::new());
-        for ((id, statement), applied) in StatementId::enumerate(&constraints.statements).zip(applied) {
-            match statement.rule {
-                _ if *applied || !statement.role.always_holds() || !View::Flat.includes(statement.role) => {}
-                Rule::Copy { to, .. } | Rule::Load { to, .. } => definitions.push((to.0, id)),
-                Rule::Store { pointer, .. } => stores.extend(classes.set(pointer).map(|class| (class.0, id))),
+        for ((id, constraint), applied) in ConstraintId::enumerate(&constraints.all).zip(applied) {
+            match constraint.form {
+                _ if *applied || !constraint.role.always_holds() || !View::Flat.includes(constraint.role) => {}
+                Form::Copy { to, .. } | Form::Load { to, .. } => definitions.push((to.0, id)),
+                Form::Store { pointer, .. } => stores.extend(classes.set(pointer).map(|class| (class.0, id))),
                 _ => {}
             }
         }
@@ -61,8 +61,8 @@ impl<'c> Numbers<'c> {
         self.search(memory.iter().copied().map(Holder::Memory).collect(), classes)
     }
 
-    /// Takes the statements that the searches so far have gone through.
-    pub fn followed(&self) -> Vec<StatementId> {
+    /// Takes the constraints that the searches so far have gone through.
+    pub fn followed(&self) -> Vec<ConstraintId> {
         self.followed.take()
     }
 
@@ -79,12 +79,12 @@ impl<'c> Numbers<'c> {
             found.extend(solved.map(|set| ClassId(set.0)));
             self.followed.borrow_mut().extend(sources);
             for &id in sources {
-                match self.constraints.statements[id].rule {
-                    Rule::Load { pointer, .. } if classes.is_wild(pointer) => return None,
-                    Rule::Load { pointer, .. } => {
+                match self.constraints.all[id].form {
+                    Form::Load { pointer, .. } if classes.is_wild(pointer) => return None,
+                    Form::Load { pointer, .. } => {
                         work.extend(classes.set(pointer).map(|it| Holder::Memory(ClassId(it.0))))
                     }
-                    Rule::Copy { from, .. } | Rule::Store { from, .. } => work.push(Holder::Value(from)),
+                    Form::Copy { from, .. } | Form::Store { from, .. } => work.push(Holder::Value(from)),
                     _ => {}
                 }
             }

@@ -5,14 +5,14 @@ use rustc_hash::FxHashMap;
 
 use super::reach::Layouts;
 use super::views::{Block, Lane, Word};
-use super::{Members, Memory};
+use super::{FieldBased, Memory};
 use crate::ir::constraints::ValueId;
 use crate::ir::types::{LeafId, TypeId};
 
 /// Each leaf is given as the one that stands for all that is merged with it.
 type Leaves = FixedBitSet;
 
-struct Footprint {
+struct Touched {
     own: Leaves,
     /// The same with the leaves that are linked to those.
     linked: Leaves,
@@ -20,10 +20,10 @@ struct Footprint {
 
 /// All keys end with the size of the access.
 #[derive(Default)]
-pub struct Footprints {
+pub struct TouchedCache {
     /// By the index of a union, an index into `all`; none where it may be anything.
     of_union: FxHashMap<(u32, u32), Option<usize>>,
-    all: Vec<Footprint>,
+    all: Vec<Touched>,
     numbers: FxHashMap<Leaves, usize>,
     of_set: FxHashMap<(u32, u32), Leaves>,
     of_word: FxHashMap<(Word, u32), Leaves>,
@@ -33,13 +33,13 @@ pub struct Footprints {
     plain: FxHashMap<(u32, u32), Leaves>,
 }
 
-impl Footprints {
-    pub fn overlap(&mut self, members: &Members, a: (ValueId, u32), b: (ValueId, u32)) -> bool {
+impl TouchedCache {
+    pub fn overlap(&mut self, members: &FieldBased, a: (ValueId, u32), b: (ValueId, u32)) -> bool {
         let [a, b] = [a, b].map(|(pointer, size)| self.of_value(members, pointer, size.max(1)));
         a.zip(b).is_none_or(|(a, b)| !self.all[a].own.is_disjoint(&self.all[b].linked))
     }
 
-    pub fn plainly_overlap(&mut self, members: &Members, accesses: [(ValueId, u32); 2]) -> bool {
+    pub fn plainly_overlap(&mut self, members: &FieldBased, accesses: [(ValueId, u32); 2]) -> bool {
         let [a, b] = accesses.map(|(pointer, size)| {
             let key = (members.of_value[pointer], size.max(1));
             self.plain.entry(key).or_insert_with(|| members.plain_leaves(pointer, key.1));
@@ -48,7 +48,7 @@ impl Footprints {
         !self.plain[&a].is_disjoint(&self.plain[&b])
     }
 
-    fn of_value(&mut self, members: &Members, pointer: ValueId, size: u32) -> Option<usize> {
+    fn of_value(&mut self, members: &FieldBased, pointer: ValueId, size: u32) -> Option<usize> {
         let union = members.of_value[pointer];
         if let Some(&known) = self.of_union.get(&(union, size)) {
             return known;
@@ -59,14 +59,14 @@ impl Footprints {
             *self.numbers.entry(own).or_insert_with_key(|own| {
                 let mut linked = own.clone();
                 linked.extend(own.ones().flat_map(|leaf| members.memory.links.get(leaf as u32)).map(|&it| it as usize));
-                self.all.push(Footprint { own: own.clone(), linked });
+                self.all.push(Touched { own: own.clone(), linked });
                 self.all.len() - 1
             })
         });
         *self.of_union.entry((union, size)).or_insert(found)
     }
 
-    fn add_set(&mut self, members: &Members, set: u32, size: u32, all: &mut Leaves) {
+    fn add_set(&mut self, members: &FieldBased, set: u32, size: u32, all: &mut Leaves) {
         if let Some(known) = self.of_set.get(&(set, size)) {
             return all.union_with(known);
         }
@@ -92,7 +92,7 @@ impl Footprints {
     }
 }
 
-impl Members {
+impl FieldBased {
     fn plain_leaves(&self, pointer: ValueId, size: u32) -> Leaves {
         let (layouts, space) = (self.memory.layouts(), self.memory.sightings.space);
         self.memory.leaves(|add| {

@@ -14,7 +14,7 @@ use crate::support::collections::ids::{IdVec, id_vec};
 const MOST_ROUNDS: usize = 64;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub struct Fate<T> {
+pub struct CaptureSummary<T> {
     pub frees: T,
     /// It stores the pointer, or hands it to code that may.
     pub keeps: T,
@@ -22,10 +22,10 @@ pub struct Fate<T> {
     pub returns: T,
 }
 
-pub struct Fates<'a> {
+pub struct Captures<'a> {
     pub solved: &'a Solved,
     /// By function, with a bit for each parameter.
-    summaries: IdVec<FunctionId, Fate<u64>>,
+    summaries: IdVec<FunctionId, CaptureSummary<u64>>,
     may_return: IdVec<FunctionId, bool>,
     /// By function: it is an allocator, and whether of streams.
     pub allocators: IdVec<FunctionId, Option<bool>>,
@@ -57,7 +57,7 @@ pub fn passes_on(opcode: Opcode) -> bool {
     )
 }
 
-fn by_model(program: &Program, model: &Model, position: usize) -> Fate<bool> {
+fn by_model(program: &Program, model: &Model, position: usize) -> CaptureSummary<bool> {
     fn is_it(model: &Model, value: &Expr, position: usize) -> bool {
         match value {
             Expr::Parameter(index) => usize::from(*index) == position,
@@ -69,32 +69,32 @@ fn by_model(program: &Program, model: &Model, position: usize) -> Fate<bool> {
     }
     let is_it = |value: &Expr| is_it(model, value, position);
     let is_passed = |value: &Expr| matches!(value, Expr::Call { arguments, .. } if arguments.iter().any(is_it));
-    let mut fate = Fate::default();
+    let mut capture = CaptureSummary::default();
     for (effect, _) in &model.effects {
         match effect {
-            Effect::Free(value) => fate.frees |= is_it(value),
+            Effect::Free(value) => capture.frees |= is_it(value),
             Effect::Store { pointer: Expr::State(name), .. }
                 if program.state.iter().all(|(known, _)| known != name) => {}
             Effect::Store { value, .. } | Effect::Escape(value) => {
-                fate.keeps |= !model.local && (is_it(value) || is_passed(value))
+                capture.keeps |= !model.local && (is_it(value) || is_passed(value))
             }
-            Effect::Return(value) => fate.returns |= is_it(value),
+            Effect::Return(value) => capture.returns |= is_it(value),
             // A callback that returns at once is as harmless as `qsort`'s; these others run later.
             Effect::Evaluate(value @ Expr::Call { arguments, .. }) => {
-                fate.keeps |= is_passed(value) && !arguments.iter().any(|it| matches!(it, Expr::Inside(_)))
+                capture.keeps |= is_passed(value) && !arguments.iter().any(|it| matches!(it, Expr::Inside(_)))
             }
             _ => {}
         }
     }
-    fate
+    capture
 }
 
-impl<'a> Fates<'a> {
+impl<'a> Captures<'a> {
     pub fn new(solved: &'a Solved) -> Self {
         let count = solved.program.functions.len();
-        let mut fates = Self {
+        let mut captures = Self {
             solved,
-            summaries: id_vec![Fate::default(); count],
+            summaries: id_vec![CaptureSummary::default(); count],
             may_return: id_vec![false; count],
             allocators: id_vec![None; count],
         };
@@ -102,18 +102,19 @@ impl<'a> Fates<'a> {
             let mut has_changed = false;
             let ids = (0..count).map(|at| FunctionId::new(if round % 2 == 0 { at } else { count - 1 - at }));
             for function in ids {
-                let new = (fates.summary(function), fates.may_return[function] || fates.gets_to_return(function));
-                has_changed |= new != (fates.summaries[function], fates.may_return[function]);
-                (fates.summaries[function], fates.may_return[function]) = new;
+                let new =
+                    (captures.summary(function), captures.may_return[function] || captures.gets_to_return(function));
+                has_changed |= new != (captures.summaries[function], captures.may_return[function]);
+                (captures.summaries[function], captures.may_return[function]) = new;
             }
             if !has_changed {
-                return fates;
+                return captures;
             }
         }
         Self {
-            summaries: id_vec![Fate { frees: !0, keeps: !0, returns: !0 }; count],
+            summaries: id_vec![CaptureSummary { frees: !0, keeps: !0, returns: !0 }; count],
             may_return: id_vec![true; count],
-            ..fates
+            ..captures
         }
     }
 
@@ -126,28 +127,29 @@ impl<'a> Fates<'a> {
         self.solved.program.model_of(symbol).or(self.solved.program.stand_in(symbol))
     }
 
-    pub fn of(&self, call: &CallSite, position: usize) -> Fate<bool> {
+    pub fn of(&self, call: &CallSite, position: usize) -> CaptureSummary<bool> {
         let (program, (functions, unseen)) = (&self.solved.program, calls::functions(self.solved, &call.target));
-        let mut all = Fate { keeps: unseen || functions.is_empty(), ..Fate::default() };
+        let mut all = CaptureSummary { keeps: unseen || functions.is_empty(), ..CaptureSummary::default() };
         for &symbol in functions {
-            let fate = match (self.body(symbol), self.model(symbol)) {
+            let capture = match (self.body(symbol), self.model(symbol)) {
                 (Some(function), _) => {
                     let (summary, bit) = (self.summaries[function], 1u64.checked_shl(position as u32).unwrap_or(0));
-                    Fate {
+                    CaptureSummary {
                         frees: summary.frees & bit != 0,
                         keeps: summary.keeps & bit != 0 || bit == 0,
                         returns: summary.returns & bit != 0,
                     }
                 }
                 (_, Some(model)) => by_model(program, model, position),
-                _ => {
-                    Fate { keeps: !matches!(program.symbols[symbol].meaning, Meaning::Assertion(_)), ..Fate::default() }
-                }
+                _ => CaptureSummary {
+                    keeps: !matches!(program.symbols[symbol].meaning, Meaning::Assertion(_)),
+                    ..CaptureSummary::default()
+                },
             };
-            all = Fate {
-                frees: all.frees || fate.frees,
-                keeps: all.keeps || fate.keeps,
-                returns: all.returns || fate.returns,
+            all = CaptureSummary {
+                frees: all.frees || capture.frees,
+                keeps: all.keeps || capture.keeps,
+                returns: all.returns || capture.returns,
             };
             if all.keeps {
                 break;
@@ -159,10 +161,10 @@ impl<'a> Fates<'a> {
     /// Whether it is `realloc` or the like: it gives a new block for this argument, or else null and leaves that alone.
     pub fn reallocates(&self, call: &CallSite, position: usize) -> bool {
         let Target::Symbol(symbol) = call.target else { return false };
-        let fate = self.of(call, position);
+        let capture = self.of(call, position);
         self.solved.program.model_of(symbol).is_some()
-            && fate.frees
-            && fate.returns
+            && capture.frees
+            && capture.returns
             && !self.solved.program.has(symbol, Property::AlwaysFrees)
     }
 
@@ -252,11 +254,11 @@ impl<'a> Fates<'a> {
     }
 
     /// It ignores order: a parameter counts as freed or kept if it is on any path.
-    fn summary(&self, function: FunctionId) -> Fate<u64> {
+    fn summary(&self, function: FunctionId) -> CaptureSummary<u64> {
         let (program, control) = (&self.solved.program, &self.solved.program.functions[function].control);
         let is_slot = &control.not_taken;
         // By instruction: the parameters that its result may lead to; for a slot, what it holds.
-        let (mut masks, mut fate, mut has_changed) = (vec![0u64; is_slot.len()], self.summaries[function], true);
+        let (mut masks, mut capture, mut has_changed) = (vec![0u64; is_slot.len()], self.summaries[function], true);
         while std::mem::take(&mut has_changed) {
             let mut calls = program.calls_of(function).iter();
             for ((_, site), at) in program.sites_of(function).zip(0..) {
@@ -272,9 +274,9 @@ impl<'a> Fates<'a> {
                         (to, new) = (*slot, mask(value))
                     }
                     (Opcode::Store, [value, _]) | (Opcode::CmpXchg | Opcode::AtomicRmw, [.., value]) => {
-                        fate.keeps |= mask(value)
+                        capture.keeps |= mask(value)
                     }
-                    (Opcode::Ret, [value]) => fate.returns |= mask(value),
+                    (Opcode::Ret, [value]) => capture.returns |= mask(value),
                     (Opcode::GetElementPtr, [base, ..]) => new = mask(base),
                     (Opcode::Sub, [a, b]) => new = mask(a) & !mask(b),
                     (opcode, _) if passes_on(opcode) => new = terms.iter().map(mask).fold(0, |all, it| all | it),
@@ -282,8 +284,8 @@ impl<'a> Fates<'a> {
                         let call = calls.next().expect("each call is listed");
                         for (position, mask) in terms.iter().map(mask).enumerate().filter(|(_, mask)| *mask != 0) {
                             let (theirs, part) = (self.of(call, position), |is: bool| if is { mask } else { 0 });
-                            (fate.frees, fate.keeps) =
-                                (fate.frees | part(theirs.frees), fate.keeps | part(theirs.keeps));
+                            (capture.frees, capture.keeps) =
+                                (capture.frees | part(theirs.frees), capture.keeps | part(theirs.keeps));
                             new |= part(theirs.returns);
                         }
                     }
@@ -293,6 +295,6 @@ impl<'a> Fates<'a> {
                 masks[to as usize] |= new;
             }
         }
-        fate
+        capture
     }
 }

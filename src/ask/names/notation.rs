@@ -1,25 +1,25 @@
-//! Statements in the words of Steensgaard's paper.
+//! Constraints in the words of Steensgaard's paper.
 
 use super::ValueNames;
-use crate::ir::constraints::{Callee, Rule, Shift, ValueId};
+use crate::ir::constraints::{Callee, Form, Shift, ValueId};
 use crate::ir::program::Program;
 
-pub fn spell(program: &Program, names: &ValueNames<'_>, rule: Rule) -> String {
+pub fn spell(program: &Program, names: &ValueNames<'_>, form: Form) -> String {
     let constraints = &program.constraints;
     let name = |value: ValueId| names.qualified(value);
     let memory =
         |pointer: ValueId| name(pointer).strip_prefix('&').map_or_else(|| format!("*{}", name(pointer)), str::to_owned);
     let list =
         |values: &mut dyn Iterator<Item = &ValueId>| values.map(|&value| name(value)).collect::<Vec<_>>().join(", ");
-    match rule {
-        Rule::Address { to, object } if name(to).starts_with('&') => {
+    match form {
+        Form::Address { to, object } if name(to).starts_with('&') => {
             format!("declare {}", program.object_label(object))
         }
-        Rule::Address { to, object } => format!("{} = &{}", name(to), program.object_label(object)),
-        Rule::Copy { to, from, shift } => format!("{} = {}{}", name(to), name(from), shift_text(shift)),
-        Rule::Load { to, pointer, .. } => format!("{} = {}", name(to), memory(pointer)),
-        Rule::Store { pointer, from, .. } => format!("{} = {}", memory(pointer), name(from)),
-        Rule::Function { to, signature } => {
+        Form::Address { to, object } => format!("{} = &{}", name(to), program.object_label(object)),
+        Form::Copy { to, from, shift } => format!("{} = {}{}", name(to), name(from), shift_text(shift)),
+        Form::Load { to, pointer, .. } => format!("{} = {}", name(to), memory(pointer)),
+        Form::Store { pointer, from, .. } => format!("{} = {}", memory(pointer), name(from)),
+        Form::Function { to, signature } => {
             let signature = &constraints.signatures[signature];
             format!(
                 "{} = fun({}) -> {}",
@@ -28,9 +28,9 @@ pub fn spell(program: &Program, names: &ValueNames<'_>, rule: Rule) -> String {
                 name(signature.result)
             )
         }
-        Rule::Sum { to, left, right } => format!("{} = {} ± {}", name(to), name(left), name(right)),
-        Rule::BlockCopy { target, source, .. } => format!("{} = {}", memory(target), memory(source)),
-        Rule::Call { call } => {
+        Form::Sum { to, left, right } => format!("{} = {} ± {}", name(to), name(left), name(right)),
+        Form::BlockCopy { target, source, .. } => format!("{} = {}", memory(target), memory(source)),
+        Form::Call { call } => {
             let call = constraints.calls[call];
             let callee = match call.callee {
                 Callee::Direct(signature) => program.symbol_name(program.function_with(signature).symbol).to_owned(),

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::{CallGraph, library_accesses, own_access};
-use crate::ir::constraints::{ObjectId, Origin, Rule, ValueId};
+use crate::ir::constraints::{Form, ObjectId, Origin, ValueId};
 use crate::ir::listing::{SiteId, SymbolId};
 use crate::ir::model::Access;
 use crate::ir::opcode::Opcode;
@@ -14,12 +14,12 @@ use crate::support::collections::graph::{self, Groups};
 
 /// The classes that a call reads and writes, sorted.
 #[derive(Clone, Default)]
-pub struct Footprint {
+pub struct ModRef {
     pub reads: Vec<ClassId>,
     pub writes: Vec<ClassId>,
 }
 
-impl Footprint {
+impl ModRef {
     fn add(&mut self, class: ClassId, access: Access) {
         self.reads.extend((access != Access::Write).then_some(class));
         self.writes.extend((access != Access::Read).then_some(class));
@@ -41,16 +41,16 @@ impl Footprint {
 
 /// For an optimiser: the footprint of each call that has one. A call that may synchronise with another thread, jump
 /// away, or enter unseen code has none, since memory that it does not touch can still change or be looked at.
-pub struct Footprints {
+pub struct ModRefs {
     of_site: FxHashMap<SiteId, u32>,
-    all: Vec<Option<Footprint>>,
+    all: Vec<Option<ModRef>>,
 }
 
-impl Footprints {
+impl ModRefs {
     pub fn new(program: &Program, solution: &Solution) -> Self {
         let graph = CallGraph::new(program, solution);
         let callees = Groups::new(graph.nodes(), graph.edges.iter().copied());
-        let cycles = graph::components(graph.nodes(), |node| callees.get(node));
+        let sccs = graph::components(graph.nodes(), |node| callees.get(node));
         let is_errno = |&(_, object): &(_, &Object)| {
             object.kind == ObjectKind::Library && object.name.is_some_and(|name| &program.names[name] == "errno")
         };
@@ -59,9 +59,9 @@ impl Footprints {
             .and_then(|(object, _)| solution.class_of_object(object));
         let external = program.constraints.external.and_then(|(value, _)| solution.class(value));
         let own = Own { program, solution, errno: errno.or(external) };
-        let mut all: Vec<Option<Footprint>> = Vec::new();
-        for cycle in 0..cycles.members.keys() as u32 {
-            let summary = cycles.members.get(cycle).iter().try_fold(Footprint::default(), |mut sum, &node| {
+        let mut all: Vec<Option<ModRef>> = Vec::new();
+        for scc in 0..sccs.members.keys() as u32 {
+            let summary = sccs.members.get(scc).iter().try_fold(ModRef::default(), |mut sum, &node| {
                 if node <= graph.unseen() {
                     sum.merge(&own.of(program.symbols.get(node as usize).map(|_| SymbolId(node))?)?);
                 } else if callees.get(node).iter().any(|&callee| {
@@ -71,7 +71,7 @@ impl Footprints {
                     return None;
                 }
                 for other in
-                    callees.get(node).iter().map(|&callee| cycles.of[callee as usize]).filter(|&other| other != cycle)
+                    callees.get(node).iter().map(|&callee| sccs.of[callee as usize]).filter(|&other| other != scc)
                 {
                     sum.merge(all[other as usize].as_ref()?);
                     sum = sum.tidy()?;
@@ -85,18 +85,18 @@ impl Footprints {
             .entered
             .iter()
             .filter(|&&(site, _)| is_own_code(site))
-            .map(|&(site, node)| (site, cycles.of[node as usize]))
+            .map(|&(site, node)| (site, sccs.of[node as usize]))
             .collect();
         // A call that passes a struct to `...` reads it itself.
-        for statement in &program.constraints.statements {
-            if let (Rule::Load { .. }, Origin::Instruction(site)) = (statement.rule, statement.origin) {
+        for constraint in &program.constraints.all {
+            if let (Form::Load { .. }, Origin::Instruction(site)) = (constraint.form, constraint.origin) {
                 of_site.remove(&site);
             }
         }
         Self { of_site, all }
     }
 
-    pub fn of(&self, call: SiteId) -> Option<&Footprint> {
+    pub fn of(&self, call: SiteId) -> Option<&ModRef> {
         self.all[*self.of_site.get(&call)? as usize].as_ref()
     }
 }
@@ -109,9 +109,9 @@ struct Own<'a> {
 
 impl Own<'_> {
     /// What a function does apart from calling others of the program.
-    fn of(&self, symbol: SymbolId) -> Option<Footprint> {
+    fn of(&self, symbol: SymbolId) -> Option<ModRef> {
         let (program, linked) = (self.program, &self.program.symbols[symbol]);
-        let mut sum = Footprint::default();
+        let mut sum = ModRef::default();
         match linked.meaning {
             Meaning::Defined => {}
             Meaning::Modelled(model) if program.models.get(model).local => {
@@ -132,12 +132,12 @@ impl Own<'_> {
             }
         }
         // The copies for `byval`, and what models do.
-        for statement in
-            &program.constraints.statements[program.constraints.signatures[program.functions[function].signature].body]
+        for constraint in
+            &program.constraints.all[program.constraints.signatures[program.functions[function].signature].body]
         {
-            match statement.rule {
-                Rule::Load { pointer, .. } => touch((pointer, Access::Read))?,
-                Rule::Store { pointer, .. } => touch((pointer, Access::Write))?,
+            match constraint.form {
+                Form::Load { pointer, .. } => touch((pointer, Access::Read))?,
+                Form::Store { pointer, .. } => touch((pointer, Access::Write))?,
                 _ => {}
             }
         }

@@ -12,7 +12,7 @@ use crate::solve::shared::sets::{Bits, ones};
 
 impl Andersen<'_> {
     /// Looks at a set that the program moves or goes through.
-    pub(super) fn join_crowd(&mut self, set: Bits) {
+    pub(super) fn summarise(&mut self, set: Bits) {
         // The pass for `typed-memory` keeps the objects apart anyway.
         let (targets, is_typed) = (&self.targets, self.constraints.types.is_some());
         let (allowed, locals) = if is_typed {
@@ -30,7 +30,7 @@ impl Andersen<'_> {
         }
         let mut regions: Vec<RegionId> =
             words().flat_map(ones).map(|it| targets.region(targets.places[it as usize].region)).collect();
-        regions.sort_unstable_by_key(|&region| (targets.objects[region].escaped, !targets.is_crowd(region), region));
+        regions.sort_unstable_by_key(|&region| (targets.objects[region].escaped, !targets.is_summary(region), region));
         regions.dedup();
 
         let is_block = |region: &RegionId| self.constraints.objects[region.object()].lifetime == Lifetime::Heap;
@@ -38,21 +38,21 @@ impl Andersen<'_> {
             regions.retain(is_block);
         }
         if regions.len() < limits::SUMMARY_BLOCKS
-            && !(is_typed && regions.iter().any(|&region| targets.is_crowd(region)))
+            && !(is_typed && regions.iter().any(|&region| targets.is_summary(region)))
         {
             return;
         }
         let (inside, escaped) = regions.split_at(regions.partition_point(|&region| !targets.objects[region].escaped));
-        for (&crowd, others) in [inside, escaped].into_iter().filter_map(<[RegionId]>::split_first) {
-            others.iter().for_each(|&region| self.join(region, crowd));
+        for (&summary, others) in [inside, escaped].into_iter().filter_map(<[RegionId]>::split_first) {
+            others.iter().for_each(|&region| self.join(region, summary));
         }
         for target in self.store.iter(set) {
             self.targets.collapse(self.targets.region(self.targets.places[target as usize].region));
         }
     }
 
-    fn join(&mut self, region: RegionId, crowd: RegionId) {
-        self.targets.join(region, crowd);
+    fn join(&mut self, region: RegionId, summary: RegionId) {
+        self.targets.join(region, summary);
         self.joined += 1;
         let Memory { reads, writes, whole } = std::mem::take(&mut self.memory[region]);
         let whole = whole.map(|node| (Place::anywhere(region), UNSIZED, node));
