@@ -1,4 +1,5 @@
-//! The two sides of a call, position by position.
+//! Pairs the arguments of a call with the parameters of a function, by position. The result counts as one more
+//! position.
 
 use crate::ir::constraints::{Call, Constraints, SignatureId, ValueId};
 
@@ -11,7 +12,8 @@ pub fn positions(constraints: &Constraints, call: Call) -> impl Iterator<Item = 
     values.filter(|&(_, value)| value != ValueId::NOTHING)
 }
 
-/// The function's own value there.
+/// The function's parameter or result at a position, if it may hold an address. All further arguments of a variadic
+/// function go to its `rest`.
 pub fn at_position(constraints: &Constraints, function: SignatureId, position: u32) -> Option<ValueId> {
     let signature = constraints.signatures[function];
     let value = match position {

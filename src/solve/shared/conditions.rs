@@ -1,4 +1,14 @@
-//! The conditional constraints under inclusion. They are looked at whenever all else is solved.
+//! The conditional constraints, for the two inclusion solvers (`andersen` and `field_based`).
+//!
+//! Such a constraint holds only if the sets show a certain pattern. There are two kinds:
+//!
+//! ```c
+//! callback();          /* Jump: enters unseen code, if `callback` may point to data. See `jumps`. */
+//! p += fresh - old;    /* Index: `p` moves to the objects of `fresh`, if it shares one with `old`. See `moves`. */
+//! ```
+//!
+//! The solver runs to a fixpoint, calls [`Conditions::apply`], and goes on until that adds nothing. Sets only grow, so
+//! a condition that holds stays true, and none that holds at the end has been missed.
 
 use std::rc::Rc;
 
@@ -12,6 +22,7 @@ use super::sets::{Bits, EMPTY};
 use crate::ir::constraints::{ConstraintId, Constraints, Form, Role, ValueId};
 use crate::solve::limits;
 
+/// What [`Conditions`] needs of a solver.
 pub trait Conditional: Propagate + Locations {
     /// The node with a value's objects.
     fn node(&self, value: ValueId) -> NodeId;
@@ -25,6 +36,7 @@ pub trait Conditional: Propagate + Locations {
     /// The `RegionId`s that have escaped.
     fn escaped(&mut self) -> Bits;
 
+    /// The set of all offsets in these regions.
     fn anywhere_in(&mut self, regions: Vec<RegionId>) -> Bits;
 }
 
@@ -38,17 +50,17 @@ pub struct Conditions<'d> {
     rounds: u32,
 }
 
-/// A set, taken apart.
+/// A points-to set, split into real objects and the differences of pointers that `distances` has put in it.
 struct Parts {
     regions: Bits,
     /// Those, and all that has escaped if the set stands for that.
     covered: Bits,
     is_external: bool,
-    /// The sets behind the distances in it.
+    /// For each difference `a - b` in it, the union of the sets of `a` and `b`.
     distances: Vec<Bits>,
 }
 
-/// One look at the indices and the distances.
+/// One pass over the `Index` constraints, with what it has worked out for each set so far.
 struct Round<'a, S> {
     solver: &'a mut S,
     distances: &'a Distances,
@@ -96,7 +108,7 @@ impl<'d> Conditions<'d> {
         let (escaped, (parts, differences)) = (solver.escaped(), Default::default());
         let mut round = Round { solver, distances: self.distances, parts, escaped, differences };
         let mut known = FxHashMap::default();
-        // A pointer that is made of a distance may be either of the two, if the other was null.
+        // `(char *)(a - b)` is `a` if `b` is null. So a pointer that holds a difference gets the objects of both.
         let made = self.pointers.iter().filter(|_| !self.distances.ends.is_empty()).map(|&pointer| (pointer, None));
         for (pointer, index) in self.indices.iter().map(|&[result, index]| (result, Some(index))).chain(made) {
             let sets = (round.set_of(pointer), index.map(|index| round.set_of(index)));
@@ -138,7 +150,8 @@ impl<S: Conditional> Round<'_, S> {
         self.lacks(here, there) != there.regions || (there.is_external && self.lacks(there, here) != here.regions)
     }
 
-    /// The new places of a pointer. If it is in one of the objects that an index is made of, it may end up in any other.
+    /// The places that a pointer gains from an index. If it shares an object with the pointers that the index is made
+    /// of, it may end up anywhere in any of their objects. Without an index, the differences are those in its own set.
     fn destinations(&mut self, pointer: Bits, index: Option<Bits>) -> Bits {
         let (here, mut new) = (self.parts(pointer), EMPTY);
         for set in index.into_iter().chain(self.parts(index.unwrap_or(pointer)).distances.iter().copied()) {

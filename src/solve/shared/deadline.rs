@@ -6,6 +6,7 @@ use std::time::Instant;
 pub struct Deadline(pub Option<Instant>);
 
 impl Deadline {
+    /// Gives nothing once the time is up, so that `?` ends the solver.
     pub fn check(self) -> Option<()> {
         self.0.is_none_or(|deadline| Instant::now() < deadline).then_some(())
     }

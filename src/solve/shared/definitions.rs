@@ -1,12 +1,19 @@
-//! The values that have one definition. Two that are defined alike, from the same, can share a node.
+//! Finds the values that have exactly one definition, so that a solver can give equal ones a single node.
+//!
+//! ```c
+//! a = p->next;
+//! b = p->next;    /* the same set as `a`, to an analysis that ignores order */
+//! ```
+//!
+//! This is value numbering. It loses nothing: a value with one definition has just the set that the definition gives.
 
 use crate::ir::constraints::{Callee, Constraints, Form, Role, ValueId};
 use crate::support::collections::ids::{IdVec, id_vec};
 
 pub struct Definitions {
-    /// By value: its one copy or load.
+    /// The copy or load that defines the value, if nothing else does.
     pub only: IdVec<ValueId, Option<Form>>,
-    /// By value: an `Index` constraint may give it further objects.
+    /// Whether an `Index` constraint may give the value further objects, which its equals would not get.
     pub is_indexed: IdVec<ValueId, bool>,
     /// The values that any constraint mentions, each after the one that it is defined from.
     pub order: Vec<ValueId>,
@@ -26,7 +33,8 @@ impl Definitions {
             constraints.for_each_value(constraint.form, |value| is_mentioned[value] = true);
             match constraint.form {
                 Form::Copy { to, .. } if constraint.role == Role::Index => is_indexed[to] = true,
-                // All values that are defined like a callee jump alike.
+                // A `Jump` is no second definition. Whether it holds depends on the callee's set alone, so it would
+                // hold for every value that shares the callee's node.
                 Form::Copy { .. } if constraint.role == Role::Jump => {}
                 Form::Copy { to, .. } | Form::Load { to, .. } if constraint.role != Role::Dormant => {
                     only[to] = Some(constraint.form);

@@ -1,10 +1,15 @@
 //! Decides which constraints about non-pointers matter: an integer carries addresses exactly when it can become a
 //! pointer again.
 //!
+//! ```c
+//! uintptr_t a = (uintptr_t)p, b = (uintptr_t)q;
+//! if (a < b) r = (char *)a;    /* `a` is needed. `b` is only compared, so the copy from `q` is never applied. */
+//! ```
+//!
 //! A pointer is always needed. A copy or load is needed once its result is, and then needs its operand. A store of a
 //! non-pointer is needed once a needed load may read that memory, which only the solver can tell. So a counter that is
 //! only compared, used as an index, or kept where no pointer is ever read, merges nothing; and no path that the bits of
-//! an address can take is cut.
+//! an address can take to a pointer is cut.
 //!
 //! It also holds back the conditional constraints, until `jumps` or `moves` finds that they hold.
 
@@ -33,6 +38,7 @@ pub trait Engine: Locations {
 pub enum View {
     /// As memory, like any other variable.
     Flat,
+    /// As SSA values: a load gets only the stores that reach it.
     ValueByValue,
     /// The same, and with each index that may be made of pointers: all that any sharper analysis may need.
     Widest,
@@ -112,6 +118,7 @@ pub fn run(constraints: &Constraints, view: View, engine: &mut impl Engine) -> I
 }
 
 impl<E: Engine> Demand<'_, E> {
+    /// Applies all that is ready, and the stores that this releases, until nothing is.
     fn settle(&mut self) {
         loop {
             self.drain();
@@ -122,7 +129,7 @@ impl<E: Engine> Demand<'_, E> {
         }
     }
 
-    /// Gives whether it found anything new.
+    /// Applies the constraints by which an index may move a pointer to another object. Gives whether any was new.
     fn follow_moves(&mut self, integers: &Integers, view: View, round: u32) -> bool {
         if view == View::Widest {
             self.ready = integers.indices(round < limits::CONDITION_ROUNDS).filter(|&id| !self.applied[id]).collect();
@@ -154,7 +161,7 @@ impl<E: Engine> Demand<'_, E> {
             Form::Address { .. } | Form::Sum { .. } | Form::BlockCopy { .. } => {}
             Form::Copy { from, .. } | Form::Load { pointer: from, .. } => self.need(from),
             Form::Store { pointer, from, .. } => [pointer, from].into_iter().for_each(|value| self.need(value)),
-            // Behind a pointer, we do not know who is on the other side.
+            // The callers of a function whose address is taken are not known yet, so any of them may need its result.
             Form::Function { signature, .. } => self.need(constraints.signatures[signature].result),
             Form::Call { call } => {
                 let call = constraints.calls[call];

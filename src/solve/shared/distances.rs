@@ -1,7 +1,14 @@
-//! Under inclusion, the difference of two pointers does not carry their objects, but one object of its own.
+//! Under inclusion, gives each difference of two pointers an object of its own, in place of the objects of the two.
 //!
-//! Lengths from many buffers meet in one counter. With their objects in it, the counter would seem to be the distance
-//! between any two of those buffers. The objects come back only where they matter; see `conditions`.
+//! ```c
+//! total += a_end - a;
+//! total += b_end - b;
+//! p = a + total;
+//! ```
+//!
+//! If `total` held both buffers, it would seem to be the distance from one to the other, and `p` could point into `b`.
+//! So it holds two *difference objects*, each of which remembers its own two pointers. Nothing is lost: `conditions`
+//! puts their objects back where a difference is used as an index or made a pointer.
 
 use rustc_hash::FxHashMap;
 
@@ -11,13 +18,14 @@ use crate::ir::constraints::{Constraints, Extent, Form, Lifetime, Move, ObjectId
 use crate::ir::types::TypeId;
 
 pub struct Distances {
-    /// Those from here on stand for differences.
+    /// The first difference object. All later objects are such.
     pub first: ObjectId,
-    /// For each, the value with the objects of its two pointers.
+    /// For each difference object, a value that has the objects of both its pointers.
     pub ends: Vec<ValueId>,
 }
 
 impl Distances {
+    /// The same constraints, with difference objects.
     pub fn split(original: &Constraints) -> (Constraints, Self) {
         let (mut constraints, mut ends, mut known) = (original.clone(), Vec::new(), FxHashMap::default());
         for (at, constraint) in original.all.iter().enumerate() {

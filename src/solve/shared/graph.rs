@@ -1,4 +1,8 @@
-//! The graph of inclusions, with its work list and its cycle elimination.
+//! The constraint graph of the inclusion solvers, and the work list that brings it to a fixpoint.
+//!
+//! A node has a set, and an edge `a -> b` says that the set of `b` includes that of `a`. Only what is new to a node is
+//! passed on (difference propagation). All nodes of an SCC end up with one set, so they are made one node from time to
+//! time. Neither changes the least solution.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -14,18 +18,18 @@ define_id!(NodeId);
 
 /// A solver that passes sets along a graph.
 pub trait Propagate {
-    /// What is done with a node's set, besides passing it on as it is.
+    /// A constraint that acts on each element of a node's set, such as a load through it.
     type Use: Copy + Ord;
 
     fn parts(&mut self) -> (&mut Graph<Self::Use>, &mut Store);
 
-    /// The node that a use leads to, which only guides the order.
+    /// The node that a use puts its result in. It only guides the order of visits.
     fn feeds(action: Self::Use) -> Option<NodeId>;
 
     /// Takes in what has arrived at a node, and passes on what is new. Gives a measure of the work.
     fn visit(&mut self, node: NodeId) -> usize;
 
-    /// All sets have new names, so what was noted about them is void.
+    /// The store was compacted, so every `Bits` that the solver has cached is void.
     fn forget_sets(&mut self);
 
     /// Gives whether to go on with another sweep.
@@ -33,14 +37,14 @@ pub trait Propagate {
         true
     }
 
-    /// Until nothing changes. Gives nothing if it was stopped before that.
+    /// Visits nodes until no set changes. Gives nothing if the deadline or `before_sweep` stopped it first.
     fn propagate(&mut self, deadline: Deadline) -> Option<()> {
         loop {
             let graph = self.parts().0;
-            // Looking for cycles costs the whole graph, so it waits until as much other work has been done.
+            // The search for SCCs costs the whole graph, so it waits until as much other work has been done.
             if graph.work >= graph.next_search {
                 let merged = graph.collapse_sccs(Self::feeds);
-                // And longer each time that it finds next to nothing.
+                // It waits twice as long after each search that found next to nothing.
                 graph.patience = if merged * 256 < graph.nodes.len() { 2 * graph.patience } else { 1 };
                 graph.next_search = graph.work + graph.patience * (graph.nodes.len() + graph.edges);
                 tracing::debug!(graph.work, nodes = graph.nodes.len(), graph.edges, "looked for cycles");
@@ -86,7 +90,7 @@ pub struct Graph<U> {
     next_sweep: Vec<NodeId>,
     position: u32,
     edges: usize,
-    /// Stays itself when its cycle becomes one node.
+    /// A node that must stay the representative of its SCC, since the solver knows it by its id.
     pub favourite: Option<NodeId>,
     pub work: usize,
     next_search: usize,
@@ -129,6 +133,7 @@ impl<U: Copy + Ord> Graph<U> {
         self.representatives.find(node)
     }
 
+    /// Puts a set in a node's inbox, and queues the node.
     pub fn send(&mut self, to: NodeId, set: Bits) {
         let to = self.find(to);
         let node = &mut self.nodes[to];
@@ -150,7 +155,8 @@ impl<U: Copy + Ord> Graph<U> {
         }
     }
 
-    /// One node for several, which the flow goes out of if they `give`, and else into.
+    /// One node that stands between several `inner` ones and all their counterparts, so that n × m edges become n + m.
+    /// The sets flow from the inner nodes to it if they `give`, and else from it to them.
     pub fn hub(&mut self, mut inner: Vec<NodeId>, give: bool) -> Option<NodeId> {
         inner.iter_mut().for_each(|node| *node = self.find(*node));
         inner.sort_unstable();
@@ -190,7 +196,7 @@ impl<U: Copy + Ord> Graph<U> {
         store.finish()
     }
 
-    /// Gives the number of successors.
+    /// Sends `new` to each successor. Gives their number, as a measure of the work.
     pub fn pass_on(&mut self, node: NodeId, new: Bits) -> usize {
         let successors = self.nodes[node].successors.len();
         (0..successors).for_each(|at| self.send(NodeId(self.nodes[node].successors[at]), new));
@@ -217,8 +223,9 @@ impl<U: Copy + Ord> Graph<U> {
         !self.sweep.is_empty()
     }
 
-    /// Between sweeps: makes each cycle one node, and ranks the nodes. Gives how many nodes went.
+    /// Between sweeps: makes each SCC one node, and ranks the nodes. Gives how many nodes went.
     fn collapse_sccs(&mut self, feeds: impl Fn(U) -> Option<NodeId>) -> usize {
+        debug_assert!(self.sweep.is_empty(), "the ranks of queued nodes must not change");
         self.tidy_edges();
         let sccs = graph::components(self.nodes.len(), |node| &self.nodes[node as usize].successors);
         for members in
@@ -263,7 +270,7 @@ impl<U: Copy + Ord> Graph<U> {
         }
     }
 
-    /// Reverse post-order.
+    /// Ranks the nodes in reverse post-order, so that a sweep visits a node after those that feed it.
     fn rank(&mut self, feeds: impl Fn(U) -> Option<NodeId>) {
         let (mut seen, mut rank) = (id_vec![false; self.nodes.len()], self.nodes.len() as u32);
         let mut path: Vec<(NodeId, usize)> = Vec::new();

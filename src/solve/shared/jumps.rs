@@ -1,8 +1,17 @@
 //! Decides which calls through a pointer enter code that the program does not hold: at a fixed address, or in data.
 //!
+//! ```c
+//! ((void (*)(void))0x8000)();    /* a boot loader */
+//! ((int (*)(void))buffer)();     /* generated code */
+//! ```
+//!
+//! Each indirect call has a `Jump` constraint, which makes it a call of unseen code. It holds if the callee may be a
+//! fixed address, memory that unseen code knows, or data alone.
+//!
 //! An analysis that mixes up the members of a struct sees data behind nearly every function pointer. So where the
 //! callee may also be a function, data counts only if something may have made it executable, or if its address gets to
-//! the call by copies and plain variables, which no analysis mixes up.
+//! the call by copies and plain variables, which no analysis mixes up. A call of any other data faults, and so has no
+//! effect.
 
 use rustc_hash::FxHashMap;
 
@@ -10,6 +19,7 @@ use crate::ir::constraints::{ConstraintId, Constraints, Form, ObjectId, ValueId}
 use crate::ir::plain_flow::PlainFlow;
 use crate::support::collections::ids::{IdVec, id_vec};
 
+/// The kinds of object at a location, as bits.
 const FUNCTION: u8 = 1;
 const DATA: u8 = 2;
 /// A fixed address, or data whose permissions unseen code can change.
@@ -27,7 +37,7 @@ pub trait Locations {
 pub struct Jumps {
     /// The `Jump` constraints that do not hold yet.
     pub waiting: Vec<ConstraintId>,
-    /// By value; found when first needed.
+    /// The result of [`plainly_data`], once it has been needed.
     plainly_data: Option<IdVec<ValueId, bool>>,
 }
 
@@ -62,7 +72,7 @@ impl Jumps {
     }
 }
 
-/// By value: whether an address of data plainly gets there.
+/// By value: whether an address of data gets there through copies and variables whose address is never taken.
 fn plainly_data(constraints: &Constraints, kinds: &IdVec<ObjectId, u8>) -> IdVec<ValueId, bool> {
     PlainFlow::new(constraints).reach(constraints.all.iter().filter_map(|constraint| match constraint.form {
         Form::Address { to, object } if kinds[object] == DATA => Some(to),

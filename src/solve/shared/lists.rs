@@ -1,8 +1,8 @@
-//! Many linked lists in one vector. Each is a ring, so that two are joined in constant time.
+//! Many linked lists in one vector. Each is circular, so that two are joined in constant time.
 
 use std::num::NonZeroU32;
 
-/// Names the last entry of a ring.
+/// A list, named by its last entry, whose successor is the first. Adding to it uses it up.
 #[derive(Clone, Copy, Default)]
 pub struct List(Option<NonZeroU32>);
 

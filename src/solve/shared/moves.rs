@@ -1,7 +1,13 @@
-//! Finds `p += fresh - old`, which moves a pointer into another block. ISO C forbids it, and real code does it.
+//! Finds the indices that move a pointer into another object. ISO C forbids that, and real code does it:
 //!
-//! Indices are not followed as a rule, since that would merge all that counters are stored beside. This follows only
-//! the integers that are made of pointers, in a graph of its own, and so merges nothing.
+//! ```c
+//! fresh = realloc(old, size);
+//! p += fresh - old;    /* `p` pointed into `old`, and now points into `fresh` */
+//! ```
+//!
+//! As a rule `p + i` has the objects of `p` alone: following every index would merge all that counters are stored
+//! beside. This module follows only the integers that are made of pointers, in a graph of its own, and so merges
+//! nothing.
 //!
 //! For unification it is then enough to solve each sum of two addresses that reaches an index. That puts `fresh` and
 //! `old` in one class, and so `p` wherever it may alias `old`. In a difference that C allows, they are one already.
@@ -13,7 +19,7 @@ use crate::ir::constraints::{Callee, Constraint, ConstraintId, Constraints, Form
 use crate::support::collections::graph;
 use crate::support::collections::ids::{IdVec, id_vec};
 
-/// Where integers go. The nodes are the values, then one for all calls through pointers, then locations.
+/// The graph of where integers flow. Its nodes are the values, then one for all indirect calls, then the locations.
 pub struct Integers {
     nodes: usize,
     /// Those into and out of memory come last, from `through_memory` on.
@@ -29,7 +35,7 @@ pub struct Integers {
 }
 
 impl Integers {
-    /// It is of use only after [`Self::locate`].
+    /// The graph without the edges through memory, which [`Self::locate`] adds.
     pub fn new<'s>(constraints: &Constraints, list: impl Iterator<Item = (ConstraintId, &'s Constraint)>) -> Self {
         let calls = constraints.values.len() as u32;
         let (mut edges, mut accesses) = (Vec::with_capacity(constraints.all.len()), Vec::new());
@@ -98,7 +104,8 @@ impl Integers {
         self.sums.iter().map(|&(sum, _)| sum)
     }
 
-    /// Of the sums that are not `solved`, those that may be the distance between two locations, and an index.
+    /// The sums that are not `solved` yet, whose operands may be addresses of two locations, and that may reach an
+    /// index.
     pub fn distances(&self, solved: &IdVec<ValueId, bool>, solver: &mut impl Locations) -> Vec<ValueId> {
         let pointers = |operands: [ValueId; 2]| self.casts.get(&operands[0]).zip(self.casts.get(&operands[1]));
         let mut is_difference = id_vec![false; self.nodes];

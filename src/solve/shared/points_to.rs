@@ -54,7 +54,7 @@ impl Place {
         i32::try_from(offset).map_or(Self::anywhere(region), |offset| Self { region, offset, stride })
     }
 
-    /// Whatever the size of the object.
+    /// The place after a shift. It takes no account of the object's bounds.
     pub fn moved(self, shift: Shift) -> Self {
         let stride = gcd(self.stride, shift.exact_stride().into());
         Self::new(self.region, i64::from(self.offset) + i64::from(shift.offset), stride)
@@ -62,6 +62,7 @@ impl Place {
 
     /// Whether every address of `other`, a place in the same region, is one of these.
     pub fn covers(self, other: Self) -> bool {
+        debug_assert_eq!(self.region, other.region);
         let distance = self.offset.abs_diff(other.offset);
         other.stride.is_multiple_of(self.stride) && distance.is_multiple_of(self.stride)
     }
@@ -78,6 +79,7 @@ impl Place {
     }
 }
 
+/// An object in a region.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Member {
     pub object: ObjectId,
@@ -89,7 +91,7 @@ pub struct Member {
 pub struct Set {
     /// Sorted.
     pub places: Span,
-    /// It has unseen code's own memory, and with that every region that has escaped.
+    /// The set has unseen code's own memory, and with that every region that has escaped.
     pub external: bool,
     /// It has some region that has escaped.
     pub escaped: bool,
@@ -103,6 +105,7 @@ pub struct PointsTo {
     /// By region.
     pub members: Groups<Member>,
     pub escaped: IdVec<RegionId, bool>,
+    /// What the pointers that are stored anywhere in a region may point to.
     pub contents: IdVec<RegionId, SetId>,
     /// By object.
     pub regions: Groups<RegionId>,
@@ -125,7 +128,7 @@ impl PointsTo {
         sets
     }
 
-    /// Names a new set. Fixed addresses alone show nothing, so those are no known set.
+    /// Stores a set. One of nothing but fixed addresses says nothing about aliases, and becomes `FIXED`.
     pub fn add_set(&mut self, constraints: &Constraints, mut places: Vec<Place>) -> SetId {
         places.sort_unstable();
         places.dedup();
@@ -186,6 +189,7 @@ impl PointsTo {
     /// Whether accesses of these sizes, through pointers with these sets, can share a byte.
     pub fn overlap(&self, a: SetId, a_size: u32, b: SetId, b_size: u32) -> bool {
         let (a, b) = (self.sets[a], self.sets[b]);
+        debug_assert!(self.places[a.places].is_sorted() && self.places[b.places].is_sorted());
         if (a.external && b.escaped) || (b.external && a.escaped) {
             return true;
         }

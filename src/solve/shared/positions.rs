@@ -1,4 +1,5 @@
-//! The parameters of a signature type, which grows to fit every call and every function that meet in it.
+//! The parameters of a signature under unification. They grow to fit every call and every function that share it, since
+//! C lets a function be called with more or fewer arguments than it takes.
 
 #[derive(Default)]
 pub struct Positions<T> {

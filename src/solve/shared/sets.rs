@@ -23,7 +23,7 @@ pub struct Store {
     touched: Vec<u32>,
 }
 
-/// A dense set,  for masks that change.
+/// A dense set that can be changed.
 #[derive(Default)]
 pub struct Mask(Vec<u64>);
 
@@ -131,7 +131,7 @@ impl Store {
         self.intern(start)
     }
 
-    /// `set` without those of its `candidates` for which it also has one of `covers[bit]`.
+    /// `set` without each bit that is among the `candidates` and is implied by another: one of `covers[bit]`.
     pub fn without_covered(&mut self, set: Bits, candidates: &Mask, covers: &[Vec<u32>]) -> Bits {
         self.add_set(set);
         let start = self.words.len();
@@ -187,6 +187,7 @@ impl Store {
     /// Names the words from `start` on.
     fn intern(&mut self, start: usize) -> Bits {
         let new = &self.words[start..];
+        debug_assert!(new.is_sorted_by(|a, b| a.0 < b.0) && new.iter().all(|word| word.1 != 0), "a set has one form");
         if new.is_empty() {
             return EMPTY;
         }

@@ -1,4 +1,9 @@
-//! Records the solver's reasons, and answers from them: which constraints force two things together, and which merge most.
+//! Records why the solver joined what it joined, and answers from that: which constraints force two pointers into one
+//! class (`why`), and which merge most (`stats`).
+//!
+//! Each join has a cause: a constraint, or the earlier joins that set it off. Following the causes back gives
+//! constraints that are enough to merge the two, as in a proof-producing congruence closure. The chain is then trimmed
+//! by solving parts of it again, so what is shown has been seen to merge them.
 
 use std::collections::VecDeque;
 
@@ -17,6 +22,7 @@ use crate::support::collections::ids::{IdVec, Span, define_id, id_vec};
 
 define_id!(CauseId);
 
+/// Why a join was made. The methods of [`Trace`] say what each means.
 #[derive(Clone, Copy)]
 enum Reason {
     Constraint,
@@ -24,6 +30,7 @@ enum Reason {
     Congruent(Node, Node),
 }
 
+/// Which type a slot was made for, and by which constraint.
 #[derive(Clone, Copy)]
 struct Birth {
     part: Part,
@@ -100,7 +107,7 @@ impl<'c> Explainer<'c> {
         Self { constraints, solver }
     }
 
-    /// Constraints that, alone, put `a` and `b` in one class; in order from `a` to `b`. All of `constraints` must.
+    /// Constraints that, alone, put `a` and `b` in one class, in order from `a` to `b`. The whole `list` must do so.
     ///
     /// It solves outwards from the two, and stops when they meet: near causes make shorter chains than far ones.
     pub fn chain(constraints: &'c Constraints, list: &[ConstraintId], a: Pointer, b: Pointer) -> Vec<ConstraintId> {
@@ -123,7 +130,7 @@ impl<'c> Explainer<'c> {
             }
             node
         });
-        // Two that are one but ⊥ alias nothing, so show too that they point somewhere.
+        // Two pointers whose common class is ⊥ alias nothing, so also show that they point somewhere.
         ends.push((start, self.solver.contents(start)));
         let nodes = self.solver.node_count();
         let (record, mut chain) = (&self.solver.trace, IdVec::new());
@@ -242,7 +249,7 @@ fn nearest_first(constraints: &Constraints, list: &[ConstraintId], ends: [ValueI
     order
 }
 
-/// A few constraints as constraints of their own, so that replaying them costs nothing of the whole program's size.
+/// A program of these few constraints alone, so that replaying them costs nothing of the whole program's size.
 fn extract(all: &Constraints, chain: &[ConstraintId], ends: [Pointer; 2]) -> (Constraints, [Pointer; 2]) {
     let mut small = Constraints::new(all.pointer_size);
     let (mut values, mut objects) =

@@ -1,6 +1,6 @@
 //! Steensgaard's algorithm ("Points-to Analysis in Almost Linear Time", POPL 1996), in the paper's words.
 //!
-//! A node is a value's type, τ × λ: one ECR in each of two union-find structures. An ECR is ⊥ or set. A set τ is a
+//! A node is a value's type, τ × λ: one ECR for each of the two parts. An ECR is ⊥ or set. A set τ is a
 //! location, and names the node of the value that it holds; a set λ names a signature. Between calls of `apply` no
 //! join is outstanding, and the result is the least solution of the constraints so far, in whatever order they came.
 
@@ -55,6 +55,7 @@ pub struct Solver<'c, T: Trace = ()> {
 impl<T: Trace> Engine for Solver<'_, T> {
     #[inline]
     fn apply(&mut self, id: ConstraintId, form: Form) {
+        debug_assert!(self.joins.is_empty(), "no join is outstanding between constraints");
         let cause = self.trace.constraint(id);
         match form {
             Form::Address { to, object } => self.address(to, object, cause),
@@ -226,6 +227,7 @@ impl<T: Trace> Solver<'_, T> {
             if read {
                 self.released.extend(self.held.iter(std::mem::take(&mut held)));
             }
+            debug_assert!(slot == NONE || self.pending.iter(pending).next().is_none(), "only ⊥ has joins that wait");
             self.ecrs.union(part, root_a, root_b, Ecr { slot, pending, held, read, ..left });
         }
     }
