@@ -1,4 +1,8 @@
 //! The call graph between the program's own functions, and when each of them may run.
+//!
+//! Order can be relied on only along calls that we see. An *entry* is a function that something else may call: a
+//! library, unseen code, a new thread or an interrupt. It, and all that it calls, may run *at any time*. When in doubt
+//! a function is an entry, which only makes `flow` know less.
 
 use super::Stage;
 use crate::ir::constraints::{Callee, Form, Origin, ValueId};
@@ -8,12 +12,14 @@ use crate::solve::limits;
 use crate::support::collections::graph::{self, Groups};
 use crate::support::collections::ids::{IdVec, id_vec};
 
+/// What one call may enter.
 #[derive(Default)]
 pub struct Targets {
     pub functions: Vec<FunctionId>,
     /// It may run a library function or unseen code.
     pub has_others: bool,
-    /// Its callees start from `andersen`'s sets, and so does the caller afterwards, for all that they may change.
+    /// The call is not followed: it has too many targets, or one whose body may be replaced. Its callees start from
+    /// `andersen`'s sets, and so does the caller afterwards, for all that they may change.
     pub is_rough: bool,
 }
 
@@ -22,16 +28,16 @@ pub struct Calls {
     pub targets: Vec<Targets>,
     /// `main`, if only the start of the program and its own functions call it.
     pub main: Option<FunctionId>,
-    /// By function: a library, unseen code or the hardware may call it.
+    /// A library, unseen code or the hardware may call it.
     pub is_entry: IdVec<FunctionId, bool>,
-    /// It may run on behalf of such a function, and so at any time.
+    /// It is an entry, or an entry may call it.
     pub is_any_time: IdVec<FunctionId, bool>,
     pub is_recursive: IdVec<FunctionId, bool>,
     /// It runs at most once.
     runs_once: IdVec<FunctionId, bool>,
     /// By function, its callers, each with the number of the call.
     pub callers: Groups<(FunctionId, u32)>,
-    /// By function, the number of its cycle; callees come first.
+    /// The number of the function's SCC. A callee's is no higher than its caller's.
     pub sccs: IdVec<FunctionId, u32>,
     /// The arguments of the calls that a library makes back.
     pub called_back_with: Vec<ValueId>,
@@ -92,6 +98,7 @@ impl Calls {
         }
         let is_any_time = below(&is_entry, None);
         let sccs = graph::components(count, |function| callees.get(function));
+        debug_assert!(edges.iter().all(|&(from, _, to)| sccs.of[to.index()] <= sccs.of[from.index()]));
         let is_recursive = |function: u32| {
             sccs.members.get(sccs.of[function as usize]).len() > 1 || callees.get(function).contains(&function)
         };
@@ -128,7 +135,7 @@ impl Calls {
     }
 }
 
-/// Whether one call of its function may run it twice.
+/// Whether one call of its function may run an instruction twice: in a loop, or after a second return from `setjmp`.
 pub fn is_repeated(program: &Program, site: SiteId, loops: &mut IdVec<FunctionId, Option<Vec<bool>>>) -> bool {
     let function = program.function_of(site);
     let (control, index) = (&program.functions[function].control, site.0 - program.functions[function].sites.start);
@@ -146,8 +153,8 @@ pub fn is_repeated(program: &Program, site: SiteId, loops: &mut IdVec<FunctionId
     in_loop[block as usize] || !control.second_returns.is_empty()
 }
 
-/// The functions that have escaped, that handle interrupts, or that a call which is no instruction's own may enter; and
-/// those calls' arguments.
+/// The entries: the functions that have escaped, that handle interrupts, or that a model calls back, as that of `qsort`
+/// does. Also gives the arguments of those callbacks.
 fn entries(stage: &Stage<'_>, main: Option<SymbolId>) -> (IdVec<FunctionId, bool>, Vec<ValueId>) {
     let (program, constraints) = (stage.program, &stage.program.constraints);
     let has_escaped = |symbol: SymbolId| {

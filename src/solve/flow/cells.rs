@@ -1,4 +1,8 @@
-//! The cells: the pointers in memory that are followed from store to load. `andersen` says which each step may touch.
+//! Picks the *cells*: the pointers in memory that are followed from store to load.
+//!
+//! A cell is one pointer-sized place of an orderly singleton that some load reads. `andersen`'s sets say which cells
+//! each step may touch, and the call graph then gives each function's mod/ref set of cells. Leaving a cell out is
+//! always sound, since its loads then get `andersen`'s set; so one that would cost too much is left out whole.
 
 use rustc_hash::FxHashMap;
 
@@ -22,10 +26,11 @@ pub struct Cell {
     pub is_private: bool,
     /// A pointer to it, if it is private.
     pub address: Option<Val>,
-    /// When the program starts.
+    /// What it holds when the program starts.
     pub first: Val,
 }
 
+/// A [`Span`] without its register: the pointer's set, the offset and the size.
 type Key = (SetId, u32, u32);
 
 pub struct Cells {
@@ -33,7 +38,7 @@ pub struct Cells {
     /// By object.
     of_object: Groups<CellId>,
     touched: FxHashMap<Key, Vec<CellId>>,
-    /// By function: the cells that come in from its callers, and those of them that it may change. Both are sorted.
+    /// The cells that a function or its callees may touch, and those of them that they may change. Both are sorted.
     pub inputs: IdVec<FunctionId, Vec<CellId>>,
     pub outputs: IdVec<FunctionId, Vec<CellId>>,
 }
@@ -137,6 +142,7 @@ impl Cells {
             }
         }
         cells.touched.values_mut().for_each(|touched| touched.retain(|&cell| is_kept[cell]));
+        debug_assert!(cells.inputs.iter().chain(&cells.outputs).all(|list| list.is_sorted()));
         cells.initialize(stage, lowering, values);
         cells
     }
@@ -170,8 +176,9 @@ impl Cells {
     }
 }
 
-/// The functions that a cell passes through, below its `owner`; none if that takes more than `budget` steps and calls.
-/// `seen` is left with whether each may change it.
+/// The functions whose mod/ref sets get a cell: its `users` and their callers, up to the `owner` whose local it is.
+/// Gives nothing if that takes more than `budget` steps and calls. `seen` is left with whether each may change the
+/// cell.
 fn callers(
     calls: &Calls,
     users: impl Iterator<Item = (FunctionId, bool, usize)>,
@@ -194,7 +201,7 @@ fn callers(
         found.extend((!known).then_some(function));
         let callers = calls.callers.get(function.0);
         budget = budget.checked_sub(callers.len())?;
-        // A rough call hands nothing in, so only a change matters to its caller.
+        // A call that is not followed passes no cell in, so only a change matters to its caller.
         let passed = callers.iter().filter(|&&(_, call)| writes || !calls.targets[call as usize].is_rough);
         work.extend(passed.map(|&(caller, _)| (caller, writes)));
     }

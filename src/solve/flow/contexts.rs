@@ -1,5 +1,8 @@
-//! Puts the functions' equations together. A call of a small function gets its own copy of them, a *context*; all other
-//! calls, and those that close a cycle, go to the function's one shared copy.
+//! Links the functions' equations into one system.
+//!
+//! A call of a small function gets its own clone of them, a *context*, so that one caller's pointers do not return to
+//! another. All other calls, and those within an SCC, go to the function's one shared instance. Either is sound: every
+//! call's arguments reach some instance, and that instance's results come back.
 
 use rustc_hash::FxHashMap;
 
@@ -30,9 +33,9 @@ pub struct Context {
 pub struct Graph {
     pub contexts: IdVec<ContextId, Context>,
     pub of_function: Groups<ContextId>,
-    /// By function.
+    /// The shared instance of each function that needs one.
     shared: IdVec<FunctionId, Option<ContextId>>,
-    copies: FxHashMap<(ContextId, SiteId, FunctionId), ContextId>,
+    clones: FxHashMap<(ContextId, SiteId, FunctionId), ContextId>,
 }
 
 #[derive(Default)]
@@ -45,7 +48,7 @@ pub struct System {
     pub pointer_size: u32,
 }
 
-/// By function: whether a call from outside its cycle gets a copy.
+/// Whether a call from outside a function's SCC gets a clone of it.
 fn plan(calls: &Calls, equations: &IdVec<FunctionId, Equations>) -> IdVec<FunctionId, bool> {
     let mut order: Vec<usize> = (0..equations.len()).collect();
     order.sort_by_key(|&function| calls.sccs[function]);
@@ -56,10 +59,10 @@ fn plan(calls: &Calls, equations: &IdVec<FunctionId, Equations>) -> IdVec<Functi
         for &function in &order {
             let callees =
                 equations[function].calls.iter().flat_map(|call| &calls.targets[call.number as usize].functions);
-            let copied = callees.filter(|&&it| calls.sccs[it] != calls.sccs[function]).map(|&it| sizes[it]);
-            sizes[function] = equations[function].nodes.len() + copied.filter(|&size| size <= largest).sum::<usize>();
+            let cloned = callees.filter(|&&it| calls.sccs[it] != calls.sccs[function]).map(|&it| sizes[it]);
+            sizes[function] = equations[function].nodes.len() + cloned.filter(|&size| size <= largest).sum::<usize>();
         }
-        // One that is always copied has no copy of its own.
+        // A function that is cloned for every call needs no shared instance.
         let is_root = |function: usize| {
             let callers = calls.callers.get(function as u32);
             sizes[function] > largest
@@ -81,7 +84,7 @@ struct Builder<'a> {
     is_cloned: IdVec<FunctionId, bool>,
     graph: Graph,
     system: System,
-    /// The contexts before this one have their calls.
+    /// The calls of the contexts before this one are linked.
     linked: usize,
 }
 
@@ -123,7 +126,7 @@ impl Graph {
 
     /// A call in a block that nothing reaches has no context of its own, and gets any.
     pub fn entered(&self, caller: ContextId, call: SiteId, function: FunctionId) -> ContextId {
-        let known = self.copies.get(&(caller, call, function)).copied().or(self.shared[function]);
+        let known = self.clones.get(&(caller, call, function)).copied().or(self.shared[function]);
         known.unwrap_or(self.of_function.get(function.0)[0])
     }
 }
@@ -179,8 +182,8 @@ impl Builder<'_> {
         };
         for &function in &targets.functions {
             let context = if self.is_cloned[function] && self.calls.sccs[function] != self.calls.sccs[from] {
-                let copy = self.add(function);
-                *self.graph.copies.entry((caller, program.calls[call.number as usize].site, function)).or_insert(copy)
+                let clone = self.add(function);
+                *self.graph.clones.entry((caller, program.calls[call.number as usize].site, function)).or_insert(clone)
             } else {
                 self.shared(function)
             };
@@ -202,7 +205,8 @@ impl Builder<'_> {
                 after.into_iter().for_each(|after| edge(exit, ours(after)));
             }
         }
-        // A library function changes no cell here, and neither does a pointer that is no function's.
+        // Where the call may run a library function, or nothing, the cells keep their values. What a library writes is
+        // a clobber of its own.
         let unchanged = call.cells.iter().filter_map(|&(_, before, after)| Some((before, after?)));
         for (input, to) in unchanged.chain(call.result.map(|result| (Reg::ANY, result))) {
             if targets.has_others {

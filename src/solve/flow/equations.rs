@@ -1,4 +1,15 @@
-//! One function as equations. A node is a register, or one version of a cell; the cells are put into SSA form.
+//! Turns one function into equations. A node is a register, or one version of a cell.
+//!
+//! The cells are put into SSA form as Cytron and others do it: each step that may change a cell makes a new version,
+//! and phis go on the dominance frontiers. A load then reads only the version that reaches it.
+//!
+//! ```c
+//! if (c) g = &a;    /* g1 = Write(g0) */
+//! p = g;            /* g2 = phi(g0, g1); p = Read(g2) */
+//! ```
+//!
+//! Whether a store hits a cell, misses it or may do either is decided while solving, as its pointer's value grows. Each
+//! formula is monotone, so the equations have a least solution.
 
 use rustc_hash::FxHashMap;
 
@@ -13,14 +24,14 @@ use crate::solve::shared::points_to::Place;
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::IdVec;
 
-/// A node is the join of its formula and of all that has an edge to it.
+/// How a node is computed. Its value is the join of this and of all nodes that have an edge to it.
 #[derive(Clone, Copy)]
 pub enum Formula {
     Constant(Val),
     Shift(Reg, Shift),
     /// The input or, if that is `ANY`, this bound.
     Bounded(Reg, Val),
-    /// What a load gets from one cell.
+    /// What a load gets from one cell: its version `held`, if the pointer may lead there.
     Read {
         pointer: Reg,
         offset: u32,
@@ -28,8 +39,8 @@ pub enum Formula {
         held: Reg,
         bound: Val,
     },
-    /// What it gets from memory that has no cell: that is, unless the pointer leads only to `count` cells from `first`
-    /// on in the list of read cells.
+    /// What a load gets from memory that has no cell: `bound`, unless the pointer leads only to the `count` cells from
+    /// `first` on in `read_cells`.
     ReadRest {
         pointer: Reg,
         offset: u32,
@@ -37,7 +48,8 @@ pub enum Formula {
         count: u32,
         bound: Val,
     },
-    /// A cell after a store; with no `from`, after one that is not followed.
+    /// A cell after a store. It is `from` if the pointer can lead only there, `before` if it cannot lead there, and
+    /// else both. With no `from`, the store is a clobber.
     Write {
         pointer: Reg,
         offset: u32,
@@ -46,7 +58,8 @@ pub enum Formula {
         before: Reg,
         from: Option<Reg>,
     },
-    /// The input, if the pointer may be this function; with none, if it may be no address.
+    /// Passes a value into or out of an indirect call: the input, if the pointer may be this function. With no
+    /// function, if the pointer may be no address.
     Gate {
         pointer: Reg,
         function: Option<ObjectId>,
@@ -91,7 +104,7 @@ pub struct Equations {
     pub read_cells: Vec<Place>,
     pub parameters: Vec<Reg>,
     pub result: Reg,
-    /// For the function's input cells, and for its output cells.
+    /// The versions of the input cells at the function's entry, and of the output cells at its returns.
     pub entries: Vec<Reg>,
     pub exits: Vec<Reg>,
     pub calls: Vec<CallNodes>,
@@ -185,7 +198,7 @@ impl Builder<'_> {
         }
     }
 
-    /// By block: the cells that get a new version at its start.
+    /// By block: the cells that need a phi at its start, each with its node.
     fn phis(&mut self, steps: &Groups<u32>, dominators: &Dominators) -> Groups<(CellId, Reg)> {
         let all = || self.body.steps.iter().map(|step| step.1);
         if all().any(|step| matches!(step, Step::Arrive)) {

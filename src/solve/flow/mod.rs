@@ -1,12 +1,21 @@
-//! `--analysis flow`: the order of constraints, staged on `andersen`.
+//! `--analysis flow`: a flow-sensitive analysis, staged on `andersen` (Hardekopf and Lin, CGO 2011).
 //!
-//! 1. [`calls`] takes the call graph from `andersen`, and finds what may run at any time, in a cycle, or only once.
-//! 2. [`steps`] puts each function's loads, stores and calls in order. What it does not follow gets `andersen`'s set.
-//! 3. [`objects`] finds the objects that are one piece of memory, and that nothing changes behind the program's back.
+//! ```c
+//! g = &a;
+//! g = &b;    /* a strong update: `g` is one piece of memory, so this replaces `&a` */
+//! p = g;     /* `andersen` says {a, b}; this says {b} */
+//! ```
+//!
+//! 1. [`calls`] takes the call graph from `andersen`, and finds what may run at any time, recursively, or only once.
+//! 2. [`steps`] puts each function's loads, stores and calls in order.
+//! 3. [`objects`] finds the objects that are singletons, and that nothing changes behind the program's back.
 //! 4. [`cells`] picks the pointers in those to follow, and lists the ones that each access and each call may touch.
 //! 5. [`equations`] puts those cells into SSA form, so that a value travels only from a store to the loads it reaches.
-//! 6. [`contexts`] copies the equations of small functions for each call, and [`propagate`] solves them all.
+//! 6. [`contexts`] clones the equations of small functions for each call, and [`propagate`] solves them all.
 //! 7. [`narrow`] cuts `andersen`'s sets down to the result.
+//!
+//! It is sound because every step has a way out: whatever is not followed exactly has the set that `andersen` found.
+//! Only memory that step 3 has cleared is ever updated strongly.
 
 mod calls;
 mod cells;
@@ -50,16 +59,16 @@ pub struct Stage<'a> {
     pub applied: &'a [bool],
 }
 
-/// The result. In its places, a region is an object.
+/// The result. In its places, a region is an object, with all its calling contexts as one.
 pub struct Flow {
     values: Values,
     lowering: Lowering,
     calls: Calls,
     objects: Objects,
     graph: Graph,
-    /// By node.
+    /// The solution of the equations, by node of the whole system.
     found: IdVec<Reg, Val>,
-    /// By value: all that it may be, in any context.
+    /// All that a value may be, in any context.
     joined: IdVec<ValueId, Val>,
     /// For an assertion: whether its pointers are one address in every context, or else differ in every one.
     assertions: FxHashMap<SiteId, bool>,
@@ -136,7 +145,8 @@ impl Flow {
         }
     }
 
-    /// Takes in new values that only read. Of those, the members of a global have a certain address.
+    /// Takes in the values that a question about a member has added (see `solution::probes`). Only the address of a
+    /// global's member is known here; the others keep `andersen`'s set.
     pub fn add_probes(&mut self, constraints: &Constraints, probes: &[Constraint]) {
         self.joined.resize(constraints.values.len(), Val::ANY);
         for probe in probes {
@@ -155,6 +165,7 @@ impl Flow {
         }
     }
 
+    /// The address, if the value is exactly one place of a singleton.
     fn certain(&self, value: Val) -> Option<Place> {
         self.values.only(value).filter(|place| self.objects.is_singleton[place.region.object()])
     }
@@ -178,7 +189,8 @@ impl Flow {
         self.assertions.get(&site).copied()
     }
 
-    /// Whether only the program's own constraints change it, in their order.
+    /// Whether only the program's own instructions change it, in their order: no thread, signal handler or library
+    /// does.
     pub fn is_orderly(&self, object: ObjectId) -> bool {
         self.objects.is_orderly[object]
     }
@@ -188,6 +200,7 @@ impl Flow {
         self.objects.is_private[object]
     }
 
+    /// Whether the object stands for one piece of memory at a time.
     pub fn is_singleton(&self, object: ObjectId) -> bool {
         self.objects.is_singleton[object]
     }

@@ -1,4 +1,6 @@
-//! Cuts `andersen`'s sets down to what the order of constraints allows. Its calling contexts stay as they are.
+//! Intersects `andersen`'s sets with what `flow` found. Both hold every real target, so the intersection does. An empty
+//! one keeps `andersen`'s set, since it would read as "not known". The regions stay those of `andersen`, with its
+//! calling contexts.
 
 use rustc_hash::FxHashMap;
 
@@ -8,7 +10,7 @@ use crate::solve::shared::points_to::{Place, PointsTo, Set, SetId};
 use crate::support::collections::ids::Span;
 
 impl Flow {
-    /// `forged` is the object for fixed addresses, which alone shows nothing.
+    /// A value that `flow` knows only as an address of `unknown_provenance` keeps its set.
     pub fn narrow(&self, sets: &mut PointsTo, unknown_provenance: Option<ObjectId>) {
         let (mut by_cause, mut by_content) = (FxHashMap::default(), FxHashMap::default());
         for (value, &found) in self.joined.iter().enumerate() {
@@ -31,7 +33,7 @@ impl Flow {
     }
 }
 
-/// Of two places that overlap, the narrower. Sorted.
+/// The intersection of a set with our places: of two that overlap, the narrower. Sorted.
 fn common(sets: &PointsTo, set: SetId, ours: &[Place]) -> Vec<Place> {
     let (theirs, mut places) = (&sets.places[sets.sets[set].places], Vec::new());
     for our in ours {

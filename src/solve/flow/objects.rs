@@ -1,4 +1,11 @@
-//! Which objects are one piece of memory, and which of them only the program's own constraints change, in their order.
+//! Finds the objects that a store may update strongly. Such an object must be both of these:
+//!
+//! - a *singleton*: it stands for one piece of memory. A global is one. A local of a recursive function is not if its
+//!   address is passed on, and neither is a block from a `malloc` that may run twice.
+//! - *orderly*: only the steps that `flow` sees change it, in their order. One that has escaped, that a library keeps,
+//!   or that a thread or signal handler may write, is not.
+//!
+//! Each test uses `andersen`'s sets, which hold every real target, so a doubt always counts against the object.
 
 use super::Stage;
 use super::calls::{self, Calls};
@@ -11,7 +18,6 @@ use crate::ir::program::{ObjectKind, Target};
 use crate::solve::shared::points_to::{PointsTo, SetId};
 use crate::support::collections::ids::{IdVec, id_vec};
 
-/// All by object.
 pub struct Objects {
     /// At most one of it is alive or, for a local, within the reach of any one call.
     pub is_singleton: IdVec<ObjectId, bool>,
@@ -20,13 +26,13 @@ pub struct Objects {
     pub is_private: IdVec<ObjectId, bool>,
 }
 
-/// By object: it is in one of the sets or, with `deep`, can be reached from there.
+/// The objects that are in one of the sets or, with `deep`, can be reached from there.
 fn reach(sets: &PointsTo, roots: impl Iterator<Item = SetId>, deep: bool) -> IdVec<ObjectId, bool> {
     let found = sets.reach(roots, deep);
     (0..sets.regions.keys() as u32).map(|object| sets.regions.get(object).iter().any(|&it| found[it])).collect()
 }
 
-/// Whether it writes through a pointer that it loads or keeps.
+/// Whether a library function writes through a pointer that it loads or keeps, and not only through its arguments.
 fn writes_further(model: &Model) -> bool {
     let is_far = |place: &Expr| !matches!(place, Expr::Parameter(_) | Expr::Extra | Expr::State(_));
     model
@@ -35,7 +41,7 @@ fn writes_further(model: &Model) -> bool {
         .any(|(effect, _)| matches!(effect, Effect::Touch(place, access) if *access != Access::Read && is_far(place)))
 }
 
-/// By object: a library, a device or another process may write it in ways that no step shows.
+/// The objects that a library, a device or another process may write in ways that no step shows.
 fn known_to_library(Stage { program, sets, .. }: &Stage<'_>) -> IdVec<ObjectId, bool> {
     let constraints = &program.constraints;
     let contents = |value: ValueId| {
@@ -125,11 +131,12 @@ impl Objects {
             Step::Store { at, .. } | Step::Clobber(at) => Some(at.set),
             _ => None,
         });
-        // A signal handler may write through what a register held.
-        let is_lawless = (!program.registers.words.is_empty() && written.clone().any(|set| set.is_none()))
+        // Order says nothing about shared memory if a signal handler may write through a saved register, or if the
+        // program switches stacks.
+        let has_hidden_order = (!program.registers.words.is_empty() && written.clone().any(|set| set.is_none()))
             || SymbolId::enumerate(&program.symbols).any(|(symbol, linked)| {
                 let name = program.symbol_name(symbol);
-                // No call through a pointer is marked as one that returns twice.
+                // Clang marks a direct call of `setjmp` as returning twice, but none through a pointer.
                 program.has(symbol, Property::SwitchesContext)
                     || (linked.object.is_some() && control::returns_twice(name))
             });
@@ -141,7 +148,7 @@ impl Objects {
             let is_private = !is_shared && !is_passed[id];
             objects.is_singleton.push(match (object.kind, object.function, object.site) {
                 (ObjectKind::Global | ObjectKind::Literal | ObjectKind::Function, ..) => true,
-                (ObjectKind::Heap, _, Some(site)) => !is_lawless && calls.runs_once(program, site, &mut loops),
+                (ObjectKind::Heap, _, Some(site)) => !has_hidden_order && calls.runs_once(program, site, &mut loops),
                 (ObjectKind::Stack, Some(function), site) => {
                     let is_once = site.is_none_or(|site| !calls::is_repeated(program, site, &mut loops));
                     let is_alone = !(calls.is_recursive[function] || (is_shared && calls.is_any_time[function]));
@@ -152,8 +159,9 @@ impl Objects {
             let is_own =
                 matches!(object.kind, ObjectKind::Global | ObjectKind::Literal | ObjectKind::Stack | ObjectKind::Heap);
             let is_raced = is_shared && is_written_any_time[id];
-            let is_left_alone = (is_private || !is_lawless) && !(has_escaped(id) || is_known[id] || is_raced);
+            let is_left_alone = (is_private || !has_hidden_order) && !(has_escaped(id) || is_known[id] || is_raced);
             objects.is_orderly.push(is_own && (is_left_alone || constraints.objects[id].read_only));
+            debug_assert!(!is_private || is_local(id));
             objects.is_private.push(is_private);
         }
         objects

@@ -1,4 +1,5 @@
-//! Finds the least solution of the equations.
+//! Finds the least solution of the equations, with a work list. A node's value is only ever joined with more, and the
+//! lattice has finite height, so it ends.
 
 use std::collections::VecDeque;
 

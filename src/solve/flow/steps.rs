@@ -1,7 +1,14 @@
-//! Each function as registers, and as the steps that touch memory, in order.
+//! Lowers each function to registers, and to the steps that touch memory, in order.
 //!
-//! Only what moves a whole pointer is followed: members, casts, choices, loads, stores, small copies and calls. Any
-//! other value is a constant here, namely what `andersen` found for it.
+//! Only what moves a whole pointer is followed: members, casts, phis and selects, loads, stores, small copies and
+//! calls. Any other value is a constant here, namely what `andersen` found for it. Any other write is a *clobber*,
+//! after which that memory holds whatever `andersen` says.
+//!
+//! ```c
+//! s.p = &a;                /* Store */
+//! ((char *)&s.p)[0] = 0;   /* Clobber: a part of a pointer */
+//! read(fd, &s, sizeof s);  /* Clobber: a library writes there */
+//! ```
 
 use rustc_hash::FxHashMap;
 
@@ -22,7 +29,7 @@ define_id!(Reg);
 const NO_REG: Reg = Reg(u32::MAX);
 
 impl Reg {
-    /// The first two of every function hold these values.
+    /// The first two registers of every function hold `Val::OTHER` and `Val::ANY`.
     pub const OTHER: Self = Self(0);
     pub const ANY: Self = Self(1);
 }
@@ -31,11 +38,11 @@ pub enum Definition {
     Constant(Val),
     Phi(Vec<Reg>),
     Shift(Reg, Shift),
-    /// A parameter, or the result of a load or a call; with what it is where its source is not followed.
+    /// A parameter, or the result of a load or a call. It has this value where its source is not followed.
     Given(Val),
 }
 
-/// `size` bytes, `offset` bytes behind a pointer.
+/// The memory that a step touches: `size` bytes, at `offset` bytes past a pointer.
 #[derive(Clone, Copy)]
 pub struct Span {
     pub pointer: Reg,
@@ -47,7 +54,7 @@ pub struct Span {
 
 #[derive(Clone, Copy)]
 pub enum Step {
-    /// A local starts anew.
+    /// A local comes to life, with nothing in it.
     Fresh(ObjectId),
     Load {
         to: Reg,
@@ -61,7 +68,7 @@ pub enum Step {
     Clobber(Span),
     /// With the number of the call in the program.
     Call(u32),
-    /// A jump may arrive here from anywhere in the function, or in what it calls.
+    /// A `longjmp` or an exception may arrive here, from anywhere in the function or in what it calls.
     Arrive,
     Return,
 }
@@ -71,7 +78,7 @@ pub struct Body {
     pub definitions: IdVec<Reg, Definition>,
     /// By register; `NOTHING` for one that is no value of the program.
     pub values: IdVec<Reg, ValueId>,
-    /// Each after the instruction with this index, in order.
+    /// Each with the index of its instruction in the function, in order.
     pub steps: Vec<(u32, Step)>,
     pub parameters: Vec<Reg>,
     pub result: Reg,
@@ -90,7 +97,7 @@ pub struct CallRegs {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Source {
     None,
-    /// By one constraint that is followed, or by the copies of one choice.
+    /// By one constraint that is followed, or by the copies of one phi or select.
     Followed,
     Other,
 }
@@ -98,7 +105,7 @@ enum Source {
 pub struct Lowering {
     /// By value: its register in its function.
     regs: IdVec<ValueId, Reg>,
-    /// By value, for those that have none.
+    /// What each value without a register is.
     pub constants: IdVec<ValueId, Val>,
 }
 
@@ -149,7 +156,7 @@ fn sources(Stage { program, applied, .. }: &Stage<'_>) -> IdVec<ValueId, Source>
     for (constraint, &applied) in program.constraints.all.iter().zip(*applied) {
         let opcode =
             if let Origin::Instruction(site) = constraint.origin { Some(program.sites[site].opcode) } else { None };
-        let is_choice =
+        let is_phi =
             matches!(opcode, Some(Opcode::Phi | Opcode::Select | Opcode::Ret)) && constraint.role == Role::Plain;
         let (to, is_followed) = match constraint.form {
             _ if matches!(constraint.role, Role::Flow | Role::Binding) => continue,
@@ -163,12 +170,12 @@ fn sources(Stage { program, applied, .. }: &Stage<'_>) -> IdVec<ValueId, Source>
                     Origin::Constant | Origin::Symbol(_) => kinds[to].shared && kinds[from].shared,
                     _ => matches!(opcode, Some(Opcode::GetElementPtr | Opcode::BitCast | Opcode::Freeze)),
                 };
-                (to, is_choice || (moves && constraint.role == Role::Plain && kinds[from].pointer))
+                (to, is_phi || (moves && constraint.role == Role::Plain && kinds[from].pointer))
             }
             Form::Call { call } if opcode.is_none() => (program.constraints.calls[call].result, false),
             _ => continue,
         };
-        let is_first = sources[to] == Source::None || (is_choice && sources[to] == Source::Followed);
+        let is_first = sources[to] == Source::None || (is_phi && sources[to] == Source::Followed);
         sources[to] = if is_followed && is_first { Source::Followed } else { Source::Other };
     }
     sources
@@ -194,7 +201,7 @@ impl Builder<'_, '_> {
         self.values.of_set(self.stage.sets, self.stage.sets.set(value))
     }
 
-    /// A new one starts as what `andersen` found.
+    /// The register of a value. A new one starts as the constant that `andersen` found.
     fn reg(&mut self, value: ValueId) -> Reg {
         let kind = self.stage.program.constraints.values[value];
         match self.lowering.reg(value) {
@@ -213,7 +220,8 @@ impl Builder<'_, '_> {
         }
     }
 
-    /// Gives its register, if it is a pointer that has this `source`.
+    /// Gives a value this definition, if it is a pointer that is defined in the way of `source`. Else it stays a
+    /// constant.
     fn define(
         &mut self,
         value: ValueId,
@@ -256,7 +264,7 @@ impl Builder<'_, '_> {
             let own;
             (own, rest) = rest.split_at(rest.iter().take_while(|it| it.origin == Origin::Instruction(site)).count());
             match instruction.opcode {
-                Opcode::Phi | Opcode::Select | Opcode::Ret => self.choice(site, own, function.control.terms(at).len()),
+                Opcode::Phi | Opcode::Select | Opcode::Ret => self.phi(site, own, function.control.terms(at).len()),
                 Opcode::Store => self.store(at, site, own),
                 opcode if opcode.is_call() => self.call(at, numbers.next().expect("each call is listed"), own),
                 Opcode::Load => {
@@ -276,11 +284,12 @@ impl Builder<'_, '_> {
                 self.body.steps.push((at, Step::Return));
             }
         }
-        assert!(rest.is_empty(), "statements come in the order of their instructions");
+        assert!(rest.is_empty(), "constraints come in the order of their instructions");
         self.body
     }
 
-    /// With `copies`, a block copy certainly takes place.
+    /// Lowers the constraints of the instruction `at`. With `copies`, a block copy among them certainly takes place,
+    /// and may overwrite strongly.
     fn constraints(&mut self, at: u32, list: &[Constraint], copies: bool) {
         let (program, word) = (self.stage.program, self.stage.program.constraints.pointer_size);
         let mut copied = Vec::new();
@@ -324,8 +333,8 @@ impl Builder<'_, '_> {
         }
     }
 
-    /// An operand that has no constraint is null, or no address at all.
-    fn choice(&mut self, site: SiteId, own: &[Constraint], terms: usize) {
+    /// Lowers a phi, a select or a return. An operand that has no constraint is null, or no address at all.
+    fn phi(&mut self, site: SiteId, own: &[Constraint], terms: usize) {
         let site = &self.stage.program.sites[site];
         let (is_result, count) =
             (site.opcode == Opcode::Ret, if site.opcode == Opcode::Phi { terms / 2 } else { terms.min(2) });

@@ -1,4 +1,8 @@
-//! What a pointer may be: a few places, or "whatever `andersen` says". Each such value is stored once.
+//! The lattice of what a pointer may be. Each element is stored once, and named by a [`Val`].
+//!
+//! At the bottom is `NEVER`. Above it are the small sets of places, each with or without "something that is no
+//! address". At the top is `ANY`, which means "whatever `andersen` says". A set that grows too large becomes `ANY`, so
+//! every ascending chain ends.
 
 use rustc_hash::FxHashMap;
 
@@ -14,6 +18,7 @@ impl Val {
     pub const NEVER: Self = Self(0);
     /// Null, a number, or not initialised.
     pub const OTHER: Self = Self(1);
+    /// Not followed: it has `andersen`'s set.
     pub const ANY: Self = Self(2);
 }
 
@@ -51,7 +56,7 @@ impl Values {
         *self.ids.entry(Value { places, has_other }).or_insert_with_key(|value| Val::push(&mut self.all, value.clone()))
     }
 
-    /// One of `andersen`'s sets, which does not know of null.
+    /// One of `andersen`'s sets as a value. Those do not track null, so it may be `OTHER` too.
     pub fn of_set(&mut self, sets: &PointsTo, set: Option<SetId>) -> Val {
         let Some(set) = set.filter(|&set| !sets.sets[set].external) else { return Val::ANY };
         if let Some(&known) = self.bounds.get(&set) {
@@ -89,7 +94,7 @@ impl Values {
         }
     }
 
-    /// Both have places, and no address in common.
+    /// Whether both have places, and no address in common.
     pub fn are_apart(&self, a: Val, b: Val) -> bool {
         let (ours, theirs) = (&self.all[a].places, &self.all[b].places);
         let meets = |a: &Place| theirs.iter().any(|b| a.region == b.region && a.overlaps(1, *b, 1));
