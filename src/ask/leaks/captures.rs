@@ -1,4 +1,14 @@
-//! What a call may do with a block that it is given, whether it returns at all, and whether it allocates.
+//! Capture summaries: what a call may do with a block that it is given. Also whether it may return, and whether it
+//! allocates.
+//!
+//! ```c
+//! void put(struct list *l, char *name) { l->name = name; }    /* keeps `name` */
+//! char *skip(char *s) { return s + 1; }                       /* returns `s` */
+//! ```
+//!
+//! A library function's summary comes from its model, and unseen code keeps everything. The others are a least fixpoint
+//! over the call graph. A summary says "may", on any path, so an error ends the search for a leak too early and never
+//! invents one.
 
 use crate::ask::calls;
 use crate::ask::solved::Solved;
@@ -24,10 +34,10 @@ pub struct CaptureSummary<T> {
 
 pub struct Captures<'a> {
     pub solved: &'a Solved,
-    /// By function, with a bit for each parameter.
+    /// With a bit for each parameter. Those after the 64th count as kept.
     summaries: IdVec<FunctionId, CaptureSummary<u64>>,
     may_return: IdVec<FunctionId, bool>,
-    /// By function: it is an allocator, and whether of streams.
+    /// For a wrapper of an allocator: whether its results are streams.
     pub allocators: IdVec<FunctionId, Option<bool>>,
 }
 
@@ -79,7 +89,8 @@ fn by_model(program: &Program, model: &Model, position: usize) -> CaptureSummary
                 capture.keeps |= !model.local && (is_it(value) || is_passed(value))
             }
             Effect::Return(value) => capture.returns |= is_it(value),
-            // A callback that returns at once is as harmless as `qsort`'s; these others run later.
+            // `qsort` passes pointers into its array, and is done when it returns. A callback that gets the pointer
+            // itself may run later.
             Effect::Evaluate(value @ Expr::Call { arguments, .. }) => {
                 capture.keeps |= is_passed(value) && !arguments.iter().any(|it| matches!(it, Expr::Inside(_)))
             }
@@ -127,6 +138,7 @@ impl<'a> Captures<'a> {
         self.solved.program.model_of(symbol).or(self.solved.program.stand_in(symbol))
     }
 
+    /// What a call, with any of its targets, may do with the argument at `position`.
     pub fn of(&self, call: &CallSite, position: usize) -> CaptureSummary<bool> {
         let (program, (functions, unseen)) = (&self.solved.program, calls::functions(self.solved, &call.target));
         let mut all = CaptureSummary { keeps: unseen || functions.is_empty(), ..CaptureSummary::default() };
@@ -173,7 +185,7 @@ impl<'a> Captures<'a> {
         self.body(symbol).is_none_or(|function| self.may_return[function])
     }
 
-    /// If its result is new, whether that is a stream.
+    /// Nothing unless the call allocates; then whether its result is a stream.
     pub fn allocates(&self, call: &CallSite) -> Option<bool> {
         let (program, (functions, unseen)) = (&self.solved.program, calls::functions(self.solved, &call.target));
         let one = |&symbol: &SymbolId| match (self.body(symbol), self.model(symbol)) {
@@ -237,6 +249,7 @@ impl<'a> Captures<'a> {
         true
     }
 
+    /// Whether some path reaches a `return` without a call that never returns.
     fn gets_to_return(&self, function: FunctionId) -> bool {
         let program = &self.solved.program;
         let (control, first) = (&program.functions[function].control, program.functions[function].sites.start);
@@ -253,11 +266,13 @@ impl<'a> Captures<'a> {
             .any(|(block, is_reached)| is_reached && !is_dead_end[block as usize] && ends_in_return(block))
     }
 
-    /// It ignores order: a parameter counts as freed or kept if it is on any path.
+    /// One function's summary, from those of its callees. It ignores order: a parameter counts as freed or kept if it
+    /// is on any path.
     fn summary(&self, function: FunctionId) -> CaptureSummary<u64> {
         let (program, control) = (&self.solved.program, &self.solved.program.functions[function].control);
         let is_slot = &control.not_taken;
-        // By instruction: the parameters that its result may lead to; for a slot, what it holds.
+        // By instruction: the parameters that its result may lead to. For a local whose address is never taken: those
+        // that it may hold.
         let (mut masks, mut capture, mut has_changed) = (vec![0u64; is_slot.len()], self.summaries[function], true);
         while std::mem::take(&mut has_changed) {
             let mut calls = program.calls_of(function).iter();

@@ -1,4 +1,12 @@
 //! Symbolic values, and what the branches of one path have shown about them.
+//!
+//! ```c
+//! if (n > 0) p = malloc(n);
+//! if (n > 0) free(p);    /* the path that allocates and then skips this contradicts itself */
+//! ```
+//!
+//! It knows only comparisons of one symbol with another or with numbers. A path that it cannot refute counts as
+//! possible.
 
 use rustc_hash::FxHashMap;
 
@@ -8,7 +16,7 @@ use crate::ir::control::Comparison;
 pub enum Symbol {
     /// The block that is followed. It is not null.
     Block,
-    /// It may point into that block.
+    /// A pointer that may lead into that block. Those with the same number are equal.
     Inside(u32),
     Number(i32),
     /// The address of a variable.
@@ -88,7 +96,7 @@ fn holds(how: Comparison, a: i64, b: i64) -> bool {
 pub struct Facts(Vec<(Symbol, Comparison, Symbol)>);
 
 impl Facts {
-    /// Adds one, and gives whether the path can still be taken.
+    /// Adds `a how b`, and gives whether the path can still be taken.
     pub fn assume(&mut self, expressions: &Expressions, a: Symbol, how: Comparison, b: Symbol) -> bool {
         use Comparison::{Equal, NotEqual};
         use Symbol::{Address, Block, Made, Number};

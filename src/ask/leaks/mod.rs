@@ -1,4 +1,10 @@
-//! Leaks: allocation sites that are never freed and, under `flow`, blocks and streams that some path loses.
+//! Looks for leaks, in two ways:
+//!
+//! - [`never`]: allocation sites whose blocks no `free` can get. It needs only the points-to sets.
+//! - [`paths`], under `flow`: blocks and streams that one path through a function loses.
+//!
+//! This is a search for bugs, and proves nothing. Where it is in doubt it reports no leak, and no alias answer rests on
+//! it.
 
 mod captures;
 mod facts;
@@ -75,7 +81,8 @@ pub fn find(solved: &Solved) -> Vec<Leak> {
     leaks
 }
 
-/// A function that returns only what it has just allocated, and keeps none of it, is an allocator in the next round.
+/// Searches the paths from each allocation. A function that returns only what it has just allocated, and keeps none of
+/// it, is a wrapper: its calls are allocations in the next round.
 fn on_paths(solved: &Solved, may_run: &IdVec<SymbolId, bool>) -> Vec<Leak> {
     let (program, mut captures, mut leaks) = (&solved.program, Captures::new(solved), Vec::new());
     let is_checked = |&function: &FunctionId| {

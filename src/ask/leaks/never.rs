@@ -1,4 +1,8 @@
-//! The allocation sites whose memory is never freed, and never leaves our sight.
+//! Finds the allocation sites whose blocks are never freed.
+//!
+//! A block counts if no `free` that may run has its object in its set, and it has not escaped. The sets hold every real
+//! target, so such a block is indeed never freed. What is left to doubt is whether it is ever allocated: a clone may
+//! stand for a call that allocates nothing. Most of this module weeds those out.
 
 use rustc_hash::FxHashSet;
 
@@ -11,15 +15,19 @@ use crate::solve::shared::points_to::{Member, PointsTo, RegionId, SetId};
 use crate::support::collections::graph;
 use crate::support::collections::ids::{IdVec, id_vec};
 
-struct Captures<'a> {
+/// What is known of each region.
+struct Regions<'a> {
     layer: &'a PointsTo,
+    /// Some value points to it.
     made: IdVec<RegionId, bool>,
+    /// It is made, and neither freed nor escaped.
     lost: IdVec<RegionId, bool>,
+    /// Some memory holds a pointer to it.
     is_held: IdVec<RegionId, bool>,
     from_global: IdVec<RegionId, bool>,
 }
 
-fn captures<'a>(program: &Program, layer: &'a PointsTo, runs: impl Fn(Origin) -> bool) -> Captures<'a> {
+fn regions<'a>(program: &Program, layer: &'a PointsTo, runs: impl Fn(Origin) -> bool) -> Regions<'a> {
     let frees = program.freed.iter().filter(|free| runs(free.1));
     let freed = layer.reach(frees.filter_map(|&(value, _)| layer.set(value)), false);
     // An object that stands for a calling context which never comes about has no pointer to it.
@@ -28,7 +36,7 @@ fn captures<'a>(program: &Program, layer: &'a PointsTo, runs: impl Fn(Origin) ->
         |member: &Member| matches!(program.objects[member.object].kind, ObjectKind::Global | ObjectKind::Library);
     let regions = (0..layer.region_count()).map(RegionId::new);
     let holders = regions.clone().filter(|region| layer.members.get(region.0).iter().any(is_global));
-    Captures {
+    Regions {
         layer,
         lost: regions.map(|region| made[region] && !freed[region] && !layer.escaped[region]).collect(),
         is_held: layer.reach(layer.contents.iter().filter_map(|set| set.known()), false),
@@ -37,15 +45,15 @@ fn captures<'a>(program: &Program, layer: &'a PointsTo, runs: impl Fn(Origin) ->
     }
 }
 
-/// Each with whether a global can still reach it. `may_run` is by symbol.
+/// The leaked objects, each with whether a global can still reach it.
 pub fn find(solved: &Solved, may_run: &IdVec<SymbolId, bool>) -> Vec<(Member, bool)> {
     let Solved { program, solution, .. } = solved;
     let symbol = |site: SiteId| program.functions[program.function_of(site)].symbol;
     let is_reached = |site: SiteId| may_run[symbol(site)];
-    // What a function with a stand-in allocates is reported at its calls.
+    // What a function allocates is reported at its calls if a model stands in for it.
     let is_own = |site: SiteId| is_reached(site) && program.stand_in(symbol(site)).is_none();
     let runs = |origin: Origin| if let Origin::Instruction(site) = origin { is_reached(site) } else { true };
-    let Captures { layer, made, lost, from_global, is_held } = captures(program, solution.sharpest(), runs);
+    let Regions { layer, made, lost, from_global, is_held } = regions(program, solution.sharpest(), runs);
     // `getcwd` and its kin allocate only when they are given no buffer.
     let has_buffer = |site: SiteId| {
         let call = program.call_at(site)?;
@@ -67,8 +75,9 @@ pub fn find(solved: &Solved, may_run: &IdVec<SymbolId, bool>) -> Vec<(Member, bo
         program.function_ids().filter(|&it| !may_run[program.functions[it].symbol]).flat_map(|it| program.sites_of(it));
     let sets: FxHashSet<SetId> = dead.filter_map(|(_, site)| layer.set(site.result)).collect();
     sets.into_iter().flat_map(|set| layer.regions_in(set)).for_each(|region| is_in_dead_code[region] = true);
-    // Where other calls' blocks are freed, this call may just be one that allocates nothing. So it counts only if it
-    // plainly leads to the allocation, and the block comes out of it to code that runs.
+    // An object of a clone is the wrapper's `malloc` as reached from one call. If the blocks of other calls are freed,
+    // this call may just be one that allocates nothing. So it counts only if it leads to the allocation by calls with
+    // one target, and the block comes out of it to code that runs.
     let is_real = |member: Member, region: RegionId| {
         let object = &program.objects[member.object];
         let allocator = object.site.and_then(|site| program.call_at(site)).map(|call| call.target);

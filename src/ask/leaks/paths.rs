@@ -1,7 +1,14 @@
 //! Follows one new block along the paths of the function that gets it, until it is freed, kept, returned or lost.
 //!
-//! A path is dropped once its branches contradict each other, or once it ends the program. Wherever the block may have
-//! got a new owner the search ends, so it misses leaks rather than invents them.
+//! ```c
+//! p = malloc(n);
+//! if (load(p) < 0) return -1;    /* lost: the function returns, and only a local held the block */
+//! free(p);
+//! ```
+//!
+//! This is symbolic execution of one function, breadth first, with capture summaries for its calls. A path is dropped
+//! once its branches contradict each other, or once it ends the program. Wherever the block may have got a new owner
+//! the search ends, so it misses leaks rather than invents them.
 
 use std::collections::VecDeque;
 
@@ -16,10 +23,11 @@ use crate::ir::opcode::Opcode;
 use crate::ir::program::{CallSite, FunctionId, Program, Target};
 use crate::support::collections::graph::{self, Groups};
 
-/// At most this many paths take each edge, and at most this many blocks are run for one allocation.
+/// Paths that take each edge. It bounds loops; a further path is dropped.
 const PATHS_PER_EDGE: u32 = 6;
+/// Basic blocks that are run for one allocation. Then the search stops with what it has.
 const MOST_BLOCKS: usize = 20_000;
-/// A path starts this many blocks before the allocation, as long as only one way leads there.
+/// A path starts this many basic blocks before the allocation, as long as only one way leads there.
 const RUN_UP: usize = 24;
 /// A loss is looked for again along this many ways from the function's start, whose branches may rule it out.
 const WAYS_IN: usize = 24;
@@ -41,7 +49,7 @@ pub struct Search<'a> {
     control: &'a Control,
     first: u32,
     is_main: bool,
-    /// By instruction.
+    /// By instruction: whether its result is needed outside its basic block.
     is_used_later: Vec<bool>,
     successors: Groups<u32>,
     predecessors: Groups<u32>,
@@ -49,11 +57,12 @@ pub struct Search<'a> {
 
 #[derive(Clone, Default)]
 struct State {
-    /// The next instruction, and the block before its own.
+    /// The next instruction, and the basic block that the path came from.
     at: u32,
     from: u32,
-    /// It starts in the middle of a block.
+    /// It starts in the middle of a basic block.
     is_resumed: bool,
+    /// The path has passed the allocation.
     has_block: bool,
     results: FxHashMap<u32, Symbol>,
     slots: FxHashMap<u32, Symbol>,
@@ -67,7 +76,7 @@ struct State {
 struct Run<'a> {
     search: &'a Search<'a>,
     allocation: u32,
-    /// By block.
+    /// By basic block: whether the allocation can be reached from it.
     leads_there: Vec<bool>,
     expressions: Expressions,
     trail: Vec<(u32, Option<usize>)>,
@@ -129,7 +138,7 @@ impl<'a> Search<'a> {
 }
 
 impl Run<'_> {
-    /// From a state without the block, it goes as far as the allocation.
+    /// Runs all paths from a state. One that is before the allocation is run only up to it, and lands in `arrivals`.
     fn explore(&mut self, start: State) -> Outcome {
         (self.work, self.taken) = (VecDeque::from([start]), FxHashMap::default());
         self.outcome = Outcome { is_complete: true, ..Outcome::default() };
@@ -172,7 +181,7 @@ impl Run<'_> {
         }
     }
 
-    /// Runs the rest of a block, and queues what follows it.
+    /// Runs the rest of a basic block, and queues what follows it.
     fn block(&mut self, mut state: State) {
         let Search { program, control, first, .. } = *self.search;
         // An allocation may be an invoke, and so the end of its block.
@@ -297,7 +306,7 @@ impl Run<'_> {
         }
     }
 
-    /// The result, if the path goes on.
+    /// Runs a call. Gives its result, or nothing if the path ends there.
     fn call(&mut self, state: &mut State, at: u32, call: &CallSite, arguments: &[Symbol]) -> Option<Symbol> {
         let (captures, mut result) = (self.search.captures, None);
         if at == self.allocation && !state.has_block {
