@@ -1,10 +1,12 @@
-//! The two sharper analyses. They share their preparation, and differ in the solver that runs on its result.
+//! Runs `refined` or `andersen`, with all that comes before and after:
 //!
-//! 1. [`prepare`] keeps the constraints that can move an address, follows locals value by value, and merges values
-//!    that are plainly equal.
-//! 2. [`contexts`] gives each call of a small function, or of an allocation wrapper, its own copy of that function.
-//! 3. [`refined`] (unification) or [`andersen`] (inclusion) solves the result, field by field.
-//! 4. A value of the program gets the union of what its copies got.
+//! 1. [`prepare`] keeps the constraints that can move an address, follows locals value by value, and merges values that
+//!    are plainly equal.
+//! 2. [`allocators`] finds the allocators that are called through pointers.
+//! 3. [`contexts`] gives each call of a small function, or of an allocation wrapper, its own clone of that function.
+//! 4. Under `typed-memory`, [`field_based`] solves the result, and narrows the indirect calls.
+//! 5. [`refined`] (unification) or [`andersen`] (inclusion) solves it, field by field.
+//! 6. Each value of the program gets the union of what its clones got, which covers it in every context.
 
 use std::time::Instant;
 
@@ -25,9 +27,9 @@ use crate::support::options::Algorithm;
 
 pub struct Sharper {
     pub sets: PointsTo,
-    /// Under `typed-memory`, what its own pass found.
+    /// Under `typed-memory`, what the field-based analysis found: the objects, and the members.
     pub typed: Option<(PointsTo, FieldBased)>,
-    /// Those of `sets`, and of the objects in `typed`.
+    /// What questions about members need of `sets`, and of the objects in `typed`.
     pub details: (Detail, Option<Detail>),
     /// By constraint: whether it can move an address at all.
     pub applied: IdVec<ConstraintId, bool>,
@@ -67,16 +69,17 @@ pub fn solve(constraints: &Constraints, algorithm: Algorithm, deadline: Option<I
     let same_as = &prepared.same_as[..constraints.values.len()];
     let typed = typed.map(|field_based::Typed { objects, memory, of_value, sets }| {
         let (of_value, unions) = unite(same_as, &expanded, &of_value);
-        let members = FieldBased { memory, of_value, unions, sets, touched: Default::default() };
+        let field_based = FieldBased { memory, of_value, unions, sets, touched: Default::default() };
         let (layer, detail) = gather(constraints, same_as, &expanded, &absent, objects);
-        ((layer, members), detail)
+        ((layer, field_based), detail)
     });
     let (joined, (typed, typed_detail)) = (found.joined, typed.unzip());
     let (sets, detail) = gather(constraints, same_as, &expanded, &absent, found);
     Some(Sharper { sets, typed, details: (detail, typed_detail), applied: prepared.applied, joined })
 }
 
-/// For each value of the program, which sets its copies have: an index into the lists of those.
+/// For each value of the program, an index into the lists that come second. Each of those names the sets of a value's
+/// clones.
 fn unite(
     same_as: &[ValueId],
     expanded: &Expanded,
@@ -87,7 +90,7 @@ fn unite(
     let union_of = |&value: &ValueId| {
         *by_representative[value].get_or_insert_with(|| {
             parts.clear();
-            parts.extend(expanded.clones_of(value).map(|copy| of_clone[copy]));
+            parts.extend(expanded.clones_of(value).map(|clone| of_clone[clone]));
             parts.sort_unstable();
             parts.dedup();
             known.get(&parts).copied().unwrap_or_else(|| {
@@ -99,6 +102,7 @@ fn unite(
     (same_as.iter().map(union_of).collect(), unions)
 }
 
+/// Turns a solver's result for the clones into one for the program's own values. The `absent` objects are left out.
 fn gather(
     original: &Constraints,
     same_as: &[ValueId],

@@ -1,4 +1,4 @@
-//! What the conditional constraints ask of this solver.
+//! Lets `shared::conditions` read this solver's sets, and add to them.
 
 use super::Andersen;
 use crate::ir::constraints::{ObjectId, Role, ValueId};

@@ -1,8 +1,17 @@
 //! Andersen's inclusion analysis, field by field, with the call graph built as it goes.
 //!
-//! Only what is new at a node is passed on. Loads, stores and calls that get the same news share one *hub* node, so a
-//! thousand loads through one large set cost a thousand edges, not a million. Unseen code is a flag and not a set:
-//! one target stands for every object that has escaped, and the memory of all those is one node.
+//! ```c
+//! p = &a; q = &b;
+//! r = c ? p : q;    /* r is {a, b}; unlike under unification, p stays {a} */
+//! ```
+//!
+//! Each constraint says that one set includes another, and the result is the least solution. A set holds *targets*:
+//! places in objects (see [`targets`]). A load or store gets a *cell*, a node for its place and size, and each written
+//! cell flows to every read one that it overlaps. So casts and unions need no types to be sound.
+//!
+//! Two things keep it fast. Loads, stores and calls that get the same new targets share one *hub* node, so a thousand
+//! loads through one large set cost a thousand edges, not a million. And one target stands for every object that has
+//! escaped, while the memory of all those is one node.
 
 mod conditions;
 pub mod sketch;
@@ -27,13 +36,13 @@ use crate::support::collections::ids::{IdVec, id_vec};
 use sketch::Sketch;
 use targets::Targets;
 
-/// What a hub connects to the places of its set.
+/// How a constraint uses each target of its pointer. An access has its size.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Port {
     Read(u32),
     Write(u32),
     Initialize(u32),
-    /// A position, for the calls that are like this one.
+    /// An argument or the result, for all calls that admit the same functions as this one.
     Call(u32, CallId),
 }
 
@@ -44,12 +53,13 @@ enum Use {
 }
 
 impl Port {
+    /// Whether the flow goes from the target to the constraint's other value.
     fn gives(self) -> bool {
         matches!(self, Self::Read(_) | Self::Call(RESULT, _))
     }
 }
 
-/// One node for each kind of read and of write; every write flows to the reads that it overlaps.
+/// The cells of one object, each with its place and size. Every write flows to the reads that it overlaps.
 #[derive(Default)]
 struct Memory {
     reads: Vec<(Place, u32, NodeId)>,
@@ -61,13 +71,11 @@ struct Memory {
 struct Andersen<'c> {
     constraints: &'c Constraints,
     graph: Graph<Use>,
-    /// By value.
     nodes: IdVec<ValueId, NodeId>,
     store: Store,
     targets: Targets<'c>,
     memory: IdVec<RegionId, Memory>,
     cells: FxHashMap<(u32, u32, bool), NodeId>,
-    /// By object.
     functions: IdVec<ObjectId, Option<SignatureId>>,
     /// The node that unseen code holds, and the target for what has escaped.
     external: Option<(NodeId, u32)>,
@@ -75,9 +83,9 @@ struct Andersen<'c> {
     shifts: FxHashMap<(Bits, Shift), Bits>,
     /// For a node's set and one arrival: its new set, and what is new in it. Good for one sweep.
     arrivals: FxHashMap<(Bits, Bits), (Bits, Bits)>,
-    /// The sets that have been looked at for a summary object.
+    /// The sets that [`Self::summarise`] has looked at.
     looked_at: FxHashSet<Bits>,
-    /// That of the constraints.
+    /// The size of the constraints.
     weight: usize,
     /// The words of sets that it has gone through.
     work: usize,
@@ -99,7 +107,7 @@ pub fn solve(constraints: &Constraints, deadline: Deadline) -> Option<SolverSets
     Some(found)
 }
 
-/// A node for each value; the first is that of all which no constraint mentions.
+/// A node for each value. Values with the same definition share one, and so do all that no constraint mentions.
 fn share_nodes(constraints: &Constraints, graph: &mut Graph<Use>) -> IdVec<ValueId, NodeId> {
     let (definitions, mut alike) = (Definitions::new(constraints), FxHashMap::default());
     let mut nodes = id_vec![graph.add_node(); constraints.values.len()];
@@ -251,6 +259,7 @@ impl Propagate for Andersen<'_> {
 }
 
 impl Andersen<'_> {
+    /// Gives each object that has just lost its offsets one node for all its memory.
     fn merge_collapsed(&mut self) {
         while let Some(region) = self.targets.newly_collapsed.pop() {
             if self.memory[region].whole.is_none() && self.targets.region(region) == region {
@@ -260,7 +269,7 @@ impl Andersen<'_> {
         }
     }
 
-    /// An edge between something on the side of the objects and something on the side of the constraint.
+    /// The one node through which a `port` reaches all targets of a set; none if it reaches nothing.
     fn hub(&mut self, set: Bits, port: Port) -> Option<NodeId> {
         if let Some(&hub) = self.hubs.get(&(set, port)) {
             return hub;
@@ -279,6 +288,7 @@ impl Andersen<'_> {
         hub
     }
 
+    /// Adds the nodes that a `port` reaches at one target.
     fn port(&mut self, target: u32, port: Port, nodes: &mut Vec<NodeId>) {
         let target = self.targets.current(target);
         let (constraints, region) = (self.constraints, self.targets.places[target as usize].region);
@@ -304,6 +314,7 @@ impl Andersen<'_> {
         }
     }
 
+    /// The node for reading, or for writing, `size` bytes at a target.
     fn cell(&mut self, target: u32, size: u32, writes: bool) -> NodeId {
         let place = self.targets.places[target as usize];
         let memory = &mut self.memory[place.region];
@@ -349,6 +360,7 @@ impl Andersen<'_> {
     }
 
     fn finish(mut self) -> SolverSets {
+        debug_assert!(self.graph.is_idle() && self.targets.newly_collapsed.is_empty(), "it is a fixpoint");
         let (mut sets, mut known) = (Vec::new(), FxHashMap::default());
         let mut set_of = |id: NodeId| {
             let id = self.graph.find(id);

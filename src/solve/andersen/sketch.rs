@@ -1,6 +1,7 @@
-//! The first targets that each indirect call gets, before the heap has mixed everything up.
+//! A short run of the solver, which gives the first targets of each indirect call, before the heap has mixed everything
+//! up.
 //!
-//! That is only a guess at what the call really reaches. It decides what is worth a copy, never what is left out.
+//! That is only a guess at what the call really reaches. It decides what is worth a clone, and never what is left out.
 
 use rustc_hash::FxHashMap;
 

@@ -1,8 +1,9 @@
-//! Keeps the cost in bounds where a pool or a free list mixes up the heap.
+//! Summary objects, which keep the cost in bounds where a pool or a free list mixes up the heap.
 //!
-//! Each block of such a program is in every large set, and gets every member's offset. Once there are more places than
-//! the program's size explains, and they have cost real work, the blocks that meet in such a set become one region, and
-//! all else in it loses its offsets.
+//! In such a program each block is in every large set, and gets the offset of every member of every struct. Once there
+//! are more places than the program's size explains, and they have cost real work, the blocks that meet in a large set
+//! become one summary object, and all else in that set loses its offsets. Both only widen: a pointer to one of the
+//! blocks now points to all, and their contents are joined.
 
 use super::{Andersen, Memory};
 use crate::ir::constraints::{Lifetime, UNSIZED};
@@ -11,9 +12,9 @@ use crate::solve::shared::points_to::{Place, RegionId};
 use crate::solve::shared::sets::{Bits, ones};
 
 impl Andersen<'_> {
-    /// Looks at a set that the program moves or goes through.
+    /// Makes a summary object of the blocks in a set, if the limits call for it.
     pub(super) fn summarise(&mut self, set: Bits) {
-        // The pass for `typed-memory` keeps the objects apart anyway.
+        // Under `typed-memory` the limits are lower, since the field-based analysis keeps the objects apart anyway.
         let (targets, is_typed) = (&self.targets, self.constraints.types.is_some());
         let (allowed, locals) = if is_typed {
             (limits::FREE_TYPED_PLACES, 0)
@@ -51,6 +52,7 @@ impl Andersen<'_> {
         }
     }
 
+    /// Makes an object part of a summary object, and leads its cells there.
     fn join(&mut self, region: RegionId, summary: RegionId) {
         self.targets.join(region, summary);
         self.joined += 1;

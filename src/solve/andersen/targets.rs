@@ -1,4 +1,7 @@
-//! The things in Andersen's sets: places in objects, numbered as they come up.
+//! The *targets* that Andersen's sets hold: places in objects, numbered as they come up.
+//!
+//! `&s.b` is `s` at offset 8. `&a[i].b` is `a` at offset 8, plus any multiple of an element's size. An object with too
+//! many places is *collapsed*: it has the one place "anywhere" from then on, which covers all others.
 
 use std::cell::RefCell;
 
@@ -12,7 +15,8 @@ use crate::solve::shared::sets::{Bits, Mask, Store, ones};
 use crate::support::collections::ids::{IdVec, id_vec};
 use crate::support::collections::representatives::Representatives;
 
-/// Where a shift leads from a place in this object; nowhere, if to a member that the object does not have.
+/// Where a shift leads from a place in an object of this extent. To a member beyond the object's end it leads nowhere,
+/// since C allows no access there.
 pub fn shifted(place: Place, shift: Shift, Extent { size, read_only, .. }: Extent) -> Option<Place> {
     let steps = if read_only { limits::EXACT_CONSTANT_ELEMENTS } else { limits::EXACT_ELEMENTS };
     let by = |stride: u16| {
@@ -41,19 +45,19 @@ pub struct ObjectState {
     is_summary: bool,
 }
 
-/// A region here is an object, or a summary object of them with the number of one.
+/// A region here is an object, or a summary object under the number of one of its parts.
 pub struct Targets<'c> {
     constraints: &'c Constraints,
     pub places: Vec<Place>,
     ids: FxHashMap<Place, u32>,
     pub objects: IdVec<RegionId, ObjectState>,
-    /// A search shortens paths, which no caller can see.
+    /// In a `RefCell`, since a lookup compresses paths, which no caller can see.
     regions: RefCell<Representatives<RegionId>>,
     /// The targets that no shift moves.
     fixed: Mask,
     /// Those that another now stands for, since their object has collapsed or joined a summary object.
     stale: Mask,
-    /// For each target, the others that stand for all of its addresses; and which targets have any.
+    /// For each target, the others that cover all of its addresses. `narrow` has the targets that have any.
     wider: Vec<Vec<u32>>,
     narrow: Mask,
     pub escaped: Mask,
@@ -108,6 +112,7 @@ impl<'c> Targets<'c> {
     }
 
     pub fn join(&mut self, region: RegionId, summary: RegionId) {
+        debug_assert_eq!(self.objects[region].escaped, self.objects[summary].escaped);
         self.regions.get_mut().absorb(summary, region);
         self.objects[summary].is_summary = true;
         self.objects[region].targets.iter().for_each(|&id| self.stale.insert(id));
@@ -122,6 +127,7 @@ impl<'c> Targets<'c> {
         }
     }
 
+    /// The target for a place, which is made if it is new.
     pub fn id(&mut self, place: Place) -> u32 {
         let place = Place { region: self.region(place.region), ..place };
         let object = &self.objects[place.region];
@@ -192,7 +198,8 @@ impl<'c> Targets<'c> {
         )
     }
 
-    /// The same set without the places that others in it stand for. `external` is the target for all that has escaped.
+    /// The same set in its smallest form: without the targets that others in it cover. `external` is the target for all
+    /// that has escaped.
     pub fn normalize(&mut self, store: &mut Store, mut set: Bits, external: Option<u32>) -> Bits {
         let meets = |store: &Store, set: Bits, mask: &dyn Fn(u32) -> u64| {
             store.words(set).iter().any(|&(index, bits)| bits & mask(index) != 0)

@@ -1,7 +1,13 @@
-//! Finds the functions that hand out new memory, so that each call of one can get its own object.
+//! Finds the functions that hand out new memory, so that each call of one can get an object of its own.
 //!
-//! Where such a function is called through a pointer, a direct call of it goes beside that call, which then leaves it
-//! out. A wrong guess only adds flows that do not happen.
+//! ```c
+//! stream->alloc = default_alloc;    /* a *hook* */
+//! state = stream->alloc(size);
+//! ```
+//!
+//! Only direct calls are cloned. So where a first, short solve suggests that an indirect call reaches an allocator, a
+//! direct call of it is added, and the indirect call then admits every function but that one. No target is lost: a
+//! wrong guess only adds flows that do not happen.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -26,7 +32,7 @@ pub fn direct_callee(constraints: &Constraints, constraint: &Constraint) -> Opti
 /// it and the allocator.
 pub fn wrapper_depths(constraints: &Constraints) -> IdVec<SignatureId, u8> {
     let mut depths = id_vec![NO_WRAPPER; constraints.signatures.len()];
-    // By value: it is a new object; a new object is stored through it.
+    // By value: whether it may be a new block, and whether one may be stored through it.
     let (mut fresh, mut gets_fresh) =
         (id_vec![false; constraints.values.len()], id_vec![false; constraints.values.len()]);
     let is_local = |value: ValueId| !constraints.values[value].shared;
@@ -67,7 +73,7 @@ pub fn wrapper_depths(constraints: &Constraints) -> IdVec<SignatureId, u8> {
     depths
 }
 
-/// Makes the calls of allocators through pointers direct.
+/// Adds a direct call beside each indirect one that seems to reach an allocator.
 pub fn resolve_hooks(constraints: &mut Constraints, deadline: Deadline) {
     let depths = wrapper_depths(constraints);
     let mut functions = constraints.signatures.iter().zip(&depths);
@@ -75,7 +81,8 @@ pub fn resolve_hooks(constraints: &mut Constraints, deadline: Deadline) {
         return;
     }
     let mut own = contexts::expand(constraints, 0).constraints;
-    // One target stands for all that has escaped, and would hide a hook's default. A guess may leave unseen code out.
+    // One target stands for all that has escaped, and would hide the function that a hook is set to. This is only a
+    // guess, so it may leave unseen code out.
     if let Some((unseen, _)) = own.external {
         own.all.retain(|constraint| !matches!(constraint.form, Form::Copy { to, .. } if to == unseen));
     }
@@ -132,7 +139,8 @@ fn add_direct_calls(constraints: &mut Constraints, targets: &FirstTargets, is_wa
     });
 }
 
-/// By object: only the shared copy of a `hook` makes it, and the direct calls have left none for that copy.
+/// By object: whether no run makes it. That is so for the blocks of a hook's shared instance, if direct calls have
+/// taken over all calls of that hook.
 pub fn never_made(expanded: &Expanded, hooks: &[SignatureId], found: &SolverSets) -> Vec<bool> {
     let constraints = &expanded.constraints;
     let calls: FxHashSet<(CallId, u32)> = (constraints.calls.iter().zip(constraints.alike_calls()))

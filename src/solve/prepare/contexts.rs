@@ -1,8 +1,14 @@
-//! Context sensitivity, by summaries.
+//! Context sensitivity, by cloning.
 //!
-//! A function's summary is its own constraints and the summaries of the callees that it takes in; summaries are made
-//! bottom-up. A call of a function with a small summary gets a fresh copy of it, with its own stack and heap objects.
-//! Any other call, and any call that would close a cycle, goes to the callee's one shared copy. Either is sound.
+//! ```c
+//! void *wrap(size_t n) { return malloc(n); }
+//! a = wrap(1); b = wrap(2);    /* two clones of `wrap`, so two objects */
+//! ```
+//!
+//! A direct call of a small function gets a fresh clone of its constraints, with stack and heap objects of its own; the
+//! calls in that clone get theirs in turn. Any other call, and any call that would make this endless, goes to the
+//! callee's one shared instance. Either is sound: each call's arguments reach a full set of the callee's constraints,
+//! and that set's result comes back.
 
 use super::allocators::{NO_WRAPPER, direct_callee, wrapper_depths};
 use crate::ir::constraints::{
@@ -19,17 +25,17 @@ use crate::support::collections::ids::{IdVec, Span, id_vec};
 const NO_OWNER: u32 = u32::MAX;
 
 pub struct Expanded {
-    /// Direct calls have become copies. The shared copy of a function keeps the original ids.
+    /// Direct calls have become copies of arguments and results. A shared instance keeps the original ids.
     pub constraints: Constraints,
-    /// For each object, the original.
+    /// For each object, the original that it is a clone of.
     pub members: Vec<Member>,
-    /// For each object, the function whose shared copy makes it, or leads to the copy that does.
+    /// For each object, the function whose shared instance makes it, or leads to the clone that does.
     pub made_in: IdVec<ObjectId, Option<SignatureId>>,
-    /// By function: a direct call goes to its shared copy.
+    /// Whether some direct call goes to the function's shared instance.
     pub is_called: IdVec<SignatureId, bool>,
     /// For each original value, its function and its number there.
     owners: IdVec<ValueId, (u32, u32)>,
-    /// For each function, the first value of each of its fresh copies.
+    /// For each function, the first value of each of its clones.
     bases: IdVec<SignatureId, Vec<u32>>,
 }
 
@@ -42,8 +48,8 @@ impl Expanded {
 }
 
 struct Plan {
-    /// By constraint: this call gets a fresh copy.
-    copied: Vec<bool>,
+    /// By constraint: this call gets a fresh clone.
+    cloned: Vec<bool>,
     /// Callees before their callers.
     order: Vec<u32>,
 }
@@ -73,9 +79,9 @@ fn plan(constraints: &Constraints, largest: usize) -> Plan {
     };
     let bounds = std::iter::successors(Some((largest, largest * limits::WRAPPER_CLONE_FACTOR)), halved);
     let room = limits::CLONE_GROWTH * all + limits::CLONE_ALLOWANCE;
-    let copied = clones::first_that_fits(bounds, room, |(largest, largest_wrapper)| {
+    let cloned = clones::first_that_fits(bounds, room, |(largest, largest_wrapper)| {
         let limit = |function: u32| if depths[function as usize] == NO_WRAPPER { largest } else { largest_wrapper };
-        let (mut sizes, mut copied, mut total) =
+        let (mut sizes, mut cloned, mut total) =
             (id_vec![usize::MAX; functions], vec![false; constraints.all.len()], 0);
         for &function in &order {
             let small = |wrappers_only: bool| {
@@ -86,43 +92,44 @@ fn plan(constraints: &Constraints, largest: usize) -> Plan {
                     calls_in(function).filter(|&(_, callee)| wanted(callee)).collect();
                 (own_size(function) + calls.iter().map(|&(_, callee)| sizes[callee]).sum::<usize>(), calls)
             };
-            // A wrapper must not grow too large to copy by taking in its error handling.
+            // A wrapper must not grow too large to clone by taking in its error handling.
             let is_wrapper = depths[function as usize] != NO_WRAPPER;
             let (size, calls) = if is_wrapper && small(true).0 <= limit(function) { small(true) } else { small(false) };
-            calls.into_iter().for_each(|(at, _)| copied[at] = true);
+            calls.into_iter().for_each(|(at, _)| cloned[at] = true);
             sizes[function as usize] = size;
             total += size;
         }
         tracing::debug!(largest, largest_wrapper, total, "constraints with clones of this size");
-        (copied, total)
+        (cloned, total)
     });
-    Plan { copied, order }
+    Plan { cloned, order }
 }
 
-/// One copy of a function.
+/// A clone of a function, or its shared instance.
 #[derive(Clone, Copy)]
 struct Instance {
     body: Span,
-    /// Its first value, unless it is the shared copy.
+    /// Its first value, if it is a clone.
     base: Option<u32>,
     via: Option<SiteId>,
-    /// The shared copy that it is, or is part of.
+    /// The shared instance that it is, or was cloned into.
     root: Option<SignatureId>,
 }
 
 struct Expander<'a> {
     source: &'a Constraints,
-    copied: &'a [bool],
+    cloned: &'a [bool],
     /// For each function, its values.
     locals: IdVec<SignatureId, Vec<ValueId>>,
-    has_shared_clone: IdVec<SignatureId, bool>,
+    has_shared_instance: IdVec<SignatureId, bool>,
     work: Vec<Instance>,
     out: Expanded,
 }
 
-/// With `largest` as the bound on a summary.
+/// Clones the functions that, with the clones in them, have at most `largest` constraints.
 pub fn expand(source: &Constraints, largest: usize) -> Expanded {
-    let Plan { copied, order } = plan(source, largest);
+    let Plan { cloned, order } = plan(source, largest);
+    debug_assert!(source.all.iter().all(|it| it.role != Role::Binding), "the bindings of calls are made here");
     let (owners, locals) = number_locals(source);
     let members = (0..source.objects.len()).map(|object| Member { object: ObjectId::new(object), via: None }).collect();
     let constraints = Constraints { calls: IdVec::new(), ..source.without_constraints() };
@@ -136,8 +143,8 @@ pub fn expand(source: &Constraints, largest: usize) -> Expanded {
     };
     let mut expander = Expander {
         source,
-        copied: &copied,
-        has_shared_clone: id_vec![false; locals.len()],
+        cloned: &cloned,
+        has_shared_instance: id_vec![false; locals.len()],
         locals,
         work: Vec::new(),
         out,
@@ -148,7 +155,7 @@ pub fn expand(source: &Constraints, largest: usize) -> Expanded {
     // Functions that nothing calls still get their answers.
     for function in order.into_iter().rev().map(SignatureId) {
         if expander.out.bases[function].is_empty() {
-            expander.shared_clone(function);
+            expander.shared_instance(function);
             expander.drain();
         }
     }
@@ -215,10 +222,10 @@ impl Expander<'_> {
         }
     }
 
-    fn shared_clone(&mut self, function: SignatureId) -> Instance {
+    fn shared_instance(&mut self, function: SignatureId) -> Instance {
         let instance =
             Instance { body: self.source.signatures[function].body, base: None, via: None, root: Some(function) };
-        if !std::mem::replace(&mut self.has_shared_clone[function], true) {
+        if !std::mem::replace(&mut self.has_shared_instance[function], true) {
             self.work.push(instance);
         }
         instance
@@ -256,7 +263,7 @@ impl Expander<'_> {
                 form
             }
             form @ Form::Function { signature, .. } => {
-                self.shared_clone(signature);
+                self.shared_instance(signature);
                 form
             }
             Form::Call { call } => {
@@ -264,11 +271,11 @@ impl Expander<'_> {
                 match callee {
                     Callee::Direct(function) => {
                         let site = if let Origin::Instruction(site) = origin { Some(site) } else { None };
-                        let callee = if self.copied[at] {
+                        let callee = if self.cloned[at] {
                             self.fresh_clone(function, instance.via.or(site), instance.root)
                         } else {
                             self.out.is_called[function] = true;
-                            self.shared_clone(function)
+                            self.shared_instance(function)
                         };
                         let signature = &source.signatures[function];
                         for (to, from) in source.bindings(signature, &source.lists[arguments], ValueId::NOTHING) {

@@ -1,4 +1,10 @@
-//! Makes the constraints small before they are copied for calling contexts. Nothing here loses precision.
+//! Makes the constraints few, before they are cloned for calling contexts. Nothing here changes a solution.
+//!
+//! ```c
+//! int *p = &a, *q = p;    /* no memory for `p` and `q`, whose addresses are never taken; and the two are one value */
+//! n = n + 1;              /* dropped: Steensgaard's analysis finds no address in `n`, so no sharper one would */
+//! *s = *t;                /* a load and a store for each word of the struct, so that its members stay apart */
+//! ```
 
 pub mod allocators;
 pub mod contexts;
@@ -49,7 +55,8 @@ pub fn prepare(original: &Constraints) -> Prepared {
     };
 
     let (mut constraints, pools) = (original.without_constraints(), Pools::find(original));
-    // A followed local keeps its address for the report, but outside its function, where it is never copied.
+    // A local that is followed value by value keeps its address, for the report. That constraint moves out of its
+    // function, so that it is never cloned.
     let mut is_slot = id_vec![false; original.values.len()];
     for constraint in original.all.iter().filter(|constraint| constraint.role == Role::Slot) {
         if let Form::Load { pointer, .. } | Form::Store { pointer, .. } = constraint.form {
@@ -75,7 +82,7 @@ pub fn prepare(original: &Constraints) -> Prepared {
     Prepared { constraints, same_as, applied }
 }
 
-/// Adds constraints, with each small block copy as one copy for each word.
+/// Adds constraints. A small block copy becomes a load and a store for each word.
 fn append(constraints: &mut Constraints, pools: &Pools, list: impl Iterator<Item = Constraint>) -> Span {
     let (start, word) = (constraints.all.len(), constraints.pointer_size);
     let mut split = FxHashSet::default();
@@ -145,7 +152,7 @@ fn count_definitions(constraints: &Constraints) -> IdVec<ValueId, Definitions> {
     counts
 }
 
-/// A ring of copies is one value, and one that copies a single other value is that value.
+/// Values in an SCC of plain copies are one value, and one that only copies a single other value is that value.
 fn merge_copies(
     constraints: &Constraints,
     definitions: &IdVec<ValueId, Definitions>,

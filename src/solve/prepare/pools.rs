@@ -1,4 +1,4 @@
-//! Finds the places where a pool hands out memory, so that `typed-memory` can let it start anew there.
+//! Finds the places where a pool hands out memory, so that `typed-memory` can take it for new memory of no type yet.
 //!
 //! ```c
 //! void *get(struct pool *pool, size_t size) {
@@ -8,7 +8,9 @@
 //! }
 //! ```
 //!
-//! Each function is judged by its own constraints. `docs/assumptions.md` says what the user promises about them.
+//! Each function is judged by its own constraints. A pool that is not found only mixes the types of its blocks. For one
+//! that is, soundness rests on the user's promise that a new block is written before it is read; `docs/assumptions.md`
+//! states it.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -69,7 +71,9 @@ impl Pools {
                 lists.extend(body.popped_lists());
             }
         }
-        // Two functions on one cursor are a stack's push and pop. A second cursor may read what the first has handed out.
+        // A cursor counts only if one function alone moves it: two would be the push and pop of a stack, whose memory
+        // keeps its contents. If there are several cursors, it must also be one that is refilled, since another may
+        // just read what the first has handed out.
         cursors.retain(|_, movers| movers.iter().any(|mover| !mover.1.is_empty()));
         for movers in cursors.values() {
             if let [(refills, handed)] = movers.as_slice()
@@ -85,7 +89,7 @@ impl Pools {
         pools
     }
 
-    /// Whether memory starts anew at this rule.
+    /// Whether memory starts anew at this constraint.
     pub fn is_cut(&self, form: Form) -> bool {
         !self.handed.is_empty() && (self.handed.contains(&form) || self.links.contains(&form))
     }
@@ -132,7 +136,7 @@ impl<'c> Body<'c> {
         self.definitions.get(&value).filter(|_| !self.constraints.values[value].shared).map_or(&[], Vec::as_slice)
     }
 
-    /// The value, and all that it is made of by the copies that `follows`.
+    /// The value, and all that it is made of by copies whose shifts pass `follows`.
     fn sources(&self, value: ValueId, follows: impl Fn(Shift) -> bool) -> Vec<ValueId> {
         let (mut found, mut next) = (vec![value], 0);
         while let Some(&value) = found.get(next) {
@@ -149,7 +153,7 @@ impl<'c> Body<'c> {
         found
     }
 
-    /// By arithmetic too.
+    /// The values that this one is made of, by copies or by arithmetic.
     fn parts(&self, value: ValueId) -> Vec<ValueId> {
         self.sources(value, |shift| shift.ty == TypeId::NONE || shift.kind == Move::Cast)
     }
@@ -226,7 +230,7 @@ impl<'c> Body<'c> {
         parts.any(|part| self.constraints.values[part].pointer && self.is_new(part))
     }
 
-    /// The copies on the way to the result that give memory from before a cursor.
+    /// The copies on the way to the result that pass on an address which was read from the cursor.
     fn handed_out(&self, cursor: Cell) -> Vec<Form> {
         let signature = self.signature;
         let is_before_cursor =

@@ -1,5 +1,8 @@
-//! Indirect calls that admit only some functions. A node's signature would join them with all of its functions, so they
-//! are bound one function at a time, whenever all else is solved.
+//! Type-filtered calls: indirect calls that admit only some functions, as under `typed-calls`.
+//!
+//! An ordinary call is unified with the signature of its callee's node, and so with every function there. These are
+//! instead bound to each admitted function of that node, one by one, whenever all else is solved. That is repeated
+//! until no node gains a function, so none is missed.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -18,7 +21,8 @@ pub struct FilteredCalls {
     alike: IdVec<CallId, CallId>,
     /// Each with its callee, and the node that this had in the last round.
     calls: Vec<(CallId, ValueId, Option<u32>)>,
-    /// The calls with one key meet in a value. With it is the number of functions that the node had.
+    /// For each key, a value that stands between its calls and their functions; and how many functions the node had in
+    /// the last round.
     meetings: FxHashMap<Key, (ValueId, usize)>,
     bound: FxHashSet<(ValueId, SignatureId)>,
     rounds: u32,
@@ -54,7 +58,7 @@ impl Refined<'_> {
         }
     }
 
-    /// Gives whether there was anything new.
+    /// Binds each call to the admitted functions that its callee's node has now. Gives whether anything was new.
     fn bind_once(&mut self) -> bool {
         let (constraints, mut calls) = (self.constraints, std::mem::take(&mut self.filtered.calls));
         let mut functions = FxHashMap::<u32, Vec<SignatureId>>::default();

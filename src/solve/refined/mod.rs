@@ -1,11 +1,17 @@
 //! Unification with fields, after Steensgaard's "Points-to Analysis by Type Inference of Programs with Structures and
 //! Unions" (1996).
 //!
+//! ```c
+//! s.a = &x; s.b = &y;    /* two fields of one node, so `x` and `y` stay apart */
+//! p = c ? &s.a : &s.b;   /* `p` is `s` at offset 0, with stride 8 */
+//! *p = 0;                /* only now is `s` folded, and its two fields become one */
+//! ```
+//!
 //! Objects that meet in one value are unified into a *node*, laid over each other so that the two addresses agree. A
 //! value points to one node, at an offset plus any multiple of a stride. A node's fields are byte ranges, and those
-//! that overlap are one. Pointer arithmetic only widens the value's stride; the node is folded by that stride when an
-//! address is actually read or written through it. A stride only ever shrinks to a divisor, so each value changes a
-//! few times at most, and the whole stays near-linear.
+//! that overlap are one, so casts and unions need no types to be sound. Pointer arithmetic only widens the value's
+//! stride; the node is folded by that stride when an address is actually read or written through it. A stride only ever
+//! shrinks to a divisor, so each value changes a few times at most, and the whole stays near-linear.
 
 mod calls;
 
@@ -281,6 +287,7 @@ impl Refined<'_> {
 impl Refined<'_> {
     /// Lays two different nodes over each other, so that the two addresses are one.
     fn unify(&mut self, a: Pointer, b: Pointer) {
+        debug_assert!(a.node != b.node && [a, b].iter().all(|it| self.parents[it.node as usize].0 == it.node));
         let size = |pointer: Pointer| {
             self.nodes[pointer.node as usize].weight as usize + self.nodes[pointer.node as usize].fields.len()
         };
@@ -305,6 +312,7 @@ impl Refined<'_> {
         self.nodes[node as usize].signature = Some(new);
     }
 
+    /// Makes all offsets of a node that differ by a multiple of `stride` one.
     fn fold(&mut self, node: u32, stride: u64) {
         let folded = &mut self.nodes[node as usize];
         if gcd(folded.stride, stride) != folded.stride {
@@ -315,7 +323,8 @@ impl Refined<'_> {
         }
     }
 
-    /// Adds a field, as one with all that it overlaps. A `value` of nothing takes theirs.
+    /// Adds a field, and unifies it with all that it overlaps. Gives its value. If `new` has none, it takes theirs or a
+    /// fresh one.
     fn add_field(&mut self, node: u32, mut first: i64, mut new: Field) -> ValueId {
         let stride = self.nodes[node as usize].stride as i64;
         if stride > 0 {
@@ -347,6 +356,7 @@ impl Refined<'_> {
         new.value
     }
 
+    /// The value of the field that an access touches, if its pointer points anywhere yet.
     fn access(&mut self, pointer: ValueId, size: u32, read: bool) -> Option<ValueId> {
         let pointer = self.pointer(pointer)?;
         self.fold(pointer.node, if size == UNSIZED { 1 } else { pointer.stride });
@@ -357,6 +367,7 @@ impl Refined<'_> {
         ))
     }
 
+    /// Whether some load may read what a store through this pointer writes.
     fn is_read(&mut self, pointer: ValueId, size: u32) -> bool {
         let Some(pointer) = self.pointer(pointer) else { return false };
         let node = &self.nodes[pointer.node as usize];
