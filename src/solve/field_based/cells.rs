@@ -1,4 +1,10 @@
-//! The memory: a cell for each leaf of each struct type, and one for all else in each object.
+//! The memory, and the rules *load*, *store* and *loose*. There is a cell for each leaf of each struct type, and one
+//! for all else in each object.
+//!
+//! ```c
+//! p->next = q;        /* named: the view `node.next` is the cell */
+//! *(void **)p = q;    /* loose: the first leaf of every type that a block of `p` is used as */
+//! ```
 
 use rustc_hash::{FxHashMap, FxHashSet};
 

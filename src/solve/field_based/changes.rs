@@ -1,4 +1,5 @@
-//! Moves all the views of a set, a word at a time.
+//! What pointer arithmetic does to a set of views: the rules *flow* and *leave*. It moves 64 views at a time, from one
+//! lane to another.
 
 use super::Solver;
 use super::result::views::{Block, Lane, Space};

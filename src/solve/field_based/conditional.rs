@@ -1,4 +1,4 @@
-//! What the conditional constraints ask of the solver. Here a region is a block.
+//! Lets `shared::conditions` read this solver's sets, and add to them. What is a region there is a block here.
 
 use rustc_hash::FxHashMap;
 

@@ -1,4 +1,8 @@
-//! The result of the pass.
+//! Turns the solved graph into the result: the views of each value, the objects behind them, and the targets of each
+//! call.
+//!
+//! A view of a member names no object. `&p->m` has the objects of `p`, and where that is not in sight, all objects that
+//! are used as its struct.
 
 use std::sync::Arc;
 

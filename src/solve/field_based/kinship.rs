@@ -1,4 +1,10 @@
-//! Which members of two structs are the same memory, if one block is used as both. That goes by their layouts alone.
+//! The bonds: which members of two structs are the same memory, if one block is used as both. That goes by their
+//! layouts and declarations alone.
+//!
+//! ```c
+//! struct shape  { int kind; void (*draw)(void); };
+//! struct circle { int kind; void (*draw)(void); double r; };    /* a common header: two pairs of leaves are linked */
+//! ```
 
 use rustc_hash::FxHashMap;
 

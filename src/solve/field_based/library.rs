@@ -1,5 +1,5 @@
-//! Unseen code. One view, that of its own object, stands for all that it knows; it may store that wherever it can reach,
-//! and pass it to every function that it knows.
+//! Unseen code: the rules *unseen* and *hand*. One view, that of its own object, stands for all that it knows. It may
+//! store that wherever it can reach, and pass it to every function that it knows.
 
 use super::cells::{Port, Shape};
 use super::result::reach::OWN;

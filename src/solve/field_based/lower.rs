@@ -1,4 +1,5 @@
-//! Gives each of the program's constraints its [`Step`]s.
+//! Writes each of the program's constraints as [`Step`]s. This is where a shift is recognised as a member, an index, a
+//! `container_of` or a cast, and a load with a store as a copy.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 

@@ -1,8 +1,24 @@
-//! The pass for `typed-memory`: inclusion, with one cell for each member of each struct type, whichever block it lies in.
+//! The field-based analysis, which runs under `--assume typed-memory`: inclusion, with one cell for each member of each
+//! struct type, whichever block it lies in.
 //!
-//! `docs/typed-memory.md` has its rules. [`lower`] writes the program as [`Step`]s, and this solves them. Every rule
-//! only adds, and none looks at how much a set holds; so more constraints or more types never take a flow away.
-//! `solve/tests/naive_field_based.rs` has the same rules with no thought for speed.
+//! ```c
+//! a->on_read = f;    /* the cell `conn.on_read` gets `f` */
+//! b->on_write = g;
+//! c->on_read();      /* calls `f` and not `g`, whatever `a`, `b` and `c` point to */
+//! ```
+//!
+//! Read `docs/typed-memory.md` first. It has the rules, and defines *leaf*, *block*, *view*, *lane*, *slice* and
+//! *bond*. The analysis is sound for programs that keep the user's promise, and its rules follow the casts that the
+//! promise allows.
+//!
+//! 1. [`shown`] finds the types that the code itself shows, and [`lower`] writes the program as [`Step`]s.
+//! 2. [`plain`] finds the functions that a cast or an offset may carry into a member.
+//! 3. This module solves the steps, with [`nodes`], [`changes`], [`cells`], [`types_seen`], [`kinship`], [`library`]
+//!    and [`conditional`].
+//! 4. [`finish`] makes the [`result`].
+//!
+//! Every rule only adds, and none looks at how much a set holds; so more constraints or more types never take a flow
+//! away. `solve/tests/naive_field_based.rs` has the same rules with no thought for speed.
 
 mod cells;
 mod changes;

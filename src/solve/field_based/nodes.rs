@@ -1,4 +1,5 @@
-//! The nodes of the values. Most have none of their own: two values that are defined alike, from the same, share one.
+//! Gives each value its node. Two values that are defined alike, from the same source, must end with the same set, so
+//! they share one.
 
 use rustc_hash::FxHashMap;
 

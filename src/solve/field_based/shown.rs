@@ -1,5 +1,11 @@
-//! What the code itself shows a pointer to be, before anything is solved. Nothing here goes through memory or a result,
-//! so no pool or container can mix it up.
+//! What the code itself shows a pointer to be, before anything is solved.
+//!
+//! ```c
+//! memcpy(&s, buffer, sizeof s);    /* `&s` is shown to be a `struct header`; `buffer` is not */
+//! ```
+//!
+//! Nothing here goes through memory or a function's result, so no pool or container can mix it up. It tells `lower`
+//! which members a copy or an offset lands on.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 

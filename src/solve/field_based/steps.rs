@@ -1,4 +1,5 @@
-//! The constraints of `typed-memory`, which `docs/typed-memory.md` defines. They are all that its solver knows of a program.
+//! The constraints of the field-based analysis, one kind for each rule of `docs/typed-memory.md`. They are all that its
+//! solver knows of a program.
 
 use rustc_hash::FxHashSet;
 

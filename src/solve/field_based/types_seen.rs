@@ -1,4 +1,12 @@
-//! Notes the structs that each block is used as, and draws the consequences whenever all else is solved.
+//! Keeps the struct types that each block is used as: the rules *use*, *alike* and *meet*.
+//!
+//! ```c
+//! struct circle *c = malloc(sizeof *c);
+//! ((struct shape *)c)->draw = f;    /* the block is used as both, so `circle.draw` and `shape.draw` get a bond */
+//! ```
+//!
+//! New types are taken in whenever all else is solved. They add bonds and loose cells, so solving goes on until no
+//! block gets another.
 
 use std::rc::Rc;
 
