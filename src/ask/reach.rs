@@ -71,7 +71,8 @@ impl<'a> Reach<'a> {
 
     /// For a member under `typed-memory`.
     pub fn without_casts(&self) -> Option<Self> {
-        let is_member = |&access: &Access| self.solution.has_members() && !self.solution.takes_a_cast(access, access);
+        let is_member =
+            |&access: &Access| self.solution.has_field_based() && !self.solution.takes_a_cast(access, access);
         let bytes = Some(self.bytes.clone().filter(|bytes| bytes.iter().all(is_member))?);
         Some(Self { solution: self.solution, layers: self.layers.clone(), bytes, without_casts: true })
     }

@@ -1,7 +1,16 @@
-//! Pointers that may be any address at all. They get no known object, and so the answer "may"; giving them every
-//! object instead would merge the whole program.
+//! Finds the *wild* pointers: those that may be any address at all.
 //!
-//! Such a pointer mostly stays in locals and argument areas, on its way to a message. Those are followed by their own
+//! ```c
+//! void on_fault(int sig, siginfo_t *info, void *context) {
+//!   char *p = (char *)((ucontext_t *)context)->uc_mcontext.gregs[REG_RAX];    /* whatever that register held */
+//! }
+//! ```
+//!
+//! Giving such a pointer every object would merge the whole program. So the solvers give it none, and this pass
+//! afterwards marks it, and all that may be copied or loaded from it, as having no known object. Every question about
+//! those gets the answer "may".
+//!
+//! A wild pointer mostly stays in locals and argument areas, on its way to a message. Those are followed by their own
 //! addresses, since an analysis may have merged them with all else.
 
 use crate::ir::addresses::{self, AddressUse};
@@ -14,12 +23,12 @@ use crate::solve::shared::points_to::{PointsTo, SetId};
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::{IdVec, id_vec};
 
-/// The locals and signal contexts whose addresses alone get to a pointer, by copies.
+/// Finds the locals and signal contexts that a pointer may be the address of, where copies alone lead to it.
 struct Origins {
     /// The nodes are the values, then what is stored at each.
     sources: Groups<u32>,
     is_address: IdVec<ValueId, bool>,
-    /// It is made in some other way too.
+    /// The value may also come from a load, a call or a global, so its origins are not known.
     is_open: IdVec<ValueId, bool>,
     /// It is the address of a local, and only ever loaded from and stored to.
     is_private: IdVec<ValueId, bool>,
@@ -97,17 +106,17 @@ impl<'a> Wild<'a> {
         let mut roots = self.words.to_vec();
         let forms = || constraints.all.iter().map(|constraint| constraint.form);
         let regions = |pointer: ValueId| layer.set(pointer).into_iter().flat_map(|set| layer.regions_in(set));
-        // The addresses of the locals that hold such a pointer, or the address of another such local.
+        // The addresses of the locals that hold a wild pointer, or the address of another such local.
         let mut holders = Vec::<ValueId>::new();
         let (mut holds_one, mut stores_through_one) = (id_vec![false; layer.region_count()], false);
         loop {
             let (wild, leads) = (flow.reach(roots.iter().copied()), flow.reach(holders.iter().copied()));
             let (known, mut is_lost, mut is_given_away) = (roots.len() + holders.len(), false, false);
-            // The callees that get one, and the functions that return one.
+            // The callees that get a wild pointer, and the functions that return one.
             let (mut given_to, mut returned_by) = (Vec::new(), Vec::new());
             for form in forms() {
                 match form {
-                    // Plain flow sees to that.
+                    // `PlainFlow` already follows such a local.
                     Form::Store { pointer, .. } if origins.is_private[pointer] => {}
                     Form::Store { pointer, from, .. } => {
                         stores_through_one |= wild[pointer] && constraints.values[from].pointer;

@@ -1,4 +1,7 @@
 //! The targets of indirect calls. Calls with the same targets share one set.
+//!
+//! They start as the functions in the callee's λ class. A sharper analysis and the user's promises take some away, and
+//! a pointer from input (see `lost`) adds unseen code.
 
 use rustc_hash::FxHashMap;
 

@@ -46,14 +46,15 @@ enum Step {
 /// What the search knows of a node.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Fact {
-    /// A buffer's address is copied from it.
+    /// A buffer's address is copied from this node.
     Source,
-    /// The address of a part of it is. That counts only for a variable: a block with a buffer has much else.
+    /// A buffer is a part of what this node points to. That counts only for a variable: a block with a buffer in it has
+    /// much else.
     Around,
-    /// The same for a message, which counts for a block too.
+    /// The same for a buffer of a few pointers (a *message*), which counts for a block too.
     AroundMessage,
     PointsToBuffer,
-    /// By the search that takes any value.
+    /// Lost, by the search that takes any value.
     PlainlyLost,
     Lost,
 }
@@ -69,7 +70,7 @@ struct Search<'a> {
     facts: Vec<u8>,
     work: Vec<(u32, Fact)>,
     buffers: Buffers,
-    /// Those of them that hold whole pointers, and have few objects.
+    /// The buffers that hold whole pointers, and whose sets have few objects.
     plain_buffers: Buffers,
     /// An address is stored through a lost pointer, and so may be anywhere.
     has_lost_store: bool,
@@ -202,7 +203,7 @@ impl<'a> Search<'a> {
         objects.nth(limits::UNMIXED_OBJECTS).is_none()
     }
 
-    /// `is_plain` if the sets are all that can show where its pointers are loaded.
+    /// Adds a buffer by its set. With `is_plain`, any load that meets the set is lost, provided that the set is small.
     fn add_set(&mut self, set: SetId, size: u32, is_plain: bool) {
         self.buffers.all.push((set, size));
         if is_plain && self.has_few_objects(set) {

@@ -1,7 +1,10 @@
-//! Stage 5: the frozen result. Every output reads this, and none changes it.
+//! Runs the chosen analyses, and holds their results for the questions.
 //!
-//! Steensgaard's classes are always there. A sharper analysis adds its sets, and "no" from either is the answer, so
-//! it is never less sharp than the default. A pointer with no known object may alias anything.
+//! Steensgaard's classes are always there. Each sharper analysis adds a *layer* of sets. Every layer holds all real
+//! targets, so "no" from any one is the answer, and a sharper analysis is never less sharp than the default. A pointer
+//! with no known object in a layer may alias anything, as far as that layer can tell.
+//!
+//! Only [`probes`] adds to a solution, and that changes nothing that was there.
 
 mod anywhere;
 mod callees;
@@ -62,7 +65,7 @@ pub struct Solution {
     pub time: Duration,
     classes: PointsTo,
     sharper: Option<PointsTo>,
-    /// What the pass for `typed-memory` found.
+    /// What the field-based analysis found, under `typed-memory`.
     typed: Option<(PointsTo, FieldBased)>,
     callees: Callees,
     flow: Option<Flow>,
@@ -81,7 +84,7 @@ impl Solution {
         let found = options.sharper().then(|| sharper::solve(constraints, options.analysis, deadline)).flatten();
         let joined = found.as_ref().map_or(0, |found| found.joined);
         let (mut sharper, mut typed, probes) = found.map_or_else(Default::default, |it| {
-            // A run that shows no expressions is asked about no member.
+            // Without expressions no member can be named, so nothing needs to be kept for probes.
             let details = Some(it.details).filter(|_| !options.without_expressions);
             (Some(it.sets), it.typed, probes::Basis::new(details, it.applied))
         });
@@ -231,7 +234,7 @@ impl Solution {
             && self.may_overlap(Access { pointer: a, size: 1 }, Access { pointer: b, size: 1 })
     }
 
-    pub fn has_members(&self) -> bool {
+    pub fn has_field_based(&self) -> bool {
         self.typed.is_some()
     }
 
@@ -269,7 +272,7 @@ impl Solution {
         self.layers().all(|layer| layer.regions.get(object.0).iter().any(|&region| layer.escaped[region]))
     }
 
-    /// Whether unseen code, as the target of a call, stands for this function too.
+    /// Whether a call that reaches unseen code may get to this function by way of it.
     pub fn is_relayed(&self, program: &Program, function: SymbolId) -> bool {
         self.typed.is_some() && program.symbols[function].object.is_some_and(|object| self.has_escaped(object))
     }
@@ -285,8 +288,8 @@ impl Solution {
     }
 }
 
-/// A class is a location with an object in it. An address made from a number joins classes, but is no object of the
-/// program's, and alone shows nothing.
+/// Turns the solver's state into sets. A class is a location with an object in it. The object of unknown provenance
+/// joins classes like any other, but is listed in none; a pointer to it alone is `FIXED`.
 fn freeze(constraints: &Constraints, solver: &mut Solver<'_>) -> PointsTo {
     let locations: IdVec<ObjectId, _> = (0..constraints.objects.len())
         .map(|object| {

@@ -1,4 +1,5 @@
-//! What instructions and calls may read and write: for a query, and for an optimiser.
+//! What instructions and calls may read and write, and which functions may run at all. Both rest on the solution's call
+//! graph, in which unseen code calls every function that has escaped.
 
 mod mod_ref;
 

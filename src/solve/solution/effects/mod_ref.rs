@@ -1,4 +1,7 @@
-//! The classes that each call may touch.
+//! The mod/ref set of each call: the classes that it may read and write, with all that it calls.
+//!
+//! They are summed over the call graph, callees first, one SCC at a time. Whatever cannot be listed, such as an access
+//! through a pointer with no class, leaves the function and all its callers without a set, which means "anything".
 
 use rustc_hash::FxHashMap;
 
@@ -39,7 +42,7 @@ impl ModRef {
     }
 }
 
-/// For an optimiser: the footprint of each call that has one. A call that may synchronise with another thread, jump
+/// For an optimiser: the mod/ref set of each call that has one. A call that may synchronise with another thread, jump
 /// away, or enter unseen code has none, since memory that it does not touch can still change or be looked at.
 pub struct ModRefs {
     of_site: FxHashMap<SiteId, u32>,
