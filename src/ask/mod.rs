@@ -1,4 +1,7 @@
-//! Stage 6: the questions. Each module turns a solution into a plain answer, and prints nothing.
+//! The questions, one module each, and the names by which a user asks them. Each turns a solution into a plain, typed
+//! answer.
+//!
+//! It never knows how a program is loaded, or how an answer is printed.
 
 pub mod accessors;
 mod bits;

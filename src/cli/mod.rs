@@ -1,4 +1,6 @@
-//! The command: arguments in, logs and an exit status out.
+//! The way in for people: arguments in; output, logs and an exit status out. `suite` belongs here too.
+//!
+//! Nothing else in the crate knows it.
 
 mod args;
 mod capture;

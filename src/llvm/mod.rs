@@ -1,4 +1,9 @@
-//! The boundary with LLVM. Nearly all of the crate's `unsafe` for it is here, behind borrowed handles.
+//! All C++, and all that needs LLVM: parsing, and `compare`, `annotate` and `validate`'s instrumenting.
+//!
+//! It never knows how an answer is printed.
+//!
+//! The modules other than those three are the bindings. They keep their `unsafe` behind borrowed handles that check
+//! kinds and bounds, so that safe code cannot misuse them.
 
 pub mod annotate;
 mod branches;

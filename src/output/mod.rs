@@ -1,4 +1,6 @@
-//! Stage 7: one module for each kind of output. They render answers, and work out none.
+//! Renders answers, with one module for each kind of output. It works out none.
+//!
+//! It never knows how a program is loaded, or the two ways in.
 
 pub mod callgraph;
 pub mod check;

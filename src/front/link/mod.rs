@@ -1,4 +1,4 @@
-//! Stage 3: the units of all modules become one program. Constraints are linked, never IR.
+//! The units of all modules become one program. Constraints are linked, never IR.
 
 pub mod audit;
 mod files;

@@ -1,4 +1,4 @@
-//! Stage 1: one module's bytes into the program form. LLVM's types go no further than this.
+//! Reads one module's bytes into the program form. LLVM's types go no further than this.
 
 mod choice;
 mod control;

@@ -1,7 +1,5 @@
-//! Stage 2: the one place that gives instructions, constants and library calls their meaning.
-//!
-//! [`translate`] does all that one module decides alone. What a call means, and what unseen code can reach, depend on
-//! the whole program: the linker asks [`Builder`] for those.
+//! Turns the program form into constraints: what each instruction and constant does with addresses, and what the models
+//! say of library calls.
 
 mod assembly;
 mod builder;

@@ -1,4 +1,4 @@
-//! Stage 0: from the paths on a command line to a list of modules. Files are told apart by content; only C sources,
+//! From the paths on a command line to a list of modules. Files are told apart by content; only C sources,
 //! and the choice of files in a folder, go by name.
 
 mod cache;
