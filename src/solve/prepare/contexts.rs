@@ -22,6 +22,9 @@ use crate::solve::shared::points_to::Member;
 use crate::support::collections::graph::{self, Groups};
 use crate::support::collections::ids::{IdVec, Span, id_vec};
 
+/// A value's function, and its number among that function's values.
+type Owner = (u32, u32);
+
 const NO_OWNER: u32 = u32::MAX;
 
 pub struct Expanded {
@@ -33,8 +36,7 @@ pub struct Expanded {
     pub made_in: IdVec<ObjectId, Option<SignatureId>>,
     /// Whether some direct call goes to the function's shared instance.
     pub is_called: IdVec<SignatureId, bool>,
-    /// For each original value, its function and its number there.
-    owners: IdVec<ValueId, (u32, u32)>,
+    owners: IdVec<ValueId, Owner>,
     /// For each function, the first value of each of its clones.
     bases: IdVec<SignatureId, Vec<u32>>,
 }
@@ -192,7 +194,7 @@ fn drop_idle(constraints: &mut Constraints) {
     });
 }
 
-fn number_locals(constraints: &Constraints) -> (IdVec<ValueId, (u32, u32)>, IdVec<SignatureId, Vec<ValueId>>) {
+fn number_locals(constraints: &Constraints) -> (IdVec<ValueId, Owner>, IdVec<SignatureId, Vec<ValueId>>) {
     let mut owners = id_vec![(NO_OWNER, 0); constraints.values.len()];
     let mut all = IdVec::new();
     for (function, signature) in SignatureId::enumerate(&constraints.signatures) {
