@@ -1,6 +1,7 @@
 //! The `steens-llvm` command.
 
 #[path = "cli/allocator.rs"]
+#[allow(unsafe_code, reason = "a global allocator")]
 mod allocator;
 
 // It also replaces `malloc`, and so speeds up LLVM's reader.

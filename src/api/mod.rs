@@ -5,5 +5,6 @@
 pub mod analysis;
 pub mod answers;
 #[doc(hidden)]
+#[allow(unsafe_code, reason = "the plugin hands it LLVM's own module")]
 pub mod embed;
 pub mod load;

@@ -6,15 +6,23 @@
 //! kinds and bounds, so that safe code cannot misuse them.
 
 pub mod annotate;
+#[allow(unsafe_code)]
 mod branches;
+#[allow(unsafe_code)]
 mod checks;
 pub mod compare;
+#[allow(unsafe_code)]
 mod declarations;
+#[allow(unsafe_code)]
 pub mod edit;
+#[allow(unsafe_code)]
 mod handles;
+#[allow(unsafe_code)]
 mod lazy;
 mod opcodes;
+#[allow(unsafe_code)]
 mod shim;
+#[allow(unsafe_code)]
 mod source_types;
 pub mod validate;
 

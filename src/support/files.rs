@@ -21,12 +21,14 @@ pub fn map_file(path: &Path) -> std::io::Result<memmap2::Mmap> {
     map(&File::open(path)?)
 }
 
+#[allow(unsafe_code)]
 pub fn map(file: &File) -> std::io::Result<memmap2::Mmap> {
     // SAFETY: the map is only read, and not for long; no build should change the file meanwhile.
     unsafe { memmap2::Mmap::map(file) }
 }
 
 /// Locks a file until it is closed in all processes. `nix`'s lock would end when the first of them drops it.
+#[allow(unsafe_code)]
 pub fn lock(file: &File, waits: bool) -> std::io::Result<()> {
     // SAFETY: a plain system call on a file of ours.
     let status = unsafe { libc::flock(file.as_raw_fd(), libc::LOCK_EX | if waits { 0 } else { libc::LOCK_NB }) };

@@ -7,6 +7,7 @@ mod expressions;
 mod layouts;
 pub mod member_paths;
 mod walk;
+#[allow(unsafe_code, reason = "it frees each function's body after the walk")]
 mod with_inkwell;
 #[cfg(feature = "llvm-19")]
 mod with_llvm_ir;

@@ -11,6 +11,7 @@ mod record;
 mod relink;
 mod rewrite;
 mod step;
+#[allow(unsafe_code, reason = "ptrace")]
 pub mod trace;
 
 use std::ffi::OsString;

@@ -1,9 +1,12 @@
 //! Other processes: workers that may crash, the compiler, and what to clean up when interrupted.
 
+#[allow(unsafe_code, reason = "signal dispositions")]
 pub mod cleanup;
 pub mod handover;
+#[allow(unsafe_code, reason = "fork")]
 pub mod pool;
 pub mod progress;
+#[allow(unsafe_code, reason = "a signal handler")]
 pub mod signals;
 
 /// LLVM follows nested constants and types by recursion. The pages are only touched as needed.
