@@ -1,4 +1,5 @@
-//! Imports run one way.
+//! Holds the parts of `src/` to what `docs/architecture.md` says: imports run one way, and each part has things that it
+//! never knows.
 
 mod common;
 use common::*;
@@ -8,8 +9,26 @@ const ORDER: &str = "
     support::text support::error support::files support::collections support::options ir front::models llvm
     support::process project::clang front::read front::translate project::libraries project::capture_folder
     project::input project::capture front::link project::load solve solve::flow solve::solution ask::names
-    ask::solved ask llvm::compare llvm::annotate llvm::validate output cli::suite api::answers api::analysis
+    ask::solved ask llvm::compare llvm::annotate llvm::validate output cli::suite api::answers api::load api::analysis
     api::embed cli";
+
+const LLVM_CRATES: &str = "inkwell:: llvm_ir:: llvm_sys";
+const FILES: &str = "std::fs std::process crate::support::files crate::support::process";
+const PRINTING: &str = "crate::output print! println! stdout()";
+
+/// For each part, the modules and words that it never names, beyond what `ORDER` rules out.
+const NEVER: [(&str, &[&str]); 10] = [
+    ("support", &[LLVM_CRATES]),
+    ("ir", &[LLVM_CRATES, FILES]),
+    ("front", &["crate::solve"]),
+    ("project", &["crate::solve"]),
+    ("solve", &[LLVM_CRATES, FILES, PRINTING, "crate::llvm crate::front crate::project"]),
+    ("ask", &[LLVM_CRATES, FILES, PRINTING, "crate::llvm crate::front crate::project"]),
+    ("llvm", &[PRINTING]),
+    ("output", &[LLVM_CRATES]),
+    ("api", &["crate::cli"]),
+    ("cli", &["crate::solve"]),
+];
 
 /// The place of the longest entry that a path starts with.
 fn rank(path: &str) -> Option<usize> {
@@ -23,7 +42,8 @@ fn is_within(path: &str, module: &str) -> bool {
 
 /// Each module but the tests, with its code apart from comments.
 fn modules() -> Vec<(String, String)> {
-    let files = Folder::new().ok("cd $ROOT/src; find * -name '*.rs' | grep -Ev 'tests|^lib.rs|^main.rs|allocator.rs'");
+    let others = "tests|^lib.rs|^main.rs|compile_cxx.rs";
+    let files = Folder::new().ok(&format!("cd $ROOT/src; find * -name '*.rs' | grep -Ev '{others}'"));
     let module = |file: &str| {
         let text = std::fs::read_to_string(format!("{ROOT}/src/{file}")).unwrap();
         let lines = text.lines().take_while(|line| *line != "mod tests {");
@@ -70,4 +90,26 @@ fn a_module_uses_only_those_before_it() {
         }
     }
     assert!(uses > 1000);
+}
+
+#[test]
+fn a_part_names_nothing_that_it_never_knows() {
+    for (module, code) in modules() {
+        let (_, never) = NEVER.iter().find(|(part, _)| is_within(&module, part)).expect("a module is in a part");
+        let used = paths(&module, &code);
+        for word in never.iter().flat_map(|words| words.split(' ')) {
+            let is_named = match word.strip_prefix("crate::") {
+                Some(other) => used.iter().any(|path| is_within(path, other)),
+                None => code.contains(word),
+            };
+            assert!(!is_named, "{module} names {word}");
+        }
+    }
+}
+
+#[test]
+fn each_part_opens_with_what_it_never_knows() {
+    for (part, _) in NEVER {
+        has(&std::fs::read_to_string(format!("{ROOT}/src/{part}/mod.rs")).unwrap(), &["//! It never knows "]);
+    }
 }

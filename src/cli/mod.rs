@@ -1,6 +1,6 @@
 //! The way in for people: arguments in; output, logs and an exit status out. `suite` belongs here too.
 //!
-//! Nothing else in the crate knows it.
+//! It never knows how an analysis works, and nothing else in the crate knows it.
 
 mod args;
 mod capture;

@@ -1,6 +1,6 @@
 //! Renders answers, with one module for each kind of output. It works out none.
 //!
-//! It never knows how a program is loaded, or the two ways in.
+//! It never knows the two ways in.
 
 pub mod callgraph;
 pub mod check;
