@@ -224,3 +224,16 @@ fn main_is_found_on_webassembly() {
         assert_eq!((&found["world"], column(&found["leaks"], "function")), (&json!("closed"), json!(["main"])));
     }
 }
+
+#[test]
+fn a_property_tells_leaks_what_the_effects_cannot() {
+    let program = "void *dial(void); void hang_up(void *); int ask(void *);
+        int call(void) { void *line = dial(); if (!line || ask(line)) return 1; hang_up(line); return 0; }
+        int main(void) { return call(); }";
+    let models = "dial(): return new\nhang_up(line): free(line)\nask(line): read(line)\n";
+    let report =
+        |models: &str| with_pool(program, models).sh("steens-llvm leaks t.c --models my.models --analysis flow").out;
+    has(&report(models), &["memory from dial in call is lost"]);
+    has(&report(&format!("{models}property opens-stream: dial\n")), &["the stream from dial in call is lost"]);
+    with_pool(program, "property shiny: dial\n").refuses("t.c --models my.models", &["my.models:2", "opens-stream"]);
+}

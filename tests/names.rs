@@ -155,3 +155,20 @@ fn a_library_writes_through_a_fixed_address_that_it_loads() {
         );
     }
 }
+
+/// The objects of a name under each analysis, or nothing where they are not known.
+fn objects_under_all(program: &str, name: &str) -> Vec<Option<Value>> {
+    let folder = Folder::with(&[("t.c", program)]);
+    let analyses = ["steensgaard", "refined", "andersen", "flow", "andersen --assume typed-memory"];
+    let ask = |analysis| folder.json(&format!("query t.c --points-to '{name}' --analysis {analysis}"));
+    analyses.map(ask).map(|answer| answer["objects"].is_array().then(|| column(&answer["objects"], "name"))).into()
+}
+
+#[test]
+fn a_member_holds_an_address_that_the_program_stores_as_a_number_and_never_loads() {
+    let program = "struct entry { union { unsigned long key; int *p; }; } s; int x;
+        int main(void) { s.key = (unsigned long)&x; }";
+    for objects in objects_under_all(program, "s.p") {
+        assert_eq!(objects, Some(json!(["x"])));
+    }
+}
