@@ -1,5 +1,7 @@
-//! The dominator tree of a function, and where its definitions meet. It is the algorithm of Cooper, Harvey and Kennedy,
-//! "A Simple, Fast Dominance Algorithm".
+//! The dominator tree of a function, and the dominance frontiers: the blocks where a definition meets others.
+
+use petgraph::algo::dominators::simple_fast;
+use petgraph::graph::{DiGraph, NodeIndex};
 
 use crate::support::collections::graph::Groups;
 
@@ -14,38 +16,18 @@ pub struct Dominators {
 impl Dominators {
     pub fn new(successors: &Groups<u32>, predecessors: &Groups<u32>) -> Self {
         let count = successors.keys();
-        let (mut number, mut order, mut path) = (vec![NONE; count], Vec::new(), vec![(0u32, 0)]);
-        number[0] = 0;
-        while let Some((block, edge)) = path.pop() {
-            let Some(&next) = successors.get(block).get(edge) else {
-                number[block as usize] = order.len() as u32;
-                order.push(block);
-                continue;
-            };
-            path.push((block, edge + 1));
-            if number[next as usize] == NONE {
-                number[next as usize] = 0;
-                path.push((next, 0));
-            }
-        }
-        let (mut parent, mut has_changed) = (vec![NONE; count], true);
+        let mut graph = DiGraph::<(), ()>::with_capacity(count, 2 * count);
+        let blocks: Vec<NodeIndex> = (0..count).map(|_| graph.add_node(())).collect();
+        graph.extend_with_edges(
+            (0..count as u32).flat_map(|from| successors.get(from).iter().map(move |&to| (from, to))),
+        );
+        let tree = simple_fast(&graph, blocks[0]);
+        let parent = |&block: &NodeIndex| tree.immediate_dominator(block).map_or(NONE, |it| it.index() as u32);
+        let mut parent: Vec<u32> = blocks.iter().map(parent).collect();
         parent[0] = 0;
-        while std::mem::take(&mut has_changed) {
-            for &block in order.iter().rev().skip(1) {
-                let common = |mut a: u32, mut b: u32| {
-                    while a != b {
-                        let lower = if number[a as usize] < number[b as usize] { &mut a } else { &mut b };
-                        *lower = parent[*lower as usize];
-                    }
-                    a
-                };
-                let known = predecessors.get(block).iter().copied().filter(|&before| parent[before as usize] != NONE);
-                let found = known.reduce(common).unwrap_or(NONE);
-                has_changed |= std::mem::replace(&mut parent[block as usize], found) != found;
-            }
-        }
+        let reached = (0..count as u32).filter(|&block| parent[block as usize] != NONE);
         let (mut frontiers, mut last) = (Vec::new(), vec![NONE; count]);
-        for &block in &order {
+        for block in reached.clone() {
             for mut runner in predecessors.get(block).iter().copied().filter(|&before| parent[before as usize] != NONE)
             {
                 while runner != parent[block as usize] && std::mem::replace(&mut last[runner as usize], block) != block
@@ -55,7 +37,7 @@ impl Dominators {
                 }
             }
         }
-        let children = order.iter().filter(|&&block| block != 0).map(|&block| (parent[block as usize], block));
+        let children = reached.skip(1).map(|block| (parent[block as usize], block));
         Self { children: Groups::new(count, children), frontiers: Groups::new(count, frontiers.into_iter()) }
     }
 }

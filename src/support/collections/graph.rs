@@ -46,7 +46,8 @@ pub struct Components {
     pub members: Groups<u32>,
 }
 
-/// Tarjan's algorithm, with its stack on the heap.
+/// Tarjan's algorithm, with its stack on the heap. That of `petgraph` recurses, and a long chain of copies would overflow
+/// the stack.
 pub fn components<'a>(nodes: usize, successors: impl Fn(u32) -> &'a [u32]) -> Components {
     const UNSET: u32 = u32::MAX;
     let (mut order, mut low, mut of) = (vec![UNSET; nodes], vec![0; nodes], vec![UNSET; nodes]);
