@@ -21,6 +21,7 @@ use super::{andersen, field_based, refined};
 use crate::ir::constraints::{ConstraintId, Constraints, ValueId};
 use crate::solve::field_based::result::FieldBased;
 use crate::solve::shared::points_to::{Place, PointsTo, Set, SetId};
+use crate::support::collections::Numbered;
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::{IdVec, Span, id_vec};
 use crate::support::options::Algorithm;
@@ -85,7 +86,7 @@ fn unite(
     expanded: &Expanded,
     of_clone: &IdVec<ValueId, u32>,
 ) -> (IdVec<ValueId, u32>, Vec<Vec<u32>>) {
-    let (mut unions, mut known) = (Vec::new(), FxHashMap::<Vec<u32>, u32>::default());
+    let mut unions = Numbered::<Vec<u32>>::default();
     let (mut by_representative, mut parts) = (id_vec![None; of_clone.len()], Vec::new());
     let union_of = |&value: &ValueId| {
         *by_representative[value].get_or_insert_with(|| {
@@ -93,13 +94,10 @@ fn unite(
             parts.extend(expanded.clones_of(value).map(|clone| of_clone[clone]));
             parts.sort_unstable();
             parts.dedup();
-            known.get(&parts).copied().unwrap_or_else(|| {
-                unions.push(parts.clone());
-                *known.entry(parts.clone()).or_insert(unions.len() as u32 - 1)
-            })
+            unions.get_index_of(&parts).unwrap_or_else(|| unions.insert_full(parts.clone()).0) as u32
         })
     };
-    (same_as.iter().map(union_of).collect(), unions)
+    (same_as.iter().map(union_of).collect(), unions.into_iter().collect())
 }
 
 /// Turns a solver's result for the clones into one for the program's own values. The `absent` objects are left out.

@@ -8,9 +8,8 @@
 //! It knows only comparisons of one symbol with another or with numbers. A path that it cannot refute counts as
 //! possible.
 
-use rustc_hash::FxHashMap;
-
 use crate::ir::control::Comparison;
+use crate::support::collections::Numbered;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Symbol {
@@ -47,16 +46,12 @@ impl Symbol {
 /// Equal expressions get the same symbol.
 #[derive(Default)]
 pub struct Expressions {
-    all: Vec<Expression>,
-    known: FxHashMap<Expression, u32>,
+    all: Numbered<Expression>,
 }
 
 impl Expressions {
     pub fn of(&mut self, expression: Expression) -> Symbol {
-        Symbol::Made(*self.known.entry(expression).or_insert_with(|| {
-            self.all.push(expression);
-            self.all.len() as u32 - 1
-        }))
+        Symbol::Made(self.all.insert_full(expression).0 as u32)
     }
 
     pub fn unknown(&mut self) -> Symbol {

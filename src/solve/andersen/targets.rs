@@ -6,12 +6,12 @@
 use std::cell::RefCell;
 
 use num_integer::gcd;
-use rustc_hash::FxHashMap;
 
 use crate::ir::constraints::{Constraints, Extent, Form, Lifetime, Move, Role, Shift, UNSIZED};
 use crate::solve::limits;
 use crate::solve::shared::points_to::{Place, RegionId};
 use crate::solve::shared::sets::{Bits, Mask, Store, ones};
+use crate::support::collections::Numbered;
 use crate::support::collections::ids::{IdVec, id_vec};
 use crate::support::collections::representatives::Representatives;
 
@@ -48,8 +48,7 @@ pub struct ObjectState {
 /// A region here is an object, or a summary object under the number of one of its parts.
 pub struct Targets<'c> {
     constraints: &'c Constraints,
-    pub places: Vec<Place>,
-    ids: FxHashMap<Place, u32>,
+    pub places: Numbered<Place>,
     pub objects: IdVec<RegionId, ObjectState>,
     /// In a `RefCell`, since a lookup compresses paths, which no caller can see.
     regions: RefCell<Representatives<RegionId>>,
@@ -88,8 +87,7 @@ impl<'c> Targets<'c> {
         let [fixed, stale, narrow, escaped, empty, passing] = Default::default();
         Self {
             constraints,
-            places: Vec::new(),
-            ids: FxHashMap::default(),
+            places: Numbered::default(),
             regions: RefCell::new(Representatives::new(objects.len())),
             objects,
             fixed,
@@ -135,16 +133,15 @@ impl<'c> Targets<'c> {
             || object.empty
             || self.constraints.external.is_some_and(|(_, external)| external.0 == place.region.0);
         let place = if is_whole { Place::anywhere(place.region) } else { place };
-        if let Some(&id) = self.ids.get(&place) {
-            return id;
+        if let Some(id) = self.places.get_index_of(&place) {
+            return id as u32;
         }
         if !is_whole && object.targets.len() == limits::PLACES_PER_OBJECT {
             self.collapse(place.region);
             return self.id(place);
         }
         let (id, object) = (self.places.len() as u32, &mut self.objects[place.region]);
-        self.places.push(place);
-        self.ids.insert(place, id);
+        self.places.insert(place);
         self.wider.push(Vec::new());
         for (inner, outer) in object.targets.iter().flat_map(|&other| [(id, other), (other, id)]) {
             if self.places[outer as usize].covers(self.places[inner as usize]) {
