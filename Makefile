@@ -72,7 +72,7 @@ bench: build corpus projects
 
 bench-large: build
 	@$(NEED) corpus large
-	scripts/corpus-large.sh release openssl tinyconfig defconfig
+	scripts/corpus-large.sh openssl tinyconfig defconfig
 	python3 scripts/bench.py large
 
 precision: corpus projects

@@ -25,8 +25,6 @@ CORPUS = Path(os.environ.get("CORPUS", ROOT / "corpus"))
 LLVM = os.environ.get("LLVM", "19")
 STEENS = os.environ.get("STEENS", str(ROOT / "target/release/steens-llvm"))
 PLUGIN = os.environ.get("PLUGIN", str(ROOT / "target/release/libsteens_plugin.so"))
-# The first release, which scripts/corpus-large.sh builds.
-FIRST_RELEASE = str(CORPUS / "large/release/target/release/steens-llvm")
 PROGRAMS = ["sqlite3", "sqlite", "zstd", "lua", "mawk", "bzip2", "byacc", "ed"]
 ANALYSES = ["steensgaard", "refined", "andersen", "flow"]
 CAPTURED = {"jq": "jq", "pngtest": "libpng", "nginx": "nginx", "redis-server": "redis", "dash": "dash", "lighttpd": "lighttpd", "uv_run_tests_a": "libuv", "libuv.so.1.0.0": "libuv", "lwip_unittests": "lwip"}
@@ -158,16 +156,16 @@ def corpus() -> None:
 
 def large() -> None:
     library = subprocess.run([f"llvm-config-{LLVM}", "--libfiles"], capture_output=True, text=True, check=True).stdout.strip()
-    table("program", "modules", "instructions", "LLVM's load", "two workers", "one worker", "against the first release")
+    table("program", "modules", "instructions", "LLVM's load", "two workers", "one worker")
     for listed in sorted(CORPUS.glob("large/*.list")):
         paths = listed.read_text().split()
         load_all = [sys.executable, str(ROOT / "scripts/load_all.py"), library, str(listed)]
         two_workers, one_worker = (report(f"@{listed}", jobs) for jobs in ["-j2", "-j1"])
-        base, two, one, first = race(5, [load_all], two_workers, one_worker, [[FIRST_RELEASE, *two_workers[0][1:]]])
+        base, two, one = race(5, [load_all], two_workers, one_worker)
         with subprocess.Popen(report(f"@{listed}")[0], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as child:
             summary = next(line for line in child.stdout or [] if line.startswith('"summary"'))
         instructions = json.loads("{" + summary.rstrip(",\n") + "}")["summary"]["instructions"]
-        row(listed.stem, len(paths), f"{instructions:,}", base, two.in_full(base), one.in_full(base), two.in_full(first))
+        row(listed.stem, len(paths), f"{instructions:,}", base, two.in_full(base), one.in_full(base))
 
 
 def growth() -> None:
@@ -245,11 +243,12 @@ def link_captured(name: str, path: str) -> str:
 
 
 def cost() -> None:
-    table("program", *SETTINGS)
+    sharper = {name: flags for name, flags in SETTINGS.items() if name != "steensgaard"}
+    table("program", *sharper)
     for name in [*PROGRAMS, "zlib", *CAPTURED]:
         with tempfile.NamedTemporaryFile(suffix=".bc") as linked:
             path = link_captured(name, linked.name) if name in CAPTURED else module(name, "O0")
-            loading, *costs = race(3, [load(path)], *(report(*program(name, "O0"), *flags) for flags in SETTINGS.values()))
+            loading, *costs = race(3, [load(path)], *(report(*program(name, "O0"), *flags) for flags in sharper.values()))
         row(name, *(f"{each.seconds / loading.seconds:.1f}× / {each.mebibytes:.0f} MiB" for each in costs))
 
 

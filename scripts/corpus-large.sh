@@ -1,7 +1,6 @@
 #!/usr/bin/env bash
 # Builds the large benchmark programs as ThinLTO objects, and lists them in corpus/large/NAME.list.
-# `release` builds the first release of steens-llvm, to measure against.
-# Usage: corpus-large.sh release|openssl|tinyconfig|defconfig...
+# Usage: corpus-large.sh openssl|tinyconfig|defconfig...
 set -euo pipefail
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
@@ -38,17 +37,10 @@ build_linux() {
   printf '%s\n' built-in.a lib/lib.a arch/x86/lib/lib.a | xargs -n1 "llvm-ar-$LLVM" t | xargs realpath | only_bitcode >"$LARGE/$config.list"
 }
 
-build_release() {
-  mkdir -p "$LARGE/release"
-  git -C "$ROOT" archive 57cee6a | tar -C "$LARGE/release" -x
-  cargo build --quiet --release --locked --manifest-path "$LARGE/release/Cargo.toml" --target-dir "$LARGE/release/target"
-}
-
 for name in "$@"; do
   [ -s "$LARGE/$name.list" ] && continue
   say "building $name"
   case $name in
-    release) build_release ;;
     openssl) (build_openssl) ;;
     tinyconfig | defconfig) (build_linux "$name") ;;
     *) say "unknown program: $name"; exit 2 ;;
