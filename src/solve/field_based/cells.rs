@@ -19,12 +19,14 @@ use crate::solve::shared::graph::NodeId;
 use crate::solve::shared::sets::Bits;
 use crate::support::collections::ids::{IdVec, id_vec};
 
+/// The kind of an access.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Port {
     Read,
     Write,
+    /// A write that also reaches read-only memory.
     Initialize,
-    /// A write by unseen code, which gives itself nothing new that way.
+    /// A write by unseen code. It skips unseen code's own object, and in other objects a `Passed` read does not see it.
     Unseen,
     /// A read by unseen code of the arguments that the program has put in an array or a `va_list`.
     Passed,
@@ -51,20 +53,21 @@ impl Shape {
     }
 }
 
+/// A cell has two nodes, so that links are not transitive: a link leads from one leaf's `stored` to the other's `read`.
 #[derive(Clone, Copy)]
 pub struct Cell {
-    /// What is stored as this leaf, or by the program in this object.
+    /// What is stored as this leaf. For an object, what the program itself stores in it.
     pub stored: NodeId,
-    /// The same, with what is stored as the leaves that are linked to it, or by unseen code in the object.
+    /// What a load gets: `stored`, and what is stored as the linked leaves or, for an object, by unseen code.
     pub read: NodeId,
 }
 
-/// An access has two kinds of cell.
+/// One `T` for each of the two kinds of cell that an access reaches.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Sides<T> {
-    /// Those that its views name: a member, or an object's own.
+    /// For the cells that its views name: a member's leaf, or an object's own cell.
     pub named: T,
-    /// The leaves that a cast or an offset may lead to.
+    /// For the leaves that a cast or an offset may lead to.
     pub loose: T,
 }
 
@@ -74,7 +77,7 @@ pub struct Access {
     pub shape: Shape,
     /// What is loaded from its loose cells, or stored there.
     pub value: NodeId,
-    /// The hub of the leaves that it has reached through types.
+    /// The hub of the loose cells that the types of its blocks led to in the last round.
     pub by_types: Option<NodeId>,
 }
 
@@ -82,8 +85,11 @@ pub struct Access {
 pub struct Cells {
     pub leaves: IdVec<LeafId, Option<Cell>>,
     pub objects: IdVec<ObjectId, Option<Cell>>,
+    /// The bonds so far, each with its lower leaf first.
     pub bonds: FxHashSet<(LeafId, LeafId, Bond)>,
+    /// The accesses that are wide enough for a pointer. `follow_types` connects them to more cells as types turn up.
     pub accesses: Vec<Access>,
+    /// This and the maps below cache `access`, `cells_of_word`, `cells_of_type` and `cells_by_types`.
     known: FxHashMap<(NodeId, Shape), Sides<NodeId>>,
     by_word: FxHashMap<(Word, Shape), Sides<Option<NodeId>>>,
     by_type: FxHashMap<(TypeId, Lane, Shape), Option<NodeId>>,
@@ -114,6 +120,8 @@ impl Solver<'_> {
         })
     }
 
+    /// The node of an object's own cell for this kind of access. None if the access has no effect there, as for a
+    /// function or a write to read-only memory.
     fn object(&mut self, object: ObjectId, port: Port) -> Option<NodeId> {
         match self.library.filter(|library| library.object == object) {
             Some(_) if matches!(port, Port::Unseen | Port::Passed) => None,
@@ -128,6 +136,8 @@ impl Solver<'_> {
         }
     }
 
+    /// Adds the edges for each bond that is new. A link to a leaf with no room for a pointer gets none, and is only
+    /// recorded for alias queries.
     pub(super) fn bond(&mut self, bonds: Bonds) {
         for (a, b, bond) in bonds {
             if !self.cells.bonds.insert((a.min(b), a.max(b), bond))
@@ -140,6 +150,7 @@ impl Solver<'_> {
                 let (plain, from, to) = (self.steps.plain_members[from], self.leaf(from), self.leaf(to));
                 match bond {
                     Bond::Link | Bond::Union => {
+                        // A union carries every function. A common header carries only the plain ones.
                         self.flow(from.stored, to.read, if is_union { Change::None } else { Change::Data });
                         plain.into_iter().for_each(|functions| self.graph.add_edge(self.nodes[functions], to.read));
                     }
@@ -152,7 +163,9 @@ impl Solver<'_> {
         }
     }
 
-    /// The nodes of what is loaded through a pointer, or is to be stored through it. The named one has all of that.
+    /// The nodes of the value that is loaded or stored through `pointer`, shared by all accesses of one shape. The
+    /// `named` node has the whole value: a load also gets what the loose cells hold, and a store passes all but
+    /// functions on to them.
     pub(super) fn access(&mut self, pointer: NodeId, shape: Shape) -> Sides<NodeId> {
         self.cells.known.get(&(pointer, shape)).copied().unwrap_or_else(|| {
             let sides = self.sides(pointer, shape);
@@ -165,7 +178,7 @@ impl Solver<'_> {
         })
     }
 
-    /// The nodes of a new access.
+    /// Makes the two nodes of a new access, with no edge between them.
     pub(super) fn sides(&mut self, pointer: NodeId, shape: Shape) -> Sides<NodeId> {
         let sides = Sides { named: self.graph.add_node(), loose: self.graph.add_node() };
         self.watch(pointer, Use::Access(shape, sides));
@@ -182,7 +195,8 @@ impl Solver<'_> {
         if shape.reads() { self.leaf(leaf).read } else { self.leaf(leaf).stored }
     }
 
-    /// Hubs of the cells that some views lead to, whatever their blocks are used as. Large sets share most words.
+    /// Hubs of the cells that the views in `set` reach, leaving out those that depend on the types of their blocks.
+    /// There is also a hub for each word of the set, since large sets have most of their words in common.
     pub(super) fn own_cells(&mut self, set: Bits, shape: Shape) -> Sides<Option<NodeId>> {
         if let Some(&hubs) = self.memo.cells.get(&(set, shape)) {
             return hubs;

@@ -10,14 +10,14 @@ use crate::ir::types::{LeafId, Scalar, TypeId, Types};
 use crate::solve::shared::graph::NodeId;
 use crate::solve::shared::sets::{Bits, Mask};
 
-/// Some objects, in every lane.
+/// Masks that select the views of certain objects, in every lane.
 #[derive(Default)]
 pub struct Masks {
-    /// The program's own.
+    /// The program's own functions.
     pub functions: Mask,
-    /// Those, and unseen code.
+    /// The functions, and unseen code.
     pub callable: Mask,
-    /// Those, and the differences of pointers. Arithmetic does not move them.
+    /// The functions, unseen code and the difference objects. Pointer arithmetic leaves their views in their lane.
     pub fixed: Mask,
     pub read_only: Mask,
 }
@@ -43,7 +43,7 @@ impl Masks {
 }
 
 impl Exit {
-    /// That of `(char *)p + n`.
+    /// The exit for `(char *)p + n`.
     pub fn by_bytes(shift: Shift) -> Self {
         match shift.offset {
             _ if shift.exact_stride() != 0 => Self::Anywhere,
@@ -52,7 +52,7 @@ impl Exit {
         }
     }
 
-    /// The struct that a pointer gets to from this member, if it does.
+    /// The struct around `member`, if this exit leads out of that member.
     pub fn from(self, types: &Types, member: LeafId) -> Option<TypeId> {
         let (owner, part) = types.owner(member);
         let leaves = match self {
@@ -92,7 +92,7 @@ impl Solver<'_> {
         })
     }
 
-    /// A node with the blocks around the members in a set.
+    /// The rule *leave*: a hub with the blocks around those members in `set` that `exit` leads out of.
     pub(super) fn leave(&mut self, set: Bits, exit: Exit) -> Option<NodeId> {
         let space = self.space;
         let is_of_members = |(lane, within): (Lane, u32)| lane != Lane::Sliced && 64 * within < space.first_slice;
@@ -109,7 +109,8 @@ impl Solver<'_> {
         *self.memo.exits.entry((set, exit)).or_insert(hub)
     }
 
-    /// Somewhere in the blocks that are used as a `ty`, and in those around these.
+    /// A node with a moved view of each block that is used as a `ty`. Where such a block is itself a member, the node
+    /// also has the blocks around that, and so on outwards.
     fn around(&mut self, ty: TypeId) -> NodeId {
         self.seen.around[ty].unwrap_or_else(|| {
             let (node, blocks) = (self.graph.add_node(), self.blocks_used_as(Sight::Whole, ty));

@@ -13,11 +13,12 @@ use crate::solve::shared::jumps::Locations;
 use crate::solve::shared::points_to::RegionId;
 use crate::solve::shared::sets::{Bits, EMPTY};
 
-/// The solution as it is in one round.
+/// What is worked out once for each round of the conditional constraints.
 #[derive(Default)]
 pub struct Round {
     /// The blocks that unseen code knows.
     known: Bits,
+    /// Caches `locations` by set.
     locations: FxHashMap<Bits, Vec<u32>>,
 }
 
@@ -75,7 +76,7 @@ impl Locations for Solver<'_> {
         if !self.round.locations.contains_key(&set) {
             let (blocks, mut found) = (self.blocks_of(set), Vec::new());
             for block in Vec::from_iter(self.store.iter(blocks)) {
-                // A variable that is declared as a struct is no code, unless the program sees to that.
+                // A variable that is declared as a struct is not taken for code, unless data may be executable.
                 if let Block::Object(object) = self.space.block(BlockId(block))
                     && (constraints.objects[object].ty == TypeId::NONE || constraints.executable_data)
                 {
@@ -89,7 +90,8 @@ impl Locations for Solver<'_> {
         self.round.locations[&set].iter().copied()
     }
 
-    /// Only the kinds matter: one function stands for all, and so does one piece of data.
+    /// `jumps` asks only what kinds of object a callee may be, so three locations are enough: 0 for fixed addresses,
+    /// unseen code and the data that it knows; 1 for functions; 2 for all other data.
     fn location_of(&mut self, object: ObjectId) -> u32 {
         let is_foreign =
             Some(object) == self.constraints.unknown_provenance || self.library.is_some_and(|it| it.object == object);

@@ -1,8 +1,8 @@
 //! Turns the solved graph into the result: the views of each value, the objects behind them, and the targets of each
 //! call.
 //!
-//! A view of a member names no object. `&p->m` has the objects of `p`, and where that is not in sight, all objects that
-//! are used as its struct.
+//! A view of a member names no object. So a value that is defined only as `&p->m` gets the objects of `p`. Any other
+//! value with that view gets all objects that are used as the member's struct.
 
 use std::sync::Arc;
 
@@ -25,8 +25,9 @@ use crate::solve::shared::solver_sets::{SolverSets, Stored};
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::{IdVec, Span, id_vec};
 
-/// Over the values of the constraints that were solved.
+/// The result, for the values of the constraints that were solved, in which each clone has values of its own.
 pub struct Typed {
+    /// The objects that each value may point to, without offsets.
     pub objects: SolverSets,
     pub memory: Memory,
     /// Indices into `sets`.
@@ -35,7 +36,7 @@ pub struct Typed {
 }
 
 impl Typed {
-    /// Has each indirect call admit only the functions that were found for it.
+    /// Restricts each indirect call to the functions that this analysis found for it, for the solver that runs next.
     pub fn narrow_calls(&self, constraints: &mut Constraints) {
         let (alike, mut by_cause, mut by_content) =
             (constraints.alike_calls(), FxHashMap::default(), FxHashMap::default());
@@ -55,9 +56,11 @@ impl Typed {
 /// Turns sets of views into sets of objects, whose bits are `ObjectId`s.
 #[derive(Default)]
 struct Objects {
-    /// By type: the objects that hold one.
+    /// The objects that may contain a struct of each type.
     of_type: IdVec<TypeId, Bits>,
+    /// The set of objects for each set of views.
     of_views: FxHashMap<Bits, Bits>,
+    /// The index in `sets` of each set of objects.
     numbers: FxHashMap<Bits, u32>,
     sets: Vec<Vec<Place>>,
 }
@@ -71,6 +74,7 @@ struct Numbered<'p> {
 }
 
 impl Solver<'_> {
+    /// The structs that the members among `views` belong to.
     fn owners(&self, views: Bits) -> Vec<TypeId> {
         let words =
             self.store.words(views).iter().filter(|word| 64 * self.space.split(word.0).1 < self.space.first_slice);
@@ -96,6 +100,7 @@ impl Solver<'_> {
         self.store.finish()
     }
 
+    /// For each struct, the objects that are used as it, or that have a member which is.
     fn objects_of_types(&mut self) -> IdVec<TypeId, Bits> {
         let blocks = self.seen.blocks.iter().map(|nodes| nodes[Sight::Whole as usize]).collect::<Vec<_>>();
         let blocks: Vec<Bits> =
@@ -103,7 +108,7 @@ impl Solver<'_> {
         let mut of_type = id_vec![EMPTY; blocks.len()];
         loop {
             let (before, mut known) = (of_type.clone(), FxHashMap::default());
-            // A struct comes after those that it holds.
+            // A struct has a higher id than those nested in it, so this order takes outer structs first.
             for ty in (0..blocks.len()).rev().filter(|&ty| blocks[ty] != EMPTY) {
                 let found = *known.entry(blocks[ty]).or_insert_with(|| self.objects_in(blocks[ty], &of_type));
                 of_type[ty] = self.store.union(of_type[ty], found);
@@ -114,6 +119,7 @@ impl Solver<'_> {
         }
     }
 
+    /// The index in `objects.sets` of the objects behind some views.
     fn number(&mut self, views: Bits, objects: &mut Objects) -> u32 {
         let set = *objects.of_views.entry(views).or_insert_with(|| self.objects_in(views, &objects.of_type));
         *objects.numbers.entry(set).or_insert_with(|| {
@@ -122,7 +128,8 @@ impl Solver<'_> {
         })
     }
 
-    /// Its `sets` are left in `objects`.
+    /// The objects of each value and of each object's contents. `known` has the views that unseen code knows. The
+    /// `sets` of the result are left empty: its indices refer to `objects.sets`, which still grows.
     fn object_sets(&mut self, known: Bits, objects: &mut Objects) -> SolverSets {
         let (constraints, types) = (self.constraints, self.layouts.types);
         let mut of_value = id_vec![None; constraints.values.len()];
@@ -208,6 +215,7 @@ impl Solver<'_> {
         Typed { objects: SolverSets { sets: objects.sets, ..found }, memory, of_value, sets: numbered.sets }
     }
 
+    /// The index in `numbered.sets` of these views with these places.
     fn number_views<'p>(&self, set: Bits, places: &'p [reach::Place], numbered: &mut Numbered<'p>) -> u32 {
         let Numbered { sets, numbers, lookup } = numbered;
         *numbers.entry((set, places)).or_insert_with(|| {
@@ -220,6 +228,7 @@ impl Solver<'_> {
         })
     }
 
+    /// Gives [`Memory::merged`] and [`Memory::links`].
     fn bonds(&self) -> (IdVec<LeafId, u32>, Groups<u32>) {
         let leaves = self.layouts.types.leaf_count as usize;
         let mut bonds = Vec::from_iter(self.cells.bonds.iter().copied());

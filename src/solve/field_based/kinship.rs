@@ -15,11 +15,12 @@ use crate::support::collections::ids::IdVec;
 pub enum Bond {
     /// What is stored as one may be read as the other.
     Link,
-    /// The same, for two members of one union.
+    /// A link between two members of one union. Unlike the link of a common header, it carries every function.
     Union,
-    /// The same, through a pointer from unseen code. That knows all that either holds, so its view stands for it.
+    /// A link between leaves that meet through a pointer from unseen code. Unseen code knows all that either holds, so
+    /// a load of either just gets its view.
     Unseen,
-    /// The two are one, and so is all else that is merged with either.
+    /// The two leaves are one cell. This is the only bond that is transitive.
     Merge,
 }
 
@@ -28,11 +29,11 @@ pub type Bonds = Vec<(LeafId, LeafId, Bond)>;
 pub struct Kinship<'c> {
     types: &'c Types,
     word: u32,
-    /// By type.
+    /// All leaves of each type, those of nested structs included, by offset.
     leaves: IdVec<TypeId, Vec<Leaf>>,
-    /// By type: the unions that debug info has it in.
+    /// The unions that have the type as a member according to debug info, as indices into `Types::declarations`.
     unions: IdVec<TypeId, Vec<u32>>,
-    /// By leaf: what debug info says that it points to.
+    /// What each leaf points to according to debug info.
     targets: IdVec<LeafId, Option<Target>>,
 }
 
@@ -57,14 +58,15 @@ impl<'c> Kinship<'c> {
         }
     }
 
-    /// `ty`, and all the structs in it.
+    /// Visits `ty`, and every struct that is nested in it.
     pub fn nested(&self, ty: TypeId, visit: &mut impl FnMut(TypeId)) {
         visit(ty);
         let parts = self.types.members(ty).iter().filter(|member| self.types.scalar(member.1).is_none());
         parts.for_each(|member| self.nested(self.types.element(member.1), visit));
     }
 
-    /// Both start at one address.
+    /// The rule *meet*: adds the bonds for an `a` and a `b` that start at the same address. If one is nested at the
+    /// start of the other, they share their leaves already.
     pub fn meet(&self, a: TypeId, b: TypeId, bonds: &mut Bonds) {
         let types = self.types;
         match [a, b].map(|ty| types.is_literal(ty)) {
@@ -80,7 +82,7 @@ impl<'c> Kinship<'c> {
         }
     }
 
-    /// The address of a member is used as a pointer to `inner`.
+    /// The rule *meet member*: adds the bonds for a member whose address is used as a pointer to `inner`.
     pub fn meet_member(&self, member: LeafId, inner: TypeId, bonds: &mut Bonds) {
         let types = self.types;
         let (owner, part) = types.owner(member);
@@ -93,21 +95,23 @@ impl<'c> Kinship<'c> {
         if types.is_literal(owner) && self.fills(owner, part.start, inner) {
             self.overlay(owner, part.start, inner, Bond::Link, bonds);
         } else if types.is_array(part.ty) && types.scalar(part.ty) == Some(Scalar::Number) {
-            // A buffer that holds the struct.
+            // The member is only a buffer that holds the struct, so there is nothing to link.
         } else if !self.common_header(owner, part.start, inner, bonds) && part.start != 0 {
-            // In the middle of a struct, only a whole header counts.
+            // In the middle of a struct, the links count only if all of `inner` matches.
             bonds.truncate(first);
         }
     }
 
-    /// The code shows the union at this offset of `outer` to have an `inner`.
+    /// The rule *union*: merges the words of the union at this offset of `outer` with the leaves of `inner`, if that
+    /// fits in the union.
     pub fn member_of_union(&self, outer: TypeId, offset: u32, inner: TypeId, bonds: &mut Bonds) {
         if self.union_size(outer, offset) >= self.types.size(inner) && !self.types.nests(outer, offset, inner) {
             self.overlay(outer, offset, inner, Bond::Merge, bonds);
         }
     }
 
-    /// One pointer is used as both. With debug info, a union says so itself.
+    /// The rule *pun*: one pointer is used as both structs, so they may be members of one union. It is skipped if both
+    /// have debug info, since [`Self::meet`] then finds the union.
     pub fn pun(&self, a: TypeId, b: TypeId, bonds: &mut Bonds) {
         if [a, b].iter().any(|&ty| self.types.declaration(ty).is_none())
             && ![a, b].iter().any(|&ty| self.types.is_literal(ty))
@@ -116,7 +120,8 @@ impl<'c> Kinship<'c> {
         }
     }
 
-    /// Whether the pointers of an initializer, from this offset on, lie where `named` has room for them.
+    /// Whether the part of an initializer's unnamed type that starts at `offset` may be a `named`: it is large enough,
+    /// and each of its leaves agrees with the leaf of `named` at the same place.
     fn fills(&self, literal: TypeId, offset: u32, named: TypeId) -> bool {
         let (types, end) = (self.types, offset.saturating_add(self.types.size(named)));
         let last = if offset == 0 { u32::MAX } else { end };
@@ -134,7 +139,8 @@ impl<'c> Kinship<'c> {
             && self.leaves[literal].iter().filter(|leaf| (offset..last).contains(&leaf.offset)).all(fits)
     }
 
-    /// Merges `named` with the outermost parts of an initializer that may stand for it. Gives whether there are any.
+    /// Links `named` to an initializer's unnamed type if that may stand for it, or else to the outermost unnamed types
+    /// in it that may. Gives whether there is any.
     pub fn initializes(&self, literal: TypeId, named: TypeId, bonds: &mut Bonds) -> bool {
         let types = self.types;
         if !types.is_literal(literal) {
@@ -150,7 +156,7 @@ impl<'c> Kinship<'c> {
         parts.into_iter().filter(|&part| self.initializes(part, named, bonds)).count() > 0
     }
 
-    /// How many bytes from here on are those of a union.
+    /// The size of the run of union words that starts at this offset of `ty`; 0 if there is none.
     fn union_size(&self, ty: TypeId, offset: u32) -> u32 {
         let words = self.leaves_from(ty, offset).iter().take_while(|leaf| leaf.scalar == Scalar::Word);
         words.last().map_or(0, |last| last.end().saturating_sub(offset))
@@ -160,7 +166,8 @@ impl<'c> Kinship<'c> {
         &self.leaves[ty][self.leaves[ty].partition_point(|leaf| leaf.offset < offset)..]
     }
 
-    /// The structs that the two start with and that debug info has as members of one union.
+    /// A struct at the start of `a` and one at the start of `b` that are members of one union, according to debug info.
+    /// They may be `a` and `b` themselves.
     fn in_one_union(&self, a: TypeId, b: TypeId) -> Option<(TypeId, TypeId)> {
         let starting = |ty: TypeId| self.types.around(ty, 0).map(|it| it.0).filter(|&it| !self.unions[it].is_empty());
         let mut pairs = starting(a).flat_map(|ours| starting(b).map(move |theirs| (ours, theirs)));
@@ -173,6 +180,7 @@ impl<'c> Kinship<'c> {
         bonds.extend(pairs.into_iter().map(|(ours, theirs)| (ours, theirs, bond)));
     }
 
+    /// Whether two leaves at the same offset can belong to a common header.
     fn is_alike(&self, a: &Leaf, b: &Leaf) -> bool {
         match (a.scalar, b.scalar) {
             // A union is like anything that it has room for.
@@ -191,7 +199,8 @@ impl<'c> Kinship<'c> {
         }
     }
 
-    /// Whether a number may be bit-fields with padding after them, of which another struct has more.
+    /// Whether a number may be a group of bit-fields. Another struct with the same header may have more bit-fields
+    /// there, and so a wider number. Without debug info, the sign is that padding or nothing follows it.
     fn may_grow(&self, leaf: &Leaf) -> bool {
         let (owner, part) = self.types.owner(leaf.id);
         let next = self.types.leaf_at(owner, part.start.saturating_add(leaf.size));
@@ -199,7 +208,8 @@ impl<'c> Kinship<'c> {
         self.types.declared(leaf.id).map_or(is_padding, |member| member.is_bit_field)
     }
 
-    /// The offset of the first leaf of `ours`, from `start` on, that is unlike what `theirs` has there.
+    /// How many bytes after `start` the first leaf of `ours` lies that is unlike what `theirs` has there; `u32::MAX` if
+    /// all are alike.
     fn first_unlike(&self, (ours, start): (TypeId, u32), (theirs, their_start): (TypeId, u32)) -> u32 {
         let is_unlike = |leaf: &&Leaf| {
             let there = their_start.saturating_add(leaf.offset - start);
@@ -212,7 +222,8 @@ impl<'c> Kinship<'c> {
         self.leaves_from(ours, start).iter().find(is_unlike).map_or(u32::MAX, |leaf| leaf.offset - start)
     }
 
-    /// Links the leading members, as far as they are alike. Gives whether that is all of `inner`.
+    /// Links the leading leaves of `inner` to those of `outer` from `offset` on, as far as they are alike. Gives
+    /// whether all of `inner` matched.
     fn common_header(&self, outer: TypeId, offset: u32, inner: TypeId, bonds: &mut Bonds) -> bool {
         let (ours, theirs) =
             (self.first_unlike((outer, offset), (inner, 0)), self.first_unlike((inner, 0), (outer, offset)));
@@ -225,7 +236,8 @@ impl<'c> Kinship<'c> {
 /// The pairs of different leaves that share a byte, if `size` bytes at these two places are laid over each other.
 pub fn overlapping(types: &Types, a: (TypeId, u32), b: (TypeId, u32), size: u32) -> Vec<(LeafId, LeafId)> {
     let mut pairs = Vec::new();
-    // An array of structs has the leaves of one element, so each of the two gets its turn to be walked.
+    // An array of structs lists the leaves of one element only, so a walk over one side would miss pairs. Both sides
+    // are walked.
     for (is_first, (ours, from), (theirs, to)) in [(true, a, b), (false, b, a)] {
         types.leaves(ours, from, from.saturating_add(size), &mut |leaf| {
             let start = to.saturating_add(leaf.offset.saturating_sub(from));

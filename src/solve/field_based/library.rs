@@ -10,17 +10,19 @@ use crate::ir::constraints::{ObjectId, Signature, UNSIZED, ValueId};
 use crate::solve::shared::graph::NodeId;
 use crate::solve::shared::sets::Bits;
 
+/// Unseen code: its value and object in the constraints, and its nodes in the graph.
 #[derive(Clone, Copy)]
 pub struct Library {
     pub value: ValueId,
     pub object: ObjectId,
-    /// What it gives: its own view, and the functions that it was plainly handed.
+    /// What unseen code returns, passes to callbacks and stores in named cells: its own view, and all of `offered`.
     pub anything: NodeId,
-    /// What it may store in a member that it comes across: its own view in [`Lane::Moved`], and those functions.
+    /// What it stores in loose cells: its own view in [`Lane::Moved`], and the functions that the program names in
+    /// calls of it.
     pub offered: NodeId,
-    /// What it is given, itself or in an array; and the structs around those.
+    /// What the program gives it, directly or in an array, and the blocks around the members among that.
     pub arguments: NodeId,
-    /// Those, and all that they lead to.
+    /// The `arguments`, and all that can be reached from them.
     pub known: NodeId,
 }
 
@@ -45,11 +47,12 @@ impl Solver<'_> {
             (offered, stored.loose),
         ];
         flows.into_iter().for_each(|(from, to)| self.graph.add_edge(from, to));
-        // It may go from a member to the struct around it, as the program may.
+        // Unseen code may use `container_of` too.
         [arguments, known].into_iter().for_each(|node| self.watch(node, Use::Leave(Exit::Back, node)));
         self.watch(known, Use::CallBack);
     }
 
+    /// Lets unseen code call each of the program's functions in `views`.
     pub(super) fn call_back(&mut self, views: Bits) {
         let Some(Library { anything, arguments, .. }) = self.library else { return };
         let own = self.store.filter(views, |index| self.masks.functions.word(index));

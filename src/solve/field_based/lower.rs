@@ -20,16 +20,19 @@ struct Lowering<'c> {
     steps: Steps,
     /// The addresses of functions.
     functions: FxHashSet<ValueId>,
-    /// The addresses of members, as `&p->member`.
+    /// The results of `&p->member`, where the member is no struct.
     selected: FxHashSet<ValueId>,
     /// The results of `(char *)p + n`.
     by_offset: FxHashSet<ValueId>,
-    /// For a pointer that is about to be indexed as an array of structs: their size.
+    /// For a pointer that is cast to a struct, as before `p[i]`: the size of that struct.
     indexed: FxHashMap<ValueId, u32>,
+    /// The values that `shown_members` has made, by their leaves.
     member_sets: FxHashMap<Vec<LeafId>, ValueId>,
-    /// For a pointer to one word of a copied block: the block, and the word's offset.
+    /// `prepare` splits a small `memcpy` into words. For the pointer to one word: the pointer that the copy starts at,
+    /// and the word's offset.
     pieces: FxHashMap<ValueId, (ValueId, u32)>,
-    /// For the bytes of a copy, and for each piece that a loop may copy: where they come from.
+    /// For each loaded value that may be part of a copy, which is the bytes of a `memcpy` or a single byte: the pointer
+    /// that it is loaded through.
     sources: FxHashMap<ValueId, ValueId>,
     /// By its target and its source, the size of each copy.
     copies: FxHashMap<(ValueId, ValueId), u32>,
@@ -72,13 +75,14 @@ pub fn lower(constraints: &Constraints, types: &Types) -> Steps {
     Steps { places: lowering.shown.places, ..lowering.steps }
 }
 
-/// The member that `&p->member` is a view of. None for a struct that comes first in another, which is at the address of
-/// the whole.
+/// The member that `&p->member` is a view of. None for a struct that is the first member of another: its address is
+/// that of the outer struct, so it keeps the views of `p`.
 pub fn selected_member(types: &Types, ty: TypeId, offset: u32) -> Option<LeafId> {
     types.member_at(ty, offset).filter(|&member| offset != 0 || types.name(types.owner(member).1.ty).is_none())
 }
 
 impl Lowering<'_> {
+    /// Records what kind of pointer a shift gives, before any constraint is lowered.
     fn note_shift(&mut self, to: ValueId, from: ValueId, shift: Shift) {
         let (types, offset) = (self.types, shift.offset.unsigned_abs());
         match shift.kind {
@@ -104,7 +108,9 @@ impl Lowering<'_> {
         self.add(Step::View { to, block: Block::Member(member), lane: Lane::Start });
     }
 
-    /// The whole block that a pointer of a copy belongs to, and how far the copy goes in it: at least past one word.
+    /// Undoes the splitting of a copy. For an access of one word of it, gives the pointer that the copy starts at, and
+    /// the size up to the end of that word. The size is then always above a pointer's, which marks it as a copy. Any
+    /// other access stays as it is.
     fn whole(&self, pointer: ValueId, size: u32) -> (ValueId, u32) {
         self.pieces
             .get(&pointer)
@@ -142,7 +148,13 @@ impl Lowering<'_> {
         }
     }
 
-    /// A store is half of a copy if it stores a block that was loaded, or a byte that was loaded from no named member.
+    /// Lowers a store, and records it in `copies` if it is the second half of a copy. It is one if it stores the bytes
+    /// of a `memcpy`, or a byte that was loaded, where neither pointer is `&p->member`.
+    ///
+    /// ```c
+    /// memcpy(to, from, n);
+    /// while (n--) to[n] = from[n];
+    /// ```
     fn store_or_copy(&mut self, pointer: ValueId, from: ValueId, size: u32, initializes: bool) {
         let (is_block, word) = (self.constraints.values[from].block, self.constraints.pointer_size);
         let (pointer, size) = self.whole(pointer, size);
@@ -156,7 +168,8 @@ impl Lowering<'_> {
             return self.store(pointer, from, size.max(1), initializes);
         };
         self.add(Step::Store { pointer, from, size: OWN, initializes });
-        // It may as well be that of one member, which an offset has led to.
+        // The copy may also be of a single pointer member that an offset has led to, as in
+        // `memcpy((char *)p + offset, &q, size)`. So it also loads and stores one pointer through the moved views.
         if size == UNSIZED || [pointer, source].iter().any(|it| self.by_offset.contains(it)) {
             let [target, source] = [pointer, source].map(|pointer| {
                 let moved = self.steps.value();
@@ -168,6 +181,7 @@ impl Lowering<'_> {
         }
     }
 
+    /// Lowers `to = from + shift`.
     fn shift(&mut self, to: ValueId, from: ValueId, shift: Shift) {
         let (types, word) = (self.types, self.constraints.pointer_size);
         if shift.ty != TypeId::NONE {
@@ -177,7 +191,8 @@ impl Lowering<'_> {
         match (shift.kind, declared) {
             _ if shift.selects() => self.select(to, from, shift.ty, shift.offset.unsigned_abs()),
             (Move::Anew, _) => {
-                // A cursor may as well walk through what the pool is used as, so its slice lies anywhere in that.
+                // What looks like a pool's cursor may only be walking through existing structs. So its slice counts as
+                // moved, and reaches every leaf of the types that the pool is used as.
                 let (slice, by_cursor) = (self.steps.value(), shift.stride != 0);
                 let lane = if by_cursor { Lane::Moved } else { Lane::Start };
                 self.add(Step::View { to: slice, block: Block::Slice(self.steps.slices), lane });
@@ -188,7 +203,7 @@ impl Lowering<'_> {
             }
             (Move::Piece, _) => self.flow(to, from, Change::None),
             _ if shift.is_still() => self.flow(to, from, Change::None),
-            // That is how a constant selects a member of a global.
+            // A constant expression writes `&global.member` as the variable's address plus an offset.
             (_, Some(ty)) => {
                 self.add(Step::Use { pointer: from, ty });
                 match types
@@ -233,11 +248,12 @@ impl Lowering<'_> {
         self.add(Step::Leave { to, from, exit: Exit::by_bytes(shift) });
     }
 
-    /// A value with the members that the code shows an access to reach, beyond the one that it names.
+    /// A value with a view of each leaf that an access lands on, in the structs that the code shows `pointer` to point
+    /// to. None if there is no such leaf.
     fn shown_members(&mut self, pointer: ValueId, size: u32) -> Option<ValueId> {
         let (layouts, mut leaves) =
             (Layouts { types: self.types, word: self.constraints.pointer_size, bytes_fit: false }, Vec::new());
-        // A pointer that is moved in pieces is part of a copy.
+        // A narrower access moves a pointer only as part of a copy, and `&p->member` has its member's view already.
         if size < layouts.word || self.selected.contains(&pointer) {
             return None;
         }
@@ -273,7 +289,8 @@ impl Lowering<'_> {
         }
     }
 
-    /// The cells of a copy's blocks are copied already, and a member stays the member that it is.
+    /// Adds the rules *alike* and *overlay* for a copy of `size` bytes. `store_or_copy` has copied the objects' own
+    /// cells. Between structs of one type the leaves need no copy, since source and target share them.
     fn copy(&mut self, to: ValueId, from: ValueId, size: u32) {
         self.add(Step::Alike { to, from });
         self.add(Step::Alike { to: from, from: to });
@@ -308,6 +325,7 @@ impl Lowering<'_> {
         }
     }
 
+    /// Adds the steps for the rules *union* and *pun*.
     fn puns(&mut self) {
         self.steps.all.extend(self.shown.in_unions.iter().map(|&(outer, offset, inner)| Step::Union {
             outer,

@@ -57,21 +57,27 @@ use result::views::{Block, Lane, Space};
 use steps::{Change, Exit, Step, Steps};
 use types_seen::{Lookup, Sight, TypesSeen};
 
-/// One position of the calls that admit the same functions.
+/// One argument, or the result, of all indirect calls that admit the same functions.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 struct Position {
+    /// The index of the argument, or [`RESULT`].
     at: u32,
+    /// The first of those calls, which stands for them all.
     like: CallId,
 }
 
 /// What is done with the views that arrive at a node.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Use {
+    /// The changed views go to the node.
     Change(Change, NodeId),
+    /// The node gets the blocks around the members among the views.
     Leave(Exit, NodeId),
+    /// Their blocks are recorded as used as this struct.
     Sight(Sight, TypeId),
-    /// With the nodes of what is loaded, or stored.
+    /// A load or a store through them, with the nodes of the value that is loaded or stored.
     Access(Shape, Sides<NodeId>),
+    /// A call of the functions among them, with the caller's node for that position.
     Call(Position, NodeId),
     /// Unseen code calls the functions among them.
     CallBack,
@@ -86,29 +92,30 @@ struct Solver<'c> {
     masks: Masks,
     graph: Graph<Use>,
     store: Store,
-    /// By object.
     functions: IdVec<ObjectId, Option<SignatureId>>,
-    /// By value.
     nodes: IdVec<ValueId, NodeId>,
     cells: Cells,
     seen: TypesSeen,
+    /// The nodes of unseen code, if the program has any.
     library: Option<Library>,
     round: conditional::Round,
     memo: Memo,
 }
 
-/// What has been worked out for a set, under its present name.
+/// Results that are cached by set. Compacting the store renumbers the sets, so the caches are then dropped.
 #[derive(Default)]
 struct Memo {
     changes: FxHashMap<(Bits, Change), Bits>,
     exits: FxHashMap<(Bits, Exit), Option<NodeId>>,
     cells: FxHashMap<(Bits, Shape), Sides<Option<NodeId>>>,
     callees: FxHashMap<(Bits, Position), Option<NodeId>>,
-    /// Good until a block gets a new type.
+    /// Valid until some block gets a new type.
     types: Lookup,
+    /// For a node's set and a set that arrives there: their union, and the views that are new. Cleared for each sweep.
     arrivals: FxHashMap<(Bits, Bits), (Bits, Bits)>,
 }
 
+/// Gives nothing if the deadline passes first.
 pub fn solve(constraints: &Constraints, types: &Types, deadline: Deadline) -> Option<Typed> {
     let (constraints, distances) = &Distances::split(constraints);
     let mut steps = tracing::debug_span!("lower").in_scope(|| lower::lower(constraints, types));
@@ -119,7 +126,8 @@ pub fn solve(constraints: &Constraints, types: &Types, deadline: Deadline) -> Op
     Some(typed)
 }
 
-/// The constraints give the objects, the functions and the conditional constraints.
+/// Solves `steps`. The `constraints` supply only what steps leave out: the objects, the signatures and calls, and the
+/// conditional constraints.
 pub fn solve_steps(
     constraints: &Constraints,
     types: &Types,
@@ -152,7 +160,7 @@ pub fn solve_steps(
     let (is_done, alike) = (solver.add_nodes(steps), constraints.alike_calls());
     steps.all.iter().zip(is_done).filter(|(_, is_done)| !is_done).for_each(|(&step, _)| solver.add(step, &alike));
     solver.graph.drop_repeated_uses();
-    // The conditional constraints see each block as a region.
+    // `Conditions` takes each `BlockId` for a region, so the difference objects are renumbered as blocks.
     let distances = Distances { first: ObjectId(space.first_object + distances.first.0), ends: distances.ends.clone() };
     let mut conditions = Conditions::new(constraints, &distances, &solver);
     loop {
@@ -169,7 +177,8 @@ pub fn solve_steps(
 }
 
 impl Solver<'_> {
-    /// Where what flows into a value goes. What unseen code gets is not what it gives.
+    /// The node that takes what flows into a value. That is the value's own node, except for unseen code, which has one
+    /// node for what it is given and another for what it gives.
     fn sink(&self, value: ValueId) -> NodeId {
         self.library.filter(|library| library.value == value).map_or(self.nodes[value], |library| library.arguments)
     }
@@ -178,6 +187,7 @@ impl Solver<'_> {
         if change == Change::None { self.graph.add_edge(from, to) } else { self.watch(from, Use::Change(change, to)) }
     }
 
+    /// Applies `action` to the views that a node has now, and to all that it gets later.
     fn watch(&mut self, node: NodeId, action: Use) {
         let node = self.graph.find(node);
         self.graph.nodes[node].uses.push(action);
@@ -243,6 +253,7 @@ impl Solver<'_> {
         }
     }
 
+    /// The functions in a set. Unseen code counts as one.
     fn functions_in(&self, set: Bits) -> impl Iterator<Item = SignatureId> {
         let words = self.store.words(set).iter().map(|&(index, bits)| (index, bits & self.masks.callable.word(index)));
         words
@@ -250,6 +261,7 @@ impl Solver<'_> {
             .filter_map(|(block, _)| self.functions[(block.0 - self.space.first_object) as usize])
     }
 
+    /// A hub of the parameters, or the results, at `position` of the functions in `set` that the call admits.
     fn callees(&mut self, set: Bits, position: Position) -> Option<NodeId> {
         let set = self.store.filter(set, |index| self.masks.callable.word(index));
         if let Some(&hub) = self.memo.callees.get(&(set, position)) {

@@ -12,16 +12,19 @@ use crate::solve::shared::graph::NodeId;
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::{IdVec, id_vec};
 
-/// What a value is made of, if it has one source.
+/// The only definition of a value. Its `Source` is first a value, and then that value's node.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Recipe<Source> {
+    /// The bit of one view.
     View(u32),
+    /// A [`Step::Flow`], and perhaps a [`Step::Leave`] from the same source.
     Shift(Source, Change, Option<Exit>),
+    /// A load of so many bytes.
     Load(Source, u32),
 }
 
 impl Solver<'_> {
-    /// Gives each value its node. Tells for each step whether that has taken care of it.
+    /// Gives each value its node. Tells for each step whether it was applied here, as part of a recipe.
     pub(super) fn add_nodes(&mut self, steps: &Steps) -> Vec<bool> {
         let defined = steps.all.iter().zip(0..).filter_map(|(step, at)| match *step {
             Step::View { to, .. } | Step::Flow { to, .. } | Step::Leave { to, .. } | Step::Load { to, .. } => {
@@ -93,7 +96,8 @@ impl Solver<'_> {
         }
     }
 
-    /// By value: a call or a conditional constraint may add to it.
+    /// The values that may get views from elsewhere than their own steps: from a call, a conditional constraint or
+    /// unseen code. They cannot share a node.
     fn open_values(&self, steps: &Steps) -> IdVec<ValueId, bool> {
         let (constraints, mut is_open) = (self.constraints, id_vec![false; steps.values]);
         for signature in constraints.signatures.iter().filter(|signature| signature.object.is_some()) {

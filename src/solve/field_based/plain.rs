@@ -19,10 +19,12 @@ use crate::solve::shared::graph::NodeId;
 use crate::solve::shared::sets::EMPTY;
 use crate::support::collections::ids::IdVec;
 
-/// Each value has a node for the functions that it is, and two [`Channel`]s.
+/// Each value has one node for the functions that it may point to, and two for each of its two [`Channel`]s.
 const NODES_OF_A_VALUE: u32 = 5;
 
-/// The functions that can be read through a pointer, and those that are written through it.
+/// Stands for the memory behind a pointer, so that this pass needs no points-to sets. `read` has the functions that a
+/// load from there may get, and `written` those that are stored there. At a copy of the pointer, `read` flows forwards
+/// and `written` backwards, towards the variable or member whose address was taken.
 #[derive(Clone, Copy)]
 struct Channel {
     read: NodeId,
@@ -35,11 +37,12 @@ impl Channel {
     }
 }
 
+/// The node of the functions that a value may point to.
 fn itself(value: ValueId) -> NodeId {
     NodeId(NODES_OF_A_VALUE * value.0)
 }
 
-/// That of `*value`, and that of `**value`.
+/// The channel of `*value`, and that of `**value`.
 fn channels(value: ValueId) -> [Channel; 2] {
     [1, 3].map(|at| Channel { read: NodeId(itself(value).0 + at), written: NodeId(itself(value).0 + at + 1) })
 }
@@ -48,11 +51,11 @@ struct Flows<'c> {
     constraints: &'c Constraints,
     types: &'c Types,
     kinship: &'c Kinship<'c>,
-    /// By object.
     functions: IdVec<ObjectId, Option<SignatureId>>,
-    /// From here on, each leaf and then each object has two nodes: for itself, and for the table that it points to.
+    /// The first node after those of the values. Each leaf, and then each object, has two: one for the functions in it,
+    /// and one for the functions in the table that it points to.
     first_memory: u32,
-    /// Those that have not been given to the [`Spread`] yet.
+    /// The edges that have not been given to the [`Spread`] yet.
     edges: Vec<(NodeId, NodeId)>,
     /// The address of each function.
     seeds: Vec<(NodeId, ObjectId)>,
@@ -61,7 +64,8 @@ struct Flows<'c> {
     called: FxHashSet<(CallId, SignatureId)>,
 }
 
-/// Adds a [`Step::Plain`] for each store that has such functions, and fills in `plain_members` and `in_distances`.
+/// Adds a [`Step::Plain`] for each store that some function plainly gets to, and fills in `plain_members` and
+/// `in_distances`. Gives nothing if the deadline passes first.
 pub fn add_steps(
     constraints: &Constraints,
     types: &Types,
@@ -109,13 +113,14 @@ impl Flows<'_> {
         NodeId(self.first_memory + 2 * leaf.0)
     }
 
-    /// Those that come out of it again. A union is how containers hold anything at all, so there it is only what an
-    /// initializer has put in. That takes the node of its table.
+    /// The functions that a load of a leaf gets. For most leaves that is [`Self::member`]. A word of a union gives only
+    /// what an initializer put there, since containers keep values of every kind in unions. Those functions use the
+    /// word's second node, which is free because its table is [`Self::deep`].
     fn initial(&self, leaf: LeafId) -> NodeId {
         NodeId(self.member(leaf).0 + u32::from(self.types.is_union_word(leaf)))
     }
 
-    /// All tables that lie deeper than a channel, or behind a union, are one.
+    /// The one channel for all memory that is more than two loads away, or that a union points to.
     fn deep(&self) -> Channel {
         Channel::of_memory(self.member(LeafId::RAW))
     }
@@ -137,7 +142,7 @@ impl Flows<'_> {
         self.edges.push((from, to));
     }
 
-    /// A pointer leads to all that another does.
+    /// Makes the channels `to` stand for all the memory that `from` stands for, as after `to = from`.
     fn lead(&mut self, to: [Channel; 2], from: [Channel; 2]) {
         for (to, from) in to.into_iter().zip(from) {
             self.add_edge(from.read, to.read);
@@ -193,7 +198,9 @@ impl Flows<'_> {
         }
     }
 
-    /// An initializer with a type of its own fills each struct that it may stand for. One of a union's own type fills that.
+    /// Finds the functions that initializers put into members. Clang may give an initializer an unnamed type of its
+    /// own, whose leaves then flow to each named struct that it fits. A store that initializes a member directly counts
+    /// too, which matters for the words of a union.
     fn add_initializers(&mut self, steps: &[Step]) {
         let (types, mut bonds) = (self.types, Vec::new());
         let declared = self.constraints.objects.iter().map(|extent| extent.ty).filter(|&ty| types.is_literal(ty));
@@ -230,7 +237,8 @@ impl Flows<'_> {
         }
     }
 
-    /// Its sets hold the `ObjectId`s of functions.
+    /// Propagates to a fixpoint, and binds indirect calls on the way. The sets of the result hold the `ObjectId`s of
+    /// functions.
     fn solve(&mut self, deadline: Deadline) -> Option<Spread> {
         let memory = 2 * (self.types.leaf_count as usize + self.constraints.objects.len());
         let mut spread = Spread::new(self.first_memory as usize + memory, &std::mem::take(&mut self.edges));

@@ -1,4 +1,5 @@
-//! The rules of `typed-memory` for a shift and a load, applied to the finished result. `solution::probes` says what for.
+//! Applies the rules for a shift and a load to the finished result, for the values that a question adds after solving
+//! (see `solution::probes`). Sets of views are given as indices into [`FieldBased::sets`].
 
 use super::lower::selected_member;
 use super::result::reach::Layouts;
@@ -11,8 +12,8 @@ use crate::ir::types::{LeafId, TypeId};
 use crate::solve::shared::sets::Store;
 
 impl FieldBased {
-    /// The sets of views after a shift. None if it may leave a member for the struct around it: the result does not
-    /// keep which blocks those are.
+    /// The sets of views after a shift. None if the shift may lead out of a member into the struct around it, since the
+    /// result does not keep the blocks that are used as that struct.
     pub fn shifted(&mut self, sets: &[u32], shift: Shift) -> Option<Vec<u32>> {
         if shift.selects() {
             return Some(self.selected(sets, shift.ty, shift.offset.unsigned_abs()));
@@ -36,8 +37,9 @@ impl FieldBased {
     /// `&p->member`
     fn selected(&mut self, sets: &[u32], ty: TypeId, offset: u32) -> Vec<u32> {
         let (types, sightings) = (&self.memory.types, &self.memory.sightings);
-        // The solver has linked the members of `ty` to those of a block's other types only if the program uses the block
-        // so. In any other block, the member may lie anywhere.
+        // The solver has linked the members of `ty` to those of a block's other types only if the program uses the
+        // block as a `ty`. Where a link may be missing, the result also gets a moved view of the block, which reaches
+        // all its leaves.
         let is_linked = |&(block, lane): &(BlockId, Lane)| {
             let (is_used, is_only_use) = sightings.of(block).map_or((false, true), |seen| {
                 let is_used = seen.all[ty.index()] && (lane == Lane::Start || seen.inside[ty.index()]);
@@ -80,7 +82,7 @@ impl FieldBased {
         [found, own].concat()
     }
 
-    /// Apart from functions, which have neither members nor elements.
+    /// The views in these sets, apart from functions, which have neither members nor elements.
     fn views_in(&self, sets: &[u32]) -> impl Iterator<Item = (BlockId, Lane)> {
         let words = sets.iter().flat_map(|&set| &self.sets[set as usize].words);
         let views = words.flat_map(|&word| self.memory.sightings.space.views(word));
@@ -95,6 +97,7 @@ impl FieldBased {
         (block, if lane == Lane::Start && !self.is_unseen(block) { Lane::Moved } else { lane })
     }
 
+    /// Makes a set of these views, with the types of their blocks.
     fn views_of(&self, views: impl Iterator<Item = (BlockId, Lane)>) -> Views {
         let (sightings, mut store) = (&self.memory.sightings, Store::new());
         let mut types = [(); 2].map(|()| sightings.no_types());

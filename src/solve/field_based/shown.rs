@@ -18,13 +18,15 @@ use crate::support::collections::ids::{IdVec, id_vec};
 pub struct Shown {
     /// By value: the structs that it is used as, itself or by the functions that it is passed to.
     pub used_as: Groups<TypeId>,
-    /// By value: those, and all that its callers know of it.
+    /// By value: what it points to. That comes from `used_as`, from declarations and from `&p->member`, and is passed
+    /// on along copies and into callees.
     pub places: Groups<Place>,
     /// For the address of a variable that is a struct, that struct.
     pub declared: FxHashMap<ValueId, TypeId>,
-    /// A place in a struct where a union lies, and a struct that its address is used as.
+    /// Each is a struct, the offset of a union in it, and a struct that the union's address is used as.
     pub in_unions: Vec<(TypeId, u32, TypeId)>,
-    /// By value: it is loaded from a union, so each of its types may be that of another member.
+    /// Whether a value is loaded from a union. Its uses as two structs may then be of two different members, and are no
+    /// pun.
     pub is_from_union: IdVec<ValueId, bool>,
 }
 
@@ -48,7 +50,7 @@ pub fn at_member(types: &Types, word: u32, ty: TypeId, offset: u32) -> impl Iter
     places.into_iter().flatten().flatten()
 }
 
-/// What still shows after a shift that selects no member.
+/// What a pointer to `place` is known to point to after a shift that selects no member.
 pub fn after(types: &Types, place: Place, shift: Shift) -> Option<Place> {
     let is_next = |ty: TypeId| {
         [shift.offset.unsigned_abs(), shift.stride.into()].iter().all(|it| it.is_multiple_of(types.size(ty)))
@@ -65,7 +67,8 @@ pub fn after(types: &Types, place: Place, shift: Shift) -> Option<Place> {
     }
 }
 
-/// The facts that `seeds` lead to.
+/// The `seeds`, which are pairs of a value and a fact, and all that follows from them along `edges`. `pass` says what
+/// becomes of a fact on an edge.
 fn close<T: Copy + Eq + std::hash::Hash>(
     seeds: Vec<(u32, T)>,
     edges: &Groups<(u32, Shift)>,

@@ -11,21 +11,21 @@ use crate::support::collections::graph::{Groups, components};
 use crate::support::collections::ids::{IdVec, define_id, id_vec};
 
 define_id!(
-    /// The first edges lead from higher to lower numbers.
+    /// The edges that are given to [`Spread::new`] lead from higher to lower numbers.
     SccId
 );
 
 pub struct Spread {
     store: Store,
-    /// By node.
     sccs: IdVec<NodeId, u32>,
     sets: IdVec<SccId, Bits>,
-    /// By SCC: its last edge, as an index into `edges` plus one.
+    /// The head of each SCC's list of outgoing edges: an index into `edges` plus one, or 0 for none.
     last: IdVec<SccId, u32>,
-    /// Each with the edge before it from the same SCC.
+    /// The target of each edge, and the next edge of its list, numbered as in `last`.
     edges: Vec<(SccId, u32)>,
-    /// The SCCs that have changed: those that this sweep has yet to get to, and those behind it.
+    /// The changed SCCs that this sweep has yet to reach.
     ahead: BinaryHeap<SccId>,
+    /// The changed SCCs that wait for the next sweep.
     behind: Vec<SccId>,
     position: SccId,
     is_queued: IdVec<SccId, bool>,
@@ -88,7 +88,7 @@ impl Spread {
         }
     }
 
-    /// Passes on the set of an SCC that has changed, and gives that SCC.
+    /// Passes on the set of one SCC that has changed, and gives that SCC. Gives nothing at the fixpoint.
     pub fn pass_on(&mut self) -> Option<SccId> {
         if self.ahead.is_empty() {
             self.ahead.extend(self.behind.drain(..));

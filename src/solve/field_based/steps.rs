@@ -10,30 +10,30 @@ use crate::ir::types::{LeafId, TypeId};
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::IdVec;
 
-/// What becomes of each view on its way. Functions and unseen code stay as they are, unless it says otherwise.
+/// What a copy does to each view. The views of functions and of unseen code never change their lane.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Change {
     None,
-    /// `(char *)p + n`: to [`Lane::Moved`].
+    /// `(char *)p + n`: a view at the start of its block goes to [`Lane::Moved`].
     Bytes,
-    /// `p + n`: the same, but no function is left.
+    /// `p + n`: like `Bytes`, but functions are dropped.
     Elements,
-    /// No function is left.
+    /// Functions are dropped, and all other views stay as they are.
     Data,
-    /// Only the views in [`Lane::Moved`] are left.
+    /// Only the views in [`Lane::Moved`], and those of unseen code, are kept.
     OnlyMoved,
-    /// Out of a pool: to [`Lane::Sliced`]. No earlier slice is left.
+    /// A pool hands the pointer out: the views go to [`Lane::Sliced`], and those of earlier slices are dropped.
     Sliced,
 }
 
-/// The members from whose address a shift may get to the struct around them.
+/// Says from which members pointer arithmetic may lead out, into the struct around the member.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Exit {
-    /// `container_of`: all.
+    /// From any member. The offset is negative, as in `container_of`.
     Back,
-    /// The same with an offset that is not constant: all but text and other arrays of numbers, which an index stays in.
+    /// From any member but an array of numbers, which an index is promised to stay in. The offset is not constant.
     Anywhere,
-    /// Those that lie within so many bytes of their struct's end, and are no array.
+    /// From a member that is no array, if a step of so many bytes from its start reaches the end of its struct.
     Past(u32),
 }
 
@@ -45,12 +45,13 @@ pub enum Step {
         block: Block,
         lane: Lane,
     },
+    /// `to = from`, with each view changed.
     Flow {
         to: ValueId,
         from: ValueId,
         change: Change,
     },
-    /// For each such member in `from`, `to` gets all the blocks that are used as its struct.
+    /// For each member in `from` that `exit` leads out of, `to` gets all blocks that are used as the member's struct.
     Leave {
         to: ValueId,
         from: ValueId,
@@ -66,21 +67,22 @@ pub enum Step {
         pointer: ValueId,
         size: u32,
     },
-    /// Only an initializer reaches read-only memory.
+    /// `*pointer = from`. Only a store that `initializes` reaches read-only memory.
     Store {
         pointer: ValueId,
         from: ValueId,
         size: u32,
         initializes: bool,
     },
-    /// The functions that plainly get to a store. No others get into the members that it does not name.
+    /// Goes with a `Store`, which puts no function into its loose cells. This puts `functions` there: the ones that
+    /// plainly get to the stored value (see `plain`).
     Plain {
         pointer: ValueId,
         functions: ValueId,
         size: u32,
         initializes: bool,
     },
-    /// After a copy, the blocks of `to` are used as all that those of `from` are.
+    /// After a copy, the blocks of `to` are used as every struct that a block of `from` is used as.
     Alike {
         to: ValueId,
         from: ValueId,
@@ -91,7 +93,8 @@ pub enum Step {
         pool: ValueId,
         by_cursor: bool,
     },
-    /// A struct at this offset of another is copied onto one that is laid out differently.
+    /// `size` bytes are copied between two structs, each given with the offset at which the copy starts. Each leaf of
+    /// `from` flows to the leaves of `to` that it lands on.
     Overlay {
         to: (TypeId, u32),
         from: (TypeId, u32),
@@ -105,26 +108,31 @@ pub enum Step {
     },
     /// One pointer is used as both structs.
     Pun(TypeId, TypeId),
+    /// An indirect call. The direct ones have become copies.
     Call(CallId),
-    /// The program plainly gives a function to unseen code, which may store it anywhere.
+    /// The program names this function as an argument of unseen code, which may store it anywhere.
     Hand(ValueId),
 }
 
 #[derive(Default)]
 pub struct Steps {
     pub all: Vec<Step>,
-    /// Those of the program's constraints come first.
+    /// The number of values. The values of the constraints come first, and then temporaries.
     pub values: usize,
+    /// The number of slices.
     pub slices: u32,
-    /// By value of the program: what the code shows to lie there.
+    /// For each value of the constraints, what the code shows it to point to (see `shown`).
     pub places: Groups<Place>,
-    /// By leaf: a value with the functions that are plainly stored as it. No others cross a common header.
+    /// For each leaf, a value that holds the functions which are plainly stored there. The link of a common header
+    /// carries no other functions.
     pub plain_members: IdVec<LeafId, Option<ValueId>>,
-    /// The functions that are plainly subtracted from a pointer, or added to one. No others come of such sums.
+    /// The functions whose addresses plainly get into a difference of pointers, or into an index. An `Index` constraint
+    /// gives a pointer no other functions.
     pub in_distances: FxHashSet<ObjectId>,
 }
 
 impl Steps {
+    /// Makes a temporary.
     pub fn value(&mut self) -> ValueId {
         self.values += 1;
         ValueId::new(self.values - 1)

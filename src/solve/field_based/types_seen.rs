@@ -23,59 +23,64 @@ use crate::solve::shared::graph::NodeId;
 use crate::solve::shared::sets::{Bits, Mask, ones};
 use crate::support::collections::ids::{IdVec, id_vec};
 
+/// How a block is used as a struct.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Sight {
     /// The block itself is used as the struct.
     Whole,
-    /// A slice of it is.
+    /// A slice that a pool cuts from the block is used as the struct.
     InSlice,
 }
 
-/// The blocks of one node get the types of another's.
+/// The blocks of `to` get the types of the blocks of `from`.
 struct Transfer {
     to: NodeId,
     from: NodeId,
     kind: Kind,
+    /// The hub that `to` was last connected to; see `Solver::transfer`.
     hub: Option<NodeId>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Kind {
     Copy,
+    /// A slice from a cursor gets the types of its pool, but not those of the pool's other slices.
     PoolToSlice,
+    /// A pool gets the types of a slice, as [`Sight::InSlice`].
     SliceToPool,
 }
 
 pub struct TypesSeen {
     pub sightings: Sightings,
-    /// By type and [`Sight`]: the node with the views of those blocks.
+    /// For each type and [`Sight`], the node that collects the views which are used so.
     pub blocks: IdVec<TypeId, [Option<NodeId>; 2]>,
-    /// By type: see `Solver::around`.
+    /// The nodes that `Solver::around` has made.
     pub around: IdVec<TypeId, Option<NodeId>>,
-    /// The blocks that have new types since the last look.
+    /// The blocks that have got a new type since `meet_types` last ran.
     changed: Mask,
     /// The members with a new type, and that type.
     new_members: Vec<(LeafId, TypeId)>,
-    /// By type: those that it has met.
+    /// For each type, the types that the rule *meet* has been applied to it with.
     met: Vec<TypeSet>,
     /// The pairs that have met through a pointer from unseen code.
     met_unseen: FxHashSet<(usize, usize)>,
     transfers: Vec<Transfer>,
     known_transfers: FxHashSet<(NodeId, NodeId, Kind)>,
+    /// The hubs that `Solver::transfer` has made.
     hubs: FxHashMap<(TypeSet, Sight), Option<NodeId>>,
 }
 
-/// Which blocks of a set count.
+/// Which blocks of a set contribute their types. The `Writable` ones leave out read-only objects, for a store.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Among {
     All,
-    /// Unseen code's own view stands for flows that the rules for unseen code cover.
+    /// All but functions and unseen code. The types of unseen code's view are dealt with in `meet_types`.
     Own,
     OwnAndWritable,
     Writable,
 }
 
-/// The types of sets, as they are in one round.
+/// Caches the types of sets, and of their words. It is valid until some block gets a new type.
 #[derive(Default)]
 pub struct Lookup {
     words: FxHashMap<Word, Option<TypeSet>>,
@@ -120,6 +125,7 @@ impl TypesSeen {
 }
 
 impl Solver<'_> {
+    /// The node that collects the views which are used as a `ty`. Sending a view there records that type for its block.
     pub(super) fn blocks_used_as(&mut self, sight: Sight, ty: TypeId) -> NodeId {
         self.seen.blocks[ty][sight as usize].unwrap_or_else(|| {
             let node = self.graph.add_node();
@@ -135,6 +141,7 @@ impl Solver<'_> {
         }
     }
 
+    /// Records that the blocks of `views` are used as a `ty`.
     pub(super) fn sight(&mut self, views: Bits, sight: Sight, ty: TypeId) {
         let seen = &mut self.seen;
         let words =
@@ -155,6 +162,8 @@ impl Solver<'_> {
         }
     }
 
+    /// The types that the blocks in a set, or their slices, are used as, by the lane of the view. None if there are
+    /// none.
     pub(super) fn types_of(&self, set: Bits, among: Among, lookup: &mut Lookup) -> Option<Rc<ByLane>> {
         let (space, sightings) = (self.space, &self.seen.sightings);
         let found = lookup.sets.entry((set, among)).or_insert_with(|| {
@@ -183,7 +192,8 @@ impl Solver<'_> {
         found.clone()
     }
 
-    /// Gives whether anything has come of it.
+    /// Applies the rules that depend on the types of blocks: passes types along copies and cuts, adds bonds, and
+    /// connects each access to its loose cells. Gives whether that added anything.
     pub(super) fn follow_types(&mut self) -> bool {
         let (mut lookup, before) =
             (std::mem::take(&mut self.memo.types), self.graph.nodes.len() + self.cells.bonds.len());
@@ -225,7 +235,8 @@ impl Solver<'_> {
         has_news || before != self.graph.nodes.len() + self.cells.bonds.len()
     }
 
-    /// A hub that gives blocks the types which they are due.
+    /// A hub that leads to [`Self::blocks_used_as`] for each type that a transfer passes on. An edge from `transfer.to`
+    /// to the hub then gives its blocks all those types.
     fn transfer(&mut self, transfer: &Transfer, lookup: &mut Lookup) -> Option<NodeId> {
         let (set, mut types) = (self.graph.set_of(transfer.from), self.seen.sightings.no_types());
         if transfer.kind == Kind::PoolToSlice {

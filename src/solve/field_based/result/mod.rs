@@ -21,16 +21,17 @@ use views::{Block, BlockId, Lane, Word};
 /// The cells of the memory, and which of them are the same bytes.
 pub struct Memory {
     pub types: Arc<Types>,
+    /// The size of a pointer.
     pub word: u32,
     pub sightings: Sightings,
     /// What a load gets from each leaf, and from each object's own cell; none where that is nothing.
     pub in_leaves: IdVec<LeafId, Option<Loaded>>,
     pub in_objects: IdVec<ObjectId, Option<Loaded>>,
-    /// By leaf: the one that stands for all that a union lays over it.
+    /// For each leaf, the representative of the leaves that the rule *union* has merged with it.
     pub merged: IdVec<LeafId, u32>,
-    /// For each of those, the others that may be the same memory.
+    /// For each representative, the representatives that it has a bond with.
     pub links: Groups<u32>,
-    /// By block: it is one of the program's own functions.
+    /// The blocks that are the program's own functions.
     pub functions: FixedBitSet,
     pub library: Option<Unseen>,
 }
@@ -46,24 +47,29 @@ pub struct Loaded {
 /// The block of unseen code, and the views that it stands for.
 pub struct Unseen {
     pub block: BlockId,
-    /// By lane: all that it knows, and its arguments.
+    /// What its view stands for: in [`Lane::Start`] all that unseen code knows, and in [`Lane::Moved`] its arguments.
     pub reach: [Vec<Word>; 2],
 }
 
 /// What a value may point to.
 #[derive(Default)]
 pub struct Views {
+    /// The set of views.
     pub words: Vec<Word>,
-    /// Sorted.
+    /// The functions among them, sorted.
     pub functions: Vec<SignatureId>,
+    /// The structs that their blocks are used as.
     pub types: ByLane,
+    /// What the code itself shows the value to point to.
     pub places: Vec<Place>,
 }
 
+/// The result for the program's own values.
 pub struct FieldBased {
     pub memory: Memory,
-    /// Indices into `unions`, which hold indices into `sets`.
+    /// Indices into `unions`.
     pub of_value: IdVec<ValueId, u32>,
+    /// Each lists the sets of one value's clones, as indices into `sets`. They have nothing to do with C's unions.
     pub unions: Vec<Vec<u32>>,
     pub sets: Vec<Views>,
     pub touched: Mutex<TouchedCache>,
@@ -78,7 +84,8 @@ impl FieldBased {
         self.sets_of(value).flat_map(|set| &set.words).flat_map(|&word| self.memory.sightings.space.views(word))
     }
 
-    /// The functions that a value may point to; sorted. Unseen code, if it is one of them, stands for all that it knows.
+    /// The functions that a value may point to, sorted. If unseen code is among them, it stands for every function that
+    /// it knows.
     pub fn functions(&self, value: ValueId) -> Vec<SignatureId> {
         let mut functions: Vec<SignatureId> = self.sets_of(value).flat_map(|set| &set.functions).copied().collect();
         functions.sort_unstable();
@@ -105,13 +112,16 @@ impl FieldBased {
         touched.overlap(self, (a, a_size), (b, b_size))
     }
 
-    /// Whether that takes no cast and no offset: both have the member's own address, or the struct in sight.
+    /// Whether two accesses reach one member without a cast or an offset: each pointer is the member's own address, or
+    /// the code shows which struct it points to.
     pub fn plainly_overlap(&self, a: ValueId, a_size: u32, b: ValueId, b_size: u32) -> bool {
         let mut touched = self.touched.lock().unwrap_or_else(PoisonError::into_inner);
         touched.plainly_overlap(self, [(a, a_size), (b, b_size)])
     }
 
-    /// Whether two pointers may be equal. Only a member's own address says what it is; any other may be a member's too.
+    /// Whether two pointers may be equal. The answer is no in two cases only: one points to functions alone, and the
+    /// other to none of those; or both are addresses of members, and the members do not overlap. Any other pointer may
+    /// be equal to the address of a member.
     pub fn may_be_equal(&self, a: ValueId, b: ValueId) -> bool {
         let is_member = |(block, lane): (BlockId, Lane)| {
             lane == Lane::Start && matches!(self.memory.sightings.space.block(block), Block::Member(_))
@@ -135,12 +145,12 @@ impl FieldBased {
 }
 
 impl Memory {
-    /// What the view of unseen code stands for in a set, if that has it; with the lane that names those views.
+    /// If a set has a view of unseen code: the views that this stands for, and their lane in [`Unseen::reach`].
     fn behind_unseen(&self, words: &[Word]) -> Option<(Lane, &[Word])> {
         let (space, Unseen { block, reach }) = (self.sightings.space, self.library.as_ref()?);
         let widest =
             |words: &[Word]| words.iter().find(|&&word| space.has(word, *block)).map(|word| space.split(word.0).0);
-        // It may be given what it has given.
+        // If unseen code gets its own start view back as an argument, its arguments include all that it knows.
         let lane = widest(words)?.min(widest(&reach[1]).unwrap_or(Lane::Moved));
         Some((lane, &reach[lane as usize]))
     }

@@ -1,10 +1,12 @@
-//! Which leaves a load or store reaches. That depends on its view, its size and the declared layouts, and on nothing else.
+//! Which leaves a load or store reaches. That depends on its view, its size and the declared layouts, and on nothing
+//! else.
 
 use super::views::Lane;
 use crate::ir::constraints::UNSIZED;
 use crate::ir::types::{Leaf, LeafId, Scalar, TypeId, Types};
 
-/// As a size: only the block's own cell, which is what a long copy moves.
+/// As the size of an access: it reaches only the cell that its view names, and no leaf through the types of its block.
+/// Copies longer than a pointer use it.
 pub const OWN: u32 = 0;
 
 /// What the code itself shows to lie at an address.
@@ -14,7 +16,7 @@ pub enum Place {
     In(TypeId, u32),
     /// Somewhere in a struct.
     Within(TypeId),
-    /// A member of so many bytes that holds pointers.
+    /// A member of so many bytes that may hold pointers.
     Pointers(u32),
 }
 
@@ -23,7 +25,8 @@ pub struct Layouts<'a> {
     pub types: &'a Types,
     /// The size of a pointer.
     pub word: u32,
-    /// A single byte may be part of any member. That counts for aliases, but moves no pointer.
+    /// Whether an access of one byte reaches leaves of any size. It does for alias queries, but not while solving,
+    /// since one byte moves no pointer.
     pub bytes_fit: bool,
 }
 
@@ -33,12 +36,12 @@ impl Layouts<'_> {
         leaf.width == size || leaf.scalar == Scalar::Word || size > self.word || (size == 1 && self.bytes_fit)
     }
 
-    /// Whether a small struct around the leaf is moved in one piece.
+    /// Whether the access has the size of the leaf's struct, and so may move that struct in one piece.
     fn is_whole(self, leaf: Leaf, size: u32) -> bool {
         self.types.size(self.types.owner(leaf.id).0) == size
     }
 
-    /// The leaves that an access reaches where nothing is in doubt, so that its size rules none out.
+    /// The leaves that an access reaches at a place that the code shows. They need not have the size of the access.
     pub fn in_place(self, place: Place, size: u32, visit: &mut dyn FnMut(LeafId)) {
         match place {
             Place::In(ty, start) => {
@@ -78,7 +81,7 @@ impl Layouts<'_> {
         self.types.is_array(ty) && self.types.scalar(ty) == Some(Scalar::Pointer)
     }
 
-    /// Whether a leaf is the member itself, or more of the same union.
+    /// Whether a leaf is the member itself, or another word of the same union.
     pub fn is_named(self, member: LeafId, leaf: LeafId) -> bool {
         let is_union = self.types.scalar(self.types.owner(member).1.ty) == Some(Scalar::Word);
         member == leaf || (is_union && self.types.run_around(member).any(|word| word == leaf))

@@ -8,12 +8,13 @@ use crate::support::collections::ids::{IdVec, id_vec};
 /// A set of `TypeId`s.
 pub type TypeSet = FixedBitSet;
 
+/// The struct types that one block is used as.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Seen {
     pub all: TypeSet,
-    /// Those of them that are used at some other place than its start.
+    /// The types in `all` that it is used as through a moved view, and so perhaps not at its start.
     pub inside: TypeSet,
-    /// Those of the slices that are cut from it.
+    /// The types that the slices which are cut from it are used as.
     pub in_slices: TypeSet,
 }
 
@@ -44,7 +45,7 @@ impl Sightings {
         self.blocks[block].get_or_insert_with(|| Box::new(Seen { all: none(), inside: none(), in_slices: none() }))
     }
 
-    /// The types that the views in one word of a set lead to.
+    /// The types of the blocks in one word of a set, and of their slices. Views in [`Lane::Sliced`] have none.
     pub fn in_word(&self, word: Word) -> Option<TypeSet> {
         let mut found = None;
         for (block, _) in self.space.views(word).filter(|&(_, lane)| lane != Lane::Sliced) {

@@ -9,27 +9,28 @@ use super::{FieldBased, Memory};
 use crate::ir::constraints::ValueId;
 use crate::ir::types::{LeafId, TypeId};
 
-/// Each leaf is given as the one that stands for all that is merged with it.
+/// A set of leaves, each given by its representative in [`Memory::merged`].
 type Leaves = FixedBitSet;
 
 struct Touched {
     own: Leaves,
-    /// The same with the leaves that are linked to those.
+    /// `own`, and the leaves that have a bond with one of them.
     linked: Leaves,
 }
 
-/// All keys end with the size of the access.
+/// Each key that is a tuple ends with the size of the access. A *union* here is an index into [`FieldBased::unions`].
 #[derive(Default)]
 pub struct TouchedCache {
-    /// By the index of a union, an index into `all`; none where it may be anything.
+    /// An index into `all`. None if the access reaches no known leaf, and so may touch anything.
     of_union: FxHashMap<(u32, u32), Option<usize>>,
     all: Vec<Touched>,
+    /// The index in `all` of each distinct set of `own` leaves.
     numbers: FxHashMap<Leaves, usize>,
     of_set: FxHashMap<(u32, u32), Leaves>,
     of_word: FxHashMap<(Word, u32), Leaves>,
     of_type: FxHashMap<(TypeId, Lane, u32), Leaves>,
     of_library: FxHashMap<(Lane, u32), Leaves>,
-    /// By the index of a union: the leaves that it reaches without a cast or an offset.
+    /// For a union, the leaves that the access reaches without a cast or an offset.
     plain: FxHashMap<(u32, u32), Leaves>,
 }
 
@@ -114,13 +115,15 @@ impl Memory {
         Layouts { types: &self.types, word: self.word, bytes_fit: true }
     }
 
+    /// The set of the leaves that `fill` visits.
     fn leaves(&self, fill: impl FnOnce(&mut dyn FnMut(LeafId))) -> Leaves {
         let mut leaves = Leaves::with_capacity(self.merged.len());
         fill(&mut |leaf| leaves.insert(self.merged[leaf] as usize));
         leaves
     }
 
-    /// The leaves that views lead to whatever their blocks are used as. [`LeafId::RAW`] stands for the cell of an object.
+    /// The leaves that the views in a word reach, leaving out those that depend on the types of their blocks.
+    /// [`LeafId::RAW`] stands for the own cell of any object.
     fn leaves_of_word(&self, layouts: Layouts<'_>, word: Word, size: u32, add: &mut dyn FnMut(LeafId)) {
         for (block, lane) in self.sightings.space.views(word) {
             match self.sightings.space.block(block) {
@@ -131,7 +134,9 @@ impl Memory {
         }
     }
 
-    /// Unseen code may have moved a pointer to any member of what it knows. The pointer is then used as that member.
+    /// The leaves that an access reaches through a view of unseen code, which stands for the views `behind`. Unseen
+    /// code may have moved the pointer to any member of those blocks, so each also counts as moved. The access is taken
+    /// to have that member's size, even if it is a single byte.
     fn leaves_of_library(&self, behind: &[Word], size: u32, add: &mut dyn FnMut(LeafId)) {
         let (space, mut types) = (self.sightings.space, self.sightings.no_types());
         let layouts = Layouts { bytes_fit: false, ..self.layouts() };

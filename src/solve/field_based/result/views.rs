@@ -18,11 +18,11 @@ pub enum Block {
     Object(ObjectId),
 }
 
+/// Where in its block a pointer is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Lane {
     Start,
-    /// After pointer arithmetic: anywhere in the block. A function in this lane is *mixed*: it has been kept with data.
-    /// Unseen code's own view stands here for no more than its arguments.
+    /// After pointer arithmetic: anywhere in the block. The view of unseen code stands here for its arguments only.
     Moved,
     /// In a slice of the block. The slice has its own view, which has the types.
     Sliced,
@@ -40,7 +40,7 @@ pub type Word = (u32, u64);
 pub struct Space {
     pub first_slice: u32,
     pub first_object: u32,
-    /// The words of one lane.
+    /// The number of words in one lane.
     pub words: u32,
 }
 
