@@ -42,19 +42,23 @@ pub trait Conditional: Propagate + Locations {
 
 pub struct Conditions<'d> {
     jumps: Jumps,
+    /// The constraints of unseen code, in a program that has none until some `Jump` holds.
     dormant: Vec<ConstraintId>,
     /// The result and the index of each `Index` constraint.
     indices: Vec<[NodeId; 2]>,
     distances: &'d Distances,
+    /// The nodes of all values of pointer type.
     pointers: Vec<NodeId>,
     rounds: u32,
 }
 
 /// A points-to set, split into real objects and the differences of pointers that `distances` has put in it.
 struct Parts {
+    /// The real objects.
     regions: Bits,
-    /// Those, and all that has escaped if the set stands for that.
+    /// `regions`, and all that have escaped if the set `is_external`.
     covered: Bits,
+    /// The set has unseen code's own object, which stands for all that has escaped.
     is_external: bool,
     /// For each difference `a - b` in it, the union of the sets of `a` and `b`.
     distances: Vec<Bits>,
@@ -89,7 +93,7 @@ impl<'d> Conditions<'d> {
         Self { jumps, dormant, indices, distances, pointers, rounds: 0 }
     }
 
-    /// Gives whether the solver has more to do.
+    /// Applies the conditional constraints that hold now. Gives whether the solver has more to do.
     pub fn apply(&mut self, constraints: &Constraints, solver: &mut impl Conditional) -> bool {
         self.rounds += 1;
         let mut due = if self.rounds <= limits::CONDITION_ROUNDS {

@@ -29,7 +29,8 @@ pub trait Engine: Locations {
     /// Moves the stores that are no longer held back to `ready`.
     fn release(&mut self, ready: &mut Vec<ConstraintId>);
 
-    /// Pointers may move between the objects of this value, to any offset.
+    /// `distance` is a difference of pointers that is used as an index. So a pointer into one of its objects may move
+    /// to any offset in any other.
     fn mix(&mut self, _distance: ValueId) {}
 }
 
@@ -40,7 +41,8 @@ pub enum View {
     Flat,
     /// As SSA values: a load gets only the stores that reach it.
     ValueByValue,
-    /// The same, and with each index that may be made of pointers: all that any sharper analysis may need.
+    /// Like `ValueByValue`, and each `Index` constraint holds if its index may be made of pointers. That covers all
+    /// that any sharper analysis may need.
     Widest,
 }
 

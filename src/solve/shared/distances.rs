@@ -18,7 +18,7 @@ use crate::ir::constraints::{Constraints, Extent, Form, Lifetime, Move, ObjectId
 use crate::ir::types::TypeId;
 
 pub struct Distances {
-    /// The first difference object. All later objects are such.
+    /// The first difference object. They come after all real objects.
     pub first: ObjectId,
     /// For each difference object, a value that has the objects of both its pointers.
     pub ends: Vec<ValueId>,
@@ -49,7 +49,7 @@ impl Distances {
         self.ends.get(region.0.checked_sub(self.first.0)? as usize).copied()
     }
 
-    /// Takes these objects out of a result.
+    /// Takes the difference objects out of a result.
     pub fn remove(&self, found: &mut SolverSets) {
         found.sets.iter_mut().for_each(|set| set.retain(|place| place.region.0 < self.first.0));
         found.of_object.truncate(self.first.index());

@@ -77,6 +77,7 @@ pub struct Node<U> {
     inbox: Vec<Bits>,
     successors: Vec<u32>,
     pub uses: Vec<U>,
+    /// Its place in the order of a sweep.
     rank: u32,
     queued: bool,
 }
@@ -88,13 +89,18 @@ pub struct Graph<U> {
     representatives: Representatives<NodeId>,
     sweep: BinaryHeap<Reverse<(u32, NodeId)>>,
     next_sweep: Vec<NodeId>,
+    /// The rank of the node that is being visited; `u32::MAX` between sweeps.
     position: u32,
     edges: usize,
     /// A node that must stay the representative of its SCC, since the solver knows it by its id.
     pub favourite: Option<NodeId>,
+    /// The sum of what [`Propagate::visit`] has given.
     pub work: usize,
+    /// The `work` at which SCCs are next searched for.
     next_search: usize,
+    /// The work between two such searches, in multiples of the graph's size.
     patience: usize,
+    /// The size of the store after it was last compacted.
     live_words: usize,
 }
 
@@ -155,8 +161,9 @@ impl<U: Copy + Ord> Graph<U> {
         }
     }
 
-    /// One node that stands between several `inner` ones and all their counterparts, so that n × m edges become n + m.
-    /// The sets flow from the inner nodes to it if they `give`, and else from it to them.
+    /// Makes a *hub*: one node that stands between n `inner` nodes and the m nodes that each need an edge with all of
+    /// them, so that n × m edges become n + m. With `give`, sets flow from the inner nodes to the hub, and otherwise
+    /// from the hub to them. A single inner node is its own hub.
     pub fn hub(&mut self, mut inner: Vec<NodeId>, give: bool) -> Option<NodeId> {
         inner.iter_mut().for_each(|node| *node = self.find(*node));
         inner.sort_unstable();
@@ -169,7 +176,7 @@ impl<U: Copy + Ord> Graph<U> {
         Some(hub)
     }
 
-    /// Adds an edge from `inner` if that `gives`, and else to it.
+    /// Adds an edge from `inner` to `outer` if `gives`, and otherwise from `outer` to `inner`.
     pub fn connect(&mut self, inner: Option<NodeId>, outer: NodeId, gives: bool) {
         match inner {
             Some(inner) if gives => self.add_edge(inner, outer),

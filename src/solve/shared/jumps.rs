@@ -72,7 +72,7 @@ impl Jumps {
     }
 }
 
-/// By value: whether an address of data gets there through copies and variables whose address is never taken.
+/// Marks the values that an address of data gets to through copies, and through variables whose address is never taken.
 fn plainly_data(constraints: &Constraints, kinds: &IdVec<ObjectId, u8>) -> IdVec<ValueId, bool> {
     PlainFlow::new(constraints).reach(constraints.all.iter().filter_map(|constraint| match constraint.form {
         Form::Address { to, object } if kinds[object] == DATA => Some(to),

@@ -2,7 +2,8 @@
 
 use std::num::NonZeroU32;
 
-/// A list, named by its last entry, whose successor is the first. Adding to it uses it up.
+/// A list, named by its last entry, whose successor is the first. After `push` or `concat`, only the list that they
+/// give is valid.
 #[derive(Clone, Copy, Default)]
 pub struct List(Option<NonZeroU32>);
 

@@ -9,8 +9,9 @@
 //! beside. This module follows only the integers that are made of pointers, in a graph of its own, and so merges
 //! nothing.
 //!
-//! For unification it is then enough to solve each sum of two addresses that reaches an index. That puts `fresh` and
-//! `old` in one class, and so `p` wherever it may alias `old`. In a difference that C allows, they are one already.
+//! For unification it is then enough to apply the constraints of each sum or difference of two addresses that reaches
+//! an index. That puts `fresh` and `old` in one class, so `p`, which is in the class of `old`, may point to both. The
+//! two pointers of a difference that C allows are in one class already.
 
 use rustc_hash::FxHashMap;
 
@@ -22,7 +23,7 @@ use crate::support::collections::ids::{IdVec, id_vec};
 /// The graph of where integers flow. Its nodes are the values, then one for all indirect calls, then the locations.
 pub struct Integers {
     nodes: usize,
-    /// Those into and out of memory come last, from `through_memory` on.
+    /// The edges into and out of memory come last, from `through_memory` on.
     edges: Vec<(u32, u32)>,
     through_memory: usize,
     /// The loads and stores of integers: the pointer, the integer, and whether it is loaded.
@@ -74,7 +75,8 @@ impl Integers {
         Self { nodes: 0, through_memory: edges.len(), edges, accesses, casts, sums, indices }
     }
 
-    /// Leads the loads and stores to the locations that the solver has for them now.
+    /// Replaces the edges through memory: each load and store gets an edge from or to the location that its pointer has
+    /// in the solver now.
     pub fn locate(&mut self, constraints: &Constraints, solver: &mut impl Locations) {
         let first = constraints.values.len() as u32 + 1;
         self.edges.truncate(self.through_memory);

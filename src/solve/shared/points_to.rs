@@ -27,8 +27,9 @@ impl RegionId {
 impl SetId {
     /// For a value with no known object.
     pub const UNKNOWN: Self = Self(u32::MAX);
-    /// The same, for one that may be a fixed address; and for one that may be any address at all.
+    /// For a value with no known object that may be a fixed address.
     pub const FIXED: Self = Self(u32::MAX - 1);
+    /// For a value that may be any address at all.
     pub const WILD: Self = Self(u32::MAX - 2);
 
     pub fn known(self) -> Option<Self> {
@@ -102,21 +103,22 @@ pub struct PointsTo {
     pub of_value: IdVec<ValueId, SetId>,
     pub sets: IdVec<SetId, Set>,
     pub places: Vec<Place>,
-    /// By region.
+    /// The objects in each region.
     pub members: Groups<Member>,
     pub escaped: IdVec<RegionId, bool>,
     /// What the pointers that are stored anywhere in a region may point to.
     pub contents: IdVec<RegionId, SetId>,
-    /// By object.
+    /// The regions of each object: several if it is told apart by calling context.
     pub regions: Groups<RegionId>,
-    /// The set of all fixed addresses, where some value may have those alone.
+    /// The set that [`SetId::FIXED`] stands for in a union with other sets. Steensgaard's result has none.
     pub fixed: Option<SetId>,
     /// An address is stored through a `WILD` pointer, so any memory may hold one.
     pub has_wild_store: bool,
 }
 
 impl PointsTo {
-    /// The sets of something that may be any of several values; none if it has no known object. Sorted.
+    /// The sets that together cover a pointer which may have any of the sets `parts`, sorted. Empty if no part has a
+    /// known object, or if one is wild.
     pub fn union(&self, parts: &[SetId]) -> Vec<SetId> {
         let mut sets: Vec<SetId> = parts.iter().filter_map(|part| part.known()).collect();
         if sets.is_empty() || parts.contains(&SetId::WILD) {
@@ -162,7 +164,8 @@ impl PointsTo {
         self.places[self.sets[set].places].chunk_by(|a, b| a.region == b.region).map(|run| run[0].region)
     }
 
-    /// By region: it is in one of the sets or, with `through_contents`, pointers stored there lead to it.
+    /// Marks the regions in the sets `roots`. With `through_contents`, also marks all that can be reached from them
+    /// through stored pointers.
     pub fn reach(&self, roots: impl IntoIterator<Item = SetId>, through_contents: bool) -> IdVec<RegionId, bool> {
         let (mut found, mut is_seen) = (id_vec![false; self.region_count()], id_vec![false; self.sets.len()]);
         let mut work = Vec::from_iter(roots);

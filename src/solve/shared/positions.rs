@@ -19,8 +19,9 @@ impl<T: Copy> Positions<T> {
         }
     }
 
-    /// Pairs the two up, and keeps the one that covers all of the other: the shorter variadic one, or else the longer
-    /// one. The work is in proportion to the one that goes.
+    /// Calls `same` on each pair of corresponding positions. Keeps the signature that covers all positions of the
+    /// other: the variadic one with fewer parameters or, if neither is variadic, the longer one. The work is in
+    /// proportion to the one that is dropped.
     pub fn merge(self, other: Self, mut same: impl FnMut(T, T)) -> Self {
         let coverage = |it: &Self| it.rest.map_or(it.parameters.len(), |_| usize::MAX - it.parameters.len());
         let (kept, gone) = if coverage(&other) > coverage(&self) { (other, self) } else { (self, other) };

@@ -14,6 +14,7 @@ pub const EMPTY: Bits = Bits(0);
 /// The index of a word and its bits, which are never all zero.
 type Word = (u32, u64);
 
+/// Holds the sets. To build one, call the `add_` methods and then [`Self::finish`]; only one can be built at a time.
 pub struct Store {
     words: Vec<Word>,
     sets: IdVec<Bits, Span>,
@@ -131,7 +132,7 @@ impl Store {
         self.intern(start)
     }
 
-    /// `set` without each bit that is among the `candidates` and is implied by another: one of `covers[bit]`.
+    /// `set` without each bit for which it also has one of `covers[bit]`. Only the bits in `candidates` are tested.
     pub fn without_covered(&mut self, set: Bits, candidates: &Mask, covers: &[Vec<u32>]) -> Bits {
         self.add_set(set);
         let start = self.words.len();
@@ -184,7 +185,7 @@ impl Store {
         self.intern(start)
     }
 
-    /// Names the words from `start` on.
+    /// Makes a set of the words from `start` on. If that set exists already, gives it and drops the words.
     fn intern(&mut self, start: usize) -> Bits {
         let new = &self.words[start..];
         debug_assert!(new.is_sorted_by(|a, b| a.0 < b.0) && new.iter().all(|word| word.1 != 0), "a set has one form");

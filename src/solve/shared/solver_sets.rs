@@ -10,10 +10,9 @@ pub struct SolverSets {
     pub of_value: IdVec<ValueId, u32>,
     pub sets: Vec<Vec<Place>>,
     pub of_object: IdVec<ObjectId, RegionId>,
-    /// By region.
     pub escaped: IdVec<RegionId, bool>,
     pub contents: IdVec<RegionId, Vec<Stored>>,
-    /// How many objects were made one with others, to bound the cost.
+    /// How many objects were merged into summary objects, to bound the cost.
     pub joined: usize,
 }
 
@@ -32,13 +31,12 @@ impl Stored {
     }
 }
 
-/// The same result for the program's own values. Unlike a `PointsTo`, it tells the members of a region apart, and tells
-/// a value with no address from one with a fixed address.
+/// What probes need of a [`SolverSets`], for the program's own values. Unlike a `PointsTo`, it tells the contents of a
+/// region apart by offset, and keeps the places of a value that has only fixed addresses.
 pub struct Detail {
     /// Indices into `unions`, which hold indices into `sets`: one for each clone of the value.
     pub of_value: IdVec<ValueId, u32>,
     pub unions: Vec<Vec<u32>>,
     pub sets: Vec<Vec<Place>>,
-    /// By region.
     pub contents: IdVec<RegionId, Vec<Stored>>,
 }

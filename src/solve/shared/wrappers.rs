@@ -5,8 +5,8 @@
 //! struct node *new_node(void) { return xmalloc(sizeof(struct node)); }                 /* depth 1 */
 //! ```
 //!
-//! What makes a function a wrapper depends on who asks. It is worth a clone if it *may* give a new block. For `leaks` it
-//! must give nothing else, and keep nothing. For `stats` it must have a size among its parameters.
+//! What makes a function a wrapper depends on who asks. It is worth a clone if it *may* give a new block. For `leaks`
+//! it must give nothing else, and keep nothing. For `stats` it must have a size among its parameters.
 
 use crate::solve::limits;
 
