@@ -16,11 +16,12 @@ pub struct Ecr {
     pub pending: List,
     /// The stores that wait for this location to be read.
     pub held: List,
+    /// Some load reads this location.
     pub read: bool,
     pub rank: u8,
 }
 
-/// By rank. It keeps all else from the left, where the solver has put the joined type.
+/// Union by rank. All other fields come from `left`, where [`Ecrs::union`] has put the joined type.
 impl Union for Ecr {
     #[inline]
     fn union(left: Self, right: Self) -> UnionResult<Self> {

@@ -185,7 +185,8 @@ impl<'c> Explainer<'c> {
         kept.into_iter().map(|at| chain[at]).collect()
     }
 
-    /// For each join that merged two groups of objects: its constraint, one of the objects, and the smaller group's size.
+    /// For each join that merged two groups of objects: its constraint, one of the objects, and the smaller group's
+    /// size.
     pub fn merges(&mut self) -> Vec<(ConstraintId, ObjectId, u32)> {
         let objects: IdVec<ObjectId, Node> =
             (0..self.constraints.objects.len()).map(|object| self.solver.object(ObjectId::new(object))).collect();
@@ -331,7 +332,8 @@ fn shortest_path(record: &Record, nodes: usize, from: Node, to: Node) -> Vec<u32
     Forest { steps }.path(to, from).collect()
 }
 
-/// The joins that merged. The one path between two nodes is as old as their class, so no reason rests on itself.
+/// A spanning forest of the joins that merged two classes. The only path between two nodes consists of joins that were
+/// made by the time they came into one class, so no explanation is circular.
 struct Forest {
     steps: IdVec<Node, Option<Step>>,
 }
@@ -348,6 +350,7 @@ impl Forest {
         Self { steps }
     }
 
+    /// The joins on the path from `a` to `b`.
     fn path(&self, mut a: Node, mut b: Node) -> impl DoubleEndedIterator<Item = u32> + use<> {
         let (mut up, mut down) = (Vec::new(), Vec::new());
         while a != b

@@ -40,12 +40,15 @@ struct Join<C> {
 pub struct Solver<'c, T: Trace = ()> {
     constraints: &'c Constraints,
     ecrs: Ecrs,
-    /// A signature is found by its result's node.
+    /// The parameters of each signature, keyed by the node of its result.
     signatures: rustc_hash::FxHashMap<Node, Positions<Node>>,
     of_value: IdVec<ValueId, u32>,
     of_object: IdVec<ObjectId, u32>,
+    /// The storage for the lists in [`Ecr::pending`].
     pending: Lists<Join<T::Cause>>,
+    /// The storage for the lists in [`Ecr::held`].
     held: Lists<ConstraintId>,
+    /// The held stores whose location has since been read.
     released: Vec<ConstraintId>,
     /// Joins still to be made; a list in place of the paper's recursion.
     joins: Vec<(Part, Join<T::Cause>)>,
@@ -198,7 +201,7 @@ impl<T: Trace> Solver<'_, T> {
         PARTS.into_iter().for_each(|part| self.join(part, a, b, cause));
     }
 
-    /// An ECR has been set, to a type with this slot.
+    /// Queues the conditional joins that waited for an ECR, which has now been set to a type with this slot.
     #[inline]
     fn fire(&mut self, part: Part, pending: List, slot: Node) {
         for Join { a, b, cause } in self.pending.iter(pending) {

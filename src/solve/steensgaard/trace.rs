@@ -9,13 +9,14 @@ pub trait Trace {
 
     fn constraint(&mut self, id: ConstraintId) -> Self::Cause;
 
-    /// `slot` was made for the type of `owner`, by a constraint, or else because `owner` is an object.
+    /// `slot` was made for the type of `owner`. `by` is the constraint that needed it, or none if `owner` is an object.
     fn born(&mut self, slot: Node, part: Part, owner: Node, by: Option<Self::Cause>);
 
-    /// `cause`, and that the type of `node` has `slot`.
+    /// A cause that consists of `cause` and of the fact that the type of `node` has `slot`.
     fn has_slot(&mut self, cause: Self::Cause, node: Node, slot: Node) -> Self::Cause;
 
-    /// Two slots are at one position of types that a join for `trigger` made one.
+    /// The cause for joining the slots `a` and `b`: they are at the same position of two types that `trigger` has
+    /// joined.
     fn congruent(&mut self, trigger: Self::Cause, a: Node, b: Node) -> Self::Cause;
 
     /// `merged` is false where the two were one class already.
