@@ -139,8 +139,8 @@ fn add_direct_calls(constraints: &mut Constraints, targets: &FirstTargets, is_wa
     });
 }
 
-/// By object: whether no run makes it. That is so for the blocks of a hook's shared instance, if direct calls have
-/// taken over all calls of that hook.
+/// Marks the objects that no run allocates. They are the heap objects of a hook's shared instance, if clones have taken
+/// over all calls of that hook.
 pub fn never_made(expanded: &Expanded, hooks: &[SignatureId], found: &SolverSets) -> Vec<bool> {
     let constraints = &expanded.constraints;
     let calls: FxHashSet<(CallId, u32)> = (constraints.calls.iter().zip(constraints.alike_calls()))

@@ -56,6 +56,8 @@ struct Plan {
     order: Vec<u32>,
 }
 
+/// Chooses the calls that get a clone. The bound on a clone's size starts at `largest`, and shrinks until all clones
+/// fit in the room that the limits allow.
 fn plan(constraints: &Constraints, largest: usize) -> Plan {
     let functions = constraints.signatures.len();
     let calls_in = |function: u32| {
@@ -94,7 +96,8 @@ fn plan(constraints: &Constraints, largest: usize) -> Plan {
                     calls_in(function).filter(|&(_, callee)| wanted(callee)).collect();
                 (own_size(function) + calls.iter().map(|&(_, callee)| sizes[callee]).sum::<usize>(), calls)
             };
-            // A wrapper must not grow too large to clone by taking in its error handling.
+            // A wrapper clones only the wrappers that it calls, if that keeps it small enough to be cloned itself.
+            // Clones of its error handling could make it too large.
             let is_wrapper = depths[function as usize] != NO_WRAPPER;
             let (size, calls) = if is_wrapper && small(true).0 <= limit(function) { small(true) } else { small(false) };
             calls.into_iter().for_each(|(at, _)| cloned[at] = true);
@@ -113,6 +116,7 @@ struct Instance {
     body: Span,
     /// Its first value, if it is a clone.
     base: Option<u32>,
+    /// For a clone, the outermost call in the chain of cloned calls that leads to it.
     via: Option<SiteId>,
     /// The shared instance that it is, or was cloned into.
     root: Option<SignatureId>,
@@ -194,6 +198,7 @@ fn drop_idle(constraints: &mut Constraints) {
     });
 }
 
+/// Gives the owner of each value, and the values that each function owns. Shared values have no owner.
 fn number_locals(constraints: &Constraints) -> (IdVec<ValueId, Owner>, IdVec<SignatureId, Vec<ValueId>>) {
     let mut owners = id_vec![(NO_OWNER, 0); constraints.values.len()];
     let mut all = IdVec::new();

@@ -1,4 +1,5 @@
-//! Makes the constraints few, before they are cloned for calling contexts. Nothing here changes a solution.
+//! Reduces the constraints before they are cloned for calling contexts, without losing any flow. It also splits small
+//! block copies into words, and marks where [`pools`] hand out memory.
 //!
 //! ```c
 //! int *p = &a, *q = p;    /* no memory for `p` and `q`, whose addresses are never taken; and the two are one value */
@@ -24,11 +25,12 @@ use crate::support::collections::ids::{IdVec, Span, id_vec};
 use pools::Pools;
 
 pub struct Prepared {
-    /// Without `Binding` constraints. A signature's `body` is in these; what follows the last belongs to no function.
+    /// The reduced constraints, with no `Binding` among them. Each signature's `body` is a span of these, and the
+    /// constraints after the last body belong to no function.
     pub constraints: Constraints,
     /// For each value, the one that stands for it.
     pub same_as: IdVec<ValueId, ValueId>,
-    /// By original constraint: whether any sharper analysis may need it.
+    /// Whether any sharper analysis may need each of the original constraints.
     pub applied: IdVec<ConstraintId, bool>,
 }
 
@@ -116,10 +118,11 @@ fn append(constraints: &mut Constraints, pools: &Pools, list: impl Iterator<Item
     Span::new(start, constraints.all.len())
 }
 
+/// How many constraints define a value.
 #[derive(Clone, Copy, Default)]
 struct Definitions {
     plain_copies: u32,
-    /// A parameter or shared value counts as having many.
+    /// All other definitions. A parameter or a shared value starts at two, so that it is never merged away.
     others: u32,
 }
 
@@ -138,7 +141,8 @@ fn count_definitions(constraints: &Constraints) -> IdVec<ValueId, Definitions> {
     for constraint in &constraints.all {
         match constraint.form {
             Form::Copy { to, .. } if constraint.role.is_conditional() => counts[to].others += 2,
-            // The type that one result of unseen code is used as says nothing about the others.
+            // Under `typed-memory`, the results of unseen code stay separate values, since the type that one is used as
+            // says nothing about the others.
             Form::Copy { to, from: EXTERNAL, .. } if constraints.types.is_some() => counts[to].others += 2,
             Form::Copy { to, .. } if constraint.role == Role::Cast => counts[to].others += 1,
             Form::Copy { to, shift, .. } if shift.is_plain() => counts[to].plain_copies += 1,
@@ -178,8 +182,8 @@ fn merge_copies(
     }
 }
 
-/// Puts each value's representative in its place. On the way, two results of one function with the same and only
-/// definition become one: the analysis ignores order, so two loads through one pointer give the same.
+/// Replaces each value with its representative. On the way, it merges two values of one function whose only definitions
+/// are the same: the analysis ignores order, so two loads through one pointer give the same set.
 fn rewrite(
     constraints: &mut Constraints,
     definitions: &IdVec<ValueId, Definitions>,

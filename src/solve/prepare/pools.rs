@@ -20,7 +20,7 @@ use crate::ir::constraints::{
 use crate::ir::types::{Scalar, TypeId, Types};
 use crate::solve::limits;
 
-/// Where a pool keeps its cursor or its list, whichever pool it is.
+/// Where a pool keeps its cursor or the head of its free list. All pools of one struct type have the same cell.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Cell {
     Member(TypeId, i32),
@@ -35,16 +35,18 @@ struct Body<'c> {
     definitions: FxHashMap<ValueId, Vec<Constraint>>,
 }
 
+/// Whether a constraint is part of the function's data flow, with its locals followed value by value.
 fn holds(constraint: &&Constraint) -> bool {
     !matches!(constraint.role, Role::Slot | Role::Length | Role::Binding | Role::Jump | Role::Dormant)
 }
 
-/// The constraints at which memory starts anew.
+/// The *cuts*: the constraints at which a pointer is taken to point to new memory, of no type yet.
 #[derive(Default)]
 pub struct Pools {
-    /// These give new memory.
+    /// The copies and loads whose result is a block that a pool hands out.
     handed: FxHashSet<Form>,
-    /// These put a block on a free list, and take their pointer for new memory.
+    /// The constraints that select or store the link of a block which is put on a free list. The block counts as new
+    /// memory there, so that the link does not mix with the type that the block had.
     links: FxHashSet<Form>,
 }
 
@@ -60,7 +62,8 @@ impl Pools {
             constraints.all[signature.body].iter().filter(holds).any(|it| matches!(it.form, Form::Store { .. }))
         };
         let bodies = || small.clone().filter(stores).map(|&signature| Body::new(constraints, types, signature));
-        // By cursor: the functions that move it, each with whether it can fill the pool anew and with what it hands out.
+        // By cursor: the functions that move it, each with whether it can fill the pool anew and with what it hands
+        // out.
         let mut cursors = FxHashMap::<Cell, Vec<(bool, Vec<Form>)>>::default();
         for body in bodies() {
             let moved = body.cursors();
@@ -89,12 +92,12 @@ impl Pools {
         pools
     }
 
-    /// Whether memory starts anew at this constraint.
     pub fn is_cut(&self, form: Form) -> bool {
         !self.handed.is_empty() && (self.handed.contains(&form) || self.links.contains(&form))
     }
 
-    /// Adds a constraint with its copy of kind [`Move::Anew`], if it is one of these. Gives whether it is.
+    /// If a constraint is a cut, adds it with a copy of kind [`Move::Anew`] on the new pointer. Gives whether it is
+    /// one.
     pub fn add_cut(&self, constraints: &mut Constraints, constraint: Constraint) -> bool {
         let (form, shift) = (constraint.form, Shift { kind: Move::Anew, ..Shift::NONE });
         let forms = match form {
@@ -162,6 +165,7 @@ impl<'c> Body<'c> {
         self.sources(value, |shift| shift.is_plain() || shift.kind == Move::Cast)
     }
 
+    /// The cell that a pointer is the address of, if a chain of single copies shows that.
     fn cell(&self, pointer: ValueId) -> Option<Cell> {
         let mut pointer = pointer;
         for _ in 0..self.definitions.len().max(1) {
@@ -189,6 +193,7 @@ impl<'c> Body<'c> {
         self.loads(value).any(|pointer| self.cell(pointer) == Some(cell))
     }
 
+    /// Whether a value may be a new block: it is the address of a heap object, or the result of any call.
     fn is_new(&self, value: ValueId) -> bool {
         self.definitions(value).iter().any(|constraint| match constraint.form {
             Form::Address { object, .. } => self.constraints.objects[object].lifetime == Lifetime::Heap,
@@ -207,7 +212,8 @@ impl<'c> Body<'c> {
         })
     }
 
-    /// The places that the function reads, and writes back moved on by a parameter.
+    /// The cells that the function loads, advances by an integer parameter, and stores back, as in
+    /// `pool->next += size`.
     fn cursors(&self) -> Vec<Cell> {
         let Self { constraints, signature, .. } = self;
         let is_size = |value: &ValueId| {
@@ -223,7 +229,7 @@ impl<'c> Body<'c> {
         cursors
     }
 
-    /// Whether it may start the cursor on new memory, or return new memory instead.
+    /// Whether the function may set the cursor to new memory, or return new memory instead.
     fn refills(&self, cursor: Cell) -> bool {
         let starts = self.stores().filter(|&(_, pointer, _)| self.cell(pointer) == Some(cursor)).map(|store| store.2);
         let mut parts = starts.chain([self.signature.result]).flat_map(|value| self.parts(value));
@@ -268,7 +274,8 @@ impl<'c> Body<'c> {
         self.stores().filter_map(|(_, pointer, from)| self.cell(pointer).filter(|&cell| pops(cell, from))).collect()
     }
 
-    /// What is taken from a free list is new, and so is a block that gets the list as its link.
+    /// Adds the cuts for the free `lists`: to `handed` each load of a list's head, and to `links` each place where a
+    /// head is stored as the link of a block.
     fn uses_of_lists(&self, lists: &FxHashSet<Cell>, handed: &mut FxHashSet<Form>, links: &mut FxHashSet<Form>) {
         let is_list = |pointer: ValueId| self.cell(pointer).is_some_and(|cell| lists.contains(&cell));
         let forms = self.constraints.all[self.signature.body].iter().filter(holds).map(|constraint| constraint.form);
