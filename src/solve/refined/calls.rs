@@ -19,11 +19,12 @@ type Key = (u32, CallId, u32);
 
 pub struct FilteredCalls {
     alike: IdVec<CallId, CallId>,
-    /// Each with its callee, and the node that this had in the last round.
+    /// Each call, its callee, and the node that the callee pointed to in the last round.
     calls: Vec<(CallId, ValueId, Option<u32>)>,
     /// For each key, a value that stands between its calls and their functions; and how many functions the node had in
     /// the last round.
     meetings: FxHashMap<Key, (ValueId, usize)>,
+    /// The pairs of a value from `meetings` and a function that have been connected.
     bound: FxHashSet<(ValueId, SignatureId)>,
     rounds: u32,
 }

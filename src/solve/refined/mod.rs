@@ -4,7 +4,7 @@
 //! ```c
 //! s.a = &x; s.b = &y;    /* two fields of one node, so `x` and `y` stay apart */
 //! p = c ? &s.a : &s.b;   /* `p` is `s` at offset 0, with stride 8 */
-//! *p = 0;                /* only now is `s` folded, and its two fields become one */
+//! *p = &z;               /* only now is `s` folded, and its two fields become one */
 //! ```
 //!
 //! Objects that meet in one value are unified into a *node*, laid over each other so that the two addresses agree. A
@@ -44,7 +44,9 @@ struct Pointer {
 #[derive(Clone, Copy)]
 struct Field {
     end: i64,
+    /// Stands for what the field holds.
     value: ValueId,
+    /// Some load reads it.
     read: bool,
 }
 
@@ -57,6 +59,7 @@ struct Node {
     any_read: bool,
     /// The parameters and the result.
     signature: Option<Box<(Positions<ValueId>, ValueId)>>,
+    /// The number of objects in it.
     weight: u32,
 }
 
@@ -71,17 +74,21 @@ enum Use {
 
 struct Refined<'c> {
     constraints: &'c Constraints,
-    /// Union-find with offsets, which the crate lacks: for each node its parent, and where it starts in that.
+    /// For each node, its parent and the offset at which it starts in the parent. The `union-find` crate has no
+    /// offsets, so it is not used here.
     parents: Vec<(u32, i64)>,
     nodes: Vec<Node>,
+    /// Where each value points, and its list in `uses`.
     values: IdVec<ValueId, (Option<Pointer>, List)>,
     uses: Lists<Use>,
     work: Vec<Use>,
+    /// The stores of numbers that wait for a load, each with its pointer and size.
     held: Vec<(ConstraintId, ValueId, u32)>,
     filtered: FilteredCalls,
     releases: u32,
     deadline: Deadline,
     steps: u32,
+    /// The deadline has passed, so all further work is skipped.
     late: bool,
 }
 
@@ -206,7 +213,8 @@ impl Refined<'_> {
         Pointer { node, offset, stride: gcd(stride, self.nodes[node as usize].stride) }
     }
 
-    /// `to` may be `new`, besides all that it may be already.
+    /// Adds `new` to what `to` may point to. That unifies the two nodes, and shrinks the stride until it covers both
+    /// offsets.
     fn point(&mut self, to: ValueId, new: Pointer) {
         let mut new = self.resolve(new);
         if let Some(mut old) = self.pointer(to) {
@@ -323,15 +331,15 @@ impl Refined<'_> {
         }
     }
 
-    /// Adds a field, and unifies it with all that it overlaps. Gives its value. If `new` has none, it takes theirs or a
-    /// fresh one.
+    /// Adds a field, unifies it with all fields that it overlaps, and gives its value. If `new.value` is `NOTHING`, the
+    /// field takes the value of those that it overlaps, or else a fresh one.
     fn add_field(&mut self, node: u32, mut first: i64, mut new: Field) -> ValueId {
         let stride = self.nodes[node as usize].stride as i64;
         if stride > 0 {
             let length = new.end - first;
             first = first.rem_euclid(stride);
             new.end = first + length;
-            // It runs into the next element, so take it as the whole of one.
+            // The field runs into the next element, so it is widened to a whole element.
             if new.end > stride {
                 (first, new.end) = (0, stride);
             }
