@@ -75,21 +75,23 @@ struct Andersen<'c> {
     store: Store,
     targets: Targets<'c>,
     memory: IdVec<RegionId, Memory>,
+    /// The node of each cell, by target, size and whether it is written.
     cells: FxHashMap<(u32, u32, bool), NodeId>,
     functions: IdVec<ObjectId, Option<SignatureId>>,
-    /// The node that unseen code holds, and the target for what has escaped.
+    /// The node with all that unseen code holds, and the target that stands for every escaped object.
     external: Option<(NodeId, u32)>,
     hubs: FxHashMap<(Bits, Port), Option<NodeId>>,
     shifts: FxHashMap<(Bits, Shift), Bits>,
-    /// For a node's set and one arrival: its new set, and what is new in it. Good for one sweep.
+    /// For a node's set and a set that arrives there: their union, and the targets that are new. Cleared for each
+    /// sweep.
     arrivals: FxHashMap<(Bits, Bits), (Bits, Bits)>,
     /// The sets that [`Self::summarise`] has looked at.
     looked_at: FxHashSet<Bits>,
     /// The size of the constraints.
     weight: usize,
-    /// The words of sets that it has gone through.
+    /// The words of sets that the solver has gone through, for [`FREE_WORDS`](super::limits::FREE_WORDS).
     work: usize,
-    /// The objects that have joined a summary object.
+    /// How many objects have joined a summary object.
     joined: usize,
     sketch: Option<Sketch>,
 }
@@ -335,6 +337,7 @@ impl Andersen<'_> {
         })
     }
 
+    /// Makes `whole` the one node for all memory of an object, and connects the cells that it had so far to that node.
     fn make_whole(&mut self, region: RegionId, whole: NodeId) {
         let old = std::mem::replace(&mut self.memory[region], Memory { whole: Some(whole), ..Memory::default() });
         old.writes.iter().map(|cell| cell.2).chain(old.whole).for_each(|cell| self.graph.add_edge(cell, whole));

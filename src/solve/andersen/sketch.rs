@@ -11,9 +11,11 @@ use crate::solve::limits;
 use crate::solve::shared::deadline::Deadline;
 use crate::solve::shared::graph::Propagate;
 
+/// The functions that were found for the callee of each indirect call.
 pub type FirstTargets = FxHashMap<ValueId, Vec<SignatureId>>;
 
 pub(super) struct Sketch {
+    /// The callees that still have few enough targets.
     watched: Vec<ValueId>,
     targets: FirstTargets,
 }
@@ -32,6 +34,8 @@ pub fn first_targets(constraints: &Constraints, deadline: Deadline) -> FirstTarg
 }
 
 impl Andersen<'_> {
+    /// Records the present targets of the watched callees, and gives whether the short run should go on. A full run
+    /// always goes on.
     pub(super) fn go_on_sketching(&mut self) -> bool {
         let Some(Sketch { watched, targets }) = &mut self.sketch else { return true };
         watched.retain(|&callee| {

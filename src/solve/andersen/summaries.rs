@@ -52,7 +52,7 @@ impl Andersen<'_> {
         }
     }
 
-    /// Makes an object part of a summary object, and leads its cells there.
+    /// Makes an object part of a summary object, and connects its cells to those of the summary object.
     fn join(&mut self, region: RegionId, summary: RegionId) {
         self.targets.join(region, summary);
         self.joined += 1;

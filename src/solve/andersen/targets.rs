@@ -48,22 +48,24 @@ pub struct ObjectState {
 /// A region here is an object, or a summary object under the number of one of its parts.
 pub struct Targets<'c> {
     constraints: &'c Constraints,
+    /// The place of each target.
     pub places: Numbered<Place>,
     pub objects: IdVec<RegionId, ObjectState>,
     /// In a `RefCell`, since a lookup compresses paths, which no caller can see.
     regions: RefCell<Representatives<RegionId>>,
     /// The targets that no shift moves.
     fixed: Mask,
-    /// Those that another now stands for, since their object has collapsed or joined a summary object.
+    /// The targets that have been replaced by another, since their object has collapsed or joined a summary object.
     stale: Mask,
-    /// For each target, the others that cover all of its addresses. `narrow` has the targets that have any.
+    /// For each target, the others that cover all of its addresses.
     wider: Vec<Vec<u32>>,
+    /// The targets whose list in `wider` is not empty.
     narrow: Mask,
     pub escaped: Mask,
     pub empty: Mask,
-    /// Those on the stack or in the heap.
+    /// The targets in stack and heap objects, which are the only ones that may join a summary object.
     pub passing: Mask,
-    /// Collapsed since the solver last looked.
+    /// The objects that have collapsed since the solver last merged the cells of such objects.
     pub newly_collapsed: Vec<RegionId>,
 }
 
@@ -217,6 +219,7 @@ impl<'c> Targets<'c> {
         set
     }
 
+    /// Replaces each target that `moving` selects with the place that `to` gives for it, if any. The others stay.
     fn map(
         &mut self,
         store: &mut Store,
