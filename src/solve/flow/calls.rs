@@ -24,7 +24,7 @@ pub struct Targets {
 }
 
 pub struct Calls {
-    /// By call of the program.
+    /// For each of `Program::calls`. An index into those is the *number* of a call.
     pub targets: Vec<Targets>,
     /// `main`, if only the start of the program and its own functions call it.
     pub main: Option<FunctionId>,

@@ -35,11 +35,13 @@ type Key = (SetId, u32, u32);
 
 pub struct Cells {
     pub all: IdVec<CellId, Cell>,
-    /// By object.
+    /// The cells in each object.
     of_object: Groups<CellId>,
+    /// The cells that each span may touch.
     touched: FxHashMap<Key, Vec<CellId>>,
-    /// The cells that a function or its callees may touch, and those of them that they may change. Both are sorted.
+    /// The cells that a function or its callees may read or write, sorted.
     pub inputs: IdVec<FunctionId, Vec<CellId>>,
+    /// The cells among its `inputs` that a function or its callees may write, sorted.
     pub outputs: IdVec<FunctionId, Vec<CellId>>,
 }
 
@@ -47,6 +49,7 @@ fn key(span: Span) -> Option<Key> {
     Some((span.set?, span.offset, span.size))
 }
 
+/// The memory that each step of a body touches, and whether the step writes it.
 fn spans(body: &Body) -> impl Iterator<Item = (Key, bool)> {
     body.steps.iter().filter_map(|&(_, step)| match step {
         Step::Load { at, .. } => Some((key(at)?, false)),
@@ -55,7 +58,8 @@ fn spans(body: &Body) -> impl Iterator<Item = (Key, bool)> {
     })
 }
 
-/// Where a span lies, by object. Objects that `andersen` has merged have no cells.
+/// The places at which a span may start, with objects as their regions. It leaves out summary objects, which have no
+/// cells.
 fn places<'a>(Stage { sets, .. }: &Stage<'a>, (set, offset, _): Key) -> impl Iterator<Item = Place> + use<'a> {
     let sets = *sets;
     sets.places[sets.sets[set].places].iter().filter_map(move |place| match sets.members.get(place.region.0) {
@@ -160,6 +164,7 @@ impl Cells {
         key(span).and_then(|key| self.touched.get(&key)).map_or(&[], Vec::as_slice)
     }
 
+    /// Sets [`Cell::first`] from the initializers of globals.
     fn initialize(&mut self, stage: &Stage<'_>, lowering: &Lowering, values: &mut Values) {
         let (constraints, word) = (&stage.program.constraints, stage.program.constraints.pointer_size);
         for constraint in constraints.all.iter().filter(|constraint| constraint.role == Role::Initializer) {

@@ -29,21 +29,23 @@ pub struct Context {
     pub is_started: bool,
 }
 
+/// The contexts, and which of them each call enters.
 #[derive(Default)]
 pub struct Graph {
     pub contexts: IdVec<ContextId, Context>,
     pub of_function: Groups<ContextId>,
     /// The shared instance of each function that needs one.
     shared: IdVec<FunctionId, Option<ContextId>>,
+    /// The clone for each calling context, call and callee.
     clones: FxHashMap<(ContextId, SiteId, FunctionId), ContextId>,
 }
 
+/// The equations of all contexts, with their nodes numbered in one sequence.
 #[derive(Default)]
 pub struct System {
     pub nodes: IdVec<Reg, Formula>,
     pub edges: Vec<(Reg, Reg)>,
     pub read_cells: Vec<Place>,
-    /// By cell.
     pub cells: IdVec<CellId, Place>,
     pub pointer_size: u32,
 }
@@ -84,7 +86,7 @@ struct Builder<'a> {
     is_cloned: IdVec<FunctionId, bool>,
     graph: Graph,
     system: System,
-    /// The calls of the contexts before this one are linked.
+    /// How many contexts have had their calls linked to their callees.
     linked: usize,
 }
 
@@ -124,7 +126,8 @@ impl Graph {
         (graph, system)
     }
 
-    /// A call in a block that nothing reaches has no context of its own, and gets any.
+    /// The context in which a call enters `function`. A call in an unreachable basic block was never linked, and gets
+    /// an arbitrary one.
     pub fn entered(&self, caller: ContextId, call: SiteId, function: FunctionId) -> ContextId {
         let known = self.clones.get(&(caller, call, function)).copied().or(self.shared[function]);
         known.unwrap_or(self.of_function.get(function.0)[0])
@@ -152,7 +155,8 @@ impl Builder<'_> {
         *self.graph.shared[function].insert(context)
     }
 
-    /// Enters a function from outside: at the start of the program, or else with nothing known.
+    /// Enters a function from outside, and links all calls that this leads to. With `is_first` the program starts
+    /// there, so the cells have their initial values. Otherwise nothing is known of them.
     fn start(&mut self, function: FunctionId, is_first: bool) {
         let (context, equations) = (self.shared(function), &self.equations[function]);
         self.graph.contexts[context].is_started = true;

@@ -92,7 +92,8 @@ pub struct CallNodes {
     pub callee: Option<Reg>,
     pub arguments: Vec<Reg>,
     pub result: Option<Reg>,
-    /// Each cell that a callee takes in, before the call; and after it, if one may change it.
+    /// Each cell that a callee may touch, its version before the call, and its version after the call if a callee may
+    /// change it.
     pub cells: Vec<(CellId, Reg, Option<Reg>)>,
 }
 
@@ -104,8 +105,9 @@ pub struct Equations {
     pub read_cells: Vec<Place>,
     pub parameters: Vec<Reg>,
     pub result: Reg,
-    /// The versions of the input cells at the function's entry, and of the output cells at its returns.
+    /// The versions of the function's input cells at its entry, in the order of [`Cells::inputs`].
     pub entries: Vec<Reg>,
+    /// The versions of its output cells at its returns, in the order of [`Cells::outputs`].
     pub exits: Vec<Reg>,
     pub calls: Vec<CallNodes>,
     /// For a load of a private cell, the one node that it copies.
@@ -121,7 +123,7 @@ struct Builder<'a> {
     /// The latest version of each cell, and what to restore on the way back up the dominator tree.
     latest: FxHashMap<CellId, Reg>,
     undo: Vec<(CellId, Reg)>,
-    /// All cells that the function may change; only if a jump may arrive in it.
+    /// All cells that the function may change. It is filled only if the function has a [`Step::Arrive`].
     changed: Vec<CellId>,
 }
 
@@ -134,7 +136,8 @@ impl Equations {
         builder.out
     }
 
-    /// Two registers with the same origin hold the same value wherever both can be used.
+    /// The register that `reg` is a copy of, through private cells. Two registers with the same origin hold the same
+    /// value wherever both can be used, unless the origin is `Reg::OTHER`, which means that it is not known.
     pub fn origin(&self, reg: Reg) -> Reg {
         Some(self.copies.get(&reg).copied().unwrap_or(reg)).filter(|&it| it != Reg::ANY).unwrap_or(Reg::OTHER)
     }
@@ -145,6 +148,7 @@ impl Builder<'_> {
         Reg::push(&mut self.out.nodes, formula)
     }
 
+    /// What `andersen` found for a parameter, or for the result of a load or a call.
     fn bound(&self, reg: Reg) -> Val {
         if let Definition::Given(bound) = self.body.definitions[reg] { bound } else { Val::ANY }
     }
@@ -258,7 +262,7 @@ impl Builder<'_> {
         }
     }
 
-    /// A local that has no version yet is not initialised.
+    /// The latest version of a cell. A local that has none yet is not initialised.
     fn get(&self, cell: CellId) -> Reg {
         self.latest.get(&cell).copied().unwrap_or(Reg::OTHER)
     }

@@ -14,8 +14,8 @@
 //! 6. [`contexts`] clones the equations of small functions for each call, and [`propagate`] solves them all.
 //! 7. [`narrow`] cuts `andersen`'s sets down to the result.
 //!
-//! It is sound because every step has a way out: whatever is not followed exactly has the set that `andersen` found.
-//! Only memory that step 3 has cleared is ever updated strongly.
+//! It is sound because whatever a step does not follow exactly keeps the set that `andersen` found, and because only
+//! the objects that step 3 finds are ever updated strongly.
 
 mod calls;
 mod cells;
@@ -55,7 +55,7 @@ pub struct Stage<'a> {
     pub callees: &'a dyn Fn(ValueId) -> (&'a [SymbolId], bool),
     /// Some call may enter any function whose address is taken.
     pub has_lost_calls: bool,
-    /// By constraint: whether it can move an address at all.
+    /// Whether each constraint can move an address at all.
     pub applied: &'a [bool],
 }
 
@@ -70,7 +70,8 @@ pub struct Flow {
     found: IdVec<Reg, Val>,
     /// All that a value may be, in any context.
     joined: IdVec<ValueId, Val>,
-    /// For an assertion: whether its pointers are one address in every context, or else differ in every one.
+    /// For an alias assertion: true if its two pointers are the same address in every context, and false if they differ
+    /// in every one. Any other assertion has no entry.
     assertions: FxHashMap<SiteId, bool>,
 }
 
@@ -179,7 +180,7 @@ impl Flow {
         self.certain(self.value_in(context, pointer))
     }
 
-    /// None where `andersen`'s set is all that is known.
+    /// The places that a pointer may have in one context. None where `andersen`'s set is all that is known.
     pub fn places_in(&self, context: ContextId, pointer: ValueId) -> Option<&[Place]> {
         self.values.places(self.value_in(context, pointer)).filter(|places| !places.is_empty())
     }
@@ -189,13 +190,13 @@ impl Flow {
         self.assertions.get(&site).copied()
     }
 
-    /// Whether only the program's own instructions change it, in their order: no thread, signal handler or library
-    /// does.
+    /// Whether only the program's own instructions change an object, in their order: no thread, signal handler or
+    /// library does.
     pub fn is_orderly(&self, object: ObjectId) -> bool {
         self.objects.is_orderly[object]
     }
 
-    /// Whether it is a local whose address never leaves its function.
+    /// Whether an object is a local whose address never leaves its function.
     pub fn is_private(&self, object: ObjectId) -> bool {
         self.objects.is_private[object]
     }
@@ -217,7 +218,7 @@ impl Flow {
         self.graph.contexts[context].function
     }
 
-    /// Whether a library, unseen code or another thread may enter it, at any time.
+    /// Whether a library, unseen code or another thread may enter a context, at any time.
     pub fn starts_any_time(&self, context: ContextId) -> bool {
         self.graph.contexts[context].is_started && self.calls.is_entry[self.function_of(context)]
     }

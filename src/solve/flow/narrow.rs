@@ -10,7 +10,8 @@ use crate::solve::shared::points_to::{Place, PointsTo, Set, SetId};
 use crate::support::collections::ids::Span;
 
 impl Flow {
-    /// A value that `flow` knows only as an address of `unknown_provenance` keeps its set.
+    /// Narrows the set of each value. A value for which `flow` found only addresses of `unknown_provenance` keeps its
+    /// set.
     pub fn narrow(&self, sets: &mut PointsTo, unknown_provenance: Option<ObjectId>) {
         let (mut by_cause, mut by_content) = (FxHashMap::default(), FxHashMap::default());
         for (value, &found) in self.joined.iter().enumerate() {

@@ -19,7 +19,8 @@ use crate::solve::shared::points_to::{PointsTo, SetId};
 use crate::support::collections::ids::{IdVec, id_vec};
 
 pub struct Objects {
-    /// At most one of it is alive or, for a local, within the reach of any one call.
+    /// At most one instance of the object is alive at a time. For a private local it is enough that each call of its
+    /// function can reach only its own instance.
     pub is_singleton: IdVec<ObjectId, bool>,
     pub is_orderly: IdVec<ObjectId, bool>,
     /// It is a local whose address never leaves its function.
@@ -107,7 +108,8 @@ impl Objects {
         let has_escaped = |object: ObjectId| sets.regions.get(object.0).iter().any(|&region| sets.escaped[region]);
         let is_local =
             |object: ObjectId| matches!(program.objects[object].kind, ObjectKind::Stack | ObjectKind::Varargs);
-        // Another thread can get only at what lies in lasting memory, or is given to a callback.
+        // Another thread can reach a local only if its address is stored in memory that is no local or has escaped, or
+        // is given to a callback.
         let lasting = (0..program.objects.len()).map(ObjectId::new).filter(|&it| !is_local(it) || has_escaped(it));
         let held =
             lasting.flat_map(|object| sets.regions.get(object.0)).filter_map(|&region| sets.contents[region].known());

@@ -12,7 +12,7 @@ use crate::solve::shared::points_to::Place;
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::IdVec;
 
-/// By node. Gives nothing if the deadline passes first.
+/// Gives the value of each node, or nothing if the deadline passes first.
 pub fn solve(system: &System, values: &mut Values, deadline: Deadline) -> Option<IdVec<Reg, Val>> {
     let mut inputs = Vec::new();
     for (node, formula) in Reg::enumerate(&system.nodes) {

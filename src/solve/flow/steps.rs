@@ -76,7 +76,7 @@ pub enum Step {
 #[derive(Default)]
 pub struct Body {
     pub definitions: IdVec<Reg, Definition>,
-    /// By register; `NOTHING` for one that is no value of the program.
+    /// The value that each register stands for; `NOTHING` for a temporary or a shared value.
     pub values: IdVec<Reg, ValueId>,
     /// Each with the index of its instruction in the function, in order.
     pub steps: Vec<(u32, Step)>,
@@ -96,6 +96,7 @@ pub struct CallRegs {
 /// How the constraints define a value.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Source {
+    /// No constraint that counts here defines it, as for a parameter or the result of a call.
     None,
     /// By one constraint that is followed, or by the copies of one phi or select.
     Followed,
@@ -103,7 +104,7 @@ enum Source {
 }
 
 pub struct Lowering {
-    /// By value: its register in its function.
+    /// The register of each value in its function, or `NO_REG`.
     regs: IdVec<ValueId, Reg>,
     /// What each value without a register is.
     pub constants: IdVec<ValueId, Val>,
@@ -188,6 +189,7 @@ struct Builder<'a, 's> {
     lowering: &'a mut Lowering,
     sources: &'a IdVec<ValueId, Source>,
     body: Body,
+    /// The registers that this function has for values that belong to no function, such as the addresses of globals.
     shared: FxHashMap<ValueId, Reg>,
 }
 
@@ -220,8 +222,8 @@ impl Builder<'_, '_> {
         }
     }
 
-    /// Gives a value this definition, if it is a pointer that is defined in the way of `source`. Else it stays a
-    /// constant.
+    /// Gives a value this definition, and gives its register, if the value has one and its [`Source`] is `source`.
+    /// Otherwise the value keeps what `andersen` found.
     fn define(
         &mut self,
         value: ValueId,

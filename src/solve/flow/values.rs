@@ -34,6 +34,7 @@ pub struct Values {
     all: IdVec<Val, Value>,
     ids: FxHashMap<Value, Val>,
     joins: FxHashMap<(Val, Val), Val>,
+    /// Caches [`Self::of_set`].
     bounds: FxHashMap<SetId, Val>,
 }
 
@@ -86,7 +87,7 @@ impl Values {
         self.all[value].has_other
     }
 
-    /// Its place, if it is exactly one and nothing else.
+    /// The place of a value that is exactly one address, and cannot be null.
     pub fn only(&self, value: Val) -> Option<Place> {
         match self.all[value] {
             Value { ref places, has_other: false } if places.len() == 1 && places[0].stride == 0 => Some(places[0]),
