@@ -10,8 +10,9 @@
 //! afterwards marks it, and all that may be copied or loaded from it, as having no known object. Every question about
 //! those gets the answer "may".
 //!
-//! A wild pointer mostly stays in locals and argument areas, on its way to a message. Those are followed by their own
-//! addresses, since an analysis may have merged them with all else.
+//! A wild pointer mostly stays in locals and in the argument areas of variadic calls, on its way to being printed. The
+//! addresses of those are followed through copies, and not by their sets, since an analysis may have merged them with
+//! much other memory.
 
 use crate::ir::addresses::{self, AddressUse};
 use crate::ir::constraints::{Call, Callee, Constraints, Form, ObjectId, Role, Signature, ValueId};
@@ -25,7 +26,8 @@ use crate::support::collections::ids::{IdVec, id_vec};
 
 /// Finds the locals and signal contexts that a pointer may be the address of, where copies alone lead to it.
 struct Origins {
-    /// The nodes are the values, then what is stored at each.
+    /// For each node, the nodes that it is copied from. The nodes are the values, and then the contents of the local
+    /// that each value is the address of.
     sources: Groups<u32>,
     is_address: IdVec<ValueId, bool>,
     /// The value may also come from a load, a call or a global, so its origins are not known.
@@ -66,6 +68,7 @@ impl Origins {
         Self { sources: Groups::new(2 * values, copies.into_iter()), is_address, is_open, is_private }
     }
 
+    /// The addresses that a pointer may be a copy of. None if it may come from elsewhere, or from too many values.
     fn of(&self, pointer: ValueId) -> Option<Vec<ValueId>> {
         let (mut found, mut work) = (vec![pointer], vec![pointer]);
         while let Some(value) = work.pop() {
@@ -100,7 +103,7 @@ impl<'a> Wild<'a> {
         })
     }
 
-    /// Forgets the objects of those pointers, and of all that may be copied or loaded from them.
+    /// Sets the wild pointers to [`SetId::WILD`] in a layer, and so too all that may be copied or loaded from them.
     pub fn forget(&self, layer: &mut PointsTo) {
         let Self { constraints, flow, origins, .. } = self;
         let mut roots = self.words.to_vec();
@@ -111,6 +114,8 @@ impl<'a> Wild<'a> {
         let (mut holds_one, mut stores_through_one) = (id_vec![false; layer.region_count()], false);
         loop {
             let (wild, leads) = (flow.reach(roots.iter().copied()), flow.reach(holders.iter().copied()));
+            // `is_lost`: the address of a holder goes where copies do not show it, so the holders' sets must be used.
+            // `is_given_away`: unseen code gets a wild pointer.
             let (known, mut is_lost, mut is_given_away) = (roots.len() + holders.len(), false, false);
             // The callees that get a wild pointer, and the functions that return one.
             let (mut given_to, mut returned_by) = (Vec::new(), Vec::new());

@@ -24,7 +24,7 @@ pub struct CalleeSet {
     pub unseen: bool,
     /// Its pointer may come from outside the program's memory, and so be any function whose address is taken.
     pub is_lost: bool,
-    /// It has no target only because the user's promises rule out all that get there.
+    /// The call has no target, but only because the user's promises rule out every function that its pointer may hold.
     pub is_ruled_out: bool,
 }
 

@@ -9,10 +9,10 @@
 //! Such a call is one of unseen code. A value is *lost* if it is loaded from an input buffer, loaded through a lost
 //! pointer, or copied from a lost value.
 //!
-//! The solver's sets alone cannot say what is loaded from a buffer, since a pool or a large class mixes buffers with all
-//! else. So there are two searches. One goes by the sets, and keeps to the values that have no known object. The other
-//! takes any value, and keeps to the loads whose pointer is plainly the buffer's address, or meets a set with so few
-//! objects that nothing is mixed there.
+//! The solver's sets alone cannot say what is loaded from a buffer, since a pool or a large class mixes buffers with
+//! all other memory. So there are two searches. One counts every load whose set meets a buffer's, but marks only values
+//! that have no known object (`Fact::Lost`). The other marks any value (`Fact::PlainlyLost`), but counts a load only if
+//! its pointer is a copy of the buffer's address, or if the buffer's set is too small to be mixed.
 
 use rustc_hash::FxHashMap;
 
@@ -26,16 +26,18 @@ use crate::solve::shared::points_to::{PointsTo, SetId};
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::{IdVec, id_vec};
 
-/// A buffer of unknown size starts at its pointer, and goes on to the end of its object.
+/// The size for a buffer of unknown size. Unlike `UNSIZED`, it does not cover the bytes before the buffer's start.
 const TO_THE_END: u32 = i32::MAX as u32;
 
+/// An edge of the search.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum Step {
     #[default]
     Copy,
     /// A member or an element.
     Part,
-    /// A function's result. Its callers get different blocks, so addresses are followed only if there are few.
+    /// From a function's result to a call of it. Each caller may get a different block, so a buffer's address is
+    /// followed along it only if the call's set has few objects.
     Result,
     /// `to = *from`
     Load(u32),
@@ -48,14 +50,16 @@ enum Step {
 enum Fact {
     /// A buffer's address is copied from this node.
     Source,
-    /// A buffer is a part of what this node points to. That counts only for a variable: a block with a buffer in it has
-    /// much else.
+    /// A buffer is a member or an element of what this node points to. The whole then counts as a buffer only if it is
+    /// a variable, since a heap block with a buffer in it holds much else.
     Around,
-    /// The same for a buffer of a few pointers (a *message*), which counts for a block too.
+    /// Like `Around`, for a buffer of a few pointers (a *message*). Here a heap block counts too.
     AroundMessage,
+    /// The node is a buffer's address, or is derived from one by copies and offsets.
     PointsToBuffer,
-    /// Lost, by the search that takes any value.
+    /// Lost, by the search that marks any value.
     PlainlyLost,
+    /// Lost, by the search that marks only values with no known object.
     Lost,
 }
 
@@ -86,7 +90,7 @@ struct Buffers {
 }
 
 impl Buffers {
-    /// Whether a load may read one, by the sets.
+    /// Whether a load of `size` bytes through `pointer` may read one of the buffers, going by the sets.
     fn meet(&mut self, sets: &PointsTo, pointer: u32, size: u32) -> bool {
         let Some(set) = sets.set(ValueId(pointer)).filter(|_| !self.all.is_empty()) else { return false };
         let missed = self.missed.entry((set, size)).or_insert(Some(0));
@@ -96,7 +100,7 @@ impl Buffers {
     }
 }
 
-/// The pointers of the calls that are lost, sorted. `sets` are the sharpest.
+/// The callee values of the indirect calls that are lost, sorted. `sets` must be the sharpest result.
 pub fn callees(program: &Program, sets: &PointsTo) -> Vec<ValueId> {
     let constraints = &program.constraints;
     let indirect = constraints.calls.iter().filter_map(|call| match call.callee {

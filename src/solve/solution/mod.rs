@@ -56,11 +56,11 @@ pub struct Solution {
     pub algorithm: Algorithm,
     /// The one that was asked for, if it ran out of time.
     pub gave_up: Option<Algorithm>,
-    /// How many objects `andersen` made one with others, to bound its cost.
+    /// How many objects `andersen` merged into summary objects, to bound its cost.
     pub joined: usize,
     /// The user's promises that the answers rest on.
     pub assumptions: Vec<Assumption>,
-    /// By constraint: whether Steensgaard's analysis needed it.
+    /// Whether Steensgaard's analysis needed each constraint.
     applied: IdVec<ConstraintId, bool>,
     pub time: Duration,
     classes: PointsTo,
@@ -216,13 +216,15 @@ impl Solution {
         by_class && self.sharper().is_none_or(by_sets) && self.typed.as_ref().is_none_or(|typed| by_sets(&typed.0))
     }
 
-    /// The same; but under `typed-memory`, a block that is used anew as another type is other memory.
+    /// Like [`Self::may_overlap`], but under `typed-memory` different members never alias, even where a block is reused
+    /// as another type and they share bytes.
     pub fn may_alias(&self, a: Access, b: Access) -> bool {
         let members = self.field_based_for([a.pointer, b.pointer]);
         members.is_none_or(|members| members.overlap(a.pointer, a.size, b.pointer, b.size)) && self.may_overlap(a, b)
     }
 
-    /// Under `typed-memory`: whether they may alias only by a cast, an offset or a pointer from unseen code.
+    /// Under `typed-memory`: whether two accesses can alias only through a cast, an offset or a pointer from unseen
+    /// code.
     pub fn takes_a_cast(&self, a: Access, b: Access) -> bool {
         let members = self.field_based_for([a.pointer, b.pointer]);
         members.is_some_and(|members| !members.plainly_overlap(a.pointer, a.size, b.pointer, b.size))
@@ -238,6 +240,7 @@ impl Solution {
         self.typed.is_some()
     }
 
+    /// The field-based result, if there is one and it knows an object for both pointers.
     fn field_based_for(&self, pointers: [ValueId; 2]) -> Option<&FieldBased> {
         let (objects, members) = self.typed.as_ref()?;
         pointers.iter().all(|&pointer| objects.set(pointer).is_some()).then_some(members)
@@ -267,12 +270,13 @@ impl Solution {
         self.layers().all(|layer| layer.set(pointer).is_none_or(|set| layer.has_object(set, object)))
     }
 
-    /// Whether unseen code can get at it.
+    /// Whether unseen code can reach an object.
     pub fn has_escaped(&self, object: ObjectId) -> bool {
         self.layers().all(|layer| layer.regions.get(object.0).iter().any(|&region| layer.escaped[region]))
     }
 
-    /// Whether a call that reaches unseen code may get to this function by way of it.
+    /// Under `typed-memory`: whether a call that lists unseen code as a target may enter this function without listing
+    /// it. Unseen code then stands for all functions that have escaped.
     pub fn is_relayed(&self, program: &Program, function: SymbolId) -> bool {
         self.typed.is_some() && program.symbols[function].object.is_some_and(|object| self.has_escaped(object))
     }

@@ -15,6 +15,7 @@ use crate::support::collections::graph;
 use crate::support::collections::ids::IdVec;
 pub use mod_ref::ModRefs;
 
+/// How an instruction accesses the memory at its pointer operand, if it does.
 pub fn own_access(opcode: Opcode) -> Option<Access> {
     match opcode {
         Opcode::Load => Some(Access::Read),
@@ -23,7 +24,7 @@ pub fn own_access(opcode: Opcode) -> Option<Access> {
     }
 }
 
-/// A function's part in a call, beyond what its body in the program does.
+/// The arguments through which the model of `callee` reads or writes at this call. Empty if it has no model.
 pub fn library_accesses(
     program: &Program,
     call: &CallSite,
@@ -39,7 +40,7 @@ pub fn library_accesses(
     })
 }
 
-/// By symbol: whether anything can call it, from `main`, the start-up code, the hardware or unseen code.
+/// Whether each symbol can be called, starting from `main`, the start-up code, the hardware or unseen code.
 pub fn may_run(program: &Program, solution: &Solution) -> IdVec<SymbolId, bool> {
     let mut graph = CallGraph::new(program, solution);
     let is_main = |&(symbol, linked): &(SymbolId, &Linked)| {

@@ -33,6 +33,7 @@ impl ModRef {
         self.writes.extend(&other.writes);
     }
 
+    /// Sorts the classes, and drops repeated ones. Gives nothing if there are too many.
     fn tidy(mut self) -> Option<Self> {
         for classes in [&mut self.reads, &mut self.writes] {
             classes.sort_unstable();
@@ -104,6 +105,7 @@ impl ModRefs {
     }
 }
 
+/// Finds the mod/ref set of one function without its callees.
 struct Own<'a> {
     program: &'a Program,
     solution: &'a Solution,

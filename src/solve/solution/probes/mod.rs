@@ -8,7 +8,8 @@
 //! ```
 //!
 //! It only reads, so it changes nothing that was solved. Each analysis's own rule for it is applied once, to that
-//! analysis's result. Where a result does not keep enough for that, the value gets no known set there, which means "may".
+//! analysis's result. Where a result does not keep enough for that, the value gets no known set there, which means
+//! "may".
 
 mod numbers;
 
@@ -27,9 +28,9 @@ use numbers::Numbers;
 /// What a solution keeps for its probes.
 #[derive(Default)]
 pub struct Basis {
-    /// Those of the sharper analysis, and of `typed-memory`.
+    /// The details of the sharper analysis, and of the field-based one.
     details: Option<(Detail, Option<Detail>)>,
-    /// By constraint: whether the sharper analyses needed it.
+    /// Whether the sharper analyses needed each constraint.
     pub sharper_applied: IdVec<ConstraintId, bool>,
     /// The constraints about numbers that only a probe needs.
     pub released: FxHashSet<ConstraintId>,
@@ -67,7 +68,8 @@ fn ends(form: Form) -> (ValueId, ValueId) {
 }
 
 impl Probes<'_> {
-    /// By new value. `known` is for the values of the program, and `apply` is the analysis's rule.
+    /// Gives what each new value may point to. `known` gives that for a value of the program, and `apply` is the
+    /// analysis's rule for one probe.
     fn evaluate<T: Clone + Ord>(
         &self,
         view: View,
@@ -121,7 +123,7 @@ impl Solution {
         }
     }
 
-    /// Under `refined` and `andersen`.
+    /// Adds the probes to the layer of `refined` or `andersen`.
     fn probe_places(&mut self, probes: &Probes<'_>) {
         let Some(layer) = &mut self.sharper else { return };
         let (detail, _) = self.probes.details.as_ref().expect("the details are kept where members may be asked about");
@@ -151,7 +153,7 @@ impl Solution {
         found.into_iter().for_each(|places| add_value(layer, probes.constraints, places));
     }
 
-    /// Under `typed-memory`.
+    /// Adds the probes to the result of the field-based analysis.
     fn probe_members(&mut self, probes: &Probes<'_>) {
         let (Some((layer, members)), Some((_, Some(detail)))) = (&mut self.typed, &self.probes.details) else { return };
         let views = |parts: &[Typed]| Vec::from_iter(parts.iter().filter_map(|it| it.views()));
@@ -185,8 +187,9 @@ impl Solution {
         }
     }
 
-    /// The sharper analyses never saw a number that cannot become a pointer again. If a probe reads one that may be an
-    /// address, only the classes know what it gets.
+    /// The sharper analyses skip the constraints about numbers that the program never turns back into pointers. If a
+    /// probe reads such a number and it may be an address, this makes the probe wild in their layers, so that
+    /// Steensgaard's classes alone answer for it.
     fn forget_where_numbers_count(&mut self, probes: &Probes<'_>, numbers: &Numbers<'_>) {
         let (mut stores, mut copied) = (Vec::new(), FxHashSet::default());
         let all = probes.constraints.all.iter().zip(&self.probes.sharper_applied);

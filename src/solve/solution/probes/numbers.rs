@@ -1,11 +1,11 @@
-//! The addresses in the numbers that the solver left alone, since the program never makes pointers of them.
+//! Finds the addresses in numbers that the solver skipped, since the program never turns them back into pointers.
 //!
 //! ```c
 //! s.key = (uintptr_t)&x;    /* nothing loads `s.key`, but a question may */
 //! ```
 //!
-//! It follows the constraints that were not applied, backwards from the question, as far as values and memory that have a
-//! class. That is inclusion, so the result may be several classes.
+//! It follows the constraints that were not applied, backwards from the question, as far as values and memory that have
+//! a class. That is inclusion, so the result may be several classes.
 
 use std::cell::RefCell;
 
@@ -56,7 +56,7 @@ impl<'c> Numbers<'c> {
         self.search(vec![Holder::Value(value)], classes)
     }
 
-    /// The classes that what is stored in these may point to.
+    /// The classes that the contents of the classes in `memory` may point to.
     pub fn in_memory(&self, memory: &[ClassId], classes: &PointsTo) -> Found<ClassId> {
         self.search(memory.iter().copied().map(Holder::Memory).collect(), classes)
     }
