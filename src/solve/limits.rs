@@ -4,27 +4,30 @@
 
 // ---- All analyses
 
-/// Rounds of conditional constraints. Each costs a pass over the program. Beyond it, all of them are taken to hold.
+/// Rounds of conditional constraints. Each costs a pass over the program. Beyond it, all of them are taken to hold,
+/// except that the inclusion solvers go on testing their `Index` constraints.
 pub const CONDITION_ROUNDS: u32 = 16;
-/// Constraints in a `why` chain that is trimmed one constraint at a time, which replays it once for each. A longer chain
-/// is trimmed in runs, and may keep some that it could do without.
+/// Constraints in a `why` chain that is trimmed one constraint at a time, which replays it once for each. A longer
+/// chain is trimmed in runs, and may keep some that it could do without.
 pub const TRIMMED_CHAIN: usize = 600;
 /// Values that are searched for the locals that one pointer may be the address of. Beyond it, a wild pointer that is
 /// stored there may be in any object of that pointer's set.
 pub const WILD_ORIGINS: usize = 32;
-/// Pointers in a read from a pipe that is taken for a message, also if it goes into a member of a block. Structs of
-/// handles are about this small. A longer read still counts for the pointers that have no known object.
+/// The size, in pointers, up to which a read of input counts as a *message*, such as a struct of handles sent through a
+/// pipe. Any pointer that is loaded from a message may come from outside, even if the message is a member of a heap
+/// block. For a longer read into such a member, that holds only of the pointers with no known object.
 pub const MESSAGE_WORDS: u32 = 8;
-/// Objects in the set of an input buffer that no pool seems to have mixed. A larger set counts only for the pointers that
-/// have no known object, or else every call of a program with a pool would be one through input.
+/// Objects in the set of an input buffer, up to which the set is trusted not to be mixed by a pool. A load that meets a
+/// larger set counts as input only if its result has no known object. Otherwise every indirect call in a program with a
+/// pool would seem to go through input.
 pub const UNMIXED_OBJECTS: usize = 8;
 /// Classes in the mod/ref set of a function, whose callers each copy it. Beyond it, the function may touch anything.
 pub const MOD_REF_CLASSES: usize = 256;
 
 // ---- Preparing for `refined` and `andersen`
 
-/// Bytes of a `memcpy` that is followed word by word, at four constraints a word. A longer one mixes the members that it
-/// covers.
+/// Bytes of a `memcpy` that is followed word by word, at four constraints a word. A longer one mixes the members that
+/// it covers.
 pub const SPLIT_COPY_BYTES: u32 = 512;
 /// Allocators built on allocators. Each level costs a pass over the program. A deeper one is an ordinary function.
 pub const WRAPPER_DEPTH: u8 = 10;
@@ -66,18 +69,19 @@ pub const PLACES_PER_OBJECT: usize = 256;
 pub const EXACT_ELEMENTS: u32 = 32;
 /// The same for a constant, since `table[2]` is how a class finds its method. It lies below [`PLACES_PER_OBJECT`].
 pub const EXACT_CONSTANT_ELEMENTS: u32 = 250;
-/// Places, beside one for each object, before any summary object is made. Fewer are no sign of a pool.
+/// Places that may be made, beyond one for each object, before any summary object is. Fewer are no sign of a pool.
 pub const FREE_PLACES: usize = 2048;
-/// A large program gets one such place for so many constraints, if that is more.
+/// A large program may make one place for so many constraints, if that comes to more than [`FREE_PLACES`].
 pub const CONSTRAINTS_PER_FREE_PLACE: usize = 32;
 /// The same as [`FREE_PLACES`] under `typed-memory`. It is low, since the field-based analysis keeps objects apart too.
 pub const FREE_TYPED_PLACES: usize = 256;
-/// Words of sets that are gone through before any summary object is made, so that a program which is quick to solve loses
-/// nothing. It does not hold under `typed-memory`.
+/// Words of sets that are gone through before any summary object is made, so that a program which is quick to solve
+/// loses nothing. It does not hold under `typed-memory`.
 pub const FREE_WORDS: usize = 20_000_000;
 /// Past those limits, the blocks of a set with this many become one summary object. The output says so.
 pub const SUMMARY_BLOCKS: usize = 32;
-/// Its locals join them only if they are this many, since locals are worth more when apart.
+/// The locals in such a set join the summary object only if there are this many, since keeping locals apart gains more
+/// precision. Under `typed-memory` they always join.
 pub const SUMMARY_LOCALS: usize = 100;
 /// Words by which the stored sets may grow before the unused ones are dropped. That changes no result.
 pub const GARBAGE_WORDS: usize = 4 << 20;
@@ -97,8 +101,8 @@ pub const FLOW_COPY_WORDS: u32 = 32;
 pub const FLOW_STEPS_PER_INSTRUCTION: usize = 4;
 /// Steps on top of that, so that a small program keeps every cell.
 pub const FLOW_STEPS: usize = 400_000;
-/// Nodes in a function that is cloned for each call, as for [`LARGEST_CLONE`]. It is halved until the clones add no more
-/// than half of the program, and [`FLOW_CLONE_ALLOWANCE`].
+/// Nodes in a function that is cloned for each call, as for [`LARGEST_CLONE`]. It is halved until the clones add no
+/// more than half of the program, and [`FLOW_CLONE_ALLOWANCE`].
 pub const FLOW_LARGEST_CLONE: usize = 1 << 14;
 /// Nodes on top of that, so that a small program gets every clone.
 pub const FLOW_CLONE_ALLOWANCE: usize = 100_000;

@@ -19,7 +19,7 @@
 //! Three terms recur. *Unseen code* is all code that has neither a body nor a model; one value stands for all that it
 //! holds, and an object that it can reach has *escaped*. An address of *unknown provenance*, or *fixed address*, is
 //! made from a plain number, as in `(char *)0x40001000`; one object stands for all of them. A *wild* pointer may be any
-//! address at all, as one that is read from a pipe.
+//! address at all, such as one that a signal handler reads from the saved registers.
 
 pub mod andersen;
 pub mod field_based;

@@ -32,9 +32,9 @@ pub struct Sharper {
     pub typed: Option<(PointsTo, FieldBased)>,
     /// What questions about members need of `sets`, and of the objects in `typed`.
     pub details: (Detail, Option<Detail>),
-    /// By constraint: whether it can move an address at all.
+    /// Whether each constraint can move an address at all.
     pub applied: IdVec<ConstraintId, bool>,
-    /// How many objects were made one with others, to bound the cost.
+    /// How many objects were merged into summary objects, to bound the cost.
     pub joined: usize,
 }
 
@@ -79,8 +79,8 @@ pub fn solve(constraints: &Constraints, algorithm: Algorithm, deadline: Option<I
     Some(Sharper { sets, typed, details: (detail, typed_detail), applied: prepared.applied, joined })
 }
 
-/// For each value of the program, an index into the lists that come second. Each of those names the sets of a value's
-/// clones.
+/// Collects the sets of each value's clones. Gives the distinct lists of such sets second, and first the index of each
+/// value's list.
 fn unite(
     same_as: &[ValueId],
     expanded: &Expanded,
