@@ -23,6 +23,7 @@ use crate::support::collections::ids::{IdVec, id_vec};
 /// Summaries are made anew at most this often. After that, every function is taken to keep all that it gets.
 const MOST_ROUNDS: usize = 64;
 
+/// What a function may do with an argument. `T` is a `bool` for one argument, or a mask with a bit for each parameter.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub struct CaptureSummary<T> {
     pub frees: T,
@@ -37,7 +38,7 @@ pub struct Captures<'a> {
     /// With a bit for each parameter. Those after the 64th count as kept.
     summaries: IdVec<FunctionId, CaptureSummary<u64>>,
     may_return: IdVec<FunctionId, bool>,
-    /// For a wrapper of an allocator: whether its results are streams.
+    /// `Some` for each wrapper of an allocator, with whether its results are streams.
     pub allocators: IdVec<FunctionId, Option<bool>>,
 }
 
@@ -67,6 +68,7 @@ pub fn passes_on(opcode: Opcode) -> bool {
     )
 }
 
+/// What a library function does with the argument at `position`, according to its model.
 fn by_model(program: &Program, model: &Model, position: usize) -> CaptureSummary<bool> {
     fn is_it(model: &Model, value: &Expr, position: usize) -> bool {
         match value {
@@ -170,7 +172,8 @@ impl<'a> Captures<'a> {
         all
     }
 
-    /// Whether it is `realloc` or the like: it gives a new block for this argument, or else null and leaves that alone.
+    /// Whether the call is one of `realloc` or the like: it either gives a new block in place of the argument at
+    /// `position`, or gives null and leaves that argument's block alone.
     pub fn reallocates(&self, call: &CallSite, position: usize) -> bool {
         let Target::Symbol(symbol) = call.target else { return false };
         let capture = self.of(call, position);
@@ -185,7 +188,7 @@ impl<'a> Captures<'a> {
         self.body(symbol).is_none_or(|function| self.may_return[function])
     }
 
-    /// Nothing unless the call allocates; then whether its result is a stream.
+    /// `Some` if every target of the call allocates, with whether the result is a stream.
     pub fn allocates(&self, call: &CallSite) -> Option<bool> {
         let (program, (functions, unseen)) = (&self.solved.program, calls::functions(self.solved, &call.target));
         let one = |&symbol: &SymbolId| match (self.body(symbol), self.model(symbol)) {
@@ -211,7 +214,7 @@ impl<'a> Captures<'a> {
         (!frees).then_some(found)
     }
 
-    /// Whether all that it may return is null, or comes from an allocation in it.
+    /// Whether a function returns only null, or blocks that it has allocated itself.
     pub fn returns_only_new(&self, function: FunctionId) -> bool {
         let program = &self.solved.program;
         let (control, first) = (&program.functions[function].control, program.functions[function].sites.start);

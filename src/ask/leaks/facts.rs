@@ -18,7 +18,7 @@ pub enum Symbol {
     /// A pointer that may lead into that block. Those with the same number are equal.
     Inside(u32),
     Number(i32),
-    /// The address of a variable.
+    /// The address of a local, by the index of its `alloca`. All globals and functions share `u32::MAX`.
     Address(u32),
     /// An index into the expressions.
     Made(u32),
@@ -31,8 +31,9 @@ pub enum Expression {
     Parameter(u32),
     /// The result of an instruction that ran before the path began.
     Earlier(u32),
-    /// What an address held when the path began.
+    /// What an address holds while the path has not stored to it.
     Held(Symbol),
+    /// An opcode that is not interpreted, and its operands.
     Operation(u32, Symbol, Symbol),
     Compare(Comparison, Symbol, Symbol),
 }
@@ -58,6 +59,7 @@ impl Expressions {
         self.of(Expression::New(self.all.len() as u32))
     }
 
+    /// A new [`Symbol::Inside`], with a number that no other has.
     pub fn inside(&mut self) -> Symbol {
         self.unknown();
         Symbol::Inside(self.all.len() as u32)
@@ -123,7 +125,7 @@ impl Facts {
             })
         };
         if !matches!(b, Number(_)) {
-            // One of the three orders must fit all that is known of the two.
+            // `a < b`, `a == b` or `a > b` must agree with all that is known of the two.
             return [-1, 0, 1].into_iter().any(|order: i64| about(b).all(|how| holds(how, 2 + order, 2)));
         }
         let bounds = || {
@@ -137,7 +139,7 @@ impl Facts {
                 }
             })
         };
-        // If any number fits, one next to a bound or to zero does.
+        // If any value of `a` satisfies all its bounds, then so does one at or next to a bound, or -1 or 0.
         let mut candidates = bounds().flat_map(|(_, number)| [number - 1, number, number + 1]).chain([-1, 0]);
         candidates.any(|value| bounds().all(|(how, number)| holds(how, value, number)))
     }

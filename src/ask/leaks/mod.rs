@@ -23,8 +23,9 @@ use captures::Captures;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
+    /// Nothing frees the block or, in the search of paths, no path frees, keeps or returns it.
     Never,
-    /// Another path frees it, keeps it or returns it.
+    /// One path loses the block. Another frees, keeps or returns it, or not all paths were searched.
     SomePaths,
 }
 
@@ -34,11 +35,13 @@ pub struct Leak {
     pub site: Option<SiteId>,
     pub loc: Loc,
     pub allocator: String,
-    /// Where its function is a wrapper, the call of that.
+    /// If the allocation is in a cloned function, such as a wrapper: the outermost call that leads to it.
     pub via: Option<SiteId>,
+    /// A global may still lead to the block.
     pub from_global: bool,
     pub is_stream: bool,
-    /// A way to lose it: the allocation, the branches and jumps on the way, and where it is lost.
+    /// A path that loses the block: the allocation, the branches and jumps on the way, and the place of the loss. Empty
+    /// for a leak that [`never`] found.
     pub path: Vec<SiteId>,
 }
 
@@ -98,6 +101,7 @@ fn on_paths(solved: &Solved, may_run: &IdVec<SymbolId, bool>) -> Vec<Leak> {
                 continue;
             }
             let search = paths::Search::new(&captures, function);
+            // If the function returns a new block: whether that is a stream, and whether it keeps any such block.
             let mut gives = None;
             for (call, is_stream) in calls() {
                 let outcome = &outcomes.entry(call.site).or_insert_with(|| (search.run(call.site), is_stream)).0;

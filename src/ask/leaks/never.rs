@@ -20,10 +20,11 @@ struct Regions<'a> {
     layer: &'a PointsTo,
     /// Some value points to it.
     made: IdVec<RegionId, bool>,
-    /// It is made, and neither freed nor escaped.
+    /// Some value points to it, but it is not freed and has not escaped.
     lost: IdVec<RegionId, bool>,
     /// Some memory holds a pointer to it.
     is_held: IdVec<RegionId, bool>,
+    /// It can be reached from a global, or from a library's memory.
     from_global: IdVec<RegionId, bool>,
 }
 
@@ -75,9 +76,10 @@ pub fn find(solved: &Solved, may_run: &IdVec<SymbolId, bool>) -> Vec<(Member, bo
         program.function_ids().filter(|&it| !may_run[program.functions[it].symbol]).flat_map(|it| program.sites_of(it));
     let sets: FxHashSet<SetId> = dead.filter_map(|(_, site)| layer.set(site.result)).collect();
     sets.into_iter().flat_map(|set| layer.regions_in(set)).for_each(|region| is_in_dead_code[region] = true);
-    // An object of a clone is the wrapper's `malloc` as reached from one call. If the blocks of other calls are freed,
-    // this call may just be one that allocates nothing. So it counts only if it leads to the allocation by calls with
-    // one target, and the block comes out of it to code that runs.
+    // An object of a clone is a wrapper's `malloc` as reached from one call, `via`, and that call may in fact allocate
+    // nothing. So the call must lead to the allocation through calls with one target each. If the blocks of other calls
+    // are freed, more is required: the block must be returned by `via` or stored, must not come from a `realloc`, and
+    // must not turn up in code that never runs.
     let is_real = |member: Member, region: RegionId| {
         let object = &program.objects[member.object];
         let allocator = object.site.and_then(|site| program.call_at(site)).map(|call| call.target);

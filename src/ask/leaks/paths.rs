@@ -23,30 +23,35 @@ use crate::ir::opcode::Opcode;
 use crate::ir::program::{CallSite, FunctionId, Program, Target};
 use crate::support::collections::graph::{self, Groups};
 
-/// Paths that take each edge. It bounds loops; a further path is dropped.
+/// How many paths may take each edge of the control-flow graph. It bounds loops; any further path is dropped.
 const PATHS_PER_EDGE: u32 = 6;
 /// Basic blocks that are run for one allocation. Then the search stops with what it has.
 const MOST_BLOCKS: usize = 20_000;
-/// A path starts this many basic blocks before the allocation, as long as only one way leads there.
+/// A path starts up to this many basic blocks before the allocation, as far back as each has a single predecessor, so
+/// that it knows the branches that guard the allocation.
 const RUN_UP: usize = 24;
-/// A loss is looked for again along this many ways from the function's start, whose branches may rule it out.
+/// A loss is checked along up to this many paths from the function's entry to the allocation. It is dropped if their
+/// branches rule it out on all of them.
 const WAYS_IN: usize = 24;
 
+/// What becomes of the block of one allocation. Each of the first three fields is true if it holds on some path.
 #[derive(Default)]
 pub struct Outcome {
     pub is_freed: bool,
     pub is_kept: bool,
     pub is_returned: bool,
-    /// No path was left out for the cost.
+    /// No path was dropped because of a limit.
     pub is_complete: bool,
-    /// A shortest path that loses it; or nothing.
+    /// A shortest path that loses the block. Empty if none does.
     pub lost: Vec<SiteId>,
 }
 
+/// What the searches from all allocations in one function share. Instructions are numbered from the function's start.
 pub struct Search<'a> {
     captures: &'a Captures<'a>,
     program: &'a Program,
     control: &'a Control,
+    /// The `SiteId` of the function's first instruction.
     first: u32,
     is_main: bool,
     /// By instruction: whether its result is needed outside its basic block.
@@ -55,16 +60,19 @@ pub struct Search<'a> {
     predecessors: Groups<u32>,
 }
 
+/// The state of one path.
 #[derive(Clone, Default)]
 struct State {
     /// The next instruction, and the basic block that the path came from.
     at: u32,
     from: u32,
-    /// It starts in the middle of a basic block.
+    /// The path goes on just after the allocation, in the allocation's basic block.
     is_resumed: bool,
     /// The path has passed the allocation.
     has_block: bool,
+    /// The results of the instructions that the path has run.
     results: FxHashMap<u32, Symbol>,
+    /// What the path has stored in each local whose address is never taken, by the index of its `alloca`.
     slots: FxHashMap<u32, Symbol>,
     /// What this path has stored elsewhere, by address.
     memory: FxHashMap<Symbol, Symbol>,
@@ -73,13 +81,16 @@ struct State {
     trail: Option<usize>,
 }
 
+/// The search from one allocation.
 struct Run<'a> {
     search: &'a Search<'a>,
     allocation: u32,
     /// By basic block: whether the allocation can be reached from it.
     leads_there: Vec<bool>,
     expressions: Expressions,
+    /// The steps of all paths, as a tree: each has its instruction, and the index of the step before it.
     trail: Vec<(u32, Option<usize>)>,
+    /// How many paths have taken each edge.
     taken: FxHashMap<(u32, u32), u32>,
     work: VecDeque<State>,
     /// The states just after the allocation.
@@ -113,6 +124,8 @@ impl<'a> Search<'a> {
         }
     }
 
+    /// Follows the block of one allocation from a short run-up. If a path loses it, checks that again from the
+    /// function's entry.
     pub fn run(&self, allocation: SiteId) -> Outcome {
         let (allocation, block) = (allocation.0 - self.first, self.control.block_of(allocation.0 - self.first));
         let leads_there =
@@ -138,7 +151,8 @@ impl<'a> Search<'a> {
 }
 
 impl Run<'_> {
-    /// Runs all paths from a state. One that is before the allocation is run only up to it, and lands in `arrivals`.
+    /// Runs all paths from a state. If the state is before the allocation, the paths stop there and are put in
+    /// `arrivals`.
     fn explore(&mut self, start: State) -> Outcome {
         (self.work, self.taken) = (VecDeque::from([start]), FxHashMap::default());
         self.outcome = Outcome { is_complete: true, ..Outcome::default() };
@@ -166,12 +180,14 @@ impl Run<'_> {
         }
     }
 
+    /// Adds an instruction to the path's trail, once the path has passed the allocation.
     fn note(&mut self, state: &mut State, at: u32) {
         if state.has_block {
             self.trail.push((at, state.trail.replace(self.trail.len())));
         }
     }
 
+    /// Records that the path loses the block at `at`, unless an earlier path has lost it.
     fn lose(&mut self, mut state: State, at: u32) {
         if self.outcome.lost.is_empty() && state.has_block {
             self.note(&mut state, at);
@@ -202,6 +218,7 @@ impl Run<'_> {
             if let (true, Some(pointer)) = (matches!(site.opcode, Opcode::Load | Opcode::Store), values.last_mut())
                 && matches!(terms.last(), Some(Term::Address | Term::Unknown))
             {
+                // All globals have the same term, so a global is told apart by the `ValueId` of its address.
                 *pointer = self.expressions.of(Expression::Operation(
                     u32::MAX,
                     Symbol::Address(site.operand.0),
@@ -321,7 +338,8 @@ impl Run<'_> {
             (self.outcome.is_freed, self.outcome.is_kept) =
                 (self.outcome.is_freed || capture.frees, self.outcome.is_kept || capture.keeps);
             if captures.reallocates(call, position) && arguments.last() != Some(&Symbol::Number(0)) {
-                // Where it succeeds, the new block is followed from that call.
+                // Only the case in which `realloc` fails and gives null is followed here. If it succeeds, the new block
+                // has a search of its own.
                 self.note(state, at);
                 result = Some(Symbol::Number(0));
             } else if capture.frees || capture.keeps {
@@ -369,6 +387,7 @@ impl Run<'_> {
         }
     }
 
+    /// Counts one more path along an edge between two instructions, and gives whether that is within the limit.
     fn may_take(&mut self, from: u32, to: u32) -> bool {
         let taken = self.taken.entry((from, to)).or_default();
         *taken += 1;
@@ -376,6 +395,8 @@ impl Run<'_> {
         *taken <= PATHS_PER_EDGE
     }
 
+    /// Queues the path at the basic block `to`, after the jump `at` from the basic block `from`. A path that can no
+    /// longer reach its allocation is dropped.
     fn go(&mut self, mut state: State, at: u32, from: u32, to: u32) {
         let (start, is_on_the_way) =
             (self.search.control.block(to).start, state.has_block || self.leads_there[to as usize]);
