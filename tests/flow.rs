@@ -178,6 +178,21 @@ fn a_call_that_may_allocate_nothing_is_no_leak() {
 }
 
 #[test]
+fn a_block_that_is_freed_through_variable_arguments_or_a_saved_register_is_no_leak() {
+    let variadic = "#include <stdarg.h>
+        void release(int n, ...) { va_list all; va_start(all, n); free(va_arg(all, char *)); va_end(all); }
+        void work(void) { char *p = malloc(8); if (p) release(1, p); } int main(void) { work(); }";
+    let register = "#include <signal.h>
+        void stop(int n, siginfo_t *info, void *saved) { free((void *)((ucontext_t *)saved)->uc_mcontext.gregs[0]); }
+        int main(void) { sigaction(SIGSEGV, &(struct sigaction){ .sa_sigaction = stop }, 0); *(char *)malloc(1) = 0; }";
+    for (program, analysis) in [(variadic, "flow"), (register, "andersen")] {
+        let folder = Folder::with(&[("t.c", &format!("{MARKS}{program}"))]);
+        let found = folder.json(&format!("leaks t.c --analysis {analysis} --cflags=-D_GNU_SOURCE"));
+        assert_eq!(found["leaks"], json!([]), "{program}");
+    }
+}
+
+#[test]
 fn a_handler_that_nothing_calls_may_run_at_any_time() {
     let program = |declaration: &str, more: &str| {
         format!(

@@ -147,7 +147,10 @@ impl<'a> Captures<'a> {
         for &symbol in functions {
             let capture = match (self.body(symbol), self.model(symbol)) {
                 (Some(function), _) => {
-                    let (summary, bit) = (self.summaries[function], 1u64.checked_shl(position as u32).unwrap_or(0));
+                    // An argument to `...` has no bit, and so counts as kept.
+                    let named = program.constraints.signatures[program.functions[function].signature].parameters.len();
+                    let bit = 1u64.checked_shl(position as u32).filter(|_| position < named).unwrap_or(0);
+                    let summary = self.summaries[function];
                     CaptureSummary {
                         frees: summary.frees & bit != 0,
                         keeps: summary.keeps & bit != 0 || bit == 0,

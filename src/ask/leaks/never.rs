@@ -1,8 +1,9 @@
 //! Finds the allocation sites whose blocks are never freed.
 //!
 //! A block counts if no `free` that may run has its object in its set, and it has not escaped. The sets hold every real
-//! target, so such a block is indeed never freed. What is left to doubt is whether it is ever allocated: a clone may
-//! stand for a call that allocates nothing. Most of this module weeds those out.
+//! target, so such a block is never freed, unless its address leaves the program as bytes and comes back. What is left
+//! to doubt is whether it is ever allocated: a clone may stand for a call that allocates nothing. Most of this
+//! module weeds those out.
 
 use rustc_hash::FxHashSet;
 
@@ -30,6 +31,7 @@ struct Regions<'a> {
 
 fn regions<'a>(program: &Program, layer: &'a PointsTo, runs: impl Fn(Origin) -> bool) -> Regions<'a> {
     let frees = program.freed.iter().filter(|free| runs(free.1));
+    let frees_any = frees.clone().any(|&(value, _)| layer.is_wild(value));
     let freed = layer.reach(frees.filter_map(|&(value, _)| layer.set(value)), false);
     // An object that stands for a calling context which never comes about has no pointer to it.
     let made = layer.reach(layer.of_value.iter().filter_map(|set| set.known()), false);
@@ -39,7 +41,7 @@ fn regions<'a>(program: &Program, layer: &'a PointsTo, runs: impl Fn(Origin) -> 
     let holders = regions.clone().filter(|region| layer.members.get(region.0).iter().any(is_global));
     Regions {
         layer,
-        lost: regions.map(|region| made[region] && !freed[region] && !layer.escaped[region]).collect(),
+        lost: regions.map(|region| made[region] && !frees_any && !freed[region] && !layer.escaped[region]).collect(),
         is_held: layer.reach(layer.contents.iter().filter_map(|set| set.known()), false),
         made,
         from_global: layer.reach(holders.filter_map(|region| layer.contents[region].known()), true),

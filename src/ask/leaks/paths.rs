@@ -8,7 +8,7 @@
 //!
 //! This is symbolic execution of one function, breadth first, with capture summaries for its calls. A path is dropped
 //! once its branches contradict each other, or once it ends the program. Wherever the block may have got a new owner
-//! the search ends, so it misses leaks rather than invents them.
+//! the search ends. A finding is false only if no run takes its path, for a reason that [`super::facts`] cannot see.
 
 use std::collections::VecDeque;
 
