@@ -255,7 +255,8 @@ impl<T: Trace> Solver<'_, T> {
 /// Nodes.
 impl<'c, T: Trace> Solver<'c, T> {
     pub fn new(constraints: &'c Constraints, trace: T) -> Self {
-        let mut ecrs = Ecrs::new(0);
+        // Growing would copy the nodes, and touch twice the memory.
+        let mut ecrs = Ecrs::new(constraints.values.len() + 2 * constraints.objects.len() + 1);
         assert_eq!(ecrs.add(), NONE);
         Self {
             constraints,
