@@ -46,6 +46,15 @@ impl Translator<'_> {
         }
     }
 
+    /// The same for an operand that is looked at again, after its instruction. The copies into an aggregate then belong
+    /// to no instruction, since those that do must stay in their instructions' order.
+    pub(super) fn operand_again(&mut self, operand: Operand) -> ValueId {
+        let origin = std::mem::replace(&mut self.origin, Origin::Constant);
+        let value = self.operand(operand);
+        self.origin = origin;
+        value
+    }
+
     /// An aggregate in a register is one value.
     fn aggregate(&mut self, constant: Operand) -> ValueId {
         let to = self.value(ValueKind::DATA);

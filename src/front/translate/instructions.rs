@@ -72,7 +72,7 @@ impl<'m> Translator<'m> {
         }
         self.drop_dead_ends(start, first_argument, frame.result);
         let variables =
-            body.variables.iter().map(|variable| variable.with_value(self.operand(variable.value))).collect();
+            body.variables.iter().map(|variable| variable.with_value(self.operand_again(variable.value))).collect();
         let constraints = self.constraints_since(start);
         self.unit.functions.push(UnitFunction {
             parameters,

@@ -136,7 +136,7 @@ impl<'m> Locals<'m> {
             };
             flow.translator.origin = Origin::Instruction(site);
             if opcode == Opcode::Store {
-                let stored = flow.translator.operand(operands[0]);
+                let stored = flow.translator.operand_again(operands[0]);
                 flow.at_end.insert((block, slot), stored);
             } else {
                 let form = Form::copy(flow.translator.sites[site].result, flow.latest(block, slot));
@@ -174,7 +174,7 @@ impl Flow<'_, '_, '_> {
             let to = self.translator.value(ValueKind::DATA);
             if as_one {
                 for &store in stores {
-                    let from = self.translator.operand(self.locals.operands(store)[0]);
+                    let from = self.translator.operand_again(self.locals.operands(store)[0]);
                     self.translator.add_as(Role::Flow, Form::copy(to, from));
                 }
             } else {
