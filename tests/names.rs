@@ -172,3 +172,21 @@ fn a_member_holds_an_address_that_the_program_stores_as_a_number_and_never_loads
         assert_eq!(objects, Some(json!(["x"])));
     }
 }
+
+#[test]
+fn a_member_holds_what_is_stored_in_a_block_that_the_program_never_uses_as_its_struct() {
+    let head = "#include <stdlib.h>\n#include <string.h>
+        struct pair { int *first, *second; } other; int y, z; char pool[99], *next = pool;
+        void *cut(size_t size) { void *block = next; next += size; return block; }";
+    for filling in [
+        "void *block = malloc(16); *(int **)((char *)block + sizeof(int *)) = &y;",
+        "int *from = &y; char *block = malloc(16); memcpy(block + sizeof from, &from, sizeof from);",
+        "int *block[2] = { 0 }; block[1] = &y;",
+        "int **block = cut(16); block[1] = &y;",
+    ] {
+        let main = format!("int main(void) {{ other.second = &z; {filling} struct pair *p = (void *)block; }}");
+        for objects in objects_under_all(&format!("{head}{main}"), "main:p->second") {
+            assert!(objects.is_none_or(|objects| items(&objects).any(|name| name == "y")), "{filling}");
+        }
+    }
+}

@@ -37,21 +37,22 @@ impl FieldBased {
     /// `&p->member`
     fn selected(&mut self, sets: &[u32], ty: TypeId, offset: u32) -> Vec<u32> {
         let (types, sightings) = (&self.memory.types, &self.memory.sightings);
-        // The solver has linked the members of `ty` to those of a block's other types only if the program uses the
-        // block as a `ty`. Where a link may be missing, the result also gets a moved view of the block, which reaches
-        // all its leaves.
-        let is_linked = |&(block, lane): &(BlockId, Lane)| {
+        // The leaves of `ty` hold what is stored in a block only if the program itself uses the block as a `ty`. If it
+        // does not, the result also gets a moved view of the block, which reaches its own cell and all its leaves.
+        let is_used = |&(block, lane): &(BlockId, Lane)| {
             let (is_used, is_only_use) = sightings.of(block).map_or((false, true), |seen| {
                 let is_used = seen.all[ty.index()] && (lane == Lane::Start || seen.inside[ty.index()]);
                 (is_used, seen.in_slices.is_clear() && seen.all.ones().all(|it| it == ty.index()))
             });
-            let is_plain = match sightings.space.block(block) {
+            let has_type = match sightings.space.block(block) {
                 Block::Member(outer) => types.element(types.owner(outer).1.ty) == ty,
-                _ => !self.is_unseen(block),
+                _ => !self.is_unseen(block) && sightings.of(block).is_some_and(|seen| seen.all[ty.index()]),
             };
-            lane == Lane::Sliced || is_used || (is_only_use && is_plain)
+            is_used || (is_only_use && has_type)
         };
-        let strange = self.views_in(sets).filter(|view| !is_linked(view));
+        // The memory of a slice is its pool's, so the pools stay as long as any other block does.
+        let keeps_pools = self.views_in(sets).any(|view| view.1 != Lane::Sliced && !is_used(&view));
+        let strange = self.views_in(sets).filter(|view| if view.1 == Lane::Sliced { keeps_pools } else { !is_used(view) });
         let member = selected_member(types, ty, offset);
         let named = member.map(|member| (sightings.space.id(Block::Member(member)), Lane::Start));
         let places = shown::at_member(types, self.memory.word, ty, offset).collect();
