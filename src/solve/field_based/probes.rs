@@ -52,7 +52,8 @@ impl FieldBased {
         };
         // The memory of a slice is its pool's, so the pools stay as long as any other block does.
         let keeps_pools = self.views_in(sets).any(|view| view.1 != Lane::Sliced && !is_used(&view));
-        let strange = self.views_in(sets).filter(|view| if view.1 == Lane::Sliced { keeps_pools } else { !is_used(view) });
+        let strange =
+            self.views_in(sets).filter(|view| if view.1 == Lane::Sliced { keeps_pools } else { !is_used(view) });
         let member = selected_member(types, ty, offset);
         let named = member.map(|member| (sightings.space.id(Block::Member(member)), Lane::Start));
         let places = shown::at_member(types, self.memory.word, ty, offset).collect();

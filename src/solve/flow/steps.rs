@@ -258,9 +258,11 @@ impl Builder<'_, '_> {
         let is_open = self.sources[signature.result] == Source::Other;
         self.body.result = self.add(ValueId::NOTHING, Definition::Phi(Vec::from_iter(is_open.then_some(Reg::ANY))));
         let is_own = |constraint: &&Constraint| constraint.role != Role::Flow && constraint.origin != Origin::Constant;
-        let list: Vec<Constraint> = constraints.all[signature.body].iter().filter(is_own).copied().collect();
-        let (entry, mut rest) = list.split_at(list.partition_point(|it| !matches!(it.origin, Origin::Instruction(_))));
-        self.constraints(0, entry, true);
+        let own = constraints.all[signature.body].iter().filter(is_own);
+        let (ordered, entry): (Vec<Constraint>, Vec<_>) =
+            own.partition(|it| matches!(it.origin, Origin::Instruction(_)));
+        self.constraints(0, &entry, true);
+        let mut rest = &ordered[..];
         let mut numbers = calls::numbers(program, id);
         for ((site, instruction), at) in program.sites_of(id).zip(0..) {
             let own;
