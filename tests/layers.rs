@@ -9,8 +9,8 @@ const ORDER: &str = "
     support::text support::error support::files support::collections support::options ir front::models llvm
     support::process project::clang front::read front::translate project::libraries project::capture_folder
     project::input project::capture front::link project::load solve solve::flow solve::solution ask::names
-    ask::solved ask llvm::compare llvm::annotate llvm::validate output cli::suite api::answers api::load api::analysis
-    api::embed cli";
+    ask::solved ask llvm::compare llvm::annotate llvm::validate output api::answers api::load api::analysis
+    api::embed cli::suite cli";
 
 const LLVM_CRATES: &str = "inkwell:: llvm_ir:: llvm_sys";
 const FILES: &str = "std::fs std::process crate::support::files crate::support::process";
