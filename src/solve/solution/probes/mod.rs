@@ -196,6 +196,8 @@ impl Solution {
         for (constraint, _) in all.filter(|(it, applied)| !**applied && View::ValueByValue.includes(it.role)) {
             match constraint.form {
                 _ if !constraint.role.always_holds() => {}
+                // No address ever gets to that pointer, as in a function that nothing calls.
+                Form::Store { pointer, .. } if self.layers().any(|it| it.of_value[pointer] == SetId::UNKNOWN) => {}
                 Form::Store { pointer, from, size } => stores.push((Access { pointer, size }, from)),
                 Form::Copy { to, .. } | Form::Load { to, .. } => copied.extend([to]),
                 _ => {}
