@@ -8,3 +8,4 @@ pub mod files;
 pub mod options;
 pub mod process;
 pub mod text;
+pub mod threads;

@@ -1,0 +1,75 @@
+//! Does numbered jobs on several threads, with a result that does not depend on how many.
+
+use std::collections::BTreeMap;
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::mpsc;
+
+/// As much as a program's main thread has, so that it does not matter which thread gets a job.
+const STACK: usize = 8 << 20;
+
+/// Runs `work` for each of `0..count`, and hands each result to `take`, in order and on this thread, until that says to stop.
+/// This thread works too, whenever there is nothing to take. Each thread has its own state, from `start`.
+pub fn in_order<State, T: Send>(
+    threads: usize,
+    count: usize,
+    start: impl Fn() -> State + Sync,
+    work: impl Fn(&mut State, usize) -> T + Sync,
+    mut take: impl FnMut(usize, T) -> ControlFlow<()>,
+) {
+    let next = AtomicUsize::new(0);
+    let claim = || Some(next.fetch_add(1, Ordering::Relaxed)).filter(|&job| job < count);
+    std::thread::scope(|scope| {
+        let (done, results) = mpsc::channel();
+        for _ in 1..threads.min(count) {
+            let (done, start, work) = (done.clone(), &start, &work);
+            let help = move || {
+                let mut state = start();
+                while claim().is_some_and(|job| done.send((job, work(&mut state, job))).is_ok()) {}
+            };
+            // The others take the share of a thread that cannot be started.
+            drop(std::thread::Builder::new().stack_size(STACK).spawn_scoped(scope, help));
+        }
+        drop(done);
+        let (mut state, mut waiting) = (start(), BTreeMap::new());
+        for due in 0..count {
+            let result = loop {
+                waiting.extend(results.try_iter());
+                if let Some(result) = waiting.remove(&due) {
+                    break result;
+                }
+                // Nothing comes only if a helper has panicked, which the scope passes on.
+                let own = claim().map(|job| (job, work(&mut state, job)));
+                let Some((job, result)) = own.or_else(|| results.recv().ok()) else { return };
+                waiting.insert(job, result);
+            };
+            if take(due, result).is_break() {
+                return;
+            }
+        }
+    });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn results_come_in_order_until_the_taker_stops() {
+        for threads in [1, 2, 7] {
+            let mut taken = Vec::new();
+            let work = |(): &mut (), job: usize| (0..job % 5).fold(job, |job, _| (std::thread::yield_now(), job).1);
+            in_order(
+                threads,
+                500,
+                || (),
+                work,
+                |job, result| {
+                    taken.push((job, result));
+                    if job == 300 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+                },
+            );
+            assert!(taken.into_iter().eq((0..=300).zip(0..)));
+        }
+    }
+}
