@@ -36,7 +36,7 @@ for job in "$@"; do
       ;;
     test)
       want clang-14 clang-14
-      want clang-22 clang-22
+      for major in 15 16 22; do want "clang-$major" "clang-$major"; done
       want python3 python3
       want graphviz dot
       want bsdutils script

@@ -23,7 +23,7 @@ fn each_job_asks_for_every_package_that_it_needs() {
         ("build", "g++ clang-19 llvm-19 llvm-19-dev zlib1g-dev libzstd-dev"),
         (
             "test",
-            "clang-14 clang-22 python3 graphviz bsdutils chromium libxml2-utils lld-19 csmith libcsmith-dev cmake ninja-build meson ccache libtool-bin \
+            "clang-14 clang-15 clang-16 clang-22 python3 graphviz bsdutils chromium libxml2-utils lld-19 csmith libcsmith-dev cmake ninja-build meson ccache libtool-bin \
             gcc-arm-none-eabi libnewlib-arm-none-eabi",
         ),
         ("csmith", "csmith libcsmith-dev"),
