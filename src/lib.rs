@@ -12,8 +12,10 @@
 //! # Ok::<(), steens_llvm::Error>(())
 //! ```
 //!
-//! Modules are parsed in forked worker processes, so that damaged input is an [`Error`] and never a crash.
+//! Damaged input is an [`Error`] and never a crash: our decoder is safe Rust, and LLVM runs in forked worker processes.
 //! `docs/architecture.md` is the map of the source.
+
+#![cfg_attr(not(llvm), allow(dead_code, reason = "some of what is shared serves only the jobs that need LLVM"))]
 
 mod api;
 mod ask;
@@ -29,6 +31,7 @@ mod support;
 
 pub use api::analysis::Analysis;
 pub use api::answers::{Accessor, Call, Explanation, Leak, Place, Step};
+#[cfg(llvm)]
 #[doc(hidden)]
 pub use api::embed;
 pub use support::error::{Error, ErrorKind};

@@ -4,7 +4,7 @@
 #[allow(unsafe_code, reason = "a global allocator")]
 mod allocator;
 
-// It also replaces `malloc`, and so speeds up LLVM's reader.
+// It also replaces `malloc`, and so speeds up LLVM.
 #[global_allocator]
 static ALLOCATOR: allocator::Allocator = allocator::Allocator;
 

@@ -7,6 +7,7 @@ use clap::ValueEnum;
 pub use inkwell::llvm_sys::prelude::{LLVMModuleRef, LLVMValueRef};
 
 use crate::ask::solved::Solved;
+use crate::front::bitcode::{Outline, Producer};
 use crate::front::link::{self, LinkInput};
 use crate::front::{read, translate};
 use crate::ir::constraints::{UNSIZED, ValueId};
@@ -17,7 +18,7 @@ use crate::output::report_text::Settings;
 use crate::project::libraries::Installed;
 use crate::solve::solution::Access;
 use crate::solve::solution::effects::ModRefs;
-use crate::support::error::{Error, Result};
+use crate::support::error::{Error, ErrorKind, InFile, Result};
 use crate::support::options::{Algorithm, Options, World};
 use crate::support::process;
 
@@ -74,10 +75,13 @@ impl Embedded {
             control: false,
         };
         // SAFETY: as the caller promises.
-        let module = process::on_deep_stack(|| read::whole(unsafe { borrow(module) }, wanted)).map_err(Error::input)?;
+        let bytes = process::on_deep_stack(|| unsafe { borrow(module) }.bitcode());
+        let decoded = Outline::read(&bytes, None).and_then(|outline| read::whole(&outline, wanted));
+        let decoded =
+            decoded.map_err(|fault| read::refusals::of_bitcode(&Producer::of(&bytes), &fault)).in_file("the module")?;
         let unit = LinkInput {
             name: "module".into(),
-            unit: translate::translate(module, options.sharper()),
+            unit: translate::translate(decoded, options.sharper()),
             ..LinkInput::default()
         };
         let program = link::link(
@@ -87,6 +91,13 @@ impl Embedded {
             &Installed(options),
             options,
         )?;
+        // SAFETY: as the caller promises.
+        if !unsafe { borrow(module) }.is_numbered_as(&program, 0) {
+            return Err(Error::new(
+                ErrorKind::Internal,
+                "the module has other instructions to LLVM than to the decoder",
+            ));
+        }
         Ok(Self { solved: Solved::new(program, "module".into(), options), mod_refs: OnceLock::new() })
     }
 

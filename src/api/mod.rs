@@ -4,6 +4,7 @@
 
 pub mod analysis;
 pub mod answers;
+#[cfg(llvm)]
 #[doc(hidden)]
 #[allow(unsafe_code, reason = "the plugin hands it LLVM's own module")]
 pub mod embed;

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum, ValueHint};
 
-use crate::llvm::compare::Outcome;
+use crate::llvm::outcome::Outcome;
 use crate::support::options::{Algorithm, Assumption, Reader, World};
 
 const INPUT_HELP: &str = "Bitcode, textual IR, C or C++; also a capture, folders, @lists, LTO objects, archives, compile_commands.json, or - for stdin. Together they are one program";
@@ -149,7 +149,7 @@ pub struct Common {
     /// Compile C anew, and keep nothing for the next run (or set STEENS_CACHE=off)
     #[arg(long, global = true)]
     pub no_cache: bool,
-    /// The crate that reads modules
+    /// What reads modules; all give the same result
     #[arg(long, global = true, default_value = "auto")]
     pub reader: Reader,
     /// How many files or tests at once [default: one for each core]

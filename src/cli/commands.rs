@@ -1,16 +1,12 @@
 //! What each command does: which analysis it runs, and which output it writes.
 
 use std::ffi::OsString;
-use std::io;
 use std::path::{Path, PathBuf};
-use std::process::Stdio;
 
 use clap::ValueEnum;
 
-use super::args::{Callgraph, Cli, Command, Common, Format, Llvm, Query, Report, Suite, Why};
+use super::args::{Callgraph, Cli, Command, Common, Format, Query, Report, Why};
 use super::sink::Sink;
-use super::suite;
-use super::suite::baseline::{self, Baseline};
 use crate::api::load::solve;
 use crate::ask::calls::{self, Filter};
 use crate::ask::names::functions_named;
@@ -18,21 +14,18 @@ use crate::ask::query::Question;
 use crate::ask::solved::Solved;
 use crate::ask::{self, why};
 use crate::ir::program::FunctionId;
-use crate::llvm::compare::{self, Comparison, Outcome, Questions};
-use crate::llvm::validate::{self, Built, Unbuilt, Validation};
-use crate::llvm::{IrModule, annotate};
+use crate::llvm;
 use crate::output::{self, callgraph, check, constraints, dot, html, json, leaks, programs, report_json, report_text};
 use crate::project::input::Inputs;
 use crate::project::load;
 use crate::support::error::{Error, InFile, Result};
 use crate::support::options::{Options, World};
-use crate::support::process::signals::Forwarding;
-use crate::support::text::{Plain, count, from_path};
+use crate::support::text::{Plain, from_path};
 
-struct Job {
-    options: Options,
-    format: Format,
-    sink: Sink,
+pub struct Job {
+    pub options: Options,
+    pub format: Format,
+    pub sink: Sink,
 }
 
 /// Gives whether there is a finding.
@@ -50,8 +43,16 @@ pub fn run(Cli { command, report, common }: Cli) -> Result<bool> {
             Command::Query { .. } | Command::Why(_) | Command::Callgraph(_) | Command::Stats(_) | Command::Leaks { .. }
         )
     );
+    let asks_llvm = job_for_llvm(command.as_ref());
+    if let Some(job) = asks_llvm.filter(|_| llvm::MAJOR.is_none()) {
+        return Err(llvm::missing(job));
+    }
     let job = Job {
-        options: Options { without_expressions: !shows_expressions, ..options(&common)? },
+        options: Options {
+            without_expressions: !shows_expressions,
+            asks_llvm: asks_llvm.is_some(),
+            ..options(&common)?
+        },
         format: format(command.as_ref(), &report, common.format)?,
         sink: match (&command, &common.output) {
             (Some(Command::Instrument { .. }), None) => {
@@ -71,14 +72,19 @@ pub fn run(Cli { command, report, common }: Cli) -> Result<bool> {
             inputs.extend(arguments.extract_if(.., |_| !validate).map(PathBuf::from));
             job.check(&inputs, allow_imprecise, validate.then_some((&link, &arguments)))
         }
+        #[cfg(llvm)]
         Some(Command::Compare { inputs, llvm, pairs }) => job.compare(&inputs.paths, llvm, pairs),
+        #[cfg(llvm)]
         Some(Command::Suite(suite)) => job.suite(suite, common.analysis.is_some()),
+        #[cfg(llvm)]
         Some(Command::Annotate { input, scopes }) => {
             job.annotate(input, scopes, common.output.as_deref()).map(no_finding)
         }
+        #[cfg(llvm)]
         Some(Command::Instrument { inputs, calls_only, link }) => {
             job.instrument(&inputs.paths, calls_only, &link, &common.output.unwrap_or_default()).map(no_finding)
         }
+        #[cfg(llvm)]
         Some(Command::Validate { inputs, link, runs, arguments }) => {
             job.validate(&inputs.paths, &link, runs.as_deref(), &arguments, common.output.is_some())
         }
@@ -98,7 +104,22 @@ pub fn run(Cli { command, report, common }: Cli) -> Result<bool> {
             job.sink.write(|out| out.write_all(&script)).map(no_finding)
         }
         Some(Command::Man) => job.sink.write(super::man::write).map(no_finding),
+        #[cfg(not(llvm))]
+        Some(_) => unreachable!("it needs LLVM"),
     }
+}
+
+/// The name of a command that needs LLVM itself.
+fn job_for_llvm(command: Option<&Command>) -> Option<&'static str> {
+    Some(match command? {
+        Command::Compare { .. } => "compare",
+        Command::Suite(_) => "suite",
+        Command::Annotate { .. } => "annotate",
+        Command::Instrument { .. } => "instrument",
+        Command::Validate { .. } => "validate",
+        Command::Check { validate: true, .. } => "check --validate",
+        _ => return None,
+    })
 }
 
 pub fn options(common: &Common) -> Result<Options> {
@@ -219,8 +240,7 @@ impl Job {
             arguments,
             is_brief: self.sink.is_terminal() && !report.all,
         };
-        let page =
-            (self.format == Format::Html).then(|| html::Page::new(&solved, &inputs, only.as_deref())).transpose()?;
+        let page = (self.format == Format::Html).then(|| html::Page::new(&solved, &inputs, only.as_deref()));
         self.sink.write(|out| match (self.format, report.emit, page) {
             (_, _, Some(page)) => page.write(out),
             (Format::Json, Some(_), _) => constraints::write_json(&solved, out),
@@ -242,15 +262,11 @@ impl Job {
     /// `run` has the linker's flags and the program's arguments.
     fn check(self, inputs: &[PathBuf], allow_imprecise: bool, run: Option<(&[OsString], &[OsString])>) -> Result<bool> {
         let (solved, inputs) = solve(inputs, &self.options)?;
-        let verdict = run
-            .map(|(link, arguments)| self.execute(&solved, &inputs, link, arguments, false))
-            .transpose()?
-            .map(|it| it.verdict);
-        let violations = verdict.as_ref().map_or(0, validate::Verdict::violation_count);
-        if violations > 0 {
-            tracing::warn!("the run had {}; `validate` lists them", count(violations, "violation"));
-        }
-        let assertions = verdict.map_or_else(|| ask::check::run(&solved), |verdict| verdict.assertions);
+        let (assertions, has_violations) = match run {
+            #[cfg(llvm)]
+            Some(run) => self.check_by_run(&solved, &inputs, run)?,
+            _ => (ask::check::run(&solved), false),
+        };
         if assertions.is_empty() && self.format == Format::Json {
             tracing::warn!("{}: no assertions were found", Plain(&solved.title));
         }
@@ -258,125 +274,7 @@ impl Job {
             Format::Json => json::write(&solved, check::json(&solved.program, &assertions), out),
             _ => check::write_text(&solved, &assertions, out),
         })?;
-        Ok(violations > 0 || assertions.iter().any(|assertion| assertion.fails(allow_imprecise)))
-    }
-
-    /// C is compiled with the tags that LLVM's type-based analysis needs, but is no more optimised than without.
-    fn questions(&mut self, Llvm { aa_pipeline: pipeline, accesses }: Llvm) -> Questions {
-        if accesses && !self.options.cflags.iter().any(|flag| flag.starts_with("-O")) {
-            let flags = ["-O1", "-Xclang", "-disable-llvm-passes", "-Xclang", "-disable-lifetime-markers"];
-            self.options.cflags.splice(0..0, flags.map(String::from));
-        }
-        Questions { pipeline, accesses }
-    }
-
-    fn compare(mut self, inputs: &[PathBuf], llvm: Llvm, pairs: Option<Vec<Outcome>>) -> Result<bool> {
-        let questions = self.questions(llvm);
-        compare::check_pipeline(&questions.pipeline)?;
-        let (solved, inputs) = solve(inputs, &self.options)?;
-        let listed =
-            pairs.map_or(Vec::new(), |named| if named.is_empty() { Outcome::value_variants().to_vec() } else { named });
-        let comparison = Comparison::run(&solved, &inputs, &questions, &listed)?;
-        self.sink.write(|out| match self.format {
-            Format::Json => output::compare::write_json(&solved, &comparison, out),
-            _ => output::compare::write_text(&solved, &comparison, out),
-        })?;
-        Ok(comparison.total.contradictions() > 0)
-    }
-
-    fn suite(mut self, asked: Suite, analysis_given: bool) -> Result<bool> {
-        self.options.check()?;
-        let old = asked.baseline.as_deref().map(Baseline::read).transpose()?;
-        let new = asked.save_baseline.as_deref().map(|path| Sink::open(Some(path))).transpose()?;
-        let Suite { llvm, allow_imprecise, timeout, .. } = asked;
-        let questions = self.questions(llvm);
-        let settings = suite::Settings {
-            options: self.options,
-            analysis_given,
-            questions,
-            allow_imprecise,
-            validate: asked.validate.then_some(asked.link),
-            timeout,
-        };
-        let mut rows = suite::run(&asked.folders, settings)?;
-        if let Some(old) = old {
-            old.hold_against(&mut rows);
-        }
-        new.map(|sink| sink.write(|out| baseline::write(&rows, out))).transpose()?;
-        self.sink.write(|out| match self.format {
-            Format::Json => suite::show::write_json(&rows, out),
-            Format::Junit => suite::show::write_junit(&rows, out),
-            Format::Markdown => suite::show::write_markdown(&rows, out),
-            _ => suite::show::write_text(&rows, out),
-        })?;
-        Ok(!rows.iter().all(suite::Row::passed))
-    }
-
-    fn annotate(mut self, input: PathBuf, scopes: bool, output: Option<&Path>) -> Result<()> {
-        self.options.analysis = self.options.analysis.for_optimiser();
-        let (solved, inputs) = solve(&[&input], &self.options)?;
-        let [source] = inputs.sources.as_slice() else {
-            return Err(Error::in_file(input.display(), "holds several modules; annotate takes one"));
-        };
-        let bytes = load::with_module(source, |module| {
-            annotate::classes::attach(&solved, IrModule::of(module));
-            if scopes {
-                annotate::scopes::attach(&solved, IrModule::of(module));
-            }
-            let as_bitcode = output.is_some_and(|path| path.extension().is_some_and(|extension| extension == "bc"));
-            Ok(if as_bitcode { crate::llvm::bitcode(module) } else { module.print_to_string().to_bytes().to_vec() })
-        })?;
-        self.sink.write(|out| out.write_all(&bytes))
-    }
-
-    fn build(&self, solved: &Solved, inputs: &Inputs, settings: validate::Settings<'_>) -> Result<Built> {
-        validate::build(solved, inputs, &self.options, settings).map_err(|unbuilt| match unbuilt {
-            Unbuilt::Incomplete(reason) => Error::in_file(&solved.title, format_args!("cannot be run: {reason}")),
-            Unbuilt::Failed(error) => error,
-        })
-    }
-
-    fn instrument(self, inputs: &[PathBuf], calls_only: bool, link_flags: &[OsString], program: &Path) -> Result<()> {
-        let mut runs = std::path::absolute(program).in_file(from_path(program))?.into_os_string();
-        runs.push(".runs");
-        let runs = Some(runs.into());
-        let (solved, inputs) = solve(inputs, &self.options)?;
-        let built = self.build(&solved, &inputs, validate::Settings { link_flags, calls_only, runs })?;
-        self.sink.write(|out| io::copy(&mut std::fs::File::open(built.program())?, out).map(drop))
-    }
-
-    fn execute(
-        &self,
-        solved: &Solved,
-        inputs: &Inputs,
-        link: &[OsString],
-        arguments: &[OsString],
-        stdout_is_free: bool,
-    ) -> Result<Validation> {
-        let built = self.build(solved, inputs, validate::Settings { link_flags: link, ..Default::default() })?;
-        built.run(solved, Some(&Forwarding::start()), |command| {
-            command.args(arguments).stdout(if stdout_is_free { Stdio::inherit() } else { io::stderr().into() });
-        })
-    }
-
-    fn validate(
-        self,
-        inputs: &[PathBuf],
-        link: &[OsString],
-        runs: Option<&Path>,
-        arguments: &[OsString],
-        stdout_is_free: bool,
-    ) -> Result<bool> {
-        let (solved, inputs) = solve(inputs, &self.options)?;
-        let validation = match runs {
-            Some(folder) => validate::recorded(&solved, &inputs, &self.options, folder)?,
-            None => self.execute(&solved, &inputs, link, arguments, stdout_is_free)?,
-        };
-        self.sink.write(|out| match self.format {
-            Format::Json => json::write(&solved, validation.json(&solved), out),
-            _ => validation.write_text(&solved, out),
-        })?;
-        Ok(!validation.verdict.violations.is_empty())
+        Ok(has_violations || assertions.iter().any(|assertion| assertion.fails(allow_imprecise)))
     }
 
     fn show(

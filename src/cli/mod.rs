@@ -5,8 +5,11 @@
 mod args;
 mod capture;
 mod commands;
+#[cfg(llvm)]
+mod llvm_jobs;
 mod man;
 mod sink;
+#[cfg(llvm)]
 pub mod suite;
 
 use std::io::Write;
@@ -24,7 +27,8 @@ use crate::support::error::{Error, ErrorKind, Result};
 use crate::support::process::{cleanup, handover, pool};
 
 fn definition() -> clap::Command {
-    let version: &str = format!("{} (LLVM {})", env!("CARGO_PKG_VERSION"), crate::llvm::version()).leak();
+    let llvm = crate::llvm::version().map_or("without LLVM".into(), |version| format!("LLVM {version}"));
+    let version: &str = format!("{} ({llvm})", env!("CARGO_PKG_VERSION")).leak();
     Cli::command().version(version)
 }
 

@@ -2,6 +2,7 @@
 //!
 //! It never knows the solvers.
 
+pub mod bitcode;
 pub mod link;
 pub mod models;
 pub mod read;

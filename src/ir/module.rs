@@ -5,8 +5,6 @@
 //!
 //! A large module comes in *pieces*, each with a run of the bodies. Only the first has the symbols and definitions.
 
-use std::sync::Arc;
-
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::constraints::{Shift, ValueId};
@@ -97,8 +95,8 @@ pub struct Body {
 
 #[derive(Debug, Default)]
 pub struct Module {
-    /// For a later piece: a module with just the symbols, the owner of the first body here, and what the bodies add.
-    pub outline: Option<Arc<Module>>,
+    /// For a later piece: the number of the symbols, the owner of the first body here, and what the bodies add.
+    pub earlier_symbols: usize,
     pub first_body: u32,
     pub amendments: Amendments,
     pub names: Names,
@@ -115,6 +113,8 @@ pub struct Module {
     pub operands: Vec<Operand>,
     /// Indices into `operands` of the `byval` arguments that go to a `...`.
     pub variadic_by_value: FxHashSet<u32>,
+    /// The intrinsics that mark where a local's lifetime starts and ends. Sorted.
+    pub lifetime_markers: Vec<SymbolId>,
     /// Tail calls of variadic functions.
     pub variadic_tail_calls: FxHashSet<SiteId>,
     /// The type of each call through a pointer.
@@ -135,21 +135,12 @@ impl Module {
         Self { pointer_size, ..Self::default() }
     }
 
-    /// Room for this many bodies of the usual size, since growing would copy them. What stays unused is never touched.
-    pub fn make_room(&mut self, bodies: usize) {
-        let instructions = (bodies * 256).min(1 << 14);
+    /// Room for the bodies in this many bytes of bitcode, since growing would copy them. What stays unused is never touched.
+    pub fn make_room(&mut self, bytes: usize) {
+        let instructions = (bytes / 5).min(1 << 20);
         self.sites.reserve(instructions);
         self.instructions.reserve(instructions);
         self.operands.reserve(2 * instructions);
-    }
-
-    /// The module that has the symbols.
-    pub fn head(&self) -> &Self {
-        self.outline.as_deref().unwrap_or(self)
-    }
-
-    pub fn symbol_name(&self, symbol: SymbolId) -> &str {
-        &self.head().names[self.head().symbols[symbol].name]
     }
 
     pub fn file(&mut self, name: &str, directory: &str) -> FileId {
@@ -196,6 +187,10 @@ pub struct NewInstruction<'a> {
     pub first_operand: usize,
     pub shift: Shift,
     pub size: u32,
+}
+
+pub fn marks_lifetime(name: &[u8]) -> bool {
+    name.starts_with(b"llvm.lifetime.")
 }
 
 /// The text of `bytes`, if they are a C string.

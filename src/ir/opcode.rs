@@ -4,7 +4,7 @@ use borsh::{BorshDeserialize, BorshSerialize};
 
 macro_rules! opcodes {
     ($($variant:ident $spelling:literal,)*) => {
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, BorshSerialize, BorshDeserialize)]
         pub enum Opcode {
             $($variant,)*
         }
@@ -37,6 +37,23 @@ opcodes! {
 impl Opcode {
     pub fn is_call(self) -> bool {
         matches!(self, Self::Call | Self::Invoke | Self::CallBr)
+    }
+
+    pub fn ends_block(self) -> bool {
+        use Opcode::*;
+        matches!(
+            self,
+            Ret | Br
+                | Switch
+                | IndirectBr
+                | Invoke
+                | CallBr
+                | Resume
+                | CatchSwitch
+                | CatchRet
+                | CleanupRet
+                | Unreachable
+        )
     }
 
     /// Reads or writes memory through one pointer operand.

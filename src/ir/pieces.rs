@@ -15,8 +15,8 @@ fn moved(span: Span, by: usize) -> Span {
 
 impl Unit {
     /// Makes room for all pieces of a module of this many bytes. Room that stays unused is never touched.
-    pub fn make_room(&mut self, module_bytes: u64) {
-        let instructions = (module_bytes / 4).min(1 << 24) as usize;
+    pub fn make_room(&mut self, module_bytes: usize) {
+        let instructions = (module_bytes / 4).min(1 << 24);
         self.sites.reserve(instructions);
         self.constraints.reserve(instructions);
         self.values.reserve(instructions);

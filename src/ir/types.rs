@@ -67,9 +67,8 @@ pub struct Declared {
     pub record: (String, u32),
 }
 
-/// What a member, or each element of it, points to. The numbers are those of `declarations.cpp`.
+/// What a member, or each element of it, points to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, BorshSerialize, BorshDeserialize)]
-#[repr(u8)]
 pub enum Target {
     NoPointer,
     Void,

@@ -9,6 +9,7 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use clap::ValueEnum;
 use rustc_hash::FxHashMap;
 
+use super::outcome::Outcome;
 use super::{IrModule, LlvmAnswer};
 use crate::ask::solved::Solved;
 use crate::ir::listing::SiteId;
@@ -17,20 +18,6 @@ use crate::project::input::Inputs;
 use crate::project::load;
 use crate::solve::solution::Access;
 use crate::support::error::{Error, InFile, Result};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-pub enum Outcome {
-    /// LLVM says must or partial, and we say no
-    Contradiction,
-    /// LLVM says may, and we say no
-    Gained,
-    /// LLVM says no, and we say may
-    Lost,
-    /// Both say no
-    BothNo,
-    /// Neither says no
-    NeitherNo,
-}
 
 impl Outcome {
     fn of(llvm: LlvmAnswer, may: bool) -> Self {
@@ -119,9 +106,10 @@ impl Comparison {
         {
             comparison.lists.push((outcome, tempfile::tempfile().in_file(std::env::temp_dir().display())?));
         }
-        for (index, source) in inputs.sources.iter().enumerate() {
-            let functions =
-                load::with_module(source, |module| comparison.module(solved, index, IrModule::of(module), questions))?;
+        for index in 0..inputs.sources.len() {
+            let functions = load::with_module(&solved.program, inputs, index, |module| {
+                comparison.module(solved, index, IrModule::of(module), questions)
+            })?;
             comparison.functions.extend(functions);
         }
         comparison.functions.iter().for_each(|(_, counts)| comparison.total.add(counts));

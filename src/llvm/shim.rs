@@ -1,72 +1,26 @@
 //! The Rust side of `shim.cpp` and `alias_pairs.cpp`.
 
-use std::ffi::{CStr, CString, c_char, c_int, c_void};
-use std::mem::MaybeUninit;
+use std::ffi::{CStr, CString, c_char, c_void};
 
 use inkwell::context::Context;
-use inkwell::llvm_sys::core::{LLVMIsAFunction, LLVMIsAGlobalValue, LLVMIsAInstruction, LLVMLookupIntrinsicID};
 use inkwell::llvm_sys::prelude::{LLVMContextRef, LLVMModuleRef, LLVMTypeRef, LLVMValueRef};
 use inkwell::module::Module;
 
 use super::handles::{IrModule, Type, Value, bytes};
-use super::{Kind, SourceType};
-use crate::ir::listing::{Touches, Yields};
+#[cfg(feature = "llvm-19")]
+use crate::ir::listing::Touches;
 
-#[repr(C)]
-struct Text(*const c_char, usize);
-
-#[repr(C)]
-struct RawVariable {
-    scope: Text,
-    name: Text,
-    file: Text,
-    directory: Text,
-    line: u32,
-    is_storage: bool,
-    is_plain: bool,
-    ty: *const c_void,
-    value: LLVMValueRef,
-}
-
-#[repr(C)]
-struct RawFacts {
-    ty: LLVMTypeRef,
-    name: Text,
-    yields: u8,
-    is_ordered: bool,
-    has_loc: bool,
-}
-
-/// What a reader asks about every instruction.
-pub struct Facts<'m> {
-    pub ty: Type<'m>,
-    pub name: &'m [u8],
-    pub yields: Yields,
-    /// It is a load or store that is volatile or atomic.
-    pub is_ordered: bool,
-    pub has_loc: bool,
-}
-
-type VariableSink = extern "C" fn(*mut c_void, &RawVariable);
+type BytesSink = extern "C" fn(*mut c_void, *const c_char, usize);
 type RowSink = extern "C" fn(*mut c_void, u32, u32, *const LlvmAnswer, usize) -> bool;
 
 unsafe extern "C" {
     fn steens_parse(context: LLVMContextRef, bytes: *const u8, size: usize, message: *mut *mut c_char)
     -> LLVMModuleRef;
+    fn steens_write(module: LLVMModuleRef, sink: BytesSink, state: *mut c_void);
     #[cfg(feature = "llvm-19")]
-    fn steens_outline(bytes: *const u8, size: usize) -> Outline;
-    fn steens_producer(bytes: *const u8, size: usize) -> *mut c_char;
-    fn steens_has_section_by_pragma(symbol: LLVMValueRef) -> bool;
     fn steens_intrinsic_touches(id: u32) -> Touches;
     fn steens_operand(user: LLVMValueRef, index: u32) -> LLVMValueRef;
     fn steens_operand_count(user: LLVMValueRef) -> u32;
-    fn steens_facts(instruction: LLVMValueRef, facts: *mut RawFacts);
-    fn steens_integer(value: LLVMValueRef, number: *mut i64) -> bool;
-    fn steens_local_count(function: LLVMValueRef) -> usize;
-    fn steens_is_interposable(symbol: LLVMValueRef) -> bool;
-    fn steens_is_prototyped(function: LLVMValueRef) -> c_int;
-    fn steens_is_not_builtin(function: LLVMValueRef) -> bool;
-    fn steens_debug_variables(owner: LLVMValueRef, sink: VariableSink, state: *mut c_void);
     fn steens_size_of(module: LLVMModuleRef, ty: LLVMTypeRef, with_padding: bool) -> u64;
     fn steens_alias_pairs(
         module: LLVMModuleRef,
@@ -99,54 +53,18 @@ pub fn parse<'c>(context: &'c Context, input: &[u8]) -> Result<Module<'c>, Strin
     }
 }
 
-/// Who wrote this bitcode, as in `LLVM19.1.7`; empty if it does not say. Like `parse`, this belongs in a worker.
-pub fn producer(input: &[u8]) -> String {
-    // SAFETY: the buffer outlives the call, which gives a text of our own.
-    unsafe { take_message(steens_producer(input.as_ptr(), input.len())) }
-}
-
-/// What bitcode shows without its bodies.
 #[cfg(feature = "llvm-19")]
-#[repr(u8)]
-#[allow(dead_code, reason = "C++ makes the values")]
-pub enum Outline {
-    Ordinary,
-    /// Attributes give a variable its section, or deny that a function is the library's.
-    Attributes,
-    /// It does not read, or names an operand bundle that LLVM does not know.
-    Strange,
-}
-
-#[cfg(feature = "llvm-19")]
-pub fn outline(input: &[u8]) -> Outline {
-    // SAFETY: the buffer outlives the call.
-    unsafe { steens_outline(input.as_ptr(), input.len()) }
-}
-
 pub fn intrinsic_touches(name: &[u8]) -> Touches {
     // SAFETY: the name outlives the call, and the id is one that LLVM has just given.
     unsafe {
-        match LLVMLookupIntrinsicID(name.as_ptr().cast(), name.len()) {
+        match inkwell::llvm_sys::core::LLVMLookupIntrinsicID(name.as_ptr().cast(), name.len()) {
             0 => Touches::Anything,
             id => steens_intrinsic_touches(id),
         }
     }
 }
 
-pub struct DebugVariable<'m> {
-    pub scope: &'m [u8],
-    pub name: &'m [u8],
-    pub file: &'m [u8],
-    pub directory: &'m [u8],
-    pub line: u32,
-    pub is_storage: bool,
-    /// The value is the whole variable, or its address, and not a part of it or something near it.
-    pub is_plain: bool,
-    pub ty: SourceType<'m>,
-    pub value: Option<Value<'m>>,
-}
-
-impl<'m> Value<'m> {
+impl Value<'_> {
     /// It panics if there is no such operand.
     #[inline]
     pub fn operand(self, index: u32) -> Self {
@@ -158,82 +76,6 @@ impl<'m> Value<'m> {
     pub fn operands(self) -> impl Iterator<Item = Self> {
         // SAFETY: it takes any live value.
         (0..unsafe { steens_operand_count(self.raw()) }).map(move |index| self.operand(index))
-    }
-
-    pub fn has_section_by_pragma(self) -> bool {
-        // SAFETY: a live global value.
-        unsafe { steens_has_section_by_pragma(self.as_a(LLVMIsAGlobalValue)) }
-    }
-
-    /// For an instruction; in one call, since the C interface would take a dozen.
-    #[inline]
-    pub fn facts(self) -> Facts<'m> {
-        let mut raw = MaybeUninit::uninit();
-        // SAFETY: a live instruction, which has a type. C++ fills in all of `raw`.
-        unsafe {
-            steens_facts(self.as_a(LLVMIsAInstruction), raw.as_mut_ptr());
-            let RawFacts { ty, name, yields, is_ordered, has_loc } = raw.assume_init();
-            let yields = [Yields::Nothing, Yields::Data, Yields::Pointer][usize::from(yields)];
-            Facts { ty: Type::from_raw(ty).expect("a type"), name: bytes(name.0, name.1), yields, is_ordered, has_loc }
-        }
-    }
-
-    /// The value of an integer constant of at most 64 bits.
-    #[inline]
-    pub fn integer(self) -> Option<i64> {
-        let mut number = 0;
-        // SAFETY: a live value.
-        unsafe { steens_integer(self.raw(), &mut number) }.then_some(number)
-    }
-
-    /// The number of a function's parameters and instructions.
-    pub fn local_count(self) -> usize {
-        // SAFETY: a live function.
-        unsafe { steens_local_count(self.as_a(LLVMIsAFunction)) }
-    }
-
-    /// Whether a function is defined without a prototype, if debug info says.
-    pub fn is_old_style(self) -> Option<bool> {
-        // SAFETY: a live function.
-        let is_prototyped = (self.kind() == Kind::Function).then(|| unsafe { steens_is_prototyped(self.raw()) })?;
-        (is_prototyped >= 0).then_some(is_prototyped == 0)
-    }
-
-    pub fn is_interposable(self) -> bool {
-        // SAFETY: a live global value.
-        unsafe { steens_is_interposable(self.as_a(LLVMIsAGlobalValue)) }
-    }
-
-    pub fn is_not_builtin(self) -> bool {
-        // SAFETY: a live function.
-        unsafe { steens_is_not_builtin(self.as_a(LLVMIsAFunction)) }
-    }
-
-    /// The source variables of a function, or the one that a global variable is.
-    pub fn debug_variables(self) -> Vec<DebugVariable<'m>> {
-        extern "C" fn sink(state: *mut c_void, raw: &RawVariable) {
-            // SAFETY: `state` is the vector below, and the texts and the value belong to the module.
-            unsafe {
-                let text = |text: &Text| bytes(text.0, text.1);
-                (*state.cast::<Vec<DebugVariable<'_>>>()).push(DebugVariable {
-                    scope: text(&raw.scope),
-                    name: text(&raw.name),
-                    file: text(&raw.file),
-                    directory: text(&raw.directory),
-                    line: raw.line,
-                    is_storage: raw.is_storage,
-                    is_plain: raw.is_plain,
-                    ty: SourceType::from_raw(raw.ty),
-                    value: Value::from_raw(raw.value),
-                });
-            }
-        }
-        let mut found = Vec::new();
-        if matches!(self.kind(), Kind::Function | Kind::Variable) {
-            // SAFETY: `found` outlives the call.
-            unsafe { steens_debug_variables(self.raw(), sink, (&raw mut found).cast()) };
-        }
-        found
     }
 }
 
@@ -252,10 +94,16 @@ pub enum LlvmAnswer {
 type Row<'a> = dyn FnMut(usize, usize, &[LlvmAnswer]) -> bool + 'a;
 
 impl<'m> IrModule<'m> {
-    /// The bytes that a load or store of `ty` touches; `u64::MAX` if that is not a constant.
-    pub fn store_size(self, ty: Type<'m>) -> u64 {
-        // SAFETY: both handles are live.
-        unsafe { steens_size_of(self.raw(), ty.raw(), false) }
+    /// For the decoder. LLVM writes nested constants by recursion, so this needs a deep stack.
+    pub fn bitcode(self) -> Vec<u8> {
+        extern "C" fn sink(state: *mut c_void, start: *const c_char, length: usize) {
+            // SAFETY: `state` is the vector below, and C++ passes `length` bytes.
+            unsafe { (*state.cast::<Vec<u8>>()).extend_from_slice(bytes(start, length)) }
+        }
+        let mut written = Vec::new();
+        // SAFETY: a live module, and `written` outlives the call.
+        unsafe { steens_write(self.raw(), sink, (&raw mut written).cast()) };
+        written
     }
 
     /// The distance between two elements of type `ty`; `u64::MAX` if that is not a constant.

@@ -12,7 +12,8 @@ use crate::ask::names::ValueNames;
 use crate::ask::solved::Solved;
 use crate::ir::program::{FunctionId, Program};
 use crate::llvm::LlvmAnswer;
-use crate::llvm::compare::{Comparison, Counts, Outcome, Pair};
+use crate::llvm::compare::{Comparison, Counts, Pair};
+use crate::llvm::outcome::Outcome;
 use crate::support::text::{Readable, count, percent};
 
 const LLVM_ANSWERS: [&str; 4] = ["no", "may", "partial", "must"];

@@ -5,6 +5,7 @@
 pub mod callgraph;
 pub mod check;
 pub mod common;
+#[cfg(llvm)]
 pub mod compare;
 pub mod constraints;
 pub mod dot;
@@ -21,5 +22,6 @@ mod sarif;
 mod source;
 pub mod stats;
 mod summary;
+#[cfg(llvm)]
 pub mod validation;
 pub mod why;

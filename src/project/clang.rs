@@ -1,14 +1,19 @@
 //! Finds and runs a clang whose bitcode this build can read.
 
 use std::ffi::OsStr;
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use crate::front::bitcode::{NEWEST_LLVM, OLDEST_LLVM};
 use crate::llvm::MAJOR;
-use crate::support::error::{Error, ErrorKind, Result};
+use crate::support::error::{Error, Result};
 use crate::support::text::from_bytes;
 
-const OLDEST: u32 = 14;
+/// LLVM upgrades the bitcode of clang 14, which the decoder does not read.
+const OLDEST: u32 = if MAJOR.is_some() { 14 } else { OLDEST_LLVM };
+/// The clang to recommend.
+pub const USUAL: u32 = if let Some(major) = MAJOR { major } else { 19 };
 
 /// What a C file is compiled with, before the user's flags.
 pub const DEFAULT_FLAGS: [&str; 4] = ["-g", "-O0", "-Xclang", "-disable-O0-optnone"];
@@ -31,28 +36,22 @@ fn major_version(clang: &Path) -> Option<u32> {
     from_bytes(&output.stdout).trim().split('.').next()?.parse().ok()
 }
 
-/// The `chosen` compiler, or else the newest fitting one on the PATH.
+/// The `chosen` compiler, or else one on the PATH: the newest that serves all jobs of this build, or failing that a later one.
 pub fn find(chosen: Option<&Path>) -> Result<PathBuf> {
-    let install = format!("install it (Debian: apt-get install clang-{MAJOR}), or name one with --clang");
+    let install = format!("install it (Debian: apt-get install clang-{USUAL}), or name one with --clang");
     if let Some(chosen) = chosen {
         return locate(chosen, Path::new(""))
             .and_then(|path| std::path::absolute(path).ok())
             .ok_or_else(|| Error::in_file(chosen.display(), format_args!("no such compiler; {install}")));
     }
-    let plain =
-        || on_path("clang").filter(|clang| major_version(clang).is_some_and(|major| (OLDEST..=MAJOR).contains(&major)));
-    let found = (OLDEST..=MAJOR).rev().find_map(|major| on_path(format!("clang-{major}"))).or_else(plain);
+    let among = |majors: RangeInclusive<u32>| {
+        let plain =
+            || on_path("clang").filter(|clang| major_version(clang).is_some_and(|major| majors.contains(&major)));
+        majors.clone().rev().find_map(|major| on_path(format!("clang-{major}"))).or_else(plain)
+    };
+    let found = among(OLDEST..=USUAL).or_else(|| among(USUAL + 1..=NEWEST_LLVM));
     found.ok_or_else(|| {
-        let is_newer = |major: u32| (MAJOR + 1..23).contains(&major);
-        let has_newer = (OLDEST..=22).any(|major| is_newer(major) && on_path(format!("clang-{major}")).is_some())
-            || on_path("clang").and_then(|clang| major_version(&clang)).is_some_and(is_newer);
-        let other = if has_newer {
-            format!(". For the newer one there, use the LLVM 22 build: {}", crate::support::process::handover::REMEDY)
-        } else {
-            String::new()
-        };
-        let kind = if has_newer { ErrorKind::NeedsNewerBuild } else { ErrorKind::Usage };
-        Error::new(kind, format_args!("found no clang of version {OLDEST} to {MAJOR} on the PATH; {install}{other}"))
+        Error::usage(format_args!("found no clang of version {OLDEST} to {NEWEST_LLVM} on the PATH; {install}"))
     })
 }
 

@@ -40,7 +40,7 @@ pub enum ErrorKind {
     Usage,
     /// A file is damaged, of the wrong kind, or beyond a limit; or it does not compile or link.
     Input,
-    /// The input, or the only clang at hand, is too new for this build but not for the one with LLVM 22.
+    /// The input is too new for this build's LLVM, which the job needs, but not for the build with LLVM 22.
     NeedsNewerBuild,
     /// A question names a variable, a member, a function or a place that the program does not have.
     UnknownName,

@@ -59,16 +59,18 @@ impl Display for Assumption {
     }
 }
 
-/// The crate that reads LLVM modules.
+/// What reads LLVM modules.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
 pub enum Reader {
-    /// llvm-ir for a single small module, else inkwell
+    /// llvm-ir for a single small module, else the decoder; LLVM first for what the decoder cannot take
     #[default]
     Auto,
-    /// The llvm-ir crate, for any size; inkwell takes over where it falls short (LLVM 19 build only)
+    /// The llvm-ir crate, for any size; the decoder takes over where it falls short (LLVM 19 build only)
     LlvmIr,
-    /// The inkwell crate, one function at a time: the same results, sooner
+    /// LLVM parses each module first, through the inkwell crate; then the decoder reads what LLVM has made of it
     Inkwell,
+    /// The decoder alone, without LLVM: for the bitcode of clang 15 and later
+    Direct,
 }
 
 impl Display for Algorithm {
@@ -112,6 +114,8 @@ pub struct Options {
     /// Compile C anew, and keep nothing in the user's cache folder.
     pub no_cache: bool,
     pub(crate) reader: Reader,
+    /// The job has LLVM parse the modules again, and goes by the numbers of their instructions.
+    pub(crate) asks_llvm: bool,
     /// Byte offsets are wanted even if the analysis does not need them.
     pub(crate) offsets: bool,
     /// The output shows no source expressions, so they need not be read.

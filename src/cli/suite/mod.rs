@@ -13,7 +13,8 @@ use clap::ValueEnum;
 
 use crate::ask::check::{self, Status};
 use crate::ask::names::ValueNames;
-use crate::llvm::compare::{self, Comparison, Counts, Outcome, Questions};
+use crate::llvm::compare::{self, Comparison, Counts, Questions};
+use crate::llvm::outcome::Outcome;
 use crate::llvm::validate::{self, Unbuilt};
 use crate::output;
 use crate::project::{clang, input};

@@ -1,53 +1,62 @@
-//! Which reader takes a module, and when another takes over.
+//! Which reader takes a module, and what becomes of one that the decoder does not get through.
 
 use std::fmt::{self, Display};
-use std::mem::ManuallyDrop;
 
 use borsh::{BorshDeserialize, BorshSerialize};
-use inkwell::context::Context;
 
-use super::{Pieces, Wanted};
-use crate::ir::module::Module;
-use crate::llvm::{self, IrModule};
+use super::{Wanted, is_inert_bundle, refusals};
+use crate::front::bitcode::{Fault, Outline, Producer, is_bitcode};
+use crate::llvm;
 use crate::support::error::{Error, Result};
 use crate::support::options::{Algorithm, Options, Reader};
-#[cfg(feature = "llvm-19")]
-use crate::support::process::pool;
 
 /// Under `--reader auto`, `llvm-ir` takes a single module of up to this many bytes.
 const ORDINARY: u64 = 64 << 10;
-/// A piece is about this many bytes of bitcode, and a module has at most this many pieces.
-const PIECE: u64 = 32 << 10;
-const MOST_PIECES: u64 = 128;
 
-/// Why `inkwell` read a module in place of `llvm-ir`.
+/// Why the decoder read a module in place of `llvm-ir`.
 #[derive(BorshSerialize, BorshDeserialize)]
 pub enum Takeover {
+    /// It drops this, which the analysis needs.
     Drops(String),
     Fails(String),
 }
 
-/// How a module is read.
+/// How a module was read.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, BorshSerialize, BorshDeserialize)]
 pub enum Way {
     LlvmIr,
-    Streaming,
-    Whole,
+    Direct,
+    /// LLVM parsed it and wrote it anew, and the decoder read that.
+    Inkwell,
 }
 
 impl Display for Way {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(["llvm-ir", "inkwell, streaming", "inkwell, whole"][*self as usize])
+        f.write_str(["llvm-ir", "direct", "inkwell"][*self as usize])
     }
+}
+
+/// Why the decoder does not read a module as it stands.
+pub enum Stop {
+    Refused(Error),
+    /// LLVM is to write it anew. If it `is_optional`, the decoder can do without.
+    ForLlvm {
+        cause: String,
+        is_optional: bool,
+    },
 }
 
 #[derive(Clone, Copy, BorshSerialize)]
 pub struct Choice {
-    /// The way to try first.
-    pub way: Way,
-    /// There is no other module, so the process ends without freeing this one.
-    alone: bool,
-    wanted: Wanted,
+    /// `llvm-ir` is to read all that it can.
+    pub with_llvm_ir: bool,
+    /// LLVM may write a module anew; it does so with all of them; or with those of another LLVM.
+    may_rewrite: bool,
+    rewrites_all: bool,
+    rewrites_foreign: bool,
+    /// There is no other module, so a worker ends without freeing this one.
+    pub alone: bool,
+    pub wanted: Wanted,
 }
 
 impl Choice {
@@ -58,15 +67,21 @@ impl Choice {
             Reader::Auto => cfg!(feature = "llvm-19") && modules == 1 && bytes <= ORDINARY,
             Reader::LlvmIr if cfg!(feature = "llvm-19") => true,
             Reader::LlvmIr => {
-                return Err(Error::usage("--reader llvm-ir needs the LLVM 19 build; this one reads with inkwell"));
+                return Err(Error::usage(
+                    "--reader llvm-ir needs the LLVM 19 build, which `cargo build` makes by default",
+                ));
             }
-            Reader::Inkwell => false,
+            Reader::Inkwell if llvm::MAJOR.is_none() => return Err(llvm::missing("--reader inkwell")),
+            Reader::Inkwell | Reader::Direct => false,
         };
         if wants_llvm_ir && wants_offsets {
-            tracing::info!("reading with inkwell, since llvm-ir drops the offsets of constant addresses");
+            tracing::info!("reading with the decoder, since llvm-ir drops the offsets of constant addresses");
         }
         Ok(Self {
-            way: if wants_llvm_ir && !wants_offsets { Way::LlvmIr } else { Way::Streaming },
+            with_llvm_ir: wants_llvm_ir && !wants_offsets,
+            may_rewrite: llvm::MAJOR.is_some() && (options.reader != Reader::Direct || options.asks_llvm),
+            rewrites_all: options.reader == Reader::Inkwell,
+            rewrites_foreign: options.asks_llvm,
             alone: modules == 1,
             wanted: Wanted {
                 variables: true,
@@ -78,71 +93,57 @@ impl Choice {
         })
     }
 
-    /// For a module that failed. LLVM's parser of whole modules either gets through, or says what is wrong.
-    pub fn second_try(self) -> Self {
-        Self { way: Way::Whole, ..self }
+    /// For a module that `llvm-ir` has failed on.
+    pub fn without_llvm_ir(self) -> Self {
+        Self { with_llvm_ir: false, ..self }
     }
 
-    /// The number of a module's pieces. It depends on its size alone, and so the result is the same for any `-j`.
-    pub fn pieces(size: u64) -> usize {
-        (size / PIECE).clamp(1, MOST_PIECES) as usize
+    /// For one that LLVM has failed on, or has just written.
+    pub fn without_llvm(self) -> Self {
+        Self { with_llvm_ir: false, may_rewrite: false, rewrites_all: false, rewrites_foreign: false, ..self }
     }
 
-    /// Whether several workers can each read some of its pieces. Collecting the declarations takes all bodies.
-    pub fn can_share(self, bytes: &[u8]) -> bool {
-        let has_declarations = self.wanted.declarations() && super::has_debug_info(bytes);
-        self.way == Way::Streaming && super::is_bitcode(bytes) && !has_declarations
-    }
-
-    /// For a worker that shares a module. What it loads stays until the process ends.
-    pub fn open(self, bytes: &[u8], count: usize) -> Option<Pieces<'_>> {
-        let module = llvm::open(Box::leak(Box::new(Context::create())), bytes)?;
-        Some(Pieces::new(IrModule::of(Box::leak(Box::new(module))), self.wanted, true, count))
-    }
-
-    /// Hands each piece of a module to `take`, in order.
-    pub fn read(&mut self, bytes: &[u8], mut take: impl FnMut(Module)) -> Result<(Way, Option<Takeover>)> {
-        let takeover = match (self.way == Way::LlvmIr).then(|| self.try_llvm_ir(bytes)).flatten() {
-            Some(Ok(module)) => {
-                take(module);
-                return Ok((Way::LlvmIr, None));
+    pub fn open(self, bytes: &[u8]) -> Result<Outline<'_>, Stop> {
+        let for_llvm = |cause: &str| Err(Stop::ForLlvm { cause: cause.into(), is_optional: false });
+        match is_bitcode(bytes) {
+            false if self.may_rewrite => for_llvm("it is text"),
+            false => Err(Stop::Refused(refusals::of_text())),
+            _ if self.rewrites_all => for_llvm("that was asked for"),
+            // The job will see the module as this LLVM reads it, whatever that changes.
+            _ if self.rewrites_foreign && Producer::of(bytes).major() != llvm::MAJOR => {
+                for_llvm("another LLVM made it")
             }
-            Some(Err(takeover)) => Some(takeover),
-            None => None,
-        };
-        let context = ManuallyDrop::new(Context::create());
-        let lazy =
-            (self.way == Way::Streaming && super::is_bitcode(bytes)).then(|| llvm::open(&context, bytes)).flatten();
-        let way = if lazy.is_some() { Way::Streaming } else { Way::Whole };
-        let source = ManuallyDrop::new(lazy.map_or_else(|| super::parse(&context, bytes), Ok)?);
-        let count = Self::pieces(bytes.len() as u64);
-        let mut pieces = Pieces::new(IrModule::of(&source), self.wanted, way == Way::Streaming, count);
-        (0..count).try_for_each(|piece| pieces.read(piece).map(&mut take)).map_err(Error::input)?;
-        drop(pieces);
-        if !self.alone {
-            drop(ManuallyDrop::into_inner(source));
-            drop(ManuallyDrop::into_inner(context));
+            _ => {
+                Outline::read(bytes, llvm::MAJOR.filter(|_| self.may_rewrite)).map_err(|fault| self.stop(bytes, &fault))
+            }
         }
-        Ok((way, takeover))
     }
 
-    #[cfg(feature = "llvm-19")]
-    fn try_llvm_ir(&mut self, bytes: &[u8]) -> Option<Result<Module, Takeover>> {
-        let attempt = std::panic::catch_unwind(|| super::with_llvm_ir(bytes, self.alone, self.wanted));
-        Some(attempt.unwrap_or_else(|panic| Err(super::Shortfall::Fails(pool::panic_text(&*panic)))).map_err(
-            |shortfall| {
-                // The modules of one project are alike, and both readers give the same: do not read the rest twice.
-                self.way = Way::Streaming;
-                match shortfall {
-                    super::Shortfall::Drops(what) => Takeover::Drops(what.to_owned()),
-                    super::Shortfall::Fails(why) => Takeover::Fails(why),
-                }
-            },
-        ))
+    pub fn stop(self, bytes: &[u8], fault: &Fault) -> Stop {
+        let producer = Producer::of(bytes);
+        match fault {
+            // An earlier LLVM passes over much of what it does not know, and that would be a guess.
+            Fault::Unknown(what) | Fault::Outdated(what) if self.may_rewrite && producer.major() <= llvm::MAJOR => {
+                Stop::ForLlvm { cause: format!("it has {what}"), is_optional: matches!(fault, Fault::Outdated(_)) }
+            }
+            _ => Stop::Refused(refusals::of_bitcode(&producer, fault)),
+        }
     }
+}
 
-    #[cfg(not(feature = "llvm-19"))]
-    fn try_llvm_ir(&mut self, _bytes: &[u8]) -> Option<Result<Module, Takeover>> {
-        None
-    }
+/// What the outline shows that `llvm-ir` would drop, or not get through.
+pub fn beyond_llvm_ir(outline: &Outline<'_>) -> Option<Takeover> {
+    let mut lists = outline.attributes.iter();
+    let what = if outline.producer.major() > llvm::MAJOR {
+        "all that is newer than LLVM 19"
+    } else if !outline.bundle_tags.iter().all(|tag| is_inert_bundle(tag)) {
+        "operand bundles"
+    } else if outline.metadata.allows_interposition
+        || lists.any(|list| list.denies_any() || list.is_not_builtin || list.has_section_by_pragma)
+    {
+        "the attributes of symbols"
+    } else {
+        return None;
+    };
+    Some(Takeover::Drops(what.into()))
 }

@@ -2,58 +2,68 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::Wanted;
 use super::expressions::Speller;
-use crate::ir::listing::{Binding, FileId, Loc, SymbolId, Variable};
+use crate::front::bitcode::debug::DebugVariable;
+use crate::front::bitcode::{Allowance, Kind, Outline, Result, View};
+use crate::ir::listing::{Binding, FileId, Loc, SymbolId, SymbolKind, Variable};
 use crate::ir::module::{Module, Operand};
-use crate::llvm::{DebugVariable, Kind, Value};
 use crate::support::collections::ids::IdVec;
 use crate::support::collections::names::{NameId, Names};
 use crate::support::text::from_bytes;
 
 /// Names and files have ids of their own here, so that this can be read beside the rest of the module.
-#[derive(Default)]
-pub struct DebugInfo {
+pub struct DebugInfo<'a> {
     names: Names,
     files: IdVec<FileId, (String, String)>,
     globals: Vec<(SymbolId, NameId, Loc)>,
     bodies: Vec<Vec<Variable<Operand>>>,
     expressions: Vec<Vec<(u32, NameId)>>,
-    seen: Seen,
+    /// Bitcode has one copy of each text, so its address tells texts apart.
+    seen_names: FxHashMap<usize, NameId>,
+    seen_files: FxHashMap<[usize; 2], FileId>,
+    speller: Option<&'a mut Speller>,
+    allowance: Allowance,
 }
 
-/// LLVM keeps one copy of each text, so its address tells texts apart.
-#[derive(Default)]
-struct Seen {
-    names: FxHashMap<usize, NameId>,
-    files: FxHashMap<(usize, usize), FileId>,
-}
-
-impl DebugInfo {
-    pub fn global<'m>(&mut self, id: SymbolId, symbol: Value<'m>, mut speller: Option<&mut Speller<'m>>) {
-        for found in symbol.debug_variables() {
-            let global = (id, self.name(found.name), self.loc(&found));
-            self.globals.push(global);
-            speller.iter_mut().for_each(|speller| speller.add_global(symbol, &found));
-        }
+impl<'a> DebugInfo<'a> {
+    /// None where there is none, or none is wanted.
+    pub fn new(outline: &Outline<'_>, wanted: Wanted, speller: &'a mut Speller) -> Option<Self> {
+        (wanted.variables && outline.metadata.has_debug_info()).then(|| Self {
+            names: Names::default(),
+            files: IdVec::new(),
+            globals: Vec::new(),
+            bodies: Vec::new(),
+            expressions: Vec::new(),
+            seen_names: FxHashMap::default(),
+            seen_files: FxHashMap::default(),
+            speller: wanted.expressions.then_some(speller),
+            allowance: Allowance::new(outline.size(), "bytes of file names"),
+        })
     }
 
-    /// For each body in turn. `locals` numbers its parameters and then its instructions.
-    pub fn body<'m>(
-        &mut self,
-        function: Value<'m>,
-        locals: &FxHashMap<Value<'m>, u32>,
-        symbols: &FxHashMap<Value<'m>, SymbolId>,
-        speller: Option<&mut Speller<'m>>,
-    ) {
-        let found = function.debug_variables();
-        let spelled = speller.into_iter().flat_map(|speller| speller.function(function, &found));
+    pub fn globals(&mut self, view: View<'_>) -> Result<()> {
+        let is_variable = |&(id, _): &(SymbolId, _)| view.outline.symbols[id].kind == SymbolKind::Variable;
+        let variables = view.addresses().filter(is_variable);
+        for (id, found) in variables.filter_map(|(id, address)| Some((id, view.global_variable(address)?))) {
+            let global = (id, self.name(found.name), self.loc(&found)?);
+            self.globals.push(global);
+        }
+        Ok(())
+    }
+
+    /// For each body in turn.
+    pub fn body(&mut self, view: View<'_>) -> Result<()> {
+        let found = view.local_variables()?;
+        let spelled = self.speller.iter_mut().flat_map(|speller| speller.function(view, &found));
         self.expressions.push(spelled.map(|(index, text)| (index, self.names.add(&text))).collect());
-        let mut distinct = FxHashSet::default();
+        let mut distinct = FxHashSet::with_capacity_and_hasher(found.len(), Default::default());
         let mut variables = Vec::new();
         for found in found.iter().filter(|found| !found.name.is_empty()) {
-            let value = match found.value {
-                Some(value) if value.kind() == Kind::Local => Operand::Local(locals[&value]),
-                value => value.and_then(|value| symbols.get(&value)).map_or(Operand::Data, |&id| Operand::Symbol(id)),
+            let value = match found.value.map(|value| view.kind(value)) {
+                Some(Kind::Local(local)) => Operand::Local(local),
+                Some(Kind::Symbol(symbol)) => Operand::Symbol(symbol),
+                _ => Operand::Data,
             };
             let binding = match found.value {
                 None => Binding::Lost,
@@ -62,25 +72,25 @@ impl DebugInfo {
             };
             let (scope, name) = (self.name(found.scope), self.name(found.name));
             if distinct.insert((scope, name, binding, value)) {
-                variables.push(Variable { scope, name, loc: self.loc(found), binding, value });
+                variables.push(Variable { scope, name, loc: self.loc(found)?, binding, value });
             }
         }
         self.bodies.push(variables);
+        Ok(())
     }
 
     fn name(&mut self, text: &[u8]) -> NameId {
-        *self.seen.names.entry(text.as_ptr().addr()).or_insert_with(|| self.names.add(&from_bytes(text)))
+        *self.seen_names.entry(text.as_ptr().addr()).or_insert_with(|| self.names.add(&from_bytes(text)))
     }
 
-    fn loc(&mut self, found: &DebugVariable<'_>) -> Loc {
-        let file =
-            self.seen.files.entry((found.file.as_ptr().addr(), found.directory.as_ptr().addr())).or_insert_with(|| {
-                FileId::push(
-                    &mut self.files,
-                    (from_bytes(found.file).into_owned(), from_bytes(found.directory).into_owned()),
-                )
-            });
-        Loc { file: *file, line: found.line, column: 0 }
+    fn loc(&mut self, &DebugVariable { file: (name, directory), line, .. }: &DebugVariable<'_>) -> Result<Loc> {
+        let next = FileId::new(self.files.len());
+        let file = *self.seen_files.entry([name, directory].map(|text| text.as_ptr().addr())).or_insert(next);
+        if file == next {
+            self.allowance.spend(name.len() + directory.len())?;
+            self.files.push((from_bytes(name).into_owned(), from_bytes(directory).into_owned()));
+        }
+        Ok(Loc { file, line, column: 0 })
     }
 
     pub fn add_to(self, module: &mut Module) {

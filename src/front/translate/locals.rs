@@ -50,7 +50,7 @@ impl<'m> Locals<'m> {
         for (site, at) in sites.iter().zip(0..) {
             let operands = locals.operands(at);
             let is_lifetime = site.opcode == Opcode::Call
-                && matches!(operands[0], Operand::Symbol(callee) if module.symbol_name(callee).starts_with("llvm.lifetime."));
+                && matches!(operands[0], Operand::Symbol(callee) if module.lifetime_markers.binary_search(&callee).is_ok());
             for (position, &operand) in operands.iter().enumerate() {
                 let Some(slot) = locals.instruction(operand).filter(|_| !is_lifetime) else { continue };
                 let is_pointer = matches!((site.opcode, position), (Opcode::Load, 0) | (Opcode::Store, 1));

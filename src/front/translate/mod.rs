@@ -42,7 +42,7 @@ pub fn translate(mut module: Module, follow_locals: bool) -> Unit {
     let sites = std::mem::take(&mut module.sites);
     name_main(&mut module);
     // Nothing, the external value and the address of unknown provenance; then the symbols.
-    let mut values = id_vec![ValueKind::SHARED; 3 + module.head().symbols.len()];
+    let mut values = id_vec![ValueKind::SHARED; 3 + module.earlier_symbols + module.symbols.len()];
     values[ValueId::NOTHING].pointer = false;
     values.reserve(sites.len() * 5 / 4);
     let unit = Unit { values, constraints: Vec::with_capacity(sites.len() * 5 / 4), ..Unit::default() };
@@ -61,8 +61,8 @@ pub fn translate(mut module: Module, follow_locals: bool) -> Unit {
         translator.function(SymbolId(symbol), body, follow_locals);
     }
     let Translator { sites, mut unit, .. } = translator;
-    if let Some(outline) = &module.outline {
-        unit.values.drain(..3 + outline.symbols.len());
+    if module.earlier_symbols > 0 {
+        unit.values.drain(..3 + module.earlier_symbols);
     }
     Unit {
         assembly_words: assembly::names(module.inline_assembly.iter().chain([&module.module_assembly])),

@@ -87,9 +87,9 @@ pub fn build(solved: &Solved, inputs: &Inputs, options: &Options, settings: Sett
     let path = |name: &str| scratch.path().join(name);
     let (numbers, identity) = (ObjectNumbers::new(program), Identity::new(solved, inputs, options)?);
     let mut files: Vec<PathBuf> = Vec::new();
-    for (index, source) in inputs.sources.iter().enumerate() {
+    for index in 0..inputs.sources.len() {
         let file = path(&format!("{index}.bc"));
-        load::with_module(source, |module| {
+        load::with_module(program, inputs, index, |module| {
             instrument::instrument(solved, &numbers, settings.calls_only, index, IrModule::of(module));
             // With these gone, no two locals share their bytes.
             crate::llvm::edit::remove_calls(module, |name| name.starts_with(b"llvm.lifetime."));

@@ -1,21 +1,22 @@
 //! The texts of the page, with a mark on each pointer and each call.
 
+use std::borrow::Cow;
+use std::cell::LazyCell;
 use std::collections::BTreeSet;
 
 use rustc_hash::FxHashMap;
 
 use crate::ask::marks::Marks;
+use crate::ask::names::ValueNames;
 use crate::ask::solved::Solved;
 use crate::ir::constraints::{Form, Origin, ValueId};
 use crate::ir::listing::{Binding, FileId, Loc, Yields};
 use crate::ir::opcode::Opcode;
-use crate::ir::program::{FunctionId, Target};
+use crate::ir::program::{FunctionId, Program, Target};
 use crate::output::source;
 use crate::project::input::Inputs;
-use crate::project::load;
 use crate::support::collections::ids::IdVec;
-use crate::support::error::Result;
-use crate::support::text::readable;
+use crate::support::text::{Plain, readable};
 
 /// How a mark finds its word on its line. Where two meet, the later kind wins. The numbers are those of `source.js`.
 #[derive(Clone, Copy)]
@@ -50,7 +51,7 @@ pub fn all(
     inputs: &Inputs,
     marks: &mut Marks<'_>,
     is_shown: &dyn Fn(FunctionId) -> bool,
-) -> Result<Vec<Listing>> {
+) -> Vec<Listing> {
     let (program, mut sources, mut listings) = (&solved.program, source_listings(solved, marks, is_shown), Vec::new());
     let has_source = |function: FunctionId| {
         program.symbols[program.functions[function].symbol]
@@ -59,17 +60,19 @@ pub fn all(
             .known()
             .is_some_and(|loc| sources[loc.file].is_some())
     };
+    let names = LazyCell::new(|| ValueNames::new(program));
     for index in 0..inputs.sources.len() {
-        listings
-            .extend(ir_listing(solved, inputs, marks, index, &|function| is_shown(function) && !has_source(function))?);
+        listings.extend(ir_listing(solved, inputs, marks, &names, index, &|function| {
+            is_shown(function) && !has_source(function)
+        }));
     }
     sources.sort_by_key(|listing| listing.as_ref().map(|listing| (listing.functions.is_empty(), listing.name.clone())));
-    Ok(sources
+    sources
         .into_iter()
         .flatten()
         .filter(|it| !it.marks.is_empty() || !it.functions.is_empty())
         .chain(listings)
-        .collect())
+        .collect()
 }
 
 /// The column, counted in bytes from 1, at which a line first has this word.
@@ -151,34 +154,52 @@ fn source_listings(
     listings.into_iter().zip(texts).map(|(listing, text)| Some(Listing { text: text?, ..listing })).collect()
 }
 
+/// A module as LLVM prints it. None without an LLVM that reads it.
+fn llvm_text(program: &Program, inputs: &Inputs, index: usize) -> Option<String> {
+    #[cfg(llvm)]
+    return crate::project::load::with_module(program, inputs, index, |it| {
+        Ok(it.print_to_string().to_string_lossy().into_owned())
+    })
+    .inspect_err(|error| tracing::info!("the page lists instructions without their operands, since {error}"))
+    .ok();
+    #[cfg(not(llvm))]
+    {
+        let _ = (program, inputs, index);
+        None
+    }
+}
+
+/// In the shape of LLVM's text after `define `, but with only what the program form keeps.
+fn plain_text(program: &Program, names: &ValueNames<'_>, function: FunctionId) -> String {
+    let lines = program.sites_of(function).map(|(site, _)| format!("\n  {}", Plain(&names.instruction(site))));
+    format!("@{} {{{}", Plain(program.function_name(function)), String::from_iter(lines))
+}
+
 /// The IR of those functions of a module that are wanted.
-fn ir_listing(
+fn ir_listing<'p>(
     solved: &Solved,
     inputs: &Inputs,
     marks: &mut Marks<'_>,
+    names: &LazyCell<ValueNames<'p>, impl FnOnce() -> ValueNames<'p>>,
     index: usize,
     is_wanted: &dyn Fn(FunctionId) -> bool,
-) -> Result<Option<Listing>> {
+) -> Option<Listing> {
     let program = &solved.program;
-    let wanted = |body: usize| program.body_in(index, body).filter(|&function| is_wanted(function));
-    if !(0..program.modules[index].len()).any(|body| wanted(body).is_some()) {
-        return Ok(None);
-    }
-    let text = load::with_module(&inputs.sources[index], |module| {
-        Ok(module.print_to_string().to_string_lossy().into_owned())
-    })?;
+    let wanted = |body: usize| Some((body, program.body_in(index, body).filter(|&function| is_wanted(function))?));
+    let wanted =
+        Some(Vec::from_iter((0..program.modules[index].len()).filter_map(wanted))).filter(|it| !it.is_empty())?;
+    let text = llvm_text(program, inputs, index);
+    let definitions = Vec::from_iter(text.iter().flat_map(|text| text.split("\ndefine ").skip(1)));
     let mut listing = Listing { name: format!("{} (IR)", inputs.sources[index].name), ..Listing::default() };
     let mut number = 0;
-    for (body, definition) in text.split("\ndefine ").skip(1).enumerate() {
-        let Some(function) = wanted(body) else { continue };
+    for (body, function) in wanted {
+        let definition: Cow<'_, str> = match definitions.get(body) {
+            Some(definition) => definition.split("\n}").next().unwrap_or_default().into(),
+            None => plain_text(program, names, function).into(),
+        };
         listing.functions.push((readable(program.function_name(function)).into_owned(), number + 1));
         let mut sites = program.sites_of(function);
-        let lines = definition
-            .split("\n}")
-            .next()
-            .unwrap_or_default()
-            .lines()
-            .filter(|line| !line.trim_start().starts_with("#dbg_"));
+        let lines = definition.lines().filter(|line| !line.trim_start().starts_with("#dbg_"));
         for (at, line) in lines.chain(["}", ""]).enumerate() {
             number += 1;
             listing.text.extend([if at == 0 { "define " } else { "" }, line, "\n"]);
@@ -190,5 +211,5 @@ fn ir_listing(
             listing.mark(number, How::Column, 3, set, target);
         }
     }
-    Ok(Some(listing))
+    Some(listing)
 }

@@ -18,7 +18,6 @@ use crate::ir::listing::SymbolId;
 use crate::ir::program::{FunctionId, ObjectKind};
 use crate::project::input::Inputs;
 use crate::solve::shared::points_to::Member;
-use crate::support::error::Result;
 use crate::support::text::readable;
 use listings::Listing;
 
@@ -27,10 +26,10 @@ pub struct Page {
 }
 
 impl Page {
-    pub fn new(solved: &Solved, inputs: &Inputs, only: Option<&[FunctionId]>) -> Result<Self> {
+    pub fn new(solved: &Solved, inputs: &Inputs, only: Option<&[FunctionId]>) -> Self {
         let (Solved { program, solution, .. }, mut marks) = (solved, Marks::new(solved));
         let listings =
-            listings::all(solved, inputs, &mut marks, &|function| only.is_none_or(|only| only.contains(&function)))?;
+            listings::all(solved, inputs, &mut marks, &|function| only.is_none_or(|only| only.contains(&function)));
         let (mut objects, mut numbers) = (Vec::new(), FxHashMap::default());
         let mut object = |member: Member| {
             *numbers.entry(member).or_insert_with(|| {
@@ -84,7 +83,7 @@ impl Page {
         ] {
             data[key] = value;
         }
-        Ok(Self { data })
+        Self { data }
     }
 
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {

@@ -12,7 +12,7 @@ use super::linker::{LinkerLine, What};
 use super::loader;
 use super::record::hold_against;
 use super::relink::{Loaded, Trace};
-use crate::front::read::is_bitcode;
+use crate::front::bitcode::is_bitcode;
 use crate::ir::libraries::Symbols;
 use crate::ir::link_line::{ObjectSymbols, Product};
 use crate::project::capture_folder::{self, Compiled, Linked, Part, Store};

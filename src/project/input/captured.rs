@@ -138,6 +138,7 @@ impl Reader<'_> {
                 archive: None,
                 twins: None,
                 built: Some(key.1.clone()),
+                is_rewritten: false,
                 data: Data::Recorded(path, size as usize),
             });
         }

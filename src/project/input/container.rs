@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use object::read::archive::ArchiveFile;
 use object::{FileKind, Object, ObjectSection};
 
-use crate::front::read::is_bitcode;
+use crate::front::bitcode::is_bitcode;
 use crate::project::libraries::symbols::is_archive;
 use crate::support::text::without_bom;
 

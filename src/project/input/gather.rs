@@ -13,7 +13,7 @@ use rustc_hash::FxHashSet;
 use super::compilation::Compilation;
 use super::container::{self, Content};
 use super::{Data, Inputs, Source, database};
-use crate::front::read::is_bitcode;
+use crate::front::bitcode::is_bitcode;
 use crate::project::capture_folder;
 use crate::support::error::{Error, InFile, Result};
 use crate::support::options::Options;
@@ -142,6 +142,7 @@ impl<'a> Gather<'a> {
                 archive: None,
                 twins: path.canonicalize().ok(),
                 built: None,
+                is_rewritten: false,
                 data,
             });
             return Ok(());
@@ -155,6 +156,7 @@ impl<'a> Gather<'a> {
             archive: archive.map(String::from),
             twins: None,
             built: None,
+            is_rewritten: false,
             data,
         });
     }

@@ -22,9 +22,9 @@ use std::path::PathBuf;
 use rustc_hash::FxHashMap;
 
 use super::capture_folder;
-use crate::front::read::is_bitcode;
+use super::clang::USUAL;
+use crate::front::bitcode::is_bitcode;
 use crate::ir::link_line::{Built, LinkLine, Plan};
-use crate::llvm::MAJOR;
 use crate::support::error::{Error, Result};
 use crate::support::options::Options;
 use crate::support::process::cleanup::Scratch;
@@ -46,12 +46,14 @@ pub struct Source {
     pub twins: Option<PathBuf>,
     /// If it stands for an object of a build.
     pub built: Option<Built>,
+    /// Once it is read: LLVM wrote it anew for that, which may have changed the numbers of its symbols.
+    pub is_rewritten: bool,
     data: Data,
 }
 
 #[derive(Clone)]
 enum Data {
-    /// Read when needed, by the worker that parses it.
+    /// Read when needed, by the thread or worker that takes it.
     OnDisk(PathBuf, Range<usize>),
     /// A whole file of a capture folder, and its size.
     Recorded(PathBuf, usize),
@@ -146,7 +148,7 @@ impl Inputs {
             (Some(name), _) => Err(Error::in_file(
                 name,
                 format_args!(
-                    "is native code without bitcode; compile with `clang-{MAJOR} -c -emit-llvm`, build with -flto or -fembed-bitcode, or record the build with `steens-llvm capture -- make`"
+                    "is native code without bitcode; compile with `clang-{USUAL} -c -emit-llvm`, build with -flto or -fembed-bitcode, or record the build with `steens-llvm capture -- make`"
                 ),
             )),
             (None, Some(path)) => {

@@ -7,7 +7,7 @@ use object::{
     SymbolKind,
 };
 
-use crate::front::read::is_bitcode;
+use crate::front::bitcode::is_bitcode;
 use crate::ir::link_line::ObjectSymbols;
 use crate::support::text::from_bytes;
 

@@ -11,7 +11,7 @@ use object::{File, Object, ObjectKind, ObjectSymbol, RelocationTarget};
 use rustc_hash::FxHashSet;
 
 use super::script;
-use crate::front::read::is_bitcode;
+use crate::front::bitcode::is_bitcode;
 use crate::ir::libraries::Symbols;
 use crate::support::files::map_file;
 use crate::support::text::{from_bytes, from_path};

@@ -1,6 +1,8 @@
 //! Drives the front of the pipeline: the modules are read, those of one program are picked, and they are linked.
 
 mod debug_info;
+mod reading;
+#[cfg(llvm)]
 mod workers;
 
 use std::collections::BTreeMap;
@@ -17,8 +19,9 @@ use crate::ir::program::Program;
 use crate::support::error::{Error, InFile, Result};
 use crate::support::options::Options;
 use crate::support::text::{self, Plain};
+use reading::{Translated, read_all};
+#[cfg(llvm)]
 pub use workers::with_module;
-use workers::{Translated, read_all};
 
 /// The modules of the sources, read and translated.
 struct Read {
@@ -152,15 +155,18 @@ fn read_modules(inputs: &mut Inputs, options: &Options) -> Result<Read> {
     for (at, outcome) in read_all(inputs, options)?.into_iter().enumerate() {
         let Source { name, archive, twins, built, .. } = &inputs.sources[at];
         match outcome {
-            Some(Ok(Translated { unit, fingerprint, way, takeover, read_nanos, translate_nanos })) => {
+            Some(Ok(Translated { unit, fingerprint, way, rewritten, takeover, read_nanos, translate_nanos })) => {
                 *ways.entry(way).or_default() += 1;
+                if let Some(cause) = &rewritten {
+                    tracing::info!("{}: parsed by LLVM first, since {}", Plain(name), Plain(cause));
+                }
                 match takeover {
                     Some(Takeover::Drops(what)) => {
-                        tracing::info!("{}: read with inkwell, since llvm-ir drops {what}", Plain(name))
+                        tracing::info!("{}: read with the decoder, since llvm-ir drops {what}", Plain(name))
                     }
                     Some(Takeover::Fails(why)) => {
                         tracing::warn!(
-                            "{}: read with inkwell, since llvm-ir cannot convert it ({})",
+                            "{}: read with the decoder, since llvm-ir cannot convert it ({})",
                             Plain(name),
                             Plain(&why)
                         );
@@ -172,6 +178,7 @@ fn read_modules(inputs: &mut Inputs, options: &Options) -> Result<Read> {
                 let (name, archive, twins, built) = (name.clone(), archive.clone(), twins.clone(), built.clone());
                 read.modules[at] = Some(LinkInput { name, archive, twins, built, unit, ..LinkInput::default() });
                 read.fingerprints[at] = fingerprint;
+                inputs.sources[at].is_rewritten = rewritten.is_some();
             }
             Some(Err(cause)) => {
                 let (name, error) = (name.clone(), Error::caused(inputs.sources[at].place(), cause));
@@ -189,6 +196,6 @@ fn read_modules(inputs: &mut Inputs, options: &Options) -> Result<Read> {
     }
     let [(_, reading), (_, translating)] = read.times;
     tracing::info_span!("translate")
-        .in_scope(|| tracing::info!("the workers read for {reading:.1?} and translated for {translating:.1?}"));
+        .in_scope(|| tracing::info!("all modules were read for {reading:.1?} and translated for {translating:.1?}"));
     Ok(read)
 }

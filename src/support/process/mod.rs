@@ -16,10 +16,8 @@ pub fn on_deep_stack<T>(work: impl FnOnce() -> T) -> T {
     stacker::grow(DEEP_STACK, work)
 }
 
-#[cfg(feature = "llvm-19")]
-pub fn spawn_deep<'s, T: Send + 's>(
-    scope: &'s std::thread::Scope<'s, '_>,
-    work: impl FnOnce() -> T + Send + 's,
-) -> std::thread::ScopedJoinHandle<'s, T> {
-    scope.spawn(|| on_deep_stack(work))
+/// For one step of our own recursion over nested constants or types: it adds to the stack when that runs low.
+#[inline]
+pub fn with_stack<T>(step: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(64 << 10, 4 << 20, step)
 }

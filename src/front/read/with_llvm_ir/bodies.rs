@@ -4,7 +4,8 @@ use llvm_ir::function::{FunctionAttribute, ParameterAttribute};
 use llvm_ir::{DebugLoc, Function, HasDebugLoc, Instruction as I, Name, Terminator as T, Type};
 use rustc_hash::FxHashMap;
 
-use super::{Convert, Shortfall, text, yields};
+use super::{Convert, text, yields};
+use crate::front::read::Takeover;
 use crate::ir::constraints::{Shift, UNSIZED};
 use crate::ir::listing::{SiteId, Yields};
 use crate::ir::module::{Body, NewInstruction, Operand, Parameter};
@@ -155,7 +156,7 @@ impl<'a> Convert<'a> {
     }
 
     fn exception_pad(&mut self) -> Yields {
-        self.shortfall = Some(Shortfall::Drops("the clauses of exception handlers"));
+        self.shortfall = Some(Takeover::Drops("the clauses of exception handlers".into()));
         Yields::Data
     }
 
@@ -187,7 +188,7 @@ impl<'a> Convert<'a> {
                 return (Opcode::Invoke, self.call(body, callee, &t.function_ty, &t.arguments, &t.function_attributes));
             }
             T::CallBr(_) => {
-                self.shortfall = Some(Shortfall::Drops("the text of inline assembly"));
+                self.shortfall = Some(Takeover::Drops("the text of inline assembly".into()));
                 Opcode::CallBr
             }
             T::CatchSwitch(_) => return (Opcode::CatchSwitch, Yields::Data),
@@ -210,13 +211,13 @@ impl<'a> Convert<'a> {
         attributes: &[FunctionAttribute],
     ) -> Yields {
         let (Some(callee), Type::FuncType { result_type, param_types, .. }) = (callee, ty) else {
-            self.shortfall = Some(Shortfall::Drops("the text of inline assembly"));
+            self.shortfall = Some(Takeover::Drops("the text of inline assembly".into()));
             return Yields::Nothing;
         };
         self.take([callee].into_iter().chain(arguments.iter().map(|(argument, _)| argument)));
         body.returns_twice |= attributes.contains(&FunctionAttribute::ReturnsTwice);
         if attributes.contains(&FunctionAttribute::NoBuiltin) {
-            self.shortfall = Some(Shortfall::Drops("the attributes of symbols"));
+            self.shortfall = Some(Takeover::Drops("the attributes of symbols".into()));
         }
         let first = self.module.operands.len() + 1;
         let by_value = (param_types.len()..arguments.len()).filter(|&index| is_by_value(&arguments[index].1));

@@ -4,14 +4,16 @@ use llvm_ir::function::{CallingConvention, Function, FunctionAttribute};
 use llvm_ir::module::Linkage as L;
 use llvm_ir::{Constant as C, ConstantRef, Type};
 
-use super::{Convert, Shortfall, text, yields};
-use crate::front::read::{INTERRUPT_ATTRIBUTES, INTERRUPT_CONVENTIONS, MAX_NESTING, is_placed, touches};
+use super::{Convert, text, yields};
+use crate::front::bitcode::attributes::INTERRUPT;
+use crate::front::read::{INTERRUPT_CONVENTIONS, MAX_NESTING, Takeover, is_placed, too_deep, touches};
 use crate::ir::constraints::{Shift, UNSIZED};
 use crate::ir::listing::{Linkage, Loc, Symbol, SymbolId, SymbolKind, Touches, Yields};
-use crate::ir::module::{Constant, ConstantId, MAX_LITERAL, Operand, literal_text};
+use crate::ir::module::{Constant, ConstantId, MAX_LITERAL, Operand, literal_text, marks_lifetime};
 use crate::ir::opcode::Opcode;
 use crate::ir::prototype::Prototype;
 use crate::ir::types::TypeId;
+use crate::llvm;
 use crate::support::collections::ids::Span;
 use crate::support::text::from_bytes;
 
@@ -27,7 +29,7 @@ fn linkage(linkage: L) -> Linkage {
 
 fn is_interrupt(function: &Function) -> bool {
     use CallingConvention::*;
-    let is_named = |attribute: &FunctionAttribute| matches!(attribute, FunctionAttribute::StringAttribute { kind, .. } if INTERRUPT_ATTRIBUTES.contains(&kind.as_str()));
+    let is_named = |attribute: &FunctionAttribute| matches!(attribute, FunctionAttribute::StringAttribute { kind, .. } if INTERRUPT.contains(&kind.as_str()));
     match function.calling_convention {
         MSP430_INTR | X86_Intr | AVR_Intr | AVR_Signal => true,
         Numbered(number) if INTERRUPT_CONVENTIONS.contains(&number) => true,
@@ -62,8 +64,9 @@ impl<'a> Convert<'a> {
             let mut types = function.parameters.iter().map(|parameter| &parameter.ty).chain([&function.return_type]);
             let only_numbers = !function.is_var_arg
                 && types.all(|ty| matches!(**ty, Type::VoidType | Type::IntegerType { .. } | Type::FPType(_)));
+            let name = function.name.as_bytes();
             self.module.symbols[id].touches =
-                touches(function.name.as_bytes(), yields(&function.return_type), only_numbers);
+                touches(name, yields(&function.return_type), only_numbers, || llvm::intrinsic_touches(name));
         }
         for variable in &source.global_vars {
             let id = self.symbol(
@@ -120,8 +123,9 @@ impl<'a> Convert<'a> {
             loc: Loc::default(),
         };
         let id = SymbolId::push(&mut self.module.symbols, symbol);
+        self.module.lifetime_markers.extend(marks_lifetime(name.as_bytes()).then_some(id));
         if name.is_empty() || self.symbols.insert(name, id).is_some() {
-            self.shortfall = Some(Shortfall::Drops("which symbol is which, where one has no name of its own"));
+            self.shortfall = Some(Takeover::Drops("which symbol is which, where one has no name of its own".into()));
         }
         id
     }
@@ -141,7 +145,7 @@ impl<'a> Convert<'a> {
             return known;
         }
         if self.nesting == MAX_NESTING {
-            self.shortfall = Some(Shortfall::Fails(crate::front::read::too_deep()));
+            self.shortfall = Some(Takeover::Fails(too_deep()));
             return Operand::Data;
         }
         self.nesting += 1;

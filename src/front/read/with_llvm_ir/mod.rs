@@ -1,7 +1,7 @@
 //! The reader on the `llvm-ir` crate.
 //!
-//! That crate drops some of a module. Where what it drops could change the result, this reader says so, and the other
-//! one takes over. It leaves sizes, offsets and control flow unknown: Steensgaard's analysis has no use for them.
+//! That crate drops some of a module. Where what it drops could change the result, this reader says so, and the decoder
+//! takes over. It leaves sizes, offsets and control flow unknown: Steensgaard's analysis has no use for them.
 
 mod bodies;
 mod globals;
@@ -9,82 +9,57 @@ mod globals;
 use std::io::Write;
 use std::os::fd::AsRawFd;
 
-use inkwell::context::Context;
 use llvm_ir::{Constant as C, DebugLoc, Name, Type};
-use memchr::memmem;
 use rustc_hash::FxHashMap;
 
 use super::debug_info::DebugInfo;
 use super::expressions::Speller;
-use super::{Wanted, is_bitcode};
+use super::{Choice, Takeover};
+use crate::front::bitcode::{self, Body, Outline, View, debug};
 use crate::ir::listing::{FileId, Loc, SymbolId, Yields};
 use crate::ir::module::{Module, Operand};
-use crate::ir::types::Declaration;
-use crate::llvm::{self, IrModule, Kind, Outline, TypeFinder};
+use crate::support::process::pool;
 
-/// Why `llvm-ir` will not do for a module.
-pub enum Shortfall {
-    /// It drops this, which the analysis needs.
-    Drops(&'static str),
-    Fails(String),
-}
-
-/// Reads bitcode or text. `llvm-ir` may also panic or exit, so this belongs in a worker. `alone` says that this is
-/// the only module: there is a core to spare for reading its debug info, and nothing needs to be freed afterwards.
-pub fn read(bytes: &[u8], alone: bool, wanted: Wanted) -> Result<Module, Shortfall> {
-    let has = |text: &str| memmem::find(bytes, text.as_bytes()).is_some();
-    let attributes = Shortfall::Drops("the attributes of symbols");
-    match is_bitcode(bytes).then(|| llvm::outline(bytes)) {
-        Some(Outline::Strange) => {
-            return Err(Shortfall::Fails("unknown operand bundles, or an outline that does not read".into()));
-        }
-        Some(Outline::Attributes) => return Err(attributes),
-        None if has("[ \"") || has("[\"") => return Err(Shortfall::Drops("operand bundles")),
-        None if ["-section\"", "no-builtin", "nobuiltin"].into_iter().any(has) => return Err(attributes),
-        _ if has("SemanticInterposition") => return Err(attributes),
-        _ => {}
-    }
-    let has_debug_info = super::has_debug_info(bytes);
-    if has_debug_info && !alone {
-        return Err(Shortfall::Drops("the names of variables"));
-    }
-    std::thread::scope(|scope| {
-        let debug_info =
-            has_debug_info.then(|| crate::support::process::spawn_deep(scope, move || read_debug_info(bytes, wanted)));
-        let source = parse(bytes).map_err(Shortfall::Fails)?;
-        let mut module = convert(&source)?;
-        if alone {
+/// Reads the bitcode that `outline` is of. `llvm-ir` may also exit or crash, so this belongs in a worker.
+pub fn read(bytes: &[u8], outline: &Outline<'_>, choice: Choice) -> Result<Module, Takeover> {
+    let attempt = std::panic::catch_unwind(|| {
+        let source = parse(bytes).map_err(Takeover::Fails)?;
+        let module = convert(&source);
+        if choice.alone {
             std::mem::forget(source);
         }
-        if let Some(Ok(Some((info, declarations)))) = debug_info.map(|thread| thread.join()) {
-            info.add_to(&mut module);
-            module.types.declarations = declarations;
-        }
-        Ok(module)
-    })
+        module
+    });
+    let mut module = attempt.unwrap_or_else(|panic| Err(Takeover::Fails(pool::panic_text(&*panic))))?;
+    match add_debug_info(&mut module, outline, choice) {
+        Ok(true) => Ok(module),
+        _ => Err(Takeover::Drops("the names of variables".into())),
+    }
 }
 
-fn read_debug_info(bytes: &[u8], wanted: Wanted) -> Option<(DebugInfo, Vec<Declaration>)> {
-    let context = Context::create();
-    let parsed = llvm::parse(&context, bytes).ok()?;
-    let module = Some(IrModule::of(&parsed)).filter(|module| module.has_debug_info())?;
-    let (mut info, mut speller) = (DebugInfo::default(), wanted.expressions.then(|| Speller::new(module)));
-    let symbols = || module.symbols().zip((0..).map(SymbolId));
-    for (symbol, id) in symbols().filter(|(symbol, _)| symbol.kind() == Kind::Variable) {
-        info.global(id, symbol, speller.as_mut());
+/// Takes the names of variables from the decoder. Gives false unless the two number all things alike.
+fn add_debug_info(module: &mut Module, outline: &Outline<'_>, Choice { wanted, .. }: Choice) -> bitcode::Result<bool> {
+    let (mut speller, mut body) = (Speller::default(), Body::outside(outline));
+    let Some(mut info) = DebugInfo::new(outline, wanted, &mut speller) else { return Ok(true) };
+    if module.symbols.len() != outline.symbols.len() || module.bodies.len() != outline.body_count() {
+        return Ok(false);
     }
-    let symbols = symbols().collect();
-    for function in module.bodies() {
-        let locals = function.parameters().chain(function.instructions()).zip(0..).collect();
-        info.body(function, &locals, &symbols, speller.as_mut());
+    info.globals(View { outline, body: &body })?;
+    for (own, function) in module.bodies.iter().zip((0..).map(SymbolId)) {
+        body.read(outline, function)?;
+        if own.sites.len() != body.instructions.len() {
+            return Ok(false);
+        }
+        info.body(View { outline, body: &body })?;
     }
-    Some((info, if wanted.expressions { TypeFinder::new(module).declarations() } else { Vec::new() }))
+    info.add_to(module);
+    if wanted.declarations() {
+        module.types.declarations = debug::declarations(outline)?;
+    }
+    outline.metadata.check().map(|()| true)
 }
 
 fn parse(bytes: &[u8]) -> Result<llvm_ir::Module, String> {
-    if !is_bitcode(bytes) {
-        return llvm_ir::Module::from_ir_str(str::from_utf8(bytes).map_err(|error| error.to_string())?);
-    }
     // It reads bitcode from a path only, and the bytes may have come from a pipe or an archive.
     let file = tempfile::tempfile()
         .and_then(|mut file| file.write_all(bytes).map(|()| file))
@@ -104,10 +79,10 @@ struct Convert<'a> {
     operands: Vec<Operand>,
     last_file: Option<(&'a DebugLoc, FileId)>,
     nesting: u32,
-    shortfall: Option<Shortfall>,
+    shortfall: Option<Takeover>,
 }
 
-fn convert(source: &llvm_ir::Module) -> Result<Module, Shortfall> {
+fn convert(source: &llvm_ir::Module) -> Result<Module, Takeover> {
     let mut convert = Convert {
         source,
         module: Module::default(),
