@@ -168,9 +168,7 @@ impl Body {
     fn inner_block(&mut self, outline: &Outline<'_>, place: Place, record: &mut Record) -> Result<()> {
         let (mut block, has_debug_info) = (outline.stream.enter(place), outline.metadata.has_debug_info());
         match known(place.kind, "a block")? {
-            BlockId::Constants => {
-                self.values.read_constants(block, record, &outline.types, |it| outline.upgrader.check_expression(it))?
-            }
+            BlockId::Constants => self.values.read_constants(block, record, &outline.types, outline.upgrader)?,
             BlockId::Metadata if has_debug_info => self.metadata.read(block, record, outline.stream.bytes)?,
             // The function's own come first. Those of an instruction start with its number, and so are one more than pairs.
             BlockId::MetadataAttachment if has_debug_info => {

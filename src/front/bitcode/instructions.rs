@@ -226,8 +226,8 @@ impl<'a, 'b> Reader<'a, 'b> {
         let ty = if code == Code::Phi { self.ty()? } else { self.any()? };
         let (opcode, result) = match code {
             Code::Cast => {
-                let result = self.ty()?;
-                (opcodes::cast(self.fields.next()?)?, result)
+                let (result, opcode) = (self.ty()?, opcodes::cast(self.fields.next()?)?);
+                self.outline.upgrader.check_cast(opcode, [ty, result], types).map(|()| (opcode, result))?
             }
             Code::UnOp => (opcodes::unary(self.fields.next()?)?, ty),
             Code::BinOp => {

@@ -134,7 +134,7 @@ impl<'b> Outline<'b> {
         let (mut symbols, mut values) = in_order(read_symbols(&parts, &tables, upgrader, bytes.len())?);
         let debug_intrinsics = symbols.split_off(symbols.partition_point(|symbol| !symbol.is_debug_intrinsic()));
         if let Some(block) = enter(BlockId::Constants) {
-            values.read_constants(block, &mut record, &types, |opcode| upgrader.check_expression(opcode))?;
+            values.read_constants(block, &mut record, &types, upgrader)?;
         }
         let operands = symbols.iter().filter_map(|symbol| symbol.operand);
         ensure(operands.chain(values.lists.iter().copied()).all(|value| value.0 < values.end()), "a value is missing")?;

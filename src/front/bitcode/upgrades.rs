@@ -6,7 +6,8 @@
 
 use super::fault::{Fault, Result};
 use super::symbols::Symbol;
-use super::types::{Shape, Types};
+use super::types::{Shape, Type, Types};
+use crate::ir::listing::Yields;
 use crate::ir::opcode::Opcode::{self, *};
 use crate::support::text::from_bytes;
 
@@ -19,14 +20,18 @@ const STABLE: &str = "abs assume bitreverse bswap ceil copysign cos ctlz ctpop c
 const RENAMED: [&[u8]; 5] =
     [b"llvm.va_start", b"llvm.va_end", b"llvm.va_copy", b"llvm.stacksave", b"llvm.stackrestore"];
 
-/// The LLVM that would upgrade the module, if there is one.
+/// The LLVM that is at hand, if any.
 #[derive(Clone, Copy)]
-pub struct Upgrader(Option<u32>);
+pub struct Upgrader {
+    is_there: bool,
+    /// Its number, if it is later than the module's.
+    later: Option<u32>,
+}
 
 impl Upgrader {
     /// `producer` is None where the module does not say which LLVM it is of.
     pub fn new(llvm: Option<u32>, producer: Option<u32>) -> Self {
-        Self(llvm.filter(|&llvm| producer.is_none_or(|producer| producer < llvm)))
+        Self { is_there: llvm.is_some(), later: llvm.filter(|&llvm| producer.is_none_or(|producer| producer < llvm)) }
     }
 
     pub fn check_expression(self, opcode: Opcode) -> Result<()> {
@@ -35,11 +40,18 @@ impl Upgrader {
             ExtractElement | InsertElement | ShuffleVector => true,
             _ => opcode == Mul && llvm < 21,
         };
-        if self.0.is_none_or(stays) { Ok(()) } else { outdated(format!("a constant `{}`", opcode.spelling())) }
+        if self.later.is_none_or(stays) { Ok(()) } else { outdated(format!("a constant `{}`", opcode.spelling())) }
+    }
+
+    /// For AVR, clang writes a `bitcast` from one address space to another. Every LLVM reads that as two casts.
+    #[inline]
+    pub fn check_cast(self, opcode: Opcode, [from, to]: [Type; 2], types: &Types) -> Result<()> {
+        let is_odd = opcode == BitCast && from != to && types.yields(from) == Yields::Pointer && self.is_there;
+        if is_odd { outdated("a `bitcast` between pointers".into()) } else { Ok(()) }
     }
 
     pub fn check_function(self, name: &[u8]) -> Result<()> {
-        let (Some(llvm), Some(rest)) = (self.0, name.strip_prefix(b"llvm.")) else { return Ok(()) };
+        let (Some(llvm), Some(rest)) = (self.later, name.strip_prefix(b"llvm.")) else { return Ok(()) };
         let word = rest.split(|&byte| byte == b'.').next().unwrap_or_default();
         let stays = STABLE.split_whitespace().any(|stable| stable.as_bytes() == word)
             || rest == b"experimental.noalias.scope.decl"

@@ -10,6 +10,7 @@ use super::fields::Fields;
 use super::opcodes;
 use super::stream::{Block, Record, known, signed};
 use super::types::{Shape, Type, Types};
+use super::upgrades::Upgrader;
 use crate::ir::listing::SymbolId;
 use crate::ir::module::MAX_LITERAL;
 use crate::ir::opcode::Opcode;
@@ -82,13 +83,13 @@ impl Values {
         self.bytes.clear();
     }
 
-    /// Adds a block of constants. `check` is given the opcode of each expression.
+    /// Adds a block of constants.
     pub fn read_constants(
         &mut self,
         mut block: Block<'_>,
         record: &mut Record,
         types: &Types,
-        check: impl Fn(Opcode) -> Result<()>,
+        upgrader: Upgrader,
     ) -> Result<()> {
         let (mut ty, first_listed) = (types.find(Shape::Integer { bits: 32 }).ok(), self.lists.len());
         while let Some(code) = block.next_record(record)? {
@@ -103,7 +104,10 @@ impl Values {
             let kind = self.constant(code, ty, &mut fields, types)?;
             fields.finish()?;
             if let Kind::Expression { opcode, .. } = kind {
-                check(opcode)?;
+                upgrader.check_expression(opcode)?;
+                if code == Code::Cast {
+                    upgrader.check_cast(opcode, [types.get(record.fields[1])?, ty], types)?;
+                }
             }
             self.all.push(Definition { ty, kind });
         }
