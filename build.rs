@@ -7,7 +7,7 @@ use std::path::PathBuf;
 include!("src/llvm/compile_cxx.rs");
 
 fn main() {
-    println!("cargo::rustc-check-cfg=cfg(llvm)");
+    println!("cargo::rustc-check-cfg=cfg(llvm, fuzzing)");
     println!("cargo::rerun-if-changed=build.rs");
     if llvm_major().is_none() {
         return;

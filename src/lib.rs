@@ -34,5 +34,7 @@ pub use api::answers::{Accessor, Call, Explanation, Leak, Place, Step};
 #[cfg(llvm)]
 #[doc(hidden)]
 pub use api::embed;
+#[cfg(fuzzing)]
+pub use api::fuzzing;
 pub use support::error::{Error, ErrorKind};
 pub use support::options::{Algorithm, Assumption, Options, World};

@@ -12,7 +12,17 @@ use crate::support::options::Options;
 pub fn solve(paths: &[impl AsRef<Path>], options: &Options) -> Result<(Solved, Inputs)> {
     options.check()?;
     let paths: Vec<PathBuf> = paths.iter().map(|path| path.as_ref().to_owned()).collect();
-    let mut inputs = Inputs::gather(&paths, options)?;
+    solve_inputs(Inputs::gather(&paths, options)?, options)
+}
+
+/// The same for modules that are in memory.
+#[cfg(any(test, fuzzing))]
+pub fn solve_bitcode(modules: &[&[u8]], options: &Options) -> Result<(Solved, Inputs)> {
+    options.check()?;
+    solve_inputs(Inputs::of_modules(modules), options)
+}
+
+fn solve_inputs(mut inputs: Inputs, options: &Options) -> Result<(Solved, Inputs)> {
     let program = load::load(&mut inputs, options)?;
     Ok((Solved::new(program, inputs.title(), options), inputs))
 }

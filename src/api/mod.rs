@@ -8,4 +8,6 @@ pub mod answers;
 #[doc(hidden)]
 #[allow(unsafe_code, reason = "the plugin hands it LLVM's own module")]
 pub mod embed;
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
 pub mod load;

@@ -133,14 +133,9 @@ impl Reader<'_> {
                 .len();
             let name = from_path(self.store.shorten(source));
             self.sources.insert(key.clone(), self.inputs.sources.len());
-            self.inputs.sources.push(Source {
-                name,
-                archive: None,
-                twins: None,
-                built: Some(key.1.clone()),
-                is_rewritten: false,
-                data: Data::Recorded(path, size as usize),
-            });
+            self.inputs
+                .sources
+                .push(Source { built: Some(key.1.clone()), ..Source::new(name, Data::Recorded(path, size as usize)) });
         }
         Ok(Code::Module(self.sources[&key]))
     }

@@ -64,14 +64,7 @@ pub fn read(path: &Path, inputs: &mut Inputs) -> Result<()> {
             let folder = std::path::absolute(&folder).in_file(&name)?;
             let build = Some(Build { folder, command, language, seen: None });
             let data = Data::ToCompile(Box::new(Compilation { file, build }));
-            inputs.sources.push(Source {
-                name,
-                archive: None,
-                twins: Some(twins),
-                built: None,
-                is_rewritten: false,
-                data,
-            });
+            inputs.sources.push(Source { twins: Some(twins), ..Source::new(name, data) });
         }
     }
     Ok(())

@@ -137,28 +137,14 @@ impl<'a> Gather<'a> {
         let bytes = crate::support::files::map(&file).in_file(name)?;
         if super::command::is_source(path) && !is_bitcode(&bytes) && !bytes.is_empty() {
             let data = Data::ToCompile(Box::new(Compilation::of_file(path)));
-            self.inputs.sources.push(Source {
-                name: name.to_owned(),
-                archive: None,
-                twins: path.canonicalize().ok(),
-                built: None,
-                is_rewritten: false,
-                data,
-            });
+            self.inputs.sources.push(Source { twins: path.canonicalize().ok(), ..Source::new(name.to_owned(), data) });
             return Ok(());
         }
         self.content(name, Some(path), &bytes, 0..bytes.len(), archive)
     }
 
     fn add(&mut self, name: &str, archive: Option<&str>, data: Data) {
-        self.inputs.sources.push(Source {
-            name: name.to_owned(),
-            archive: archive.map(String::from),
-            twins: None,
-            built: None,
-            is_rewritten: false,
-            data,
-        });
+        self.inputs.sources.push(Source { archive: archive.map(String::from), ..Source::new(name.to_owned(), data) });
     }
 
     fn content(

@@ -63,6 +63,10 @@ enum Data {
 }
 
 impl Source {
+    fn new(name: String, data: Data) -> Self {
+        Self { name, archive: None, twins: None, built: None, is_rewritten: false, data }
+    }
+
     /// For an error: its name and, if that is not the file which is read, the file too.
     pub fn place(&self) -> String {
         match &self.data {
@@ -122,6 +126,13 @@ impl Inputs {
     pub fn results_of(&self, source: &Source) -> Option<&Results> {
         let Data::OnDisk(path, _) = &source.data else { return None };
         self.results.as_ref().filter(|_| self.scratch.as_ref().is_some_and(|scratch| path.starts_with(scratch.path())))
+    }
+
+    /// They are named by their positions.
+    #[cfg(any(test, fuzzing))]
+    pub fn of_modules(modules: &[&[u8]]) -> Self {
+        let source = |(at, bytes): (usize, &&[u8])| Source::new(format!("module {at}"), Data::InMemory(bytes.to_vec()));
+        Self { name: "module 0".into(), sources: modules.iter().enumerate().map(source).collect(), ..Self::default() }
     }
 
     pub fn gather(paths: &[PathBuf], options: &Options) -> Result<Self> {
