@@ -7,29 +7,58 @@ use union_find::{QuickUnionUf, Union, UnionFind, UnionResult};
 use super::{Node, Part};
 use crate::solve::shared::lists::List;
 
-/// What is known of one class.
-#[derive(Clone, Copy, Default)]
-pub struct Ecr {
-    /// Node 0 for ⊥. Else the node of the location's contents, or of the signature's result.
-    pub slot: Node,
-    /// The conditional joins that wait for this to be set.
-    pub pending: List,
-    /// The stores that wait for this location to be read.
-    pub held: List,
-    /// Some load reads this location.
-    pub read: bool,
-    pub rank: u8,
+/// What is known of one class. There are two for most values of a program, so it is kept to eight bytes.
+#[derive(Clone, Copy)]
+pub enum Ecr {
+    /// ⊥, with the conditional joins that wait for it to be set.
+    Bottom(Marks, List),
+    /// With the node of the location's contents, or of the signature's result.
+    Set(Marks, Node),
 }
 
-/// Union by rank. All other fields come from `left`, where [`Ecrs::union`] has put the joined type.
+const _: () = assert!(size_of::<Option<Ecr>>() == 8);
+
+#[derive(Clone, Copy, Default)]
+pub struct Marks {
+    /// Some load reads this location.
+    pub read: bool,
+    /// Some stores wait for that; the solver has them by the class's root.
+    pub holds: bool,
+    rank: u8,
+}
+
+impl Marks {
+    pub fn new(read: bool, holds: bool) -> Self {
+        Self { read, holds, rank: 0 }
+    }
+}
+
+impl Default for Ecr {
+    fn default() -> Self {
+        Self::Bottom(Marks::default(), List::default())
+    }
+}
+
+impl Ecr {
+    #[inline]
+    pub fn marks(&mut self) -> &mut Marks {
+        let (Self::Bottom(marks, _) | Self::Set(marks, _)) = self;
+        marks
+    }
+
+    #[inline]
+    pub fn slot(self) -> Option<Node> {
+        if let Self::Set(_, slot) = self { Some(slot) } else { None }
+    }
+}
+
+/// Union by rank. All else comes from `left`, where [`Ecrs::union`] has put the joined type.
 impl Union for Ecr {
     #[inline]
-    fn union(left: Self, right: Self) -> UnionResult<Self> {
-        if left.rank < right.rank {
-            UnionResult::Right(Self { rank: right.rank, ..left })
-        } else {
-            UnionResult::Left(Self { rank: left.rank.max(right.rank + 1), ..left })
-        }
+    fn union(mut left: Self, mut right: Self) -> UnionResult<Self> {
+        let (own, other) = (left.marks().rank, right.marks().rank);
+        left.marks().rank = if own < other { other } else { own.max(other + 1) };
+        if own < other { UnionResult::Right(left) } else { UnionResult::Left(left) }
     }
 }
 
@@ -74,10 +103,11 @@ impl Ecrs {
     }
 
     /// Makes one class of two, with the type `joined`.
-    #[inline]
-    pub fn union(&mut self, part: Part, a: Node, b: Node, joined: Ecr) {
+    #[inline(always)]
+    pub fn union(&mut self, part: Part, a: Node, b: Node, mut joined: Ecr) {
         let left = self.get(part, a);
-        *left = Ecr { rank: left.rank, ..joined };
+        joined.marks().rank = left.marks().rank;
+        *left = joined;
         let were_apart = self.table.union(key(part, a), key(part, b));
         debug_assert!(were_apart);
     }

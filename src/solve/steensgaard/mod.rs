@@ -8,13 +8,15 @@ pub mod ecrs;
 pub mod explain;
 pub mod trace;
 
+use rustc_hash::FxHashMap;
+
 use super::shared::demand::Engine;
 use super::shared::jumps::Locations;
 use super::shared::lists::{List, Lists};
 use super::shared::positions::Positions;
 use crate::ir::constraints::{Callee, ConstraintId, Constraints, Form, ObjectId, SignatureId, ValueId};
 use crate::support::collections::ids::{IdVec, define_id, id_vec};
-use ecrs::{Ecr, Ecrs};
+use ecrs::{Ecr, Ecrs, Marks};
 use trace::Trace;
 
 define_id!(Node);
@@ -41,12 +43,13 @@ pub struct Solver<'c, T: Trace = ()> {
     constraints: &'c Constraints,
     ecrs: Ecrs,
     /// The parameters of each signature, keyed by the node of its result.
-    signatures: rustc_hash::FxHashMap<Node, Positions<Node>>,
+    signatures: FxHashMap<Node, Positions<Node>>,
     of_value: IdVec<ValueId, u32>,
     of_object: IdVec<ObjectId, u32>,
-    /// The storage for the lists in [`Ecr::pending`].
+    /// The storage for the lists in [`Ecr::Bottom`].
     pending: Lists<Join<T::Cause>>,
-    /// The storage for the lists in [`Ecr::held`].
+    /// The stores that wait for a location to be read, by its root; and the storage for those lists.
+    held_at: FxHashMap<Node, List>,
     held: Lists<ConstraintId>,
     /// The held stores whose location has since been read.
     released: Vec<ConstraintId>,
@@ -82,11 +85,14 @@ impl<T: Trace> Engine for Solver<'_, T> {
 
     fn hold(&mut self, id: ConstraintId, pointer: ValueId, _size: u32) {
         let pointer = self.node(pointer);
-        let location = self.ecrs.get(Part::Tau, pointer);
-        if location.read {
+        let location = self.ecrs.find(Part::Tau, pointer);
+        let marks = self.ecrs.get(Part::Tau, location).marks();
+        if marks.read {
             self.released.push(id);
         } else {
-            location.held = self.held.push(location.held, id);
+            marks.holds = true;
+            let held = self.held_at.entry(location).or_default();
+            *held = self.held.push(*held, id);
         }
     }
 
@@ -119,9 +125,12 @@ impl<T: Trace> Solver<'_, T> {
         let (to, pointer) = (self.node(to), self.node(pointer));
         let (contents, cause) = self.slot(Part::Tau, pointer, cause);
         self.flow(contents, to, cause);
-        let location = self.ecrs.get(Part::Tau, pointer);
-        location.read = true;
-        self.released.extend(self.held.iter(std::mem::take(&mut location.held)));
+        let marks = self.ecrs.get(Part::Tau, pointer).marks();
+        marks.read = true;
+        if std::mem::take(&mut marks.holds) {
+            let held = self.held_at.remove(&self.ecrs.find(Part::Tau, pointer));
+            self.released.extend(self.held.iter(held.unwrap_or_default()));
+        }
     }
 
     /// `*pointer = from`
@@ -180,14 +189,14 @@ impl<T: Trace> Solver<'_, T> {
     }
 
     /// Joins `a` and `b` once `a` is not ⊥.
-    #[inline]
+    #[inline(always)]
     fn cjoin(&mut self, part: Part, a: Node, b: Node, cause: T::Cause) {
-        let ecr = self.ecrs.get(part, a);
-        if ecr.slot == NONE {
-            ecr.pending = self.pending.push(ecr.pending, Join { a, b, cause });
-        } else {
-            let cause = self.trace.has_slot(cause, a, ecr.slot);
-            self.join(part, a, b, cause);
+        match self.ecrs.get(part, a) {
+            Ecr::Bottom(_, pending) => *pending = self.pending.push(*pending, Join { a, b, cause }),
+            &mut Ecr::Set(_, slot) => {
+                let cause = self.trace.has_slot(cause, a, slot);
+                self.join(part, a, b, cause);
+            }
         }
     }
 
@@ -216,22 +225,32 @@ impl<T: Trace> Solver<'_, T> {
             if root_a == root_b {
                 continue;
             }
-            let (left, right) = (*self.ecrs.get(part, root_a), *self.ecrs.get(part, root_b));
-            let mut pending = self.pending.concat(left.pending, right.pending);
-            let slot = match (left.slot, right.slot) {
-                (NONE, NONE) => NONE,
-                (NONE, slot) | (slot, NONE) => {
-                    self.fire(part, std::mem::take(&mut pending), slot);
-                    slot
+            let (mut left, mut right) = (*self.ecrs.get(part, root_a), *self.ecrs.get(part, root_b));
+            let (read, holds) = (left.marks().read || right.marks().read, left.marks().holds || right.marks().holds);
+            let marks = Marks::new(read, holds && !read);
+            let joined = match (left, right) {
+                (Ecr::Bottom(_, left), Ecr::Bottom(_, right)) => Ecr::Bottom(marks, self.pending.concat(left, right)),
+                (Ecr::Bottom(_, pending), Ecr::Set(_, slot)) | (Ecr::Set(_, slot), Ecr::Bottom(_, pending)) => {
+                    self.fire(part, pending, slot);
+                    Ecr::Set(marks, slot)
                 }
-                (left, right) => self.unify_types(part, left, right, cause),
+                (Ecr::Set(_, left), Ecr::Set(_, right)) => Ecr::Set(marks, self.unify_types(part, left, right, cause)),
             };
-            let (read, mut held) = (left.read || right.read, self.held.concat(left.held, right.held));
-            if read {
-                self.released.extend(self.held.iter(std::mem::take(&mut held)));
+            self.ecrs.union(part, root_a, root_b, joined);
+            if holds {
+                self.join_held([root_a, root_b], read);
             }
-            debug_assert!(slot == NONE || self.pending.iter(pending).next().is_none(), "only ⊥ has joins that wait");
-            self.ecrs.union(part, root_a, root_b, Ecr { slot, pending, held, read, ..left });
+        }
+    }
+
+    /// For the former roots of a location: their held stores wait together, unless it is `read`.
+    fn join_held(&mut self, roots: [Node; 2], read: bool) {
+        let [left, right] = roots.map(|root| self.held_at.remove(&root).unwrap_or_default());
+        let held = self.held.concat(left, right);
+        if read {
+            self.released.extend(self.held.iter(held));
+        } else {
+            self.held_at.insert(self.ecrs.find(Part::Tau, roots[0]), held);
         }
     }
 
@@ -255,8 +274,9 @@ impl<T: Trace> Solver<'_, T> {
 /// Nodes.
 impl<'c, T: Trace> Solver<'c, T> {
     pub fn new(constraints: &'c Constraints, trace: T) -> Self {
-        // Growing would copy the nodes, and touch twice the memory.
-        let mut ecrs = Ecrs::new(constraints.values.len() + 2 * constraints.objects.len() + 1);
+        // Growing would copy the nodes, and touch twice the memory. Real programs stay just below this.
+        let values = constraints.values.len().min(constraints.all.len() / 6 * 5);
+        let mut ecrs = Ecrs::new(values + 2 * constraints.objects.len() + 1);
         assert_eq!(ecrs.add(), NONE);
         Self {
             constraints,
@@ -265,6 +285,7 @@ impl<'c, T: Trace> Solver<'c, T> {
             of_value: id_vec![NONE.0; constraints.values.len()],
             of_object: id_vec![NONE.0; constraints.objects.len()],
             pending: Lists::with_capacity(2 * constraints.all.len()),
+            held_at: FxHashMap::default(),
             held: Lists::with_capacity(0),
             released: Vec::new(),
             joins: Vec::new(),
@@ -290,7 +311,7 @@ impl<'c, T: Trace> Solver<'c, T> {
     pub fn object(&mut self, object: ObjectId) -> Node {
         if self.of_object[object] == NONE.0 {
             let node = self.ecrs.add();
-            self.ecrs.get(Part::Tau, node).slot = self.new_slot(Part::Tau, node, None);
+            *self.ecrs.get(Part::Tau, node) = Ecr::Set(Marks::default(), self.new_slot(Part::Tau, node, None));
             self.of_object[object] = node.0;
         }
         Node(self.of_object[object])
@@ -300,14 +321,15 @@ impl<'c, T: Trace> Solver<'c, T> {
     /// with the other side of the constraint, as the paper's pseudo-code does, would make the result depend on order.
     #[inline]
     fn slot(&mut self, part: Part, node: Node, cause: T::Cause) -> (Node, T::Cause) {
-        let mut slot = self.ecrs.get(part, node).slot;
-        if slot == NONE {
-            slot = self.new_slot(part, node, Some(cause));
-            let ecr = self.ecrs.get(part, node);
-            ecr.slot = slot;
-            let pending = std::mem::take(&mut ecr.pending);
-            self.fire(part, pending, slot);
-        }
+        let slot = match *self.ecrs.get(part, node) {
+            Ecr::Set(_, slot) => slot,
+            Ecr::Bottom(marks, pending) => {
+                let slot = self.new_slot(part, node, Some(cause));
+                *self.ecrs.get(part, node) = Ecr::Set(marks, slot);
+                self.fire(part, pending, slot);
+                slot
+            }
+        };
         (slot, self.trace.has_slot(cause, node, slot))
     }
 
@@ -315,7 +337,7 @@ impl<'c, T: Trace> Solver<'c, T> {
     #[inline]
     pub fn find(&mut self, part: Part, node: Node) -> Option<Node> {
         let root = self.ecrs.find(part, node);
-        (self.ecrs.get(part, root).slot != NONE).then_some(root)
+        self.ecrs.get(part, root).slot().map(|_| root)
     }
 
     #[inline]
@@ -325,7 +347,7 @@ impl<'c, T: Trace> Solver<'c, T> {
 
     /// The value that a location holds.
     pub fn contents(&mut self, location: Node) -> Node {
-        self.ecrs.get(Part::Tau, location).slot
+        self.ecrs.get(Part::Tau, location).slot().unwrap_or(NONE)
     }
 
     pub fn node_count(&self) -> usize {
