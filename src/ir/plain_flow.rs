@@ -3,12 +3,12 @@
 
 use super::addresses::{self, AddressUse};
 use super::constraints::{Constraints, Form, ValueId};
-use crate::support::collections::graph::{self, Groups};
+use crate::support::collections::graph::Edges;
 use crate::support::collections::ids::IdVec;
 
 pub struct PlainFlow {
     /// The nodes are the values, then what is stored at each.
-    next: Groups<u32>,
+    next: Edges,
 }
 
 impl PlainFlow {
@@ -28,14 +28,11 @@ impl PlainFlow {
             Form::Store { pointer, from, .. } if is_whole(pointer) => Some((from.0, values + pointer.0)),
             _ => None,
         });
-        Self { next: Groups::new(2 * values as usize, edges) }
+        Self { next: Edges::new(2 * values as usize, edges) }
     }
 
     /// By value: whether one of `roots` gets there.
     pub fn reach(&self, roots: impl IntoIterator<Item = ValueId>) -> IdVec<ValueId, bool> {
-        graph::reachable(self.next.keys(), roots.into_iter().map(|value| value.0), |node| {
-            self.next.get(node).iter().copied()
-        })
-        .into()
+        self.next.reach(roots.into_iter().map(|value| value.0)).into()
     }
 }

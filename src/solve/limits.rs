@@ -23,6 +23,8 @@ pub const MESSAGE_WORDS: u32 = 8;
 pub const UNMIXED_OBJECTS: usize = 8;
 /// Classes in the mod/ref set of a function, whose callers each copy it. Beyond it, the function may touch anything.
 pub const MOD_REF_CLASSES: usize = 256;
+/// Constraints from which on a second thread helps. Starting it takes longer than solving fewer. That changes no result.
+pub const PARALLEL_CONSTRAINTS: usize = 10_000;
 
 // ---- Preparing for `refined` and `andersen`
 

@@ -39,10 +39,15 @@ pub struct Sharper {
 }
 
 /// Gives nothing if the deadline passes first.
-pub fn solve(constraints: &Constraints, algorithm: Algorithm, deadline: Option<Instant>) -> Option<Sharper> {
+pub fn solve(
+    constraints: &Constraints,
+    algorithm: Algorithm,
+    deadline: Option<Instant>,
+    is_parallel: bool,
+) -> Option<Sharper> {
     let deadline = Deadline(deadline);
     deadline.check()?;
-    let mut prepared = tracing::debug_span!("prepare").in_scope(|| prepare::prepare(constraints));
+    let mut prepared = tracing::debug_span!("prepare").in_scope(|| prepare::prepare(constraints, is_parallel));
     deadline.check()?;
     tracing::debug_span!("hooks").in_scope(|| allocators::resolve_hooks(&mut prepared.constraints, deadline));
     deadline.check()?;

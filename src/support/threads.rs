@@ -1,9 +1,10 @@
-//! Does numbered jobs on several threads, with a result that does not depend on how many.
+//! Does work on several threads, with a result that does not depend on how many.
 
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
+use std::panic::resume_unwind;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::mpsc;
+use std::sync::{Mutex, mpsc};
 
 /// As much as a program's main thread has, so that it does not matter which thread gets a job.
 const STACK: usize = 8 << 20;
@@ -48,6 +49,19 @@ pub fn in_order<State, T: Send>(
             }
         }
     });
+}
+
+/// Does both; with `is_parallel`, the second on another thread.
+pub fn both<A, B: Send>(is_parallel: bool, here: impl FnOnce() -> A, there: impl FnOnce() -> B + Send) -> (A, B) {
+    // This thread does it too if no other can be started.
+    let (there, span) = (Mutex::new(Some(there)), tracing::Span::current());
+    let run = || there.lock().ok().and_then(|mut there| there.take()).map(|there| span.in_scope(there));
+    std::thread::scope(|scope| {
+        let helper = is_parallel.then(|| std::thread::Builder::new().stack_size(STACK).spawn_scoped(scope, run).ok());
+        let first = here();
+        let second = helper.flatten().map_or_else(run, |it| it.join().unwrap_or_else(|panic| resume_unwind(panic)));
+        (first, second.expect("one of the two threads has done it"))
+    })
 }
 
 #[cfg(test)]

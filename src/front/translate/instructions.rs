@@ -12,7 +12,7 @@ use crate::ir::module::{Body, Constant, Instruction, Operand};
 use crate::ir::opcode::Opcode;
 use crate::ir::types::TypeId;
 use crate::ir::unit::{Argument, EXTERNAL, OpenCall, StackObject, UNKNOWN_PROVENANCE, UnitFunction};
-use crate::support::collections::graph;
+use crate::support::collections::graph::Edges;
 use crate::support::collections::ids::Span;
 
 struct Frame<'a> {
@@ -105,7 +105,7 @@ impl<'m> Translator<'m> {
         let passed =
             unit.arguments[first_argument..].iter().map(|argument| argument.value).chain([result]).filter_map(local);
         let roots = forms.filter(|&form| integer_defined(form).is_none()).filter_map(source).chain(passed);
-        let used = graph::reachable_by_edges(unit.values.len() - first as usize, roots, sources);
+        let used = Edges::new(unit.values.len() - first as usize, sources).reach(roots);
         let mut kept = start;
         for at in start..unit.constraints.len() {
             unit.constraints[kept] = unit.constraints[at];

@@ -19,7 +19,7 @@ use crate::ir::listing::SiteId;
 use crate::solve::limits;
 use crate::solve::shared::clones;
 use crate::solve::shared::points_to::Member;
-use crate::support::collections::graph::{self, Groups};
+use crate::support::collections::graph::{self, Edges, Groups};
 use crate::support::collections::ids::{IdVec, Span, id_vec};
 
 /// A value's function, and its number among that function's values.
@@ -171,21 +171,21 @@ pub fn expand(source: &Constraints, largest: usize) -> Expanded {
 
 /// Drops what goes through a pointer that no address can get to, as in a function that nothing calls.
 fn drop_idle(constraints: &mut Constraints) {
-    let (mut roots, mut edges) = (Vec::new(), Vec::new());
+    let (mut roots, mut edges) = (Vec::new(), Edges::with_capacity(constraints.values.len(), constraints.all.len()));
     for constraint in constraints.all.iter().filter(|constraint| !constraint.role.is_conditional()) {
         match constraint.form {
             Form::Address { to, .. } => roots.push(to.0),
-            Form::Copy { to, from, .. } | Form::Load { to, pointer: from, .. } => edges.push((from.0, to.0)),
+            Form::Copy { to, from, .. } | Form::Load { to, pointer: from, .. } => edges.add(from.0, to.0),
             Form::Function { .. } => constraints.for_each_value(constraint.form, |value| roots.push(value.0)),
             Form::Call { call } => {
                 if let Call { callee: Callee::Indirect(callee), result, .. } = constraints.calls[call] {
-                    edges.push((callee.0, result.0));
+                    edges.add(callee.0, result.0);
                 }
             }
             Form::Store { .. } | Form::Sum { .. } | Form::BlockCopy { .. } => {}
         }
     }
-    let is_live = IdVec::from(graph::reachable_by_edges(constraints.values.len(), roots, edges.into_iter()));
+    let is_live = IdVec::from(edges.reach(roots));
     let calls = &constraints.calls;
     constraints.all.retain(|constraint| match constraint.form {
         Form::Copy { to: a, from: b, .. }

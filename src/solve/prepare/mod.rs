@@ -15,6 +15,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::limits;
 use super::shared::demand::{self, View};
+use super::shared::survey::Survey;
 use super::steensgaard::{Part, Solver};
 use crate::ir::constraints::{
     Callee, Constraint, ConstraintId, Constraints, Form, Move, Role, Shift, SignatureId, ValueId, ValueKind,
@@ -22,6 +23,7 @@ use crate::ir::constraints::{
 use crate::ir::unit::EXTERNAL;
 use crate::support::collections::graph::{self, Groups};
 use crate::support::collections::ids::{IdVec, Span, id_vec};
+use crate::support::threads;
 use pools::Pools;
 
 pub struct Prepared {
@@ -34,13 +36,17 @@ pub struct Prepared {
     pub applied: IdVec<ConstraintId, bool>,
 }
 
-pub fn prepare(original: &Constraints) -> Prepared {
+pub fn prepare(original: &Constraints, is_parallel: bool) -> Prepared {
     // What unification finds empty is empty for every sharper analysis.
-    let mut coarse = Solver::new(original, ());
-    let applied = demand::run(original, View::Widest, &mut coarse);
-    let live: IdVec<ValueId, bool> =
-        (0..original.values.len()).map(|value| coarse.find_value(Part::Tau, ValueId::new(value)).is_some()).collect();
-    drop(coarse);
+    let survey = Survey::new(original, View::Widest);
+    let unify = || {
+        let mut coarse = Solver::new(original, ());
+        let applied = demand::run(&survey, &mut coarse);
+        let is_live = |value: usize| coarse.find_value(Part::Tau, ValueId::new(value)).is_some();
+        (applied, IdVec::<ValueId, bool>::from_iter((0..original.values.len()).map(is_live)))
+    };
+    let ((applied, live), pools) = threads::both(is_parallel, unify, || Pools::find(original));
+    drop(survey);
     let keep = |id: usize| {
         let constraint = original.all[id];
         let moves = match constraint.form {
@@ -56,7 +62,7 @@ pub fn prepare(original: &Constraints) -> Prepared {
         (applied[ConstraintId::new(id)] && moves && constraint.role != Role::Binding).then_some(constraint)
     };
 
-    let (mut constraints, pools) = (original.without_constraints(), Pools::find(original));
+    let mut constraints = original.without_constraints();
     // A local that is followed value by value keeps its address, for the report. That constraint moves out of its
     // function, so that it is never cloned.
     let mut is_slot = id_vec![false; original.values.len()];

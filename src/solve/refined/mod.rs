@@ -27,6 +27,7 @@ use super::shared::jumps::Locations;
 use super::shared::lists::{List, Lists};
 use super::shared::positions::Positions;
 use super::shared::solver_sets::{SolverSets, Stored};
+use super::shared::survey::Survey;
 use crate::ir::constraints::{
     CallId, Callee, ConstraintId, Constraints, Form, ObjectId, Shift, SignatureId, UNSIZED, ValueId,
 };
@@ -108,7 +109,7 @@ pub fn solve(constraints: &Constraints, deadline: Deadline) -> Option<SolverSets
         steps: 0,
         late: false,
     };
-    demand::run(constraints, View::ValueByValue, &mut solver);
+    demand::run(&Survey::new(constraints, View::ValueByValue), &mut solver);
     (!solver.late).then(|| solver.finish())
 }
 

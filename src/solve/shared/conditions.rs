@@ -16,7 +16,7 @@ use rustc_hash::FxHashMap;
 
 use super::distances::Distances;
 use super::graph::{NodeId, Propagate};
-use super::jumps::{Jumps, Locations};
+use super::jumps::{Jumps, Locations, PlainlyData};
 use super::points_to::RegionId;
 use super::sets::{Bits, EMPTY};
 use crate::ir::constraints::{ConstraintId, Constraints, Form, Role, ValueId};
@@ -42,6 +42,7 @@ pub trait Conditional: Propagate + Locations {
 
 pub struct Conditions<'d> {
     jumps: Jumps,
+    plainly_data: PlainlyData,
     /// The constraints of unseen code, in a program that has none until some `Jump` holds.
     dormant: Vec<ConstraintId>,
     /// The result and the index of each `Index` constraint.
@@ -90,14 +91,14 @@ impl<'d> Conditions<'d> {
         pointers.dedup();
         indices.sort_unstable();
         indices.dedup();
-        Self { jumps, dormant, indices, distances, pointers, rounds: 0 }
+        Self { jumps, plainly_data: PlainlyData::default(), dormant, indices, distances, pointers, rounds: 0 }
     }
 
     /// Applies the conditional constraints that hold now. Gives whether the solver has more to do.
     pub fn apply(&mut self, constraints: &Constraints, solver: &mut impl Conditional) -> bool {
         self.rounds += 1;
         let mut due = if self.rounds <= limits::CONDITION_ROUNDS {
-            self.jumps.due(constraints, solver)
+            self.jumps.due(constraints, &self.plainly_data, solver)
         } else {
             std::mem::take(&mut self.jumps.waiting)
         };

@@ -14,7 +14,8 @@
 //! It also holds back the conditional constraints, until `jumps` or `moves` finds that they hold.
 
 use super::jumps::{Jumps, Locations};
-use super::moves::Integers;
+use super::moves::Located;
+use super::survey::Survey;
 use crate::ir::constraints::{Callee, ConstraintId, Constraints, Form, Role, ValueId};
 use crate::solve::limits;
 use crate::support::collections::ids::{IdVec, id_vec};
@@ -66,7 +67,8 @@ struct Demand<'a, E> {
 }
 
 /// Feeds the needed constraints to `engine`, and gives which those were.
-pub fn run(constraints: &Constraints, view: View, engine: &mut impl Engine) -> IdVec<ConstraintId, bool> {
+pub fn run(survey: &Survey<'_>, engine: &mut impl Engine) -> IdVec<ConstraintId, bool> {
+    let (constraints, view) = (survey.constraints, survey.view);
     let mut demand = Demand {
         constraints,
         engine,
@@ -77,9 +79,8 @@ pub fn run(constraints: &Constraints, view: View, engine: &mut impl Engine) -> I
         ready: Vec::new(),
     };
     let list = ConstraintId::enumerate(&constraints.all).filter(|(_, constraint)| view.includes(constraint.role));
-    let (mut jumps, mut dormant, mut has_casts) = (Jumps::default(), Vec::new(), false);
-    for (id, constraint) in list.clone() {
-        has_casts |= constraint.role == Role::Cast;
+    let (mut jumps, mut dormant) = (Jumps::default(), Vec::new());
+    for (id, constraint) in list {
         match constraint.form {
             form if form.is_compound() || constraint.role == Role::Index => {}
             _ if constraint.role == Role::Jump => jumps.waiting.push(id),
@@ -95,11 +96,10 @@ pub fn run(constraints: &Constraints, view: View, engine: &mut impl Engine) -> I
         }
         demand.drain();
     }
-    let mut integers = None;
     for round in 0.. {
         demand.settle();
         demand.ready = if round < limits::CONDITION_ROUNDS {
-            jumps.due(constraints, demand.engine)
+            jumps.due(constraints, &survey.plainly_data, demand.engine)
         } else {
             std::mem::take(&mut jumps.waiting)
         };
@@ -107,12 +107,8 @@ pub fn run(constraints: &Constraints, view: View, engine: &mut impl Engine) -> I
             demand.ready.append(&mut dormant);
             continue;
         }
-        if !has_casts {
-            break;
-        }
-        let integers = integers.get_or_insert_with(|| Integers::new(constraints, list.clone()));
-        integers.locate(constraints, demand.engine);
-        if !demand.follow_moves(integers, view, round) {
+        let located = survey.integers().map(|integers| integers.locate(demand.engine));
+        if !located.is_some_and(|integers| demand.follow_moves(&integers, view, round)) {
             break;
         }
     }
@@ -132,7 +128,7 @@ impl<E: Engine> Demand<'_, E> {
     }
 
     /// Applies the constraints by which an index may move a pointer to another object. Gives whether any was new.
-    fn follow_moves(&mut self, integers: &Integers, view: View, round: u32) -> bool {
+    fn follow_moves(&mut self, integers: &Located<'_>, view: View, round: u32) -> bool {
         if view == View::Widest {
             self.ready = integers.indices(round < limits::CONDITION_ROUNDS).filter(|&id| !self.applied[id]).collect();
             return !self.ready.is_empty();
@@ -155,6 +151,7 @@ impl<E: Engine> Demand<'_, E> {
         }
     }
 
+    #[inline(always)]
     fn apply(&mut self, id: ConstraintId) {
         let constraints = self.constraints;
         let form = constraints.all[id].form;

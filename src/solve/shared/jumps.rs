@@ -13,6 +13,8 @@
 //! the call by copies and plain variables, which no analysis mixes up. A call of any other data faults, and so has no
 //! effect.
 
+use std::sync::OnceLock;
+
 use rustc_hash::FxHashMap;
 
 use crate::ir::constraints::{ConstraintId, Constraints, Form, ObjectId, ValueId};
@@ -37,24 +39,20 @@ pub trait Locations {
 pub struct Jumps {
     /// The `Jump` constraints that do not hold yet.
     pub waiting: Vec<ConstraintId>,
-    /// The result of [`plainly_data`], once it has been needed.
-    plainly_data: Option<IdVec<ValueId, bool>>,
 }
 
 impl Jumps {
     /// Takes out the constraints that hold now.
-    pub fn due(&mut self, constraints: &Constraints, solver: &mut impl Locations) -> Vec<ConstraintId> {
+    pub fn due(
+        &mut self,
+        constraints: &Constraints,
+        plainly_data: &PlainlyData,
+        solver: &mut impl Locations,
+    ) -> Vec<ConstraintId> {
         if self.waiting.is_empty() {
             return Vec::new();
         }
-        let mut kinds = id_vec![DATA; constraints.objects.len()];
-        constraints
-            .signatures
-            .iter()
-            .filter_map(|signature| signature.object)
-            .for_each(|object| kinds[object] = FUNCTION);
-        let foreign = constraints.unknown_provenance.into_iter().chain(constraints.external.map(|(_, object)| object));
-        foreign.for_each(|object| kinds[object] = FOREIGN);
+        let kinds = kinds(constraints);
         let mut at = FxHashMap::<u32, u8>::default();
         ObjectId::enumerate(&kinds)
             .for_each(|(object, kind)| *at.entry(solver.location_of(object)).or_default() |= kind);
@@ -63,7 +61,7 @@ impl Jumps {
             match solver.locations(callee).filter_map(|location| at.get(&location)).fold(0, |all, kind| all | kind) {
                 0 | FUNCTION => false,
                 found if found == DATA | FUNCTION && !constraints.executable_data => {
-                    self.plainly_data.get_or_insert_with(|| plainly_data(constraints, &kinds))[callee]
+                    plainly_data.get(constraints)[callee]
                 }
                 _ => true,
             }
@@ -72,10 +70,27 @@ impl Jumps {
     }
 }
 
-/// Marks the values that an address of data gets to through copies, and through variables whose address is never taken.
-fn plainly_data(constraints: &Constraints, kinds: &IdVec<ObjectId, u8>) -> IdVec<ValueId, bool> {
-    PlainFlow::new(constraints).reach(constraints.all.iter().filter_map(|constraint| match constraint.form {
-        Form::Address { to, object } if kinds[object] == DATA => Some(to),
-        _ => None,
-    }))
+fn kinds(constraints: &Constraints) -> IdVec<ObjectId, u8> {
+    let mut kinds = id_vec![DATA; constraints.objects.len()];
+    constraints.signatures.iter().filter_map(|signature| signature.object).for_each(|object| kinds[object] = FUNCTION);
+    let foreign = constraints.unknown_provenance.into_iter().chain(constraints.external.map(|(_, object)| object));
+    foreign.for_each(|object| kinds[object] = FOREIGN);
+    kinds
+}
+
+/// The values that an address of data gets to through copies, and through variables whose address is never taken.
+#[derive(Default)]
+pub struct PlainlyData(OnceLock<IdVec<ValueId, bool>>);
+
+impl PlainlyData {
+    /// They are found on the first call.
+    pub fn get(&self, constraints: &Constraints) -> &IdVec<ValueId, bool> {
+        self.0.get_or_init(|| {
+            let kinds = kinds(constraints);
+            PlainFlow::new(constraints).reach(constraints.all.iter().filter_map(|constraint| match constraint.form {
+                Form::Address { to, object } if kinds[object] == DATA => Some(to),
+                _ => None,
+            }))
+        })
+    }
 }

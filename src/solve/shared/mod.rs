@@ -15,4 +15,5 @@ pub mod points_to;
 pub mod positions;
 pub mod sets;
 pub mod solver_sets;
+pub mod survey;
 pub mod wrappers;

@@ -15,17 +15,17 @@
 
 use rustc_hash::FxHashMap;
 
+use super::demand::View;
 use super::jumps::Locations;
-use crate::ir::constraints::{Callee, Constraint, ConstraintId, Constraints, Form, Role, ValueId};
-use crate::support::collections::graph;
+use crate::ir::constraints::{Callee, ConstraintId, Constraints, Form, Role, ValueId};
+use crate::support::collections::graph::Edges;
 use crate::support::collections::ids::{IdVec, id_vec};
 
-/// The graph of where integers flow. Its nodes are the values, then one for all indirect calls, then the locations.
+/// The graph of where integers flow, but for its edges through memory. Its nodes are the values, and then one for all
+/// indirect calls.
 pub struct Integers {
-    nodes: usize,
-    /// The edges into and out of memory come last, from `through_memory` on.
+    nodes: u32,
     edges: Vec<(u32, u32)>,
-    through_memory: usize,
     /// The loads and stores of integers: the pointer, the integer, and whether it is loaded.
     accesses: Vec<(ValueId, ValueId, bool)>,
     /// For each integer that is a cast, the pointer.
@@ -35,17 +35,23 @@ pub struct Integers {
     indices: Vec<(ConstraintId, ValueId)>,
 }
 
+/// The same with those edges, and a node for each location that they lead to.
+pub struct Located<'i> {
+    integers: &'i Integers,
+    nodes: usize,
+    through_memory: Vec<(u32, u32)>,
+}
+
 impl Integers {
-    /// The graph without the edges through memory, which [`Self::locate`] adds.
-    pub fn new<'s>(constraints: &Constraints, list: impl Iterator<Item = (ConstraintId, &'s Constraint)>) -> Self {
+    pub fn new(constraints: &Constraints, view: View) -> Self {
         let calls = constraints.values.len() as u32;
-        let (mut edges, mut accesses) = (Vec::with_capacity(constraints.all.len()), Vec::new());
+        let (mut edges, mut accesses) = (Vec::new(), Vec::new());
         let (mut casts, mut sums, mut indices) = (FxHashMap::default(), Vec::new(), Vec::new());
         let carries = |value: ValueId| {
             let kind = constraints.values[value];
             value != ValueId::NOTHING && (!kind.pointer || kind.block || constraints.is_unseen(value))
         };
-        for (id, constraint) in list {
+        for (id, constraint) in ConstraintId::enumerate(&constraints.all).filter(|(_, it)| view.includes(it.role)) {
             let mut exchange = |given: &mut dyn Iterator<Item = ValueId>, taken: &mut dyn Iterator<Item = ValueId>| {
                 edges.extend(given.filter(|&value| carries(value)).map(|value| (value.0, calls)));
                 edges.extend(taken.filter(|&value| carries(value)).map(|value| (calls, value.0)));
@@ -72,20 +78,26 @@ impl Integers {
                 _ => {}
             }
         }
-        Self { nodes: 0, through_memory: edges.len(), edges, accesses, casts, sums, indices }
+        Self { nodes: calls + 1, edges, accesses, casts, sums, indices }
     }
 
-    /// Replaces the edges through memory: each load and store gets an edge from or to the location that its pointer has
-    /// in the solver now.
-    pub fn locate(&mut self, constraints: &Constraints, solver: &mut impl Locations) {
-        let first = constraints.values.len() as u32 + 1;
-        self.edges.truncate(self.through_memory);
-        self.nodes = first as usize;
+    /// Each load and store gets an edge from or to the location that its pointer has in the solver now.
+    pub fn locate(&self, solver: &mut impl Locations) -> Located<'_> {
+        let (mut nodes, mut through_memory) = (FxHashMap::default(), Vec::with_capacity(self.accesses.len()));
         for &(pointer, value, is_loaded) in &self.accesses {
-            let Some(at) = solver.locations(pointer).next().map(|location| first + location) else { continue };
-            self.edges.push(if is_loaded { (at, value.0) } else { (value.0, at) });
-            self.nodes = self.nodes.max(at as usize + 1);
+            let (Some(location), next) = (solver.locations(pointer).next(), self.nodes + nodes.len() as u32) else {
+                continue;
+            };
+            let at = *nodes.entry(location).or_insert(next);
+            through_memory.push(if is_loaded { (at, value.0) } else { (value.0, at) });
         }
+        Located { integers: self, nodes: self.nodes as usize + nodes.len(), through_memory }
+    }
+}
+
+impl Located<'_> {
+    fn edges(&self) -> impl Iterator<Item = (u32, u32)> {
+        self.integers.edges.iter().chain(&self.through_memory).copied()
     }
 
     fn reach(
@@ -93,37 +105,38 @@ impl Integers {
         roots: impl Iterator<Item = ValueId>,
         edges: impl Iterator<Item = (u32, u32)>,
     ) -> IdVec<ValueId, bool> {
-        graph::reachable_by_edges(self.nodes, roots.map(|value| value.0), edges).into()
+        Edges::new(self.nodes, edges).reach(roots.map(|value| value.0)).into()
     }
 
     /// The `Index` constraints: all, or only those whose index may be made of pointers.
     pub fn indices(&self, only_of_pointers: bool) -> impl Iterator<Item = ConstraintId> {
-        let reached = self.reach(self.casts.keys().copied(), self.edges.iter().copied());
-        self.indices.iter().filter(move |&&(_, index)| reached[index] || !only_of_pointers).map(|&(id, _)| id)
+        let reached = self.reach(self.integers.casts.keys().copied(), self.edges());
+        self.integers.indices.iter().filter(move |&&(_, index)| reached[index] || !only_of_pointers).map(|&(id, _)| id)
     }
 
     pub fn sums(&self) -> impl Iterator<Item = ValueId> {
-        self.sums.iter().map(|&(sum, _)| sum)
+        self.integers.sums.iter().map(|&(sum, _)| sum)
     }
 
     /// The sums that are not `solved` yet, whose operands may be addresses of two locations, and that may reach an
     /// index.
     pub fn distances(&self, solved: &IdVec<ValueId, bool>, solver: &mut impl Locations) -> Vec<ValueId> {
-        let pointers = |operands: [ValueId; 2]| self.casts.get(&operands[0]).zip(self.casts.get(&operands[1]));
+        let pointers =
+            |operands: [ValueId; 2]| self.integers.casts.get(&operands[0]).zip(self.integers.casts.get(&operands[1]));
         let mut is_difference = id_vec![false; self.nodes];
-        self.sums.iter().for_each(|&(sum, operands)| is_difference[sum] = pointers(operands).is_some());
-        let addresses = self.edges.iter().copied().filter(|&(_, to)| !is_difference[to as usize]);
-        let is_address = self.reach(self.casts.keys().copied(), addresses);
+        self.integers.sums.iter().for_each(|&(sum, operands)| is_difference[sum] = pointers(operands).is_some());
+        let addresses = self.edges().filter(|&(_, to)| !is_difference[to as usize]);
+        let is_address = self.reach(self.integers.casts.keys().copied(), addresses);
         let mut location = |pointer: ValueId| solver.locations(pointer).next();
         let mut crosses = |operands: [ValueId; 2]| match pointers(operands) {
             Some((&a, &b)) => location(a).zip(location(b)).is_some_and(|(a, b)| a != b),
             None => operands.iter().all(|&operand| is_address[operand]),
         };
-        let open = self.sums.iter().filter(|&&(sum, operands)| !solved[sum] && crosses(operands));
+        let open = self.integers.sums.iter().filter(|&&(sum, operands)| !solved[sum] && crosses(operands));
         let mut found: Vec<ValueId> = open.map(|&(sum, _)| sum).collect();
         if !found.is_empty() {
-            let backwards = self.edges.iter().map(|&(from, to)| (to, from));
-            let is_index = self.reach(self.indices.iter().map(|&(_, index)| index), backwards);
+            let backwards = self.edges().map(|(from, to)| (to, from));
+            let is_index = self.reach(self.integers.indices.iter().map(|&(_, index)| index), backwards);
             found.retain(|&sum| is_index[sum]);
         }
         found

@@ -23,16 +23,15 @@ use crate::ir::program::{InputBuffer, ObjectKind, Program};
 use crate::ir::unit::{EXTERNAL, UNKNOWN_PROVENANCE};
 use crate::solve::limits;
 use crate::solve::shared::points_to::{PointsTo, SetId};
-use crate::support::collections::graph::Groups;
+use crate::support::collections::graph::Edges;
 use crate::support::collections::ids::{IdVec, id_vec};
 
 /// The size for a buffer of unknown size. Unlike `UNSIZED`, it does not cover the bytes before the buffer's start.
 const TO_THE_END: u32 = i32::MAX as u32;
 
 /// An edge of the search.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 enum Step {
-    #[default]
     Copy,
     /// A member or an element.
     Part,
@@ -63,13 +62,23 @@ enum Fact {
     Lost,
 }
 
-/// The nodes are the values, and then the contents of the variables that are only ever used whole.
+/// The graph of the searches, which needs no solver. Its nodes are the values, and then the contents of the variables that
+/// are only ever used whole.
+pub struct Ways {
+    next: Edges<(u32, Step)>,
+    /// The copies, backwards; each with whether it selects a part.
+    before: Edges<(u32, bool)>,
+    /// The loads that are no copies: the pointer, the result and the size.
+    loads: Vec<(u32, u32, u32)>,
+    /// The same for the stores: the value and the pointer.
+    stores: Vec<(u32, u32)>,
+    is_variable: IdVec<ValueId, bool>,
+}
+
 struct Search<'a> {
     program: &'a Program,
     sets: &'a PointsTo,
-    next: Groups<(u32, Step)>,
-    before: Groups<(u32, Step)>,
-    is_variable: IdVec<ValueId, bool>,
+    ways: &'a Ways,
     /// By node, a bit for each fact.
     facts: Vec<u8>,
     work: Vec<(u32, Fact)>,
@@ -101,7 +110,8 @@ impl Buffers {
 }
 
 /// The callee values of the indirect calls that are lost, sorted. `sets` must be the sharpest result.
-pub fn callees(program: &Program, sets: &PointsTo) -> Vec<ValueId> {
+/// `ways` are from [`Ways::if_needed`], where there was time for that.
+pub fn callees(program: &Program, sets: &PointsTo, ways: Option<Ways>) -> Vec<ValueId> {
     let constraints = &program.constraints;
     let indirect = constraints.calls.iter().filter_map(|call| match call.callee {
         Callee::Indirect(callee) => Some(callee),
@@ -117,7 +127,8 @@ pub fn callees(program: &Program, sets: &PointsTo) -> Vec<ValueId> {
     if callees.is_empty() || (program.input_buffers.is_empty() && !(has_other_input && has_unknown)) {
         return Vec::new();
     }
-    let mut search = Search::new(program, sets);
+    let ways = &ways.unwrap_or_else(|| Ways::new(program));
+    let mut search = Search::new(program, sets, ways);
     program.input_buffers.iter().for_each(|&buffer| search.add_buffer(buffer));
     for pointer in foreign {
         search.buffers.all.extend(sets.set(pointer).map(|set| (set, UNSIZED)));
@@ -145,8 +156,14 @@ pub fn callees(program: &Program, sets: &PointsTo) -> Vec<ValueId> {
     callees
 }
 
-impl<'a> Search<'a> {
-    fn new(program: &'a Program, sets: &'a PointsTo) -> Self {
+impl Ways {
+    /// There where it is plain without any sets that they will be searched.
+    pub fn if_needed(program: &Program) -> Option<Self> {
+        let has_indirect = program.constraints.calls.iter().any(|call| matches!(call.callee, Callee::Indirect(_)));
+        (has_indirect && !program.input_buffers.is_empty()).then(|| Self::new(program))
+    }
+
+    fn new(program: &Program) -> Self {
         let (constraints, values) = (&program.constraints, program.constraints.values.len());
         let holds = |role: Role| !role.is_conditional() && !matches!(role, Role::Dormant | Role::Flow);
         let list = constraints.all.iter().filter(|constraint| holds(constraint.role));
@@ -178,15 +195,29 @@ impl<'a> Search<'a> {
             ),
             _ => None,
         });
-        let edges: Vec<(u32, u32, Step)> = edges.collect();
-        let goes_back = |edge: &&(u32, u32, Step)| matches!(edge.2, Step::Copy | Step::Part);
+        let (nodes, most) = (2 * values, constraints.all.len());
+        let (mut next, mut before) = (Edges::with_capacity(nodes, most), Edges::with_capacity(nodes, most));
+        let (mut loads, mut stores) = (Vec::new(), Vec::new());
+        edges.for_each(|(from, to, step)| {
+            next.add(from, (to, step));
+            match step {
+                Step::Copy | Step::Part => before.add(to, (from, step == Step::Part)),
+                Step::Load(size) => loads.push((from, to, size)),
+                Step::Store(_) => stores.push((from, to)),
+                Step::Result => {}
+            }
+        });
+        Self { next, before, loads, stores, is_variable }
+    }
+}
+
+impl<'a> Search<'a> {
+    fn new(program: &'a Program, sets: &'a PointsTo, ways: &'a Ways) -> Self {
         Self {
             program,
             sets,
-            next: Groups::new(2 * values, edges.iter().map(|&(from, to, step)| (from, (to, step)))),
-            before: Groups::new(2 * values, edges.iter().filter(goes_back).map(|&(from, to, step)| (to, (from, step)))),
-            is_variable,
-            facts: vec![0; 2 * values],
+            ways,
+            facts: vec![0; 2 * program.constraints.values.len()],
             work: Vec::new(),
             buffers: Buffers::default(),
             plain_buffers: Buffers::default(),
@@ -243,19 +274,11 @@ impl<'a> Search<'a> {
     }
 
     fn run(&mut self) {
-        let loads_of = |pointer: u32| {
-            self.next.get(pointer).iter().filter_map(move |&(to, step)| match step {
-                Step::Load(size) => Some((pointer, to, size)),
-                _ => None,
-            })
-        };
-        let mut loads: Vec<(u32, u32, u32)> = (0..self.sets.of_value.len() as u32).flat_map(loads_of).collect();
+        let mut loads = self.ways.loads.clone();
         let values = &self.program.constraints.values;
         let may_be_address = |&(_, to, _): &(u32, u32, u32)| values[to as usize].pointer || values[to as usize].block;
-        let addresses = (0..self.sets.of_value.len() as u32).filter(|&value| !self.is_unknown(value));
-        let stores =
-            addresses.flat_map(|value| self.next.get(value)).filter(|(_, step)| matches!(step, Step::Store(_)));
-        let stores: Vec<u32> = stores.map(|&(pointer, _)| pointer).collect();
+        let addresses = self.ways.stores.iter().filter(|&&(value, _)| !self.is_unknown(value));
+        let stores: Vec<u32> = addresses.map(|&(_, pointer)| pointer).collect();
         // A lost value that is stored makes a new buffer, which the loads so far may meet.
         loop {
             while let Some((node, fact)) = self.work.pop() {
@@ -285,15 +308,15 @@ impl<'a> Search<'a> {
 
     fn follow(&mut self, node: u32, fact: Fact) {
         if matches!(fact, Fact::Source | Fact::Around | Fact::AroundMessage) {
-            if fact != Fact::Around || self.is_variable.get(node as usize) == Some(&true) {
+            if fact != Fact::Around || self.ways.is_variable.get(node as usize) == Some(&true) {
                 self.learn(node, Fact::PointsToBuffer);
             }
-            for (from, step) in self.before.get(node).to_vec() {
-                self.learn(from, if fact == Fact::Source && step == Step::Part { Fact::Around } else { fact });
+            for (from, is_part) in self.ways.before.from(node) {
+                self.learn(from, if fact == Fact::Source && is_part { Fact::Around } else { fact });
             }
             return;
         }
-        for (to, step) in self.next.get(node).to_vec() {
+        for (to, step) in self.ways.next.from(node) {
             match (fact, step) {
                 (Fact::PointsToBuffer, Step::Copy | Step::Part) => self.learn(to, fact),
                 (Fact::PointsToBuffer, Step::Result)

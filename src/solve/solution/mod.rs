@@ -19,8 +19,9 @@ use clap::ValueEnum;
 use super::flow::{self, Flow};
 use super::shared::deadline::Deadline;
 use super::shared::demand::{self, View};
-use super::sharper;
+use super::shared::survey::Survey;
 use super::steensgaard::{Node, Part, Solver};
+use super::{limits, sharper};
 use crate::ir::constraints::{ConstraintId, Constraints, ObjectId, ValueId};
 use crate::ir::listing::SymbolId;
 use crate::ir::program::{FunctionId, Program};
@@ -29,6 +30,7 @@ use crate::solve::shared::points_to::{Member, Place, PointsTo, RegionId, Set, Se
 use crate::support::collections::graph::{self, Groups};
 use crate::support::collections::ids::{IdVec, Span, define_id, id_vec};
 use crate::support::options::{Algorithm, Assumption, Options};
+use crate::support::threads;
 use callees::Callees;
 pub use callees::{CalleeSet, CalleeSetId};
 
@@ -76,12 +78,26 @@ impl Solution {
     pub fn new(program: &Program, options: &Options) -> Self {
         let (_span, start) = (tracing::info_span!("solve").entered(), Instant::now());
         let constraints = &program.constraints;
-        let mut solver = Solver::new(constraints, ());
-        let applied = demand::run(constraints, View::Flat, &mut solver);
-        let (mut classes, mut callees) = (freeze(constraints, &mut solver), Callees::new(program, &mut solver));
-        drop(solver);
         let deadline = options.time_limit.and_then(|limit| start.checked_add(limit));
-        let found = options.sharper().then(|| sharper::solve(constraints, options.analysis, deadline)).flatten();
+        let is_parallel = options.jobs() > 1 && constraints.all.len() >= limits::PARALLEL_CONSTRAINTS;
+        let survey = Survey::new(constraints, View::Flat);
+        let unify = || {
+            let mut solver = Solver::new(constraints, ());
+            let applied = demand::run(&survey, &mut solver);
+            (applied, freeze(constraints, &mut solver), Callees::new(program, &mut solver))
+        };
+        // The longer job stays on this thread.
+        let ((applied, mut classes, mut callees), ways, found) = if options.sharper() {
+            let sharpen = || sharper::solve(constraints, options.analysis, deadline, is_parallel);
+            let (found, (unified, ways)) =
+                threads::both(is_parallel, sharpen, || (unify(), lost::Ways::if_needed(program)));
+            (unified, ways, found)
+        } else {
+            let prepare = || is_parallel.then(|| (survey.complete(), lost::Ways::if_needed(program)).1).flatten();
+            let (unified, ways) = threads::both(is_parallel, unify, prepare);
+            (unified, ways, None)
+        };
+        drop(survey);
         let joined = found.as_ref().map_or(0, |found| found.joined);
         let (mut sharper, mut typed, probes) = found.map_or_else(Default::default, |it| {
             // Without expressions no member can be named, so nothing needs to be kept for probes.
@@ -95,7 +111,7 @@ impl Solution {
         if let Some(sharper) = &sharper {
             callees.sharpen(program, &classes, sharper, typed.as_ref().map(|typed| &typed.1));
         }
-        let lost = lost::callees(program, sharper.as_ref().unwrap_or(&classes));
+        let lost = lost::callees(program, sharper.as_ref().unwrap_or(&classes), ways);
         callees.lose(&lost);
         let mut flow = None;
         if let Some(sets) = sharper.as_mut().filter(|_| options.analysis == Algorithm::Flow) {

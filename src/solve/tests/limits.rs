@@ -38,7 +38,7 @@ fn conditional_constraints_lose_no_object() {
         let truth = naive_andersen::all_places(&constraints);
         held += usize::from(truth != without);
         for algorithm in [Algorithm::Refined, Algorithm::Andersen] {
-            let sets = sharper::solve(&constraints, algorithm, None).unwrap().sets;
+            let sets = sharper::solve(&constraints, algorithm, None, false).unwrap().sets;
             for (value, place) in values().flat_map(|value| truth[value].iter().map(move |place| (value, place))) {
                 let is_found = sets.set(value).is_some_and(|set| sets.has_object(set, place.region.object()));
                 assert!(

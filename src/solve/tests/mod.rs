@@ -21,6 +21,7 @@ use crate::ir::constraints::*;
 use crate::ir::prototype::Prototype;
 use crate::ir::types::TypeId;
 use crate::solve::shared::points_to::{Place, RegionId};
+use crate::solve::shared::survey::Survey;
 use crate::support::collections::ids::Span;
 use crate::support::options::Algorithm;
 
@@ -138,7 +139,7 @@ proptest! {
         let mut constraints = build(&these, false);
         values().for_each(|value| constraints.values[value].pointer = pointers[value.index()]);
         let (truth, mut solver) = (naive_andersen::solve(&constraints), Solver::new(&constraints, ()));
-        demand::run(&constraints, View::Flat, &mut solver);
+        demand::run(&Survey::new(&constraints, View::Flat), &mut solver);
         for value in values().filter(|value| pointers[value.index()]) {
             for place in &truth[value] {
                 let object = solver.object(place.region.object());
@@ -175,7 +176,7 @@ proptest! {
             // Refined keeps signatures on objects, so a call through a pointer to data can merge more than the default
             // does. `Solution` takes "no" from either.
             let excused = algorithm == Algorithm::Refined && (open || !constraints.calls.is_empty() || constraints.signatures.len() > 1);
-            let sets = sharper::solve(&constraints, algorithm, None).unwrap().sets;
+            let sets = sharper::solve(&constraints, algorithm, None, false).unwrap().sets;
             for (a, b) in asked.clone().flat_map(|a| asked.clone().map(move |b| (a, b))) {
                 let may = sets.set(a).zip(sets.set(b)).is_some_and(|(a, b)| sets.overlap(a, 8, b, 8));
                 let meet = truth[a].iter().any(|x| truth[b].iter().any(|&y| x.region == y.region && x.overlaps(8, y, 8)));
@@ -193,7 +194,7 @@ proptest! {
         constraints.signatures.iter().rev().skip(usize::from(open)).for_each(|it| constraints.objects[it.object.unwrap()].read_only = true);
         let truth = naive_andersen::solve(&constraints);
         constraints.types = Some(Default::default());
-        let (objects, members) = sharper::solve(&constraints, Algorithm::Andersen, None).unwrap().typed.unwrap();
+        let (objects, members) = sharper::solve(&constraints, Algorithm::Andersen, None, false).unwrap().typed.unwrap();
         for (value, place) in values().flat_map(|value| truth[value].iter().map(move |place| (value, place))) {
             prop_assert!(objects.set(value).is_some_and(|set| objects.has_object(set, place.region.object())), "{:?} lacks {:?}", value, place);
             for other in values().filter(|&other| truth[other].contains(place)) {
@@ -237,7 +238,7 @@ fn a_chain_of_a_million_pointers_needs_no_stack() {
         );
     }
     let mut solver = Solver::new(&constraints, ());
-    demand::run(&constraints, View::Flat, &mut solver);
+    demand::run(&Survey::new(&constraints, View::Flat), &mut solver);
     let [odd, even, earlier] =
         [2 * LINKS - 1, 2 * LINKS, 2 * LINKS - 2].map(|value| solver.find_value(Part::Tau, ValueId(value)));
     assert!(odd.is_some() && odd == even && even != earlier);

@@ -104,23 +104,43 @@ pub fn reachable<I: IntoIterator<Item = u32>>(
     seen
 }
 
-/// The same for a graph that is searched once, and so is not worth sorting into [`Groups`].
-pub fn reachable_by_edges(
-    nodes: usize,
-    roots: impl IntoIterator<Item = u32>,
-    edges: impl Iterator<Item = (u32, u32)>,
-) -> Vec<bool> {
-    // Each node's edges are a linked list, which ends at link 0.
-    let (mut first, mut links) = (vec![0; nodes], Vec::with_capacity(edges.size_hint().1.unwrap_or(0) + 1));
-    links.push((0, 0));
-    edges.for_each(|(from, to)| {
-        let link = links.len() as u32;
-        links.push((to, std::mem::replace(&mut first[from as usize], link)));
-    });
-    let follow = |link: u32| (link != 0).then(|| links[link as usize]);
-    reachable(nodes, roots, |node| {
-        std::iter::successors(follow(first[node as usize]), |&(_, next)| follow(next)).map(|(to, _)| to)
-    })
+/// A graph that is made in one pass, for where it is not worth sorting into [`Groups`]. Each edge may carry an item.
+pub struct Edges<T = u32> {
+    /// Each node's edges are a linked list, which ends at link 0 and so counts `links` from 1.
+    first: Vec<u32>,
+    links: Vec<(T, u32)>,
+}
+
+impl<T: Copy> Edges<T> {
+    pub fn new(nodes: usize, edges: impl Iterator<Item = (u32, T)>) -> Self {
+        let mut graph = Self::with_capacity(nodes, edges.size_hint().1.unwrap_or(0));
+        edges.for_each(|(from, item)| graph.add(from, item));
+        graph
+    }
+
+    pub fn with_capacity(nodes: usize, edges: usize) -> Self {
+        Self { first: vec![0; nodes], links: Vec::with_capacity(edges) }
+    }
+
+    #[inline]
+    pub fn add(&mut self, from: u32, item: T) {
+        let link = self.links.len() as u32 + 1;
+        self.links.push((item, std::mem::replace(&mut self.first[from as usize], link)));
+    }
+
+    /// The last that was added comes first.
+    #[inline]
+    pub fn from(&self, node: u32) -> impl Iterator<Item = T> {
+        let follow = |link: u32| link.checked_sub(1).map(|at| self.links[at as usize]);
+        std::iter::successors(follow(self.first[node as usize]), move |&(_, next)| follow(next)).map(|(item, _)| item)
+    }
+}
+
+impl Edges {
+    /// Which nodes can be reached from `roots`, the roots included.
+    pub fn reach(&self, roots: impl IntoIterator<Item = u32>) -> Vec<bool> {
+        reachable(self.first.len(), roots, |node| self.from(node))
+    }
 }
 
 #[cfg(test)]

@@ -11,7 +11,7 @@ use crate::ir::listing::{Linkage, SiteId, SymbolId};
 use crate::ir::model::Access;
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{CallSite, FunctionId, Linked, Meaning, Program, Target};
-use crate::support::collections::graph;
+use crate::support::collections::graph::Edges;
 use crate::support::collections::ids::IdVec;
 pub use mod_ref::ModRefs;
 
@@ -57,7 +57,7 @@ pub fn may_run(program: &Program, solution: &Solution) -> IdVec<SymbolId, bool> 
     let is_vector = |&id: &FunctionId| program.may_interrupt(id) || program.may_be_named_by_vector(id);
     roots.extend(program.function_ids().filter(is_vector).map(|id| program.functions[id].symbol.0));
     roots.push(graph.unseen());
-    graph::reachable_by_edges(graph.nodes(), roots, graph.edges.iter().copied()).into()
+    Edges::new(graph.nodes(), graph.edges.iter().copied()).reach(roots).into()
 }
 
 /// A graph over functions and sets of callees, which keeps calls with many targets from multiplying its edges.
