@@ -425,6 +425,27 @@ impl Constraints {
         self.lists[list].iter().copied().chain(others.into_iter().flatten()).for_each(visit);
     }
 
+    /// Replaces each value of the calls and signatures.
+    pub fn map_values_in_tables(&mut self, mut map: impl FnMut(ValueId) -> ValueId) {
+        self.lists.iter_mut().for_each(|value| *value = map(*value));
+        for call in &mut self.calls {
+            call.result = map(call.result);
+            if let Callee::Indirect(callee) = &mut call.callee {
+                *callee = map(*callee);
+            }
+        }
+        for signature in &mut self.signatures {
+            (signature.result, signature.rest) = (map(signature.result), signature.rest.map(&mut map));
+        }
+    }
+
+    /// Replaces each value, wherever it stands.
+    pub fn map_values(&mut self, mut map: impl FnMut(ValueId) -> ValueId) {
+        self.all.iter_mut().for_each(|constraint| constraint.form = constraint.form.map_values(&mut map));
+        self.external = self.external.map(|(value, object)| (map(value), object));
+        self.map_values_in_tables(map);
+    }
+
     /// Whether an indirect call enters this function, if its callee points there.
     pub fn admits(&self, call: CallId, function: SignatureId) -> bool {
         let Call { prototype, among, .. } = self.calls[call];

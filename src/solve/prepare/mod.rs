@@ -18,9 +18,9 @@ use super::shared::demand::{self, View};
 use super::shared::survey::Survey;
 use super::steensgaard::{Part, Solver};
 use crate::ir::constraints::{
-    Callee, Constraint, ConstraintId, Constraints, Form, Move, Role, Shift, SignatureId, ValueId, ValueKind,
+    Constraint, ConstraintId, Constraints, Form, Move, Role, Shift, SignatureId, ValueId, ValueKind,
 };
-use crate::ir::unit::EXTERNAL;
+use crate::ir::unit::{EXTERNAL, UNKNOWN_PROVENANCE};
 use crate::support::collections::graph::{self, Groups};
 use crate::support::collections::ids::{IdVec, Span, id_vec};
 use crate::support::threads;
@@ -30,7 +30,7 @@ pub struct Prepared {
     /// The reduced constraints, with no `Binding` among them. Each signature's `body` is a span of these, and the
     /// constraints after the last body belong to no function.
     pub constraints: Constraints,
-    /// For each value, the one that stands for it.
+    /// For each of the original values, the one that stands for it here.
     pub same_as: IdVec<ValueId, ValueId>,
     /// Whether any sharper analysis may need each of the original constraints.
     pub applied: IdVec<ConstraintId, bool>,
@@ -87,7 +87,24 @@ pub fn prepare(original: &Constraints, is_parallel: bool) -> Prepared {
     let definitions = count_definitions(&constraints);
     merge_copies(&constraints, &definitions, &mut same_as);
     rewrite(&mut constraints, &definitions, &mut same_as);
+    renumber(&mut constraints, &mut same_as);
     Prepared { constraints, same_as, applied }
+}
+
+/// Numbers the values that are left without gaps, in their order. They are a quarter of all, and every later stage has
+/// tables by value.
+fn renumber(constraints: &mut Constraints, same_as: &mut IdVec<ValueId, ValueId>) {
+    let mut is_kept = id_vec![false; constraints.values.len()];
+    let mut keep = |value: ValueId| std::mem::replace(&mut is_kept[value], true);
+    let fixed = (0..=UNKNOWN_PROVENANCE.0).map(ValueId).take(constraints.values.len());
+    fixed.chain(same_as.iter().copied()).for_each(|value| _ = keep(value));
+    constraints.map_values(|value| (keep(value), value).1);
+    let (old, mut numbers) = (std::mem::take(&mut constraints.values), IdVec::with_capacity(is_kept.len()));
+    for (kind, is_kept) in old.into_iter().zip(is_kept) {
+        numbers.push(if is_kept { constraints.value(kind) } else { ValueId::NOTHING });
+    }
+    constraints.map_values(|value| numbers[value]);
+    same_as.iter_mut().for_each(|value| *value = numbers[*value]);
 }
 
 /// Adds constraints. A small block copy becomes a load and a store for each word.
@@ -240,14 +257,5 @@ fn rewrite(
             constraints.values[same_as[value]].pointer |= constraints.values[value].pointer;
         }
     }
-    constraints.lists.iter_mut().for_each(|value| *value = same_as[*value]);
-    for call in &mut constraints.calls {
-        call.result = same_as[call.result];
-        if let Callee::Indirect(callee) = &mut call.callee {
-            *callee = same_as[*callee];
-        }
-    }
-    for signature in &mut constraints.signatures {
-        (signature.result, signature.rest) = (same_as[signature.result], signature.rest.map(|rest| same_as[rest]));
-    }
+    constraints.map_values_in_tables(|value| same_as[value]);
 }
