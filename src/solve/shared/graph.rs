@@ -195,12 +195,9 @@ impl<U: Copy + Ord> Graph<U> {
         let inbox = &mut self.nodes[node].inbox;
         inbox.sort_unstable();
         inbox.dedup();
-        if let [one] = inbox[..] {
-            inbox.clear();
-            return one;
-        }
-        inbox.drain(..).for_each(|set| store.add_set(set));
-        store.finish()
+        let arrived = store.union_of(inbox);
+        inbox.clear();
+        arrived
     }
 
     /// Sends `new` to each successor. Gives their number, as a measure of the work.

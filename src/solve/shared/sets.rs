@@ -1,9 +1,7 @@
 //! Sparse bit sets, each stored once and named by a number, so that equal sets cost nothing to keep or to compare.
 
-use std::hash::BuildHasher;
-
 use hashbrown::HashTable;
-use rustc_hash::FxBuildHasher;
+use rustc_hash::FxHashMap;
 
 use crate::support::collections::ids::{IdVec, Span, define_id, id_vec};
 
@@ -22,6 +20,12 @@ pub struct Store {
     /// The set being built, dense; and which of its words are in use.
     scratch: Vec<u64>,
     touched: Vec<u32>,
+    /// So many words are in use that `touched` is not kept up.
+    is_crowded: bool,
+    /// The unions of several sets that have been asked for, since many nodes get the same ones.
+    unions: FxHashMap<Box<[Bits]>, Bits>,
+    /// The length of those lists together.
+    listed: usize,
 }
 
 /// A dense set that can be changed.
@@ -59,6 +63,16 @@ pub fn ones((index, mut bits): Word) -> impl Iterator<Item = u32> {
     })
 }
 
+/// The words are mixed each on its own, which the processor does side by side.
+fn hash(words: &[Word]) -> u64 {
+    let mixed = |&(index, bits): &Word| {
+        let product =
+            u128::from(bits ^ 0x243F_6A88_85A3_08D3) * u128::from((u64::from(index) << 1) ^ 0x9E37_79B9_7F4A_7C15);
+        product as u64 ^ (product >> 64) as u64
+    };
+    words.iter().map(mixed).fold(0, u64::wrapping_add)
+}
+
 impl Store {
     pub fn new() -> Self {
         Self {
@@ -67,6 +81,9 @@ impl Store {
             table: HashTable::new(),
             scratch: Vec::new(),
             touched: Vec::new(),
+            is_crowded: false,
+            unions: FxHashMap::default(),
+            listed: 0,
         }
     }
 
@@ -75,7 +92,7 @@ impl Store {
     }
 
     pub fn size_in_words(&self) -> usize {
-        self.words.len()
+        self.words.len() + self.listed / 4
     }
 
     pub fn iter(&self, set: Bits) -> impl Iterator<Item = u32> {
@@ -104,31 +121,64 @@ impl Store {
     }
 
     pub fn add_set(&mut self, set: Bits) {
-        self.sets[set].range().for_each(|at| self.add_word(self.words[at]));
+        let words = &self.words[self.sets[set]];
+        match words.last() {
+            Some(&(last, _)) if self.is_crowded || words.len() * 8 > self.scratch.len() => {
+                self.scratch.resize(self.scratch.len().max(last as usize + 1), 0);
+                words.iter().for_each(|&(index, bits)| self.scratch[index as usize] |= bits);
+                self.is_crowded = true;
+            }
+            _ => self.sets[set].range().for_each(|at| self.add_word(self.words[at])),
+        }
+    }
+
+    /// The union of `sets`, which are sorted and distinct.
+    pub fn union_of(&mut self, sets: &[Bits]) -> Bits {
+        if let Some(&known) = if let [one] = sets { Some(one) } else { self.unions.get(sets) } {
+            return known;
+        }
+        sets.iter().for_each(|&set| self.add_set(set));
+        let union = self.finish();
+        self.unions.insert(sets.into(), union);
+        self.listed += sets.len();
+        union
     }
 
     /// Names the set being built, and starts a new one.
     pub fn finish(&mut self) -> Bits {
-        if self.touched.len() * 8 > self.scratch.len() {
+        let start = self.words.len();
+        if std::mem::take(&mut self.is_crowded) || self.touched.len() * 8 > self.scratch.len() {
             // Quicker than sorting.
             self.touched.clear();
-            self.touched.extend((0..).zip(&self.scratch).filter(|(_, bits)| **bits != 0).map(|(index, _)| index));
+            self.append(self.scratch.len(), |store, at| (at as u32, std::mem::take(&mut store.scratch[at])));
         } else {
             self.touched.sort_unstable();
+            let words = self.touched.drain(..).map(|index| (index, std::mem::take(&mut self.scratch[index as usize])));
+            self.words.extend(words);
         }
-        let start = self.words.len();
-        self.words
-            .extend(self.touched.drain(..).map(|index| (index, std::mem::take(&mut self.scratch[index as usize]))));
         self.intern(start)
+    }
+
+    /// Adds those of `count` words that are not zero, without a branch, since none could be predicted.
+    #[inline(always)]
+    fn append(&mut self, count: usize, mut word: impl FnMut(&mut Self, usize) -> Word) {
+        let mut end = self.words.len();
+        self.words.resize(end + count, (0, 0));
+        for at in 0..count {
+            let word = word(self, at);
+            self.words[end] = word;
+            end += usize::from(word.1 != 0);
+        }
+        self.words.truncate(end);
     }
 
     /// The part of `set` that `keep` gives for each word.
     pub fn filter(&mut self, set: Bits, mut keep: impl FnMut(u32) -> u64) -> Bits {
-        let start = self.words.len();
-        for at in self.sets[set].range() {
-            let (index, bits) = self.words[at];
-            self.words.extend(Some((index, bits & keep(index))).filter(|word| word.1 != 0));
-        }
+        let (start, own) = (self.words.len(), self.sets[set].range());
+        self.append(own.len(), |store, at| {
+            let (index, bits) = store.words[own.start + at];
+            (index, bits & keep(index))
+        });
         self.intern(start)
     }
 
@@ -146,6 +196,9 @@ impl Store {
             self.words.extend(Some((index, kept)).filter(|word| word.1 != 0));
         }
         self.touched.drain(..).for_each(|index| self.scratch[index as usize] = 0);
+        if std::mem::take(&mut self.is_crowded) {
+            self.scratch.fill(0);
+        }
         self.intern(start)
     }
 
@@ -192,7 +245,7 @@ impl Store {
         if new.is_empty() {
             return EMPTY;
         }
-        let hash = FxBuildHasher.hash_one(new);
+        let hash = hash(new);
         if let Some(&(_, known)) = self.table.find(hash, |&(other, set)| other == hash && self.words(set) == new) {
             self.words.truncate(start);
             return known;
