@@ -80,9 +80,11 @@ pub fn add_steps(
     flows.add_initializers(&steps.all);
     let spread = flows.solve(deadline)?;
 
+    let mut seen = FxHashSet::default();
     for constraint in &constraints.all {
         if let Form::Copy { from, shift, .. } = constraint.form
             && (shift.kind == Move::Distance || constraint.role == Role::Index)
+            && seen.insert(spread.set(itself(from)))
         {
             steps.in_distances.extend(spread.bits(itself(from)).map(ObjectId));
         }

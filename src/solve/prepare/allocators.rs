@@ -28,6 +28,32 @@ pub fn direct_callee(constraints: &Constraints, constraint: &Constraint) -> Opti
     if let Callee::Direct(callee) = constraints.calls[call].callee { Some(callee) } else { None }
 }
 
+/// A function's constraints, or those of no function, and how a new block can get into them.
+struct Body<'c> {
+    constraints: &'c [Constraint],
+    allocates: bool,
+    /// It allocates into a value that belongs to no one function.
+    shares_a_block: bool,
+    callees: Vec<SignatureId>,
+}
+
+impl<'c> Body<'c> {
+    fn new(all: &'c Constraints, span: Span) -> Self {
+        let mut body =
+            Self { constraints: &all.all[span], allocates: false, shares_a_block: false, callees: Vec::new() };
+        for constraint in body.constraints {
+            match constraint.form {
+                Form::Address { to, object } if all.objects[object].lifetime == Lifetime::Heap => {
+                    (body.allocates, body.shares_a_block) = (true, body.shares_a_block || all.values[to].shared);
+                }
+                Form::Copy { shift, .. } => body.allocates |= shift.kind == Move::Anew,
+                _ => body.callees.extend(direct_callee(all, constraint)),
+            }
+        }
+        body
+    }
+}
+
 /// For each function that gives a new heap object, as its result or through a parameter: how many wrappers lie between
 /// it and the allocator.
 pub fn wrapper_depths(constraints: &Constraints) -> IdVec<SignatureId, u8> {
@@ -36,9 +62,17 @@ pub fn wrapper_depths(constraints: &Constraints) -> IdVec<SignatureId, u8> {
     let (mut fresh, mut gets_fresh) =
         (id_vec![false; constraints.values.len()], id_vec![false; constraints.values.len()]);
     let is_local = |value: ValueId| !constraints.values[value].shared;
+    let last_body = constraints.signatures.last().map_or(0, |signature| signature.body.end as usize);
+    let spans = constraints.signatures.iter().map(|it| it.body).chain([Span::new(last_body, constraints.all.len())]);
+    let bodies = Vec::from_iter(spans.map(|span| Body::new(constraints, span)));
+    let is_anywhere = bodies.iter().any(|body| body.shares_a_block);
     wrappers::search(|depth| {
+        // Nothing is new in a body that neither makes a block nor calls a wrapper.
+        let may_change =
+            |body: &&Body<'_>| is_anywhere || body.allocates || body.callees.iter().any(|&it| depths[it] < depth);
+        let list = Vec::from_iter(bodies.iter().filter(may_change).map(|body| body.constraints));
         // Twice, since the copies that stand for a local come last in a body.
-        for constraint in constraints.all.iter().chain(&constraints.all) {
+        for constraint in list.iter().chain(&list).copied().flatten() {
             match (constraint.form, direct_callee(constraints, constraint)) {
                 _ if constraint.role.is_conditional() => {}
                 (Form::Address { to, object }, _) => {
