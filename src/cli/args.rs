@@ -342,6 +342,9 @@ pub struct Callgraph {
     /// Only the calls that this function makes, and those that may reach it
     #[arg(long, value_name = "NAME")]
     pub around: Vec<String>,
+    /// In JSON, give each list of targets once, and its number with each call. That is far shorter for a large program
+    #[arg(long)]
+    pub callee_sets: bool,
 }
 
 #[derive(Args)]

@@ -325,12 +325,17 @@ impl Job {
         self.show(solved, || output::stats::lines(solved, &stats), || output::stats::json(solved, &stats))
     }
 
-    fn callgraph(self, Callgraph { inputs, indirect, caller, callee, around }: Callgraph) -> Result<()> {
+    fn callgraph(self, Callgraph { inputs, indirect, caller, callee, around, callee_sets }: Callgraph) -> Result<()> {
+        if callee_sets && self.format != Format::Json {
+            return Err(Error::usage(
+                "--callee-sets is for --format json; the other formats give each long list once already",
+            ));
+        }
         let solved = solve(&inputs.paths, &self.options)?.0;
         let graph =
             calls::find(&solved, &Filter { only_indirect: indirect, callers: caller, callees: callee, around })?;
         self.sink.write(|out| match self.format {
-            Format::Json => callgraph::write_json(&solved, &graph, out),
+            Format::Json => callgraph::write_json(&solved, &graph, callee_sets, out),
             Format::Dot => callgraph::write_dot(&solved, &graph, out),
             _ => callgraph::write_text(&solved, &graph, out),
         })

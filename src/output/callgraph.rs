@@ -14,6 +14,8 @@ use crate::ask::names::UNSEEN;
 use crate::ask::solved::Solved;
 use crate::ir::listing::SymbolId;
 use crate::ir::program::Target;
+use crate::solve::solution::CalleeSetId;
+use crate::support::collections::Numbered;
 use crate::support::text::{Readable, count, readable};
 
 /// A longer list of targets gets a number, and stands once at the end.
@@ -89,25 +91,62 @@ pub fn write_text(solved: &Solved, graph: &CallGraph, out: &mut dyn Write) -> io
     write_setting(solved, out)
 }
 
-pub fn write_json(solved: &Solved, graph: &CallGraph, out: &mut dyn Write) -> io::Result<()> {
-    let program = &solved.program;
+/// Numbers the distinct lists of targets, in the order of their first use.
+#[derive(Default)]
+struct Sets<'a> {
+    /// A call through a pointer is known by its set, so that each list is looked at once.
+    numbers: FxHashMap<Vec<Result<SymbolId, CalleeSetId>>, usize>,
+    lists: Numbered<Vec<&'a str>>,
+}
+
+impl<'a> Sets<'a> {
+    fn number(&mut self, solved: &Solved, targets: &[Target], names: impl FnOnce() -> Vec<&'a str>) -> usize {
+        let key = targets.iter().filter_map(|&target| match target {
+            Target::Symbol(symbol) => Some(Ok(symbol)),
+            Target::Pointer(callee) => Some(Err(solved.solution.callees(callee).0)),
+            Target::Assembly => None,
+        });
+        *self.numbers.entry(key.collect()).or_insert_with(|| self.lists.insert_full(names()).0)
+    }
+}
+
+/// With `by_number`, a call has the numbers of its lists in place of the lists.
+pub fn write_json(solved: &Solved, graph: &CallGraph, by_number: bool, out: &mut dyn Write) -> io::Result<()> {
+    let (program, mut sets) = (&solved.program, Sets::default());
     let is_cpp = (0..program.symbols.len()).any(|symbol| program.symbol_name(SymbolId::new(symbol)).starts_with("_Z"));
     let mut document = Document::new(out, json::head(solved))?;
     let one = |call: &Call| {
-        let (caller, loc) = (program.function_name(call.caller), program.loc_json(program.sites[call.site].loc));
-        let mut json = json!({ "caller": caller, "indirect": call.is_indirect(), "callees": calls::names(solved, call.target), "loc": loc });
+        let mut json = json!({ "caller": program.function_name(call.caller), "indirect": call.is_indirect() });
+        let (callees, callbacks) =
+            (|| calls::names(solved, call.target), || Vec::from_iter(call.callback_names(solved)));
+        match by_number {
+            true => json["callee_set"] = sets.number(solved, &[call.target], callees).into(),
+            false => json["callees"] = callees().into(),
+        }
+        json["loc"] = program.loc_json(program.sites[call.site].loc);
         if let Some(expression) = program.expression_at(call.site) {
             json["expression"] = expression.into();
         }
         if let Some(cause) = NoTarget::of(solved, call.site) {
             json["no_target"] = cause.name().into();
         }
-        if !call.callbacks.is_empty() {
-            json["callbacks"] = json!(call.callback_names(solved));
+        match by_number {
+            _ if call.callbacks.is_empty() => {}
+            true => json["callback_set"] = sets.number(solved, &call.callbacks, callbacks).into(),
+            false => json["callbacks"] = callbacks().into(),
         }
         if is_cpp { json::with_readable_names(json) } else { json }
     };
     document.list("calls", graph.calls.iter().map(one))?;
+    if by_number {
+        document.list("callee_sets", &sets.lists)?;
+    }
+    if by_number && is_cpp {
+        document.list(
+            "readable_callee_sets",
+            sets.lists.iter().map(|list| Vec::from_iter(list.iter().map(|it| readable(it)))),
+        )?;
+    }
     document.end()
 }
 
