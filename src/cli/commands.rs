@@ -1,13 +1,13 @@
 //! What each command does: which analysis it runs, and which output it writes.
 
 use std::ffi::OsString;
+use std::mem::ManuallyDrop;
 use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
 
 use super::args::{Callgraph, Cli, Command, Common, Format, Query, Report, Why};
 use super::sink::Sink;
-use crate::api::load::solve;
 use crate::ask::calls::{self, Filter};
 use crate::ask::names::functions_named;
 use crate::ask::query::Question;
@@ -120,6 +120,11 @@ fn job_for_llvm(command: Option<&Command>) -> Option<&'static str> {
         Command::Check { validate: true, .. } => "check --validate",
         _ => return None,
     })
+}
+
+/// The process ends after its one job, and that frees the program sooner than we could.
+pub fn solve(paths: &[impl AsRef<Path>], options: &Options) -> Result<(ManuallyDrop<Solved>, Inputs)> {
+    crate::api::load::solve(paths, options).map(|(solved, inputs)| (ManuallyDrop::new(solved), inputs))
 }
 
 pub fn options(common: &Common) -> Result<Options> {
@@ -261,18 +266,19 @@ impl Job {
 
     /// `run` has the linker's flags and the program's arguments.
     fn check(self, inputs: &[PathBuf], allow_imprecise: bool, run: Option<(&[OsString], &[OsString])>) -> Result<bool> {
-        let (solved, inputs) = solve(inputs, &self.options)?;
+        let loaded = solve(inputs, &self.options)?;
+        let solved = &loaded.0;
         let (assertions, has_violations) = match run {
             #[cfg(llvm)]
-            Some(run) => self.check_by_run(&solved, &inputs, run)?,
-            _ => (ask::check::run(&solved), false),
+            Some(run) => self.check_by_run(solved, &loaded.1, run)?,
+            _ => (ask::check::run(solved), false),
         };
         if assertions.is_empty() && self.format == Format::Json {
             tracing::warn!("{}: no assertions were found", Plain(&solved.title));
         }
         self.sink.write(|out| match self.format {
-            Format::Json => json::write(&solved, check::json(&solved.program, &assertions), out),
-            _ => check::write_text(&solved, &assertions, out),
+            Format::Json => json::write(solved, check::json(&solved.program, &assertions), out),
+            _ => check::write_text(solved, &assertions, out),
         })?;
         Ok(has_violations || assertions.iter().any(|assertion| assertion.fails(allow_imprecise)))
     }
@@ -290,7 +296,7 @@ impl Job {
     }
 
     /// The solved program, ready for questions about these names.
-    fn ready_for(&self, inputs: &[impl AsRef<Path>], names: &[&str]) -> Result<Solved> {
+    fn ready_for(&self, inputs: &[impl AsRef<Path>], names: &[&str]) -> Result<ManuallyDrop<Solved>> {
         let (mut solved, inputs) = solve(inputs, &self.options)?;
         solved.add_members(names, &inputs).map(|()| solved)
     }

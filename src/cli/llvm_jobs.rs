@@ -8,11 +8,10 @@ use std::process::Stdio;
 use clap::ValueEnum;
 
 use super::args::{Format, Llvm, Suite};
-use super::commands::Job;
+use super::commands::{Job, solve};
 use super::sink::Sink;
 use super::suite;
 use super::suite::baseline::{self, Baseline};
-use crate::api::load::solve;
 use crate::ask::check::Assertion;
 use crate::ask::solved::Solved;
 use crate::llvm::compare::{self, Comparison, Questions};

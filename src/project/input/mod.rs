@@ -33,6 +33,7 @@ use crate::support::text::{self, from_path};
 use cache::Results;
 use compilation::Compilation;
 use gather::Gather;
+#[cfg(llvm)]
 pub use gather::files_in;
 
 /// One module of bitcode or textual IR.

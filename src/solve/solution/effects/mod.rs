@@ -13,6 +13,7 @@ use crate::ir::opcode::Opcode;
 use crate::ir::program::{CallSite, FunctionId, Linked, Meaning, Program, Target};
 use crate::support::collections::graph::Edges;
 use crate::support::collections::ids::IdVec;
+#[cfg(llvm)]
 pub use mod_ref::ModRefs;
 
 /// How an instruction accesses the memory at its pointer operand, if it does.
