@@ -86,7 +86,7 @@ pub const SUMMARY_BLOCKS: usize = 32;
 /// precision. Under `typed-memory` they always join.
 pub const SUMMARY_LOCALS: usize = 100;
 /// Words by which the stored sets may grow before the unused ones are dropped. That changes no result.
-pub const GARBAGE_WORDS: usize = 4 << 20;
+pub const GARBAGE_WORDS: usize = 1 << 20;
 
 // ---- `flow`. Whatever is beyond one of these has the set that `andersen` found.
 

@@ -96,11 +96,12 @@ impl Solver<'_> {
     pub(super) fn leave(&mut self, set: Bits, exit: Exit) -> Option<NodeId> {
         let space = self.space;
         let is_of_members = |(lane, within): (Lane, u32)| lane != Lane::Sliced && 64 * within < space.first_slice;
-        let set = self.store.filter(set, |index| if is_of_members(space.split(index)) { !0 } else { 0 });
+        let members = || self.store.filter(set, |index| if is_of_members(space.split(index)) { !0 } else { 0 });
+        let set = *self.memo.members.entry(set).or_insert_with(members);
         if let Some(&hub) = self.memo.exits.get(&(set, exit)) {
             return hub;
         }
-        let members = self.store.iter(set).map(|bit| LeafId(space.view(bit).0.0));
+        let members = self.members_in(set);
         let mut owners: Vec<TypeId> = members.filter_map(|member| exit.from(self.layouts.types, member)).collect();
         owners.sort_unstable();
         owners.dedup();

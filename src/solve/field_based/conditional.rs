@@ -53,6 +53,15 @@ impl Conditional for Solver<'_> {
         (blocks, unseen.is_some_and(|block| self.store.contains(blocks, block.0)))
     }
 
+    fn may_have_from(&self, set: Bits, first: RegionId) -> bool {
+        let words = self.store.words(set);
+        Lane::ALL.into_iter().any(|lane| {
+            let at = words.partition_point(|word| word.0 < self.space.join(lane, first.0 / 64));
+            let mut rest = words[at..].iter().take(2).filter(|word| self.space.split(word.0).0 == lane);
+            rest.any(|&(index, bits)| 64 * self.space.split(index).1 + bits.ilog2() >= first.0)
+        })
+    }
+
     fn escaped(&mut self) -> Bits {
         self.round.known
     }

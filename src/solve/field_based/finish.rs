@@ -76,10 +76,7 @@ struct Numbered<'p> {
 impl Solver<'_> {
     /// The structs that the members among `views` belong to.
     fn owners(&self, views: Bits) -> Vec<TypeId> {
-        let words =
-            self.store.words(views).iter().filter(|word| 64 * self.space.split(word.0).1 < self.space.first_slice);
-        let members = words.flat_map(|&word| self.space.views(word));
-        let mut owners: Vec<TypeId> = members.map(|(block, _)| self.layouts.types.owner(LeafId(block.0)).0).collect();
+        let mut owners: Vec<TypeId> = self.members_in(views).map(|member| self.layouts.types.owner(member).0).collect();
         owners.sort_unstable();
         owners.dedup();
         owners

@@ -45,7 +45,7 @@ use super::shared::distances::Distances;
 use super::shared::graph::{Graph, NodeId, Propagate};
 use super::shared::sets::{Bits, EMPTY, Store};
 use crate::ir::constraints::{CallId, Callee, Constraints, ObjectId, SignatureId, ValueId};
-use crate::ir::types::{TypeId, Types};
+use crate::ir::types::{LeafId, TypeId, Types};
 use crate::support::collections::ids::IdVec;
 use cells::{Cells, Shape, Sides};
 use changes::Masks;
@@ -106,6 +106,9 @@ struct Solver<'c> {
 #[derive(Default)]
 struct Memo {
     changes: FxHashMap<(Bits, Change), Bits>,
+    /// The part of a set that can be called, and the part that is members outside slices.
+    callable: FxHashMap<Bits, Bits>,
+    members: FxHashMap<Bits, Bits>,
     exits: FxHashMap<(Bits, Exit), Option<NodeId>>,
     cells: FxHashMap<(Bits, Shape), Sides<Option<NodeId>>>,
     callees: FxHashMap<(Bits, Position), Option<NodeId>>,
@@ -261,9 +264,17 @@ impl Solver<'_> {
             .filter_map(|(block, _)| self.functions[(block.0 - self.space.first_object) as usize])
     }
 
+    /// The members in a set, once for each lane.
+    fn members_in(&self, set: Bits) -> impl Iterator<Item = LeafId> {
+        let words =
+            self.store.words(set).iter().filter(|word| 64 * self.space.split(word.0).1 < self.space.first_slice);
+        words.flat_map(|&word| self.space.views(word)).map(|(block, _)| LeafId(block.0))
+    }
+
     /// A hub of the parameters, or the results, at `position` of the functions in `set` that the call admits.
     fn callees(&mut self, set: Bits, position: Position) -> Option<NodeId> {
-        let set = self.store.filter(set, |index| self.masks.callable.word(index));
+        let callable = || self.store.filter(set, |index| self.masks.callable.word(index));
+        let set = *self.memo.callable.entry(set).or_insert_with(callable);
         if let Some(&hub) = self.memo.callees.get(&(set, position)) {
             return hub;
         }

@@ -16,7 +16,7 @@ use crate::ir::types::{LeafId, TypeId, Types};
 use crate::solve::shared::calls::{RESULT, at_position, positions};
 use crate::solve::shared::deadline::Deadline;
 use crate::solve::shared::graph::NodeId;
-use crate::solve::shared::sets::EMPTY;
+use crate::solve::shared::sets::{Bits, EMPTY};
 use crate::support::collections::ids::IdVec;
 
 /// Each value has one node for the functions that it may point to, and two for each of its two [`Channel`]s.
@@ -61,7 +61,6 @@ struct Flows<'c> {
     seeds: Vec<(NodeId, ObjectId)>,
     /// Each indirect call, with the node of its callee.
     calls: Vec<(NodeId, CallId)>,
-    called: FxHashSet<(CallId, SignatureId)>,
 }
 
 /// Adds a [`Step::Plain`] for each store that some function plainly gets to, and fills in `plain_members` and
@@ -74,8 +73,8 @@ pub fn add_steps(
     deadline: Deadline,
 ) -> Option<()> {
     let (functions, first_memory) = (constraints.functions(), NODES_OF_A_VALUE * steps.values as u32);
-    let (edges, seeds, calls, called) = Default::default();
-    let mut flows = Flows { constraints, types, kinship, functions, first_memory, edges, seeds, calls, called };
+    let (edges, seeds, calls) = Default::default();
+    let mut flows = Flows { constraints, types, kinship, functions, first_memory, edges, seeds, calls };
     steps.all.iter().for_each(|&step| flows.add(step));
     flows.add_initializers(&steps.all);
     let spread = flows.solve(deadline)?;
@@ -228,7 +227,7 @@ impl Flows<'_> {
 
     fn call(&mut self, call: CallId, function: SignatureId) {
         let constraints = self.constraints;
-        if constraints.admits(call, function) && self.called.insert((call, function)) {
+        if constraints.admits(call, function) {
             for (at, outer) in positions(constraints, constraints.calls[call]) {
                 match at_position(constraints, function, at) {
                     Some(inner) if at == RESULT => self.copy(outer, inner, Change::None),
@@ -245,16 +244,21 @@ impl Flows<'_> {
         let memory = 2 * (self.types.leaf_count as usize + self.constraints.objects.len());
         let mut spread = Spread::new(self.first_memory as usize + memory, &std::mem::take(&mut self.edges));
         self.seeds.iter().for_each(|&(node, function)| spread.insert(node, function.0));
-        let mut calls = FxHashMap::<SccId, Vec<(NodeId, CallId)>>::default();
-        self.calls.iter().for_each(|&call| calls.entry(spread.scc(call.0)).or_default().push(call));
+        // By the SCC of their callee: the functions that they have been bound to, one of the nodes, and the calls.
+        let mut calls = FxHashMap::<SccId, (Bits, NodeId, Vec<CallId>)>::default();
+        for &(callee, call) in &self.calls {
+            calls.entry(spread.scc(callee)).or_insert((EMPTY, callee, Vec::new())).2.push(call);
+        }
         for step in 0u32.. {
             let Some(changed) = spread.pass_on() else { break };
             if step.is_multiple_of(1024) {
                 deadline.check()?;
             }
-            for &(callee, call) in calls.get(&changed).into_iter().flatten() {
-                for object in spread.bits(callee) {
-                    self.functions[object as usize].into_iter().for_each(|function| self.call(call, function));
+            if let Some((seen, callee, calls)) = calls.get_mut(&changed) {
+                for object in spread.news(*callee, seen) {
+                    if let Some(function) = self.functions[object as usize] {
+                        calls.iter().for_each(|&call| self.call(call, function));
+                    }
                 }
             }
             self.edges.drain(..).for_each(|(from, to)| spread.add_edge(from, to));

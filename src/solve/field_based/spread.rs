@@ -63,6 +63,13 @@ impl Spread {
         self.store.iter(self.set(node))
     }
 
+    /// The bits that a node has got since its set was `seen`, which is brought up to date.
+    pub fn news(&mut self, node: NodeId, seen: &mut Bits) -> impl Iterator<Item = u32> {
+        let set = self.set(node);
+        let new = self.store.difference(set, std::mem::replace(seen, set));
+        self.store.iter(new)
+    }
+
     pub fn insert(&mut self, node: NodeId, bit: u32) {
         self.store.add_bit(bit);
         let set = self.store.finish();

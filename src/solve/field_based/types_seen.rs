@@ -202,8 +202,10 @@ impl Solver<'_> {
         }
         let mut has_news = false;
         let mut transfers = std::mem::take(&mut self.seen.transfers);
+        let mut by_set = FxHashMap::default();
         for transfer in &mut transfers {
-            let hub = self.transfer(transfer, &mut lookup);
+            let (set, kind) = (self.graph.set_of(transfer.from), transfer.kind);
+            let hub = *by_set.entry((set, kind)).or_insert_with(|| self.transfer(set, kind, &mut lookup));
             if std::mem::replace(&mut transfer.hub, hub) != hub {
                 has_news = true;
                 self.graph.connect(hub, transfer.to, false);
@@ -235,11 +237,11 @@ impl Solver<'_> {
         has_news || before != self.graph.nodes.len() + self.cells.bonds.len()
     }
 
-    /// A hub that leads to [`Self::blocks_used_as`] for each type that a transfer passes on. An edge from `transfer.to`
-    /// to the hub then gives its blocks all those types.
-    fn transfer(&mut self, transfer: &Transfer, lookup: &mut Lookup) -> Option<NodeId> {
-        let (set, mut types) = (self.graph.set_of(transfer.from), self.seen.sightings.no_types());
-        if transfer.kind == Kind::PoolToSlice {
+    /// A hub that leads to [`Self::blocks_used_as`] for each type that a transfer passes on. `set` is that of its
+    /// source. An edge from its target to the hub then gives the target's blocks all those types.
+    fn transfer(&mut self, set: Bits, kind: Kind, lookup: &mut Lookup) -> Option<NodeId> {
+        let mut types = self.seen.sightings.no_types();
+        if kind == Kind::PoolToSlice {
             let own =
                 self.store.words(set).iter().map(|&(index, bits)| (index, bits & !self.masks.callable.word(index)));
             let blocks =
@@ -251,15 +253,11 @@ impl Solver<'_> {
                 .flat_map(|it| it.iter())
                 .for_each(|own| types.union_with(own));
             // A member that is a struct has that type.
-            let members = self
-                .store
-                .iter(set)
-                .map(|bit| self.space.view(bit).0.0)
-                .filter(|&block| block < self.space.first_slice);
-            let parts = members.map(|member| self.layouts.types.element(self.layouts.types.owner(LeafId(member)).1.ty));
+            let parts =
+                self.members_in(set).map(|member| self.layouts.types.element(self.layouts.types.owner(member).1.ty));
             types.extend(parts.filter(|&ty| self.layouts.types.scalar(ty).is_none()).map(TypeId::index));
         }
-        let key = (types, if transfer.kind == Kind::SliceToPool { Sight::InSlice } else { Sight::Whole });
+        let key = (types, if kind == Kind::SliceToPool { Sight::InSlice } else { Sight::Whole });
         if let Some(&hub) = self.seen.hubs.get(&key) {
             return hub;
         }

@@ -33,6 +33,11 @@ pub trait Conditional: Propagate + Locations {
     /// The `RegionId`s of a set, and whether it stands for all that has escaped.
     fn regions(&mut self, set: Bits) -> (Bits, bool);
 
+    /// False only if the set has no region from `first` on.
+    fn may_have_from(&self, _set: Bits, _first: RegionId) -> bool {
+        true
+    }
+
     /// The `RegionId`s that have escaped.
     fn escaped(&mut self) -> Bits;
 
@@ -158,6 +163,9 @@ impl<S: Conditional> Round<'_, S> {
     /// The places that a pointer gains from an index. If it shares an object with the pointers that the index is made
     /// of, it may end up anywhere in any of their objects. Without an index, the differences are those in its own set.
     fn destinations(&mut self, pointer: Bits, index: Option<Bits>) -> Bits {
+        if index.is_none() && !self.solver.may_have_from(pointer, RegionId::of(self.distances.first)) {
+            return EMPTY;
+        }
         let (here, mut new) = (self.parts(pointer), EMPTY);
         for set in index.into_iter().chain(self.parts(index.unwrap_or(pointer)).distances.iter().copied()) {
             if set == pointer || set == EMPTY {

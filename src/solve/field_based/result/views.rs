@@ -75,13 +75,11 @@ impl Space {
         64 * self.words * lane as u32 + self.id(block).0
     }
 
-    pub fn view(self, bit: u32) -> (BlockId, Lane) {
-        (BlockId(bit % (64 * self.words)), Lane::ALL[(bit / 64 / self.words) as usize])
-    }
-
     /// The lane of a word, and its index within the lane.
     pub fn split(self, index: u32) -> (Lane, u32) {
-        (Lane::ALL[(index / self.words) as usize], index % self.words)
+        // Quicker than dividing.
+        let lane = u32::from(index >= self.words) + u32::from(index >= 2 * self.words);
+        (Lane::ALL[lane as usize], index - lane * self.words)
     }
 
     pub fn join(self, lane: Lane, index: u32) -> u32 {
