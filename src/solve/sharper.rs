@@ -16,6 +16,7 @@ use super::limits;
 use super::prepare::contexts::{self, Expanded};
 use super::prepare::{self, allocators};
 use super::shared::deadline::Deadline;
+use super::shared::distances::Distances;
 use super::shared::solver_sets::{Detail, SolverSets};
 use super::{andersen, field_based, refined};
 use crate::ir::constraints::{ConstraintId, Constraints, ValueId};
@@ -25,6 +26,7 @@ use crate::support::collections::Numbered;
 use crate::support::collections::graph::Groups;
 use crate::support::collections::ids::{IdVec, Span, id_vec};
 use crate::support::options::Algorithm;
+use crate::support::threads;
 
 pub struct Sharper {
     pub sets: PointsTo,
@@ -59,28 +61,36 @@ pub fn solve(
         "with calling contexts"
     );
     deadline.check()?;
-    let mut typed = None;
-    if let Some(types) = &constraints.types {
-        let found = tracing::debug_span!("field_based")
-            .in_scope(|| field_based::solve(&expanded.constraints, types, deadline))?;
-        found.narrow_calls(&mut expanded.constraints);
-        typed = Some(found);
-    }
-    let found = tracing::debug_span!("propagate").in_scope(|| match algorithm {
-        Algorithm::Andersen | Algorithm::Flow => andersen::solve(&expanded.constraints, deadline),
-        _ => refined::solve(&expanded.constraints, deadline),
-    })?;
+    let propagate = |constraints: &Constraints| {
+        tracing::debug_span!("propagate").in_scope(|| match algorithm {
+            Algorithm::Andersen | Algorithm::Flow => andersen::solve(constraints, deadline),
+            _ => refined::solve(constraints, deadline),
+        })
+    };
+    let (typed, found) = match &constraints.types {
+        Some(types) => {
+            let split = Distances::split(&expanded.constraints);
+            let (typed, found) = field_based::solve(&split, types, deadline, is_parallel, |targets| {
+                targets.narrow(&mut expanded.constraints);
+                propagate(&expanded.constraints)
+            })?;
+            (Some(typed), found?)
+        }
+        None => (None, propagate(&expanded.constraints)?),
+    };
     let _span = tracing::debug_span!("gather").entered();
     let absent = allocators::never_made(&expanded, &prepared.constraints.callees, &found);
     let same_as = &prepared.same_as[..constraints.values.len()];
-    let typed = typed.map(|field_based::Typed { objects, memory, of_value, sets }| {
+    let gather_typed = |field_based::Typed { objects, memory, of_value, sets }| {
         let (of_value, unions) = unite(same_as, &expanded, &of_value);
         let field_based = FieldBased { memory, of_value, unions, sets, touched: Default::default() };
         let (layer, detail) = gather(constraints, same_as, &expanded, &absent, objects);
         ((layer, field_based), detail)
-    });
-    let (joined, (typed, typed_detail)) = (found.joined, typed.unzip());
-    let (sets, detail) = gather(constraints, same_as, &expanded, &absent, found);
+    };
+    let (joined, is_parallel) = (found.joined, is_parallel && typed.is_some());
+    let gather_found = || gather(constraints, same_as, &expanded, &absent, found);
+    let ((typed, typed_detail), (sets, detail)) =
+        threads::both(is_parallel, || typed.map(gather_typed).unzip(), gather_found);
     Some(Sharper { sets, typed, details: (detail, typed_detail), applied: prepared.applied, joined })
 }
 

@@ -1,5 +1,4 @@
-//! Turns the solved graph into the result: the views of each value, the objects behind them, and the targets of each
-//! call.
+//! Turns the solved graph into the result: the views of each value, and the objects behind them.
 //!
 //! A view of a member names no object. So a value that is defined only as `&p->m` gets the objects of `p`. Any other
 //! value with that view gets all objects that are used as the member's struct.
@@ -14,8 +13,8 @@ use super::cells::Cell;
 use super::kinship::Bond;
 use super::result::views::Block;
 use super::result::{Loaded, Memory, Unseen, Views, reach};
-use super::types_seen::{Among as Counted, Lookup, Sight};
-use crate::ir::constraints::{Among, Callee, Constraints, Form, Move, ObjectId, SignatureId, ValueId};
+use super::types_seen::{Among, Lookup, Sight};
+use crate::ir::constraints::{Form, Move, ObjectId, ValueId};
 use crate::ir::types::{LeafId, TypeId};
 use crate::solve::shared::definitions::Definitions;
 use crate::solve::shared::graph::NodeId;
@@ -23,7 +22,7 @@ use crate::solve::shared::points_to::{Place, RegionId};
 use crate::solve::shared::sets::{Bits, EMPTY};
 use crate::solve::shared::solver_sets::{SolverSets, Stored};
 use crate::support::collections::graph::Groups;
-use crate::support::collections::ids::{IdVec, Span, id_vec};
+use crate::support::collections::ids::{IdVec, id_vec};
 
 /// The result, for the values of the constraints that were solved, in which each clone has values of its own.
 pub struct Typed {
@@ -33,24 +32,6 @@ pub struct Typed {
     /// Indices into `sets`.
     pub of_value: IdVec<ValueId, u32>,
     pub sets: Vec<Views>,
-}
-
-impl Typed {
-    /// Restricts each indirect call to the functions that this analysis found for it, for the solver that runs next.
-    pub fn narrow_calls(&self, constraints: &mut Constraints) {
-        let (alike, mut by_cause, mut by_content) =
-            (constraints.alike_calls(), FxHashMap::default(), FxHashMap::default());
-        let original = constraints.without_constraints();
-        for (call, like) in constraints.calls.iter_mut().zip(alike) {
-            let Callee::Indirect(callee) = call.callee else { continue };
-            call.among = *by_cause.entry((self.of_value[callee], like)).or_insert_with(|| {
-                let found = self.sets[self.of_value[callee] as usize].functions.iter().copied();
-                let list =
-                    by_content.entry(found.filter(|&it| original.admits(like, it)).collect::<Vec<SignatureId>>());
-                Among::Only(*list.or_insert_with_key(|it| Span::extend(&mut constraints.callees, it.clone())))
-            });
-        }
-    }
 }
 
 /// Turns sets of views into sets of objects, whose bits are `ObjectId`s.
@@ -173,7 +154,7 @@ impl Solver<'_> {
         SolverSets { of_value, sets: Vec::new(), of_object, escaped, contents, joined: 0 }
     }
 
-    pub(super) fn finish(mut self) -> Typed {
+    pub fn finish(mut self) -> Typed {
         let known = self.library.map_or(EMPTY, |library| self.graph.set_of(library.known));
         let mut objects = Objects { of_type: self.objects_of_types(), ..Objects::default() };
         let (found, mut numbered) = (self.object_sets(known, &mut objects), Numbered::default());
@@ -216,10 +197,8 @@ impl Solver<'_> {
     fn number_views<'p>(&self, set: Bits, places: &'p [reach::Place], numbered: &mut Numbered<'p>) -> u32 {
         let Numbered { sets, numbers, lookup } = numbered;
         *numbers.entry((set, places)).or_insert_with(|| {
-            let mut functions: Vec<SignatureId> = self.functions_in(set).collect();
-            functions.sort_unstable();
-            functions.dedup();
-            let types = self.types_of(set, Counted::Own, lookup).map(|types| (*types).clone()).unwrap_or_default();
+            let functions = self.sorted_functions(set);
+            let types = self.types_of(set, Among::Own, lookup).map(|types| (*types).clone()).unwrap_or_default();
             sets.push(Views { words: self.store.words(set).to_vec(), functions, types, places: places.to_vec() });
             sets.len() as u32 - 1
         })

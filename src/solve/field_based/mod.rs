@@ -15,7 +15,7 @@
 //! 2. [`plain`] finds the functions that a cast or an offset may carry into a member.
 //! 3. This module solves the steps, with [`nodes`], [`changes`], [`cells`], [`types_seen`], [`kinship`], [`library`]
 //!    and [`conditional`].
-//! 4. [`finish`] makes the [`result`].
+//! 4. [`targets`] gives those of the calls, and [`finish`] makes the [`result`].
 //!
 //! Every rule only adds, and none looks at how much a set holds; so more constraints or more types never take a flow
 //! away. `solve/tests/naive_field_based.rs` has the same rules with no thought for speed.
@@ -34,6 +34,7 @@ pub mod result;
 mod shown;
 mod spread;
 pub mod steps;
+mod targets;
 mod types_seen;
 
 use rustc_hash::FxHashMap;
@@ -47,6 +48,7 @@ use super::shared::sets::{Bits, EMPTY, Store};
 use crate::ir::constraints::{CallId, Callee, Constraints, ObjectId, SignatureId, ValueId};
 use crate::ir::types::{LeafId, TypeId, Types};
 use crate::support::collections::ids::IdVec;
+use crate::support::threads;
 use cells::{Cells, Shape, Sides};
 use changes::Masks;
 pub use finish::Typed;
@@ -55,11 +57,12 @@ use library::Library;
 use result::reach::Layouts;
 use result::views::{Block, Lane, Space};
 use steps::{Change, Exit, Step, Steps};
+pub use targets::Targets;
 use types_seen::{Lookup, Sight, TypesSeen};
 
 /// One argument, or the result, of all indirect calls that admit the same functions.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-struct Position {
+pub struct Position {
     /// The index of the argument, or [`RESULT`].
     at: u32,
     /// The first of those calls, which stands for them all.
@@ -68,7 +71,7 @@ struct Position {
 
 /// What is done with the views that arrive at a node.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Use {
+pub enum Use {
     /// The changed views go to the node.
     Change(Change, NodeId),
     /// The node gets the blocks around the members among the views.
@@ -83,7 +86,7 @@ enum Use {
     CallBack,
 }
 
-struct Solver<'c> {
+pub struct Solver<'c> {
     constraints: &'c Constraints,
     steps: &'c Steps,
     layouts: Layouts<'c>,
@@ -118,27 +121,38 @@ struct Memo {
     arrivals: FxHashMap<(Bits, Bits), (Bits, Bits)>,
 }
 
-/// Gives nothing if the deadline passes first.
-pub fn solve(constraints: &Constraints, types: &Types, deadline: Deadline) -> Option<Typed> {
-    let (constraints, distances) = &Distances::split(constraints);
+/// Solves what [`Distances::split`] has given. `next` gets the targets of the calls and, if `is_parallel`, runs while the
+/// result is being made. Gives nothing if the deadline passes first.
+pub fn solve<T: Send>(
+    (constraints, distances): &(Constraints, Distances),
+    types: &Types,
+    deadline: Deadline,
+    is_parallel: bool,
+    next: impl FnOnce(Targets) -> T + Send,
+) -> Option<(Typed, T)> {
+    let span = tracing::debug_span!("field_based").entered();
     let mut steps = tracing::debug_span!("lower").in_scope(|| lower::lower(constraints, types));
     let kinship = &Kinship::new(types, constraints.pointer_size);
     tracing::debug_span!("plain").in_scope(|| plain::add_steps(constraints, types, kinship, &mut steps, deadline))?;
-    let mut typed = solve_steps(constraints, types, kinship, &steps, distances, deadline)?;
+    let mut solver = solve_steps(constraints, types, kinship, &steps, distances, deadline)?;
+    let targets = solver.targets();
+    drop(span);
+    let finish = || tracing::debug_span!("finish").in_scope(|| solver.finish());
+    let (mut typed, next) = threads::both(is_parallel, finish, || next(targets));
     distances.remove(&mut typed.objects);
-    Some(typed)
+    Some((typed, next))
 }
 
 /// Solves `steps`. The `constraints` supply only what steps leave out: the objects, the signatures and calls, and the
 /// conditional constraints.
-pub fn solve_steps(
-    constraints: &Constraints,
-    types: &Types,
-    kinship: &Kinship<'_>,
-    steps: &Steps,
+pub fn solve_steps<'c>(
+    constraints: &'c Constraints,
+    types: &'c Types,
+    kinship: &'c Kinship<'c>,
+    steps: &'c Steps,
     distances: &Distances,
     deadline: Deadline,
-) -> Option<Typed> {
+) -> Option<Solver<'c>> {
     let (space, word) =
         (Space::new(types.leaf_count, steps.slices, constraints.objects.len() as u32), constraints.pointer_size);
     let mut solver = Solver {
@@ -174,7 +188,7 @@ pub fn solve_steps(
         }
         solver.start_round();
         if !tracing::debug_span!("conditions").in_scope(|| conditions.apply(constraints, &mut solver)) {
-            return Some(tracing::debug_span!("finish").in_scope(|| solver.finish()));
+            return Some(solver);
         }
     }
 }

@@ -116,7 +116,7 @@ fn solve(all: &[Step], open: bool) -> Vec<Views> {
     let distances = Distances { first: ObjectId::new(constraints.objects.len()), ends: Vec::new() };
     let types = types();
     let kinship = Kinship::new(&types, constraints.pointer_size);
-    let found = solve_steps(&constraints, &types, &kinship, &steps, &distances, Deadline(None)).unwrap();
+    let found = solve_steps(&constraints, &types, &kinship, &steps, &distances, Deadline(None)).unwrap().finish();
     let space = found.memory.sightings.space;
     let views = |&set: &u32| found.sets[set as usize].words.iter().flat_map(|&word| space.views(word));
     found.of_value.iter().map(|set| views(set).map(|(block, lane)| (space.block(block), lane)).collect()).collect()
