@@ -22,32 +22,36 @@ pub fn in_order<State, T: Send>(
     let claim = || Some(next.fetch_add(1, Ordering::Relaxed)).filter(|&job| job < count);
     std::thread::scope(|scope| {
         let (done, results) = mpsc::channel();
-        for _ in 1..threads.min(count) {
+        let helpers = (1..threads.min(count)).filter_map(|_| {
             let (done, start, work) = (done.clone(), &start, &work);
             let help = move || {
                 let mut state = start();
                 while claim().is_some_and(|job| done.send((job, work(&mut state, job))).is_ok()) {}
             };
             // The others take the share of a thread that cannot be started.
-            drop(std::thread::Builder::new().stack_size(STACK).spawn_scoped(scope, help));
-        }
+            std::thread::Builder::new().stack_size(STACK).spawn_scoped(scope, help).ok()
+        });
+        let helpers = Vec::from_iter(helpers);
         drop(done);
         let (mut state, mut waiting) = (start(), BTreeMap::new());
-        for due in 0..count {
+        'all: for due in 0..count {
             let result = loop {
                 waiting.extend(results.try_iter());
                 if let Some(result) = waiting.remove(&due) {
                     break result;
                 }
-                // Nothing comes only if a helper has panicked, which the scope passes on.
+                // Nothing comes only if a helper has panicked, which is passed on below.
                 let own = claim().map(|job| (job, work(&mut state, job)));
-                let Some((job, result)) = own.or_else(|| results.recv().ok()) else { return };
+                let Some((job, result)) = own.or_else(|| results.recv().ok()) else { break 'all };
                 waiting.insert(job, result);
             };
             if take(due, result).is_break() {
-                return;
+                break;
             }
         }
+        drop(results);
+        // The scope alone would not wait while a thread ends. It may then hold the allocator's locks, and we may fork next.
+        helpers.into_iter().for_each(|helper| helper.join().unwrap_or_else(|panic| resume_unwind(panic)));
     });
 }
 

@@ -1,7 +1,7 @@
 //! Runs jobs in forked worker processes.
 //!
 //! On damaged input LLVM may crash, exit, loop or take all memory, and nothing inside the process can stop that. So
-//! all that parses IR runs here, under a budget, and only its result comes back, through a pipe.
+//! all that has LLVM parse IR runs here, under a budget, and only its result comes back, through a pipe.
 
 use std::collections::VecDeque;
 use std::fmt::{self, Display};
@@ -188,8 +188,8 @@ impl Worker {
         // A wide pipe, so that a large reply needs few wake-ups.
         #[cfg(target_os = "linux")]
         let _ = nix::fcntl::fcntl(&replies, nix::fcntl::FcntlArg::F_SETPIPE_SZ(1 << 20));
-        // SAFETY: the child runs only our own job, and leaves by `_exit`. Our one other thread holds no lock but that
-        // of `watch`, which we hold here ourselves, and release in both processes.
+        // SAFETY: the child runs only our own job, and leaves by `_exit`. The threads that share work have
+        // been joined. The one other holds no lock but that of `watch`, which we hold here, and release in both processes.
         let (pid, _watched) = cleanup::watch(|| match unsafe { libc::fork() } {
             -1 => Err(io::Error::last_os_error()),
             pid => Ok((pid, Leftover::Process(-pid))),
