@@ -9,6 +9,7 @@ use crate::front::bitcode::{Fault, Outline, Producer, is_bitcode};
 use crate::llvm;
 use crate::support::error::{Error, Result};
 use crate::support::options::{Algorithm, Options, Reader};
+use crate::support::process::handover;
 
 /// Under `--reader auto`, `llvm-ir` takes a single module of up to this many bytes.
 const ORDINARY: u64 = 64 << 10;
@@ -105,6 +106,10 @@ impl Choice {
 
     pub fn open(self, bytes: &[u8]) -> Result<Outline<'_>, Stop> {
         let for_llvm = |cause: &str| Err(Stop::ForLlvm { cause: cause.into(), is_optional: false });
+        let needs_llvm = self.rewrites_all || self.rewrites_foreign;
+        if let Some(refusal) = needs_llvm.then(|| refusals::too_new(bytes)).flatten().filter(handover::is_due) {
+            return Err(Stop::Refused(refusal));
+        }
         match is_bitcode(bytes) {
             false if self.may_rewrite => for_llvm("it is text"),
             false => Err(Stop::Refused(refusals::of_text())),
