@@ -16,33 +16,15 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::ir::addresses::{self, AddressUse};
-use crate::ir::constraints::{Callee, Form, Origin, Role, UNSIZED, ValueId};
-use crate::ir::opcode::Opcode;
-use crate::ir::program::{InputBuffer, ObjectKind, Program};
-use crate::ir::unit::{EXTERNAL, UNKNOWN_PROVENANCE};
+use super::ways::{Step, Ways};
+use crate::ir::constraints::{Callee, UNSIZED, ValueId};
+use crate::ir::program::{InputBuffer, Program};
+use crate::ir::unit::UNKNOWN_PROVENANCE;
 use crate::solve::limits;
 use crate::solve::shared::points_to::{PointsTo, SetId};
-use crate::support::collections::graph::Edges;
-use crate::support::collections::ids::{IdVec, id_vec};
 
 /// The size for a buffer of unknown size. Unlike `UNSIZED`, it does not cover the bytes before the buffer's start.
 const TO_THE_END: u32 = i32::MAX as u32;
-
-/// An edge of the search.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Step {
-    Copy,
-    /// A member or an element.
-    Part,
-    /// From a function's result to a call of it. Each caller may get a different block, so a buffer's address is
-    /// followed along it only if the call's set has few objects.
-    Result,
-    /// `to = *from`
-    Load(u32),
-    /// `*to = from`
-    Store(u32),
-}
 
 /// What the search knows of a node.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -62,23 +44,10 @@ enum Fact {
     Lost,
 }
 
-/// The graph of the searches, which needs no solver. Its nodes are the values, and then the contents of the variables that
-/// are only ever used whole.
-pub struct Ways {
-    next: Edges<(u32, Step)>,
-    /// The copies, backwards; each with whether it selects a part.
-    before: Edges<(u32, bool)>,
-    /// The loads that are no copies: the pointer, the result and the size.
-    loads: Vec<(u32, u32, u32)>,
-    /// The same for the stores: the value and the pointer.
-    stores: Vec<(u32, u32)>,
-    is_variable: IdVec<ValueId, bool>,
-}
-
 struct Search<'a> {
     program: &'a Program,
     sets: &'a PointsTo,
-    ways: &'a Ways,
+    ways: &'a Ways<'a>,
     /// By node, a bit for each fact.
     facts: Vec<u8>,
     work: Vec<(u32, Fact)>,
@@ -111,7 +80,7 @@ impl Buffers {
 
 /// The callee values of the indirect calls that are lost, sorted. `sets` must be the sharpest result.
 /// `ways` are from [`Ways::if_needed`], where there was time for that.
-pub fn callees(program: &Program, sets: &PointsTo, ways: Option<Ways>) -> Vec<ValueId> {
+pub fn callees(program: &Program, sets: &PointsTo, ways: Option<Ways<'_>>) -> Vec<ValueId> {
     let constraints = &program.constraints;
     let indirect = constraints.calls.iter().filter_map(|call| match call.callee {
         Callee::Indirect(callee) => Some(callee),
@@ -156,63 +125,8 @@ pub fn callees(program: &Program, sets: &PointsTo, ways: Option<Ways>) -> Vec<Va
     callees
 }
 
-impl Ways {
-    /// There where it is plain without any sets that they will be searched.
-    pub fn if_needed(program: &Program) -> Option<Self> {
-        let has_indirect = program.constraints.calls.iter().any(|call| matches!(call.callee, Callee::Indirect(_)));
-        (has_indirect && !program.input_buffers.is_empty()).then(|| Self::new(program))
-    }
-
-    fn new(program: &Program) -> Self {
-        let (constraints, values) = (&program.constraints, program.constraints.values.len());
-        let holds = |role: Role| !role.is_conditional() && !matches!(role, Role::Dormant | Role::Flow);
-        let list = constraints.all.iter().filter(|constraint| holds(constraint.role));
-        let (mut is_variable, mut is_result) = (id_vec![false; values], id_vec![false; values]);
-        constraints.signatures.iter().for_each(|signature| is_result[signature.result] = true);
-        for constraint in list.clone() {
-            if let Form::Address { to, object } = constraint.form {
-                is_variable[to] = matches!(program.objects[object].kind, ObjectKind::Stack | ObjectKind::Global);
-            }
-        }
-        let uses = addresses::uses(constraints);
-        let contents = |pointer: ValueId| {
-            (is_variable[pointer] && uses[pointer] == AddressUse::NotTaken).then_some(values as u32 + pointer.0)
-        };
-        let is_part = |origin: Origin| match origin {
-            Origin::Instruction(site) => program.sites[site].opcode == Opcode::GetElementPtr,
-            _ => origin == Origin::Constant,
-        };
-        let edges = list.filter_map(|constraint| match constraint.form {
-            Form::Copy { to, from, .. } if to == EXTERNAL || from == EXTERNAL => None,
-            Form::Copy { to, from, .. } if is_result[from] => Some((from.0, to.0, Step::Result)),
-            Form::Copy { to, from, .. } if is_part(constraint.origin) => Some((from.0, to.0, Step::Part)),
-            Form::Copy { to, from, .. } => Some((from.0, to.0, Step::Copy)),
-            Form::Load { to, pointer, size } if to != EXTERNAL => {
-                Some(contents(pointer).map_or((pointer.0, to.0, Step::Load(size)), |held| (held, to.0, Step::Copy)))
-            }
-            Form::Store { pointer, from, size } if from != EXTERNAL => Some(
-                contents(pointer).map_or((from.0, pointer.0, Step::Store(size)), |held| (from.0, held, Step::Copy)),
-            ),
-            _ => None,
-        });
-        let (nodes, most) = (2 * values, constraints.all.len());
-        let (mut next, mut before) = (Edges::with_capacity(nodes, most), Edges::with_capacity(nodes, most));
-        let (mut loads, mut stores) = (Vec::new(), Vec::new());
-        edges.for_each(|(from, to, step)| {
-            next.add(from, (to, step));
-            match step {
-                Step::Copy | Step::Part => before.add(to, (from, step == Step::Part)),
-                Step::Load(size) => loads.push((from, to, size)),
-                Step::Store(_) => stores.push((from, to)),
-                Step::Result => {}
-            }
-        });
-        Self { next, before, loads, stores, is_variable }
-    }
-}
-
 impl<'a> Search<'a> {
-    fn new(program: &'a Program, sets: &'a PointsTo, ways: &'a Ways) -> Self {
+    fn new(program: &'a Program, sets: &'a PointsTo, ways: &'a Ways<'a>) -> Self {
         Self {
             program,
             sets,
@@ -308,15 +222,15 @@ impl<'a> Search<'a> {
 
     fn follow(&mut self, node: u32, fact: Fact) {
         if matches!(fact, Fact::Source | Fact::Around | Fact::AroundMessage) {
-            if fact != Fact::Around || self.ways.is_variable.get(node as usize) == Some(&true) {
+            if fact != Fact::Around || self.ways.is_variable(node) {
                 self.learn(node, Fact::PointsToBuffer);
             }
-            for (from, is_part) in self.ways.before.from(node) {
+            for (from, is_part) in self.ways.copies_to(node) {
                 self.learn(from, if fact == Fact::Source && is_part { Fact::Around } else { fact });
             }
             return;
         }
-        for (to, step) in self.ways.next.from(node) {
+        for (to, step) in self.ways.from(node) {
             match (fact, step) {
                 (Fact::PointsToBuffer, Step::Copy | Step::Part) => self.learn(to, fact),
                 (Fact::PointsToBuffer, Step::Result)

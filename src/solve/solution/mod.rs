@@ -11,6 +11,7 @@ mod callees;
 pub mod effects;
 mod lost;
 mod probes;
+mod ways;
 
 use std::time::{Duration, Instant};
 
@@ -33,6 +34,7 @@ use crate::support::options::{Algorithm, Assumption, Options};
 use crate::support::threads;
 use callees::Callees;
 pub use callees::{CalleeSet, CalleeSetId};
+use ways::Ways;
 
 define_id!(
     /// Classes are numbered in the order of their first objects.
@@ -89,11 +91,10 @@ impl Solution {
         // The longer job stays on this thread.
         let ((applied, mut classes, mut callees), ways, found) = if options.sharper() {
             let sharpen = || sharper::solve(constraints, options.analysis, deadline, is_parallel);
-            let (found, (unified, ways)) =
-                threads::both(is_parallel, sharpen, || (unify(), lost::Ways::if_needed(program)));
+            let (found, (unified, ways)) = threads::both(is_parallel, sharpen, || (unify(), Ways::if_needed(program)));
             (unified, ways, found)
         } else {
-            let prepare = || is_parallel.then(|| (survey.complete(), lost::Ways::if_needed(program)).1).flatten();
+            let prepare = || is_parallel.then(|| (survey.complete(), Ways::if_needed(program)).1).flatten();
             let (unified, ways) = threads::both(is_parallel, unify, prepare);
             (unified, ways, None)
         };
