@@ -137,7 +137,8 @@ impl Module {
 
     /// Room for the bodies in this many bytes of bitcode, since growing would copy them. What stays unused is never touched.
     pub fn make_room(&mut self, bytes: usize) {
-        let instructions = (bytes / 5).min(1 << 20);
+        // With few different sizes, the allocator gives each piece the memory that the last one has freed.
+        let instructions = (bytes / 5).min(1 << 20).next_power_of_two();
         self.sites.reserve(instructions);
         self.instructions.reserve(instructions);
         self.operands.reserve(2 * instructions);

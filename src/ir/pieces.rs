@@ -14,12 +14,20 @@ fn moved(span: Span, by: usize) -> Span {
 }
 
 impl Unit {
-    /// Makes room for all pieces of a module of this many bytes. Room that stays unused is never touched.
-    pub fn make_room(&mut self, module_bytes: usize) {
-        let instructions = (module_bytes / 4).min(1 << 24);
-        self.sites.reserve(instructions);
-        self.constraints.reserve(instructions);
-        self.values.reserve(instructions);
+    /// Makes room for the rest of a module, whose bodies have `times` the bytes of those that are here. Growing step by step
+    /// would copy the lists; and with far too much room, they would leave gaps in memory that later lists fall into.
+    pub fn make_room(&mut self, times: f64) {
+        fn reserve<T>(list: &mut Vec<T>, times: f64) {
+            // It is only a guess, so it may fail.
+            drop(list.try_reserve_exact((list.len() as f64 * (times.min(16.0) * 1.2 + 0.2)) as usize));
+        }
+        reserve(&mut self.sites, times);
+        reserve(&mut self.constraints, times);
+        reserve(&mut self.values, times);
+        reserve(&mut self.objects, times);
+        reserve(&mut self.calls, times);
+        reserve(&mut self.arguments, times);
+        reserve(&mut self.functions, times);
     }
 
     /// Adds the next piece, whose values leave out the first ones, which all pieces share.

@@ -166,6 +166,11 @@ pub fn link(
     program.constraints.all.reserve(total(|unit| {
         unit.constraints.len() + unit.arguments.len() + unit.calls.len() + 4 * unit.symbols.len()
     }));
+    let objects = total(|unit| unit.objects.len() + unit.symbols.len() + unit.calls.len() / 8);
+    program.objects.reserve(objects);
+    program.constraints.objects.reserve(objects);
+    program.constraints.calls.reserve(total(|unit| unit.calls.len()));
+    program.constraints.lists.reserve(total(|unit| unit.arguments.len() + 4 * unit.functions.len()));
     program.constraints.values.reserve(total(|unit| unit.values.len() + unit.arguments.len()));
     program.constraints.values.resize(symbol_value(SymbolId::new(table.symbols.len())).index(), ValueKind::SHARED);
     let (mut files, mut types) = (FxHashMap::default(), Types::default());

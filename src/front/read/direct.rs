@@ -1,5 +1,7 @@
 //! The reader on our own decoder. It reads a module in pieces, each of which any thread can take.
 
+use std::ops::Range;
+
 use super::Wanted;
 use super::debug_info::DebugInfo;
 use super::expressions::Speller;
@@ -43,6 +45,20 @@ impl<'a> Pieces<'a> {
         self.count
     }
 
+    fn first_body(&self, piece: usize) -> usize {
+        self.outline.body_count() * piece / self.count
+    }
+
+    fn bytes(&self, bodies: Range<usize>) -> usize {
+        bodies.map(|function| self.outline.body_size(SymbolId::new(function))).sum()
+    }
+
+    /// The size of the bodies after a piece, as a multiple of that of all others.
+    pub fn rest_after(&self, piece: usize) -> f64 {
+        let end = self.first_body(piece + 1);
+        self.bytes(end..self.outline.body_count()) as f64 / self.bytes(0..end).max(1) as f64
+    }
+
     /// The first piece has the symbols and their definitions, and the last what debug info says of structs.
     pub fn read(&self, piece: usize, Workspace { body, speller }: &mut Workspace) -> Result<Module> {
         let (outline, wanted) = (self.outline, self.wanted);
@@ -55,12 +71,11 @@ impl<'a> Pieces<'a> {
         } else {
             walk.module.earlier_symbols = outline.symbols.len();
         }
-        let [start, end] = [piece, piece + 1].map(|piece| outline.body_count() * piece / self.count);
-        let functions = (start..end).map(SymbolId::new);
+        let functions = self.first_body(piece)..self.first_body(piece + 1);
         walk.module.lifetime_markers.clone_from(&self.lifetime_markers);
-        walk.module.first_body = start as u32;
-        walk.module.make_room(functions.clone().map(|function| outline.body_size(function)).sum());
-        for function in functions {
+        walk.module.first_body = functions.start as u32;
+        walk.module.make_room(self.bytes(functions.clone()));
+        for function in functions.map(SymbolId::new) {
             body.read(outline, function)?;
             walk.body(View { outline, body }, function)?;
             info.iter_mut().try_for_each(|info| info.body(View { outline, body }))?;

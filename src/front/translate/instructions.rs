@@ -88,7 +88,7 @@ impl<'m> Translator<'m> {
     }
 
     /// Drops the function's constraints about integers that are never stored, passed, returned or made a pointer. The
-    /// solver would pass them over too; here that costs a worker's time, and not the one process's that links.
+    /// solver would pass them over too; here all threads share that work, and there is less to link.
     fn drop_dead_ends(&mut self, start: usize, first_argument: usize, result: ValueId) {
         let (unit, first) = (&mut self.unit, self.first_local);
         let local = |value: ValueId| value.0.checked_sub(first);

@@ -44,8 +44,8 @@ pub fn translate(mut module: Module, follow_locals: bool) -> Unit {
     // Nothing, the external value and the address of unknown provenance; then the symbols.
     let mut values = id_vec![ValueKind::SHARED; 3 + module.earlier_symbols + module.symbols.len()];
     values[ValueId::NOTHING].pointer = false;
-    values.reserve(sites.len() * 5 / 4);
-    let unit = Unit { values, constraints: Vec::with_capacity(sites.len() * 5 / 4), ..Unit::default() };
+    values.reserve(sites.capacity());
+    let unit = Unit { values, constraints: Vec::with_capacity(sites.capacity()), ..Unit::default() };
     let mut translator = Translator {
         module: &module,
         sites,

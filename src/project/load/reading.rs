@@ -162,17 +162,17 @@ impl Reading {
             let start = Instant::now();
             pieces.read(piece, workspace).map(|module| self.translate(module, Way::Direct, start.elapsed()))
         };
-        threads::in_order(threads, pieces.count(), Workspace::default, read, |_, piece| {
+        threads::in_order(threads, pieces.count(), Workspace::default, read, |at, piece| {
             match (&mut whole, piece) {
                 (Some(Ok(whole)), Ok(piece)) => {
                     whole.read_nanos += piece.read_nanos;
                     whole.translate_nanos += piece.translate_nanos;
                     whole.unit.append(piece.unit);
+                    if at == pieces.count() / 8 {
+                        whole.unit.make_room(pieces.rest_after(at));
+                    }
                 }
-                (_, Ok(mut first)) => {
-                    first.unit.make_room(if pieces.count() > 1 { outline.size() } else { 0 });
-                    whole = Some(Ok(first));
-                }
+                (_, Ok(first)) => whole = Some(Ok(first)),
                 (_, fault) => {
                     whole = Some(fault);
                     return ControlFlow::Break(());
