@@ -50,7 +50,9 @@ fn compile_runtime() {
 fn link_statically() -> Option<()> {
     let archives = llvm_config(&["--link-static", "--libfiles", "passes", "irreader", "bitwriter", "executionengine"])?;
     let system = llvm_config(&["--link-static", "--system-libs"])?;
-    let words = [archives.as_str(), "-Wl,--as-needed", &system, "-lstdc++ -lc -lgcc"].join(" ");
+    // With LLVM's many constructors side by side, starting up touches few of its pages. GNU ld does that unasked.
+    let words =
+        [archives.as_str(), "-Wl,--as-needed,-z,keep-text-section-prefix", &system, "-lstdc++ -lc -lgcc"].join(" ");
     // Whether the linker finds them all.
     let mut linker = cc::Build::new().get_compiler().to_command();
     linker

@@ -8,6 +8,6 @@ mod allocator;
 #[global_allocator]
 static ALLOCATOR: allocator::Allocator = allocator::Allocator;
 
-fn main() -> std::process::ExitCode {
-    steens_llvm::cli::main()
+fn main() {
+    allocator::exit(steens_llvm::cli::run_command())
 }

@@ -11,12 +11,20 @@ const HUGE_PAGE: usize = 2 << 20;
 
 pub struct Allocator;
 
+/// Ends the process without the handlers that run at exit. mimalloc's gives its pages back one run at a time, and
+/// LLVM's take apart its tables; the system does both at once.
+pub fn exit(status: u8) -> ! {
+    drop(std::io::Write::flush(&mut std::io::stdout()));
+    // SAFETY: it only ends the process. The command has closed its output and removed its scratch files.
+    unsafe { libc::_exit(status.into()) }
+}
+
 #[inline]
 fn advised(block: *mut u8, size: usize) -> *mut u8 {
     #[cfg(target_os = "linux")]
-    if size >= HUGE_PAGE && !block.is_null() {
+    if size >= 2 * HUGE_PAGE && !block.is_null() {
         let start = block.map_addr(|at| at.next_multiple_of(HUGE_PAGE));
-        let length = (block.addr() + size).next_multiple_of(HUGE_PAGE) - start.addr();
+        let length = (block.addr() + size - start.addr()) / HUGE_PAGE * HUGE_PAGE;
         // SAFETY: only advice, which changes no contents.
         unsafe { libc::madvise(start.cast(), length, libc::MADV_HUGEPAGE) };
     }

@@ -33,6 +33,11 @@ fn definition() -> clap::Command {
 }
 
 pub fn main() -> ExitCode {
+    run_command().into()
+}
+
+/// Gives the exit status.
+pub fn run_command() -> u8 {
     let cli = Cli::from_arg_matches(&definition().get_matches()).unwrap_or_else(|error| error.exit());
     start_logging(cli.common.verbose);
     handover::enable();
@@ -44,10 +49,10 @@ pub fn main() -> ExitCode {
             format_args!("internal error, please report it: {}", pool::panic_text(&*panic)),
         ))
     }) {
-        Ok(code) => ExitCode::from(code),
+        Ok(code) => code,
         Err(error) => {
             drop(writeln!(std::io::stderr(), "steens-llvm: {}", handover::attempt(error)));
-            ExitCode::from(2)
+            2
         }
     }
 }
