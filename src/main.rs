@@ -9,5 +9,6 @@ mod allocator;
 static ALLOCATOR: allocator::Allocator = allocator::Allocator;
 
 fn main() {
+    allocator::start();
     allocator::exit(steens_llvm::cli::run_command())
 }

@@ -11,6 +11,18 @@ const HUGE_PAGE: usize = 2 << 20;
 
 pub struct Allocator;
 
+/// Has mimalloc give freed pages back after 5 ms, and not after a second: a whole report takes less than that, and each
+/// stage frees long lists that the next one's do not fit into.
+pub fn start() {
+    /// `mi_option_purge_delay` in mimalloc.h, which the crate does not name.
+    const PURGE_DELAY: libc::c_int = 15;
+    unsafe extern "C" {
+        fn mi_option_set_default(option: libc::c_int, value: libc::c_long);
+    }
+    // SAFETY: it only sets a number, and there is no other thread yet.
+    unsafe { mi_option_set_default(PURGE_DELAY, 5) }
+}
+
 /// Ends the process without the handlers that run at exit. mimalloc's gives its pages back one run at a time, and
 /// LLVM's take apart its tables; the system does both at once.
 pub fn exit(status: u8) -> ! {
