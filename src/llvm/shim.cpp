@@ -1,10 +1,13 @@
 // What we need of LLVM that its C interface lacks. The Rust side is in shim.rs.
 
 #include "llvm/Bitcode/BitcodeWriter.h"
+#include "llvm/IR/AutoUpgrade.h"
 #include "llvm/IR/Intrinsics.h"
 #include "llvm/IR/Module.h"
+#include "llvm/IR/TypeFinder.h"
 #include "llvm/IRReader/IRReader.h"
 #include "llvm/Support/SourceMgr.h"
+#include "llvm/TargetParser/Triple.h"
 
 using namespace llvm;
 
@@ -19,6 +22,26 @@ Module *steens_parse(LLVMContext *context, const char *bytes, size_t size, char 
     *message = strdup((place + problem.getMessage().str()).c_str());
   }
   return module.release();
+}
+
+// False if that is no data layout.
+bool steens_set_layout(Module *module, const char *text, size_t size) {
+  auto layout = DataLayout::parse(StringRef(text, size));
+  if (layout) module->setDataLayout(*layout);
+  return !errorToBool(layout.takeError());
+}
+
+bool steens_upgrade_moves_members(const Module *module) {
+  const DataLayout &own = module->getDataLayout();
+  DataLayout upgraded(UpgradeDataLayoutString(module->getDataLayoutStr(), Triple(module->getTargetTriple()).str()));
+  if (own == upgraded) return false;
+  TypeFinder structs;
+  structs.run(*module, /*onlyNamed=*/false);
+  return any_of(structs, [&](StructType *type) {
+    if (!type->isSized()) return false;
+    const StructLayout *before = own.getStructLayout(type), *after = upgraded.getStructLayout(type);
+    return before->getSizeInBytes() != after->getSizeInBytes() || before->getMemberOffsets() != after->getMemberOffsets();
+  });
 }
 
 // Without the table for linkers, for which LLVM would parse the module's assembly.

@@ -16,6 +16,8 @@ type RowSink = extern "C" fn(*mut c_void, u32, u32, *const LlvmAnswer, usize) ->
 unsafe extern "C" {
     fn steens_parse(context: LLVMContextRef, bytes: *const u8, size: usize, message: *mut *mut c_char)
     -> LLVMModuleRef;
+    fn steens_set_layout(module: LLVMModuleRef, text: *const u8, size: usize) -> bool;
+    fn steens_upgrade_moves_members(module: LLVMModuleRef) -> bool;
     fn steens_write(module: LLVMModuleRef, sink: BytesSink, state: *mut c_void);
     #[cfg(feature = "llvm-19")]
     fn steens_intrinsic_touches(id: u32) -> Touches;
@@ -43,13 +45,18 @@ unsafe fn take_message(message: *mut c_char) -> String {
 }
 
 /// Parses bitcode or textual IR. On damaged bitcode LLVM may crash instead, so this belongs in a worker.
-pub fn parse<'c>(context: &'c Context, input: &[u8]) -> Result<Module<'c>, String> {
+///
+/// `layout` is the data layout that the input states. LLVM replaces an older one by today's, in which a 128-bit integer is
+/// aligned otherwise. That would move members away from the offsets and sizes that the compiler has already made numbers of.
+pub fn parse<'c>(context: &'c Context, input: &[u8], layout: Option<&[u8]>) -> Result<Module<'c>, String> {
     let terminated = [input, &[0]].concat();
     let mut message = std::ptr::null_mut();
     // SAFETY: the buffer ends in 0 and outlives the call; we get either a module of our own or a message.
     unsafe {
         let module = steens_parse(context.raw(), terminated.as_ptr(), input.len(), &mut message);
-        if module.is_null() { Err(take_message(message)) } else { Ok(Module::new(module)) }
+        let parsed = if module.is_null() { Err(take_message(message)) } else { Ok(Module::new(module)) }?;
+        let is_set = layout.is_none_or(|text| steens_set_layout(module, text.as_ptr(), text.len()));
+        if is_set { Ok(parsed) } else { Err("its data layout is not valid".into()) }
     }
 }
 
@@ -94,6 +101,12 @@ pub enum LlvmAnswer {
 type Row<'a> = dyn FnMut(usize, usize, &[LlvmAnswer]) -> bool + 'a;
 
 impl<'m> IrModule<'m> {
+    /// Whether a compiler that reads the module would lay out one of its structs otherwise; see [`parse`].
+    pub fn upgrade_moves_members(self) -> bool {
+        // SAFETY: a live module.
+        unsafe { steens_upgrade_moves_members(self.raw()) }
+    }
+
     /// For the decoder. LLVM writes nested constants by recursion, so this needs a deep stack.
     pub fn bitcode(self) -> Vec<u8> {
         extern "C" fn sink(state: *mut c_void, start: *const c_char, length: usize) {

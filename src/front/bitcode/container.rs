@@ -1,9 +1,9 @@
 //! The outermost layer of a bitcode file: Apple's wrapper, who wrote it, the one module, and the table of strings.
 
-use llvm_bitcode::schema::blocks::{BlockId, IdentificationCode, StrtabCode};
+use llvm_bitcode::schema::blocks::{BlockId, IdentificationCode, ModuleCode, StrtabCode};
 
-use super::fault::{Fault, Result, damaged, ensure, unknown};
-use super::stream::{Place, Record, Stream, known};
+use super::fault::{Fault, Result, damaged, ensure, too_large, unknown};
+use super::stream::{Entry, Place, Record, Stream, known};
 use crate::support::text::from_bytes;
 
 const MAGIC: &[u8] = b"BC\xC0\xDE";
@@ -82,7 +82,10 @@ impl<'b> Container<'b> {
         let (producer, epoch) = Producer::read(&stream, places[0])?;
         let refuse = |what: &str| Err(Box::new(Fault::Unknown(what.into())));
         if of_kind(BlockId::Module).count() > 1 {
-            return refuse("several modules in one file");
+            return Err(too_large(
+                "more modules than the limit of one. ThinLTO splits a file under -fsanitize=cfi, -fwhole-program-vtables \
+                 and -fsplit-lto-unit; -flto=full does not",
+            ));
         } else if producer.0.is_empty() || producer.major().is_some_and(|major| major < OLDEST_LLVM) {
             return refuse("the typed pointers of LLVM 14 and before");
         } else if epoch != 0 {
@@ -93,6 +96,31 @@ impl<'b> Container<'b> {
         let code = stream.enter(table).next_record(&mut record)?;
         ensure(code == Some(StrtabCode::Blob as u32), "its table of names is missing")?;
         Ok(Self { strings: &stream.bytes[record.blob.range()], stream, producer, module })
+    }
+}
+
+/// The data layout that a module states, as text or as the bitcode of any LLVM.
+#[cfg_attr(not(llvm), allow(dead_code))]
+pub fn stated_layout(bytes: &[u8]) -> Option<Vec<u8>> {
+    if !is_bitcode(bytes) {
+        let in_line = |at: usize| {
+            let before = bytes[..at].trim_ascii_end().strip_suffix(b"target")?;
+            let starts_line = before.iter().rfind(|byte| !b" \t".contains(byte)).is_none_or(|&byte| byte == b'\n');
+            let rest = bytes[at + "datalayout".len()..].trim_ascii_start().strip_prefix(b"=")?;
+            let text = rest.trim_ascii_start().strip_prefix(b"\"")?.split(|&byte| byte == b'"').next()?;
+            (starts_line && !text.contains(&b'\\')).then(|| text.to_vec())
+        };
+        return memchr::memmem::rfind_iter(bytes, "datalayout").find_map(in_line);
+    }
+    let stream = Stream::new(unwrapped(bytes).ok()?).ok()?;
+    let module = stream.outer_blocks().ok()?.into_iter().find(|place| place.kind == BlockId::Module as u32)?;
+    let (mut block, mut record) = (stream.enter(module), Record::default());
+    loop {
+        match block.next(&mut record).ok()? {
+            Entry::Record(code) if code == ModuleCode::Datalayout as u32 => return Some(record.text()),
+            Entry::End => return None,
+            _ => {}
+        }
     }
 }
 

@@ -23,13 +23,15 @@ mod stream;
 mod symbols;
 #[cfg(test)]
 mod tests;
+#[cfg(any(test, fuzzing))]
+pub mod tree;
 pub mod types;
 mod upgrades;
 mod values;
 mod view;
 
 pub use body::{Body, Instruction, Position};
-pub use container::{NEWEST_LLVM, OLDEST_LLVM, Producer, is_bitcode};
+pub use container::{NEWEST_LLVM, OLDEST_LLVM, Producer, is_bitcode, stated_layout};
 pub use fault::{Allowance, Fault, Result, damaged, too_large};
 pub use outline::Outline;
 pub use symbols::Symbol;

@@ -89,12 +89,21 @@ pub fn build(solved: &Solved, inputs: &Inputs, options: &Options, settings: Sett
     let mut files: Vec<PathBuf> = Vec::new();
     for index in 0..inputs.sources.len() {
         let file = path(&format!("{index}.bc"));
-        load::with_module(program, inputs, index, |module| {
+        let is_written = load::with_module(program, inputs, index, |module| {
+            if IrModule::of(module).upgrade_moves_members() {
+                return Ok(false);
+            }
             instrument::instrument(solved, &numbers, settings.calls_only, index, IrModule::of(module));
             // With these gone, no two locals share their bytes.
             crate::llvm::edit::remove_calls(module, |name| name.starts_with(b"llvm.lifetime."));
-            std::fs::write(&file, crate::llvm::bitcode(module)).in_file(file.display())
+            std::fs::write(&file, crate::llvm::bitcode(module)).in_file(file.display()).map(|()| true)
         })?;
+        if !is_written {
+            return Err(Unbuilt::Incomplete(format!(
+                "{} has a struct with a 128-bit integer, which LLVM now lays out otherwise; compile it with clang 18 or later",
+                inputs.sources[index].name
+            )));
+        }
         files.push(file);
     }
     let runs = settings.runs.map_or_else(|| std::path::absolute(path("runs")), Ok).in_file(scratch.path().display())?;

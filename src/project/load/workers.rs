@@ -7,7 +7,7 @@ use borsh::{BorshDeserialize, BorshSerialize};
 use inkwell::context::Context;
 
 use super::reading::{Outcome, Reading, Translated, unreadable};
-use crate::front::bitcode::{Outline, Producer};
+use crate::front::bitcode::{Outline, Producer, stated_layout};
 use crate::front::read::{self, Stop, Takeover, Way, refusals};
 use crate::ir::program::Program;
 use crate::llvm::{self, IrModule};
@@ -108,7 +108,7 @@ fn read_outline(bytes: &[u8], outline: &Outline<'_>, reading: Reading, start: In
 }
 
 fn parse<'c>(context: &'c Context, bytes: &[u8]) -> Result<inkwell::module::Module<'c>> {
-    llvm::parse(context, bytes).map_err(|message| refusals::by_llvm(bytes, &message))
+    llvm::parse(context, bytes, stated_layout(bytes).as_deref()).map_err(|message| refusals::by_llvm(bytes, &message))
 }
 
 /// The module as this LLVM writes it. The last job of a worker need not free it.
