@@ -84,7 +84,8 @@ pub struct Body {
     pub returns_twice: bool,
     /// It is all assembly, which finds the arguments and leaves the result where the calling convention puts them.
     pub naked: bool,
-    /// Operands handed to a run time that we cannot see: the personality, and those of unknown operand bundles.
+    /// Operands handed to a run time that we cannot see: the personality, those of unknown operand bundles, and
+    /// the addresses that lie in the code.
     pub hidden_uses: Vec<Operand>,
     pub variables: Vec<Variable<Operand>>,
     /// By the index of a load, a store or an indirect call: what it goes through, as the source would spell it.

@@ -136,7 +136,8 @@ impl<'b> Outline<'b> {
         if let Some(block) = enter(BlockId::Constants) {
             values.read_constants(block, &mut record, &types, upgrader)?;
         }
-        let operands = symbols.iter().filter_map(|symbol| symbol.operand);
+        let operands =
+            symbols.iter().flat_map(|symbol| symbol.data_in_code.into_iter().chain([symbol.operand])).flatten();
         ensure(operands.chain(values.lists.iter().copied()).all(|value| value.0 < values.end()), "a value is missing")?;
         if parts.bodies.len() != symbols.partition_point(Symbol::has_body) {
             return Err(damaged("its functions and their bodies do not match"));

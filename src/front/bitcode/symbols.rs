@@ -35,6 +35,8 @@ pub struct Symbol<'b> {
     pub calling_convention: u64,
     /// A variable's initializer, an alias's target, an ifunc's resolver, a function's personality.
     pub operand: Option<Value>,
+    /// The constants that lie at the start of a function's code and just before it: its prologue and its prefix.
+    pub data_in_code: [Option<Value>; 2],
 }
 
 /// Where a kind of record has each field. All start with the name's place in the table of strings, and the type.
@@ -108,6 +110,7 @@ pub fn read<'b>(kind: SymbolKind, fields: &[u64], tables: &Tables<'_, 'b>) -> Re
         attributes,
         calling_convention: if kind == SymbolKind::Function { field(3) } else { 0 },
         operand,
+        data_in_code: [12, 15].map(|at| counted_from_one(at).filter(|_| kind == SymbolKind::Function)),
     })
 }
 

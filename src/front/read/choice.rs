@@ -143,6 +143,8 @@ pub fn beyond_llvm_ir(outline: &Outline<'_>) -> Option<Takeover> {
         "all that is newer than LLVM 19"
     } else if !outline.bundle_tags.iter().all(|tag| is_inert_bundle(tag)) {
         "operand bundles"
+    } else if outline.symbols.iter().any(|symbol| symbol.data_in_code != [None; 2]) {
+        "the data in front of functions"
     } else if outline.metadata.allows_interposition
         || lists.any(|list| list.denies_any() || list.is_not_builtin || list.has_section_by_pragma)
     {
