@@ -206,7 +206,7 @@ impl<'b> Stream<'b> {
     /// The blocks at the top. Zeros may follow them, and so may a few bytes of any padding.
     pub fn outer_blocks(&self) -> Result<Vec<Place>> {
         let (mut bits, mut places) = (Bits { bytes: self.bytes, at: 32 }, Vec::new());
-        while self.bytes.get(bits.at / 8..).is_some_and(|rest| rest.len() >= 8 && rest.iter().any(|&byte| byte != 0)) {
+        while self.bytes.get(bits.at / 8..).is_some_and(|rest| rest.len() > 8 && rest.iter().any(|&byte| byte != 0)) {
             ensure(bits.fixed(2) == 1, "something that is no block follows a block")?;
             places.push(pass_block(&mut bits, self.bytes.len() * 8)?);
         }

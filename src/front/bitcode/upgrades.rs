@@ -17,8 +17,8 @@ const STABLE: &str = "abs assume bitreverse bswap ceil copysign cos ctlz ctpop c
     returnaddress rint round sadd sin smax smin smul sqrt ssub stackrestore stacksave threadlocal trap trunc uadd umax umin umul \
     usub va_copy va_end va_start vector";
 /// These got the type of their pointer into their names, in LLVM 18 and 19.
-const RENAMED: [&[u8]; 5] =
-    [b"llvm.va_start", b"llvm.va_end", b"llvm.va_copy", b"llvm.stacksave", b"llvm.stackrestore"];
+const RENAMED: [&[u8]; 6] =
+    [b"llvm.va_start", b"llvm.va_end", b"llvm.va_copy", b"llvm.stacksave", b"llvm.stackrestore", b"llvm.eh.typeid.for"];
 
 /// The LLVM that is at hand, if any.
 #[derive(Clone, Copy)]

@@ -51,7 +51,12 @@ pub fn of_bitcode(producer: &Producer, fault: &Fault) -> Error {
         Fault::Damaged(what) => format!("is damaged or truncated bitcode ({what})"),
         Fault::Unknown(what) | Fault::Outdated(what) => match producer.major() {
             _ if is_later => format!("was made by {producer}, and has {what}. {compile}"),
-            Some(OLDEST_LLVM..) => format!("was made by {producer}, and has {what}; it may be damaged"),
+            Some(OLDEST_LLVM..) if !what.contains("typed pointers") => {
+                format!("was made by {producer}, and has {what}; it may be damaged")
+            }
+            Some(OLDEST_LLVM..) => {
+                format!("was made by {producer}, and has {what}, which only LLVM reads: {}", way_to_llvm())
+            }
             _ => format!("was made by {producer}, and has {what}. {compile}, or {}", way_to_llvm()),
         },
     })

@@ -13,6 +13,10 @@ use crate::front::bitcode::stream::Record;
 use crate::ir::types::{Declaration, Declared, Target};
 use crate::support::text::from_bytes;
 
+/// The name of a C++ template is cut after this many bytes, since each member that refers to it has a copy. Structs may
+/// share a name anyway.
+const TEMPLATE_NAME: usize = 200;
+
 /// By the type that it stands for: the name of a typedef. Clang names a struct without a tag after that.
 type Typedefs<'a> = FxHashMap<Ref, &'a [u8]>;
 
@@ -66,7 +70,11 @@ impl<'a> Namer<'a, '_> {
         }
         let typedefs = self.typedefs.iter().filter_map(|typedefs| typedefs.get(&node).copied());
         let own = [self.types.nodes.text(ty.name)].into_iter().chain(typedefs).find(|name| !name.is_empty());
-        [if ty.is(Tag::UnionType) { "union." } else { "struct." }, &from_bytes(own.unwrap_or(b"anon"))].concat()
+        let (keyword, own) = (if ty.is(Tag::UnionType) { "union." } else { "struct." }, own.unwrap_or(b"anon"));
+        match own.get(..TEMPLATE_NAME).filter(|start| start.contains(&b'<')) {
+            Some(start) => format!("{keyword}{}...{}", from_bytes(start), own.len()),
+            None => [keyword, &from_bytes(own)].concat(),
+        }
     }
 
     /// Without typedefs, qualifiers and arrays.
