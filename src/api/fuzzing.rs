@@ -8,6 +8,15 @@ use crate::ir::member_path::{Root, Selector};
 use crate::output::report_json;
 use crate::support::options::{Algorithm, Assumption, Options, Reader};
 
+/// The bitcode with one record changed. None where it is no whole bit stream.
+#[cfg(fuzzing)]
+pub fn damage(bytes: &[u8], seed: u32) -> Option<Vec<u8>> {
+    use crate::front::bitcode::tree;
+    let mut items = tree::parse(bytes).ok()?;
+    tree::damage(&mut items, &mut tree::Random(seed.into()));
+    Some(tree::write(&items))
+}
+
 /// Reads the bytes and, if they are still a module, takes that through the analyses to a report. Gives whether they were.
 pub fn exercise(bytes: &[u8]) -> bool {
     let Ok(outline) = Outline::read(bytes, None) else { return false };
@@ -27,7 +36,9 @@ pub fn exercise(bytes: &[u8]) -> bool {
         3 => (Algorithm::Andersen, all),
         _ => (Algorithm::Flow, all),
     };
-    let options = Options { analysis, assumptions, reader: Reader::Direct, jobs: Some(1), ..Options::default() };
+    // With `one_file`, no library of this machine is searched for the undefined names.
+    let (reader, jobs) = (Reader::Direct, Some(1));
+    let options = Options { analysis, assumptions, reader, jobs, one_file: true, ..Options::default() };
     let Ok((solved, _)) = solve_bitcode(&[bytes], &options) else { return false };
     report_json::write(&solved, None, 1, &mut std::io::sink()).expect("a sink takes all bytes");
     std::hint::black_box((calls::all(&solved).count(), leaks::find(&solved)));
