@@ -41,19 +41,19 @@ fn each_kind_of_bad_file_is_named_with_its_cause() {
 }
 
 #[test]
-fn newer_bitcode_is_read_or_names_the_build_that_does() {
+fn newer_bitcode_is_read_and_a_job_for_llvm_names_the_build_that_does_it() {
     let folder = with_demo();
     folder.ok("clang-22 -O2 -c -emit-llvm demo.c -o new.bc");
-    if LLVM == 22 {
-        assert_eq!(folder.json("new.bc")["world"], "closed");
-    } else {
+    assert_eq!(folder.json("new.bc")["world"], "closed");
+    if LLVM == 19 {
         folder.refuses(
-            "new.bc",
+            "compare new.bc",
             &["new.bc", "LLVM 22.", "LLVM 19.", "cargo build --no-default-features --features llvm-22"],
         );
         for flags in ["-g", "-g -O2", "-g -O2 -flto=thin"] {
             folder.ok(&format!("clang-22 -fno-ident -c -emit-llvm {flags} demo.c -o new.bc"));
-            let ran = folder.sh("steens-llvm new.bc");
+            folder.ok("steens-llvm new.bc; steens-llvm callgraph new.bc; steens-llvm new.bc --format html");
+            let ran = folder.sh("steens-llvm annotate new.bc");
             assert!(ran.code == Some(0) || ran.err.contains("was made by LLVM 22."), "{flags}: {ran:?}");
         }
         for flags in ["", "-fno-ident"] {

@@ -6,10 +6,10 @@ use common::*;
 
 /// A module may use only those before it.
 const ORDER: &str = "
-    support::text support::error support::files support::collections support::options ir front::models llvm
-    support::process project::clang front::read front::translate project::libraries project::capture_folder
+    support::text support::error support::files support::collections support::options support::threads ir front::models llvm
+    support::process front::bitcode project::clang front::read front::translate project::libraries project::capture_folder
     project::input project::capture front::link project::load solve solve::flow solve::solution ask::names
-    ask::solved ask llvm::compare llvm::annotate llvm::validate output api::answers api::load api::analysis
+    ask::solved ask llvm::compare llvm::annotate llvm::validate output api::answers api::load api::fuzzing api::analysis
     api::embed cli::suite cli";
 
 const LLVM_CRATES: &str = "inkwell:: llvm_ir:: llvm_sys";
@@ -104,6 +104,14 @@ fn a_part_names_nothing_that_it_never_knows() {
             };
             assert!(!is_named, "{module} names {word}");
         }
+    }
+}
+
+#[test]
+fn the_decoder_never_knows_llvm_or_files() {
+    for (module, code) in modules().into_iter().filter(|(module, _)| is_within(module, "front::bitcode")) {
+        let mut words = [LLVM_CRATES, FILES, "crate::llvm unsafe"].into_iter().flat_map(|words| words.split(' '));
+        assert_eq!(words.find(|word| code.contains(word)), None, "{module}");
     }
 }
 

@@ -169,9 +169,9 @@ fn newer_input_goes_to_the_build_beside_this_one() {
         "#!/bin/sh\necho \"$@\"; for word; do case $word in -|/dev/fd/*) cat $word | cmp - new/t.bc;; esac; done; exit 5",
     )]);
     folder.ok("chmod +x bin/*; cp $(type -P steens-llvm) bin; mkdir new; clang-22 -O2 -c -emit-llvm $ROOT/examples/demo.c -o new/t.bc");
-    for arguments in ["new/t.bc --keep-going", "suite new", "callgraph -"] {
+    for arguments in ["compare new/t.bc --keep-going", "suite new", "annotate -"] {
         assert_eq!(folder.sh(&format!("bin/steens-llvm {arguments} <new/t.bc")).exits(5).out, format!("{arguments}\n"));
     }
-    assert_eq!(folder.sh("bin/steens-llvm <(cat new/t.bc)").exits(5).out.lines().count(), 1);
-    folder.ok("bin/steens-llvm $ROOT/examples/demo.c");
+    assert_eq!(folder.sh("bin/steens-llvm compare <(cat new/t.bc)").exits(5).out.lines().count(), 1);
+    folder.ok("bin/steens-llvm compare $ROOT/examples/demo.c; bin/steens-llvm new/t.bc");
 }

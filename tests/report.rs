@@ -143,29 +143,3 @@ fn help_version_completions_and_man_page() {
     has(&folder.ok("steens-llvm man"), &[".TH steens-llvm", "COMMAND query", r"\-\-points\-to"]);
     has(&folder.sh("steens-llvm -v $ROOT/examples/demo.c").err, &["read:", "translate:", "link:", "solve:"]);
 }
-
-#[cfg(feature = "llvm-19")]
-#[test]
-fn both_readers_give_the_same_report() {
-    let folder = Folder::new();
-    folder.ok(r#"for flags in "-O0 -g" "-O2" "-O2 -g -fno-discard-value-names"; do
-        clang-$V -w $flags -c -emit-llvm $ROOT/c_tests/*/*.c
-        for file in *.bc $ROOT/c_tests/ir/*.ll; do
-          steens-llvm $file --format ${format:-json} --reader llvm-ir -v >one 2>>log &
-          steens-llvm $file --format ${format:-json} --reader inkwell >other
-          wait $!
-          diff one other >&2
-        done
-        [ "$flags" != -O2 ] || format=text
-    done"#);
-    let log = folder.read("log");
-    has(
-        &log,
-        &[
-            "inline_asm.bc: read with inkwell",
-            "typed_pointers.ll: read with inkwell",
-            "constants.ll: read with inkwell",
-        ],
-    );
-    assert!(!log.contains("varargs.bc: read with") && !log.contains("variable_arguments.ll: read with"), "{log}");
-}

@@ -7,7 +7,7 @@ use std::process::Command;
 
 pub use serde_json::{Value, json};
 
-pub const LLVM: u32 = if cfg!(feature = "llvm-19") { 19 } else { 22 };
+pub const LLVM: u32 = if cfg!(feature = "llvm-22") { 22 } else { 19 };
 pub const ANALYSES: [&str; 3] = ["steensgaard", "refined", "andersen"];
 pub const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 pub const STEENS: &str = env!("CARGO_BIN_EXE_steens-llvm");
