@@ -99,6 +99,25 @@ fn the_call_graph_has_indirect_calls_and_callbacks() {
 }
 
 #[test]
+fn the_call_graph_can_give_each_list_of_targets_once() {
+    let source = "void qsort(void *, unsigned long, unsigned long, int (*)(const void *, const void *));
+        static void a(void) {} static void b(void) {}
+        static int order(const void *x, const void *y) { return x != y; }
+        int main(int n, char **v) { void (*f)(void) = n ? a : b; f(); f(); a(); a(); qsort(v, n, 8, order); }";
+    let folder = Folder::with(&[("t.c", source)]);
+    let (plain, shared) = (folder.json("callgraph t.c"), folder.json("callgraph t.c --callee-sets"));
+    let sets = Vec::from_iter(items(&shared["callee_sets"]));
+    assert_eq!(sets.iter().filter(|&&set| *set == json!(["a", "b"])).count(), 1);
+    assert_eq!(sets.iter().filter(|&&set| *set == json!(["a"])).count(), 1);
+    assert_eq!(items(&shared["calls"]).count(), 5);
+    for (call, shared) in items(&plain["calls"]).zip(items(&shared["calls"])) {
+        let set = |key: &str| shared[key].as_u64().map_or(&Value::Null, |at| sets[at as usize]);
+        assert_eq!([&call["callees"], &call["callbacks"]], [set("callee_set"), set("callback_set")]);
+        assert_eq!(call["loc"], shared["loc"]);
+    }
+}
+
+#[test]
 fn graphs_render_with_names_as_text() {
     let folder = folder();
     has(&folder.ok("steens-llvm t.c --format dot | dot -Tsvg"), &["main:x", "&lt;/script&gt;"]);
