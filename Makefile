@@ -1,17 +1,25 @@
-# LLVM=19 (the default) reads the bitcode of clang 14 to 19; LLVM=22 that of clang 14 to 22.
-# `make install` installs both, as one command.
+# Every build reads the bitcode of clang 15 to 22. LLVM itself reads text and older bitcode, and serves `compare`,
+# `annotate` and the like: LLVM=19 (the default) up to clang 19, LLVM=22 up to clang 22. LLVM=none builds without it.
+# `make install` installs the first two, as one command.
 LLVM ?= 19
 PREFIX ?= $(or $(CARGO_HOME),$(HOME)/.cargo)
 
 # Each LLVM has its own build folder, since the two give files of one name.
 TARGET := $(if $(filter 19,$(LLVM)),target,target/llvm-$(LLVM))
-FLAGS := --locked --target-dir $(TARGET) --no-default-features --features llvm-$(LLVM)
+FLAGS := --locked --target-dir $(TARGET) --no-default-features
+ifeq ($(LLVM),none)
+# The plugin needs LLVM, and so do most tests.
+ONLY ?= --test without_llvm
+else
+FLAGS += --features llvm-$(LLVM)
+PACKAGES := --workspace
+endif
 STEENS := $(CURDIR)/$(TARGET)/release/steens-llvm
 PLUGIN := $(CURDIR)/$(TARGET)/release/libsteens_plugin.so
 NEED := scripts/need.sh
 export LLVM STEENS PLUGIN
 
-.PHONY: demo build install plugin test lint corpus projects bench bench-capture bench-checked bench-large precision soundness plugin-proof
+.PHONY: demo build install plugin test lint fuzz corpus projects bench bench-capture bench-checked bench-large precision soundness plugin-proof
 
 demo: build
 	$(STEENS) examples/demo.c
@@ -26,10 +34,10 @@ install: build
 	install -d $(PREFIX)/bin $(PREFIX)/share/man/man1
 	install $(STEENS) $(PREFIX)/bin/
 ifeq ($(LLVM),19)
-	@# The command hands what LLVM 19 cannot read to this second build.
+	@# The command hands a job for LLVM to this second build, where the input is too new for LLVM 19.
 	if LLVM=22 $(NEED) build; then \
 	  $(MAKE) LLVM=22 build && install target/llvm-22/release/steens-llvm $(PREFIX)/bin/steens-llvm-22; \
-	else echo "LLVM 22 is missing, so the installed command reads the output of clang 14 to 19 only." >&2; fi
+	else echo "LLVM 22 is missing, so compare, annotate and the like take the output of clang 14 to 19 only." >&2; fi
 endif
 	$(STEENS) man -o $(PREFIX)/share/man/man1/steens-llvm.1
 
@@ -42,15 +50,21 @@ endif
 
 test:
 	@$(NEED) build test
-	cargo test $(FLAGS) --workspace --no-fail-fast $(ONLY)
+	cargo test $(FLAGS) $(PACKAGES) --no-fail-fast $(ONLY)
 
 lint:
-	@$(NEED) build lint
+	@$(NEED) build lint && RUFF=$(TARGET)/ruff $(NEED) ruff
 	cargo fmt --all --check
-	cargo check $(FLAGS) --workspace
-	cargo clippy $(FLAGS) --workspace --all-targets -- -D warnings
+	rustfmt --edition 2024 --check fuzz/fuzz_targets/*.rs
+	cargo check $(FLAGS) $(PACKAGES)
+	cargo clippy $(FLAGS) $(PACKAGES) --all-targets -- -D warnings
 	shellcheck -x .ci/run scripts/*.sh bench/workloads/*.sh
+	$(TARGET)/ruff/bin/ruff check --no-cache scripts bench
 	mypy --strict --cache-dir $(TARGET)/mypy scripts/*.py bench/workloads/*.py
+
+fuzz:
+	@$(NEED) build test
+	scripts/fuzz.sh
 
 corpus:
 	@$(NEED) build corpus

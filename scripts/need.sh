@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # Installs the system packages that the named jobs need and that are missing. Without apt, it says what to install.
-# Usage: need.sh build|test|csmith|lint|corpus|large...
+# Usage: need.sh build|test|csmith|lint|ruff|corpus|large...
 set -euo pipefail
 LLVM=${LLVM:-19}
+RUFF=${RUFF:-target/ruff}
 missing=()
 
 # want PACKAGE PROOF: the package is there if the proof is: a program on the PATH, or a file below $SYSROOT.
@@ -28,6 +29,7 @@ for job in "$@"; do
   case $job in
     build)
       want g++ c++
+      [ "$LLVM" != none ] || { want clang-19 clang-19 && continue; }
       want "clang-$LLVM" "clang-$LLVM"
       want "llvm-$LLVM" "opt-$LLVM"
       want "llvm-$LLVM-dev" "$(llvm_headers)/llvm/IR/Module.h"
@@ -39,9 +41,11 @@ for job in "$@"; do
       for major in 15 16 22; do want "clang-$major" "clang-$major"; done
       want python3 python3
       want graphviz dot
+      want strace strace
       want bsdutils script
       want chromium chromium
       want libxml2-utils xmllint
+      [ "$LLVM" != none ] || continue
       want "lld-$LLVM" "ld.lld-$LLVM"
       want_csmith
       want cmake cmake
@@ -56,6 +60,13 @@ for job in "$@"; do
     lint)
       want shellcheck shellcheck
       want mypy mypy
+      want python3-pip pip3
+      ;;
+    ruff)
+      # Debian 12 has no package of it. This job comes after `lint`, which installs pip.
+      [ ! -x "$RUFF/bin/ruff" ] || continue
+      echo "Installing ruff into $RUFF" >&2
+      pip3 install --quiet --target "$RUFF" ruff==0.14.0
       ;;
     corpus)
       want clang-14 clang-14

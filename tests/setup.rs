@@ -23,11 +23,11 @@ fn each_job_asks_for_every_package_that_it_needs() {
         ("build", "g++ clang-19 llvm-19 llvm-19-dev zlib1g-dev libzstd-dev"),
         (
             "test",
-            "clang-14 clang-15 clang-16 clang-22 python3 graphviz bsdutils chromium libxml2-utils lld-19 csmith libcsmith-dev cmake ninja-build meson ccache libtool-bin \
+            "clang-14 clang-15 clang-16 clang-22 python3 graphviz strace bsdutils chromium libxml2-utils lld-19 csmith libcsmith-dev cmake ninja-build meson ccache libtool-bin \
             gcc-arm-none-eabi libnewlib-arm-none-eabi",
         ),
         ("csmith", "csmith libcsmith-dev"),
-        ("lint", "shellcheck mypy"),
+        ("lint", "shellcheck mypy python3-pip"),
         (
             "corpus",
             "clang-14 llvm-14 dpkg-dev python3 cmake autoconf automake flex bison libtool libonig-dev libpcre2-dev check pkgconf iproute2 zlib1g-dev",
@@ -42,5 +42,5 @@ fn each_job_asks_for_every_package_that_it_needs() {
 fn only_what_is_missing_is_asked_for_and_only_once() {
     assert_eq!(asked_for("csmith csmith", "touch bin/csmith"), "libcsmith-dev");
     assert_eq!(asked_for("csmith", "mkdir -p usr/include/csmith csmith; touch usr/include/csmith/csmith.h"), "csmith");
-    assert_eq!(asked_for("lint", "touch bin/shellcheck bin/mypy"), "");
+    assert_eq!(asked_for("lint", "touch bin/shellcheck bin/mypy bin/pip3"), "");
 }
