@@ -128,6 +128,10 @@ def one_module() -> None:
             base, default, other = race(21, [load(path)], report(path), report(path, "--reader", "llvm-ir"))
             summed = summed_mebibytes(report(path)[0]) / base.mebibytes
             row(name, base, default.in_full(base), f"{summed:.2f}×", other.in_full(base))
+    table("on SQLite", "LLVM's load", "ours")
+    sqlite = module("sqlite3", "O0")
+    base, graph = race(9, [load(sqlite)], [[STEENS, "callgraph", sqlite, "--format", "json", *SETTINGS["andersen, typed"]]])
+    row("`callgraph`, `andersen`, both promises", base, graph.in_full(base))
 
 
 def corpus() -> None:
@@ -156,12 +160,12 @@ def corpus() -> None:
 
 def large() -> None:
     library = subprocess.run([f"llvm-config-{LLVM}", "--libfiles"], capture_output=True, text=True, check=True).stdout.strip()
-    table("program", "modules", "instructions", "LLVM's load", "two workers", "one worker")
+    table("program", "modules", "instructions", "LLVM's load", "two threads", "one thread")
     for listed in sorted(CORPUS.glob("large/*.list")):
         paths = listed.read_text().split()
         load_all = [sys.executable, str(ROOT / "scripts/load_all.py"), library, str(listed)]
-        two_workers, one_worker = (report(f"@{listed}", jobs) for jobs in ["-j2", "-j1"])
-        base, two, one = race(5, [load_all], two_workers, one_worker)
+        two_threads, one_thread = (report(f"@{listed}", jobs) for jobs in ["-j2", "-j1"])
+        base, two, one = race(5, [load_all], two_threads, one_thread)
         with subprocess.Popen(report(f"@{listed}")[0], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as child:
             summary = next(line for line in child.stdout or [] if line.startswith('"summary"'))
         instructions = json.loads("{" + summary.rstrip(",\n") + "}")["summary"]["instructions"]
