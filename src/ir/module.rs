@@ -84,8 +84,7 @@ pub struct Body {
     pub returns_twice: bool,
     /// It is all assembly, which finds the arguments and leaves the result where the calling convention puts them.
     pub naked: bool,
-    /// Operands handed to a run time that we cannot see: the personality, those of unknown operand bundles, and
-    /// the addresses that lie in the code.
+    /// Operands handed to a run time that we cannot see: the personality, and those of unknown operand bundles.
     pub hidden_uses: Vec<Operand>,
     pub variables: Vec<Variable<Operand>>,
     /// By the index of a load, a store or an indirect call: what it goes through, as the source would spell it.
@@ -105,7 +104,7 @@ pub struct Module {
     pub pointer_size: u32,
     pub triple: String,
     pub symbols: IdVec<SymbolId, Symbol>,
-    /// A variable's initializer, an alias's target, an ifunc's resolver.
+    /// A variable's initializer, an alias's target, an ifunc's resolver, the data in a function's code.
     pub definitions: Vec<(SymbolId, Operand)>,
     pub constants: IdVec<ConstantId, Constant>,
     pub bodies: Vec<Body>,

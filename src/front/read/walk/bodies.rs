@@ -53,12 +53,6 @@ impl Walk<'_> {
         for value in symbol.operand.into_iter().chain(bundled(view)) {
             body.hidden_uses.push(self.operand(view, value)?);
         }
-        // An address in the code can be loaded through the function's own, so that escapes with it.
-        for value in symbol.data_in_code.into_iter().flatten() {
-            if let address @ (Operand::Symbol(_) | Operand::Constant(_)) = self.operand(view, value)? {
-                body.hidden_uses.extend([address, Operand::Symbol(id)]);
-            }
-        }
         if self.wanted.edges {
             body.edges.clone_from(&source.edges);
         }

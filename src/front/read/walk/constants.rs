@@ -15,13 +15,15 @@ use crate::support::text::from_bytes;
 
 /// An operand, as far as it tells two constants apart. [`Operand::Number`] is saturated.
 type Part = std::result::Result<i64, Operand>;
+/// All that tells two constant expressions apart.
+type Expression = (Opcode, [Option<Type>; 2], bool, Vec<Part>);
 
 #[derive(Default)]
 pub struct Constants {
     /// Those that have been read, of the module and of the function at hand. None while one is being read.
     known: [FxHashMap<Value, Option<Operand>>; 2],
     /// Each function lists its constants anew. These find those that an earlier one had.
-    expressions: FxHashMap<(Opcode, [Option<Type>; 2], bool, Vec<Part>), Operand>,
+    expressions: FxHashMap<Expression, Operand>,
     assembly: FxHashSet<Vec<u8>>,
     /// How many addresses each holds, with those in its members. The translator looks at them all for each use.
     addresses: IdVec<ConstantId, usize>,
@@ -57,6 +59,13 @@ impl Walk<'_> {
     pub(super) fn operand(&mut self, view: View<'_>, value: Value) -> Result<Operand> {
         let operand = self.part(view, value)?;
         self.allowance.spend(self.addresses_in(operand) - 1).map(|()| operand)
+    }
+
+    /// An initializer that has this constant anywhere. None if that holds no address.
+    pub(super) fn at_any_offset(&mut self, view: View<'_>, value: Value) -> Result<Option<Operand>> {
+        let operand =
+            Some(self.operand(view, value)?).filter(|it| matches!(it, Operand::Symbol(_) | Operand::Constant(_)));
+        Ok(operand.map(|it| self.add(Constant::Aggregate([(Shift::ANY, it)].into()), self.addresses_in(it))))
     }
 
     fn addresses_in(&self, operand: Operand) -> usize {

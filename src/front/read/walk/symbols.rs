@@ -20,8 +20,12 @@ impl Walk<'_> {
     /// All that only the first piece has, after the symbols.
     pub fn definitions(&mut self, view: View<'_>) -> Result<()> {
         let outline = view.outline;
-        for (id, symbol) in SymbolId::enumerate(&outline.symbols).filter(|(_, it)| it.kind != SymbolKind::Function) {
-            if let Some(definition) = symbol.operand {
+        for (id, symbol) in SymbolId::enumerate(&outline.symbols) {
+            for data in symbol.data_in_code.into_iter().flatten() {
+                let data = self.at_any_offset(view, data)?;
+                self.module.definitions.extend(data.map(|data| (id, data)));
+            }
+            if let Some(definition) = symbol.operand.filter(|_| symbol.kind != SymbolKind::Function) {
                 let definition = self.operand(view, definition)?;
                 self.module.definitions.push((id, definition));
             }
