@@ -49,7 +49,7 @@ pub fn find(chosen: Option<&Path>) -> Result<PathBuf> {
             || on_path("clang").filter(|clang| major_version(clang).is_some_and(|major| majors.contains(&major)));
         majors.clone().rev().find_map(|major| on_path(format!("clang-{major}"))).or_else(plain)
     };
-    let found = among(OLDEST..=USUAL).or_else(|| among(USUAL + 1..=NEWEST_LLVM));
+    let found = among(OLDEST..=USUAL).or_else(|| among(USUAL..=NEWEST_LLVM));
     found.ok_or_else(|| {
         Error::usage(format_args!("found no clang of version {OLDEST} to {NEWEST_LLVM} on the PATH; {install}"))
     })

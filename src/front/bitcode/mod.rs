@@ -31,7 +31,9 @@ mod values;
 mod view;
 
 pub use body::{Body, Instruction, Position};
-pub use container::{NEWEST_LLVM, OLDEST_LLVM, Producer, is_bitcode, stated_layout};
+#[cfg(llvm)]
+pub use container::stated_layout;
+pub use container::{NEWEST_LLVM, OLDEST_LLVM, Producer, is_bitcode};
 pub use fault::{Allowance, Fault, Result, damaged, too_large};
 pub use outline::Outline;
 pub use symbols::Symbol;

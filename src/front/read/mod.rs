@@ -12,7 +12,7 @@ mod with_llvm_ir;
 
 use crate::ir::listing::{SymbolKind, Touches, Yields};
 pub use choice::{Choice, Stop, Takeover, Way, beyond_llvm_ir};
-#[cfg(any(llvm, test))]
+#[cfg(llvm)]
 pub use direct::whole;
 pub use direct::{Pieces, Workspace};
 #[cfg(feature = "llvm-19")]

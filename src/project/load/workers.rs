@@ -8,7 +8,7 @@ use inkwell::context::Context;
 
 use super::reading::{Outcome, Reading, Translated, unreadable};
 use crate::front::bitcode::{Outline, Producer, stated_layout};
-use crate::front::read::{self, Stop, Takeover, Way, refusals};
+use crate::front::read::{Stop, Takeover, Way, refusals};
 use crate::ir::program::Program;
 use crate::llvm::{self, IrModule};
 use crate::project::input::{Inputs, Source};
@@ -94,6 +94,7 @@ fn read_outline(bytes: &[u8], outline: &Outline<'_>, reading: Reading, start: In
     let takeover = match reading.choice.with_llvm_ir {
         #[cfg(feature = "llvm-19")]
         true => {
+            use crate::front::read;
             outline.check_bodies().map_err(stop)?;
             match read::beyond_llvm_ir(outline).map_or_else(|| read::with_llvm_ir(bytes, outline, reading.choice), Err)
             {
