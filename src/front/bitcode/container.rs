@@ -100,7 +100,6 @@ impl<'b> Container<'b> {
 }
 
 /// The data layout that a module states, as text or as the bitcode of any LLVM.
-#[cfg_attr(not(llvm), allow(dead_code))]
 pub fn stated_layout(bytes: &[u8]) -> Option<Vec<u8>> {
     if !is_bitcode(bytes) {
         let in_line = |at: usize| {

@@ -65,10 +65,11 @@ pub struct Ways<'p> {
 }
 
 impl<'p> Ways<'p> {
-    /// There where it is plain without any sets that they will be searched.
+    /// There where it is likely, without any sets, that they will be searched.
     pub fn if_needed(program: &'p Program) -> Option<Self> {
         let has_indirect = program.constraints.calls.iter().any(|call| matches!(call.callee, Callee::Indirect(_)));
-        (has_indirect && !program.input_buffers.is_empty()).then(|| Self::new(program))
+        let has_input = !program.input_buffers.is_empty() || program.constraints.unknown_provenance.is_some();
+        (has_indirect && has_input).then(|| Self::new(program))
     }
 
     pub fn new(program: &'p Program) -> Self {
