@@ -23,7 +23,7 @@ use crate::ir::constraints::{Constraints, Form, Origin, Role, Shift, Signature, 
 use crate::ir::gaps::Fillings;
 use crate::ir::libraries::Finder;
 use crate::ir::link_line::{Built, LinkLine, Native};
-use crate::ir::listing::{Binding, FileId, Label, Loc, Site, SiteId, SourceFile, SymbolId, Variable};
+use crate::ir::listing::{Binding, FileId, Label, Loc, Site, SiteId, SourceFile, SymbolId, SymbolKind, Variable};
 use crate::ir::model::Models;
 use crate::ir::program::{Function, FunctionId, Meaning, ObjectKind, Program, Registers, WorldChoice};
 use crate::ir::types::{TypeId, Types};
@@ -252,6 +252,17 @@ fn notes(inputs: &[LinkInput], doubts: &[(String, String)]) -> Vec<String> {
 
 /// The types for `typed-memory`, if that is asked for and can be used.
 fn typed_memory(inputs: &[LinkInput], types: Types, options: &Options) -> Option<Arc<Types>> {
+    let has_data_in_code = |LinkInput { unit, .. }: &&LinkInput| {
+        unit.definitions.iter().any(|&(symbol, _)| unit.symbols[symbol].kind == SymbolKind::Function)
+    };
+    // To the field-based analysis, a function holds nothing.
+    if let Some(input) = inputs.iter().filter(|_| options.needs_types()).find(has_data_in_code) {
+        tracing::warn!(
+            "{}: has addresses in the code of a function, so typed-memory has no effect",
+            Plain(&input.name)
+        );
+        return None;
+    }
     if let Some(input) = inputs.iter().find(|input| input.unit.is_optimised) {
         tracing::warn!(
             "{}: is optimised, which hides the members of structs, so typed-memory has no effect; use -O0 or `capture`",
