@@ -45,9 +45,13 @@ fn the_result_does_not_depend_on_the_reader_or_the_threads() {
             question.split_once(' ').filter(|parts| !parts.0.starts_with('-')).unwrap_or(("", question));
         let run = |flags: &str| folder.ok(&format!("steens-llvm {command} t.bc {rest} {flags}"));
         let one = run("-j1");
-        assert!(one == run("-j3") && one == run(other), "{question}");
+        assert!(one == run("-j3"), "{question}");
+        // What LLVM writes anew may have another number of pieces, and each piece has its own temporaries for constants.
+        let filter =
+            if question == "--emit constraints" { r"| sed -E 's/\bt[0-9]+/t/g; s/ +;/;/' | sort -u" } else { "" };
+        let one = if filter.is_empty() { one } else { run(filter) };
+        assert!(!one.is_empty() && one == run(&format!("{other} {filter}")), "{question}");
     }
-    // From text, LLVM writes the module anew, and that may have another number of pieces.
     let typed = "--format json --analysis andersen --assume typed-memory";
     folder.ok(&format!("clang-$V -w -c -emit-llvm t.c; llvm-dis-$V t.bc; cmp <(steens-llvm t.bc -j2 {typed}) <(steens-llvm t.ll {typed})"));
 }
@@ -142,7 +146,8 @@ fn an_older_clangs_bitcode_is_read_as_llvm_upgrades_it() {
 
 #[test]
 fn members_lie_where_each_target_puts_them() {
-    let types = "char,short,long long,float,long double,void *,_Bool,vector,struct packed,struct inner,_Complex double,_BitInt(24)";
+    let types =
+        "char,short,long long,float,long double,void *,_Bool,vector,struct packed,struct inner,_Complex double,wide";
     let (mut members, mut marks) = (String::new(), String::new());
     for (n, ty) in types.split(',').enumerate() {
         members += &format!("char before{n}; {ty} m{n}; ");
@@ -151,6 +156,11 @@ fn members_lie_where_each_target_puts_them() {
     }
     let program = format!(
         "void MAYALIAS(void *, void *), NOALIAS(void *, void *); typedef int vector __attribute__((vector_size(16)));
+        #ifdef __SIZEOF_INT128__
+        typedef __int128 wide;
+        #else
+        typedef long wide;
+        #endif
         struct __attribute__((packed)) packed {{ char c; long l; }}; struct inner {{ char c; double d[2]; short s; }};
         struct all {{ char first[8]; {members} }} one;
         int main(void) {{ struct all *p = &one; {marks} }}"
@@ -195,7 +205,7 @@ fn a_constant_that_llvm_has_given_up_is_read_all_the_same() {
 }
 
 #[test]
-fn a_constant_that_doubles_at_each_level_is_not_unfolded() {
+fn a_constant_that_doubles_at_each_level_is_refused() {
     let (mut types, mut value) = (String::from("struct s0 { void *a, *b; };"), String::from("{ &x, &x }"));
     for level in 1..4 {
         types += &format!("struct s{level} {{ struct s{} of[2]; }};", level - 1);
@@ -212,16 +222,16 @@ fn a_constant_that_doubles_at_each_level_is_not_unfolded() {
         )
     };
     let (types, steps): (String, String) =
-        (1..=40).map(|n| (format!("%t{n} = type {{ %t{0}, %t{0} }}\n", n - 1), step(n))).unzip();
+        (1..=23).map(|n| (format!("%t{n} = type {{ %t{0}, %t{0} }}\n", n - 1), step(n))).unzip();
     let start = "%v0 = insertvalue %t0 undef, ptr @x, 0";
     folder.write(
         "t.ll",
         format!(
-            "%t0 = type {{ ptr }}\n{types}@x = global i8 0\ndefine %t40 @f() {{\n{start}\n{steps}ret %t40 %v40\n}}"
+            "%t0 = type {{ ptr }}\n{types}@x = global i8 0\ndefine %t23 @f() {{\n{start}\n{steps}ret %t23 %v23\n}}"
         ),
     );
     folder.ok("opt-$V -passes=instsimplify -disable-verify t.ll -o t.bc");
-    has(&folder.ok("steens-llvm t.bc --reader direct"), &["x, <unseen code>"]);
+    folder.refuses("t.bc --reader direct", &["t.bc: has more addresses in constants", "than the limit"]);
 }
 
 #[test]
