@@ -18,9 +18,14 @@ pub fn start() {
     const PURGE_DELAY: libc::c_int = 15;
     unsafe extern "C" {
         fn mi_option_set_default(option: libc::c_int, value: libc::c_long);
+        fn mi_collect(force: bool);
     }
-    // SAFETY: it only sets a number, and there is no other thread yet.
-    unsafe { mi_option_set_default(PURGE_DELAY, 5) }
+    // SAFETY: they set a number and give back free pages, and there is no other thread yet.
+    unsafe {
+        mi_option_set_default(PURGE_DELAY, 5);
+        // What was freed before `main` has set the clock by the old delay.
+        mi_collect(true);
+    }
 }
 
 /// Ends the process without the handlers that run at exit. mimalloc's gives its pages back one run at a time, and
