@@ -99,25 +99,19 @@ impl<'b> Container<'b> {
     }
 }
 
-/// The data layout that a module states, as text or as the bitcode of any LLVM.
-pub fn stated_layout(bytes: &[u8]) -> Option<Vec<u8>> {
+/// The data layout that the bitcode of any LLVM states. Text needs no search for it, since LLVM leaves that as it is.
+pub fn stated_layout(bytes: &[u8]) -> Result<Option<Vec<u8>>> {
     if !is_bitcode(bytes) {
-        let in_line = |at: usize| {
-            let before = bytes[..at].trim_ascii_end().strip_suffix(b"target")?;
-            let starts_line = before.iter().rfind(|byte| !b" \t".contains(byte)).is_none_or(|&byte| byte == b'\n');
-            let rest = bytes[at + "datalayout".len()..].trim_ascii_start().strip_prefix(b"=")?;
-            let text = rest.trim_ascii_start().strip_prefix(b"\"")?.split(|&byte| byte == b'"').next()?;
-            (starts_line && !text.contains(&b'\\')).then(|| text.to_vec())
-        };
-        return memchr::memmem::rfind_iter(bytes, "datalayout").find_map(in_line);
+        return Ok(None);
     }
-    let stream = Stream::new(unwrapped(bytes).ok()?).ok()?;
-    let module = stream.outer_blocks().ok()?.into_iter().find(|place| place.kind == BlockId::Module as u32)?;
-    let (mut block, mut record) = (stream.enter(module), Record::default());
+    let stream = Stream::new(unwrapped(bytes)?)?;
+    let module = stream.outer_blocks()?.into_iter().find(|place| place.kind == BlockId::Module as u32);
+    let mut block = stream.enter(module.ok_or_else(|| damaged("it holds no module"))?);
+    let mut record = Record::default();
     loop {
-        match block.next(&mut record).ok()? {
-            Entry::Record(code) if code == ModuleCode::Datalayout as u32 => return Some(record.text()),
-            Entry::End => return None,
+        match block.next(&mut record)? {
+            Entry::Record(code) if code == ModuleCode::Datalayout as u32 => return Ok(Some(record.text())),
+            Entry::End => return Ok(None),
             _ => {}
         }
     }

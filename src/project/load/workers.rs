@@ -109,7 +109,11 @@ fn read_outline(bytes: &[u8], outline: &Outline<'_>, reading: Reading, start: In
 }
 
 fn parse<'c>(context: &'c Context, bytes: &[u8]) -> Result<inkwell::module::Module<'c>> {
-    llvm::parse(context, bytes, stated_layout(bytes).as_deref()).map_err(|message| refusals::by_llvm(bytes, &message))
+    let layout = stated_layout(bytes);
+    let module = llvm::parse(context, bytes, layout.as_ref().ok().and_then(Option::as_deref));
+    // LLVM's word on damage comes first. But without the stated layout, its own would stand.
+    let module = module.map_err(|message| refusals::by_llvm(bytes, &message))?;
+    layout.map(|_| module).map_err(|fault| refusals::of_bitcode(&Producer::of(bytes), &fault))
 }
 
 /// The module as this LLVM writes it. The last job of a worker need not free it.
