@@ -2,7 +2,7 @@
 
 use llvm_bitcode::schema::blocks::{BlockId, IdentificationCode, ModuleCode, StrtabCode};
 
-use super::fault::{Fault, Result, damaged, ensure, too_large, unknown};
+use super::fault::{Fault, Result, damaged, ensure, unknown};
 use super::stream::{Entry, Place, Record, Stream, known};
 use crate::support::text::from_bytes;
 
@@ -80,14 +80,10 @@ impl<'b> Container<'b> {
         let of_kind = |kind: BlockId| places.iter().copied().filter(move |place| place.kind == kind as u32);
         let module = of_kind(BlockId::Module).next().ok_or_else(|| damaged("it holds no module"))?;
         let (producer, epoch) = Producer::read(&stream, places[0])?;
-        let refuse = |what: &str| Err(Box::new(Fault::Unknown(what.into())));
         if of_kind(BlockId::Module).count() > 1 {
-            return Err(too_large(
-                "more modules than the limit of one. ThinLTO splits a file under -fsanitize=cfi, -fwhole-program-vtables \
-                 and -fsplit-lto-unit; -flto=full does not",
-            ));
+            return Err(Box::new(Fault::SeveralModules));
         } else if producer.0.is_empty() || producer.major().is_some_and(|major| major < OLDEST_LLVM) {
-            return refuse("the typed pointers of LLVM 14 and before");
+            return Err(Box::new(Fault::TypedPointers));
         } else if epoch != 0 {
             return Err(unknown("an epoch", epoch));
         }

@@ -13,6 +13,10 @@ pub enum Fault {
     Unknown(String),
     /// The decoder knows it, but the LLVM of this build would read it as other instructions.
     Outdated(String),
+    /// Its pointers have types, as those of LLVM 14 do. Only LLVM reads them.
+    TypedPointers,
+    /// The file holds more than one module.
+    SeveralModules,
     /// It is beyond one of our limits.
     TooLarge(String),
 }

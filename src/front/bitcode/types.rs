@@ -156,7 +156,7 @@ impl Types {
                 without_size(Shape::Other)
             }
             #[allow(deprecated, reason = "it is refused")]
-            TypeCode::Pointer => return Err(Box::new(Fault::Unknown("typed pointers".into()))),
+            TypeCode::Pointer => return Err(Box::new(Fault::TypedPointers)),
             code => return Err(unknown("a type", code as u8)),
         };
         fields.finish()?;

@@ -126,11 +126,13 @@ impl Choice {
 
     pub fn stop(self, bytes: &[u8], fault: &Fault) -> Stop {
         let producer = Producer::of(bytes);
+        // An earlier LLVM passes over much of what it does not know, and that would be a guess.
+        let llvm_may_know = self.may_rewrite && producer.major() <= llvm::MAJOR;
+        let for_llvm = |what: &str, is_optional| Stop::ForLlvm { cause: format!("it has {what}"), is_optional };
         match fault {
-            // An earlier LLVM passes over much of what it does not know, and that would be a guess.
-            Fault::Unknown(what) | Fault::Outdated(what) if self.may_rewrite && producer.major() <= llvm::MAJOR => {
-                Stop::ForLlvm { cause: format!("it has {what}"), is_optional: matches!(fault, Fault::Outdated(_)) }
-            }
+            Fault::Unknown(what) if llvm_may_know => for_llvm(what, false),
+            Fault::Outdated(what) if llvm_may_know => for_llvm(what, true),
+            Fault::TypedPointers if llvm_may_know => for_llvm("typed pointers", false),
             _ => Stop::Refused(refusals::of_bitcode(&producer, fault)),
         }
     }

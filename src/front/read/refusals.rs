@@ -49,14 +49,19 @@ pub fn of_bitcode(producer: &Producer, fault: &Fault) -> Error {
             )
         }
         Fault::Damaged(what) => format!("is damaged or truncated bitcode ({what})"),
+        Fault::SeveralModules => "has more modules than the limit of one. ThinLTO splits a file under -fsanitize=cfi, \
+             -fwhole-program-vtables and -fsplit-lto-unit; -flto=full does not"
+            .into(),
+        Fault::TypedPointers if producer.major() >= Some(OLDEST_LLVM) => {
+            format!("was made by {producer}, and has typed pointers, which only LLVM reads: {}", way_to_llvm())
+        }
+        Fault::TypedPointers => format!(
+            "was made by {producer}, and has the typed pointers of LLVM 14 and before. {compile}, or {}",
+            way_to_llvm()
+        ),
         Fault::Unknown(what) | Fault::Outdated(what) => match producer.major() {
             _ if is_later => format!("was made by {producer}, and has {what}. {compile}"),
-            Some(OLDEST_LLVM..) if !what.contains("typed pointers") => {
-                format!("was made by {producer}, and has {what}; it may be damaged")
-            }
-            Some(OLDEST_LLVM..) => {
-                format!("was made by {producer}, and has {what}, which only LLVM reads: {}", way_to_llvm())
-            }
+            Some(OLDEST_LLVM..) => format!("was made by {producer}, and has {what}; it may be damaged"),
             _ => format!("was made by {producer}, and has {what}. {compile}, or {}", way_to_llvm()),
         },
     })
