@@ -42,7 +42,7 @@ pub enum Kind {
 }
 
 /// What a question needs to know of a function or a state, beyond where it moves addresses. `docs/models.md` has each.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, ValueEnum)]
 pub enum Property {
     CopiesBytes,
     FillsBytes,
@@ -52,6 +52,15 @@ pub enum Property {
     MarksLifetime,
     SwitchesContext,
     SharedState,
+    SystemCall,
+    AllocatesInside,
+    Outermost,
+    StartsThread,
+    HandlesSignal,
+    RaisesSignal,
+    RunsAtExit,
+    Exits,
+    KeepsCallback,
 }
 
 /// How sure it is that a name means what its model describes.
@@ -189,11 +198,14 @@ impl Effect {
 impl Model {
     /// The parameter whose buffer the result is, for a function that allocates only when it is given none.
     pub fn own_buffer(&self) -> Option<u8> {
-        let frees = self.effects.iter().any(|(effect, _)| matches!(effect, Effect::Free(_)));
-        self.effects.iter().filter(|_| !frees).find_map(|(effect, _)| match effect {
+        self.effects.iter().filter(|_| !self.frees()).find_map(|(effect, _)| match effect {
             Effect::Return(Expr::Parameter(index)) => Some(*index),
             _ => None,
         })
+    }
+
+    pub fn frees(&self) -> bool {
+        self.effects.iter().any(|(effect, _)| matches!(effect, Effect::Free(_)))
     }
 
     /// Whether the model alone says what becomes of this argument: it is freed, or a new block is stored there.
@@ -228,7 +240,7 @@ pub struct Models {
     /// The names that end in a `*` with no dot before it.
     starts: Vec<String>,
     optional: FxHashMap<String, ModelId>,
-    properties: Vec<(Property, String)>,
+    properties: FxHashMap<Property, Vec<String>>,
     first_from_user: usize,
 }
 
@@ -246,7 +258,7 @@ impl Models {
             Kind::Variable => &mut self.variables,
             Kind::Optional(_) => &mut self.optional,
             Kind::Property(property) => {
-                self.properties.extend(model.names.into_iter().map(|name| (property, name)));
+                self.properties.entry(property).or_default().extend(model.names);
                 return Vec::new();
             }
         };
@@ -304,7 +316,7 @@ impl Models {
 
     pub fn has(&self, name: &str, property: Property) -> bool {
         let is_it = |known: &str| known.strip_suffix('*').map_or(known == name, |start| name.starts_with(start));
-        self.properties.iter().any(|(its, known)| *its == property && is_it(known))
+        self.properties.get(&property).is_some_and(|names| names.iter().any(|known| is_it(known)))
     }
 
     pub fn variable(&self, name: &str) -> Option<ModelId> {
@@ -330,4 +342,12 @@ fn usual_name(name: &str) -> &str {
     let name =
         name.split_once('$').filter(|(_, rest)| rest.split('$').all(is_variant)).map_or(name, |(plain, _)| plain);
     name.strip_prefix("__isoc99_").or(name.strip_prefix("__isoc23_")).unwrap_or(name)
+}
+
+/// The name that the source has for a library function: `fopen` for `fopen64`, `printf` for `__printf_chk`.
+pub fn spelled_name(name: &str) -> &str {
+    let name = usual_name(name);
+    let checked = name.strip_prefix("__").and_then(|name| name.strip_suffix("_chk").or(name.strip_suffix("_2")));
+    let name = checked.unwrap_or(name);
+    name.strip_suffix("64").unwrap_or(name)
 }
