@@ -93,6 +93,7 @@ impl Unit {
         self.arguments.append(&mut piece.arguments);
         self.functions.append(&mut piece.functions);
         self.assembly_words.append(&mut piece.assembly_words);
+        self.assembly_may_call |= piece.assembly_may_call;
         self.declarations.append(&mut piece.declarations);
     }
 

@@ -21,6 +21,8 @@ pub struct Program {
     pub symbols: IdVec<SymbolId, Linked>,
     /// For each module, the program's symbol for each of its own.
     pub modules: Vec<IdVec<SymbolId, SymbolId>>,
+    /// One for each module.
+    pub sources: Vec<Source>,
     /// In the order of their sites.
     pub functions: IdVec<FunctionId, Function>,
     pub sites: IdVec<SiteId, Site>,
@@ -54,6 +56,13 @@ pub struct Program {
     pub has_other_compiler: bool,
     /// How long each stage took so far. Reading and translating are summed over all modules.
     pub times: Vec<(&'static str, Duration)>,
+}
+
+/// What is kept of a module as a whole.
+#[derive(Clone, Debug)]
+pub struct Source {
+    pub name: String,
+    pub assembly_may_call: bool,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -100,6 +109,8 @@ pub struct Linked {
     pub meaning: Meaning,
     /// If it is undefined, that shows no missing part of the program: a library has it.
     pub is_provided: bool,
+    /// The first of the program's libraries that defines it.
+    pub library: Option<u32>,
     /// The module whose definition won.
     pub module: u32,
     /// The function that an alias stands for.
@@ -224,6 +235,13 @@ impl Program {
     pub fn unresolved(&self) -> impl Iterator<Item = SymbolId> {
         self.unmodelled()
             .filter(|&symbol| !self.symbols[symbol].is_provided && !self.symbol_name(symbol).starts_with("llvm."))
+    }
+
+    /// The symbols that an alias may stand for, also where other code may replace it.
+    pub fn aliased(&self, alias: SymbolId) -> impl Iterator<Item = SymbolId> {
+        let copied = self.constraints.all.iter().filter(move |it| it.origin == Origin::Symbol(alias));
+        let values = copied.filter_map(|it| if let Form::Copy { from, .. } = it.form { Some(from) } else { None });
+        values.filter_map(|value| self.symbols.iter().position(|linked| linked.value == value).map(SymbolId::new))
     }
 
     pub fn model_of(&self, symbol: SymbolId) -> Option<&Model> {

@@ -49,6 +49,8 @@ pub struct Unit {
     /// The words in assembly text, any of which may name a symbol.
     pub assembly_words: Vec<String>,
     pub has_module_assembly: bool,
+    /// Some assembly inside a function may call or jump to other code.
+    pub assembly_may_call: bool,
     pub types: IdVec<TypeId, Type>,
     pub declarations: Vec<Declaration>,
     pub is_optimised: bool,

@@ -25,7 +25,7 @@ use crate::ir::libraries::Finder;
 use crate::ir::link_line::{Built, LinkLine, Native};
 use crate::ir::listing::{Binding, FileId, Label, Loc, Site, SiteId, SourceFile, SymbolId, SymbolKind, Variable};
 use crate::ir::model::Models;
-use crate::ir::program::{Function, FunctionId, Meaning, ObjectKind, Program, Registers, WorldChoice};
+use crate::ir::program::{Function, FunctionId, Meaning, ObjectKind, Program, Registers, Source, WorldChoice};
 use crate::ir::types::{TypeId, Types};
 use crate::ir::unit::{Argument, EXTERNAL, StackObject, Unit, UnitFunction, symbol_value};
 use crate::support::collections::ids::{IdVec, Span};
@@ -136,6 +136,10 @@ pub fn link(
         files: IdVec::new(),
         symbols: IdVec::new(),
         modules: Vec::new(),
+        sources: inputs
+            .iter()
+            .map(|input| Source { name: input.name.clone(), assembly_may_call: input.unit.assembly_may_call })
+            .collect(),
         functions: IdVec::new(),
         sites: IdVec::new(),
         calls: Vec::with_capacity(total(|unit| unit.calls.len())),

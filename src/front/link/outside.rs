@@ -31,8 +31,8 @@ pub fn join(
         let is_namesake = setting.line.is_none()
             && program.symbols[symbol].meaning == Meaning::Unknown
             && program.models.function(name).is_some();
-        let library =
-            libraries.definer(name).map(|at| &libraries.all[at]).filter(|found| !(found.is_run_time && is_namesake));
+        let definer = libraries.definer(name).filter(|&at| !(libraries.all[at].is_run_time && is_namesake));
+        let library = definer.map(|at| &libraries.all[at]);
         let (meaning, linked) = (meaning(program, symbol, library, setting), &program.symbols[symbol]);
         // Where the link has succeeded, a weak reference that nothing defines is null.
         let is_null = linked.symbol.optional && setting.line.is_some();
@@ -41,6 +41,7 @@ pub fn join(
         let is_unneeded = setting.findings.unneeded.contains(name);
         let is_provided = library.is_some() || is_instrument(name) || is_null || is_section_end || is_unneeded;
         (program.symbols[symbol].meaning, program.symbols[symbol].is_provided) = (meaning, is_provided);
+        program.symbols[symbol].library = definer.map(|at| at as u32);
         if meaning == Meaning::Replaceable {
             program.symbols[symbol].target = None;
         }

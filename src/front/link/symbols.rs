@@ -67,6 +67,7 @@ impl Table {
             body: None,
             meaning: Meaning::Defined,
             is_provided: false,
+            library: None,
             module,
             target: None,
             rivals: Vec::new(),

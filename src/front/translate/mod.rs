@@ -67,6 +67,7 @@ pub fn translate(mut module: Module, follow_locals: bool) -> Unit {
     Unit {
         assembly_words: assembly::names(module.inline_assembly.iter().chain([&module.module_assembly])),
         has_module_assembly: !module.module_assembly.trim().is_empty(),
+        assembly_may_call: module.inline_assembly.iter().any(|text| assembly::may_call(text)),
         types: module.types.all,
         declarations: module.types.declarations,
         is_optimised: module.is_optimised,
