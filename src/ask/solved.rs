@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use super::names::{Directory, Named, Prominence, members};
+use super::names::{Directory, FunctionLabels, Named, Prominence, members};
 use crate::ir::listing::SymbolId;
 use crate::ir::member_path::DebugInfo;
 use crate::ir::program::Program;
@@ -20,14 +20,15 @@ pub struct Solved {
     members: Vec<Named>,
     directory: OnceLock<Directory>,
     prominence: OnceLock<Prominence>,
+    labels: OnceLock<FunctionLabels>,
     may_run: OnceLock<IdVec<SymbolId, bool>>,
 }
 
 impl Solved {
     pub fn new(program: Program, title: String, options: &Options) -> Self {
-        let (solution, (members, directory, prominence, may_run)) =
+        let (solution, (members, directory, prominence, labels, may_run)) =
             (Solution::new(&program, options), Default::default());
-        Self { program, solution, title, members, directory, prominence, may_run }
+        Self { program, solution, title, members, directory, prominence, labels, may_run }
     }
 
     /// Whether a name is that of a member which has not been added yet.
@@ -55,6 +56,11 @@ impl Solved {
 
     pub fn prominence(&self) -> &Prominence {
         self.prominence.get_or_init(|| Prominence::new(&self.program))
+    }
+
+    /// A function's name, with its file where another function has that name too.
+    pub fn label(&self, symbol: SymbolId) -> &str {
+        self.labels.get_or_init(|| FunctionLabels::new(&self.program)).of(&self.program, symbol)
     }
 
     /// By symbol: whether anything can call it.

@@ -93,25 +93,6 @@ pub(super) fn unqualified(name: &str) -> &str {
     name.rsplit("::").next().unwrap_or(name)
 }
 
-/// The functions of this name, defined or not.
-pub fn functions_named(program: &Program, name: &str, must_be_defined: bool) -> Result<Vec<SymbolId>> {
-    let is_wanted =
-        |linked: &Linked| linked.body.is_some() || (!must_be_defined && linked.symbol.kind == SymbolKind::Function);
-    let all = || SymbolId::enumerate(&program.symbols).filter(|(_, linked)| is_wanted(linked)).map(|(id, _)| id);
-    let mut found: Vec<SymbolId> = all().filter(|&id| program.symbol_name(id) == name).collect();
-    if found.is_empty() {
-        found.extend(all().filter(|&id| program.is_named(id, name)));
-    }
-    if found.is_empty() {
-        let names = all().map(|id| program.symbol_name(id)).map(|it| demangled(it, false).unwrap_or_else(|| it.into()));
-        let nearest = names.min_by_key(|known| strsim::damerau_levenshtein(known, name));
-        let hint = nearest.map_or(String::new(), |nearest| format!("; did you mean {nearest}?"));
-        let verb = if must_be_defined { "defines" } else { "has" };
-        return Err(Error::unknown_name(format_args!("the program {verb} no function {name}{hint}")));
-    }
-    Ok(found)
-}
-
 impl Directory {
     pub fn new(program: &Program) -> Self {
         Self { all: named(program) }

@@ -1,6 +1,7 @@
 //! Between ids and words, both ways: what a name on the command line stands for, and what to call things in an answer.
 
 mod directory;
+mod functions;
 mod labels;
 pub mod members;
 pub mod notation;
@@ -9,7 +10,8 @@ mod prominence;
 
 use crate::ir::constraints::ValueId;
 pub use crate::solve::steensgaard::explain::Pointer;
-pub use directory::{Directory, functions_named};
+pub use directory::Directory;
+pub use functions::{FunctionLabels, functions_named};
 pub use labels::{UNSEEN, ValueNames};
 pub use prominence::Prominence;
 
