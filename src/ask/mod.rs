@@ -7,6 +7,7 @@ pub mod accessors;
 mod bits;
 pub mod calls;
 pub mod check;
+pub mod follow;
 pub mod leaks;
 pub mod marks;
 pub mod names;

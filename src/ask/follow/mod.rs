@@ -1,0 +1,8 @@
+//! Questions that follow calls: paths, what a function reaches, recursion, effects and the depth of the stack.
+//!
+//! All of them read one [`graph::Graph`]. Whatever may run between a call and its return is reachable from that call, so
+//! "no path" is a proof.
+
+pub mod graph;
+mod library;
+pub mod roots;
