@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use super::follow::graph::Graph;
+use super::follow::outside::{self, Caller};
 use super::names::{UNSEEN, functions_named};
 use super::solved::Solved;
 use crate::ir::listing::{SiteId, SymbolId};
@@ -25,6 +27,7 @@ pub struct Call {
     pub callbacks: Vec<Target>,
 }
 
+#[derive(Default)]
 pub struct CallGraph {
     pub calls: Vec<Call>,
     pub is_whole: bool,
@@ -32,6 +35,8 @@ pub struct CallGraph {
     pub wanted_callees: Vec<SymbolId>,
     /// The same as callers.
     pub wanted_callers: Vec<SymbolId>,
+    /// Who else may call the wanted callees.
+    pub outside: Vec<(SymbolId, Caller)>,
 }
 
 /// Why a call through a pointer has no known function.
@@ -106,6 +111,12 @@ pub fn names(solved: &Solved, target: Target) -> Vec<&str> {
     functions.iter().map(|&symbol| solved.program.symbol_name(symbol)).chain(unseen.then_some(UNSEEN)).collect()
 }
 
+/// The same, with the file of each static function that shares its name.
+pub fn labels(solved: &Solved, target: Target) -> Vec<&str> {
+    let (functions, unseen) = functions(solved, &target);
+    functions.iter().map(|&symbol| solved.label(symbol)).chain(unseen.then_some(UNSEEN)).collect()
+}
+
 pub fn all(Solved { program, .. }: &Solved) -> impl Iterator<Item = Call> {
     // Calls of intrinsics and inline assembly are no calls in the source.
     let is_in_source = |call: &&CallSite| match call.target {
@@ -148,10 +159,9 @@ pub fn find(solved: &Solved, filter: &Filter) -> Result<CallGraph> {
     };
     let calls = all(solved).filter(is_wanted).collect();
     let is_whole = !filter.only_indirect && callers.is_empty() && callees.is_empty() && around.is_empty();
-    Ok(CallGraph {
-        calls,
-        is_whole,
-        wanted_callees: [&callees[..], &around].concat(),
-        wanted_callers: [callers, around].concat(),
-    })
+    let wanted_callees = [&callees[..], &around].concat();
+    let defined: Vec<SymbolId> =
+        wanted_callees.iter().copied().filter(|&it| program.symbols[it].body.is_some()).collect();
+    let outside = if defined.is_empty() { Vec::new() } else { outside::callers(&Graph::new(solved, &[]), &defined) };
+    Ok(CallGraph { calls, is_whole, wanted_callees, wanted_callers: [callers, around].concat(), outside })
 }

@@ -3,6 +3,11 @@
 //! All of them read one [`graph::Graph`]. Whatever may run between a call and its return is reachable from that call, so
 //! "no path" is a proof.
 
+pub mod cycles;
 pub mod graph;
+pub mod hint;
 mod library;
+pub mod outside;
+pub mod paths;
+pub mod region;
 pub mod roots;
