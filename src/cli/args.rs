@@ -287,9 +287,14 @@ pub enum Command {
     #[command(after_help = examples!(
         "callgraph .steens --indirect --analysis andersen --assume typed-calls,typed-memory",
         "callgraph file.c --callee free",
+        "callgraph .steens --from parse",
+        "callgraph .steens --cycles",
         "callgraph file.c --around parse --format dot | dot -Tsvg -o parse.svg"
     ))]
     Callgraph(Callgraph),
+    /// Show the chains of calls from one function to another, or prove that there is none
+    #[command(after_help = examples!("paths .steens --from UART_IRQHandler --to malloc --fail", "paths file.c --from main --to write --avoid check_rights"))]
+    Paths(Paths),
     /// Show the sizes of the classes, what merged the largest, and the time of each stage
     #[command(after_help = examples!("stats file.c", "stats .steens --program NAME --analysis andersen"))]
     Stats(Inputs),
@@ -345,6 +350,45 @@ pub struct Callgraph {
     /// In JSON, give each list of targets once, and its number with each call. That is far shorter for a large program
     #[arg(long)]
     pub callee_sets: bool,
+    /// All that this function can reach, as a tree
+    #[arg(long, value_name = "NAME", conflicts_with_all = FILTERS)]
+    pub from: Vec<String>,
+    /// All that can reach this function, as a tree; with --from, what lies between the two
+    #[arg(long, value_name = "NAME", conflicts_with_all = FILTERS)]
+    pub to: Vec<String>,
+    /// The functions that may call themselves, directly or through others
+    #[arg(long, conflicts_with_all = FILTERS, conflicts_with_all = ["from", "to", "callee_sets", "unreachable"])]
+    pub cycles: bool,
+    /// The functions that nothing can call
+    #[arg(long, conflicts_with_all = FILTERS, conflicts_with_all = ["from", "to", "callee_sets"])]
+    pub unreachable: bool,
+    /// With --cycles, name every function of a long cycle
+    #[arg(long, requires = "cycles")]
+    pub all: bool,
+}
+
+/// The flags of `callgraph` that pick single calls.
+const FILTERS: [&str; 4] = ["indirect", "caller", "callee", "around"];
+
+#[derive(Args)]
+pub struct Paths {
+    #[command(flatten)]
+    pub inputs: Inputs,
+    /// Where the calls start. A static function can be named as file.c:NAME
+    #[arg(long, value_name = "NAME", required = true)]
+    pub from: Vec<String>,
+    /// The function to reach: the program's own, or a library's
+    #[arg(long, value_name = "NAME", required = true)]
+    pub to: Vec<String>,
+    /// Leave out the paths that go through this function
+    #[arg(long, value_name = "NAME")]
+    pub avoid: Vec<String>,
+    /// Exit with 1 if there is a path, or if unseen code may make one
+    #[arg(long)]
+    pub fail: bool,
+    /// Show more than the first few paths
+    #[arg(long)]
+    pub all: bool,
 }
 
 #[derive(Args)]

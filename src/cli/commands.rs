@@ -6,16 +6,15 @@ use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
 
-use super::args::{Callgraph, Cli, Command, Common, Format, Query, Report, Why};
+use super::args::{Cli, Command, Common, Format, Query, Report, Why};
 use super::sink::Sink;
-use crate::ask::calls::{self, Filter};
 use crate::ask::names::functions_named;
 use crate::ask::query::Question;
 use crate::ask::solved::Solved;
 use crate::ask::{self, why};
 use crate::ir::program::FunctionId;
 use crate::llvm;
-use crate::output::{self, callgraph, check, constraints, dot, html, json, leaks, programs, report_json, report_text};
+use crate::output::{self, check, constraints, dot, html, json, leaks, programs, report_json, report_text};
 use crate::project::input::Inputs;
 use crate::project::load;
 use crate::support::error::{Error, InFile, Result};
@@ -40,7 +39,12 @@ pub fn run(Cli { command, report, common }: Cli) -> Result<bool> {
     let shows_expressions = matches!(
         command,
         Some(
-            Command::Query { .. } | Command::Why(_) | Command::Callgraph(_) | Command::Stats(_) | Command::Leaks { .. }
+            Command::Query { .. }
+                | Command::Why(_)
+                | Command::Callgraph(_)
+                | Command::Paths(_)
+                | Command::Stats(_)
+                | Command::Leaks { .. }
         )
     );
     let asks_llvm = job_for_llvm(command.as_ref());
@@ -96,6 +100,7 @@ pub fn run(Cli { command, report, common }: Cli) -> Result<bool> {
         }
         Some(Command::Why(asked)) => job.why(asked).map(no_finding),
         Some(Command::Callgraph(asked)) => job.callgraph(asked).map(no_finding),
+        Some(Command::Paths(asked)) => Ok(job.paths(&asked)? && asked.fail),
         Some(Command::Stats(inputs)) => job.stats(&inputs.paths).map(no_finding),
         Some(Command::Leaks { inputs, fail }) => Ok(job.leaks(&inputs.paths)? && fail),
         Some(Command::Completions { shell }) => {
@@ -329,22 +334,6 @@ impl Job {
         let solved = &solve(inputs, &self.options)?.0;
         let stats = ask::stats::find(solved);
         self.show(solved, || output::stats::lines(solved, &stats), || output::stats::json(solved, &stats))
-    }
-
-    fn callgraph(self, Callgraph { inputs, indirect, caller, callee, around, callee_sets }: Callgraph) -> Result<()> {
-        if callee_sets && self.format != Format::Json {
-            return Err(Error::usage(
-                "--callee-sets is for --format json; the other formats give each long list once already",
-            ));
-        }
-        let solved = solve(&inputs.paths, &self.options)?.0;
-        let graph =
-            calls::find(&solved, &Filter { only_indirect: indirect, callers: caller, callees: callee, around })?;
-        self.sink.write(|out| match self.format {
-            Format::Json => callgraph::write_json(&solved, &graph, callee_sets, out),
-            Format::Dot => callgraph::write_dot(&solved, &graph, out),
-            _ => callgraph::write_text(&solved, &graph, out),
-        })
     }
 
     fn leaks(self, inputs: &[PathBuf]) -> Result<bool> {

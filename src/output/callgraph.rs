@@ -4,25 +4,27 @@ use std::collections::BTreeSet;
 use std::io::{self, Write};
 
 use rustc_hash::FxHashMap;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::common::write_setting;
 use super::dot;
 use super::json::{self, Document};
 use crate::ask::calls::{self, Call, CallGraph, NoTarget};
+use crate::ask::follow::outside::Caller;
+use crate::ask::follow::roots::RootKind;
 use crate::ask::names::UNSEEN;
 use crate::ask::solved::Solved;
 use crate::ir::listing::SymbolId;
 use crate::ir::program::Target;
 use crate::solve::solution::CalleeSetId;
 use crate::support::collections::Numbered;
-use crate::support::text::{Readable, count, readable};
+use crate::support::text::{Readable, count, cut_list, readable};
 
 /// A longer list of targets gets a number, and stands once at the end.
 const TARGETS_IN_LINE: usize = 3;
 const PAGE_WIDTH: usize = 118;
 /// A call with more targets than this goes through a node for the set, which other calls share.
-const DIRECT_EDGES: usize = 8;
+pub(super) const DIRECT_EDGES: usize = 8;
 
 /// The long lists of targets, in the order of their first use.
 #[derive(Default)]
@@ -66,18 +68,18 @@ impl<'a> Lists<'a> {
 pub fn write_text(solved: &Solved, graph: &CallGraph, out: &mut dyn Write) -> io::Result<()> {
     let (program, mut lists) = (&solved.program, Lists::default());
     for calls in graph.calls.chunk_by(|a, b| a.caller == b.caller) {
-        writeln!(out, "{}", Readable(program.function_name(calls[0].caller)))?;
+        writeln!(out, "{}", Readable(solved.label(program.functions[calls[0].caller].symbol)))?;
         for call in calls {
             let targets = match NoTarget::of(solved, call.site) {
                 Some(cause) => cause.text().to_owned(),
-                None => lists.name(calls::names(solved, call.target)),
+                None => lists.name(calls::labels(solved, call.target)),
             };
             let mut text = match program.expression_at(call.site) {
                 Some(expression) => format!("through {expression}: {targets}"),
                 None if call.is_indirect() => format!("through a pointer: {targets}"),
                 None => targets,
             };
-            let back = call.callback_names(solved);
+            let back = BTreeSet::from_iter(call.callbacks.iter().flat_map(|&it| calls::labels(solved, it)));
             if !back.is_empty() {
                 text += &format!(", which calls back {}", lists.name(back.into_iter().collect()));
             }
@@ -88,7 +90,39 @@ pub fn write_text(solved: &Solved, graph: &CallGraph, out: &mut dyn Write) -> io
     let indirect = graph.calls.iter().filter(|call| call.is_indirect()).count();
     let (gap, direct) = (if graph.calls.is_empty() { "" } else { "\n" }, graph.calls.len() - indirect);
     writeln!(out, "{gap}{}, {}", count(direct, "direct call"), count(indirect, "indirect call"))?;
+    for (symbol, caller) in &graph.outside {
+        writeln!(out, "{}", Readable(&outside_text(solved, *symbol, caller)))?;
+    }
     write_setting(solved, out)
+}
+
+fn outside_text(solved: &Solved, symbol: SymbolId, caller: &Caller) -> String {
+    let (program, name) = (&solved.program, solved.label(symbol));
+    match caller {
+        Caller::Library(library) => format!("The library {library} may call {name}: it uses that name."),
+        &Caller::Handed { callee, site } => {
+            let library = program.symbols[callee].library.map(|at| &program.libraries[at as usize].name);
+            let who = library.map_or("Unseen code".into(), |library| format!("The library {library}"));
+            format!("{who} may call {name}: {} gets its address at {}.", solved.label(callee), program.site_place(site))
+        }
+        Caller::Inside(functions) => {
+            format!("The C library may call {name}, inside {}.", cut_list(functions.iter(), TARGETS_IN_LINE))
+        }
+        Caller::Root(RootKind::Escaped) => {
+            let others = program.libraries.iter().filter(|it| !it.is_run_time).map(|it| &it.name);
+            let known: Vec<&String> = others.chain(&program.unseen_files).collect();
+            let known = if known.is_empty() {
+                String::new()
+            } else {
+                format!(" ({})", cut_list(known.iter(), TARGETS_IN_LINE))
+            };
+            format!("Unseen code{known} may call {name}: its address has escaped (`why --escape` says how).")
+        }
+        Caller::Root(RootKind::Exported) => {
+            format!("Unseen code may call {name}: it is exported, and the world is open.")
+        }
+        Caller::Root(kind) => format!("{name} also runs without a caller: {}.", kind.name()),
+    }
 }
 
 /// Numbers the distinct lists of targets, in the order of their first use.
@@ -110,11 +144,22 @@ impl<'a> Sets<'a> {
     }
 }
 
-/// With `by_number`, a call has the numbers of its lists in place of the lists.
-pub fn write_json(solved: &Solved, graph: &CallGraph, by_number: bool, out: &mut dyn Write) -> io::Result<()> {
+/// With `by_number`, a call has the numbers of its lists in place of the lists. The keys of `more` come before the calls.
+pub fn write_json(
+    solved: &Solved,
+    graph: &CallGraph,
+    by_number: bool,
+    more: Value,
+    out: &mut dyn Write,
+) -> io::Result<()> {
     let (program, mut sets) = (&solved.program, Sets::default());
     let is_cpp = (0..program.symbols.len()).any(|symbol| program.symbol_name(SymbolId::new(symbol)).starts_with("_Z"));
     let mut document = Document::new(out, json::head(solved))?;
+    document.fields(more)?;
+    if !graph.outside.is_empty() {
+        let one = |(symbol, caller): &(SymbolId, Caller)| json!({ "callee": solved.label(*symbol), "text": outside_text(solved, *symbol, caller) });
+        document.list("outside_callers", graph.outside.iter().map(one))?;
+    }
     let one = |call: &Call| {
         let mut json = json!({ "caller": program.function_name(call.caller), "indirect": call.is_indirect() });
         let (callees, callbacks) =
@@ -126,6 +171,14 @@ pub fn write_json(solved: &Solved, graph: &CallGraph, by_number: bool, out: &mut
         json["loc"] = program.loc_json(program.sites[call.site].loc);
         if let Some(expression) = program.expression_at(call.site) {
             json["expression"] = expression.into();
+        }
+        let caller = solved.label(program.functions[call.caller].symbol);
+        if caller != program.function_name(call.caller) {
+            json["qualified_caller"] = caller.into();
+        }
+        let is_qualified = |&symbol: &SymbolId| solved.label(symbol) != program.symbol_name(symbol);
+        if !by_number && calls::functions(solved, &call.target).0.iter().any(is_qualified) {
+            json["qualified_callees"] = calls::labels(solved, call.target).into();
         }
         if let Some(cause) = NoTarget::of(solved, call.site) {
             json["no_target"] = cause.name().into();
@@ -196,33 +249,27 @@ pub fn write_dot(solved: &Solved, graph: &CallGraph, out: &mut dyn Write) -> io:
         Node::Set(set, _) => format!("set{set}"),
     };
     dot::begin("calls", out)?;
-    if !solution.assumptions.is_empty() {
-        writeln!(out, "  label={};", dot::label([format!("assuming {}", solution.assumption_names().join(", "))]))?;
-    }
+    dot::assumptions(&solution.assumption_names(), out)?;
     let asked = [&graph.wanted_callers[..], &graph.wanted_callees].concat();
     let defined = program.functions.iter().filter(|_| graph.is_whole).map(|function| function.symbol);
     let ends = edges.iter().flat_map(|edge| [edge.0, edge.1]);
     for node in defined.chain(asked.iter().copied()).map(Node::Function).chain(ends).collect::<BTreeSet<_>>() {
         let (text, style) = match node {
             Node::Function(symbol) => (
-                program.symbol_name(symbol).to_owned(),
+                solved.label(symbol).to_owned(),
                 match program.symbols[symbol].body {
-                    _ if asked.contains(&symbol) => ", style=\"rounded,filled,bold\", fillcolor=\"#ffe0b2\"",
+                    _ if asked.contains(&symbol) => dot::ASKED,
                     Some(_) => "",
-                    None => ", color=gray, fontcolor=gray40",
+                    None => dot::UNDEFINED,
                 },
             ),
             Node::Unseen => (UNSEEN.into(), ", color=gray"),
-            Node::Set(_, size) => (format!("one of {size} targets"), ", shape=ellipse"),
+            Node::Set(_, size) => (format!("one of {size} targets"), dot::SET),
         };
         writeln!(out, "  {} [label={}{style}];", id(node), dot::label([text]))?;
     }
     for (from, to, style, label) in edges {
-        let label = if label.is_empty() {
-            label
-        } else {
-            format!(", label={}, fontname=\"Helvetica\", fontsize=11", dot::label([label]))
-        };
+        let label = dot::edge_label(label);
         writeln!(out, "  {} -> {} [style={style}{label}];", id(from), id(to))?;
     }
     writeln!(out, "}}")

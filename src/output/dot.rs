@@ -9,6 +9,11 @@ use crate::support::text::Readable;
 const MEMBERS_SHOWN: usize = 8;
 const CHARACTERS_SHOWN: usize = 120;
 
+/// How a call graph draws the functions that were asked about, those without a body, and a set of targets.
+pub const ASKED: &str = ", style=\"rounded,filled,bold\", fillcolor=\"#ffe0b2\"";
+pub const UNDEFINED: &str = ", color=gray, fontcolor=gray40";
+pub const SET: &str = ", shape=ellipse";
+
 /// A label that shows these lines as they are.
 pub fn label(lines: impl IntoIterator<Item = impl AsRef<str>>) -> String {
     let escape = |line: &str| {
@@ -16,6 +21,19 @@ pub fn label(lines: impl IntoIterator<Item = impl AsRef<str>>) -> String {
         line.replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;")
     };
     format!("\"{}\"", lines.into_iter().map(|line| escape(line.as_ref())).collect::<Vec<_>>().join("\\n"))
+}
+
+/// The attributes that put this text beside an edge.
+pub fn edge_label(text: String) -> String {
+    if text.is_empty() { text } else { format!(", label={}, fontname=\"Helvetica\", fontsize=11", label([text])) }
+}
+
+pub fn assumptions(names: &[String], out: &mut dyn Write) -> io::Result<()> {
+    if names.is_empty() {
+        Ok(())
+    } else {
+        writeln!(out, "  label={};", label([format!("assuming {}", names.join(", "))]))
+    }
 }
 
 pub fn begin(name: &str, out: &mut dyn Write) -> io::Result<()> {
