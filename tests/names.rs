@@ -1,5 +1,7 @@
 //! Members and C++ names, in questions and in answers.
 
+use std::collections::BTreeSet;
+
 mod common;
 use common::*;
 
@@ -189,4 +191,31 @@ fn a_member_holds_what_is_stored_in_a_block_that_the_program_never_uses_as_its_s
             assert!(objects.is_none_or(|objects| items(&objects).any(|name| name == "y")), "{filling}");
         }
     }
+}
+
+#[test]
+fn a_bit_field_is_named_and_told_from_its_neighbours() {
+    let folder = Folder::with(&[(
+        "t.c",
+        "struct job { int id; unsigned count : 16, state : 5, seen : 1; int sign : 3; } jobs[99];
+        static void look(struct job *j) { j->seen = 1; j->sign = j->sign + 1; }
+        static int finish(struct job *j, int how) { j->state = how; return j->count; }
+        static void wipe(struct job *j) { ((unsigned *)j)[1] = 0; }
+        static void shifted(struct job *j) { ((struct { char skip[6]; unsigned char low : 1; } *)j)->low = 1; }
+        int main(int n, char **v) { look(jobs + n); finish(jobs + n, n); wipe(jobs); shifted(jobs); return jobs[2].state; }",
+    )]);
+    for target in ["x86_64-linux-gnu", "powerpc64-linux-gnu"] {
+        let ask = |question: &str| {
+            let flags = format!("--analysis andersen --cflags=--target={target}");
+            let answer = folder.json(&format!("query t.c --{question} 'finish:j->state' {flags}"));
+            let direct: Vec<&Value> = items(&answer[question]).filter(|site| site["direct"] == true).collect();
+            (
+                direct[0]["expression"].clone(),
+                json!(direct.iter().map(|site| site["function"].as_str()).collect::<BTreeSet<_>>()),
+            )
+        };
+        assert_eq!(ask("writers"), (json!("j->state"), json!(["finish", "shifted", "wipe"])), "{target}");
+        assert_eq!(ask("readers"), (json!("jobs[2].state"), json!(["main"])), "{target}");
+    }
+    has(&folder.ok("steens-llvm query t.c --writers 'look:j->sign' --analysis andersen"), &["names it:\n  t.c:2"]);
 }

@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::bits;
 use super::names::{Named, ValueNames};
 use super::reach::Reach;
 use super::solved::Solved;
@@ -37,6 +38,8 @@ pub struct Accessors {
     pub all: Vec<(SiteId, Closeness)>,
     /// How many more instructions would, but lie in functions that nothing can call.
     pub never_run: usize,
+    /// Those that share the word of a bit-field, but are for its other bits.
+    pub same_word: Vec<SiteId>,
 }
 
 /// The instructions that may write (or else read) what a pointer points to. A member that is no pointer means itself.
@@ -72,7 +75,18 @@ pub fn find(solved: &Solved, pointer: &str, writes: bool) -> Result<Accessors> {
         true => (site, Closeness::Direct),
         false => (site, Closeness::Leads),
     };
-    let mut all: Vec<_> = sites(program, solution, writes, &reach).into_iter().map(closeness).collect();
+    let (mut direct, mut same_word) = (touching(program, solution, writes, &reach), Vec::new());
+    let field = memory.part.filter(|part| part.size.is_some()).and_then(|part| part.bit_field);
+    if let (Some(field), Some(layer), false) = (field, solution.sharper(), memory.pointers.is_empty()) {
+        let is_apart = |site: SiteId| {
+            memory.pointers.iter().all(|it| bits::is_for_neighbour(program, layer, site, it.value(), field))
+        };
+        same_word.extend(
+            SiteId::enumerate(&direct).filter(|&(site, &is_direct)| is_direct && is_apart(site)).map(|it| it.0),
+        );
+        same_word.iter().for_each(|&site| direct[site] = false);
+    }
+    let mut all: Vec<_> = with_calls(program, solution, &direct, &reach).into_iter().map(closeness).collect();
     let (runs, found) = (solved.may_run(), all.len());
     // With nothing to start from, the user means the code that is there.
     if program.functions.iter().any(|function| runs[function.symbol]) {
@@ -92,7 +106,7 @@ pub fn find(solved: &Solved, pointer: &str, writes: bool) -> Result<Accessors> {
         (closeness, matches!(closeness, Closeness::Direct | Closeness::ByCast).then(|| (doubt(site), width(site))))
     });
     let has_escaped = program.constraints.external.is_some() && reach.is_known() && reach.may_have_escaped();
-    Ok(Accessors { memory, writes, has_escaped, all, never_run })
+    Ok(Accessors { memory, writes, has_escaped, all, never_run, same_word })
 }
 
 fn is_letter(c: char) -> bool {
@@ -146,7 +160,16 @@ fn touching(program: &Program, solution: &Solution, writes: bool, memory: &Reach
 
 /// The instructions that touch the memory or lead to one that does, each with whether it is of the first kind.
 pub fn sites(program: &Program, solution: &Solution, writes: bool, memory: &Reach<'_>) -> Vec<(SiteId, bool)> {
-    let (direct, graph) = (touching(program, solution, writes, memory), CallGraph::new(program, solution));
+    with_calls(program, solution, &touching(program, solution, writes, memory), memory)
+}
+
+fn with_calls(
+    program: &Program,
+    solution: &Solution,
+    direct: &IdVec<SiteId, bool>,
+    memory: &Reach<'_>,
+) -> Vec<(SiteId, bool)> {
+    let graph = CallGraph::new(program, solution);
     let callers = Groups::new(graph.nodes(), graph.edges.iter().map(|&(from, to)| (to, from)));
     let roots = program
         .functions
@@ -163,7 +186,7 @@ pub fn sites(program: &Program, solution: &Solution, writes: bool, memory: &Reac
         .filter(|&&(site, node)| reaches[node as usize] && !direct[site])
         .map(|&(site, _)| (site, false))
         .collect();
-    found.extend(SiteId::enumerate(&direct).filter(|(_, direct)| **direct).map(|(site, _)| (site, true)));
+    found.extend(SiteId::enumerate(direct).filter(|(_, direct)| **direct).map(|(site, _)| (site, true)));
     found.sort_unstable();
     found.dedup();
     found

@@ -4,10 +4,15 @@
 //! `s.a` loads the word and masks it. Such a store replaces what was stored before only in its own bits. Its load and
 //! its store have one place in the source, unlike those of `w = w & ~7 | 1`, which assigns all of `w`.
 
+use num_integer::gcd;
+
+use crate::ir::bit_field::{BitField, in_memory};
+use crate::ir::constraints::ValueId;
 use crate::ir::control::{Control, Term};
 use crate::ir::listing::{Site, SiteId};
 use crate::ir::opcode::Opcode;
 use crate::ir::program::Program;
+use crate::solve::shared::points_to::{Place, PointsTo};
 
 /// How many instructions are looked at for the old word in a stored value. Beyond that, it is taken to be there.
 const MOST_STEPS: u32 = 64;
@@ -96,6 +101,44 @@ pub fn written(program: &Program, store: SiteId, may_overlap: impl Fn(&Site) -> 
         return Written::Only(!(i64::from(keep) as Bits) | new);
     }
     if body.keeps(value, &|term| load(term).is_some_and(&may_overlap), &mut 0) { Written::Some } else { Written::All }
+}
+
+/// Whether a load or a store shares the word of a bit-field, but is for other bits. `storage` is the bit-field's address.
+pub fn is_for_neighbour(program: &Program, layer: &PointsTo, site: SiteId, storage: ValueId, field: BitField) -> bool {
+    let Site { opcode, operand, size, .. } = program.sites[site];
+    if program.functions[program.function_of(site)].control.blocks.is_empty() {
+        return false;
+    }
+    let bits = match written(program, site, |_| true) {
+        Written::Only(bits) => Some(bits),
+        _ if opcode == Opcode::Load => read_by_itself(program, site),
+        _ => None,
+    };
+    let places = |value: ValueId| {
+        layer.set(value).filter(|&set| !layer.sets[set].external).map(|set| &layer.places[layer.sets[set].places])
+    };
+    let (Some(bits), Some(ours), Some(theirs), 1..=8) = (bits, places(storage), places(operand), size) else {
+        return false;
+    };
+    let bits = in_memory(bits, size, program.triple.as_bytes());
+    let meet = |ours: &Place, theirs: &Place| {
+        let (apart, step) = (i64::from(ours.offset) - i64::from(theirs.offset), gcd(ours.stride, theirs.stride));
+        let is_possible = |distance: &i64| distance.abs_diff(apart).is_multiple_of(step.into());
+        let mut distances = (1 - field.bytes().min(64) as i64..i64::from(size)).filter(is_possible);
+        ours.region == theirs.region && distances.any(|distance| field.meets(bits, distance))
+    };
+    !ours.iter().any(|ours| theirs.iter().any(|theirs| meet(ours, theirs)))
+}
+
+/// The bits that a load is for. One that only feeds the store of a bit-field is for none.
+fn read_by_itself(program: &Program, load: SiteId) -> Option<Bits> {
+    let (Site { operand, loc, .. }, function) = (program.sites[load], program.function_of(load));
+    let mut after = (load.0 + 1..program.functions[function].sites.end).map(SiteId);
+    let next = after.find(|&site| !is_pure(&program.sites[site]))?;
+    let (body, at) = Body::around(program, load);
+    let users = (0..body.sites.len() as u32).filter(|&it| body.control.terms(it).contains(&Term::Instruction(at)));
+    let is_own = program.sites[next].operand == operand && program.sites[next].loc == loc && users.count() == 1;
+    if is_own && matches!(written(program, next, |_| true), Written::Only(_)) { Some(0) } else { read(program, load) }
 }
 
 fn is_pure(site: &Site) -> bool {

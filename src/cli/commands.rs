@@ -306,7 +306,8 @@ impl Job {
         solved.add_members(names, &inputs).map(|()| solved)
     }
 
-    fn query(self, inputs: &[PathBuf], question: &Question, all: bool) -> Result<()> {
+    fn query(mut self, inputs: &[PathBuf], question: &Question, all: bool) -> Result<()> {
+        self.options.masks = matches!(question, Question::Writers(_) | Question::Readers(_));
         let solved = &self.ready_for(inputs, &question.names())?;
         let answer = ask::query::answer(solved, question)?;
         self.show(solved, || output::query::lines(solved, &answer, all), || output::query::json(solved, &answer))

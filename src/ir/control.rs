@@ -1,4 +1,4 @@
-//! A function's control flow, and the operands that steer it. It is read only for `flow`.
+//! A function's control flow, and the operands that steer it. It is read only for `flow`, and to tell bit-fields apart.
 //!
 //! Instructions and blocks are counted from the start of the function.
 

@@ -2,6 +2,7 @@
 
 use borsh::{BorshDeserialize, BorshSerialize};
 
+use super::bit_field::BitField;
 use crate::support::error::Result;
 
 /// Looks members up in the debug info of a program's modules, which the program form does not keep.
@@ -50,6 +51,7 @@ pub struct Path {
     /// Of the last member; 0 where it is not known.
     pub size: u32,
     pub holds_pointer: bool,
+    pub bit_field: Option<BitField>,
 }
 
 #[derive(BorshSerialize, BorshDeserialize)]

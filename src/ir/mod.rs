@@ -3,6 +3,7 @@
 //! It never knows LLVM or files.
 
 pub mod addresses;
+pub mod bit_field;
 pub mod constraints;
 pub mod control;
 pub mod gaps;

@@ -113,6 +113,10 @@ fn accessors(solved: &Solved, found: &Accessors, is_known: bool, most: usize) ->
         }
         calls => lines.push(format!("{} with a call that leads there (--all lists them).", count(calls, "line"))),
     }
+    if !found.same_word.is_empty() {
+        let others = count(found.same_word.len(), noun);
+        lines.push(format!("Left out: {others} of the same word, for another bit-field."));
+    }
     if found.never_run > 0 {
         lines.push(format!("Left out: {} in functions that nothing can call.", count(found.never_run, "instruction")));
     }
@@ -141,7 +145,11 @@ pub fn json(solved: &Solved, Answer { subjects, finding }: &Answer) -> Value {
                 json
             };
             let key = if found.writes { "writers" } else { "readers" };
-            json!({ "query": key, "pointer": name, key: found.all.iter().map(item).collect::<Value>(), "never_run": found.never_run })
+            let mut json = json!({ "query": key, "pointer": name, key: found.all.iter().map(item).collect::<Value>(), "never_run": found.never_run });
+            if !found.same_word.is_empty() {
+                json["same_word"] = found.same_word.iter().map(|&site| program.site_json(site)).collect();
+            }
+            json
         }
     };
     if subjects.iter().any(|(named, _)| named.partial) {

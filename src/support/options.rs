@@ -120,6 +120,8 @@ pub struct Options {
     pub(crate) offsets: bool,
     /// The output shows no source expressions, so they need not be read.
     pub(crate) without_expressions: bool,
+    /// The question may be about a bit-field, so the masks around each access are wanted.
+    pub(crate) masks: bool,
     /// The input is one file of a program that is being compiled, so any name may be another file's.
     pub(crate) one_file: bool,
     /// The command asks, and not a program that uses the library.

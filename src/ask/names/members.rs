@@ -135,6 +135,7 @@ pub fn add(program: &mut Program, debug_info: &dyn DebugInfo, directory: &Direct
     let (variable, rest) = split(name).unwrap_or_default();
     let (selectors, whole) = (selectors(rest).map_err(refuse)?, directory.find(program, variable)?);
     let (mut storage, mut contents, mut size, mut holds_pointer) = (Vec::new(), Vec::new(), 0, false);
+    let mut bit_fields = Vec::new();
     let mut refusal = format!("{variable} is no variable with debug info; compile with -g -O0");
     for (module, starts) in starts(program, unqualified(variable)) {
         let roots: Vec<&Root> = starts.iter().map(|start| &start.root).collect();
@@ -146,6 +147,7 @@ pub fn add(program: &mut Program, debug_info: &dyn DebugInfo, directory: &Direct
                 contents.push(held);
                 size = size.max(if path.size == 0 { UNSIZED } else { path.size });
                 holds_pointer |= path.holds_pointer;
+                bit_fields.push(path.bit_field);
             }
         }
     }
@@ -156,9 +158,10 @@ pub fn add(program: &mut Program, debug_info: &dyn DebugInfo, directory: &Direct
             "{variable} has no storage of its own; an optimiser keeps it in registers, so try -O0"
         )));
     }
+    let bit_field = bit_fields[0].filter(|_| bit_fields.iter().all(|&other| other == bit_fields[0]));
     let named = |name: &str, values: Vec<ValueId>, size: Option<u32>| Named {
         partial: whole.partial,
-        part: Some(Part { size, holds_pointer }),
+        part: Some(Part { size, holds_pointer, bit_field }),
         ..Named::of_values(name, values)
     };
     Ok([named(&format!("&{name}"), storage, Some(size)), named(name, contents, None)])

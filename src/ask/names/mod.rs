@@ -8,6 +8,7 @@ pub mod notation;
 mod places;
 mod prominence;
 
+use crate::ir::bit_field::BitField;
 use crate::ir::constraints::ValueId;
 pub use crate::solve::steensgaard::explain::Pointer;
 pub use directory::Directory;
@@ -33,6 +34,7 @@ pub struct Part {
     /// The name stands for its storage, which has this many bytes.
     pub size: Option<u32>,
     pub holds_pointer: bool,
+    pub bit_field: Option<BitField>,
 }
 
 impl Named {

@@ -89,7 +89,7 @@ impl Choice {
                 expressions: !options.without_expressions,
                 types: options.needs_types(),
                 edges: options.sharper(),
-                control: options.analysis == Algorithm::Flow,
+                control: options.analysis == Algorithm::Flow || (options.masks && options.sharper()),
             },
         })
     }

@@ -5,10 +5,12 @@
 
 use rustc_hash::FxHashMap;
 
+use super::bit_fields;
 use super::member_paths::DEEPEST;
 use crate::front::bitcode::debug::{DebugVariable, SourceMember, SourceType, SourceTypes, TypeFacts, TypeKind};
 use crate::front::bitcode::types::{NO_SIZE, Type, Types};
 use crate::front::bitcode::{Kind, Operation, Symbol, Value, View};
+use crate::ir::bit_field::{BitField, in_memory};
 use crate::ir::gaps;
 use crate::ir::listing::{SymbolKind, Yields};
 use crate::ir::opcode::Opcode;
@@ -64,6 +66,7 @@ enum Goal {
     Record(Type),
     Array { element: u64 },
     Scalar { size: u64, is_pointer: bool },
+    BitField(BitField),
     Callee,
 }
 
@@ -107,16 +110,23 @@ impl Speller {
         let (ir, source, members) = (view.types(), view.source_types(), &mut self.members);
         let mut spelling = Spelling { view, ir, source, members, locals, budget: 0, tries: 0 };
         let operations = view.body.instructions.iter().map(|instruction| view.of_instruction(instruction));
-        operations.zip(0..).filter_map(|(operation, index)| Some((index, spelling.instruction(operation)?))).collect()
+        operations
+            .zip(0..)
+            .filter_map(|(operation, index)| Some((index, spelling.instruction(operation, index as usize)?)))
+            .collect()
     }
 }
 
 impl<'a> Spelling<'a> {
-    fn instruction(&mut self, Operation { opcode, result, operands, .. }: Operation<'_>) -> Option<String> {
+    fn instruction(
+        &mut self,
+        Operation { opcode, result, operands, .. }: Operation<'_>,
+        index: usize,
+    ) -> Option<String> {
         (self.budget, self.tries) = (MOST_INSTRUCTIONS, MOST_TRIES);
         let text = match opcode {
-            Opcode::Load => self.access(operands[0], result?),
-            Opcode::Store => self.access(operands[1], self.view.ty(operands[0])?),
+            Opcode::Load => self.access(operands[0], result?, index),
+            Opcode::Store => self.access(operands[1], self.view.ty(operands[0])?, index),
             _ if opcode.is_call() && matches!(self.view.kind(operands[0]), Kind::Local(_)) => {
                 self.value(operands[0], true).map(|(text, _)| text)
             }
@@ -133,12 +143,22 @@ impl<'a> Spelling<'a> {
         self.view.symbol(value).filter(|symbol| symbol.kind == kind)
     }
 
-    fn access(&mut self, pointer: Value, ty: Type) -> Option<String> {
+    fn access(&mut self, pointer: Value, ty: Type, index: usize) -> Option<String> {
         let is_scalar = |ty: SourceType| matches!(self.source.facts(ty).kind, TypeKind::Other | TypeKind::Pointer(_));
         let is_whole = self.symbol(pointer, SymbolKind::Variable).is_some_and(|global| self.ir.is_scalar(global.ty));
         (!is_whole && self.variable_at(pointer).is_none_or(|(_, ty)| !is_scalar(ty))).then_some(())?;
         let memory = self.memory(pointer)?;
-        Some(self.narrow(&memory, self.scalar(ty), DEEPEST).or((memory.offset == 0).then_some(memory))?.whole())
+        let part = self.narrow(&memory, self.scalar(ty), DEEPEST).or_else(|| self.bit_field(&memory, ty, index));
+        Some(part.or((memory.offset == 0).then_some(memory))?.whole())
+    }
+
+    /// The bit-field in a word that the access at `index` is for.
+    fn bit_field(&mut self, word: &Memory, ty: Type, index: usize) -> Option<Memory> {
+        let size = u32::try_from(self.ir.store_size(ty)).ok().filter(|size| (1..=8).contains(size))?;
+        let bits = in_memory(bit_fields::accessed(self.view, index, size), size, &self.view.outline.triple);
+        let (first, width) = (bits.trailing_zeros(), bits.count_ones().into());
+        let start = Memory { offset: word.offset.checked_add((first / 8).into())?, ..word.clone() };
+        self.narrow(&start, Goal::BitField(BitField { first: (first % 8) as u8, width }), DEEPEST)
     }
 
     fn variable_at(&self, address: Value) -> Option<(&'a [u8], SourceType)> {
@@ -278,6 +298,7 @@ impl<'a> Spelling<'a> {
     fn is_goal(&self, ty: Known, goal: Goal) -> bool {
         match (goal, ty) {
             (Goal::Array { element }, _) => self.element(ty).is_some_and(|inner| self.size(inner) == element),
+            (Goal::BitField(_), _) => false,
             (Goal::Record(wanted), Known::Ir(ty)) => ty == wanted,
             (_, Known::Ir(ty)) => self.ir.is_scalar(ty) || self.ir.name(ty).starts_with(b"union."),
             (_, Known::Nothing) => false,
@@ -314,14 +335,18 @@ impl<'a> Spelling<'a> {
                 let members = known.entry(ty).or_insert_with(|| source.members(ty));
                 let before = &members[..members.partition_point(|member| member.offset <= memory.offset)];
                 let last = before.iter().rev().take_while(|member| member.offset == before[before.len() - 1].offset);
-                let there: Vec<SourceMember> = (last.take(self.tries as usize))
-                    .filter(|member| member.bit_field.is_none() && member.offset <= memory.offset)
-                    .copied()
-                    .collect();
+                let there: Vec<SourceMember> =
+                    (last.take(self.tries as usize)).filter(|member| member.offset <= memory.offset).copied().collect();
                 let inside = |it: SourceMember| {
                     memory.member(&text(source.nodes.text(it.name)), Known::Source(it.ty), it.offset)
                 };
-                let mut found = there.into_iter().filter_map(|it| self.narrow(&inside(it), goal, depth));
+                let mut found = there.into_iter().filter_map(|it| match (it.bit_field, goal) {
+                    (None, _) => self.narrow(&inside(it), goal, depth),
+                    (Some(bits), Goal::BitField(wanted)) if bits == wanted && it.offset == memory.offset => {
+                        Some(inside(it))
+                    }
+                    _ => None,
+                });
                 match (found.next(), found.next()) {
                     // Several members of a union fit, and the IR does not say which was written.
                     (Some(_), Some(_)) => (memory.offset == 0 && matches!(goal, Goal::Scalar { .. } | Goal::Callee))

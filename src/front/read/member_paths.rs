@@ -4,6 +4,7 @@ use rustc_hash::FxHashSet;
 
 use crate::front::bitcode::debug::{Ref, SourceMember, SourceType, SourceTypes, TypeKind};
 use crate::front::bitcode::{Body, Outline, Result, View};
+use crate::ir::bit_field::BitField;
 use crate::ir::listing::SymbolId;
 use crate::ir::member_path::{Outcome, Path, Root, Selector, Step};
 use crate::support::text::{cut_list, from_bytes};
@@ -118,11 +119,12 @@ fn follow(types: SourceTypes<'_>, mut ty: SourceType, selectors: &[Selector], mu
         steps.extend_from_slice(way);
         (ty, bit_field) = (member.ty, member.bit_field);
     }
-    let size = bit_field.unwrap_or(types.facts(ty).size);
+    let size = bit_field.map_or(types.facts(ty).size, BitField::bytes);
     Outcome::Found(Path {
         steps,
         size: u32::try_from(size).unwrap_or(0),
         holds_pointer: holds_pointer(types, ty, DEEPEST, &mut left),
+        bit_field,
     })
 }
 

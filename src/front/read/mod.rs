@@ -1,5 +1,6 @@
 //! Reads one module's bytes into the program form. Neither LLVM's types nor the decoder's go further than this.
 
+mod bit_fields;
 mod choice;
 mod debug_info;
 mod direct;

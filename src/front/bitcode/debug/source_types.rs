@@ -1,5 +1,6 @@
 //! The types of the source, as debug info has them.
 
+use crate::ir::bit_field::BitField;
 use llvm_bitcode::schema::dwarf::DwarfTag as Tag;
 
 use super::nodes::{Node, Ref, TypeClass, TypeNode};
@@ -59,8 +60,7 @@ pub struct SourceMember {
     /// Empty for a base class, and for an anonymous struct or union.
     pub name: Ref,
     pub offset: u64,
-    /// For a bit-field, the bytes that it touches.
-    pub bit_field: Option<u64>,
+    pub bit_field: Option<BitField>,
     pub ty: SourceType,
 }
 
@@ -181,7 +181,7 @@ impl<'a> SourceTypes<'a> {
         };
         let member = |ty: &TypeNode| {
             let (bit, bits) = (self.bits(ty, ty.offset), if ty.is_bit_field() { self.bits(ty, ty.size) } else { 0 });
-            let bit_field = (bits > 0).then(|| (bit % 8).saturating_add(bits).div_ceil(8));
+            let bit_field = (bits > 0).then_some(BitField { first: (bit % 8) as u8, width: bits });
             SourceMember { name: ty.name, offset: bit / 8, bit_field, ty: ty.base.into() }
         };
         elements.iter().filter_map(|&element| self.get(element)).filter(is_member).map(member).collect()
