@@ -80,7 +80,7 @@ impl<'a> Body<'a> {
 /// The bits of a load that the program goes on to use.
 pub fn read(program: &Program, load: SiteId) -> Option<Bits> {
     let (Site { opcode, size, .. }, (body, at)) = (program.sites[load], Body::around(program, load));
-    (opcode == Opcode::Load && (1..=8).contains(&size)).then(|| body.used(at, 8 * size, 1))
+    (opcode == Opcode::Load && (1..=8).contains(&size)).then(|| body.used(at, 8 * size, 2))
 }
 
 /// `may_overlap` tells whether a load may read the memory that the store writes.
