@@ -219,3 +219,36 @@ fn a_bit_field_is_named_and_told_from_its_neighbours() {
     }
     has(&folder.ok("steens-llvm query t.c --writers 'look:j->sign' --analysis andersen"), &["names it:\n  t.c:2"]);
 }
+
+#[test]
+fn a_member_of_a_type_is_that_member_in_every_object() {
+    let folder = Folder::with(&[(
+        "t.c",
+        "void *malloc(unsigned long), *memset(void *, int, unsigned long);
+        struct dev { int count, other; union { char c; long l; } u; }; struct bus { long id; struct dev devs[40]; };
+        struct dev first = { 1, 2, { .c = 1 } }; struct bus spare; struct flags { unsigned a : 1, b : 1; };
+        struct alike { int count; } alike;
+        void by_pointer(struct dev *d) { d->count++; }
+        void by_name(void) { first.count = 0; }
+        void by_address(int *p) { *p = 3; }
+        void by_memset(void) { memset(&spare, 0, sizeof spare); }
+        void other_member(struct dev *d) { d->other = 1; }
+        void other_type(void) { alike.count = 1; }
+        void set_a(struct flags *f) { f->a = 1; } void set_b(struct flags *f) { f->b = 1; }
+        int main(int n, char **v) { struct bus b; struct dev *d = malloc(sizeof *d); struct flags *f = malloc(4);
+            by_pointer(d); by_name(); by_address(&b.devs[n].count); by_memset(); other_member(d); other_type(); set_a(f); set_b(f); }",
+    )]);
+    let writers = |name: &str, flags: &str| {
+        let answer = folder.json(&format!("query t.c --writers 'struct {name}' {flags}"));
+        let direct = items(&answer["writers"]).filter(|site| site["direct"] == true);
+        json!(direct.map(|site| site["function"].as_str()).collect::<BTreeSet<_>>())
+    };
+    for flags in ["--analysis andersen", "--analysis flow", "--analysis andersen --assume typed-memory"] {
+        assert_eq!(writers("dev.count", flags), json!(["by_address", "by_memset", "by_name", "by_pointer"]), "{flags}");
+        assert_eq!(writers("flags.b", flags), json!(["set_b"]), "{flags}");
+    }
+    assert_eq!(writers("dev.count", ""), json!(["by_address", "by_memset", "by_name", "by_pointer", "other_member"]));
+    folder.refuses("query t.c --writers 'struct dev.cont'", &["dev has no member cont; it has count"]);
+    folder.refuses("query t.c --writers 'struct nothing.x'", &["no debug info has the members of nothing"]);
+    folder.refuses("query t.c --readers 'struct dev.count' --cflags=-O2", &["optimised code"]);
+}

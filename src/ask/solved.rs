@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use super::names::{Directory, FunctionLabels, Named, Prominence, members};
+use super::names::{Directory, FunctionLabels, Named, Prominence, members, records};
 use crate::ir::listing::SymbolId;
 use crate::ir::member_path::DebugInfo;
 use crate::ir::program::Program;
@@ -34,7 +34,7 @@ impl Solved {
     /// Whether a name is that of a member which has not been added yet.
     pub fn lacks(&self, name: &str) -> bool {
         self.members.iter().all(|member| member.name != name)
-            && members::is_member(self.directory(), &self.program, name)
+            && (records::split(name).is_some() || members::is_member(self.directory(), &self.program, name))
     }
 
     /// Makes it ready for questions about these names, which may be members. That changes no other answer.
@@ -42,7 +42,12 @@ impl Solved {
         for name in names {
             if self.lacks(name) {
                 let directory = self.directory.get_or_init(|| Directory::new(&self.program));
-                let added = members::add(&mut self.program, debug_info, directory, name);
+                let added = match records::split(name) {
+                    Some(_) => {
+                        members::add_for_type(&mut self.program, debug_info, name, |it| self.solution.key_of(it))
+                    }
+                    None => members::add(&mut self.program, debug_info, directory, name),
+                };
                 self.solution.add_probes(&self.program.constraints);
                 self.members.extend(added?);
             }

@@ -35,6 +35,7 @@ Naming a pointer:
   main:p  counter           what a local, a static or a global holds
   server.owner  own:c->db   what a member holds; also main:table[2].next
   '&server.limit'           the variable's or member's own storage
+  'struct dev.count'        that member, in every object of the type
   file.c:12  file.c:12:5    the pointers that a line uses, or one column of it
   main:%5                   a value of the IR, for input without debug info
 

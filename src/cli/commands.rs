@@ -8,7 +8,7 @@ use clap::ValueEnum;
 
 use super::args::{Cli, Command, Common, Format, Query, Report, Why};
 use super::sink::Sink;
-use crate::ask::names::functions_named;
+use crate::ask::names::{functions_named, records};
 use crate::ask::query::Question;
 use crate::ask::solved::Solved;
 use crate::ask::{self, why};
@@ -302,7 +302,8 @@ impl Job {
 
     /// The solved program, ready for questions about these names.
     fn ready_for(&self, inputs: &[impl AsRef<Path>], names: &[&str]) -> Result<ManuallyDrop<Solved>> {
-        let (mut solved, inputs) = solve(inputs, &self.options)?;
+        let names_a_type = names.iter().any(|name| records::split(name).is_some());
+        let (mut solved, inputs) = solve(inputs, &Options { names_a_type, ..self.options.clone() })?;
         solved.add_members(names, &inputs).map(|()| solved)
     }
 

@@ -12,6 +12,20 @@ pub trait DebugInfo {
 
     /// The modules that may define a struct of this name.
     fn may_define(&self, tag: &str) -> Vec<usize>;
+
+    /// The globals that are or hold such a struct, each with the steps to it.
+    fn globals_with(&self, module: usize, tag: &str) -> Result<Vec<(usize, Vec<Step>)>>;
+
+    /// For each of `parts`, the `.member[index]` that holds all of it. Empty where only the whole does.
+    fn spell(&self, module: usize, parts: &[GlobalPart]) -> Result<Vec<String>>;
+}
+
+/// Some bytes of a global, which is an index among the symbols of its module.
+#[derive(Clone, Copy)]
+pub struct GlobalPart {
+    pub symbol: usize,
+    pub offset: u64,
+    pub size: u64,
 }
 
 pub enum Selector {
@@ -27,7 +41,7 @@ pub enum Root {
     Record(String),
 }
 
-#[derive(Clone, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+#[derive(Clone, PartialEq, Eq, Hash, BorshSerialize, BorshDeserialize)]
 pub enum Step {
     /// From a pointer's storage to what it points to.
     Follow,

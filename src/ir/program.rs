@@ -1,12 +1,14 @@
 //! The linked program: its constraints, and the tables that turn their ids back into words.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::constraints::{Callee, Constraints, Form, ObjectId, Origin, SignatureId, ValueId};
 use super::control::Control;
 use super::listing::{FileId, Label, Linkage, Loc, Site, SiteId, SourceFile, Symbol, SymbolId, Variable};
 use super::prototype::Prototype;
+use super::types::Types;
 use crate::ir::model::{Model, ModelId, Models, Property};
 use crate::support::collections::ids::{IdVec, Span, define_id};
 use crate::support::collections::names::{NameId, Names};
@@ -43,6 +45,8 @@ pub struct Program {
     pub state: Vec<(String, ValueId)>,
     pub registers: Registers,
     pub models: Models,
+    /// The struct types, if they were read and the code still shows them.
+    pub layouts: Option<Arc<Types>>,
     pub world: WorldChoice,
     pub triple: String,
     /// The target has no operating system.

@@ -122,6 +122,8 @@ pub struct Options {
     pub(crate) without_expressions: bool,
     /// The question may be about a bit-field, so the masks around each access are wanted.
     pub(crate) masks: bool,
+    /// The question names a struct type, so the types are wanted even if the analysis does not need them.
+    pub(crate) names_a_type: bool,
     /// The input is one file of a program that is being compiled, so any name may be another file's.
     pub(crate) one_file: bool,
     /// The command asks, and not a program that uses the library.

@@ -4,9 +4,12 @@
 //! the solution then gives sets as it has for any other pointer.
 
 use std::collections::BTreeMap;
+use std::hash::Hash;
+
+use rustc_hash::FxHashSet;
 
 use super::directory::{global_name, unqualified, variable_name};
-use super::{Directory, Named, Part};
+use super::{Directory, Named, Part, records};
 use crate::ir::constraints::{Form, Move, Origin, Role, Shift, UNSIZED, ValueId, ValueKind};
 use crate::ir::listing::{Binding, SymbolId, SymbolKind};
 use crate::ir::member_path::{DebugInfo, Outcome, Path, Root, Selector, Step};
@@ -18,12 +21,12 @@ use crate::support::error::{Error, Result};
 const MOST_SELECTORS: usize = 64;
 
 /// A variable at which a name starts.
+#[derive(Clone, Copy)]
 struct Start {
     function: Option<FunctionId>,
     value: ValueId,
     /// The value is its address, and not what it holds.
     is_storage: bool,
-    root: Root,
 }
 
 /// The variable of a name, and what follows it.
@@ -63,9 +66,9 @@ fn selectors(mut rest: &str) -> Result<Vec<Selector>, String> {
 }
 
 /// By module.
-fn starts(program: &Program, name: &str) -> BTreeMap<usize, Vec<Start>> {
-    let mut found = BTreeMap::<usize, Vec<Start>>::new();
-    let mut add = |symbol: SymbolId, start: &dyn Fn(usize) -> Start| {
+fn starts(program: &Program, name: &str) -> BTreeMap<usize, Vec<(Start, Root)>> {
+    let mut found = BTreeMap::<usize, Vec<(Start, Root)>>::new();
+    let mut add = |symbol: SymbolId, start: &dyn Fn(usize) -> (Start, Root)| {
         let module = program.symbols[symbol].module as usize;
         found
             .entry(module)
@@ -77,21 +80,16 @@ fn starts(program: &Program, name: &str) -> BTreeMap<usize, Vec<Start>> {
         for variable in
             program.variables[function.variables].iter().filter(is_meant).filter(|it| it.binding != Binding::Lost)
         {
-            add(function.symbol, &|symbol| Start {
-                function: Some(id),
-                value: variable.value,
-                is_storage: variable.binding == Binding::Storage,
-                root: Root::Local { symbol, name: program.names[variable.name].to_owned(), line: variable.loc.line },
-            });
+            let start =
+                Start { function: Some(id), value: variable.value, is_storage: variable.binding == Binding::Storage };
+            let (name, line) = (&program.names[variable.name], variable.loc.line);
+            add(function.symbol, &|symbol| (start, Root::Local { symbol, name: name.to_owned(), line }));
         }
     }
     for (id, linked) in SymbolId::enumerate(&program.symbols).filter(|(_, it)| it.symbol.kind == SymbolKind::Variable) {
         if global_name(program, id).is_some_and(|own| own == name) {
-            add(id, &|symbol| Start {
-                function: None,
-                value: linked.value,
-                is_storage: true,
-                root: Root::Global { symbol },
+            add(id, &|symbol| {
+                (Start { function: None, value: linked.value, is_storage: true }, Root::Global { symbol })
             });
         }
     }
@@ -128,43 +126,102 @@ fn paths(
     Ok(found)
 }
 
+/// The ends of a name's paths.
+#[derive(Default)]
+struct Ends {
+    storage: Vec<ValueId>,
+    contents: Vec<ValueId>,
+    paths: Vec<Path>,
+}
+
+impl Ends {
+    fn add(&mut self, program: &mut Program, start: &Start, path: Path) {
+        let (address, held) = Probe::run(program, start, &path);
+        self.storage.extend(address);
+        self.contents.push(held);
+        self.paths.push(path);
+    }
+
+    fn named(self, name: &str, partial: bool) -> [Named; 2] {
+        let Self { storage, contents, paths } = self;
+        let size = paths.iter().map(|path| if path.size == 0 { UNSIZED } else { path.size }).max();
+        let holds_pointer = paths.iter().any(|path| path.holds_pointer);
+        let bit_field = paths[0].bit_field.filter(|_| paths.iter().all(|path| path.bit_field == paths[0].bit_field));
+        let named = |name: &str, values: Vec<ValueId>, size: Option<u32>| Named {
+            partial,
+            part: Some(Part { size, holds_pointer, bit_field }),
+            ..Named::of_values(name, values)
+        };
+        [named(&format!("&{name}"), storage, size), named(name, contents, None)]
+    }
+}
+
 /// Adds the constraints for a name that [`is_member`]. It gives the member's storage, and what that holds.
 pub fn add(program: &mut Program, debug_info: &dyn DebugInfo, directory: &Directory, text: &str) -> Result<[Named; 2]> {
     let refuse = |cause: String| Error::unknown_name(format_args!("{text}: {cause}"));
     let name = text.strip_prefix('&').unwrap_or(text);
     let (variable, rest) = split(name).unwrap_or_default();
     let (selectors, whole) = (selectors(rest).map_err(refuse)?, directory.find(program, variable)?);
-    let (mut storage, mut contents, mut size, mut holds_pointer) = (Vec::new(), Vec::new(), 0, false);
-    let mut bit_fields = Vec::new();
-    let mut refusal = format!("{variable} is no variable with debug info; compile with -g -O0");
+    let (mut ends, mut refusal) =
+        (Ends::default(), format!("{variable} is no variable with debug info; compile with -g -O0"));
     for (module, starts) in starts(program, unqualified(variable)) {
-        let roots: Vec<&Root> = starts.iter().map(|start| &start.root).collect();
+        let roots: Vec<&Root> = starts.iter().map(|(_, root)| root).collect();
         let outcomes = debug_info.resolve(module, &roots, &selectors)?;
-        for (start, outcome) in starts.iter().zip(outcomes) {
-            for path in paths(debug_info, outcome, &selectors, &mut refusal)? {
-                let (address, held) = Probe::run(program, start, &path);
-                storage.extend(address);
-                contents.push(held);
-                size = size.max(if path.size == 0 { UNSIZED } else { path.size });
-                holds_pointer |= path.holds_pointer;
-                bit_fields.push(path.bit_field);
-            }
+        for ((start, _), outcome) in starts.iter().zip(outcomes) {
+            paths(debug_info, outcome, &selectors, &mut refusal)?
+                .into_iter()
+                .for_each(|path| ends.add(program, start, path));
         }
     }
-    if contents.is_empty() {
+    if ends.contents.is_empty() {
         return Err(refuse(refusal));
-    } else if storage.is_empty() && name != text {
+    } else if ends.storage.is_empty() && name != text {
         return Err(refuse(format!(
             "{variable} has no storage of its own; an optimiser keeps it in registers, so try -O0"
         )));
     }
-    let bit_field = bit_fields[0].filter(|_| bit_fields.iter().all(|&other| other == bit_fields[0]));
-    let named = |name: &str, values: Vec<ValueId>, size: Option<u32>| Named {
-        partial: whole.partial,
-        part: Some(Part { size, holds_pointer, bit_field }),
-        ..Named::of_values(name, values)
+    Ok(ends.named(name, whole.partial))
+}
+
+/// The same for `struct tag.member`. Pointers with the same `key` need only one probe, and one with none points nowhere.
+pub fn add_for_type<K: Eq + Hash>(
+    program: &mut Program,
+    debug_info: &dyn DebugInfo,
+    text: &str,
+    key: impl Fn(ValueId) -> Option<K>,
+) -> Result<[Named; 2]> {
+    let refuse = |cause: &str| Error::unknown_name(format_args!("{text}: {cause}"));
+    let (tag, rest) = records::split(text).unwrap_or_default();
+    let (selectors, mut refusal) = (selectors(rest).map_err(|cause| refuse(&cause))?, String::new());
+    let Some(Selector::Member(_)) = selectors.first() else {
+        return Err(refuse(&format!("name a member, as in 'struct {tag}.count'")));
     };
-    Ok([named(&format!("&{name}"), storage, Some(size)), named(name, contents, None)])
+    let whole = Outcome::Opaque { tag: tag.into(), steps: Vec::new(), used: 0 };
+    let paths = paths(debug_info, whole, &selectors, &mut refusal)?;
+    let bit_field = match (paths.first(), selectors.last()) {
+        (None, _) => return Err(refuse(&refusal)),
+        (Some(path), Some(Selector::Member(name))) => path.bit_field.map(|_| name.as_str()),
+        _ => None,
+    };
+    let types = program
+        .layouts
+        .clone()
+        .ok_or_else(|| refuse("optimised code does not show which objects have a type; use -O0 or `capture`"))?;
+    let (mut ends, mut seen) = (Ends::default(), FxHashSet::default());
+    for (value, steps) in records::places(program, &types, debug_info, tag, bit_field)? {
+        if key(value).is_some_and(|key| seen.insert((key, steps.clone()))) {
+            for path in &paths {
+                let path = Path { steps: [&steps[..], &path.steps].concat(), ..path.clone() };
+                ends.add(program, &Start { function: None, value, is_storage: true }, path);
+            }
+        }
+    }
+    match ends.contents.len() {
+        0 => {
+            Err(refuse("no object of that type is known: nothing makes one, or only code that nothing calls uses one"))
+        }
+        _ => Ok(ends.named(text.strip_prefix('&').unwrap_or(text), false)),
+    }
 }
 
 /// The constraints that compute one path from one variable.

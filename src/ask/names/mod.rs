@@ -7,6 +7,7 @@ pub mod members;
 pub mod notation;
 mod places;
 mod prominence;
+pub mod records;
 
 use crate::ir::bit_field::BitField;
 use crate::ir::constraints::ValueId;

@@ -153,6 +153,7 @@ pub fn link(
         state: Vec::new(),
         registers: Registers::default(),
         models,
+        layouts: None,
         world: WorldChoice::default(),
         triple: inputs.first().map(|input| input.unit.triple.clone()).unwrap_or_default(),
         is_bare: !inputs.iter().all(|input| has_operating_system(&input.unit.triple)),
@@ -187,7 +188,11 @@ pub fn link(
     let declarations = inputs.iter_mut().flat_map(|input| std::mem::take(&mut input.unit.declarations));
     types.declare(declarations.filter(|declaration| seen.insert(declaration.clone())).collect());
     let fillings = Fillings::new(types.declarations.iter().filter(|_| !options.without_expressions));
-    program.constraints.types = typed_memory(&inputs, types, options);
+    let are_shown = (options.needs_types() || options.names_a_type) && inputs.iter().all(|it| !it.unit.is_optimised);
+    program.layouts = are_shown.then(|| Arc::new(types));
+    program.constraints.types = program.layouts.clone().filter(|_| options.needs_types());
+    program.constraints.types.take_if(|_| has_data_in_code(&inputs));
+    warn_if_optimised(&inputs, options);
     files::tell_apart(&mut program.files);
     (program.symbols, program.modules) = (table.symbols, table.modules);
     for linked in &mut program.symbols {
@@ -254,27 +259,24 @@ fn notes(inputs: &[LinkInput], doubts: &[(String, String)]) -> Vec<String> {
     by_cause.into_iter().map(note).collect()
 }
 
-/// The types for `typed-memory`, if that is asked for and can be used.
-fn typed_memory(inputs: &[LinkInput], types: Types, options: &Options) -> Option<Arc<Types>> {
-    let has_data_in_code = |LinkInput { unit, .. }: &&LinkInput| {
+/// To the field-based analysis, a function holds nothing. So `typed-memory` cannot be used if one does.
+fn has_data_in_code(inputs: &[LinkInput]) -> bool {
+    let has_data = |LinkInput { unit, .. }: &&LinkInput| {
         unit.definitions.iter().any(|&(symbol, _)| unit.symbols[symbol].kind == SymbolKind::Function)
     };
-    // To the field-based analysis, a function holds nothing.
-    if let Some(input) = inputs.iter().filter(|_| options.needs_types()).find(has_data_in_code) {
-        tracing::warn!(
-            "{}: has addresses in the code of a function, so typed-memory has no effect",
-            Plain(&input.name)
-        );
-        return None;
-    }
-    if let Some(input) = inputs.iter().find(|input| input.unit.is_optimised) {
+    let warn = |input: &&LinkInput| {
+        tracing::warn!("{}: has addresses in the code of a function, so typed-memory has no effect", Plain(&input.name))
+    };
+    inputs.iter().find(has_data).inspect(warn).is_some()
+}
+
+fn warn_if_optimised(inputs: &[LinkInput], options: &Options) {
+    if let Some(input) = inputs.iter().find(|input| input.unit.is_optimised).filter(|_| options.needs_types()) {
         tracing::warn!(
             "{}: is optimised, which hides the members of structs, so typed-memory has no effect; use -O0 or `capture`",
             Plain(&input.name)
         );
-        return None;
     }
-    options.needs_types().then(|| Arc::new(types))
 }
 
 /// The entry points that the user names, and the symbols that assembly does.

@@ -63,7 +63,7 @@ pub struct Choice {
 impl Choice {
     /// `bytes` is the size of all modules together.
     pub fn new(options: &Options, modules: usize, bytes: u64) -> Result<Self> {
-        let wants_offsets = options.offsets || options.sharper();
+        let wants_offsets = options.offsets || options.names_a_type || options.sharper();
         let wants_llvm_ir = match options.reader {
             Reader::Auto => cfg!(feature = "llvm-19") && modules == 1 && bytes <= ORDINARY,
             Reader::LlvmIr if cfg!(feature = "llvm-19") => true,
@@ -87,7 +87,7 @@ impl Choice {
             wanted: Wanted {
                 variables: true,
                 expressions: !options.without_expressions,
-                types: options.needs_types(),
+                types: options.needs_types() || options.names_a_type,
                 edges: options.sharper(),
                 control: options.analysis == Algorithm::Flow || (options.masks && options.sharper()),
             },

@@ -12,7 +12,7 @@ use crate::support::text::{cut_list, from_bytes};
 /// How deep structs without a name, or base classes, are searched.
 pub(super) const DEEPEST: u32 = 16;
 /// How many members, those of nested structs included, are looked at for one question.
-const MOST_MEMBERS: usize = 1 << 20;
+pub(super) const MOST_MEMBERS: usize = 1 << 20;
 
 /// One outcome for each root.
 pub fn resolve(outline: &Outline<'_>, roots: &[&Root], selectors: &[Selector]) -> Result<Vec<Outcome>> {
@@ -37,8 +37,7 @@ pub fn resolve(outline: &Outline<'_>, roots: &[&Root], selectors: &[Selector]) -
             (View { outline, body: &body }.source_types(), found.iter().all(|it| it.is_plain || it.value.is_none()));
         Ok(found.first().map_or(Outcome::Refused(no_debug_info.into()), |it| follow(types, it.ty, selectors, is_exact)))
     };
-    let outcomes = roots.iter().map(one).collect::<Result<_>>()?;
-    outline.metadata.check().map(|()| outcomes)
+    roots.iter().map(one).collect()
 }
 
 /// Follows the selectors from a struct of this name: one that a function's variables lead to, or else the globals.

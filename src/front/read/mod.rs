@@ -5,6 +5,7 @@ mod choice;
 mod debug_info;
 mod direct;
 mod expressions;
+pub mod global_parts;
 pub mod member_paths;
 pub mod refusals;
 mod walk;

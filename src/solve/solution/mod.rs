@@ -283,6 +283,12 @@ impl Solution {
         [self.classes.of_value[access.pointer].0, set, size, objects, members]
     }
 
+    /// The same for a pointer. None if no address ever gets there.
+    pub fn key_of(&self, pointer: ValueId) -> Option<[u32; 5]> {
+        let is_set = self.layers().all(|layer| layer.of_value[pointer] != SetId::UNKNOWN);
+        is_set.then(|| self.key(Access { pointer, size: 1 }))
+    }
+
     pub fn may_point_to(&self, pointer: ValueId, object: ObjectId) -> bool {
         self.layers().all(|layer| layer.set(pointer).is_none_or(|set| layer.has_object(set, object)))
     }

@@ -1,0 +1,90 @@
+//! The parts of a module's globals, by its debug info: where a struct lies in them, and what some bytes are called.
+
+use rustc_hash::FxHashMap;
+
+use super::member_paths::{DEEPEST, MOST_MEMBERS};
+use crate::front::bitcode::debug::{SourceType, SourceTypes, TypeKind};
+use crate::front::bitcode::{Body, Outline, View};
+use crate::ir::member_path::{GlobalPart, Step};
+use crate::support::text::from_bytes;
+
+/// By the index of its symbol.
+fn globals(view: View<'_>) -> impl Iterator<Item = (usize, SourceType)> {
+    view.addresses().filter_map(move |(id, address)| Some((id.index(), view.global_variable(address)?.ty)))
+}
+
+pub fn with_record(outline: &Outline<'_>, tag: &str) -> Vec<(usize, Vec<Step>)> {
+    let (body, mut left) = (Body::outside(outline), MOST_MEMBERS);
+    let view = View { outline, body: &body };
+    let found = |(symbol, ty): (usize, SourceType)| {
+        ways(view.source_types(), ty, tag, DEEPEST, &mut left).into_iter().map(move |steps| (symbol, steps))
+    };
+    globals(view).flat_map(found).collect()
+}
+
+fn ways(types: SourceTypes<'_>, ty: SourceType, tag: &str, depth: u32, left: &mut usize) -> Vec<Vec<Step>> {
+    let facts = types.facts(ty);
+    let inner: Vec<(Option<Step>, SourceType)> = match facts.kind {
+        TypeKind::Struct if facts.name == tag.as_bytes() => return vec![Vec::new()],
+        TypeKind::Array(_) | TypeKind::Struct | TypeKind::Union if depth == 0 || *left == 0 => {
+            return vec![vec![Step::Somewhere]];
+        }
+        TypeKind::Array(element) => {
+            vec![(Some(Step::Element { size: types.facts(element).size, index: None }), element)]
+        }
+        TypeKind::Struct | TypeKind::Union => {
+            let record =
+                format!("struct.{}", if facts.name.is_empty() { "anon".into() } else { from_bytes(facts.name) });
+            let step = |offset: u64| Step::Member { record: record.clone(), size: facts.size, offset };
+            types
+                .members(ty)
+                .iter()
+                .map(|it| ((facts.kind == TypeKind::Struct).then(|| step(it.offset)), it.ty))
+                .collect()
+        }
+        _ => Vec::new(),
+    };
+    *left = left.saturating_sub(inner.len());
+    let behind = |(step, ty): (Option<Step>, SourceType)| {
+        ways(types, ty, tag, depth - 1, left).into_iter().map(move |rest| step.iter().cloned().chain(rest).collect())
+    };
+    inner.into_iter().flat_map(behind).collect()
+}
+
+pub fn spell(outline: &Outline<'_>, parts: &[GlobalPart]) -> Vec<String> {
+    let body = Body::outside(outline);
+    let view = View { outline, body: &body };
+    let all: FxHashMap<usize, SourceType> = globals(view).collect();
+    parts
+        .iter()
+        .map(|part| all.get(&part.symbol).map(|&ty| name(view.source_types(), ty, part)).unwrap_or_default())
+        .collect()
+}
+
+fn name(types: SourceTypes<'_>, mut ty: SourceType, &GlobalPart { mut offset, size, .. }: &GlobalPart) -> String {
+    let mut text = String::new();
+    for _ in 0..DEEPEST {
+        let holds = |start: u64, ty: SourceType| start <= offset && offset - start + size <= types.facts(ty).size;
+        let (suffix, start, inner) = match types.facts(ty).kind {
+            TypeKind::Array(element) => {
+                let Some(index) = offset.checked_div(types.facts(element).size) else { break };
+                (format!("[{index}]"), index * types.facts(element).size, element)
+            }
+            TypeKind::Struct => {
+                let members = types.members(ty);
+                let Some(member) = members.iter().find(|it| it.bit_field.is_none() && holds(it.offset, it.ty)) else {
+                    break;
+                };
+                let name = from_bytes(types.nodes.text(member.name));
+                (if name.is_empty() { String::new() } else { format!(".{name}") }, member.offset, member.ty)
+            }
+            _ => break,
+        };
+        if !holds(start, inner) {
+            break;
+        }
+        text += &suffix;
+        (offset, ty) = (offset - start, inner);
+    }
+    text
+}
