@@ -313,3 +313,29 @@ fn a_store_to_a_bit_field_replaces_that_field_alone() {
     assert_eq!([8, 9, 10].map(|line| reaching_lines(&folder, line, "")), [[3], [4], [5]]);
     assert!(reaching_lines(&folder, 11, "").contains(&6));
 }
+
+#[test]
+fn reaching_takes_the_reads_that_a_library_call_makes() {
+    let folder = Folder::with(&[(
+        "t.c",
+        "#include <stdio.h>\n#include <stdlib.h>\n#include <string.h>\n#include <sys/uio.h>
+        int main(int n, char **v) { char cmd[32], other[8]; struct iovec part = { cmd, 4 };
+            cmd[0] = 1;
+            memset(cmd, 0, sizeof cmd);
+            cmd[30] = 2; other[0] = 3;
+            snprintf(cmd, 9, \"ls %d\", n);
+            system(cmd);
+            cmd[1] = 4;
+            writev(1, &part, 1); }",
+    )]);
+    let lines = |line: u32| {
+        let answer = folder.json(&format!("query t.c --reaching t.c:{line} --analysis flow"));
+        items(&answer["definitions"]).map(|site| site["loc"]["line"].as_u64().unwrap()).collect::<Vec<_>>()
+    };
+    assert_eq!(lines(10), [7, 8, 9]);
+    assert!([7, 8, 9, 11].iter().all(|line| lines(12).contains(line)), "{:?}", lines(12));
+    has(
+        &folder.ok("steens-llvm query t.c --reaching t.c:10 --analysis flow"),
+        &["the read of cmd by system is reached by 3"],
+    );
+}

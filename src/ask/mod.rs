@@ -5,6 +5,7 @@
 
 pub mod accessors;
 mod bits;
+mod call_accesses;
 pub mod calls;
 pub mod check;
 pub mod follow;

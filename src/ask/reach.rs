@@ -69,6 +69,12 @@ impl<'a> Reach<'a> {
         Self { bytes: Some(vec![access]), ..Self::of(&Named::of_values("", [access.pointer]), solution) }
     }
 
+    /// For what has these sets in each analysis.
+    pub fn of_sets(solution: &'a Solution, sets: impl Fn(&PointsTo) -> Vec<SetId>) -> Self {
+        let layers = solution.layers().map(|layer| (layer, layer.union(&sets(layer)))).collect();
+        Self { solution, layers, bytes: None, without_casts: false }
+    }
+
     /// For a member under `typed-memory`.
     pub fn without_casts(&self) -> Option<Self> {
         let is_member =

@@ -6,26 +6,28 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::accessors;
 use super::bits::{self, Bits, Written};
 use super::reach::Reach;
 use super::solved::Solved;
-use crate::ir::constraints::{ObjectId, ValueId};
+use super::{accessors, call_accesses};
+use crate::ir::constraints::{ObjectId, UNSIZED, ValueId};
 use crate::ir::control::Term;
 use crate::ir::listing::{Site, SiteId, SymbolId};
-use crate::ir::model::Property;
+use crate::ir::model::{self, Expr, Property};
 use crate::ir::opcode::Opcode;
-use crate::ir::program::{FunctionId, Meaning, ObjectKind, Program, Target};
+use crate::ir::program::{CallSite, FunctionId, Meaning, ObjectKind, Program, Target};
 use crate::solve::flow::{ContextId, Flow};
-use crate::solve::shared::points_to::Place;
+use crate::solve::shared::points_to::{Member, Place};
 use crate::solve::solution::Access;
+use crate::solve::solution::effects::library_accesses;
 use crate::support::collections::graph::Groups;
 use crate::support::error::{Error, Result};
 use crate::support::options::Algorithm;
 
 pub struct Load {
-    /// A load, or a call that passes a struct by value.
+    /// A load, a call of a library function, or one that passes a struct by value.
     pub site: SiteId,
+    /// Nothing, for the memory that a library function gets to through further pointers.
     pub pointer: ValueId,
     pub definitions: BTreeSet<SiteId>,
     /// It may read what the memory held at first: an initializer, or nothing.
@@ -44,17 +46,13 @@ pub fn find(solved: &Solved, place: &str) -> Result<Vec<Load>> {
     check(solution.gave_up.unwrap_or(solution.algorithm))?;
     let flow =
         solution.flow().ok_or_else(|| Error::usage("--reaching: flow reached the time limit; raise --time-limit"))?;
-    let reads_at = |site: SiteId| match (program.call_at(site), program.sites[site]) {
-        (Some(call), _) => accessors::passed_by_value(program, solution, call).map(|(read, _)| (site, read)).collect(),
-        (None, own) if own.opcode.is_access() && own.opcode != Opcode::Store => {
-            vec![(site, Access { pointer: own.operand, size: own.size })]
-        }
-        _ => Vec::new(),
-    };
-    let mut reads: Vec<(SiteId, Access)> = program.sites_at(place)?.into_iter().flat_map(reads_at).collect();
-    let mut seen = FxHashSet::default();
+    let (sites, mut seen) = (program.sites_at(place)?, FxHashSet::default());
+    let mut reads: Vec<(SiteId, Access)> =
+        sites.iter().flat_map(|&site| reads_at(solved, site).into_iter().map(move |read| (site, read))).collect();
     reads.retain(|&(site, access)| seen.insert((site, access.pointer, access.size)));
-    if reads.is_empty() {
+    let further = sites.iter().filter_map(|&site| program.call_at(site)).flat_map(|call| further_reads(solved, call));
+    let further: Vec<Load> = further.collect();
+    if reads.is_empty() && further.is_empty() {
         return Err(Error::unknown_name(format_args!("{place}: nothing is loaded there")));
     }
     let mut callers = Callers::default();
@@ -66,7 +64,57 @@ pub fn find(solved: &Solved, place: &str) -> Result<Vec<Load>> {
                 .for_each(|it| callers.entry(it).or_default().push((context, call.site)));
         }
     }
-    Ok(reads.into_iter().map(|(site, access)| load(solved, flow, &callers, site, access)).collect())
+    Ok(reads.into_iter().map(|(site, access)| load(solved, flow, &callers, site, access)).chain(further).collect())
+}
+
+fn reads_at(Solved { program, solution, .. }: &Solved, site: SiteId) -> Vec<Access> {
+    let Some(call) = program.call_at(site) else {
+        let Site { opcode, operand: pointer, size, .. } = program.sites[site];
+        return Vec::from_iter((opcode.is_access() && opcode != Opcode::Store).then_some(Access { pointer, size }));
+    };
+    let mut reads: Vec<Access> = call_accesses::passed_by_value(program, solution, call).map(|it| it.0).collect();
+    let control = &program.functions[program.function_of(site)].control;
+    for &callee in call_accesses::callees(program, solution, call) {
+        let size = match *control.terms(program.index_of(site)) {
+            [_, _, Term::Number(size), ..] if fills(program, callee) => u32::try_from(size).unwrap_or(UNSIZED),
+            _ => UNSIZED,
+        };
+        let modelled = library_accesses(program, call, callee).filter(|it| it.1 != model::Access::Write).map(|it| it.0);
+        let arguments = program.constraints.lists[call.arguments].iter().copied();
+        let unseen = arguments.filter(|&it| {
+            program.symbols[callee].meaning == Meaning::Unknown && program.constraints.values[it].pointer
+        });
+        reads.extend(modelled.chain(unseen).map(|pointer| Access { pointer, size }));
+    }
+    // Nothing writes a literal or a function.
+    let is_constant = |read: &Access| {
+        let members = Reach::of_access(*read, solution).members();
+        read.size == UNSIZED
+            && members.is_some_and(|all| all.iter().all(|it| program.constraints.objects[it.object].read_only))
+    };
+    reads.retain(|read| read.pointer != ValueId::NOTHING && !is_constant(read));
+    reads
+}
+
+/// What a library function reads through the pointers that it loads, as `writev` does. The program has no value for
+/// those, so every writer counts.
+fn further_reads(Solved { program, solution, .. }: &Solved, call: &CallSite) -> Option<Load> {
+    let mut definitions = BTreeSet::new();
+    for &callee in call_accesses::callees(program, solution, call) {
+        let places = call_accesses::further_accesses(program, callee).filter(|it| it.1 != model::Access::Write);
+        for (place, _) in places.filter(|(place, _)| !matches!(place, Expr::Parameter(_) | Expr::Extra)) {
+            let reach = Reach::of_sets(solution, |layer| call_accesses::sets(program, call, callee, place, layer));
+            let is_own =
+                |it: &Member| !matches!(program.objects[it.object].kind, ObjectKind::Library | ObjectKind::Handle);
+            if reach.members().is_some_and(|members| members.iter().any(is_own)) {
+                definitions.extend(
+                    accessors::sites(program, solution, true, &reach).into_iter().filter(|it| it.1).map(|it| it.0),
+                );
+            }
+        }
+    }
+    let (site, pointer) = (call.site, ValueId::NOTHING);
+    (!definitions.is_empty()).then_some(Load { site, pointer, definitions, may_be_first: true, is_unordered: true })
 }
 
 type Callers = FxHashMap<ContextId, Vec<(ContextId, SiteId)>>;
@@ -275,7 +323,7 @@ impl Walk<'_> {
         let covers = |place: Place| {
             let (start, ours) = (i64::from(place.offset), i64::from(memory.offset));
             let (ours, length) = match memory.stride {
-                0 => (ours, self.size),
+                0 if self.size != UNSIZED => (ours, self.size),
                 _ => (0, program.constraints.objects[memory.region.object()].size),
             };
             place.region == memory.region && start <= ours && ours + i64::from(length) <= start + i64::from(size)

@@ -448,7 +448,7 @@ pub struct Query {
     /// The loads and calls that may read what A points to
     #[arg(long, value_name = "A")]
     pub readers: Option<String>,
-    /// The stores and library calls that may have written what the loads at PLACE (file.c:LINE) read; needs --analysis flow
+    /// The stores and library calls that may have written what the loads and library calls at PLACE (file.c:LINE) read; needs --analysis flow
     #[arg(long, value_name = "PLACE")]
     pub reaching: Option<String>,
 }

@@ -9,7 +9,9 @@ use super::source::Sources;
 use crate::ask::names::ValueNames;
 use crate::ask::reaching::Load;
 use crate::ask::solved::Solved;
+use crate::ir::constraints::ValueId;
 use crate::ir::listing::SiteId;
+use crate::ir::program::Target;
 use crate::support::text::count;
 
 pub fn lines(Solved { program, .. }: &Solved, loads: &[Load], all: bool) -> Vec<String> {
@@ -18,7 +20,17 @@ pub fn lines(Solved { program, .. }: &Solved, loads: &[Load], all: bool) -> Vec<
         let memory = program
             .expression_at(load.site)
             .filter(|_| program.sites[load.site].operand == load.pointer)
-            .map_or_else(|| names.memory(load.pointer), str::to_owned);
+            .map_or_else(|| names.pointee(load.pointer), str::to_owned);
+        let memory = match program.call_at(load.site).map(|call| call.target) {
+            _ if load.pointer == ValueId::NOTHING => "what the arguments lead to".into(),
+            Some(Target::Symbol(callee)) if program.symbols[callee].body.is_none() => {
+                format!(
+                    "{memory} by {}",
+                    program.symbol_name(callee).trim_start_matches("llvm.").split('.').next().unwrap_or_default()
+                )
+            }
+            _ => memory,
+        };
         let heading = format!(
             "{}: the read of {memory} is reached by {}",
             program.site_place(load.site),
@@ -29,7 +41,9 @@ pub fn lines(Solved { program, .. }: &Solved, loads: &[Load], all: bool) -> Vec<
             format!("{}  in {}: {code}", program.site_place(site), program.function_name(program.function_of(site)))
         };
         lines.extend(listing(heading, load.definitions.iter().map(line), if all { usize::MAX } else { LINES_SHOWN }));
-        if load.is_unordered {
+        if load.pointer == ValueId::NOTHING {
+            lines.push("  (the order of these is not known, so every writer counts)".into());
+        } else if load.is_unordered {
             lines.push(
                 "  (another thread, a handler, a library or unseen code may come in between, so every writer counts)"
                     .into(),

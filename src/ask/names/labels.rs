@@ -191,6 +191,19 @@ impl<'p> ValueNames<'p> {
         }
     }
 
+    /// The same for a pointer that is handed on: it looks through `&array[0]` and through the load of a variable.
+    pub fn pointee(&self, pointer: ValueId) -> String {
+        let Meaning::Result(id) = self.meanings[pointer] else { return self.memory(pointer) };
+        let site = &self.program.sites[id];
+        let is_variable = matches!(self.meanings[site.operand], Meaning::Storage(_) | Meaning::Symbol(_));
+        match (site.opcode, self.program.expression_at(id)) {
+            (Opcode::GetElementPtr, _) if is_variable => self.memory(site.operand),
+            (Opcode::Load, Some(expression)) => format!("*{expression}"),
+            (Opcode::Load, None) if is_variable => format!("*{}", self.memory(site.operand)),
+            _ => self.memory(pointer),
+        }
+    }
+
     /// An instruction in brief: `%3 = load p`, `store *%3`, `call free`.
     pub fn instruction(&self, id: SiteId) -> String {
         let (program, site) = (self.program, &self.program.sites[id]);
