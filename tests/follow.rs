@@ -227,3 +227,62 @@ fn an_answer_that_rests_on_a_wide_call_says_what_may_narrow_it() {
     let sharp = folder.json("paths t.c --from main --to danger --analysis andersen --assume typed-calls,typed-memory");
     assert_eq!([&sharp["reachable"], &sharp["hint"]], [&json!(false), &Value::Null]);
 }
+
+/// The members, or else the names, of what a function reads or writes.
+fn touched(answer: &Value, key: &str) -> Vec<String> {
+    let names = |object: &Value| {
+        let whole = (object["whole"] == true).then(|| &object["name"]);
+        items(&object["members"]).chain(whole).map(|name| name.as_str().unwrap().to_owned()).collect::<Vec<_>>()
+    };
+    items(&answer[key]).filter(|object| object["kind"] != "string").flat_map(names).collect()
+}
+
+#[test]
+fn effects_have_globals_by_member_and_leave_own_frames_aside() {
+    let folder = program(
+        "struct { int hits, misses, calls; } stats; int limit, idle; char name[8];
+        static void bump(int *p) { ++*p; }
+        static void note(void) { int mine = 0; bump(&mine); stats.misses = limit; bump(&stats.hits); }
+        void serve(int *out) { stats.calls++; note(); *out = 1; strcpy(name, \"x\"); }
+        int pure(int n) { int all[4] = { 0 }; memset(all, 0, 4); return all[n]; }
+        void deep(int *up, int n) { int here; *up = 1; if (n) deep(&here, n - 1); }
+        void nobody_calls(int *p) { *p = 1; }
+        int main(void) { int result; serve(&result); idle = pure(1); deep(&result, 2); }",
+    );
+    let ask =
+        |function: &str, analysis: &str| folder.json(&format!("query t.c --effects {function} --analysis {analysis}"));
+    for analysis in &ANALYSES[1..] {
+        let answer = ask("serve", analysis);
+        assert_eq!(
+            touched(&answer, "writes"),
+            ["stats.calls", "stats.misses", "stats.hits", "name", "result"],
+            "{analysis}"
+        );
+        assert_eq!(touched(&answer, "reads"), ["stats.calls", "stats.hits", "limit"], "{analysis}");
+    }
+    for analysis in ANALYSES {
+        assert!(!touched(&ask("serve", analysis), "writes").iter().any(|it| it == "idle" || it == "mine"));
+        assert_eq!(touched(&ask("pure", analysis), "writes"), [""; 0]);
+        assert!(touched(&ask("deep", analysis), "writes").contains(&"here".into()), "an outer call's local");
+    }
+    has(
+        &folder.ok("steens-llvm query t.c --effects serve"),
+        &["serve may write, itself:\n  stats.calls  t.c:10  in serve"],
+    );
+    has(&folder.ok("steens-llvm query t.c --effects nobody_calls"), &["may write anything"]);
+}
+
+#[test]
+fn effects_count_unseen_code_devices_and_other_threads() {
+    let folder = program(
+        "void keep(int *), run(void); static int kept, private, *shared;
+        static void calls_out(void) { run(); } static void pokes(void) { *(volatile int *)0x4000 = 1; }
+        static void *both(void *first) { int local; if (first) shared = &local; else *shared = 1; return 0; }
+        int main(void) { pthread_t t; keep(&kept); private = 1; calls_out(); pokes(); pthread_create(&t, 0, both, &t); both(0); }",
+    );
+    let writes =
+        |function: &str| touched(&folder.json(&format!("query t.c --effects {function} --world closed")), "writes");
+    assert!(writes("calls_out").contains(&"kept".into()) && !writes("calls_out").contains(&"private".into()));
+    assert!(writes("pokes").contains(&"<fixed address>".into()));
+    assert!(writes("both").contains(&"local".into()));
+}

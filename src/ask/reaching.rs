@@ -13,7 +13,7 @@ use super::{accessors, call_accesses};
 use crate::ir::constraints::{ObjectId, UNSIZED, ValueId};
 use crate::ir::control::Term;
 use crate::ir::listing::{Site, SiteId, SymbolId};
-use crate::ir::model::{self, Expr, Property};
+use crate::ir::model::{self, Property};
 use crate::ir::opcode::Opcode;
 use crate::ir::program::{CallSite, FunctionId, Meaning, ObjectKind, Program, Target};
 use crate::solve::flow::{ContextId, Flow};
@@ -102,7 +102,7 @@ fn further_reads(Solved { program, solution, .. }: &Solved, call: &CallSite) -> 
     let mut definitions = BTreeSet::new();
     for &callee in call_accesses::callees(program, solution, call) {
         let places = call_accesses::further_accesses(program, callee).filter(|it| it.1 != model::Access::Write);
-        for (place, _) in places.filter(|(place, _)| !matches!(place, Expr::Parameter(_) | Expr::Extra)) {
+        for (place, _) in places.filter(|(place, _)| !place.is_argument()) {
             let reach = Reach::of_sets(solution, |layer| call_accesses::sets(program, call, callee, place, layer));
             let is_own =
                 |it: &Member| !matches!(program.objects[it.object].kind, ObjectKind::Library | ObjectKind::Handle);

@@ -262,7 +262,8 @@ pub enum Command {
     #[command(after_help = with_names(examples!(
         "query file.c --points-to main:p",
         "query file.c --alias main:p '&buffer'",
- "query file.c --reaching file.c:12 --analysis flow",
+        "query .steens --effects parse_header",
+        "query file.c --reaching file.c:12 --analysis flow",
         "query .steens --writers '&server.limit' --analysis andersen"
     )))]
     Query {
@@ -451,4 +452,7 @@ pub struct Query {
     /// The stores and library calls that may have written what the loads and library calls at PLACE (file.c:LINE) read; needs --analysis flow
     #[arg(long, value_name = "PLACE")]
     pub reaching: Option<String>,
+    /// The memory that FUNCTION may read and write, with all that it calls
+    #[arg(long, value_name = "FUNCTION")]
+    pub effects: Option<String>,
 }

@@ -1,5 +1,7 @@
 //! The commands that ask about calls.
 
+use std::path::PathBuf;
+
 use serde_json::json;
 
 use super::args::{Callgraph, Format, Paths};
@@ -7,13 +9,15 @@ use super::commands::{Job, solve};
 use crate::ask::calls::{self, CallGraph, Filter};
 use crate::ask::follow::graph::{Graph, Node};
 use crate::ask::follow::region::Region;
-use crate::ask::follow::{cycles, paths, roots};
+use crate::ask::follow::{cycles, effects, paths, roots};
+use crate::ask::names::functions_named;
 use crate::ask::solved::Solved;
 use crate::output::callgraph;
+use crate::output::follow::effects::EffectsAnswer;
 use crate::output::follow::paths::{CyclesAnswer, PathsAnswer};
 use crate::output::follow::region::{RegionAnswer, UnreachableAnswer, write_dot};
 use crate::output::follow::{self, Shown};
-use crate::support::error::{Error, Result};
+use crate::support::error::{Error, InFile, Result};
 
 impl Job {
     pub(super) fn callgraph(self, asked: Callgraph) -> Result<()> {
@@ -78,6 +82,14 @@ impl Job {
             }
             _ => self.answer(graph.solved, &answer, true),
         }
+    }
+
+    pub(super) fn effects(self, inputs: &[PathBuf], function: &str, all: bool) -> Result<()> {
+        let (solved, inputs) = &solve(inputs, &self.options)?;
+        let functions = functions_named(&solved.program, function, true).in_file("--effects")?;
+        let graph = &Graph::new(solved, &[]);
+        let footprint = effects::find(graph, &Vec::from_iter(functions.iter().map(|symbol| symbol.0)), inputs)?;
+        self.answer(solved, &EffectsAnswer { graph, function, footprint }, all)
     }
 
     /// Gives whether there is a path.

@@ -95,6 +95,9 @@ pub fn run(Cli { command, report, common }: Cli) -> Result<bool> {
         Some(Command::Query { inputs, question: Query { reaching: Some(place), .. }, all }) => {
             job.reaching(&inputs.paths, &place, all).map(no_finding)
         }
+        Some(Command::Query { inputs, question: Query { effects: Some(function), .. }, all }) => {
+            job.effects(&inputs.paths, &function, all).map(no_finding)
+        }
         Some(Command::Query { inputs, question: asked, all }) => {
             job.query(&inputs.paths, &question(asked), all).map(no_finding)
         }

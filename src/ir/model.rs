@@ -166,6 +166,10 @@ pub enum Expr {
 }
 
 impl Expr {
+    pub fn is_argument(&self) -> bool {
+        matches!(self, Self::Parameter(_) | Self::Extra)
+    }
+
     fn mentions(&self, states: &[String]) -> bool {
         match self {
             Self::State(name) => states.contains(name),

@@ -3,7 +3,10 @@
 //! All of them read one [`graph::Graph`]. Whatever may run between a call and its return is reachable from that call, so
 //! "no path" is a proof.
 
+mod bases;
 pub mod cycles;
+pub mod effects;
+mod frames;
 pub mod graph;
 pub mod hint;
 mod library;

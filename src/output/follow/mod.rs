@@ -1,5 +1,6 @@
 //! The answers to the questions that follow calls.
 
+pub mod effects;
 pub mod paths;
 pub mod region;
 

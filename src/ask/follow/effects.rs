@@ -1,0 +1,275 @@
+//! What a function may read and write, with all that it calls.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::bases::Bases;
+use super::frames::Frames;
+use super::graph::{Direction, Graph, Node};
+use crate::ask::call_accesses::{self, callees, further_accesses, passed_by_value};
+use crate::ask::reach::Reach;
+use crate::ask::solved::Solved;
+use crate::ir::constraints::{Form, ObjectId, Origin, UNSIZED, ValueId};
+use crate::ir::listing::{SiteId, SymbolId, SymbolKind};
+use crate::ir::member_path::{DebugInfo, GlobalPart};
+use crate::ir::model::Access;
+use crate::ir::program::{CallSite, FunctionId, Meaning, ObjectKind, Program, Target};
+use crate::solve::shared::points_to::{PointsTo, SetId};
+use crate::solve::solution::effects::{library_accesses, own_access};
+use crate::support::error::Result;
+
+/// The closest first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum How {
+    /// The function itself names the global.
+    Itself,
+    /// One that it calls does.
+    Callee,
+    Pointer,
+    UnseenCode,
+}
+
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Effect {
+    pub how: How,
+    pub object: ObjectId,
+    /// As the source would spell it, if it is not the whole object.
+    pub member: Option<String>,
+    /// The first instruction that has it.
+    pub site: Option<SiteId>,
+}
+
+#[derive(Default)]
+pub struct Effects {
+    /// Sorted. An object or member is there once, in its closest way.
+    pub all: Vec<Effect>,
+    /// The accesses through a pointer that has no known object, such as a parameter of a function that nothing calls.
+    pub unknown: BTreeSet<SiteId>,
+}
+
+pub struct Footprint {
+    pub reads: Effects,
+    pub writes: Effects,
+    /// By node: whether it may run.
+    pub is_in: Vec<bool>,
+}
+
+/// Where in an object an effect is, before it has its name.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+enum Part<'a> {
+    Whole,
+    Spelled(&'a str),
+    Bytes { offset: u32, size: u32 },
+}
+
+/// Gathers the reads, or the writes.
+struct Gatherer<'a> {
+    solved: &'a Solved,
+    bases: &'a Bases,
+    frames: &'a Frames,
+    writes: bool,
+    found: BTreeMap<(ObjectId, Part<'a>), (How, Option<SiteId>)>,
+    unknown: BTreeSet<SiteId>,
+    /// The sets whose objects have been added, each with the size of the access.
+    done: FxHashSet<(Vec<Vec<SetId>>, u32)>,
+}
+
+impl<'a> Gatherer<'a> {
+    fn counts(&self, access: Access) -> bool {
+        access != if self.writes { Access::Read } else { Access::Write }
+    }
+
+    fn add(&mut self, object: ObjectId, part: Part<'a>, how: How, site: Option<SiteId>) {
+        let program = &self.solved.program;
+        let is_memory = program.objects[object].kind != ObjectKind::Function;
+        if is_memory && !self.frames.is_own(object) && !(self.writes && program.constraints.objects[object].read_only) {
+            let known = self.found.entry((object, part)).or_insert((how, site));
+            *known = (*known).min((how, site));
+        }
+    }
+
+    fn function(&mut self, function: FunctionId, how: How) {
+        let Solved { program, solution, .. } = self.solved;
+        for (id, site) in program.sites_of(function) {
+            if own_access(site.opcode).is_some_and(|access| self.counts(access)) {
+                self.through(site.operand, site.size, id, how);
+            }
+        }
+        let body = program.constraints.signatures[program.functions[function].signature].body;
+        for constraint in &program.constraints.all[body] {
+            let Origin::Instruction(site) = constraint.origin else { continue };
+            match constraint.form {
+                _ if !program.sites[site].opcode.is_call() => {}
+                Form::Load { pointer, size, .. } if !self.writes => self.through(pointer, size, site, how),
+                Form::Store { pointer, size, .. } if self.writes => self.through(pointer, size, site, how),
+                _ => {}
+            }
+        }
+        for call in program.calls_of(function) {
+            for (read, _) in passed_by_value(program, solution, call).filter(|_| !self.writes).collect::<Vec<_>>() {
+                self.through(read.pointer, read.size, call.site, how);
+            }
+            for &callee in callees(program, solution, call) {
+                for (pointer, access) in library_accesses(program, call, callee) {
+                    self.counts(access).then(|| self.through(pointer, UNSIZED, call.site, how));
+                }
+                for (place, access) in further_accesses(program, callee).filter(|it| !it.0.is_argument()) {
+                    let sets = |layer: &PointsTo| call_accesses::sets(program, call, callee, place, layer);
+                    self.counts(access).then(|| self.among(sets, UNSIZED, call.site));
+                }
+            }
+        }
+    }
+
+    fn through(&mut self, pointer: ValueId, size: u32, site: SiteId, how: How) {
+        let Solved { program, solution, .. } = self.solved;
+        match self.bases.of(pointer) {
+            _ if pointer == ValueId::NOTHING => {}
+            // A function that names a local means the one in its own frame.
+            Some(object) if program.objects[object].kind == ObjectKind::Stack => {}
+            Some(object) => {
+                let spelled = program.expression_at(site).filter(|_| program.sites[site].opcode.is_access());
+                self.add(object, spelled.map_or(Part::Whole, Part::Spelled), how, Some(site));
+            }
+            None => {
+                if let Some(fixed) = program.constraints.unknown_provenance.filter(|_| self.bases.is_fixed(pointer)) {
+                    self.add(fixed, Part::Whole, how, Some(site));
+                }
+                let is_unset = solution.layers().all(|layer| layer.of_value[pointer] == SetId::UNKNOWN);
+                let is_own = program.sites[site].operand == pointer
+                    || program
+                        .call_at(site)
+                        .is_some_and(|call| program.constraints.lists[call.arguments].contains(&pointer));
+                self.unknown
+                    .extend((is_unset && is_own && program.constraints.values[pointer].pointer).then_some(site));
+                self.among(|layer| vec![layer.of_value[pointer]], size, site);
+            }
+        }
+    }
+
+    fn among(&mut self, sets: impl Fn(&PointsTo) -> Vec<SetId>, size: u32, site: SiteId) {
+        let Solved { program, solution, .. } = self.solved;
+        let all: Vec<Vec<SetId>> = solution.layers().map(&sets).collect();
+        if !self.done.insert((all.clone(), size)) {
+            return;
+        }
+        if all.iter().all(|sets| sets.contains(&SetId::WILD)) {
+            self.unknown.insert(site);
+            (0..program.objects.len())
+                .for_each(|it| self.add(ObjectId::new(it), Part::Whole, How::Pointer, Some(site)));
+        } else if let Some(fixed) =
+            program.constraints.unknown_provenance.filter(|_| all.concat().contains(&SetId::FIXED))
+        {
+            self.add(fixed, Part::Whole, How::Pointer, Some(site));
+        }
+        let places = exact_places(solution.sharper(), &sets, size);
+        for member in Reach::of_sets(solution, sets).members().unwrap_or_default() {
+            let is_global = program.objects[member.object].kind == ObjectKind::Global;
+            let whole = vec![Part::Whole];
+            let parts = places.get(&member.object).filter(|_| is_global).unwrap_or(&whole);
+            parts.iter().for_each(|&part| self.add(member.object, part, How::Pointer, Some(site)));
+        }
+    }
+
+    fn unseen_code(&mut self) {
+        let Solved { program, solution, .. } = self.solved;
+        let escaped = (0..program.objects.len()).map(ObjectId::new).filter(|&object| solution.has_escaped(object));
+        escaped.for_each(|object| self.add(object, Part::Whole, How::UnseenCode, None));
+    }
+
+    fn finish(self, debug_info: &dyn DebugInfo) -> Result<Effects> {
+        let (program, mut found) = (&self.solved.program, BTreeMap::new());
+        let names = spell(program, debug_info, self.found.keys().copied())?;
+        for (key @ (object, part), way) in self.found {
+            let member = if let Part::Spelled(text) = part { Some(text.to_owned()) } else { names.get(&key).cloned() };
+            let known = found.entry((object, member.filter(|it| it.contains(['.', '['])))).or_insert(way);
+            *known = way.min(*known);
+        }
+        let mut all: Vec<Effect> =
+            found.into_iter().map(|((object, member), (how, site))| Effect { how, object, member, site }).collect();
+        all.sort_by_key(|effect| (effect.how, program.objects[effect.object].kind != ObjectKind::Global));
+        Ok(Effects { all, unknown: self.unknown })
+    }
+}
+
+/// The bytes that an access touches in each object, as far as an analysis with offsets knows.
+fn exact_places<'a>(
+    layer: Option<&PointsTo>,
+    sets: &impl Fn(&PointsTo) -> Vec<SetId>,
+    size: u32,
+) -> FxHashMap<ObjectId, Vec<Part<'a>>> {
+    let mut found = FxHashMap::<ObjectId, Vec<Part<'a>>>::default();
+    let Some((layer, sets)) = layer.map(|layer| (layer, layer.union(&sets(layer)))) else { return found };
+    if size == UNSIZED || sets.iter().any(|&set| layer.sets[set].external) {
+        return found;
+    }
+    for place in sets.iter().flat_map(|&set| &layer.places[layer.sets[set].places]) {
+        let members = layer.members.get(place.region.0);
+        let offset = u32::try_from(place.offset).ok().filter(|_| place.stride == 0 && members.len() == 1);
+        let part = offset.map_or(Part::Whole, |offset| Part::Bytes { offset, size });
+        members.iter().for_each(|member| found.entry(member.object).or_default().push(part));
+    }
+    found
+}
+
+/// The names of those parts that are bytes of a global.
+fn spell<'a>(
+    program: &Program,
+    debug_info: &dyn DebugInfo,
+    parts: impl Iterator<Item = (ObjectId, Part<'a>)>,
+) -> Result<FxHashMap<(ObjectId, Part<'a>), String>> {
+    let mut owners = FxHashMap::<ObjectId, (SymbolId, usize, usize)>::default();
+    for (module, symbols) in program.modules.iter().enumerate() {
+        for (own, &symbol) in symbols.iter().enumerate() {
+            let linked = &program.symbols[symbol];
+            let is_here = linked.module as usize == module && linked.symbol.kind == SymbolKind::Variable;
+            owners.extend(
+                linked
+                    .object
+                    .filter(|_| is_here && linked.meaning == Meaning::Defined)
+                    .map(|it| (it, (symbol, module, own))),
+            );
+        }
+    }
+    let (mut by_module, mut names) = (BTreeMap::<usize, Vec<_>>::new(), FxHashMap::default());
+    for key @ (object, part) in parts {
+        if let (Part::Bytes { offset, size }, Some(&(symbol, module, own))) = (part, owners.get(&object)) {
+            by_module.entry(module).or_default().push((
+                key,
+                symbol,
+                GlobalPart { symbol: own, offset: offset.into(), size: size.into() },
+            ));
+        }
+    }
+    for (module, wanted) in by_module {
+        let spelled = debug_info.spell(module, &Vec::from_iter(wanted.iter().map(|it| it.2)))?;
+        for (&(key, symbol, _), suffix) in wanted.iter().zip(spelled) {
+            let info = program.symbols[symbol].symbol;
+            names.insert(key, format!("{}{suffix}", &program.names[info.source_name.unwrap_or(info.name)]));
+        }
+    }
+    Ok(names)
+}
+
+pub fn find(graph: &Graph<'_>, functions: &[Node], debug_info: &dyn DebugInfo) -> Result<Footprint> {
+    let (solved, is_in) = (graph.solved, graph.reach(functions, Direction::Callees, |_| true));
+    let (bases, frames) = (&Bases::new(solved), &Frames::new(graph, functions, &is_in));
+    let gather = |writes: bool| {
+        let (found, unknown, done) = Default::default();
+        let mut gatherer = Gatherer { solved, bases, frames, writes, found, unknown, done };
+        let others = (0..graph.unseen()).filter(|node| is_in[*node as usize] && !functions.contains(node));
+        for (node, how) in functions.iter().map(|&it| (it, How::Itself)).chain(others.map(|it| (it, How::Callee))) {
+            graph.body(node).into_iter().for_each(|function| gatherer.function(function, how));
+        }
+        let is_assembly = |call: &&CallSite| matches!(call.target, Target::Assembly);
+        let bodies = (0..graph.unseen()).filter(|&node| is_in[node as usize]).filter_map(|node| graph.body(node));
+        let is_unknown = |call: &CallSite| matches!(call.target, Target::Symbol(it) if solved.program.symbols[it].meaning == Meaning::Unknown);
+        let mut calls = bodies.flat_map(|body| solved.program.calls_of(body));
+        if is_in[graph.unseen() as usize] || calls.any(|call| is_assembly(&call) || is_unknown(call)) {
+            gatherer.unseen_code();
+        }
+        gatherer.finish(debug_info)
+    };
+    Ok(Footprint { reads: gather(false)?, writes: gather(true)?, is_in })
+}
