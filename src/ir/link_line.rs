@@ -104,6 +104,15 @@ pub struct Native {
     pub file: Option<PathBuf>,
     pub defines: Vec<String>,
     pub needs: Vec<String>,
+    /// Those of both whose addresses stand in its data, as in a vector table.
+    pub in_tables: BTreeSet<String>,
+}
+
+impl Native {
+    /// One that could not be read has none.
+    pub fn has_symbols(&self) -> bool {
+        !self.defines.is_empty() || !self.needs.is_empty()
+    }
 }
 
 /// What a recorded link tells, besides its objects.
@@ -118,6 +127,8 @@ pub struct LinkLine {
     pub exports_all: bool,
     /// The symbols that the start-up code, a linker script or the linker itself uses.
     pub entries: Vec<String>,
+    /// Those of them that static libraries use.
+    pub library_needs: Vec<String>,
     /// The symbols whose uses may get a definition that is in none of the modules: a linker script's, or a library's.
     pub replaced: BTreeSet<String>,
     /// The names that a script of the program's own link has assigned, each with the symbol that it stands for.

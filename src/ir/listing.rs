@@ -129,6 +129,9 @@ pub struct Symbol {
     pub read_only: bool,
     /// It lies in a section of the programmer's choosing, and so can be reached without its name.
     pub placed: bool,
+    /// A function in such a section, even one that only sorts code. A linker script may put that where the hardware
+    /// jumps to.
+    pub has_section: bool,
     /// The loader may put another definition in its place (`-fsemantic-interposition`).
     pub interposable: bool,
     /// The compiler was told that the name need not mean the library's function (`-ffreestanding`, `-fno-builtin`).

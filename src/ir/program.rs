@@ -9,6 +9,7 @@ use super::control::Control;
 use super::listing::{FileId, Label, Linkage, Loc, Site, SiteId, SourceFile, Symbol, SymbolId, Variable};
 use super::prototype::Prototype;
 use super::types::Types;
+use super::unit::symbol_value;
 use crate::ir::model::{Model, ModelId, Models, Property};
 use crate::support::collections::ids::{IdVec, Span, define_id};
 use crate::support::collections::names::{NameId, Names};
@@ -52,6 +53,8 @@ pub struct Program {
     /// The target has no operating system.
     pub is_bare: bool,
     pub libraries: Vec<LinkedLibrary>,
+    /// None unless its link was recorded.
+    pub surroundings: Option<Surroundings>,
     /// The inputs that had no bitcode, and then those whose bitcode may not be all their code.
     pub unseen_files: Vec<String>,
     /// How the modules may differ from what was built.
@@ -60,6 +63,15 @@ pub struct Program {
     pub has_other_compiler: bool,
     /// How long each stage took so far. Reading and translating are summed over all modules.
     pub times: Vec<(&'static str, Duration)>,
+}
+
+/// What a recorded link shows of the code without bitcode in the program's own file.
+#[derive(Clone, Debug, Default)]
+pub struct Surroundings {
+    /// The symbols that the members of static libraries use.
+    pub library_needs: Vec<SymbolId>,
+    /// Those that objects without bitcode have in their tables.
+    pub in_tables: Vec<SymbolId>,
 }
 
 /// What is kept of a module as a whole.
@@ -245,7 +257,16 @@ impl Program {
     pub fn aliased(&self, alias: SymbolId) -> impl Iterator<Item = SymbolId> {
         let copied = self.constraints.all.iter().filter(move |it| it.origin == Origin::Symbol(alias));
         let values = copied.filter_map(|it| if let Form::Copy { from, .. } = it.form { Some(from) } else { None });
-        values.filter_map(|value| self.symbols.iter().position(|linked| linked.value == value).map(SymbolId::new))
+        values.filter_map(|value| self.symbol_at(value))
+    }
+
+    /// The symbol whose address a value is.
+    pub fn symbol_at(&self, value: ValueId) -> Option<SymbolId> {
+        value
+            .0
+            .checked_sub(symbol_value(SymbolId(0)).0)
+            .map(SymbolId)
+            .filter(|symbol| symbol.index() < self.symbols.len())
     }
 
     pub fn model_of(&self, symbol: SymbolId) -> Option<&Model> {

@@ -83,6 +83,9 @@ pub enum Part {
         file: Option<StoredPath>,
         defines: Vec<String>,
         needs: Vec<String>,
+        /// As in [`Native`](crate::ir::link_line::Native).
+        #[serde(default)]
+        in_tables: BTreeSet<String>,
     },
 }
 
@@ -129,6 +132,9 @@ pub struct Linked {
     #[serde(default)]
     pub merges_modules: bool,
     pub entries: Vec<String>,
+    /// Those of the entries that the members of libraries use. Earlier captures do not tell them apart.
+    #[serde(default)]
+    pub library_needs: Option<Vec<String>>,
     pub executable_data: bool,
 }
 

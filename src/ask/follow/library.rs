@@ -81,7 +81,9 @@ impl Layer {
 pub fn hooks(program: &Program) -> Vec<SymbolId> {
     let named = program.libraries.iter().filter(|library| library.is_run_time).flat_map(|library| &library.reaches);
     // Without the library's symbols, these are the names that it may leave to a program.
-    let is_unread = program.is_bare && !program.libraries.iter().any(|library| library.is_run_time);
+    let is_unread = program.is_bare
+        && program.surroundings.is_none()
+        && !program.libraries.iter().any(|library| library.is_run_time);
     let is_hook = |&symbol: &SymbolId| {
         let name = program.symbol_name(symbol);
         program.symbols[symbol].symbol.linkage != Linkage::Local
@@ -90,6 +92,7 @@ pub fn hooks(program: &Program) -> Vec<SymbolId> {
                 || (is_unread && (name.starts_with('_') || program.models.function(name).is_some())))
     };
     let mut hooks: Vec<SymbolId> = program.functions.iter().map(|function| function.symbol).filter(is_hook).collect();
+    let named = named.chain(program.surroundings.iter().flat_map(|known| &known.library_needs));
     hooks.extend(named.map(|&symbol| program.symbols[symbol].target.unwrap_or(symbol)));
     hooks.retain(|&symbol| program.symbols[symbol].body.is_some());
     hooks.sort_unstable();

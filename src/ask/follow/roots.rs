@@ -2,9 +2,10 @@
 
 use super::graph::{Direction, Graph, Node};
 use crate::ask::solved::Solved;
-use crate::ir::listing::Linkage;
+use crate::ir::constraints::{Form, Origin};
+use crate::ir::listing::{Linkage, SymbolId};
 use crate::ir::model::Property;
-use crate::ir::program::FunctionId;
+use crate::ir::program::{CallSite, FunctionId, Program, Target};
 
 /// A function that is a root in several ways has the first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -19,7 +20,7 @@ pub enum RootKind {
     Kept,
     Exported,
     Escaped,
-    /// The start-up code of a firmware is not known, so its vector table may hold this.
+    /// What is known of a firmware's start-up code and linker script does not rule out that the hardware enters it.
     MaybeInterrupt,
 }
 
@@ -73,15 +74,44 @@ pub(super) fn started_by(has: impl Fn(Property) -> bool) -> Option<RootKind> {
     kinds.into_iter().find(|&(property, _)| has(property)).map(|(_, kind)| kind)
 }
 
-fn own_kind(Solved { program, solution, .. }: &Solved, function: FunctionId) -> Option<RootKind> {
-    let linked = &program.symbols[program.functions[function].symbol];
-    let is_exported = linked.symbol.linkage != Linkage::Local;
-    if is_exported && program.function_name(function) == "main" {
+/// The functions in a firmware's vector table: one of its start-up assembly, or a variable in a section of its own.
+fn vectors(program: &Program) -> Vec<SymbolId> {
+    let mut found: Vec<SymbolId> = program.surroundings.iter().flat_map(|known| known.in_tables.clone()).collect();
+    for constraint in program.constraints.all.iter().filter(|_| program.is_bare) {
+        if let (Form::Store { from, .. }, Origin::Symbol(table)) = (constraint.form, constraint.origin)
+            && program.symbols[table].symbol.placed
+        {
+            found.extend(program.symbol_at(from));
+        }
+    }
+    found
+        .into_iter()
+        .filter(|_| program.is_bare)
+        .map(|symbol| program.symbols[symbol].target.unwrap_or(symbol))
+        .collect()
+}
+
+fn own_kind(Solved { program, solution, .. }: &Solved, vectors: &[SymbolId], function: FunctionId) -> Option<RootKind> {
+    let symbol = program.functions[function].symbol;
+    let (linked, is_main) = (&program.symbols[symbol], |symbol: SymbolId| {
+        program.symbols[symbol].symbol.linkage != Linkage::Local && program.symbol_name(symbol) == "main"
+    });
+    let calls_main = |call: &CallSite| matches!(call.target, Target::Symbol(callee) if is_main(callee));
+    let is_start_known = program.surroundings.is_some() && !program.world.open;
+    if is_main(symbol) || (program.is_bare && program.calls_of(function).iter().any(calls_main)) {
         Some(RootKind::Main)
-    } else if linked.symbol.is_interrupt {
+    } else if linked.symbol.is_interrupt
+        || (vectors.contains(&symbol) && program.functions[function].parameters.is_empty())
+    {
         Some(RootKind::Interrupt)
     } else if linked.object.is_some_and(|object| solution.has_escaped(object)) {
-        Some(if is_exported && program.world.open { RootKind::Exported } else { RootKind::Escaped })
+        Some(if linked.symbol.linkage != Linkage::Local && program.world.open {
+            RootKind::Exported
+        } else {
+            RootKind::Escaped
+        })
+    } else if is_start_known {
+        (program.is_bare && linked.symbol.has_section).then_some(RootKind::MaybeInterrupt)
     } else {
         (program.may_interrupt(function) || program.may_be_named_by_vector(function))
             .then_some(RootKind::MaybeInterrupt)
@@ -90,9 +120,9 @@ fn own_kind(Solved { program, solution, .. }: &Solved, function: FunctionId) -> 
 
 /// All roots, by their kind. A thread or a handler is one only if the call that starts it can run.
 pub fn all(graph: &Graph<'_>) -> Vec<Root> {
-    let program = &graph.solved.program;
+    let (program, vectors) = (&graph.solved.program, vectors(&graph.solved.program));
     let own = |function: FunctionId| {
-        Some(Root { node: program.functions[function].symbol.0, kind: own_kind(graph.solved, function)? })
+        Some(Root { node: program.functions[function].symbol.0, kind: own_kind(graph.solved, &vectors, function)? })
     };
     let mut roots: Vec<Root> = program.function_ids().filter_map(own).collect();
     let runs = graph.solved.may_run();

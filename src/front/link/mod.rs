@@ -2,6 +2,7 @@
 
 pub mod audit;
 mod files;
+mod firmware;
 mod inline;
 mod members;
 mod outside;
@@ -158,6 +159,7 @@ pub fn link(
         triple: inputs.first().map(|input| input.unit.triple.clone()).unwrap_or_default(),
         is_bare: !inputs.iter().all(|input| has_operating_system(&input.unit.triple)),
         libraries: Vec::new(),
+        surroundings: outside::surroundings(&table.by_name, &setting),
         unseen_files: setting
             .unseen_files
             .iter()

@@ -2,11 +2,11 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{LinkInput, Setting};
+use super::{LinkInput, Setting, firmware};
 use crate::ir::libraries::{Finder, Libraries, Library, is_instrument};
 use crate::ir::listing::{Linkage, SymbolId, SymbolKind, Touches};
 use crate::ir::model::Owner;
-use crate::ir::program::{Linked, LinkedLibrary, Meaning, Program};
+use crate::ir::program::{Linked, LinkedLibrary, Meaning, Program, Surroundings};
 use crate::support::error::Result;
 use crate::support::options::{Options, World};
 
@@ -39,7 +39,9 @@ pub fn join(
         // The linker marks the ends of a section; what lies in one has escaped already.
         let is_section_end = name.starts_with("__start_") || name.starts_with("__stop_");
         let is_unneeded = setting.findings.unneeded.contains(name);
-        let is_provided = library.is_some() || is_instrument(name) || is_null || is_section_end || is_unneeded;
+        let is_firmware_symbol = firmware::is_linked(program, setting) || firmware::is_script_symbol(program, symbol);
+        let is_provided =
+            library.is_some() || is_firmware_symbol || is_instrument(name) || is_null || is_section_end || is_unneeded;
         (program.symbols[symbol].meaning, program.symbols[symbol].is_provided) = (meaning, is_provided);
         program.symbols[symbol].library = definer.map(|at| at as u32);
         if meaning == Meaning::Replaceable {
@@ -124,6 +126,9 @@ pub fn share_with_objects(
         names.filter_map(|name| by_name.get(name.as_str()).copied()).collect()
     };
     let mut used = named(&mut findings.used.iter().chain(setting.natives.iter().flat_map(|it| &it.needs)));
+    if firmware::is_linked(program, setting) {
+        used.extend(firmware::further_names(setting).filter_map(|name| by_name.get(name)));
+    }
     used.retain(|&symbol| program.symbols[symbol].symbol.linkage > Linkage::Copied);
     let mut replaced = named(&mut setting.natives.iter().flat_map(|it| &it.defines));
     replaced.retain(|&symbol| program.symbols[symbol].symbol.linkage < Linkage::Strong);
@@ -145,15 +150,23 @@ pub fn share_with_objects(
             _ if is_intrinsic => {}
             Meaning::Defined => (linked.meaning, linked.target) = (Meaning::Replaceable, None),
             // The name of a library's function, for something else.
-            Meaning::Modelled(model)
-                if program.models.owner(model, &program.names[linked.symbol.name]) == Owner::Anyone =>
-            {
-                linked.meaning = Meaning::Unknown
-            }
+            Meaning::Modelled(model) => match program.models.owner(model, &program.names[linked.symbol.name]) {
+                Owner::Anyone => linked.meaning = Meaning::Unknown,
+                Owner::HostedC if linked.symbol.not_builtin => linked.meaning = Meaning::Unknown,
+                _ => {}
+            },
             _ => {}
         }
     }
     used
+}
+
+pub fn surroundings(by_name: &FxHashMap<Box<str>, SymbolId>, setting: &Setting) -> Option<Surroundings> {
+    let symbol = |name: &String| by_name.get(name.as_str()).copied();
+    Some(Surroundings {
+        library_needs: setting.line.as_ref()?.library_needs.iter().filter_map(symbol).collect(),
+        in_tables: setting.natives.iter().flat_map(|native| &native.in_tables).filter_map(symbol).collect(),
+    })
 }
 
 /// The symbols that code without bitcode can name, even in a closed world.

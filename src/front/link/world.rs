@@ -1,7 +1,7 @@
 //! Decides whether the world is open, and says why and what would close it.
 
-use super::Setting;
 use super::outside::{LOOK_UPS, link_name};
+use super::{Setting, firmware};
 use crate::ir::libraries::{Finder, Libraries};
 use crate::ir::listing::{Linkage, Symbol, SymbolId};
 use crate::ir::model::Owner;
@@ -61,7 +61,7 @@ pub fn choose(
     let choice = |open: bool, reason: &str| WorldChoice { open, reason: reason.to_owned() };
     match asked {
         World::Open | World::Closed => return choice(asked == World::Open, "asked for with --world"),
-        World::Auto if !signs.has_main => {
+        World::Auto if !signs.has_main && !firmware::is_linked(program, setting) => {
             return choice(true, "there is no main, so unseen code may use every exported symbol");
         }
         World::Auto => {}
@@ -76,7 +76,8 @@ pub fn choose(
             Some(format!("it calls {function} and may export its symbols, so code that it loads may use any of them"))
         }
     });
-    let (unseen, doubted) = program.unseen_files.split_at(program.unseen_files.len() - signs.doubted);
+    let unseen = firmware::opaque_files(program, setting);
+    let doubted = &program.unseen_files[program.unseen_files.len() - signs.doubted..];
     let causes: Vec<String> = [
         (!unresolved.is_empty()).then(|| format!("no model for {}", cut_list(unresolved.iter(), NAMES_SHOWN))),
         (!unseen.is_empty()).then(|| {
@@ -104,11 +105,19 @@ pub fn choose(
 }
 
 fn why_closed(program: &Program, setting: &Setting) -> String {
+    if firmware::is_linked(program, setting) {
+        return "a firmware whose link is known; its start-up code, linker script and libraries reach only what they name".into();
+    }
     let from_library = program.unmodelled().any(|symbol| program.symbols[symbol].is_provided);
     let mut reason = format!(
         "main is defined, and every undefined symbol has a model{}",
         if from_library { " or is a library's" } else { "" }
     );
+    let from_script = program.unmodelled().filter(|&symbol| firmware::is_script_symbol(program, symbol));
+    let from_script: Vec<&str> = from_script.map(|symbol| program.symbol_name(symbol)).collect();
+    if !from_script.is_empty() {
+        reason += &format!("; a linker script is taken to define {}", cut_list(from_script.iter(), NAMES_SHOWN));
+    }
     if let Some(library) = program
         .libraries
         .iter()

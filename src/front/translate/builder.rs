@@ -58,11 +58,6 @@ impl Builder {
         }
     }
 
-    pub fn symbol_of(&self, value: ValueId) -> Option<SymbolId> {
-        let first = symbol_value(SymbolId(0));
-        (value >= first && value.index() < self.used.len()).then(|| SymbolId(value.0 - first.0))
-    }
-
     pub(super) fn is_used(&self, value: ValueId) -> bool {
         self.used[value]
     }

@@ -53,7 +53,7 @@ impl Builder {
     /// A call that no instruction makes. With `if_function`, a callee that is data is not called.
     pub(super) fn call_back(&mut self, callee: ValueId, arguments: &[Argument], result: ValueId, if_function: bool) {
         let list = self.list(arguments);
-        match self.symbol_of(callee).map(|symbol| &self.program.symbols[symbol]) {
+        match self.program.symbol_at(callee).map(|symbol| &self.program.symbols[symbol]) {
             Some(linked) if linked.meaning == Meaning::Defined && linked.body.is_some() => {
                 self.dispatch(callee, arguments, list, result);
             }
@@ -82,7 +82,8 @@ impl Builder {
         }
         let symbols = &self.program.symbols;
         let symbol = self
-            .symbol_of(callee)
+            .program
+            .symbol_at(callee)
             .filter(|&symbol| symbols[symbol].rivals.is_empty())
             .map(|symbol| symbols[symbol].target.unwrap_or(symbol));
         let Some(symbol) = symbol

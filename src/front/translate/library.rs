@@ -187,7 +187,7 @@ impl Instance<'_> {
     fn may_be(&mut self, format: &Expr, kind: fn(&str) -> bool) -> bool {
         let format = self.evaluate(format);
         let program = &self.builder.program;
-        let text = self.builder.symbol_of(format).and_then(|symbol| program.symbols[symbol].symbol.literal);
+        let text = self.builder.program.symbol_at(format).and_then(|symbol| program.symbols[symbol].symbol.literal);
         text.is_none_or(|text| kind(&program.names[text]))
     }
 

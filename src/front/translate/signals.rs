@@ -95,7 +95,7 @@ impl Builder {
                     Some(from)
                 }
                 (Form::Store { from, .. }, _)
-                    if constraint.role == Role::Initializer || self.symbol_of(from).is_some() =>
+                    if constraint.role == Role::Initializer || self.program.symbol_at(from).is_some() =>
                 {
                     Some(from)
                 }

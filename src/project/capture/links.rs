@@ -61,7 +61,7 @@ struct Recording<'a> {
 pub fn native(name: String, file: Option<&Path>, bytes: &[u8]) -> Part {
     let symbols = Symbols::of_file(bytes).unwrap_or_default();
     let [defines, needs] = [symbols.defines, symbols.needs].map(|names| Vec::from_iter(BTreeSet::from_iter(names)));
-    Part::Native { name, file: file.map(Into::into), defines, needs }
+    Part::Native { name, file: file.map(Into::into), defines, needs, in_tables: objects::in_tables(bytes) }
 }
 
 /// An archive that has not been linked yet is taken whole.
@@ -190,10 +190,8 @@ impl<'a> Recording<'a> {
                     scripts.into_iter().filter_map(|(name, text)| Some((name, script::names(&text)?)))
                 {
                     self.link.replaced.extend(assigned);
-                    self.link.parts.push((
-                        Part::Native { name, file: None, defines: Vec::new(), needs: Vec::from_iter(words) },
-                        None,
-                    ));
+                    let (defines, needs, in_tables) = (Vec::new(), Vec::from_iter(words), BTreeSet::new());
+                    self.link.parts.push((Part::Native { name, file: None, defines, needs, in_tables }, None));
                 }
             }
         }
@@ -402,11 +400,15 @@ impl<'a> Recording<'a> {
             loader::shadowed(&self.searched, self.store).into_iter().filter(|name| !own.contains(name.as_str()));
         let replaced: Vec<String> =
             self.defines().filter(is_replaced).map(|(name, _)| name.to_owned()).chain(shadowed).collect();
-        let needed: BTreeSet<&String> =
-            self.foreign.iter().flat_map(|it| &it.needs).filter(|name| *name != "main").collect();
-        let needed = needed.into_iter().filter(|name| !is_strong(name)).cloned();
+        // A library's uses of its own weak definition go to the program's, if that has one.
+        let used = self
+            .foreign
+            .iter()
+            .flat_map(|it| it.needs.iter().chain(it.weak.iter().filter(|name| own.contains(name.as_str()))));
+        let needed: BTreeSet<&String> = used.filter(|name| *name != "main").collect();
+        let needed: Vec<String> = needed.into_iter().filter(|name| !is_strong(name)).cloned().collect();
         let link = &mut self.link;
-        link.entries = line.entries.iter().cloned().chain(needed).collect();
+        (link.entries, link.library_needs) = ([&line.entries[..], &needed].concat(), Some(needed));
         link.replaced.extend(replaced);
         link.merges_modules |= self.shows_lto;
         let is_bound = |name: &&String| line.is_shared && (line.is_symbolic || !dynamic.yields.contains(*name));

@@ -99,6 +99,7 @@ impl Reader<'_> {
             line.replaced.extend(link.replaced);
             line.aliases.extend(link.aliases);
             line.bound.extend(link.bound);
+            line.library_needs.extend(link.library_needs.unwrap_or_else(|| link.entries.clone()));
             line.entries.extend(link.entries);
             line.exports_all |= link.exports_all && at == own;
             line.executable_data |= link.executable_data;
@@ -112,13 +113,14 @@ impl Reader<'_> {
     fn code(&mut self, part: &Part) -> Result<Code> {
         let (source, id, built) = match part {
             Part::Module { source, bitcode, built } => (source, bitcode, built.clone()),
-            Part::Native { name, file, defines, needs } => {
+            Part::Native { name, file, defines, needs, in_tables } => {
                 let file = file.as_ref().map(|file| file.to_path_buf());
                 return Ok(Code::Native(Native {
                     name: name.clone(),
                     file,
                     defines: defines.clone(),
                     needs: needs.clone(),
+                    in_tables: in_tables.clone(),
                 }));
             }
         };

@@ -19,6 +19,10 @@ use symbols::Content;
 /// The C and C++ run-time libraries, which need no flag. Each is read only while a symbol is still missing.
 const RUN_TIME: [&str; 13] =
     ["c", "m", "gcc", ":libgcc_s.so.1", "crypt", "atomic", "stdc++", "c++", "resolv", "dl", "pthread", "rt", "util"];
+/// The further names of newlib and its parts.
+const NEWLIB: [&str; 9] =
+    ["c_nano", "g", "g_nano", "nosys", "rdimon", "rdimon_nano", "stdc++_nano", "supc++", "supc++_nano"];
+
 /// Reads libraries one by one, each with all that it needs.
 pub struct Reader {
     pub found: Libraries,
@@ -32,6 +36,7 @@ pub fn is_run_time(path: &Path) -> bool {
     let stem = name.split('.').next().unwrap_or_default().trim_start_matches("lib");
     let is_part = ["gcc_s", "gcc_eh", "c_nonshared", "mvec", "c++abi", "gomp", "omp"].contains(&stem)
         || ["asan", "hwasan", "lsan", "tsan", "ubsan", "gcov", "clang_rt"].contains(&stem)
+        || NEWLIB.contains(&stem)
         || ["ld-", "m-2"].iter().any(|it| stem.starts_with(it));
     RUN_TIME.contains(&stem) || is_part
 }

@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use object::{
-    BinaryFormat, File, Object, ObjectKind, ObjectSection, ObjectSymbol, Relocation, RelocationTarget, Section, Symbol,
-    SymbolKind,
+    BinaryFormat, File, Object, ObjectKind, ObjectSection, ObjectSymbol, Relocation, RelocationTarget, Section,
+    SectionKind, Symbol, SymbolKind,
 };
 
 use crate::front::bitcode::is_bitcode;
@@ -74,6 +74,21 @@ pub fn symbols(bytes: &[u8]) -> Option<ObjectSymbols> {
     }
     table.constructors = constructors(&file);
     Some(table)
+}
+
+/// The symbols whose addresses an object has in a table, and not in its code. A vector table may be marked as code.
+pub fn in_tables(bytes: &[u8]) -> BTreeSet<String> {
+    let Some(file) = parse(bytes) else { return BTreeSet::new() };
+    let is_table = |section: &Section<'_, '_>| {
+        let name = section.name().unwrap_or_default().to_lowercase();
+        let is_data = matches!(section.kind(), SectionKind::Data | SectionKind::ReadOnlyData);
+        is_data || ["vec", "isr"].iter().any(|part| name.contains(part))
+    };
+    let name = |(_, relocation): (u64, Relocation)| {
+        let RelocationTarget::Symbol(index) = relocation.target() else { return None };
+        file.symbol_by_index(index).ok().filter(ObjectSymbol::is_global)?.name_bytes().ok().map(plain)
+    };
+    file.sections().filter(is_table).flat_map(|section| section.relocations()).filter_map(name).collect()
 }
 
 fn is_named(section: &Section<'_, '_>, starts: &[&str]) -> bool {

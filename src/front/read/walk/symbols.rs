@@ -51,6 +51,7 @@ impl Walk<'_> {
             read_only: symbol.is_read_only,
             placed: (is_variable || has_body) && is_placed(kind, outline.section(symbol))
                 || (is_variable && attributes.has_section_by_pragma),
+            has_section: has_body && !outline.section(symbol).is_empty(),
             interposable: linkage == Linkage::Strong && outline.metadata.allows_interposition && !symbol.binds_locally,
             not_builtin: is_function && linkage <= Linkage::Copied && attributes.denies(&symbol.name),
             optional: symbol.is_weak_reference,

@@ -56,6 +56,7 @@ impl<'a> Convert<'a> {
             let id = self.symbol(&function.name, SymbolKind::Function, function.linkage, true);
             self.module.symbols[id].loc = self.loc(&function.debugloc);
             self.module.symbols[id].is_interrupt = is_interrupt(function);
+            self.module.symbols[id].has_section = function.section.as_ref().is_some_and(|it| !it.is_empty());
             self.module.symbols[id].placed =
                 function.section.as_ref().is_some_and(|section| is_placed(SymbolKind::Function, section.as_bytes()));
         }
@@ -115,6 +116,7 @@ impl<'a> Convert<'a> {
             equivalent: matches!(theirs, L::WeakODR | L::LinkOnceODR),
             read_only: false,
             placed: false,
+            has_section: false,
             interposable: false,
             not_builtin: false,
             is_interrupt: false,
