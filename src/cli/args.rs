@@ -117,6 +117,9 @@ pub struct Common {
     /// The program or shared library to take, where the input holds several
     #[arg(long, global = true, value_name = "NAME")]
     pub program: Option<String>,
+    /// A module of the same capture that the program loads at run time; a * stands for any text
+    #[arg(long, global = true, value_name = "NAME")]
+    pub load: Vec<String>,
     /// A library without bitcode, found as a linker finds it
     #[arg(short = 'l', long = "library", global = true, value_name = "NAME")]
     pub libraries: Vec<String>,

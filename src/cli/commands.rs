@@ -51,6 +51,13 @@ pub fn run(Cli { command, report, common }: Cli) -> Result<bool> {
     if let Some(job) = asks_llvm.filter(|_| llvm::MAJOR.is_none()) {
         return Err(llvm::missing(job));
     }
+    if let Some(job) =
+        asks_llvm.filter(|_| !common.load.is_empty() && !matches!(command, Some(Command::Compare { .. })))
+    {
+        return Err(Error::usage(format_args!(
+            "--load is not for {job}, which cannot watch a module that is loaded at run time"
+        )));
+    }
     let job = Job {
         options: Options {
             without_expressions: !shows_expressions,
@@ -146,6 +153,7 @@ pub fn options(common: &Common) -> Result<Options> {
         entries: common.entry.clone(),
         executable_data: common.executable_data,
         program: common.program.clone(),
+        load: common.load.clone(),
         libraries: common.libraries.clone(),
         library_folders: common.library_folders.clone(),
         models: common.models.clone(),
@@ -218,6 +226,7 @@ fn same_program(paths: &[PathBuf], common: &Common) -> String {
     let mut add =
         |flag: &str, values: Vec<String>| words.extend(values.into_iter().flat_map(|value| [flag.into(), value]));
     add("--program", Vec::from_iter(common.program.clone()));
+    add("--load", common.load.clone());
     add("--analysis", Vec::from_iter(common.analysis.map(|analysis| analysis.to_string())));
     add("--assume", common.assume.iter().map(ToString::to_string).collect());
     add(

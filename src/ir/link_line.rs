@@ -138,6 +138,26 @@ pub struct LinkLine {
     /// What the program's own file exports, without its shared libraries.
     pub own_exports: BTreeSet<String>,
     pub executable_data: bool,
+    /// The file names of the modules that the user says the program loads at run time, and what those export.
+    pub loaded: Vec<String>,
+    pub loaded_exports: BTreeSet<String>,
+    /// The other shared libraries of the build that nothing is linked with, and that so may be such modules.
+    pub loadable: Vec<String>,
+}
+
+/// The words that load these modules. Many with a common start and end have one pattern.
+pub fn load_flags(names: &[String]) -> String {
+    if names.len() <= 2 {
+        return names
+            .iter()
+            .map(|name| format!("--load {}", shlex::try_quote(name).unwrap_or_default()))
+            .collect::<Vec<_>>()
+            .join(" ");
+    }
+    let shared = |name: &String| name.chars().zip(names[0].chars()).take_while(|(a, b)| a == b).count();
+    let start: String = names[0].chars().take(names.iter().map(shared).min().unwrap_or(0)).collect();
+    let end = if names.iter().all(|name| name[start.len()..].ends_with(".so")) { ".so" } else { "" };
+    format!("--load {}", shlex::try_quote(&format!("{start}*{end}")).unwrap_or_default())
 }
 
 /// The plan that `wanted` names or, without a name, the only one of the foremost kind.

@@ -61,6 +61,7 @@ pub enum Property {
     RunsAtExit,
     Exits,
     KeepsCallback,
+    LoadsCode,
 }
 
 /// How sure it is that a name means what its model describes.

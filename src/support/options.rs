@@ -95,6 +95,8 @@ pub struct Options {
     pub executable_data: bool,
     /// The program or shared library to take, where the input holds several.
     pub program: Option<String>,
+    /// The shared libraries of a capture that the program loads at run time. A name may have one `*`.
+    pub load: Vec<String>,
     /// Libraries without bitcode, as a linker's `-l` names them.
     pub libraries: Vec<String>,
     /// Where to look for them first, as with `-L`.

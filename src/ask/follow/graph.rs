@@ -174,6 +174,7 @@ struct Conduct {
     /// What becomes of its callbacks, if they do not run before it returns.
     starts: Option<RootKind>,
     raises: bool,
+    loads: bool,
 }
 
 struct Builder<'a> {
@@ -195,7 +196,12 @@ impl<'a> Builder<'a> {
             let has = |property: Property| program.models.has(spelled_name(name), property);
             let (layer, starts) = (Layer::of(&program.models, name, model), roots::started_by(has));
             let is_function = program.symbols[symbol].symbol.kind == SymbolKind::Function && !name.starts_with("llvm.");
-            is_function.then(|| (symbol, Conduct { layer, starts, raises: has(Property::RaisesSignal) }))
+            is_function.then(|| {
+                (
+                    symbol,
+                    Conduct { layer, starts, raises: has(Property::RaisesSignal), loads: has(Property::LoadsCode) },
+                )
+            })
         };
         Self {
             solved,
@@ -377,6 +383,7 @@ impl<'a> Builder<'a> {
         let [at_exit, signals] = [RootKind::AtExit, RootKind::Signal].map(|kind| self.started_as(kind));
         let (at_exit, signals, kept) =
             (self.add_set(&at_exit), self.add_set(&signals), self.started_as(RootKind::Kept));
+        let constructors = self.add_set(&self.started_as(RootKind::Constructor));
         for node in 0..self.nodes.len() as Node {
             let Meant::Function(symbol) = self.nodes[node as usize] else { continue };
             let linked = &program.symbols[symbol];
@@ -390,7 +397,7 @@ impl<'a> Builder<'a> {
             if has_escaped && linked.meaning != Meaning::Unknown {
                 self.add(unseen, Some(node), Way::Unseen, None);
             }
-            let Some(&Conduct { layer, raises, .. }) = self.conducts.get(&symbol) else { continue };
+            let Some(&Conduct { layer, raises, loads, .. }) = self.conducts.get(&symbol) else { continue };
             let inside = *layers.entry(layer).or_insert_with(|| {
                 let own = hooks.iter().filter(|&&hook| layer.may_call_hook(&program.models, program.symbol_name(hook)));
                 let asked = self.library_functions().filter(|(_, name)| layer.may_call(&program.models, name));
@@ -398,12 +405,17 @@ impl<'a> Builder<'a> {
                 self.add_set(&Vec::from_iter(own.map(|hook| hook.0).chain(asked.map(|it| it.0)).chain(kept)))
             });
             self.add(node, inside, Way::Inside, None);
-            self.add(node, at_exit.filter(|_| layer == Layer::Any { exits: true }), Way::Handler, None);
+            self.add(node, at_exit.filter(|_| loads || layer == Layer::Any { exits: true }), Way::Handler, None);
+            self.add(node, constructors.filter(|_| loads), Way::Handler, None);
+            self.add(node, (loads && program.constraints.external.is_some()).then_some(unseen), Way::Inside, None);
             self.add(node, signals.filter(|_| raises), Way::Handler, None);
         }
         // Unseen code may call any function of a library, `exit` and `raise` among them.
+        let may_load = program.unmodelled().any(|symbol| program.has(symbol, Property::LoadsCode));
         let asked: Vec<Node> = self.library_functions().map(|it| it.0).collect();
         let hooks = hooks.iter().map(|hook| hook.0).chain(kept).chain(asked).map(Some);
-        hooks.chain([at_exit, signals]).for_each(|to| self.add(unseen, to, Way::Unseen, None));
+        hooks
+            .chain([at_exit, signals, constructors.filter(|_| may_load)])
+            .for_each(|to| self.add(unseen, to, Way::Unseen, None));
     }
 }

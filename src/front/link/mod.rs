@@ -4,6 +4,7 @@ pub mod audit;
 mod files;
 mod firmware;
 mod inline;
+mod loading;
 mod members;
 mod outside;
 pub mod programs;
@@ -207,7 +208,13 @@ pub fn link(
         world::drop_models(&mut program, |symbol, reserved| symbol.not_builtin || !reserved);
     }
     let libraries = outside::join(&mut program, &table.by_name, &setting, finder, options)?;
-    let signs = world::Signs { has_main, has_assembly, doubted: setting.findings.doubts.len() };
+    let look_ups = loading::close(&mut program, &table.by_name, &inputs, &setting, options);
+    let signs = world::Signs {
+        knows_modules: look_ups.is_some(),
+        has_main,
+        has_assembly,
+        doubted: setting.findings.doubts.len(),
+    };
     program.world = world::choose(
         &program,
         options.world,
@@ -228,6 +235,7 @@ pub fn link(
         || setting.line.as_ref().is_some_and(|line| line.executable_data)
         || builder.program.is_bare;
     builder.typed_calls = options.assumes(Assumption::TypedCalls);
+    builder.look_ups = look_ups;
     builder.variables();
     for (mut input, map) in inputs.into_iter().zip(&numberings) {
         move_sites(&mut builder.program.sites, site_count, &mut input.unit, map);

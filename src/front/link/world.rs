@@ -3,6 +3,7 @@
 use super::outside::{LOOK_UPS, link_name};
 use super::{Setting, firmware};
 use crate::ir::libraries::{Finder, Libraries};
+use crate::ir::link_line::load_flags;
 use crate::ir::listing::{Linkage, Symbol, SymbolId};
 use crate::ir::model::Owner;
 use crate::ir::program::{Meaning, Program, WorldChoice};
@@ -15,6 +16,8 @@ const NAMES_SHOWN: usize = 3;
 pub struct Signs {
     pub has_main: bool,
     pub has_assembly: bool,
+    /// All that the program loads at run time is among them.
+    pub knows_modules: bool,
     /// How many of the unseen files, at the end of their list, have bitcode that is doubted.
     pub doubted: usize,
 }
@@ -96,15 +99,28 @@ pub fn choose(
         .filter(|_| causes.len() == 1 && !unresolved.is_empty())
         .map(|(_, finder)| finder.suggest(&program.triple, unresolved))
     {
-        _ if causes.is_empty() => return choice(false, &why_closed(program, setting)),
+        _ if causes.is_empty() => return choice(false, &why_closed(program, signs, setting)),
+        _ if suggestion(program, setting).is_some() => {
+            "--world closed closes it, if you vouch that it loads no others".to_owned()
+        }
         Some(Some(names)) => format!("to close it, add -l {}", names.join(" -l ")),
         Some(None) => "to close it, name the library with -l NAME, or vouch for it with --world closed".to_owned(),
         None => "--world closed closes it, if you vouch that no such code uses the program's symbols".to_owned(),
     };
-    choice(true, &format!("{}; {remedy}", causes.join("; ")))
+    choice(true, &causes.into_iter().chain(suggestion(program, setting)).chain([remedy]).collect::<Vec<_>>().join("; "))
 }
 
-fn why_closed(program: &Program, setting: &Setting) -> String {
+/// For a program that may load modules of its own build.
+fn suggestion(program: &Program, setting: &Setting) -> Option<String> {
+    let line = setting.line.as_ref().filter(|line| !line.loadable.is_empty() && look_up(program).is_some())?;
+    Some(format!(
+        "{} adds the {}modules of its build",
+        load_flags(&line.loadable),
+        if line.loaded.is_empty() { "" } else { "other " }
+    ))
+}
+
+fn why_closed(program: &Program, signs: &Signs, setting: &Setting) -> String {
     if firmware::is_linked(program, setting) {
         return "a firmware whose link is known; its start-up code, linker script and libraries reach only what they name".into();
     }
@@ -113,6 +129,13 @@ fn why_closed(program: &Program, setting: &Setting) -> String {
         "main is defined, and every undefined symbol has a model{}",
         if from_library { " or is a library's" } else { "" }
     );
+    if let Some(line) = setting.line.as_ref().filter(|_| signs.knows_modules) {
+        reason += &format!(
+            "; it is taken to load only {}, and to look up computed names only there",
+            cut_list(line.loaded.iter(), NAMES_SHOWN)
+        );
+    }
+    reason.extend(suggestion(program, setting).map(|text| format!("; {text}")));
     let from_script = program.unmodelled().filter(|&symbol| firmware::is_script_symbol(program, symbol));
     let from_script: Vec<&str> = from_script.map(|symbol| program.symbol_name(symbol)).collect();
     if !from_script.is_empty() {

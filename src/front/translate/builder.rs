@@ -22,6 +22,7 @@ pub struct Builder {
     pub typed_calls: bool,
     /// Some call goes through a pointer, and so may turn out to enter unseen code.
     pub(super) has_jumps: bool,
+    pub look_ups: Option<super::LookUps>,
     /// The program's own `malloc` and its kin, which the library then uses too.
     pub(super) own_allocator: Vec<SymbolId>,
     /// Which of the first values some constraint uses. For a function, that is: its address is taken.
@@ -50,6 +51,7 @@ impl Builder {
             program,
             by_name,
             typed_calls: false,
+            look_ups: None,
             has_jumps: false,
             own_allocator,
             origin: Origin::World,

@@ -125,6 +125,9 @@ impl Builder {
             Meaning::Modelled(model) => {
                 allocation = self.call_model(model, Some(symbol), arguments, result);
                 self.call_lowered(symbol, arguments);
+                if self.look_ups.is_some() && self.program.symbol_name(symbol) == "dlsym" {
+                    self.look_up(arguments, result);
+                }
             }
             Meaning::Unknown | Meaning::Replaceable => self.call_unseen(arguments, result),
             // No constraint; but someone will ask about the arguments, whatever their type.

@@ -10,6 +10,7 @@ mod integers;
 mod lengths;
 mod library;
 mod locals;
+mod look_ups;
 mod signals;
 mod world;
 
@@ -21,6 +22,7 @@ use crate::ir::unit::Unit;
 use crate::support::collections::ids::{IdVec, Span, id_vec};
 pub use builder::Builder;
 pub use calls::assertion_kind;
+pub use look_ups::LookUps;
 pub use world::has_operating_system;
 
 struct Translator<'m> {

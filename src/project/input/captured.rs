@@ -10,7 +10,9 @@ use crate::project::capture_folder::{Linked, Part, Store};
 use crate::project::libraries::file_name;
 use crate::support::error::{Error, InFile, Result};
 use crate::support::options::Options;
-use crate::support::text::from_path;
+use crate::support::text::{cut_list, from_path};
+
+const MODULES_SHOWN: usize = 12;
 
 struct Reader<'a> {
     store: Store,
@@ -42,6 +44,12 @@ pub fn read(folder: &Path, inputs: &mut Inputs, options: &Options, all_programs:
     let chosen =
         (!all_programs).then(|| link_line::choose(&plans, options.program.as_deref()).map(|plan| plan.name.clone()));
     let chosen = chosen.transpose().in_file(from_path(folder))?;
+    let loaded = modules_named(&plans, &options.load).in_file(from_path(folder))?;
+    let names: Vec<String> = loaded.iter().map(|&at| plans[at].name.clone()).collect();
+    let is_linked = |link: &Linked| links.iter().any(|other| other.shared.contains(&link.output));
+    let loadable =
+        plans.iter().zip(&links).filter(|(plan, link)| plan.product == Product::SharedLibrary && !is_linked(link));
+    let loadable: Vec<String> = loadable.map(|(plan, _)| plan.name.clone()).collect();
     let given = inputs
         .sources
         .iter()
@@ -52,12 +60,40 @@ pub fn read(folder: &Path, inputs: &mut Inputs, options: &Options, all_programs:
     for (at, plan) in
         plans.iter_mut().enumerate().filter(|(_, plan)| chosen.as_ref().is_none_or(|name| *name == plan.name))
     {
-        reader.fill(plan, at)?;
+        reader.fill(plan, at, &loaded)?;
+        if let Some(line) = &mut plan.line {
+            line.loadable =
+                loadable.iter().filter(|&name| *name != plan.name && !names.contains(name)).cloned().collect();
+        }
         plan.links[0].seats.extend(given.iter().cloned());
     }
     plans.retain(|plan| !plan.links.is_empty());
     inputs.plans = plans;
     Ok(())
+}
+
+/// The places of the shared libraries that `--load` names.
+fn modules_named(plans: &[Plan], names: &[String]) -> Result<Vec<usize>, String> {
+    let modules = || plans.iter().enumerate().filter(|(_, plan)| plan.product == Product::SharedLibrary);
+    let mut found = Vec::new();
+    for name in names.iter().map(|name| name.trim_start_matches("./")) {
+        let fits = |own: &String| match name.split_once('*') {
+            Some((start, end)) => [own.as_str(), &file_name(own.as_ref())]
+                .iter()
+                .any(|own| own.strip_prefix(start).is_some_and(|it| it.ends_with(end))),
+            None => Path::new(own).ends_with(name),
+        };
+        let before = found.len();
+        found.extend(modules().filter(|(_, plan)| plan.aliases.iter().chain([&plan.name]).any(fits)).map(|it| it.0));
+        if found.len() == before {
+            let known: Vec<&String> = modules().map(|(_, plan)| &plan.name).collect();
+            let known = if known.is_empty() { "none".into() } else { cut_list(known.iter(), MODULES_SHOWN) };
+            return Err(format!("has no shared library {name} to load; it has {known}"));
+        }
+    }
+    found.sort_unstable();
+    found.dedup();
+    Ok(found)
 }
 
 /// A plan with its names only. It goes by its file's name, with as many folders as tell it from the others.
@@ -77,8 +113,9 @@ fn outline(link: &Linked, all: &[Linked]) -> Plan {
 }
 
 impl Reader<'_> {
-    fn fill(&mut self, plan: &mut Plan, own: usize) -> Result<()> {
+    fn fill(&mut self, plan: &mut Plan, own: usize, loaded: &[usize]) -> Result<()> {
         let (mut order, mut line) = (vec![own], LinkLine { wraps_exactly: true, ..LinkLine::default() });
+        order.extend(loaded.iter().filter(|&&at| at != own));
         while let Some(&at) = order.get(plan.links.len()) {
             let link = self.links[at].clone();
             let seats =
@@ -95,6 +132,10 @@ impl Reader<'_> {
             line.wraps_exactly &= link.wraps.is_empty() || (link.is_traced && !link.is_lld && !link.merges_modules);
             line.wraps.extend(link.wraps);
             line.own_exports.extend(link.exports.iter().filter(|_| at == own).cloned());
+            if at != own && loaded.contains(&at) {
+                line.loaded.push(file_name(&link.output));
+                line.loaded_exports.extend(link.exports.iter().cloned());
+            }
             line.exports.extend(link.exports);
             line.replaced.extend(link.replaced);
             line.aliases.extend(link.aliases);

@@ -151,6 +151,9 @@ impl Inputs {
         inputs.find_twins();
         compile::all(&mut inputs, options)?;
         match captures[..] {
+            [] if !options.load.is_empty() => {
+                return Err(Error::usage("--load needs a capture folder, which has the modules"));
+            }
             [] => {}
             [folder] => return captured::read(folder, &mut inputs, options, all_programs).map(|()| inputs),
             [_, second, ..] => return Err(Error::in_file(from_path(second), "is a second capture folder; give one")),

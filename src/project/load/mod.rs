@@ -38,6 +38,8 @@ pub struct Listed {
     pub modules: Vec<String>,
     pub unseen: Vec<String>,
     pub libraries: Vec<String>,
+    /// If it calls `dlopen`: the shared libraries of the build that nothing is linked with.
+    pub may_load: Vec<String>,
 }
 
 /// Afterwards, `inputs.sources` are the program's modules, in order.
@@ -119,6 +121,7 @@ pub fn list_programs(inputs: &mut Inputs, options: &Options) -> Result<Vec<Liste
         if inputs.plans.is_empty() { programs::from_mains(&modules) } else { std::mem::take(&mut inputs.plans) };
     let listed = |plan: &Plan| {
         let (mut names, mut unseen, mut seen) = (Vec::new(), Vec::new(), FxHashSet::default());
+        let mut opens = false;
         for (_, seat) in programs::select(plan, &modules, &options.entries) {
             match &seat.code {
                 Code::Module(at) => names.extend(
@@ -129,6 +132,11 @@ pub fn list_programs(inputs: &mut Inputs, options: &Options) -> Result<Vec<Liste
                 Code::Native(native) => unseen.push(native.name.clone()),
             }
             if let Code::Module(at) = seat.code
+                && let Some(LinkInput { unit, .. }) = &modules[at]
+            {
+                opens |= unit.symbols.iter().any(|symbol| unit.link_name(symbol) == "dlopen");
+            }
+            if let Code::Module(at) = seat.code
                 && let Some(LinkInput { name, built: Some(built), unit, .. }) = &modules[at]
                 && !audit::causes(unit, built, &models).is_empty()
             {
@@ -137,7 +145,8 @@ pub fn list_programs(inputs: &mut Inputs, options: &Options) -> Result<Vec<Liste
         }
         let others = plan.line.iter().flat_map(|line| &line.libraries).map(|path| libraries::file_name(path));
         let libraries = plan.links[1..].iter().map(|link| link.name.clone()).chain(others).collect();
-        Listed { name: plan.name.clone(), product: plan.product, modules: names, unseen, libraries }
+        let may_load = plan.line.iter().filter(|_| opens).flat_map(|line| line.loadable.clone()).collect();
+        Listed { name: plan.name.clone(), product: plan.product, modules: names, unseen, libraries, may_load }
     };
     let is_wanted = |plan: &&Plan| plan.product != Product::Archive;
     match &options.program {
