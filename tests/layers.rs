@@ -7,7 +7,7 @@ use common::*;
 /// A module may use only those before it.
 const ORDER: &str = "
     support::text support::error support::files support::collections support::options support::threads ir front::models llvm
-    support::process front::bitcode project::clang front::read front::translate project::libraries project::capture_folder
+    support::process front::bitcode front::machine project::clang front::read front::translate project::libraries project::capture_folder
     project::input project::capture front::link project::load solve solve::flow solve::solution ask::names
     ask::solved ask llvm::compare llvm::annotate llvm::validate output api::answers api::load api::fuzzing api::analysis
     api::embed cli::suite cli";

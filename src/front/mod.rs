@@ -4,6 +4,7 @@
 
 pub mod bitcode;
 pub mod link;
+pub mod machine;
 pub mod models;
 pub mod read;
 pub mod translate;

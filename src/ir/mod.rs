@@ -10,6 +10,7 @@ pub mod gaps;
 pub mod libraries;
 pub mod link_line;
 pub mod listing;
+pub mod machine;
 pub mod member_path;
 pub mod model;
 pub mod module;

@@ -1,0 +1,83 @@
+//! What an instruction does to the stack pointer, to the few values that may get there, and to the flow of control.
+
+/// The processor's own numbers, but for these three.
+pub type Reg = u8;
+pub const SP: Reg = 32;
+/// For a value within one instruction.
+pub const TEMP: Reg = 33;
+pub const ZERO: Reg = 34;
+
+#[derive(Clone, Copy)]
+pub enum To {
+    /// On ARM, the lowest bit says that the code is Thumb.
+    Address(u64),
+    Register(Reg),
+}
+
+/// The first register is the one that is written.
+#[derive(Clone, Copy)]
+pub enum Op {
+    Number(Reg, i64),
+    /// The second register plus a constant.
+    Offset(Reg, Reg, i64),
+    Add(Reg, Reg, Reg),
+    Subtract(Reg, Reg, Reg),
+    /// The second register plus anything.
+    Index(Reg, Reg),
+    And(Reg, Reg, i64),
+    ShiftLeft(Reg, Reg, u32),
+    /// Sixteen bits, from this bit on.
+    Insert(Reg, u16, u32),
+    /// A word, from the second register plus a constant.
+    Load(Reg, Reg, i64),
+    /// A word from the stack, which may be the return address.
+    Pop(Reg),
+    /// Anything.
+    Clobber(Reg),
+    /// Memory at a register plus a constant is used. It matters only where there is a red zone.
+    Touch(Reg, i64),
+    Call(To),
+    Jump(To),
+    /// A jump that may not be taken.
+    Branch(u64),
+    /// A jump to some place in the same routine.
+    Table,
+    Return,
+    Trap,
+}
+
+#[derive(Default)]
+pub struct Instruction {
+    pub length: u64,
+    pub ops: Vec<Op>,
+    /// It may be skipped.
+    pub is_conditional: bool,
+    /// So may this many that follow it.
+    pub guards: u8,
+    pub is_padding: bool,
+}
+
+impl Instruction {
+    pub fn add(&mut self, op: Op) {
+        self.ops.push(op);
+    }
+}
+
+/// `count` bits of an instruction, from bit `first`.
+pub fn bits(word: u32, first: u32, count: u32) -> u32 {
+    word >> first & ((1 << count) - 1)
+}
+
+pub fn bit(word: u32, at: u32) -> bool {
+    bits(word, at, 1) == 1
+}
+
+/// The number whose sign is the highest of `count` bits.
+pub fn signed(value: u32, count: u32) -> i64 {
+    i64::from(value) << (64 - count) >> (64 - count)
+}
+
+/// An offset with a bit that says whether it is added.
+pub fn up_or_down(is_up: bool, offset: u32) -> i64 {
+    if is_up { offset.into() } else { -i64::from(offset) }
+}
