@@ -39,6 +39,16 @@ pub enum Kind {
     Optional(Vec<String>),
     /// The names have this property, whichever entry gives their effects.
     Property(Property),
+    /// The most bytes of stack that these functions take.
+    Size(Extent, u64),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Extent {
+    /// With all that it calls.
+    Stack,
+    /// Its own frame.
+    Frame,
 }
 
 /// What a question needs to know of a function or a state, beyond where it moves addresses. `docs/models.md` has each.
@@ -246,6 +256,7 @@ pub struct Models {
     starts: Vec<String>,
     optional: FxHashMap<String, ModelId>,
     properties: FxHashMap<Property, Vec<String>>,
+    sizes: Vec<(Extent, String, u64)>,
     first_from_user: usize,
 }
 
@@ -264,6 +275,10 @@ impl Models {
             Kind::Optional(_) => &mut self.optional,
             Kind::Property(property) => {
                 self.properties.entry(property).or_default().extend(model.names);
+                return Vec::new();
+            }
+            Kind::Size(extent, bytes) => {
+                self.sizes.extend(model.names.into_iter().map(|name| (extent, name, bytes)));
                 return Vec::new();
             }
         };
@@ -320,8 +335,13 @@ impl Models {
     }
 
     pub fn has(&self, name: &str, property: Property) -> bool {
-        let is_it = |known: &str| known.strip_suffix('*').map_or(known == name, |start| name.starts_with(start));
-        self.properties.get(&property).is_some_and(|names| names.iter().any(|known| is_it(known)))
+        self.properties.get(&property).is_some_and(|names| names.iter().any(|known| covers(known, name)))
+    }
+
+    /// The last entry that names the function counts.
+    pub fn size(&self, name: &str, extent: Extent) -> Option<u64> {
+        let is_it = |known: &str| covers(known, name) || covers(known, spelled_name(name));
+        self.sizes.iter().rfind(|(its, known, _)| *its == extent && is_it(known)).map(|it| it.2)
     }
 
     pub fn variable(&self, name: &str) -> Option<ModelId> {
@@ -338,6 +358,11 @@ impl Models {
         self.all.len() > self.first_from_user
             && self.functions.get(function).is_some_and(|id| id.index() >= self.first_from_user)
     }
+}
+
+/// An entry's name may end in a `*`.
+fn covers(entry: &str, name: &str) -> bool {
+    entry.strip_suffix('*').map_or(entry == name, |start| name.starts_with(start))
 }
 
 /// Undoes the spellings that headers choose: macOS's `\x01_fopen$DARWIN_EXTSN`, glibc's `__isoc99_scanf`.

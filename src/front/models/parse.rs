@@ -2,7 +2,7 @@
 
 use clap::ValueEnum;
 
-use crate::ir::model::{Access, Effect, Expr, Fresh, Kind, Model, Property};
+use crate::ir::model::{Access, Effect, Expr, Extent, Fresh, Kind, Model, Property};
 
 const HEADER: &str = "steens-models";
 const VERSION: &str = "1";
@@ -122,6 +122,14 @@ impl<'a> Parser<'a> {
             self.tokens = names;
             self.names();
             return if self.tokens.is_empty() { Ok(self.model) } else { self.unexpected("a name") };
+        } else if let [word @ ("stack" | "frame"), bytes, ":", names @ ..] = self.tokens {
+            let bytes: u32 =
+                bytes.parse().map_err(|_| format!("expected a number of bytes below 2^32, found `{bytes}`"))?;
+            self.model.kind = Kind::Size(if *word == "stack" { Extent::Stack } else { Extent::Frame }, bytes.into());
+            self.tokens = names;
+            self.names();
+            let is_whole = self.tokens.is_empty() && !self.model.names.is_empty();
+            return if is_whole { Ok(self.model) } else { self.unexpected("a function's name") };
         } else if self.eat("variable") {
             self.model.kind = Kind::Variable;
         }
