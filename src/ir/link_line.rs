@@ -6,6 +6,8 @@ use std::path::PathBuf;
 use borsh::{BorshDeserialize, BorshSerialize};
 use serde::{Deserialize, Serialize};
 
+use super::machine::StatedFrame;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Product {
@@ -73,6 +75,12 @@ pub struct Built {
     /// Why the branches of `#if` are clang's own, if they are.
     pub unasked: Option<String>,
     pub symbols: Option<Box<ObjectSymbols>>,
+    /// From the file that `-fstack-usage` has written beside the object.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub frames: BTreeMap<String, StatedFrame>,
+    /// `strip` has taken the names of its static functions.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub is_stripped: bool,
 }
 
 /// The symbols of an object. They are global ones, unless it says otherwise.
@@ -143,6 +151,17 @@ pub struct LinkLine {
     pub loaded_exports: BTreeSet<String>,
     /// The other shared libraries of the build that nothing is linked with, and that so may be such modules.
     pub loadable: Vec<String>,
+    /// The files that the build has linked, the program first.
+    pub outputs: Vec<Output>,
+}
+
+#[derive(Clone)]
+pub struct Output {
+    pub path: PathBuf,
+    /// The hash that it had then.
+    pub id: String,
+    /// Where the capture has its frames, unless an earlier release made that.
+    pub frames: PathBuf,
 }
 
 /// The words that load these modules. Many with a common start and end have one pattern.

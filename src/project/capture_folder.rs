@@ -12,7 +12,9 @@ use std::path::{Path, PathBuf};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use crate::front::machine;
 use crate::ir::link_line::{Built, Product};
+use crate::ir::machine::Image;
 use crate::support::error::{Error, InFile, Result};
 use crate::support::files::map_file;
 use crate::support::text::{self, from_path};
@@ -22,6 +24,7 @@ const HEADER: &str = "capture.json";
 const BITCODE: &str = "bitcode";
 const OBJECTS: &str = "objects";
 const LINKS: &str = "links";
+const FRAMES: &str = "frames";
 /// What the running capture has done so far, and its scratch files.
 const RUNNING: &str = "running";
 
@@ -151,6 +154,31 @@ impl Linked {
     }
 }
 
+/// What the machine code of a link's output does with the stack.
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Frames {
+    Image(Image),
+    /// With the reason.
+    Unreadable(String),
+}
+
+impl Frames {
+    pub fn of(output: &[u8]) -> Self {
+        machine::Reader::read_all(output).map_or_else(Self::Unreadable, Self::Image)
+    }
+
+    pub fn read(path: &Path) -> Result<Self> {
+        match read(path)? {
+            Self::Image(image) if !image.is_whole() => Err(Error::in_file(
+                from_path(path),
+                "is damaged, so remove the capture folder and capture a clean build",
+            )),
+            frames => Ok(frames),
+        }
+    }
+}
+
 /// What one capture added.
 #[derive(Default)]
 pub struct Fresh {
@@ -210,7 +238,7 @@ impl Store {
         }
         let store = Self { folder: folder.canonicalize().in_file(&name)?, root, lock: Some(lock) };
         drop(fs::remove_dir_all(store.folder.join(RUNNING)));
-        [BITCODE, OBJECTS, LINKS, RUNNING]
+        [BITCODE, OBJECTS, LINKS, FRAMES, RUNNING]
             .iter()
             .try_for_each(|part| fs::create_dir_all(store.folder.join(part)))
             .in_file(&name)?;
@@ -230,6 +258,11 @@ impl Store {
             Error::in_file(from_path(&self.folder), format_args!("is a damaged capture folder: `{id}` names no module"))
         };
         is_id.then(|| self.folder.join(BITCODE).join(format!("{id}.bc"))).ok_or_else(damaged)
+    }
+
+    /// The record of the machine code of the link whose output has this hash.
+    pub fn frames(&self, id: &str) -> PathBuf {
+        self.record(FRAMES, &id.replace(['/', '.'], ""))
     }
 
     fn files(&self, part: &str) -> Result<Vec<PathBuf>> {
@@ -330,6 +363,10 @@ impl Store {
         self.write(&self.link_record(&link.output), link).map(|()| self.append(LINKS, &link.id))
     }
 
+    pub fn write_frames(&self, id: &str, frames: &Frames) -> Result<()> {
+        self.write(&self.frames(id), frames)
+    }
+
     /// What the object with this hash was compiled from.
     pub fn parts_of(&self, id: &str) -> Option<Vec<Part>> {
         read(&self.record(OBJECTS, id)).ok().map(|compiled: Compiled| compiled.parts)
@@ -371,6 +408,8 @@ impl Store {
         }
         fresh.links =
             all.iter().filter(|(_, link)| links.contains(&link.id)).map(|(_, link)| link.output.clone()).collect();
+        let is_kept = |file: &PathBuf| all.iter().any(|(_, link)| self.frames(&link.id) == *file);
+        self.files(FRAMES)?.iter().filter(|file| !is_kept(file)).try_for_each(|file| remove(file))?;
         let module = |part: &Part| if let Part::Module { bitcode, .. } = part { Some(bitcode.clone()) } else { None };
         let mut named: BTreeSet<String> =
             all.iter().flat_map(|(_, link)| &link.parts).filter_map(|(part, _)| module(part)).collect();

@@ -16,6 +16,8 @@ const WITH_VALUE: &str = "o output l library L library-path e entry u undefined 
 /// With these, a linker writes or prints more than its output.
 const WRITING: &str = "Map M print-map cref verbose dependency-file out-implib output-def reproduce why-extract \
     print-archive-stats time-trace time-trace-file save-temps";
+/// With these, its output lacks the names of functions.
+const STRIPPING: &str = "s strip-all x discard-all retain-symbols-file";
 
 pub enum Input {
     Word(OsString),
@@ -120,7 +122,7 @@ impl LinkerLine {
     }
 }
 
-/// A linker's words, without those that would have it write or print anything but its output.
+/// A linker's words, without those that would have it write or print anything but its output, or strip that.
 pub fn quiet(words: &[OsString], scratch: &Path) -> Vec<OsString> {
     let (mut words, mut kept) = (words.iter(), Vec::new());
     while let Some(word) = words.next() {
@@ -129,7 +131,7 @@ pub fn quiet(words: &[OsString], scratch: &Path) -> Vec<OsString> {
         if joined.is_some_and(|value| value.as_bytes().starts_with(b"-fresolution=")) {
             // Gcc's plugin keeps its notes there.
             kept.push(["-plugin-opt=-fresolution=".as_ref(), scratch.join("notes").as_os_str()].into_iter().collect());
-        } else if !command::is_in(name.as_ref(), WRITING) {
+        } else if ![WRITING, STRIPPING].iter().any(|list| command::is_in(name.as_ref(), list)) {
             kept.extend([word].into_iter().chain(value).cloned());
         }
     }

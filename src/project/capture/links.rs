@@ -15,7 +15,7 @@ use super::relink::{Loaded, Trace};
 use crate::front::bitcode::is_bitcode;
 use crate::ir::libraries::Symbols;
 use crate::ir::link_line::{ObjectSymbols, Product};
-use crate::project::capture_folder::{self, Compiled, Linked, Part, Store};
+use crate::project::capture_folder::{self, Compiled, Frames, Linked, Part, Store};
 use crate::project::libraries::search::Folders;
 use crate::project::libraries::symbols::{self};
 use crate::project::libraries::{self, objects, script};
@@ -93,8 +93,9 @@ pub fn record(
         recording.compiled = fresh.into_iter().map(|path| real(path)).zip(sources.iter().map(Vec::as_slice)).collect();
     }
     let output = map_file(&line.output).in_file(from_path(&line.output))?;
+    let unstripped = trace.as_ref().and_then(|trace| map_file(&trace.output).ok());
     match trace {
-        Some(Trace { loaded, opened }) => {
+        Some(Trace { loaded, opened, .. }) => {
             loaded.iter().try_for_each(|loaded| recording.add_loaded(loaded))?;
             let shows_lto = recording.shows_lto;
             // What is no file is the value of an option that we do not know.
@@ -118,6 +119,7 @@ pub fn record(
     if line.is_partial {
         store.write_compiled(&recording.into_object(line))
     } else {
+        store.write_frames(&recording.link.id, &Frames::of(unstripped.as_ref().unwrap_or(&output)))?;
         store.write_link(&recording.finish(line, &output))
     }
 }

@@ -10,6 +10,7 @@ mod loader;
 mod record;
 mod relink;
 mod rewrite;
+mod stack_usage;
 mod step;
 #[allow(unsafe_code, reason = "ptrace")]
 pub mod trace;

@@ -1,10 +1,12 @@
 //! Records one step of the build. It runs beside that step, which does not end before this has.
 
 use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
 
 use super::driver::{Driver, Promise};
 use super::links::{self, native};
 use super::relink::Linker;
+use super::stack_usage;
 use super::step::{Job, Recipe};
 use crate::ir::link_line::Built;
 use crate::project::capture_folder::{self, Compiled, Part, Store};
@@ -95,7 +97,8 @@ impl Recorder<'_> {
     }
 
     pub fn compile(&self, jobs: &[(Job, PathBuf)], succeeded: Succeeded<'_>) -> Result<()> {
-        let scratch = self.store.scratch()?;
+        // This runs beside the compiler, which may have opened its files a moment earlier.
+        let (scratch, start) = (self.store.scratch()?, SystemTime::now() - Duration::from_secs(2));
         let made =
             jobs.iter().enumerate().map(|(at, (job, _))| self.make(job, scratch.path().join(format!("{at}.bc"))));
         let made: Vec<Made> = made.collect();
@@ -110,6 +113,9 @@ impl Recorder<'_> {
                 (capture_folder::id(&bytes), if let Made::Known(id, _) = &made { Some(id.clone()) } else { None });
             let mut parts = self.keep(job, made, Some(&id))?;
             hold_against(&mut parts, Some(output), &bytes);
+            if let [Part::Module { built: Some(built), .. }] = &mut parts[..] {
+                built.frames.extend(stack_usage::beside(output, start));
+            }
             self.store.write_compiled(&Compiled { output: output.into(), id, from, parts })?;
         }
         Ok(())

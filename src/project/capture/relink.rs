@@ -12,6 +12,8 @@ use super::linker::{self, LinkerLine};
 use crate::project::input::command;
 use crate::support::text::from_bytes;
 
+const OUTPUT: &str = "output";
+
 /// A linker, as the build started it.
 pub struct Linker {
     pub program: PathBuf,
@@ -35,6 +37,8 @@ pub struct Trace {
     pub loaded: Vec<Loaded>,
     /// All files that it opened, scripts included. Linkers from before 2020 do not tell.
     pub opened: Vec<PathBuf>,
+    /// What it made, with all its symbols.
+    pub output: PathBuf,
 }
 
 impl Linker {
@@ -53,12 +57,16 @@ impl Linker {
         let opened = lines
             .map(|line| line.strip_suffix(b"\\").unwrap_or(line).trim_ascii())
             .filter_map(|name| self.file(name).or_else(|| self.file(command::split(name)?.first()?.as_bytes())));
-        (!loaded.is_empty()).then(|| Trace { loaded, opened: opened.filter(|file| is_input(file)).collect() })
+        (!loaded.is_empty()).then(|| Trace {
+            loaded,
+            opened: opened.filter(|file| is_input(file)).collect(),
+            output: scratch.join(OUTPUT),
+        })
     }
 
     fn run(&self, scratch: &Path, flag: Option<OsString>) -> Option<Vec<u8>> {
         // GNU ld names the members of archives only when it is asked twice.
-        let ours = ["-t".into(), "-t".into(), "-o".into(), scratch.join("output").into()].into_iter().chain(flag);
+        let ours = ["-t".into(), "-t".into(), "-o".into(), scratch.join(OUTPUT).into()].into_iter().chain(flag);
         let mut text = Vec::new();
         for word in linker::quiet(&self.words[1..], scratch).into_iter().chain(ours) {
             let escaped = word

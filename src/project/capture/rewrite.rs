@@ -115,6 +115,7 @@ impl Rewrite {
                 }
             };
             built.doubts.extend(self.doubt.clone());
+            built.is_stripped |= !before.statics.is_subset(&after.statics);
             // After `ld -r`, each part has its own share of the symbols.
             let own = built.symbols.get_or_insert_with(|| Box::new(before.clone()));
             own.hidden.extend(own.defines.difference(&after.defines).cloned());

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Data, Inputs, Source};
-use crate::ir::link_line::{self, Built, Code, Link, LinkLine, Native, Plan, Product, Seat};
+use crate::ir::link_line::{self, Built, Code, Link, LinkLine, Native, Output, Plan, Product, Seat};
 use crate::project::capture_folder::{Linked, Part, Store};
 use crate::project::libraries::file_name;
 use crate::support::error::{Error, InFile, Result};
@@ -129,6 +129,11 @@ impl Reader<'_> {
                     None => line.libraries.extend((!line.libraries.contains(path)).then(|| path.to_path_buf())),
                 }
             }
+            line.outputs.push(Output {
+                path: link.output.to_path_buf(),
+                id: link.id.clone(),
+                frames: self.store.frames(&link.id),
+            });
             line.wraps_exactly &= link.wraps.is_empty() || (link.is_traced && !link.is_lld && !link.merges_modules);
             line.wraps.extend(link.wraps);
             line.own_exports.extend(link.exports.iter().filter(|_| at == own).cloned());

@@ -106,7 +106,7 @@ impl Folders {
     }
 
     /// A library that the one at `by` needs.
-    pub(super) fn find_needed(&self, name: &Path, by: &Path, run_path: &str) -> Option<PathBuf> {
+    pub fn find_needed(&self, name: &Path, by: &Path, run_path: &str) -> Option<PathBuf> {
         let home = by.canonicalize().ok()?.with_file_name("");
         let run_path = run_path.replace("${ORIGIN}", "$ORIGIN").replace("$ORIGIN", &home.to_string_lossy());
         let configured = entries("/etc/ld.so.conf.d").into_iter().filter_map(|file| std::fs::read_to_string(file).ok());

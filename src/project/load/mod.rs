@@ -1,5 +1,6 @@
 //! Drives the front of the pipeline: the modules are read, those of one program are picked, and they are linked.
 
+pub mod binaries;
 mod debug_info;
 mod reading;
 #[cfg(llvm)]
