@@ -70,8 +70,8 @@ pub struct Program {
 pub struct Surroundings {
     /// The symbols that the members of static libraries use.
     pub library_needs: Vec<SymbolId>,
-    /// Those that objects without bitcode have in their tables.
-    pub in_tables: Vec<SymbolId>,
+    /// The names that objects without bitcode have in their tables.
+    pub in_tables: Vec<String>,
 }
 
 /// What is kept of a module as a whole.
@@ -79,6 +79,8 @@ pub struct Surroundings {
 pub struct Source {
     pub name: String,
     pub assembly_may_call: bool,
+    /// The linked file lacks the names of its static functions.
+    pub is_stripped: bool,
 }
 
 #[derive(Clone, Debug, Default)]

@@ -14,3 +14,4 @@ pub mod outside;
 pub mod paths;
 pub mod region;
 pub mod roots;
+pub mod stack;

@@ -1,11 +1,13 @@
 //! The functions that run without a caller in the program.
 
+use rustc_hash::FxHashSet;
+
 use super::graph::{Direction, Graph, Node};
 use crate::ask::solved::Solved;
 use crate::ir::constraints::{Form, Origin};
 use crate::ir::listing::{Linkage, SymbolId};
 use crate::ir::model::Property;
-use crate::ir::program::{CallSite, FunctionId, Program, Target};
+use crate::ir::program::{CallSite, FunctionId, Linked, Program, Target};
 
 /// A function that is a root in several ways has the first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -76,7 +78,12 @@ pub(super) fn started_by(has: impl Fn(Property) -> bool) -> Option<RootKind> {
 
 /// The functions in a firmware's vector table: one of its start-up assembly, or a variable in a section of its own.
 fn vectors(program: &Program) -> Vec<SymbolId> {
-    let mut found: Vec<SymbolId> = program.surroundings.iter().flat_map(|known| known.in_tables.clone()).collect();
+    let names: FxHashSet<&str> =
+        program.surroundings.iter().flat_map(|known| &known.in_tables).map(String::as_str).collect();
+    let is_named = |&(symbol, linked): &(SymbolId, &Linked)| {
+        linked.symbol.linkage != Linkage::Local && names.contains(program.symbol_name(symbol))
+    };
+    let mut found: Vec<SymbolId> = SymbolId::enumerate(&program.symbols).filter(is_named).map(|it| it.0).collect();
     for constraint in program.constraints.all.iter().filter(|_| program.is_bare) {
         if let (Form::Store { from, .. }, Origin::Symbol(table)) = (constraint.form, constraint.origin)
             && program.symbols[table].symbol.placed

@@ -140,7 +140,11 @@ pub fn link(
         modules: Vec::new(),
         sources: inputs
             .iter()
-            .map(|input| Source { name: input.name.clone(), assembly_may_call: input.unit.assembly_may_call })
+            .map(|input| Source {
+                name: input.name.clone(),
+                assembly_may_call: input.unit.assembly_may_call,
+                is_stripped: input.built.as_ref().is_some_and(|built| built.is_stripped),
+            })
             .collect(),
         functions: IdVec::new(),
         sites: IdVec::new(),

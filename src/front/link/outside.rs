@@ -165,7 +165,7 @@ pub fn surroundings(by_name: &FxHashMap<Box<str>, SymbolId>, setting: &Setting) 
     let symbol = |name: &String| by_name.get(name.as_str()).copied();
     Some(Surroundings {
         library_needs: setting.line.as_ref()?.library_needs.iter().filter_map(symbol).collect(),
-        in_tables: setting.natives.iter().flat_map(|native| &native.in_tables).filter_map(symbol).collect(),
+        in_tables: setting.natives.iter().flat_map(|native| native.in_tables.iter().cloned()).collect(),
     })
 }
 
