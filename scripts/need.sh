@@ -54,6 +54,7 @@ for job in "$@"; do
       want ccache ccache
       want libtool-bin libtool
       want gcc-arm-none-eabi arm-none-eabi-gcc
+      want qemu-system-arm qemu-system-arm
       want libnewlib-arm-none-eabi /usr/lib/arm-none-eabi/newlib/libc.a
       ;;
     csmith) want_csmith ;;

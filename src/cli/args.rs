@@ -300,6 +300,9 @@ pub enum Command {
     /// Show the chains of calls from one function to another, or prove that there is none
     #[command(after_help = examples!("paths .steens --from UART_IRQHandler --to malloc --fail", "paths file.c --from main --to write --avoid check_rights"))]
     Paths(Paths),
+    /// Show how deep the stack can get, by the frames of a captured build
+    #[command(after_help = examples!("stack .steens", "stack .steens --root net_task --limit 2048"))]
+    Stack(Stack),
     /// Show the sizes of the classes, what merged the largest, and the time of each stage
     #[command(after_help = examples!("stats file.c", "stats .steens --program NAME --analysis andersen"))]
     Stats(Inputs),
@@ -392,6 +395,21 @@ pub struct Paths {
     #[arg(long)]
     pub fail: bool,
     /// Show more than the first few paths
+    #[arg(long)]
+    pub all: bool,
+}
+
+#[derive(Args)]
+pub struct Stack {
+    #[command(flatten)]
+    pub inputs: Inputs,
+    /// The function below which to look [default: all that run without a caller]
+    #[arg(long, value_name = "NAME")]
+    pub root: Vec<String>,
+    /// Exit with 1 if a root may need more than this, or has no bound
+    #[arg(long, value_name = "BYTES")]
+    pub limit: Option<u64>,
+    /// List everything, however long
     #[arg(long)]
     pub all: bool,
 }

@@ -4,19 +4,21 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
-use super::args::{Callgraph, Format, Paths};
+use super::args::{Callgraph, Format, Paths, Stack};
 use super::commands::{Job, solve};
 use crate::ask::calls::{self, CallGraph, Filter};
 use crate::ask::follow::graph::{Graph, Node};
 use crate::ask::follow::region::Region;
-use crate::ask::follow::{cycles, effects, paths, roots};
+use crate::ask::follow::{cycles, effects, paths, roots, stack};
 use crate::ask::names::functions_named;
 use crate::ask::solved::Solved;
 use crate::output::callgraph;
 use crate::output::follow::effects::EffectsAnswer;
 use crate::output::follow::paths::{CyclesAnswer, PathsAnswer};
 use crate::output::follow::region::{RegionAnswer, UnreachableAnswer, write_dot};
+use crate::output::follow::stack::StackAnswer;
 use crate::output::follow::{self, Shown};
+use crate::project::load::binaries;
 use crate::support::error::{Error, InFile, Result};
 
 impl Job {
@@ -90,6 +92,15 @@ impl Job {
         let graph = &Graph::new(solved, &[]);
         let footprint = effects::find(graph, &Vec::from_iter(functions.iter().map(|symbol| symbol.0)), inputs)?;
         self.answer(solved, &EffectsAnswer { graph, function, footprint }, all)
+    }
+
+    /// Gives whether a root may exceed the limit.
+    pub(super) fn stack(self, Stack { inputs, root, limit, all }: &Stack) -> Result<bool> {
+        let (solved, inputs) = &solve(&inputs.paths, &self.options)?;
+        let binaries = binaries::read(inputs, &solved.program.triple, &self.options)?;
+        let stacks = stack::find(&Graph::new(solved, &[]), &binaries, root)?;
+        let exceeds = limit.is_some_and(|limit| stacks.roots.iter().any(|root| root.exceeds(limit)));
+        self.answer(solved, &StackAnswer { stacks, is_table: root.is_empty(), limit: *limit }, *all).map(|()| exceeds)
     }
 
     /// Gives whether there is a path.

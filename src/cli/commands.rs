@@ -111,6 +111,7 @@ pub fn run(Cli { command, report, common }: Cli) -> Result<bool> {
         Some(Command::Why(asked)) => job.why(asked).map(no_finding),
         Some(Command::Callgraph(asked)) => job.callgraph(asked).map(no_finding),
         Some(Command::Paths(asked)) => Ok(job.paths(&asked)? && asked.fail),
+        Some(Command::Stack(asked)) => job.stack(&asked),
         Some(Command::Stats(inputs)) => job.stats(&inputs.paths).map(no_finding),
         Some(Command::Leaks { inputs, fail }) => Ok(job.leaks(&inputs.paths)? && fail),
         Some(Command::Completions { shell }) => {

@@ -3,6 +3,7 @@
 pub mod effects;
 pub mod paths;
 pub mod region;
+pub mod stack;
 
 use std::io::{self, Write};
 
