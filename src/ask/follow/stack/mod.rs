@@ -83,9 +83,9 @@ struct Start {
 fn named(graph: &Graph<'_>, names: &Names<'_>, name: &String) -> Result<Start> {
     let nodes = graph.named("--root", std::slice::from_ref(name));
     let own = nodes.iter().flatten().filter(|&&node| graph.body(node).is_some()).filter_map(|&node| graph.symbol(node));
-    let mut keys: Vec<Key> = own.flat_map(|symbol| names.routines_of(symbol)).map(Key::Routine).collect();
+    let mut keys: Vec<Key> = own.flat_map(|symbol| Key::of_function(names, symbol)).collect();
     if keys.is_empty() {
-        keys.extend(names.routines_named(name).map(Key::Routine));
+        keys.extend(names.routines_named(name).flat_map(|place| Key::all_of(names, place)));
     }
     match nodes {
         Err(unknown) if keys.is_empty() => Err(unknown),
@@ -99,17 +99,19 @@ fn named(graph: &Graph<'_>, names: &Names<'_>, name: &String) -> Result<Start> {
 /// With the handlers that only start-up assembly has.
 fn all_roots(graph: &Graph<'_>, names: &Names<'_>) -> Vec<Start> {
     let own = roots::all(graph).into_iter().filter_map(|root| {
-        let keys = names.routines_of(graph.symbol(root.node)?).into_iter().map(Key::Routine).collect();
+        let keys = Key::of_function(names, graph.symbol(root.node)?);
         Some(Start { name: graph.label(root.node).to_owned(), kind: Some(root.kind), keys, nodes: vec![root.node] })
     });
     let mut starts: Vec<Start> = own.filter(|start| !start.keys.is_empty()).collect();
     let program = &graph.solved.program;
     for name in program.surroundings.iter().filter(|_| program.is_bare).flat_map(|known| &known.in_tables) {
-        let is_new = |&routine: &_| starts.iter().all(|start| !start.keys.contains(&Key::Routine(routine)));
+        let is_new = |&place: &_| {
+            !starts.iter().flat_map(|it| &it.keys).any(|key| matches!(*key, Key::Routine(it, _) if it == place))
+        };
         let Some(routine) = names.routines_named(name).find(is_new) else { continue };
         let kind = if names.leads_to_main(routine) { RootKind::Main } else { RootKind::Interrupt };
         let name = names.routine(routine).names[0].symbol.clone();
-        starts.push(Start { name, kind: Some(kind), keys: vec![Key::Routine(routine)], nodes: Vec::new() });
+        starts.push(Start { name, kind: Some(kind), keys: Key::all_of(names, routine), nodes: Vec::new() });
     }
     starts.sort_by_key(|start| start.kind);
     starts

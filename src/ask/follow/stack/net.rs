@@ -22,13 +22,28 @@ const STARTERS: [&str; 2] = ["__libc_init_array", "__libc_csu_init"];
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Key {
-    Routine(Place),
+    /// As the code of this function, if it has source.
+    Routine(Place, Option<SymbolId>),
     /// An index into the imports that have been met.
     Import(u32),
     /// Any target of the calls through pointers that this node of the source can reach.
     PointersOf(Node),
     /// The code of a function, or of each in a set.
     Enter(Node),
+}
+
+impl Key {
+    /// A routine, as each of the functions that it was made from.
+    pub fn all_of(names: &Names<'_>, place: Place) -> Vec<Self> {
+        let keys: Vec<Self> = names.sources_of(place).into_iter().map(|it| Self::Routine(place, Some(it))).collect();
+        if keys.is_empty() { vec![Self::Routine(place, None)] } else { keys }
+    }
+
+    /// The routines of a function.
+    pub fn of_function(names: &Names<'_>, symbol: SymbolId) -> Vec<Self> {
+        let key = |place: Place| Self::Routine(place, names.sources_of(place).contains(&symbol).then_some(symbol));
+        names.routines_of(symbol).into_iter().map(key).collect()
+    }
 }
 
 #[derive(Default)]
@@ -71,7 +86,7 @@ impl Net {
         while let Some(&key) = builder.keys.get_index(vertices.len()) {
             let mut vertex = Vertex::default();
             match key {
-                Key::Routine(place) => builder.routine(place, &mut vertex),
+                Key::Routine(place, source) => builder.routine(place, source, &mut vertex),
                 Key::Import(at) => builder.import(builder.imports[at as usize], &mut vertex),
                 Key::PointersOf(node) => builder.pointers_of(node, &mut vertex),
                 Key::Enter(node) => builder.enter(node, &mut vertex),
@@ -86,7 +101,7 @@ impl Net {
     }
 }
 
-fn is_inlinable(edge: &Edge) -> bool {
+pub fn is_inlinable(edge: &Edge) -> bool {
     matches!(edge.way, Way::Direct | Way::Pointer | Way::Callback | Way::Member)
 }
 
@@ -107,6 +122,10 @@ impl<'a> Builder<'a> {
         from.edges.push((self.keys.insert_full(to).0 as u32, bytes));
     }
 
+    fn add_routine(&mut self, from: &mut Vertex, place: Place, bytes: u64) {
+        Key::all_of(self.names, place).into_iter().for_each(|key| self.add(from, key, bytes));
+    }
+
     fn add_import(&mut self, from: &mut Vertex, name: &'a str, bytes: u64) {
         let key = Key::Import(self.imports.insert_full(name).0 as u32);
         self.add(from, key, bytes);
@@ -119,7 +138,7 @@ impl<'a> Builder<'a> {
     fn add_callee(&mut self, from: &mut Vertex, binary: u32, callee: Callee, bytes: u64) {
         let image = &self.names.binaries[binary as usize].image;
         match callee {
-            Callee::Routine(id) => self.add(from, Key::Routine(Place(binary, id)), bytes),
+            Callee::Routine(id) => self.add_routine(from, Place(binary, id), bytes),
             Callee::ChosenBy(id) => self.add_chosen(from, Place(binary, id), bytes),
             Callee::Import(at) => {
                 self.add_import(from, &image.imports[at as usize], bytes);
@@ -139,15 +158,15 @@ impl<'a> Builder<'a> {
         }
     }
 
-    fn routine(&mut self, place: Place, vertex: &mut Vertex) {
-        let (solved, sources, own) = (self.graph.solved, self.names.sources_of(place), self.names.routine(place));
+    fn routine(&mut self, place: Place, source: Option<SymbolId>, vertex: &mut Vertex) {
+        let (solved, own) = (self.graph.solved, self.names.routine(place));
         let (symbol, stated) = (own.names.first().map(|name| &name.symbol), self.size(own, Extent::Frame));
-        vertex.label = sources.first().map(|&it| solved.label(it).to_owned()).or(symbol.cloned());
+        vertex.label = source.map(|it| solved.label(it).to_owned()).or(symbol.cloned());
         vertex.symbol = symbol.filter(|symbol| symbol.contains('.')).cloned();
-        (vertex.is_foreign, vertex.is_modelled) = (sources.is_empty(), stated.is_some());
+        (vertex.is_foreign, vertex.is_modelled) = (source.is_none(), stated.is_some());
         if let Some(bytes) = self.size(own, Extent::Stack) {
             (vertex.frame, vertex.is_modelled) = (bytes.max(self.twins.direct(place).deepest), true);
-            let names = own.names.iter().filter(|_| sources.is_empty());
+            let names = own.names.iter().filter(|_| source.is_none());
             return names.for_each(|name| self.add_callbacks(vertex, &name.symbol));
         }
         let stated = stated.map(|bytes| {
@@ -160,23 +179,24 @@ impl<'a> Builder<'a> {
         vertex.cause =
             routine.doubt.map(|it| (if it == Doubt::Variable { Cause::Variable } else { Cause::Unreadable }, None));
         for &Exit(callee, bytes) in &routine.exits {
-            match callee {
-                Callee::Pointer | Callee::Jump if sources.is_empty() => self.foreign_pointer(place, vertex, bytes),
-                Callee::Pointer | Callee::Jump => self.own_pointer(place, &sources, vertex, Exit(callee, bytes)),
+            match (callee, source) {
+                (Callee::Pointer | Callee::Jump, None) => self.foreign_pointer(place, vertex, bytes),
+                (Callee::Pointer | Callee::Jump, Some(source)) => {
+                    self.own_pointer(place, source, vertex, Exit(callee, bytes))
+                }
+                (Callee::Routine(id), Some(source)) => {
+                    let meant = self.twins.meant((place, source), Place(place.0, id));
+                    let sources = meant.iter().copied().map(Some).chain(meant.is_empty().then_some(None));
+                    sources.for_each(|source| self.add(vertex, Key::Routine(Place(place.0, id), source), bytes));
+                }
                 _ => self.add_callee(vertex, place.0, callee, bytes),
             }
         }
-        for (node, bytes) in if sources.is_empty() { Vec::new() } else { self.twins.hidden(place, &sources) } {
-            self.has_pointers[node as usize].then(|| self.add(vertex, Key::PointersOf(node), bytes));
-        }
     }
 
-    fn own_pointer(&mut self, place: Place, sources: &[SymbolId], vertex: &mut Vertex, Exit(callee, bytes): Exit) {
+    fn own_pointer(&mut self, place: Place, source: SymbolId, vertex: &mut Vertex, Exit(callee, bytes): Exit) {
         let (graph, names, before) = (self.graph, self.names, vertex.edges.len());
-        let starts: Vec<Node> = sources.iter().map(|source| source.0).collect();
-        for &start in &starts {
-            self.has_pointers[start as usize].then(|| self.add(vertex, Key::PointersOf(start), bytes));
-        }
+        self.has_pointers[source.index()].then(|| self.add(vertex, Key::PointersOf(source.0), bytes));
         // A direct call may go through a register too: under `-mlong-calls`, or `-fno-plt`.
         let mut called = None;
         for &mentioned in &names.routine(place).mentions {
@@ -189,7 +209,7 @@ impl<'a> Builder<'a> {
             let is_added =
                 functions.is_empty() || name.starts_with("mem") || name.starts_with("str") || name.contains('.');
             let called =
-                called.get_or_insert_with(|| graph.reach(&starts, Direction::Callees, |it| it.way == Way::Direct));
+                called.get_or_insert_with(|| graph.reach(&[source.0], Direction::Callees, |it| it.way == Way::Direct));
             let is_called = |function: &SymbolId| {
                 graph
                     .edges(function.0, Direction::Callers)
@@ -200,7 +220,7 @@ impl<'a> Builder<'a> {
                 self.add_callee(vertex, place.0, mentioned, bytes);
             }
         }
-        let is_replaceable = sources.iter().any(|&it| graph.solved.program.symbols[it].meaning != Meaning::Defined);
+        let is_replaceable = graph.solved.program.symbols[source].meaning != Meaning::Defined;
         if (callee == Callee::Pointer && vertex.edges.len() == before) || is_replaceable {
             vertex.cause.get_or_insert((Cause::Pointer, None));
         }
@@ -217,7 +237,7 @@ impl<'a> Builder<'a> {
             }
             for edge in self.calls_of(name).filter(|edge| edge.way == Way::Callback) {
                 self.add(vertex, Key::Enter(edge.to), bytes);
-                is_known = graph.members(edge.to).all(|member| member != graph.unseen());
+                is_known = !graph.has_unseen(edge.to);
                 if !is_known {
                     vertex.cause.get_or_insert((Cause::UnseenTarget, None));
                     return;
@@ -284,7 +304,7 @@ impl<'a> Builder<'a> {
         }
         vertex.cause = found.is_empty().then_some((Cause::NoCode, None));
         for &(place, name) in found {
-            if name.is_chooser { self.add_chosen(vertex, place, 0) } else { self.add(vertex, Key::Routine(place), 0) }
+            if name.is_chooser { self.add_chosen(vertex, place, 0) } else { self.add_routine(vertex, place, 0) }
         }
     }
 
@@ -309,11 +329,7 @@ impl<'a> Builder<'a> {
         for edge in graph.edges(node, Direction::Callees).iter().filter(|edge| is_inlinable(edge)) {
             if matches!(edge.way, Way::Pointer | Way::Callback) {
                 self.add(vertex, Key::Enter(edge.to), 0);
-                // Unseen code is the last member of a set.
-                let last =
-                    if graph.is_set(edge.to) { graph.edges(edge.to, Direction::Callees).last() } else { Some(edge) };
-                vertex.cause =
-                    if last.is_some_and(|it| it.to == graph.unseen()) { unseen() } else { vertex.cause.take() };
+                vertex.cause = if graph.has_unseen(edge.to) { unseen() } else { vertex.cause.take() };
             }
             self.has_pointers[edge.to as usize].then(|| self.add(vertex, Key::PointersOf(edge.to), 0));
         }
@@ -340,12 +356,7 @@ impl<'a> Builder<'a> {
                 let is_dropped = linked.body.is_none() && linked.meaning != Meaning::Unknown;
                 vertex.cause = (!is_dropped).then(|| (Cause::NoCode, Some(graph.label(node).to_owned())));
             }
-            _ => {
-                routines.into_iter().for_each(|place| match names.routine(place).names.iter().any(|it| it.is_chooser) {
-                    true => self.add_chosen(vertex, place, 0),
-                    false => self.add(vertex, Key::Routine(place), 0),
-                })
-            }
+            _ => Key::of_function(names, symbol).into_iter().for_each(|key| self.add(vertex, key, 0)),
         }
     }
 }

@@ -1,23 +1,26 @@
-//! Calls that the compiler has led to another function with the same code.
+//! Which function a direct call in the machine code means, where the compiler or the linker has merged some.
 //!
 //! ```c
 //! static void a(fn f) { f(); }   static void b(fn f) { f(); }
 //! ```
 //!
-//! gcc makes one routine of the two, and keeps only the name `a`. Its call through a pointer then has the targets of `b`
-//! too, if the caller meant `b`.
+//! gcc makes one routine of the two, which may keep both names, or one. Its call through a pointer has the targets of `a`
+//! for those who call `a`, and those of `b` for the others.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::names::{Names, Place};
-use crate::ask::follow::graph::{Direction, Graph, Node, Way};
+use super::net::is_inlinable;
+use crate::ask::follow::graph::{Direction, Graph, Way};
 use crate::ir::constraints::ObjectId;
 use crate::ir::listing::SymbolId;
 use crate::ir::machine::{Callee, Exit};
-use crate::ir::program::{FunctionId, ObjectKind, Program};
+use crate::ir::program::{CallSite, FunctionId, ObjectKind, Program, Target};
 
 /// Smaller locals may live in registers, and so need not be alike in twins.
 const LARGE_LOCAL: u32 = 32;
+/// By so many instructions, one twin may be longer than twice the other.
+const SLACK: usize = 16;
 const STACK_RESERVE: usize = 64 << 10;
 const STACK_GROWTH: usize = 4 << 20;
 
@@ -25,8 +28,7 @@ const STACK_GROWTH: usize = 4 << 20;
 #[derive(Clone, Copy, Default)]
 pub struct Direct {
     pub deepest: u64,
-    /// At a call through a pointer.
-    pub at_pointer: Option<u64>,
+    has_pointer: bool,
 }
 
 pub struct Twins<'a> {
@@ -35,6 +37,8 @@ pub struct Twins<'a> {
     direct: FxHashMap<Place, Direct>,
     /// By function, the bytes of its large locals.
     locals: FxHashMap<FunctionId, u64>,
+    /// The calls of one routine are asked about in a row.
+    last_missing: (Option<(Place, SymbolId)>, Vec<SymbolId>),
 }
 
 impl<'a> Twins<'a> {
@@ -45,7 +49,7 @@ impl<'a> Twins<'a> {
                 *locals.entry(function).or_default() += u64::from(size);
             }
         }
-        Self { graph, names, direct: FxHashMap::default(), locals }
+        Self { graph, names, direct: FxHashMap::default(), locals, last_missing: Default::default() }
     }
 
     pub fn direct(&mut self, place: Place) -> Direct {
@@ -54,62 +58,68 @@ impl<'a> Twins<'a> {
         }
         self.direct.insert(place, Direct::default());
         let routine = self.names.routine(place);
-        let mut found = Direct { deepest: routine.frame, at_pointer: None };
+        let mut found = Direct { deepest: routine.frame, has_pointer: false };
         for &Exit(callee, depth) in &routine.exits {
             let below = match callee {
                 Callee::Routine(id) => {
                     stacker::maybe_grow(STACK_RESERVE, STACK_GROWTH, || self.direct(Place(place.0, id)))
                 }
-                Callee::Pointer | Callee::Jump => Direct { deepest: 0, at_pointer: Some(0) },
+                Callee::Pointer | Callee::Jump => Direct { deepest: 0, has_pointer: true },
                 Callee::Import(_) | Callee::ChosenBy(_) => continue,
             };
             found.deepest = found.deepest.max(depth.saturating_add(below.deepest));
-            found.at_pointer = found.at_pointer.max(below.at_pointer.map(|it| depth.saturating_add(it)));
+            found.has_pointer |= below.has_pointer;
         }
         self.direct.insert(place, found);
         found
     }
 
+    /// gcc compares two functions after it has tidied them, so this leaves room in their lengths.
     fn are_alike(&self, program: &Program, a: SymbolId, b: SymbolId) -> bool {
-        let locals = |symbol: SymbolId| program.symbols[symbol].body.and_then(|body| self.locals.get(&body));
+        let (Some(first), Some(second)) = (program.symbols[a].body, program.symbols[b].body) else { return false };
+        let is_call = |call: &&CallSite| !matches!(call.target, Target::Symbol(it) if program.symbol_name(it).starts_with("llvm."));
+        let shape = |body: FunctionId| (self.locals.get(&body), program.calls_of(body).iter().filter(is_call).count());
+        let [ours, theirs] = [first, second].map(|body| program.functions[body].sites.len());
         a != b
             && program.symbols[a].symbol.prototype.equals(program.symbols[b].symbol.prototype)
-            && locals(a) == locals(b)
+            && ours.max(theirs) <= 2 * ours.min(theirs) + SLACK
+            && shape(first) == shape(second)
     }
 
-    /// The functions whose calls through pointers may be made by a twin that this routine calls, each with the stack there.
-    pub fn hidden(&mut self, place: Place, sources: &[SymbolId]) -> Vec<(Node, u64)> {
-        let (graph, names, program) = (self.graph, self.names, &self.graph.solved.program);
-        let called = names.routine(place).exits.iter().filter_map(|&Exit(callee, depth)| match callee {
-            Callee::Routine(id) => Some((Place(place.0, id), depth)),
-            _ => None,
+    /// `function` itself, and what it calls in the source but not in this routine: inlined, or replaced by a twin.
+    fn missing(&self, place: Place, function: SymbolId) -> Vec<SymbolId> {
+        let (graph, names) = (self.graph, self.names);
+        let called = names.routine(place).exits.iter().flat_map(|exit| match exit.0 {
+            Callee::Routine(id) => names.sources_of(Place(place.0, id)),
+            _ => Vec::new(),
         });
-        let at_pointer =
-            |(callee, depth): (Place, u64)| Some((callee, depth.saturating_add(self.direct(callee).at_pointer?)));
-        let suspects: Vec<(Place, u64)> = called.clone().filter_map(at_pointer).collect();
-        if suspects.is_empty() || !program.has_other_compiler {
-            return Vec::new();
-        }
-        // What the source calls and the machine code does not: inlined, or replaced by its twin.
-        let called: FxHashSet<SymbolId> = called.flat_map(|(callee, _)| names.sources_of(callee)).collect();
-        let (mut missing, mut seen, mut at) = (sources.to_vec(), FxHashSet::from_iter(sources.iter().copied()), 0);
-        let mut is_explained = FxHashSet::default();
+        let (mut seen, mut missing, mut at) = (FxHashSet::from_iter(called.chain([function])), vec![function], 0);
         while let Some(&function) = missing.get(at) {
             let edges = graph.edges(function.0, Direction::Callees).iter().filter(|edge| edge.way == Way::Direct);
             let callees = edges.filter(|edge| graph.body(edge.to).is_some()).filter_map(|edge| graph.symbol(edge.to));
-            is_explained.extend(callees.clone().filter(|_| at < sources.len()));
-            missing.extend(callees.filter(|callee| !called.contains(callee) && seen.insert(*callee)));
+            missing.extend(callees.filter(|callee| seen.insert(*callee)));
             at += 1;
         }
-        let mut found = Vec::new();
-        for (callee, depth) in suspects {
-            for twin in names.sources_of(callee) {
-                // The routine itself may be what is left of a twin: a jump to the other.
-                let candidates = &missing[if is_explained.contains(&twin) { sources.len() } else { 0 }..];
-                let is_wrapper = names.routine(place).exits.len() == 1;
-                let candidates = candidates.iter().filter(|it| is_wrapper || !sources.contains(it));
-                found.extend(candidates.filter(|&&it| self.are_alike(program, it, twin)).map(|it| (it.0, depth)));
+        missing
+    }
+
+    /// The functions that `callee` may run as, when `caller` calls it as the code of `function`.
+    pub fn meant(&mut self, (caller, function): (Place, SymbolId), callee: Place) -> Vec<SymbolId> {
+        let (graph, program, own) = (self.graph, &self.graph.solved.program, self.names.sources_of(callee));
+        let mut found = own.clone();
+        if program.has_other_compiler && self.direct(callee).has_pointer {
+            if self.last_missing.0 != Some((caller, function)) {
+                self.last_missing = (Some((caller, function)), self.missing(caller, function));
             }
+            // The caller itself may be what is left of a twin: a jump to the other.
+            let is_wrapper = self.names.routine(caller).exits.len() == 1;
+            let missing = self.last_missing.1.iter().skip(usize::from(!is_wrapper));
+            found.extend(missing.filter(|&&it| own.iter().any(|&twin| self.are_alike(program, it, twin))));
+        }
+        if found.len() > 1 {
+            let reached = graph.reach(&[function.0], Direction::Callees, is_inlinable);
+            let possible: Vec<SymbolId> = found.iter().copied().filter(|it| reached[it.index()]).collect();
+            found = if possible.is_empty() { found } else { possible };
         }
         found
     }
