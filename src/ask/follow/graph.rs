@@ -115,6 +115,12 @@ impl<'a> Graph<'a> {
         members.iter().map(|edge| edge.to).chain((!self.is_set(node)).then_some(node))
     }
 
+    /// Whether a node is unseen code, or a set that has it. It is the last member then.
+    pub fn has_unseen(&self, node: Node) -> bool {
+        let last = self.edges(node, Direction::Callees).last().filter(|_| self.is_set(node));
+        last.map_or(node, |edge| edge.to) == self.unseen()
+    }
+
     pub fn symbol(&self, node: Node) -> Option<SymbolId> {
         if let Meant::Function(symbol) = self.nodes[node as usize] { Some(symbol) } else { None }
     }

@@ -1,5 +1,7 @@
 //! Says when an answer rests on a call with many targets, which other flags would narrow.
 
+use std::cmp::Reverse;
+
 use super::graph::{Direction, Edge, Graph, Node, Way};
 use super::paths::Chain;
 use crate::support::options::{Algorithm, Assumption};
@@ -13,8 +15,11 @@ pub fn about<'e>(graph: &Graph<'_>, calls: impl IntoIterator<Item = &'e Edge>) -
     let width = |edge: &Edge| if graph.is_set(edge.to) { graph.edges(edge.to, Direction::Callees).len() } else { 1 };
     let through_pointers =
         calls.into_iter().filter(|edge| matches!(edge.way, Way::Pointer | Way::Callback | Way::Later));
-    let widest =
-        through_pointers.min_by_key(|edge| std::cmp::Reverse(width(edge))).filter(|it| width(it) > FEW_TARGETS)?;
+    // On a firmware, the promises can also rule out calls into data.
+    let may_enter_data = |edge: &Edge| program.is_bare && graph.has_unseen(edge.to);
+    let widest = through_pointers
+        .filter(|it| width(it) > FEW_TARGETS || may_enter_data(it))
+        .min_by_key(|it| Reverse(width(it)))?;
     let promises = [Assumption::TypedCalls, Assumption::TypedMemory];
     let flags = match solution.algorithm {
         Algorithm::Steensgaard => "--analysis andersen --assume typed-calls,typed-memory",

@@ -1,6 +1,7 @@
 //! The units of all modules become one program. Constraints are linked, never IR.
 
 pub mod audit;
+mod code_in_data;
 mod files;
 mod firmware;
 mod inline;
@@ -235,9 +236,8 @@ pub fn link(
 
     let site_count = inputs.iter().map(|input| input.unit.sites.len()).sum();
     let mut builder = Builder::new(program, table.by_name);
-    builder.program.constraints.executable_data = options.executable_data
-        || setting.line.as_ref().is_some_and(|line| line.executable_data)
-        || builder.program.is_bare;
+    builder.program.constraints.executable_data =
+        options.executable_data || setting.line.as_ref().is_some_and(|line| line.executable_data);
     builder.typed_calls = options.assumes(Assumption::TypedCalls);
     builder.look_ups = look_ups;
     builder.variables();
@@ -247,6 +247,9 @@ pub fn link(
         Copier { builder: &mut builder, unit, is_doubted, map, site_base: 0, names: FxHashMap::default() }.all();
     }
     builder.surround(&exposed);
+    let types = builder.program.constraints.types.clone().filter(|_| firmware::is_linked(&builder.program, &setting));
+    builder.program.constraints.executable_data |=
+        builder.program.is_bare && types.is_none_or(|types| code_in_data::has_cast(&builder.program, &types));
     let Program { expressions, names, .. } = &mut builder.program;
     expressions.retain_mut(|(_, text)| {
         !Fillings::is_needed(&names[*text])
