@@ -83,3 +83,21 @@ fn without_source_the_page_shows_the_ir() {
         "{result}"
     );
 }
+
+#[test]
+fn the_callers_and_callees_of_a_function_unfold() {
+    let program = "static void leaf(void) {}\nstatic void step(int n) { if (n) step(n - 1); leaf(); }\nvoid (*hook)(int) = step;\nint main(void) { hook(1); }";
+    let script = r#"
+        const trees = () => all('#panel > .tree').map((tree) => tree.textContent);
+        all('[data-line="4"]')[0].click();
+        const folded = trees()[0];
+        all('#panel summary')[0].click();
+        const unfolded = trees()[0];
+        all('#panel .link').find((it) => it.textContent === 'leaf').click();
+        all('#panel summary')[0].click();
+        return { folded, unfolded, callers: trees()[0] };"#;
+    let result = browse(&Folder::with(&[("t.c", program)]), "t.c", script);
+    assert_eq!(result["folded"], "step t.c:4 through hook");
+    has(result["unfolded"].as_str().unwrap(), &["step t.c:2  (recursion)", "leaf t.c:2"]);
+    has(result["callers"].as_str().unwrap(), &["step t.c:2", "main t.c:4 through hook"]);
+}

@@ -250,7 +250,7 @@ fn same_program(paths: &[PathBuf], common: &Common) -> String {
 impl Job {
     fn report(mut self, report: &Report, common: &Common) -> Result<()> {
         self.options.offsets = report.emit.is_some();
-        self.options.without_expressions = self.format != Format::Text || report.emit.is_some();
+        self.options.without_expressions = !matches!(self.format, Format::Text | Format::Html) || report.emit.is_some();
         let (solved, inputs) = solve(&report.inputs.paths, &self.options)?;
         let named =
             report.function.iter().map(|name| functions_named(&solved.program, name, true).in_file("--function"));

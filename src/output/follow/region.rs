@@ -23,22 +23,27 @@ pub struct RegionAnswer<'a> {
     pub region: Region,
 }
 
+/// Nothing for a plain call.
+pub fn how(graph: &Graph<'_>, call: &Edge) -> Option<String> {
+    match call.way {
+        Way::Direct | Way::Member | Way::Unseen => None,
+        Way::Pointer => Some(through(graph, call)),
+        Way::Callback => Some("as a callback".into()),
+        Way::Later => Some("to run later".into()),
+        Way::Handler => Some("as a handler".into()),
+        Way::Inside => Some("maybe, inside the library".into()),
+    }
+}
+
 /// A line of a tree: the function, and what there is to say of the call.
-pub fn branch_text(graph: &Graph<'_>, direction: Direction, &Branch { node, call, is_repeat, .. }: &Branch) -> String {
+fn branch_text(graph: &Graph<'_>, direction: Direction, &Branch { node, call, is_repeat, .. }: &Branch) -> String {
     let name = match (graph.is_set(node), graph.edges(node, direction).len()) {
         (true, members) if direction == Direction::Callees => count(members, "target"),
         (true, calls) => count(calls, "indirect call"),
         _ => graph.label(node).to_owned(),
     };
     let place = call.and_then(|call| call.site).map(|site| graph.solved.program.site_place(site));
-    let how = call.and_then(|call| match call.way {
-        Way::Direct | Way::Member | Way::Unseen => None,
-        Way::Pointer => Some(through(graph, &call)),
-        Way::Callback => Some("as a callback".into()),
-        Way::Later => Some("to run later".into()),
-        Way::Handler => Some("as a handler".into()),
-        Way::Inside => Some("maybe, inside the library".into()),
-    });
+    let how = call.and_then(|call| how(graph, &call));
     let repeat = is_repeat.then(|| "(see its own lines)".to_owned());
     [Some(name), place, how, repeat].into_iter().flatten().collect::<Vec<_>>().join("  ")
 }

@@ -1,6 +1,7 @@
 //! `--format html`: one page that works offline. The data goes in as JSON, and the scripts build the visible part of
 //! the page from it, always as text and never as markup.
 
+mod calls;
 mod listings;
 
 use std::io::{self, Write};
@@ -76,6 +77,7 @@ impl Page {
         for (key, value) in [
             ("listings", listings),
             ("sets", sets),
+            ("calls", calls::data(solved)),
             ("objects", objects.into()),
             ("targets", targets),
             ("noTarget", marks.targets.iter().map(|it| it.2.map(NoTarget::text)).collect()),
@@ -89,7 +91,10 @@ impl Page {
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
         // Only `<` can end the script element, and in JSON it stands only inside strings.
         let data = self.data.to_string().replace('<', "\\u003c");
-        let (style, script) = (include_str!("page.css"), concat!(include_str!("source.js"), include_str!("panel.js")));
+        let (style, script) = (
+            include_str!("page.css"),
+            concat!(include_str!("source.js"), include_str!("calls.js"), include_str!("panel.js")),
+        );
         write!(out, include_str!("page.html"), style = style, data = data, script = script)
     }
 }

@@ -45,7 +45,7 @@ function showStart() {
   const busiest = [...data.sets.keys()].sort((a, b) => uses[b] - uses[a]).slice(0, 10);
   const meaning = data.sharper ? 'Pointers with no object in common never alias.' : 'Pointers into different classes never alias.';
   showPanel(
-    make('h2', { tabIndex: -1 }, 'Click a pointer or a call'),
+    make('h2', { tabIndex: -1 }, 'Click a pointer, a call, or the first line of a function'),
     `Pointers with the same objects have the same colour${busiest.some(isCommon) ? ', the commonest grey' : ''}. ${meaning}`,
     make('h3', {}, 'What most pointers point to'),
     list(busiest, (set) => [...setLink(set), ' ', quiet(count(uses[set], 'use'))]));
@@ -82,7 +82,7 @@ function pickCall(targets, set, word) {
   pick(set === NONE ? null : set, false);
   showPanel(
     make('h2', { tabIndex: -1 }, `The call of ${word} has ${data.noTarget[targets] ?? count(functions.length, 'target')}`),
-    make('ul', {}, ...functions.map(([name, place]) => make('li', {}, name, ' ', placeLink(place)))),
+    make('ul', {}, ...functions.map(([name, place]) => make('li', {}, functionLink(name, place), ' ', placeLink(place)))),
     ...(set === NONE ? [] : objectsOf(set, 'Its result')));
 }
 
@@ -107,7 +107,7 @@ function search(query) {
   const among = (name) => (name.toLowerCase() === wanted || name.toLowerCase().endsWith(`:${wanted}`) ? exact : names);
   data.sets.forEach((set, at) => wanted === `#${set.class}` && exact.push(() => setLink(at)));
   data.listings.forEach(({ functions }, listing) => functions.filter(([name]) => has(name)).forEach(([name, line]) =>
-    among(name).push(() => [link(name, () => go(listing, line)), ' ', quiet('function')])));
+    among(name).push(() => [link(name, () => (go(listing, line), pickAround(line))), ' ', quiet('function')])));
   data.objects.forEach(([name, kind], object) => kind !== 'function' && has(name) &&
     among(name).push(() => [link(name, () => openObject(object)), ' ', quiet(kind)]));
   data.listings.forEach(({ name, text: all }, listing) => has(all) && opened(listing).lines.forEach((text, at) => {
@@ -124,7 +124,8 @@ byId('file').onchange = (event) => go(Number(event.target.value), 0);
 byId('search').oninput = (event) => search(event.target.value);
 byId('code').onscroll = window.onresize = () => draw(false);
 byId('code').onclick = ({ target }) => {
-  if (!target.dataset.key) return;
+  const line = Number(target.closest('[data-line]')?.dataset.line);
+  if (!target.dataset.key) return data.listings[state.listing].functions.some(([, start]) => start === line) && getSelection().isCollapsed && pickAround(line);
   const [set, targets, at] = [target.dataset.set, target.dataset.targets, target.parentNode.dataset.line].map(Number);
   if (targets === NONE) pick(set, false, target.textContent); else pickCall(targets, set, target.textContent);
   state.use = state.uses.findIndex(([listing, line]) => listing === state.listing && line === at);
