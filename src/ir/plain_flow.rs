@@ -2,7 +2,7 @@
 //! analysis mixes it up.
 
 use super::addresses::{self, AddressUse};
-use super::constraints::{Constraints, Form, ValueId};
+use super::constraints::{Constraints, Form, Role, ValueId};
 use crate::support::collections::graph::Edges;
 use crate::support::collections::ids::IdVec;
 
@@ -13,12 +13,18 @@ pub struct PlainFlow {
 
 impl PlainFlow {
     pub fn new(constraints: &Constraints) -> Self {
+        Self::of_roles(constraints, Role::always_holds)
+    }
+
+    /// Also through the numbers that are made of addresses.
+    pub fn with_numbers(constraints: &Constraints) -> Self {
+        Self::of_roles(constraints, |role| role.always_holds() || matches!(role, Role::Cast | Role::Sum))
+    }
+
+    fn of_roles(constraints: &Constraints, counts: impl Fn(Role) -> bool) -> Self {
         let values = constraints.values.len() as u32;
-        let forms = constraints
-            .all
-            .iter()
-            .filter(|constraint| constraint.role.always_holds())
-            .map(|constraint| constraint.form);
+        let forms =
+            constraints.all.iter().filter(|constraint| counts(constraint.role)).map(|constraint| constraint.form);
         let uses = addresses::uses(constraints);
         let is_whole = |pointer: ValueId| uses[pointer] < AddressUse::Copied;
         let is_external = |value: ValueId| value == super::unit::EXTERNAL;

@@ -10,10 +10,10 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::ir::constraints::{Callee, Form, Role, ValueId};
+use crate::ir::constraints::{Callee, Form, Move, Role, ValueId};
 use crate::ir::plain_flow::PlainFlow;
 use crate::ir::program::{ObjectKind, Program};
-use crate::ir::types::{Target, Types};
+use crate::ir::types::{Target, TypeId, Types};
 
 /// A longer chain of selections and indices is not followed to its variable.
 const LONGEST_CHAIN: usize = 64;
@@ -23,13 +23,29 @@ pub fn has_cast(program: &Program, types: &Types) -> bool {
     // For the address of a member: whether that is a function pointer. Without debug info, it may be one or not.
     let (mut members, mut outer) = (FxHashMap::<ValueId, Option<bool>>::default(), FxHashMap::default());
     let (mut data, mut functions) = (Vec::new(), Vec::new());
+    let is_function_pointer = |ty: TypeId, offset: i32| {
+        let member = types.member_at(ty, u32::try_from(offset).ok()?)?;
+        types.declared(member).map(|it| it.target == Target::Function)
+    };
+    // The address of a global's member is a constant, which need not say that it selects one.
+    let record = |value: ValueId| {
+        program.symbol_at(value).map(|it| program.symbols[it].symbol.ty).filter(|&ty| ty != TypeId::NONE)
+    };
+    members.extend(program.symbols.iter().filter_map(|it| Some((it.value, is_function_pointer(record(it.value)?, 0)))));
     for constraint in &constraints.all {
         match constraint.form {
             Form::Copy { to, shift, .. } if shift.selects() => {
-                let member = u32::try_from(shift.offset).ok().and_then(|offset| types.member_at(shift.ty, offset));
-                members.insert(to, member.and_then(|it| types.declared(it)).map(|it| it.target == Target::Function));
+                members.insert(to, is_function_pointer(shift.ty, shift.offset));
             }
-            Form::Copy { to, from, .. } if constraint.role == Role::Plain => drop(outer.insert(to, from)),
+            Form::Copy { to, from, shift }
+                if constraints.values[to].shared
+                    && shift.kind == Move::Bytes
+                    && shift.stride == 0
+                    && record(from).is_some() =>
+            {
+                members.insert(to, record(from).and_then(|ty| is_function_pointer(ty, shift.offset)));
+            }
+            Form::Copy { to, from, .. } if constraint.role == Role::Plain => _ = outer.insert(to, from),
             Form::Address { to, object } if program.objects[object].kind == ObjectKind::Function => functions.push(to),
             Form::Address { to, .. } => data.push(to),
             _ => {}
@@ -46,18 +62,18 @@ pub fn has_cast(program: &Program, types: &Types) -> bool {
             _ => None,
         })
     };
-    let flow = PlainFlow::new(constraints);
+    let flow = PlainFlow::with_numbers(constraints);
     let is_function = flow.reach(functions);
     let tables: FxHashSet<ValueId> =
         stores().filter(|&(_, from)| is_function[from]).map(|(holder, _)| holder).collect();
     let holds_functions =
         |holder: ValueId| members.get(&holder).copied().flatten().unwrap_or_else(|| tables.contains(&holder));
+    // What is loaded through a plain pointer may be a function that was stored as one.
+    let holds_data = |holder: ValueId| {
+        (members.contains_key(&holder) || program.symbol_at(holder).is_some()) && !holds_functions(holder)
+    };
     data.extend(constraints.all.iter().filter_map(|constraint| match constraint.form {
-        Form::Load { to, pointer, .. }
-            if members.get(&holder(pointer)).is_some_and(|it| *it != Some(true)) && !constraints.values[to].block =>
-        {
-            Some(to)
-        }
+        Form::Load { to, pointer, .. } if holds_data(holder(pointer)) && !constraints.values[to].block => Some(to),
         _ => None,
     }));
     let is_data = flow.reach(data);
