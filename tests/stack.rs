@@ -1,0 +1,250 @@
+//! `stack`, on the host and on firmware.
+
+mod common;
+use common::*;
+
+const TYPED: &str = "--analysis andersen --assume typed-calls,typed-memory";
+const KEEP: &str =
+    "#define KEEP __attribute__((noinline))\n#define USE(b) __asm__ volatile(\"\" :: \"r\"(b) : \"memory\")\n";
+
+fn built(program: &str, build: &str) -> Folder {
+    let folder = Folder::with(&[("t.c", &format!("{KEEP}{program}"))]);
+    folder.ok(&format!("steens-llvm capture -- {build}"));
+    folder
+}
+
+fn root(folder: &Folder, arguments: &str) -> Value {
+    let root = folder.json(&format!("stack .steens --root {arguments}"))["roots"][0].clone();
+    let frames: u64 = items(&root["path"]).map(|it| it["frame"].as_u64().unwrap()).sum();
+    assert_eq!(root["bytes"], frames);
+    root
+}
+
+#[track_caller]
+fn bound(folder: &Folder, arguments: &str) -> u64 {
+    let root = root(folder, arguments);
+    assert_eq!(root["bounded"], true, "{root}");
+    root["bytes"].as_u64().unwrap()
+}
+
+fn causes(folder: &Folder, arguments: &str) -> Vec<String> {
+    let root = root(folder, arguments);
+    assert_eq!(root["bounded"], false, "{root}");
+    items(&root["unknown"]).map(|it| format!("{} {}", it["function"], it["cause"]).replace('"', "")).collect()
+}
+
+#[test]
+fn seeded_programs_stay_within_their_bounds() {
+    has(&Folder::new().ok("python3 $ROOT/scripts/stack_programs.py 0 3 gcc clang-$V"), &["18 builds"]);
+}
+
+#[test]
+fn each_instruction_set_has_the_frames_that_its_compiler_states() {
+    let program = "volatile int sink; int (*volatile hook)(int);
+        KEEP void use(void *p) { USE(p); }
+        KEEP int small(int n) { char b[40]; use(b); return n; }
+        KEEP int huge(int n) { char b[70000]; use(b); return n; }
+        KEEP int middle(int n) { char b[3000]; use(b); return n; }
+        KEEP int cases(int n) { switch (n) { case 0: return small(1) + 1; case 1: sink = 7; case 2: sink = 3; break;
+            case 3: return hook(n) + 2; case 4: sink++; break; case 5: return middle(2) + 3; case 6: sink--; } return 0; }
+        KEEP int aligned(void) { _Alignas(64) char b[8]; use(b); return 1; }
+        KEEP int varies(int n) { volatile char b[n]; b[0] = 1; return b[0]; }
+        int main(void) { hook = huge; return cases(sink) + aligned() + varies(sink); }";
+    let clang = |target: &str| format!("clang-$V --target={target}");
+    let gcc = |flags: &str| format!("arm-none-eabi-gcc {flags}");
+    let compilers = ["i386-none-elf", "aarch64-none-elf", "riscv32-none-elf", "riscv64-none-elf", "thumbv6m-none-eabi"]
+        .map(clang)
+        .into_iter()
+        .chain(["-mthumb -mcpu=cortex-m0", "-mthumb -mcpu=cortex-m4 -mlong-calls", "-marm"].map(gcc))
+        .chain(["gcc -fstack-clash-protection -fno-pie".into()]);
+    for (compiler, level) in compilers.flat_map(|it| [(it.clone(), "-O0"), (it, "-O2")]) {
+        let compile = format!("{compiler} {level} -c t.c");
+        let folder = built(program, &format!("sh -c \"{compile} && ld.lld-$V -e main t.o\""));
+        folder.ok(&format!("{compile} -fstack-usage"));
+        let stated = |name: &str| -> u64 {
+            let text = folder.read("t.su");
+            let line = text.lines().find(|line| line.contains(&format!(":{name}\t"))).unwrap();
+            line.split('\t').nth(1).unwrap().parse().unwrap()
+        };
+        let table = folder.json("stack .steens --root small --root middle --root cases --root aligned --root varies");
+        let bytes = |at: usize| table["roots"][at]["bytes"].as_u64().unwrap();
+        assert_eq!(column(&table["roots"], "bounded"), json!([true, true, true, true, false]), "{compile}: {table}");
+        let sums = [stated("small"), stated("middle"), stated("cases") + stated("huge"), stated("aligned")];
+        for (at, sum) in sums.into_iter().enumerate() {
+            // `use` may have a red zone, and aligning may cost the whole alignment.
+            assert!(
+                (sum..=sum + stated("use") + 128 + 80).contains(&bytes(at)),
+                "{compile}: {sum}, {}",
+                table["roots"][at]
+            );
+        }
+    }
+}
+
+#[test]
+fn what_has_no_bound_is_listed_and_a_model_supplies_the_number() {
+    let folder = built(
+        "#include <stdio.h>\n#include <string.h>\nvolatile int sink;
+        KEEP void leaf(void) { char b[900]; USE(b); }
+        KEEP void walk(int n) { char b[100]; USE(b); if (n) walk(n - 1); USE(b); }
+        KEEP void grows(int n) { char *b = __builtin_alloca(n); USE(b); leaf(); USE(b); }
+        KEEP void prints(void) { printf(\"%d\", sink); }
+        KEEP void copies(char *a, char *b) { memcpy(a, b, sink); sink = strlen(a); }
+        void odd(int); KEEP void even(int n) { if (n) odd(n - 1); } KEEP void odd(int n) { sink++; even(n); }
+        static void gone(void) { sink++; }
+        int main(int n, char **v) { walk(n); grows(n); prints(); copies(v[0], v[1]); even(n); gone(); }",
+        "gcc -O2 -s t.c -o t",
+    );
+    assert_eq!(causes(&folder, "walk"), ["walk recursion"]);
+    assert_eq!(causes(&folder, "grows"), ["grows alloca"]);
+    assert!(root(&folder, "grows")["bytes"].as_u64() > Some(900), "the known part");
+    assert!(causes(&folder, "prints")[0].starts_with("printf "));
+    assert!(bound(&folder, "even") < 64, "a loop of tail calls");
+    assert!((4096..5000).contains(&bound(&folder, "copies")), "the loader, and the library's own code");
+    folder.write("m", "steens-models 1\nstack 5000: walk\nframe 300: grows\nstack 10000: printf\n");
+    assert_eq!(bound(&folder, "walk --models m"), 5000);
+    assert_eq!(bound(&folder, "grows --models m"), 300 + bound(&folder, "leaf"));
+    let all = bound(&folder, "main --models m");
+    assert!((10000..10200).contains(&all));
+    for (flags, code) in [
+        (format!("--models m --limit {all}"), 0),
+        (format!("--models m --limit {}", all - 1), 1),
+        ("--limit 999999".into(), 1),
+    ] {
+        folder.sh(&format!("steens-llvm stack .steens --root main {flags}")).exits(code);
+    }
+    folder.write("low", "steens-models 1\nstack 1: grows\n");
+    assert!(bound(&folder, "grows --models low") > 900, "a model cannot go below what is seen");
+    folder.write("bad", "steens-models 1\nstack many: walk\n");
+    folder.refuses("stack .steens --models bad", &["bad:2", "number of bytes"]);
+    folder.refuses("stack .steens --root gone", &["gone", "inlined"]);
+    folder.refuses("stack t.c", &["t.c", "capture"]);
+}
+
+#[test]
+fn merged_functions_keep_the_targets_of_each() {
+    let program = "typedef int (*fn)(void); volatile int sink;
+        static int shallow(void) { return sink; } static int deep(void) { char b[5000]; USE(b); return 1; }
+        fn volatile first = shallow, second = deep;
+        __attribute__((noinline)) LINKAGE int a(fn f) { sink = 1; sink = 2; sink = 3; return f() + 1; }
+        __attribute__((noinline)) LINKAGE int b(fn f) { sink = 1; sink = 2; sink = 3; return f() + 1; }
+        KEEP int by_a(void) { return a(first) + 2; } KEEP int by_b(void) { return b(second) + 3; }
+        int main(void) { return by_a() + by_b(); }";
+    for (linkage, flags) in [
+        ("static", "-O2"),
+        ("", "-Os"),
+        ("static", "-O2 -flto"),
+        ("", "-O2 -ffunction-sections -fuse-ld=gold -Wl,--icf=all"),
+    ] {
+        let folder = built(&program.replace("LINKAGE", linkage), &format!("gcc {flags} t.c -o t"));
+        assert!(bound(&folder, "by_a") < 500 && bound(&folder, "by_b") > 5000, "{linkage} {flags}");
+    }
+}
+
+#[test]
+fn code_without_source_counts_by_its_machine_code() {
+    let folder = Folder::with(&[
+        ("lib.c", &format!("{KEEP}static KEEP void inner(void) {{ char b[7000]; USE(b); }} void work(void) {{ inner(); USE(0); }} void run(void (*f)(void)) {{ f(); USE(0); }}")),
+        ("t.c", &format!("{KEEP}void work(void), run(void (*)(void)); static void back(void) {{ char b[900]; USE(b); }}
+            KEEP void works(void) {{ work(); }} KEEP void runs(void) {{ run(back); }} int main(void) {{ works(); runs(); }}")),
+        ("m", "steens-models 1\nstack 5000: run\n"),
+    ]);
+    folder.ok("gcc -O2 -fPIC -c lib.c && ar rc libs.a lib.o && gcc -shared -s lib.o -o libd.so");
+    for library in ["-ls", "-ld -Wl,-z,now"] {
+        folder.ok(&format!("rm -rf .steens; steens-llvm capture -- gcc -O2 t.c -L. {library} -o t"));
+        assert!((7000..7300).contains(&bound(&folder, "works")), "{library}");
+        assert_eq!(causes(&folder, "runs"), ["run unknown-pointer"]);
+        assert!((5900..6200).contains(&bound(&folder, "runs --models m")), "its callback comes on top");
+    }
+}
+
+#[test]
+fn the_table_has_every_root() {
+    let folder = built(
+        "#include <pthread.h>\n#include <signal.h>
+        static void *work(void *p) { char b[2000]; USE(b); return p; } static void on_signal(int n) { char b[300]; USE(b); }
+        __attribute__((constructor)) static void first(void) { USE(0); }
+        int main(void) { pthread_t t; signal(SIGINT, on_signal); pthread_create(&t, 0, work, 0); }",
+        "gcc -O2 t.c -o t",
+    );
+    let roots = &folder.json("stack .steens")["roots"];
+    assert_eq!(column(roots, "name"), json!(["main", "first", "work", "on_signal"]));
+    assert_eq!(column(roots, "kind"), json!(["main", "constructor", "thread", "signal"]));
+    has(&folder.ok("steens-llvm stack .steens"), &["Interrupts and signal handlers come on top"]);
+}
+
+#[test]
+fn a_stack_usage_file_settles_what_the_machine_code_leaves_open() {
+    let program = "KEEP void f(void) { char b[64]; USE(b); __asm__ volatile(\"sub %0, %%rsp; add %0, %%rsp\" :: \"r\"(0L)); } int main(void) { f(); }";
+    let build = |flags: &str| built(program, &format!("sh -c 'gcc -O2 -mno-red-zone {flags} -c t.c && gcc t.o -o t'"));
+    assert_eq!(causes(&build(""), "f"), ["f alloca"]);
+    assert!(bound(&build("-fstack-usage"), "f") >= 72);
+}
+
+#[test]
+fn an_earlier_or_a_damaged_capture_is_read_or_refused() {
+    let folder = built("int main(void) { char b[500]; USE(b); }", "gcc -O2 t.c -o t");
+    let bytes = bound(&folder, "main");
+    folder.ok("sed -i 's/\"exits\":\\[\\]/\"exits\":[[{\"routine\":9999},8]]/' .steens/frames/*");
+    folder.refuses("stack .steens", &["frames", "damaged"]);
+    folder.ok("rm -r .steens/frames");
+    assert_eq!(bound(&folder, "main"), bytes);
+    folder.ok("echo >>t");
+    folder.refuses("stack .steens", &["capture a clean build"]);
+}
+
+fn firmware(change: &str) -> Folder {
+    let folder = Folder::new();
+    folder.ok(&format!("cp $ROOT/examples/firmware/* . && {change} && steens-llvm capture -- make"));
+    folder
+}
+
+#[test]
+fn a_firmware_in_qemu_stays_within_its_bound() {
+    for level in ["-O0", "-O2", "-Os"] {
+        let folder = firmware(&format!("sed -i s/-Os/{level}/ Makefile"));
+        let measured: u64 = folder.ok("timeout 60 make -s run").split(' ').next().unwrap().parse().unwrap();
+        assert!(measured > 512 && (measured..=2 * measured).contains(&bound(&folder, "Reset_Handler")), "{level}");
+    }
+}
+
+#[test]
+fn a_firmware_closes_its_world_and_its_vector_table_gives_the_roots() {
+    let folder =
+        firmware("echo 'void idle(void) {} void *_sbrk(int n) { static char heap[999]; return heap; }' >>main.c");
+    let answer = folder.json(&format!("callgraph .steens --unreachable {TYPED}"));
+    assert_eq!([&answer["world"], &answer["functions"]], [&json!("closed"), &json!(["idle"])]);
+    let handlers = items(&answer["roots"]).filter(|root| root["kind"] == "interrupt").map(|root| &root["name"]);
+    assert_eq!(json!(handlers.collect::<Vec<_>>()), json!(["SysTick_Handler", "UART_IRQHandler"]));
+    let gate = |question: &str| folder.sh(&format!("steens-llvm paths .steens --from {question} --fail {TYPED}"));
+    gate("SysTick_Handler --to malloc").exits(0);
+    gate("command_task --to _sbrk").exits(0);
+    has(&gate("UART_IRQHandler --to _sbrk").exits(1).out, &["malloc may call _sbrk inside the library"]);
+}
+
+#[test]
+fn code_that_a_firmware_runs_from_data_stays_unseen() {
+    let start = "static char code[64]; static struct { char *at; } ram = { code }; static void (*table[2])(const char *) = { echo };";
+    for (install, call) in [
+        ("uart.on_byte = (void (*)(struct uart *, char))(code + 1);", "uart.on_byte"),
+        ("uart.on_byte = (void (*)(struct uart *, char))((unsigned)ram.at | 1);", "uart.on_byte"),
+        ("table[1] = (void (*)(const char *))ram.at; table[uart.count](0);", "table[uart.count]"),
+    ] {
+        let folder = firmware(&format!("echo '{start} void install(void) {{ {install} }}' >>main.c"));
+        let calls = &folder.json(&format!("callgraph .steens --indirect {TYPED}"))["calls"];
+        let call = items(calls).find(|it| it["expression"] == call).unwrap();
+        assert!(items(&call["callees"]).any(|it| it == "<unseen code>"), "{install}");
+    }
+}
+
+#[test]
+fn the_symbols_of_a_linker_script_do_not_open_the_world() {
+    let start = "extern unsigned _sbss, _ebss; int main(void) { for (unsigned *at = &_sbss; at < &_ebss;) *at++ = 0; }";
+    let folder = Folder::with(&[("t.c", start), ("u.c", &start.replace("_sbss", "settings"))]);
+    let world = |input: &str| folder.json(&format!("callgraph {input}"))["world"].clone();
+    let bare = "--cflags=--target=arm-none-eabi";
+    assert_eq!(
+        [world(&format!("t.c {bare}")), world(&format!("u.c {bare}")), world("t.c")],
+        ["closed", "open", "open"]
+    );
+}
