@@ -195,7 +195,7 @@ fn an_earlier_or_a_damaged_capture_is_read_or_refused() {
 
 fn firmware(change: &str) -> Folder {
     let folder = Folder::new();
-    folder.ok(&format!("cp $ROOT/examples/firmware/* . && {change} && steens-llvm capture -- make"));
+    folder.ok(&format!("cp $ROOT/docs/firmware/* . && {change} && steens-llvm capture -- make"));
     folder
 }
 

@@ -1,6 +1,6 @@
 # Builds lwIP for a Cortex-M3, in the working folder. LWIPDIR is the `src` folder of its sources.
 HERE := $(dir $(lastword $(MAKEFILE_LIST)))
-BOARD := $(HERE)../../examples/firmware
+BOARD := $(HERE)../../docs/firmware
 include $(LWIPDIR)/Filelists.mk
 
 LEVEL ?= -Os
