@@ -19,7 +19,7 @@ PLUGIN := $(CURDIR)/$(TARGET)/release/libsteens_plugin.so
 NEED := scripts/need.sh
 export LLVM STEENS PLUGIN
 
-.PHONY: demo build install plugin test lint fuzz corpus projects bench bench-capture bench-checked bench-large precision soundness plugin-proof
+.PHONY: demo build install plugin test lint fuzz corpus projects bench bench-capture bench-checked bench-large precision soundness stack plugin-proof
 
 demo: build
 	$(STEENS) examples/demo.c
@@ -98,6 +98,11 @@ soundness: corpus projects
 	scripts/soundness.sh
 	scripts/project-suites.sh
 	python3 scripts/typed_programs.py check 0 2000
+
+stack: build
+	@$(NEED) test corpus
+	scripts/firmware.sh
+	python3 scripts/stack_programs.py 0 100 gcc clang-$(LLVM)
 
 plugin-proof: plugin corpus
 	@$(NEED) csmith

@@ -30,7 +30,9 @@ fn shows_real_output(folder: &Folder, page: &str) {
 
 #[test]
 fn the_readme_and_the_manual_show_real_output() {
-    ["README.md", "docs/usage.md", "docs/flow.md"].into_iter().for_each(|page| shows_real_output(&checkout(), page));
+    ["README.md", "docs/usage.md", "docs/flow.md", "docs/calls.md"]
+        .into_iter()
+        .for_each(|page| shows_real_output(&checkout(), page));
 }
 
 #[test]
@@ -41,9 +43,20 @@ fn the_walk_through_runs_and_shows_real_output() {
 }
 
 #[test]
+fn the_firmware_page_runs_and_shows_real_output() {
+    let folder = Folder::new();
+    folder.write("m", &blocks("docs/stack.md", "models")[0]);
+    folder.ok(&format!(
+        "cp $ROOT/docs/firmware/* .\n{}steens-llvm stack .steens --models m",
+        blocks("docs/firmware.md", "sh")[0]
+    ));
+    shows_real_output(&folder, "docs/firmware.md");
+}
+
+#[test]
 fn the_manuals_commands_and_the_ci_recipes_run() {
     let folder = checkout();
-    let pages = ["docs/usage.md", "docs/ci.md", "docs/assumptions.md", "docs/flow.md"];
+    let pages = ["docs/usage.md", "docs/ci.md", "docs/assumptions.md", "docs/flow.md", "docs/calls.md"];
     pages.into_iter().flat_map(|page| blocks(page, "sh")).for_each(|block| drop(folder.ok(&block)));
     for line in blocks("docs/ci.md", "yaml")
         .concat()
