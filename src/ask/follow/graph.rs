@@ -15,6 +15,7 @@ use crate::ir::listing::{Linkage, SiteId, SymbolId, SymbolKind};
 use crate::ir::model::{Property, spelled_name};
 use crate::ir::program::{CallSite, FunctionId, Meaning, Target};
 use crate::solve::solution::CalleeSetId;
+use crate::support::collections::Numbered;
 use crate::support::collections::graph::{self, Groups};
 use crate::support::error::{InFile, Result};
 
@@ -166,6 +167,16 @@ impl<'a> Graph<'a> {
         Ok((0..).zip(&self.nodes).filter(|(_, meant)| is_named(meant)).map(|(node, _)| node).collect())
     }
 
+    /// What `starts` can reach, the nearest first.
+    pub fn by_distance(&self, starts: &[Node]) -> Vec<Node> {
+        let (mut found, mut at) = (Numbered::<Node>::from_iter(starts.iter().copied()), 0);
+        while let Some(&node) = found.get_index(at) {
+            found.extend(self.edges(node, Direction::Callees).iter().map(|edge| edge.to));
+            at += 1;
+        }
+        found.into_iter().collect()
+    }
+
     /// By node: whether the edges that `follows` allows lead there from `starts`, which are included.
     pub fn reach(&self, starts: &[Node], direction: Direction, follows: impl Fn(&Edge) -> bool) -> Vec<bool> {
         let next = |node: Node| self.edges(node, direction).iter().filter(|it| follows(it)).map(|it| it.end(direction));
@@ -286,8 +297,9 @@ impl<'a> Builder<'a> {
     /// Notes the functions of `target` as roots, and gives its node.
     fn start(&mut self, target: Target, kind: RootKind) -> Option<Node> {
         let (node, members) = self.target(target).map(|(node, members)| (node, members.to_vec()))?;
-        self.started
-            .extend(if members.is_empty() { vec![node] } else { members }.iter().map(|&node| Root { node, kind }));
+        let (is_vague, nodes) =
+            (members.contains(&self.unseen()), if members.is_empty() { vec![node] } else { members });
+        self.started.extend(nodes.into_iter().map(|node| Root { node, kind, is_vague }));
         Some(node)
     }
 

@@ -30,6 +30,8 @@ pub enum RootKind {
 pub struct Root {
     pub node: Node,
     pub kind: RootKind,
+    /// The pointer that makes it one may also lead to unseen code, and so to all that has escaped.
+    pub is_vague: bool,
 }
 
 impl RootKind {
@@ -129,13 +131,17 @@ fn own_kind(Solved { program, solution, .. }: &Solved, vectors: &[SymbolId], fun
 pub fn all(graph: &Graph<'_>) -> Vec<Root> {
     let (program, vectors) = (&graph.solved.program, vectors(&graph.solved.program));
     let own = |function: FunctionId| {
-        Some(Root { node: program.functions[function].symbol.0, kind: own_kind(graph.solved, &vectors, function)? })
+        Some(Root {
+            node: program.functions[function].symbol.0,
+            kind: own_kind(graph.solved, &vectors, function)?,
+            is_vague: false,
+        })
     };
     let mut roots: Vec<Root> = program.function_ids().filter_map(own).collect();
     let runs = graph.solved.may_run();
     let started = graph.started.iter().filter(|root| graph.body(root.node).is_some());
     roots.extend(started.filter(|root| graph.symbol(root.node).is_some_and(|symbol| runs[symbol])));
-    roots.sort_by_key(|root| (root.node, root.kind));
+    roots.sort_by_key(|root| (root.node, root.is_vague, root.kind));
     roots.dedup_by_key(|root| root.node);
     roots.sort_by_key(|root| (root.kind, graph.label(root.node)));
     roots
