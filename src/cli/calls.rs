@@ -90,7 +90,12 @@ impl Job {
         let (solved, inputs) = &solve(inputs, &self.options)?;
         let functions = functions_named(&solved.program, function, true).in_file("--effects")?;
         let graph = &Graph::new(solved, &[]);
-        let footprint = effects::find(graph, &Vec::from_iter(functions.iter().map(|symbol| symbol.0)), inputs)?;
+        let footprint = effects::find(
+            graph,
+            &Vec::from_iter(functions.iter().map(|symbol| symbol.0)),
+            inputs,
+            self.options.jobs() > 1,
+        )?;
         self.answer(solved, &EffectsAnswer { graph, function, footprint }, all)
     }
 

@@ -1,8 +1,10 @@
 //! What a function may read and write, with all that it calls.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::hash::Hash;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use indexmap::IndexMap;
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::bases::Bases;
 use super::frames::Frames;
@@ -16,8 +18,10 @@ use crate::ir::member_path::{DebugInfo, GlobalPart};
 use crate::ir::model::Access;
 use crate::ir::program::{CallSite, FunctionId, Meaning, ObjectKind, Program, Target};
 use crate::solve::shared::points_to::{PointsTo, SetId};
+use crate::solve::solution;
 use crate::solve::solution::effects::{library_accesses, own_access};
 use crate::support::error::Result;
+use crate::support::threads;
 
 /// The closest first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -30,7 +34,6 @@ pub enum How {
     UnseenCode,
 }
 
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Effect {
     pub how: How,
     pub object: ObjectId,
@@ -42,7 +45,7 @@ pub struct Effect {
 
 #[derive(Default)]
 pub struct Effects {
-    /// Sorted. An object or member is there once, in its closest way.
+    /// The closest first, and then by the distance of the function. An object or member is there once, in its closest way.
     pub all: Vec<Effect>,
     /// The accesses through a pointer that has no known object, such as a parameter of a function that nothing calls.
     pub unknown: BTreeSet<SiteId>,
@@ -56,11 +59,19 @@ pub struct Footprint {
 }
 
 /// Where in an object an effect is, before it has its name.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Part<'a> {
     Whole,
     Spelled(&'a str),
     Bytes { offset: u32, size: u32 },
+}
+
+/// The closest way to each, in the order of their finding.
+type InOrder<K> = IndexMap<K, (How, Option<SiteId>), FxBuildHasher>;
+
+fn note<K: Eq + Hash>(found: &mut InOrder<K>, key: K, way: (How, Option<SiteId>)) {
+    let known = found.entry(key).or_insert(way);
+    *known = if way.0 < known.0 { way } else { *known };
 }
 
 /// Gathers the reads, or the writes.
@@ -69,10 +80,12 @@ struct Gatherer<'a> {
     bases: &'a Bases,
     frames: &'a Frames,
     writes: bool,
-    found: BTreeMap<(ObjectId, Part<'a>), (How, Option<SiteId>)>,
+    found: InOrder<(ObjectId, Part<'a>)>,
     unknown: BTreeSet<SiteId>,
     /// The sets whose objects have been added, each with the size of the access.
     done: FxHashSet<(Vec<Vec<SetId>>, u32)>,
+    /// The same for the accesses through one pointer, which is quicker to look up.
+    seen: FxHashSet<[u32; 5]>,
 }
 
 impl<'a> Gatherer<'a> {
@@ -84,8 +97,7 @@ impl<'a> Gatherer<'a> {
         let program = &self.solved.program;
         let is_memory = program.objects[object].kind != ObjectKind::Function;
         if is_memory && !self.frames.is_own(object) && !(self.writes && program.constraints.objects[object].read_only) {
-            let known = self.found.entry((object, part)).or_insert((how, site));
-            *known = (*known).min((how, site));
+            note(&mut self.found, (object, part), (how, site));
         }
     }
 
@@ -137,13 +149,17 @@ impl<'a> Gatherer<'a> {
                     self.add(fixed, Part::Whole, how, Some(site));
                 }
                 let is_unset = solution.layers().all(|layer| layer.of_value[pointer] == SetId::UNKNOWN);
-                let is_own = program.sites[site].operand == pointer
-                    || program
-                        .call_at(site)
-                        .is_some_and(|call| program.constraints.lists[call.arguments].contains(&pointer));
+                let is_own = || {
+                    program.sites[site].operand == pointer
+                        || program
+                            .call_at(site)
+                            .is_some_and(|call| program.constraints.lists[call.arguments].contains(&pointer))
+                };
                 self.unknown
-                    .extend((is_unset && is_own && program.constraints.values[pointer].pointer).then_some(site));
-                self.among(|layer| vec![layer.of_value[pointer]], size, site);
+                    .extend((is_unset && is_own() && program.constraints.values[pointer].pointer).then_some(site));
+                if self.seen.insert(solution.key(solution::Access { pointer, size })) {
+                    self.among(|layer| vec![layer.of_value[pointer]], size, site);
+                }
             }
         }
     }
@@ -179,12 +195,11 @@ impl<'a> Gatherer<'a> {
     }
 
     fn finish(self, debug_info: &dyn DebugInfo) -> Result<Effects> {
-        let (program, mut found) = (&self.solved.program, BTreeMap::new());
+        let (program, mut found) = (&self.solved.program, InOrder::default());
         let names = spell(program, debug_info, self.found.keys().copied())?;
         for (key @ (object, part), way) in self.found {
             let member = if let Part::Spelled(text) = part { Some(text.to_owned()) } else { names.get(&key).cloned() };
-            let known = found.entry((object, member.filter(|it| it.contains(['.', '['])))).or_insert(way);
-            *known = way.min(*known);
+            note(&mut found, (object, member.filter(|it| it.contains(['.', '[']))), way);
         }
         let mut all: Vec<Effect> =
             found.into_iter().map(|((object, member), (how, site))| Effect { how, object, member, site }).collect();
@@ -252,24 +267,27 @@ fn spell<'a>(
     Ok(names)
 }
 
-pub fn find(graph: &Graph<'_>, functions: &[Node], debug_info: &dyn DebugInfo) -> Result<Footprint> {
-    let (solved, is_in) = (graph.solved, graph.reach(functions, Direction::Callees, |_| true));
-    let (bases, frames) = (&Bases::new(solved), &Frames::new(graph, functions, &is_in));
+pub fn find(graph: &Graph<'_>, functions: &[Node], debug_info: &dyn DebugInfo, is_parallel: bool) -> Result<Footprint> {
+    let (solved, program) = (graph.solved, &graph.solved.program);
+    let (is_in, order) = (graph.reach(functions, Direction::Callees, |_| true), graph.by_distance(functions));
+    let (bases, frames) = &threads::both(is_parallel, || Bases::new(solved), || Frames::new(graph, functions, &is_in));
+    // Assembly and intrinsics that cannot call may still touch what has escaped.
+    let is_unseen = |call: &CallSite| match call.target {
+        Target::Symbol(callee) => program.symbols[callee].meaning == Meaning::Unknown,
+        target => matches!(target, Target::Assembly),
+    };
+    let mut calls = order.iter().filter_map(|&node| graph.body(node)).flat_map(|body| program.calls_of(body));
+    let has_unseen_code = is_in[graph.unseen() as usize] || calls.any(is_unseen);
     let gather = |writes: bool| {
-        let (found, unknown, done) = Default::default();
-        let mut gatherer = Gatherer { solved, bases, frames, writes, found, unknown, done };
-        let others = (0..graph.unseen()).filter(|node| is_in[*node as usize] && !functions.contains(node));
-        for (node, how) in functions.iter().map(|&it| (it, How::Itself)).chain(others.map(|it| (it, How::Callee))) {
+        let (found, unknown, done, seen) = Default::default();
+        let mut gatherer = Gatherer { solved, bases, frames, writes, found, unknown, done, seen };
+        for (at, &node) in order.iter().enumerate() {
+            let how = if at < functions.len() { How::Itself } else { How::Callee };
             graph.body(node).into_iter().for_each(|function| gatherer.function(function, how));
         }
-        let is_assembly = |call: &&CallSite| matches!(call.target, Target::Assembly);
-        let bodies = (0..graph.unseen()).filter(|&node| is_in[node as usize]).filter_map(|node| graph.body(node));
-        let is_unknown = |call: &CallSite| matches!(call.target, Target::Symbol(it) if solved.program.symbols[it].meaning == Meaning::Unknown);
-        let mut calls = bodies.flat_map(|body| solved.program.calls_of(body));
-        if is_in[graph.unseen() as usize] || calls.any(|call| is_assembly(&call) || is_unknown(call)) {
-            gatherer.unseen_code();
-        }
-        gatherer.finish(debug_info)
+        has_unseen_code.then(|| gatherer.unseen_code());
+        gatherer
     };
-    Ok(Footprint { reads: gather(false)?, writes: gather(true)?, is_in })
+    let (reads, writes) = threads::both(is_parallel, || gather(false), || gather(true));
+    Ok(Footprint { reads: reads.finish(debug_info)?, writes: writes.finish(debug_info)?, is_in })
 }
