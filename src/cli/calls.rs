@@ -1,11 +1,13 @@
 //! The commands that ask about calls.
 
+use std::mem::ManuallyDrop;
 use std::path::PathBuf;
 
 use serde_json::json;
 
 use super::args::{Callgraph, Format, Paths, Stack};
 use super::commands::{Job, solve};
+use crate::api::load::solve_with_binaries;
 use crate::ask::calls::{self, CallGraph, Filter};
 use crate::ask::follow::graph::{Graph, Node};
 use crate::ask::follow::region::Region;
@@ -18,7 +20,6 @@ use crate::output::follow::paths::{CyclesAnswer, PathsAnswer};
 use crate::output::follow::region::{RegionAnswer, UnreachableAnswer, write_dot};
 use crate::output::follow::stack::StackAnswer;
 use crate::output::follow::{self, Shown};
-use crate::project::load::binaries;
 use crate::support::error::{Error, InFile, Result};
 
 impl Job {
@@ -101,9 +102,8 @@ impl Job {
 
     /// Gives whether a root may exceed the limit.
     pub(super) fn stack(self, Stack { inputs, root, limit, all }: &Stack) -> Result<bool> {
-        let (solved, inputs) = &solve(&inputs.paths, &self.options)?;
-        let binaries = binaries::read(inputs, &solved.program.triple, &self.options)?;
-        let stacks = stack::find(&Graph::new(solved, &[]), &binaries, root)?;
+        let (solved, binaries) = &*ManuallyDrop::new(solve_with_binaries(&inputs.paths, &self.options)?);
+        let stacks = stack::find(&Graph::new(solved, &[]), binaries, root)?;
         let exceeds = limit.is_some_and(|limit| stacks.roots.iter().any(|root| root.exceeds(limit)));
         self.answer(solved, &StackAnswer { stacks, is_table: root.is_empty(), limit: *limit }, *all).map(|()| exceeds)
     }

@@ -12,6 +12,7 @@ use super::graph::{Direction, Graph, Node};
 use super::hint;
 use super::roots::{self, RootKind};
 use crate::ir::machine::Binary;
+use crate::support::collections::Numbered;
 use crate::support::error::{Error, Result};
 use bound::Bounds;
 use names::Names;
@@ -21,7 +22,7 @@ use net::{Key, Net};
 const MOST_UNKNOWNS: usize = 20;
 
 /// Why there is no bound.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Cause {
     Recursion,
     /// `alloca`, or an array of variable length.
@@ -44,6 +45,7 @@ pub struct Frame {
     pub is_modelled: bool,
 }
 
+#[derive(PartialEq, Eq, Hash)]
 pub struct Unknown {
     pub function: String,
     pub cause: Cause,
@@ -131,7 +133,8 @@ pub fn find(graph: &Graph<'_>, binaries: &[Binary], asked: &[String]) -> Result<
         let places: Vec<u32> = keys.iter().map(|key| net.place(key)).collect();
         let (path, all) = (bounds.path(&places), bounds.unknowns(&places));
         let shown = if asked.is_empty() { all.len().min(MOST_UNKNOWNS) } else { all.len() };
-        let unknown = all[..shown].iter().map(|&at| bounds.unknown(at)).collect();
+        // A function and its clones have one name.
+        let unknown = Numbered::from_iter(all[..shown].iter().map(|&at| bounds.unknown(at))).into_iter().collect();
         let bytes = path.iter().fold(0, |sum: u64, frame| sum.saturating_add(frame.bytes));
         Depth { name, kind, bytes, path, unknown, more_unknown: all.len() - shown }
     };

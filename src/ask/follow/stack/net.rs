@@ -185,7 +185,7 @@ impl<'a> Builder<'a> {
                     self.own_pointer(place, source, vertex, Exit(callee, bytes))
                 }
                 (Callee::Routine(id), Some(source)) => {
-                    let meant = self.twins.meant((place, source), Place(place.0, id));
+                    let meant = self.twins.meant((place, source), Place(place.0, id), &self.has_pointers);
                     let sources = meant.iter().copied().map(Some).chain(meant.is_empty().then_some(None));
                     sources.for_each(|source| self.add(vertex, Key::Routine(Place(place.0, id), source), bytes));
                 }

@@ -103,8 +103,14 @@ impl<'a> Twins<'a> {
         missing
     }
 
-    /// The functions that `callee` may run as, when `caller` calls it as the code of `function`.
-    pub fn meant(&mut self, (caller, function): (Place, SymbolId), callee: Place) -> Vec<SymbolId> {
+    /// The functions that `callee` may run as, when `caller` calls it as the code of `function`. `has_pointers` says by
+    /// node whether it can reach a call through a pointer.
+    pub fn meant(
+        &mut self,
+        (caller, function): (Place, SymbolId),
+        callee: Place,
+        has_pointers: &[bool],
+    ) -> Vec<SymbolId> {
         let (graph, program, own) = (self.graph, &self.graph.solved.program, self.names.sources_of(callee));
         let mut found = own.clone();
         if program.has_other_compiler && self.direct(callee).has_pointer {
@@ -113,10 +119,17 @@ impl<'a> Twins<'a> {
             }
             // The caller itself may be what is left of a twin: a jump to the other.
             let is_wrapper = self.names.routine(caller).exits.len() == 1;
-            let missing = self.last_missing.1.iter().skip(usize::from(!is_wrapper));
+            let missing =
+                self.last_missing.1.iter().skip(usize::from(!is_wrapper)).filter(|it| has_pointers[it.index()]);
             found.extend(missing.filter(|&&it| own.iter().any(|&twin| self.are_alike(program, it, twin))));
         }
         if found.len() > 1 {
+            // Mostly the caller calls each of them itself, which saves the search.
+            let is_called =
+                |it: &SymbolId| graph.edges(function.0, Direction::Callees).iter().any(|edge| edge.to == it.0);
+            if found.iter().all(is_called) {
+                return found;
+            }
             let reached = graph.reach(&[function.0], Direction::Callees, is_inlinable);
             let possible: Vec<SymbolId> = found.iter().copied().filter(|it| reached[it.index()]).collect();
             found = if possible.is_empty() { found } else { possible };
