@@ -215,7 +215,7 @@ pub fn link(
     let libraries = outside::join(&mut program, &table.by_name, &setting, finder, options)?;
     let look_ups = loading::close(&mut program, &table.by_name, &inputs, &setting, options);
     let signs = world::Signs {
-        knows_modules: look_ups.is_some(),
+        known_modules: look_ups.as_ref().map(|it| it.may_search_all),
         has_main,
         has_assembly,
         doubted: setting.findings.doubts.len(),

@@ -16,8 +16,8 @@ const NAMES_SHOWN: usize = 3;
 pub struct Signs {
     pub has_main: bool,
     pub has_assembly: bool,
-    /// All that the program loads at run time is among them.
-    pub knows_modules: bool,
+    /// All that the program loads at run time is among them; with whether `dlsym` may search beyond those.
+    pub known_modules: Option<bool>,
     /// How many of the unseen files, at the end of their list, have bitcode that is doubted.
     pub doubted: usize,
 }
@@ -129,11 +129,9 @@ fn why_closed(program: &Program, signs: &Signs, setting: &Setting) -> String {
         "main is defined, and every undefined symbol has a model{}",
         if from_library { " or is a library's" } else { "" }
     );
-    if let Some(line) = setting.line.as_ref().filter(|_| signs.knows_modules) {
-        reason += &format!(
-            "; it is taken to load only {}, and to look up computed names only there",
-            cut_list(line.loaded.iter(), NAMES_SHOWN)
-        );
+    if let (Some(line), Some(may_search_all)) = (&setting.line, signs.known_modules) {
+        let names = if may_search_all { "" } else { ", and to look up computed names only there" };
+        reason += &format!("; it is taken to load only {}{names}", cut_list(line.loaded.iter(), NAMES_SHOWN));
     }
     reason.extend(suggestion(program, setting).map(|text| format!("; {text}")));
     let from_script = program.unmodelled().filter(|&symbol| firmware::is_script_symbol(program, symbol));
