@@ -49,7 +49,7 @@ ifneq ($(TARGET),target)
 endif
 
 test:
-	@$(NEED) build test
+	@$(NEED) build test qemu
 	cargo test $(FLAGS) $(PACKAGES) --no-fail-fast $(ONLY)
 
 lint:
@@ -100,7 +100,7 @@ soundness: corpus projects
 	python3 scripts/typed_programs.py check 0 2000
 
 stack: build
-	@$(NEED) test corpus
+	@$(NEED) test qemu corpus
 	scripts/firmware.sh
 	python3 scripts/stack_programs.py 0 100 gcc clang-$(LLVM)
 

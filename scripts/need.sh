@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the system packages that the named jobs need and that are missing. Without apt, it says what to install.
-# Usage: need.sh build|test|csmith|lint|ruff|corpus|large...
+# Usage: need.sh build|test|qemu|csmith|lint|ruff|corpus|large...
 set -euo pipefail
 LLVM=${LLVM:-19}
 RUFF=${RUFF:-target/ruff}
@@ -54,9 +54,9 @@ for job in "$@"; do
       want ccache ccache
       want libtool-bin libtool
       want gcc-arm-none-eabi arm-none-eabi-gcc
-      want qemu-system-arm qemu-system-arm
       want libnewlib-arm-none-eabi /usr/lib/arm-none-eabi/newlib/libc.a
       ;;
+    qemu) [ "$LLVM" = none ] || want qemu-system-arm qemu-system-arm ;;
     csmith) want_csmith ;;
     lint)
       want shellcheck shellcheck

@@ -26,6 +26,7 @@ fn each_job_asks_for_every_package_that_it_needs() {
             "clang-14 clang-15 clang-16 clang-22 python3 graphviz strace bsdutils chromium libxml2-utils lld-19 csmith libcsmith-dev cmake ninja-build meson ccache libtool-bin \
             gcc-arm-none-eabi libnewlib-arm-none-eabi",
         ),
+        ("qemu", "qemu-system-arm"),
         ("csmith", "csmith libcsmith-dev"),
         ("lint", "shellcheck mypy python3-pip"),
         (
