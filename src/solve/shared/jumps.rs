@@ -17,6 +17,7 @@ use std::sync::OnceLock;
 
 use rustc_hash::FxHashMap;
 
+use super::points_to::PointsTo;
 use crate::ir::constraints::{ConstraintId, Constraints, Form, ObjectId, ValueId};
 use crate::ir::plain_flow::PlainFlow;
 use crate::support::collections::ids::{IdVec, id_vec};
@@ -33,6 +34,16 @@ pub trait Locations {
 
     /// Data that has escaped shares its location with unseen code's own memory.
     fn location_of(&mut self, object: ObjectId) -> u32;
+}
+
+impl Locations for &PointsTo {
+    fn locations(&mut self, value: ValueId) -> impl Iterator<Item = u32> {
+        self.set(value).into_iter().flat_map(|set| self.regions_in(set)).map(|region| region.0)
+    }
+
+    fn location_of(&mut self, object: ObjectId) -> u32 {
+        self.regions.get(object.0)[0].0
+    }
 }
 
 #[derive(Default)]

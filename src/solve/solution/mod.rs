@@ -10,6 +10,7 @@ mod anywhere;
 mod callees;
 pub mod effects;
 mod lost;
+mod numbers;
 mod probes;
 mod ways;
 
@@ -34,6 +35,7 @@ use crate::support::options::{Algorithm, Assumption, Options};
 use crate::support::threads;
 use callees::Callees;
 pub use callees::{CalleeSet, CalleeSetId};
+pub use numbers::Numbers;
 use ways::Ways;
 
 define_id!(
@@ -218,6 +220,20 @@ impl Solution {
     /// The result of each analysis that ran, the sharpest first.
     pub fn layers(&self) -> impl Iterator<Item = &PointsTo> + Clone {
         self.sharper.iter().chain(self.typed.iter().map(|typed| &typed.0)).chain([&self.classes])
+    }
+
+    /// What one of the layers has skipped.
+    pub fn numbers<'c>(&self, constraints: &'c Constraints, layer: &PointsTo) -> Numbers<'c> {
+        match std::ptr::eq(layer, &self.classes) {
+            true => Numbers::new(constraints, &self.applied, View::Flat, layer),
+            false => Numbers::new(constraints, &self.probes.sharper_applied, View::ValueByValue, layer),
+        }
+    }
+
+    /// The `Index` constraints whose index may be made of pointers, and so may lead to another object.
+    pub fn far_indices(&self, constraints: &Constraints) -> Vec<ConstraintId> {
+        let survey = Survey::new(constraints, View::Flat);
+        survey.integers().map_or(Vec::new(), |integers| integers.locate(&mut &self.classes).indices(true).collect())
     }
 
     pub fn sharpest(&self) -> &PointsTo {

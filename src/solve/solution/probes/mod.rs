@@ -11,11 +11,9 @@
 //! analysis's result. Where a result does not keep enough for that, the value gets no known set there, which means
 //! "may".
 
-mod numbers;
-
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Access, ClassId, Solution};
+use super::{Access, Numbers, Solution};
 use crate::ir::constraints::{Constraint, ConstraintId, Constraints, Form, Shift, ValueId};
 use crate::solve::andersen::targets::shifted;
 use crate::solve::shared::demand::View;
@@ -23,7 +21,6 @@ use crate::solve::shared::points_to::{Place, PointsTo, SetId};
 use crate::solve::shared::solver_sets::Detail;
 use crate::support::collections::ids::IdVec;
 use crate::support::options::Algorithm;
-use numbers::Numbers;
 
 /// What a solution keeps for its probes.
 #[derive(Default)]
@@ -99,19 +96,20 @@ impl Solution {
     pub fn add_probes(&mut self, constraints: &Constraints) {
         let list = &constraints.all[self.applied.len()..];
         let probes = Probes { constraints, list, first_value: self.classes.of_value.len() };
-        let numbers = Numbers::new(constraints, &self.applied, &self.classes);
+        let numbers = self.numbers(constraints, &self.classes);
+        let known = |sets: Found<SetId>| Some(sets?.into_iter().filter_map(SetId::known).collect());
         let classes = probes.evaluate(
             View::Flat,
-            |value| numbers.in_value(value, &self.classes),
+            |value| known(numbers.in_value(value, &self.classes)),
             |form, classes| match form {
-                Form::Load { .. } => numbers.in_memory(classes, &self.classes),
+                Form::Load { .. } => known(numbers.in_memory(classes.iter().copied(), &self.classes)),
                 _ => Some(classes.to_vec()),
             },
         );
         self.probes.released.extend(numbers.followed());
         self.applied.extend(list.iter().map(|probe| View::Flat.includes(probe.role)));
         self.classes.of_value.extend(classes.into_iter().map(|classes| match classes.as_deref() {
-            Some(&[ClassId(only)]) => SetId(only),
+            Some(&[only]) => only,
             Some([]) => SetId::UNKNOWN,
             _ => SetId::WILD,
         }));
@@ -203,7 +201,9 @@ impl Solution {
                 _ => {}
             }
         }
-        let may_be_address = |value: ValueId| numbers.in_value(value, &self.classes).is_none_or(|it| !it.is_empty());
+        let may_be_address = |value: ValueId| {
+            numbers.in_value(value, &self.classes).is_none_or(|sets| sets.iter().any(|it| it.known().is_some()))
+        };
         let mut unknown = Vec::new();
         for probe in probes.list.iter().filter(|probe| View::ValueByValue.includes(probe.role)) {
             let (to, from) = ends(probe.form);
