@@ -252,3 +252,25 @@ fn a_member_of_a_type_is_that_member_in_every_object() {
     folder.refuses("query t.c --writers 'struct nothing.x'", &["no debug info has the members of nothing"]);
     folder.refuses("query t.c --readers 'struct dev.count' --cflags=-O2", &["optimised code"]);
 }
+
+#[test]
+fn an_object_has_a_type_although_no_member_of_it_is_selected() {
+    let folder = Folder::with(&[(
+        "t.c",
+        "void *malloc(unsigned long), *memset(void *, int, unsigned long);
+        struct dev { int count, other; }; struct dev first; long buffer[4]; int apart;
+        void assigns(void) { *(struct dev *)malloc(8) = first; }
+        void in_union(void) { union { long l[2]; struct dev d; } u; u.l[0] = 1; }
+        void clears(void) { struct dev *d = malloc(8); memset(d, 0, 8); }
+        void casts(void) { ((struct dev *)buffer)->count = 1; }
+        void at_address(void) { ((struct dev *)0x40000)->count = 1; }
+        void elsewhere(void) { apart = 1; }
+        int main(void) { assigns(); in_union(); clears(); casts(); at_address(); elsewhere(); }",
+    )]);
+    for flags in ["", "--analysis andersen", "--analysis andersen --assume typed-memory"] {
+        let answer = folder.json(&format!("query t.c --writers 'struct dev.count' {flags}"));
+        let direct = items(&answer["writers"]).filter(|site| site["direct"] == true);
+        let functions = json!(direct.map(|site| site["function"].as_str()).collect::<BTreeSet<_>>());
+        assert_eq!(functions, json!(["assigns", "at_address", "casts", "clears", "in_union"]), "{flags}");
+    }
+}

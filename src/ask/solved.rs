@@ -43,9 +43,7 @@ impl Solved {
             if self.lacks(name) {
                 let directory = self.directory.get_or_init(|| Directory::new(&self.program));
                 let added = match records::split(name) {
-                    Some(_) => {
-                        members::add_for_type(&mut self.program, debug_info, name, |it| self.solution.key_of(it))
-                    }
+                    Some(_) => members::add_for_type(&mut self.program, &mut self.solution, debug_info, name),
                     None => members::add(&mut self.program, debug_info, directory, name),
                 };
                 self.solution.add_probes(&self.program.constraints);

@@ -13,11 +13,18 @@ pub trait DebugInfo {
     /// The modules that may define a struct of this name.
     fn may_define(&self, tag: &str) -> Vec<usize>;
 
-    /// The globals that are or hold such a struct, each with the steps to it.
-    fn globals_with(&self, module: usize, tag: &str) -> Result<Vec<(usize, Vec<Step>)>>;
+    fn uses_of(&self, module: usize, tag: &str) -> Result<RecordUses>;
 
     /// For each of `parts`, the `.member[index]` that holds all of it. Empty where only the whole does.
     fn spell(&self, module: usize, parts: &[GlobalPart]) -> Result<Vec<String>>;
+}
+
+/// Where a module's source has a struct.
+pub struct RecordUses {
+    /// The variables that are, hold or point to one, each with the steps to it.
+    pub variables: Vec<(Root, Vec<Step>)>,
+    /// Something may be cast to a pointer to one.
+    pub has_cast: bool,
 }
 
 /// Some bytes of a global, which is an index among the symbols of its module.

@@ -4,7 +4,6 @@
 //! the solution then gives sets as it has for any other pointer.
 
 use std::collections::BTreeMap;
-use std::hash::Hash;
 
 use rustc_hash::FxHashSet;
 
@@ -15,6 +14,7 @@ use crate::ir::listing::{Binding, SymbolId, SymbolKind};
 use crate::ir::member_path::{DebugInfo, Outcome, Path, Root, Selector, Step};
 use crate::ir::program::{FunctionId, Program};
 use crate::ir::types::TypeId;
+use crate::solve::solution::Solution;
 use crate::support::error::{Error, Result};
 
 /// The most members and indices in one name.
@@ -183,12 +183,12 @@ pub fn add(program: &mut Program, debug_info: &dyn DebugInfo, directory: &Direct
     Ok(ends.named(name, whole.partial))
 }
 
-/// The same for `struct tag.member`. Pointers with the same `key` need only one probe, and one with none points nowhere.
-pub fn add_for_type<K: Eq + Hash>(
+/// The same for `struct tag.member`. It gives the probes to the solution as it goes.
+pub fn add_for_type(
     program: &mut Program,
+    solution: &mut Solution,
     debug_info: &dyn DebugInfo,
     text: &str,
-    key: impl Fn(ValueId) -> Option<K>,
 ) -> Result<[Named; 2]> {
     let refuse = |cause: &str| Error::unknown_name(format_args!("{text}: {cause}"));
     let (tag, rest) = records::split(text).unwrap_or_default();
@@ -208,14 +208,30 @@ pub fn add_for_type<K: Eq + Hash>(
         .clone()
         .ok_or_else(|| refuse("optimised code does not show which objects have a type; use -O0 or `capture`"))?;
     let (mut ends, mut seen) = (Ends::default(), FxHashSet::default());
-    for (value, steps) in records::places(program, &types, debug_info, tag, bit_field)? {
-        if key(value).is_some_and(|key| seen.insert((key, steps.clone()))) {
-            for path in &paths {
-                let path = Path { steps: [&steps[..], &path.steps].concat(), ..path.clone() };
-                ends.add(program, &Start { function: None, value, is_storage: true }, path);
-            }
+    let mut places = records::places(program, &types, debug_info, tag, bit_field)?;
+    let (mut assignments, mut objects) = (records::assignments(program, &types, tag), FxHashSet::default());
+    while !places.is_empty() {
+        let known = ends.storage.len();
+        // Pointers with the same key need only one probe, and one with none points nowhere.
+        places.retain(|(value, steps)| solution.key_of(*value).is_some_and(|key| seen.insert((key, steps.clone()))));
+        for ((value, steps), path) in places.iter().flat_map(|place| paths.iter().map(move |path| (place, path))) {
+            let path = Path { steps: [&steps[..], &path.steps].concat(), ..path.clone() };
+            ends.add(program, &Start { function: None, value: *value, is_storage: true }, path);
         }
+        solution.add_probes(&program.constraints);
+        let layer = solution.sharpest();
+        let regions = |pointer: ValueId| layer.set(pointer).into_iter().flat_map(|set| layer.regions_in(set));
+        objects.extend(ends.storage[known..].iter().flat_map(|&pointer| regions(pointer)));
+        let is_of_one = |(source, ..): &mut (ValueId, _, _)| {
+            layer.set(*source).is_none_or(|set| layer.sets[set].external)
+                || regions(*source).any(|it| objects.contains(&it))
+        };
+        places = assignments.extract_if(.., is_of_one).map(|(_, target, steps)| (target, steps)).collect();
     }
+    // A pointer variable that nothing sets leads to no object.
+    let is_set = |value: &ValueId| solution.key_of(*value).is_some();
+    let (storage, contents) = (ends.storage.iter().copied().zip(ends.contents)).filter(|it| is_set(&it.0)).unzip();
+    let ends = Ends { storage, contents, paths: ends.paths };
     match ends.contents.len() {
         0 => {
             Err(refuse("no object of that type is known: nothing makes one, or only code that nothing calls uses one"))

@@ -1,11 +1,12 @@
-//! The parts of a module's globals, by its debug info: where a struct lies in them, and what some bytes are called.
+//! The parts of a module's variables, by its debug info: where a struct lies in them, and what some bytes are called.
 
 use rustc_hash::FxHashMap;
 
 use super::member_paths::{DEEPEST, MOST_MEMBERS};
 use crate::front::bitcode::debug::{SourceType, SourceTypes, TypeKind};
-use crate::front::bitcode::{Body, Outline, View};
-use crate::ir::member_path::{GlobalPart, Step};
+use crate::front::bitcode::{Body, Outline, Result, View};
+use crate::ir::listing::SymbolId;
+use crate::ir::member_path::{GlobalPart, RecordUses, Root, Step};
 use crate::support::text::from_bytes;
 
 /// By the index of its symbol.
@@ -13,13 +14,35 @@ fn globals(view: View<'_>) -> impl Iterator<Item = (usize, SourceType)> {
     view.addresses().filter_map(move |(id, address)| Some((id.index(), view.global_variable(address)?.ty)))
 }
 
-pub fn with_record(outline: &Outline<'_>, tag: &str) -> Vec<(usize, Vec<Step>)> {
-    let (body, mut left) = (Body::outside(outline), MOST_MEMBERS);
+pub fn uses_of(outline: &Outline<'_>, tag: &str) -> Result<RecordUses> {
+    let (mut body, mut left, mut variables) = (Body::outside(outline), MOST_MEMBERS, Vec::new());
     let view = View { outline, body: &body };
-    let found = |(symbol, ty): (usize, SourceType)| {
-        ways(view.source_types(), ty, tag, DEEPEST, &mut left).into_iter().map(move |steps| (symbol, steps))
-    };
-    globals(view).flat_map(found).collect()
+    for (symbol, ty) in globals(view) {
+        let found = ways_from(view.source_types(), ty, tag, &mut left);
+        variables.extend(found.into_iter().map(|steps| (Root::Global { symbol }, steps)));
+    }
+    let is_cast =
+        |ty: SourceType| ways_from(view.source_types(), ty, tag, &mut left).iter().any(|it| it.contains(&Step::Follow));
+    let has_cast = view.source_types().of_casts().into_iter().any(is_cast);
+    let mut known = FxHashMap::<SourceType, Vec<Vec<Step>>>::default();
+    for symbol in 0..outline.body_count() {
+        body.read(outline, SymbolId::new(symbol))?;
+        let view = View { outline, body: &body };
+        known.retain(|ty, _| !view.source_types().nodes.is_local(ty.node));
+        for local in view.local_variables()? {
+            let root = || Root::Local { symbol, name: from_bytes(local.name).into_owned(), line: local.line };
+            let found =
+                known.entry(local.ty).or_insert_with(|| ways_from(view.source_types(), local.ty, tag, &mut left));
+            variables.extend(found.iter().map(|steps| (root(), steps.clone())));
+        }
+    }
+    Ok(RecordUses { variables, has_cast })
+}
+
+/// The ways within a variable or, if that is a pointer, within what it points to.
+fn ways_from(types: SourceTypes<'_>, ty: SourceType, tag: &str, left: &mut usize) -> Vec<Vec<Step>> {
+    let TypeKind::Pointer(inner) = types.facts(ty).kind else { return ways(types, ty, tag, DEEPEST, left) };
+    ways(types, inner, tag, DEEPEST, left).into_iter().map(|rest| [vec![Step::Follow], rest].concat()).collect()
 }
 
 fn ways(types: SourceTypes<'_>, ty: SourceType, tag: &str, depth: u32, left: &mut usize) -> Vec<Vec<Step>> {

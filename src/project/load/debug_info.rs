@@ -2,7 +2,7 @@
 
 use crate::front::bitcode::{self, Outline, Producer};
 use crate::front::read::{global_parts, member_paths, refusals};
-use crate::ir::member_path::{DebugInfo, GlobalPart, Outcome, Root, Selector, Step};
+use crate::ir::member_path::{DebugInfo, GlobalPart, Outcome, RecordUses, Root, Selector};
 use crate::project::input::Inputs;
 use crate::support::error::{InFile, Result};
 
@@ -25,8 +25,8 @@ impl DebugInfo for Inputs {
         self.with_outline(module, |outline| member_paths::resolve(outline, roots, selectors))
     }
 
-    fn globals_with(&self, module: usize, tag: &str) -> Result<Vec<(usize, Vec<Step>)>> {
-        self.with_outline(module, |outline| Ok(global_parts::with_record(outline, tag)))
+    fn uses_of(&self, module: usize, tag: &str) -> Result<RecordUses> {
+        self.with_outline(module, |outline| global_parts::uses_of(outline, tag))
     }
 
     fn spell(&self, module: usize, parts: &[GlobalPart]) -> Result<Vec<String>> {

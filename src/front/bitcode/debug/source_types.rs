@@ -187,6 +187,14 @@ impl<'a> SourceTypes<'a> {
         elements.iter().filter_map(|&element| self.get(element)).filter(is_member).map(member).collect()
     }
 
+    pub fn of_casts(self) -> Vec<SourceType> {
+        let kept = |&unit: &Ref| {
+            if let Node::Unit { kept_types, .. } = *self.nodes.get(unit) { Some(kept_types) } else { None }
+        };
+        let lists: rustc_hash::FxHashSet<Ref> = self.nodes.module.units.iter().filter_map(kept).collect();
+        lists.into_iter().flat_map(|list| self.nodes.list(list)).copied().map(SourceType::from).collect()
+    }
+
     /// The types of the globals and of the casts.
     pub fn of_module(self) -> Vec<SourceType> {
         let (nodes, mut found) = (self.nodes, Vec::new());
