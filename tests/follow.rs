@@ -286,3 +286,49 @@ fn effects_count_unseen_code_devices_and_other_threads() {
     assert!(writes("pokes").contains(&"<fixed address>".into()));
     assert!(writes("both").contains(&"local".into()));
 }
+
+#[test]
+fn effects_count_what_the_library_touches_beyond_its_arguments() {
+    let folder = program(
+        "#include <math.h>\n#include <stdarg.h>\n#include <time.h>
+        char text[9], line[9], buffer[99], state[99], setting[9], apart[9]; int counted;
+        static void say(const char *format, ...) { va_list list; va_start(list, format); vprintf(format, list); va_end(list); }
+        void shows(void) { say(\"%s\", text); } void counts(void) { say(\"%n\", &counted); }
+        void next(void) { strtok(0, \" \"); } void prints(void) { puts(\"\"); } void draws(void) { random(); }
+        void logs(void) { lgamma(1); } void zones(void) { tzset(); } void measures(void) { strlen(apart); }
+        int main(void) { strtok(line, \" \"); setvbuf(stdout, buffer, _IOFBF, 99); initstate(1, state, 99); putenv(setting);
+            setting[0] = 1;
+            system(\"\");
+            shows(); counts(); next(); prints(); draws(); logs(); zones(); measures(); return signgam + timezone; }",
+    );
+    for analysis in ANALYSES {
+        let ask = |function: &str, key: &str| {
+            touched(&folder.json(&format!("query t.c --effects {function} --analysis {analysis}")), key)
+        };
+        for (function, key, name) in [
+            ("shows", "reads", "text"),
+            ("counts", "writes", "counted"),
+            ("next", "reads", "line"),
+            ("prints", "writes", "buffer"),
+            ("draws", "writes", "state"),
+            ("logs", "writes", "signgam"),
+            ("zones", "writes", "timezone"),
+        ] {
+            assert!(ask(function, key).iter().any(|it| it.starts_with(name)), "{function} {key} {name}, {analysis}");
+        }
+        assert!(
+            !ask("prints", "writes").contains(&"apart".into()) && !ask("measures", "writes").contains(&"buffer".into())
+        );
+    }
+    has(&folder.ok("steens-llvm query t.c --writers buffer"), &["prints"]);
+    has(&folder.ok("steens-llvm query t.c --analysis flow --reaching t.c:17"), &["t.c:16"]);
+}
+
+#[test]
+fn an_index_that_is_a_distance_leads_to_the_other_object() {
+    let folder = program(
+        "char x[9], y[9]; void far(void) { x[y - x] = 1; } void near(int n) { x[n] = 1; } int main(int n) { far(); near(n); }",
+    );
+    let writes = |function: &str| touched(&folder.json(&format!("query t.c --effects {function}")), "writes");
+    assert!(writes("far").contains(&"y".into()) && !writes("near").contains(&"y".into()));
+}

@@ -3,16 +3,15 @@
 use rustc_hash::FxHashMap;
 
 use super::bits;
-use super::call_accesses::{callees, further_accesses, passed_by_value, sets};
+use super::call_accesses::{Further, callees, passed_by_value};
 use super::names::{Named, ValueNames};
 use super::reach::Reach;
 use super::solved::Solved;
 use crate::ir::constraints::{Form, Origin, UNSIZED, ValueId};
-use crate::ir::listing::SiteId;
+use crate::ir::listing::{SiteId, SymbolId};
 use crate::ir::model::Access;
-use crate::ir::program::Program;
+use crate::solve::solution;
 use crate::solve::solution::effects::{CallGraph, library_accesses, own_access};
-use crate::solve::solution::{self, Solution};
 use crate::support::collections::graph::{self, Groups};
 use crate::support::collections::ids::IdVec;
 use crate::support::error::Result;
@@ -68,14 +67,15 @@ pub fn find(solved: &Solved, pointer: &str, writes: bool) -> Result<Accessors> {
             false => layer.regions_in(set).map(|region| layer.members.get(region.0).len()).sum(),
         })
     };
-    let plain = reach.without_casts().map(|reach| touching(program, solution, writes, &reach));
+    let further = Further::new(solved);
+    let plain = reach.without_casts().map(|reach| touching(solved, &further, writes, &reach));
     let closeness = |(site, direct): (SiteId, bool)| match direct {
         true if is_by_name(site) => (site, Closeness::ByName),
         true if plain.as_ref().is_some_and(|plain| !plain[site]) => (site, Closeness::ByCast),
         true => (site, Closeness::Direct),
         false => (site, Closeness::Leads),
     };
-    let (mut direct, mut same_word) = (touching(program, solution, writes, &reach), Vec::new());
+    let (mut direct, mut same_word) = (touching(solved, &further, writes, &reach), Vec::new());
     let field = memory.part.filter(|part| part.size.is_some()).and_then(|part| part.bit_field);
     if let (Some(field), Some(layer), false) = (field, solution.sharper(), memory.pointers.is_empty()) {
         let is_apart = |site: SiteId| {
@@ -86,7 +86,10 @@ pub fn find(solved: &Solved, pointer: &str, writes: bool) -> Result<Accessors> {
         );
         same_word.iter().for_each(|&site| direct[site] = false);
     }
-    let mut all: Vec<_> = with_calls(program, solution, &direct, &reach).into_iter().map(closeness).collect();
+    let mut all: Vec<_> = with_calls(solved, &direct, &libraries(solved, &further, writes, &reach), &reach)
+        .into_iter()
+        .map(closeness)
+        .collect();
     let (runs, found) = (solved.may_run(), all.len());
     // With nothing to start from, the user means the code that is there.
     if program.functions.iter().any(|function| runs[function.symbol]) {
@@ -123,8 +126,8 @@ fn last_word(text: &str) -> &str {
 }
 
 /// By instruction: whether it touches the memory itself, and not through a function that it calls.
-fn touching(program: &Program, solution: &Solution, writes: bool, memory: &Reach<'_>) -> IdVec<SiteId, bool> {
-    let is_wanted = |access: Access| access != if writes { Access::Read } else { Access::Write };
+fn touching(solved: &Solved, further: &Further<'_>, writes: bool, memory: &Reach<'_>) -> IdVec<SiteId, bool> {
+    let (Solved { program, solution, .. }, is_wanted) = (solved, |access: Access| access.has(writes));
     let counts = |pointer: ValueId, size: u32, access: Access| {
         is_wanted(access) && pointer != ValueId::NOTHING && memory.may_be_touched(solution::Access { pointer, size })
     };
@@ -150,23 +153,33 @@ fn touching(program: &Program, solution: &Solution, writes: bool, memory: &Reach
         direct[call.site] |= passed_by_value(program, solution, call)
             .any(|(argument, copy)| if writes { memory.may_be(copy) } else { memory.may_be_touched(argument) });
         direct[call.site] |= callees.iter().any(|&callee| {
-            let mut further = further_accesses(program, callee).filter(|&(_, access)| is_wanted(access));
+            let mut places = further.at(call, callee).into_iter().filter(|&(_, access)| is_wanted(access));
             library_accesses(program, call, callee).any(|(pointer, access)| counts(pointer, UNSIZED, access))
-                || further.any(|(place, _)| memory.is_among(|layer| sets(program, call, callee, place, layer)))
+                || places.any(|(place, _)| memory.is_among(|layer| further.sets(Some((call, callee)), place, layer)))
         });
     }
     direct
 }
 
+/// The functions of the C library that may touch the memory although they are not handed it.
+pub fn libraries(solved: &Solved, further: &Further<'_>, writes: bool, memory: &Reach<'_>) -> Vec<SymbolId> {
+    let touches = |&callee: &SymbolId| {
+        let mut places = further.inside(callee).filter(|(_, access)| access.has(writes));
+        places.any(|(place, _)| memory.is_among(|layer| further.sets(None, place, layer)))
+    };
+    (0..solved.program.symbols.len()).map(SymbolId::new).filter(touches).collect()
+}
+
 /// The instructions that touch the memory or lead to one that does, each with whether it is of the first kind.
-pub fn sites(program: &Program, solution: &Solution, writes: bool, memory: &Reach<'_>) -> Vec<(SiteId, bool)> {
-    with_calls(program, solution, &touching(program, solution, writes, memory), memory)
+pub fn sites(solved: &Solved, further: &Further<'_>, writes: bool, memory: &Reach<'_>) -> Vec<(SiteId, bool)> {
+    let (direct, inside) = (touching(solved, further, writes, memory), libraries(solved, further, writes, memory));
+    with_calls(solved, &direct, &inside, memory)
 }
 
 fn with_calls(
-    program: &Program,
-    solution: &Solution,
+    Solved { program, solution, .. }: &Solved,
     direct: &IdVec<SiteId, bool>,
+    libraries: &[SymbolId],
     memory: &Reach<'_>,
 ) -> Vec<(SiteId, bool)> {
     let graph = CallGraph::new(program, solution);
@@ -175,7 +188,8 @@ fn with_calls(
         .functions
         .iter()
         .filter(|function| direct[function.sites].contains(&true))
-        .map(|function| function.symbol.0);
+        .map(|function| function.symbol.0)
+        .chain(libraries.iter().map(|symbol| symbol.0));
     let reaches =
         graph::reachable(graph.nodes(), roots.chain(memory.may_have_escaped().then(|| graph.unseen())), |node| {
             callers.get(node).iter().copied()

@@ -3,6 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::accessors::{self, Accessors};
+use super::call_accesses::Further;
 use super::names::{Named, Pointer, ValueNames};
 use super::reach::Reach;
 use super::solved::Solved;
@@ -69,7 +70,7 @@ pub fn must_alias(solved: &Solved, a: &Named, b: &Named) -> bool {
 }
 
 /// The one address that a name certainly is. For a variable: all that is read from it, and all that it ever holds.
-fn address(Solved { program, solution, .. }: &Solved, named: &Named) -> Option<Place> {
+fn address(solved @ Solved { program, solution, .. }: &Solved, named: &Named) -> Option<Place> {
     let (flow, mut values) = (solution.flow().filter(|_| !named.partial)?, Vec::new());
     for &pointer in &named.pointers {
         let Pointer::ContentsOf(variable) = pointer else {
@@ -98,7 +99,7 @@ fn address(Solved { program, solution, .. }: &Solved, named: &Named) -> Option<P
             values.push(initial?);
         }
         let memory = Reach::of_access(Access { pointer: variable, size }, solution);
-        for (site, _) in accessors::sites(program, solution, true, &memory).into_iter().filter(|&(_, direct)| direct) {
+        for (site, _) in accessors::sites(solved, &Further::new(solved), true, &memory).into_iter().filter(|it| it.1) {
             (program.sites[site].opcode == Opcode::Store && program.sites[site].size == size).then_some(())?;
             values.push(*stored.get(&site)?);
         }

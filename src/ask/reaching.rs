@@ -7,6 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::bits::{self, Bits, Written};
+use super::call_accesses::Further;
 use super::reach::Reach;
 use super::solved::Solved;
 use super::{accessors, call_accesses};
@@ -50,8 +51,9 @@ pub fn find(solved: &Solved, place: &str) -> Result<Vec<Load>> {
     let mut reads: Vec<(SiteId, Access)> =
         sites.iter().flat_map(|&site| reads_at(solved, site).into_iter().map(move |read| (site, read))).collect();
     reads.retain(|&(site, access)| seen.insert((site, access.pointer, access.size)));
-    let further = sites.iter().filter_map(|&site| program.call_at(site)).flat_map(|call| further_reads(solved, call));
-    let further: Vec<Load> = further.collect();
+    let models = Further::new(solved);
+    let calls = sites.iter().filter_map(|&site| program.call_at(site));
+    let further: Vec<Load> = calls.flat_map(|call| further_reads(solved, &models, call)).collect();
     if reads.is_empty() && further.is_empty() {
         return Err(Error::unknown_name(format_args!("{place}: nothing is loaded there")));
     }
@@ -64,7 +66,11 @@ pub fn find(solved: &Solved, place: &str) -> Result<Vec<Load>> {
                 .for_each(|it| callers.entry(it).or_default().push((context, call.site)));
         }
     }
-    Ok(reads.into_iter().map(|(site, access)| load(solved, flow, &callers, site, access)).chain(further).collect())
+    Ok(reads
+        .into_iter()
+        .map(|(site, access)| load(solved, &models, flow, &callers, site, access))
+        .chain(further)
+        .collect())
 }
 
 fn reads_at(Solved { program, solution, .. }: &Solved, site: SiteId) -> Vec<Access> {
@@ -98,18 +104,25 @@ fn reads_at(Solved { program, solution, .. }: &Solved, site: SiteId) -> Vec<Acce
 
 /// What a library function reads through the pointers that it loads, as `writev` does. The program has no value for
 /// those, so every writer counts.
-fn further_reads(Solved { program, solution, .. }: &Solved, call: &CallSite) -> Option<Load> {
+fn further_reads(
+    solved @ Solved { program, solution, .. }: &Solved,
+    further: &Further<'_>,
+    call: &CallSite,
+) -> Option<Load> {
     let mut definitions = BTreeSet::new();
     for &callee in call_accesses::callees(program, solution, call) {
-        let places = call_accesses::further_accesses(program, callee).filter(|it| it.1 != model::Access::Write);
-        for (place, _) in places.filter(|(place, _)| !place.is_argument()) {
-            let reach = Reach::of_sets(solution, |layer| call_accesses::sets(program, call, callee, place, layer));
-            let is_own =
-                |it: &Member| !matches!(program.objects[it.object].kind, ObjectKind::Library | ObjectKind::Handle);
+        let places = further.at(call, callee).into_iter().chain(further.inside(callee));
+        for (place, _) in places.filter(|(place, access)| access.has(false) && !place.is_argument()) {
+            let reach = Reach::of_sets(solution, |layer| further.sets(Some((call, callee)), place, layer));
+            let is_own = |it: &Member| {
+                !matches!(
+                    program.objects[it.object].kind,
+                    ObjectKind::Library | ObjectKind::Handle | ObjectKind::External
+                )
+            };
             if reach.members().is_some_and(|members| members.iter().any(is_own)) {
-                definitions.extend(
-                    accessors::sites(program, solution, true, &reach).into_iter().filter(|it| it.1).map(|it| it.0),
-                );
+                let writers = accessors::sites(solved, further, true, &reach);
+                definitions.extend(writers.into_iter().filter(|it| it.1).map(|it| it.0));
             }
         }
     }
@@ -120,14 +133,15 @@ fn further_reads(Solved { program, solution, .. }: &Solved, call: &CallSite) -> 
 type Callers = FxHashMap<ContextId, Vec<(ContextId, SiteId)>>;
 
 fn load(
-    Solved { program, solution, .. }: &Solved,
+    solved @ Solved { program, solution, .. }: &Solved,
+    further: &Further<'_>,
     flow: &Flow,
     callers: &Callers,
     site: SiteId,
     access: Access,
 ) -> Load {
     let reach = Reach::of_access(access, solution);
-    let writers: FxHashMap<SiteId, bool> = accessors::sites(program, solution, true, &reach).into_iter().collect();
+    let writers: FxHashMap<SiteId, bool> = accessors::sites(solved, further, true, &reach).into_iter().collect();
     let mut load =
         Load { site, pointer: access.pointer, definitions: BTreeSet::new(), may_be_first: false, is_unordered: false };
     // By the memory that is read; none for all that `andersen` allows.
@@ -178,8 +192,14 @@ fn load(
             Some(Target::Pointer(callee)) => solution.callees(callee).1.unseen,
             _ => true,
         };
-        let counts =
-            |&(&site, &is_direct): &(&SiteId, &bool)| is_direct || (is_unseen(site) && reach.may_have_escaped());
+        let libraries = accessors::libraries(solved, further, true, &reach);
+        let is_inside = |site: SiteId| {
+            let callees = program.call_at(site).map(|call| call_accesses::callees(program, solution, call));
+            callees.is_some_and(|callees| callees.iter().any(|callee| libraries.contains(callee)))
+        };
+        let counts = |&(&site, &is_direct): &(&SiteId, &bool)| {
+            is_direct || is_inside(site) || (is_unseen(site) && reach.may_have_escaped())
+        };
         load.definitions.extend(writers.iter().filter(counts).map(|(site, _)| site));
     }
     load

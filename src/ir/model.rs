@@ -95,6 +95,13 @@ pub enum Access {
     None,
 }
 
+impl Access {
+    /// Whether it writes, or else whether it reads.
+    pub fn has(self, writes: bool) -> bool {
+        self == Self::ReadWrite || self == if writes { Self::Write } else { Self::Read }
+    }
+}
+
 /// The one object that a call makes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Fresh {

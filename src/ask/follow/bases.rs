@@ -1,7 +1,7 @@
 //! The variables at which addresses start: `&s.table[i]` is within `s`, whatever else shares its class.
 
 use crate::ask::solved::Solved;
-use crate::ir::constraints::{Form, ObjectId, Role, ValueId};
+use crate::ir::constraints::{ConstraintId, Constraints, Form, ObjectId, Role, ValueId};
 use crate::ir::program::ObjectKind;
 use crate::ir::unit::UNKNOWN_PROVENANCE;
 use crate::support::collections::ids::{IdVec, id_vec};
@@ -17,7 +17,7 @@ enum Base {
 }
 
 impl Bases {
-    pub fn new(Solved { program, solution, .. }: &Solved) -> Self {
+    pub fn new(Solved { program, .. }: &Solved) -> Self {
         let (constraints, mut bases) =
             (&program.constraints, id_vec![Base::Undefined; program.constraints.values.len()]);
         let mut define = |value: ValueId, base: Base| {
@@ -26,11 +26,12 @@ impl Bases {
         for constraint in &constraints.all {
             match constraint.form {
                 Form::Address { to, object } => match program.objects[object].kind {
-                    ObjectKind::Global | ObjectKind::Stack | ObjectKind::Literal => define(to, Base::Object(object)),
+                    ObjectKind::Global | ObjectKind::Stack | ObjectKind::Literal | ObjectKind::Library => {
+                        define(to, Base::Object(object))
+                    }
                     _ => define(to, Base::Several),
                 },
-                // An index that holds no address leads to no other object.
-                Form::Copy { from, .. } if constraint.role == Role::Index && solution.class(from).is_none() => {}
+                _ if constraint.role == Role::Index => {}
                 Form::Copy { to, from, .. } if constraint.role == Role::Plain => define(to, Base::Within(from)),
                 Form::Copy { to, .. } | Form::Load { to, .. } | Form::Function { to, .. } => define(to, Base::Several),
                 Form::Call { call } => define(constraints.calls[call].result, Base::Several),
@@ -43,6 +44,15 @@ impl Bases {
             .flat_map(|it| &constraints.lists[constraints.signatures[it.signature].parameters])
             .for_each(|&it| define(it, Base::Several));
         Self(bases)
+    }
+
+    /// Takes in the indices that may lead to another object, as in `x[y - x]`.
+    pub fn forget(&mut self, constraints: &Constraints, indices: &[ConstraintId]) {
+        for &index in indices {
+            if let Form::Copy { to, .. } = constraints.all[index].form {
+                self.0[to] = Base::Several;
+            }
+        }
     }
 
     pub fn of(&self, pointer: ValueId) -> Option<ObjectId> {

@@ -9,13 +9,13 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use super::bases::Bases;
 use super::frames::Frames;
 use super::graph::{Direction, Graph, Node};
-use crate::ask::call_accesses::{self, callees, further_accesses, passed_by_value};
+use crate::ask::call_accesses::{Further, callees, passed_by_value};
 use crate::ask::reach::Reach;
 use crate::ask::solved::Solved;
 use crate::ir::constraints::{Form, ObjectId, Origin, UNSIZED, ValueId};
 use crate::ir::listing::{SiteId, SymbolId, SymbolKind};
 use crate::ir::member_path::{DebugInfo, GlobalPart};
-use crate::ir::model::Access;
+use crate::ir::model::Expr;
 use crate::ir::program::{CallSite, FunctionId, Meaning, ObjectKind, Program, Target};
 use crate::solve::shared::points_to::{PointsTo, SetId};
 use crate::solve::solution;
@@ -24,13 +24,15 @@ use crate::support::error::Result;
 use crate::support::threads;
 
 /// The closest first.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum How {
     /// The function itself names the global.
     Itself,
     /// One that it calls does.
     Callee,
     Pointer,
+    /// The C library has kept it, or it is that library's own.
+    Library,
     UnseenCode,
 }
 
@@ -79,20 +81,19 @@ struct Gatherer<'a> {
     solved: &'a Solved,
     bases: &'a Bases,
     frames: &'a Frames,
+    further: Further<'a>,
+    /// The library functions whose insides have been added.
+    entered: FxHashSet<SymbolId>,
     writes: bool,
     found: InOrder<(ObjectId, Part<'a>)>,
     unknown: BTreeSet<SiteId>,
     /// The sets whose objects have been added, each with the size of the access.
-    done: FxHashSet<(Vec<Vec<SetId>>, u32)>,
+    done: FxHashSet<(Vec<Vec<SetId>>, u32, How)>,
     /// The same for the accesses through one pointer, which is quicker to look up.
     seen: FxHashSet<[u32; 5]>,
 }
 
 impl<'a> Gatherer<'a> {
-    fn counts(&self, access: Access) -> bool {
-        access != if self.writes { Access::Read } else { Access::Write }
-    }
-
     fn add(&mut self, object: ObjectId, part: Part<'a>, how: How, site: Option<SiteId>) {
         let program = &self.solved.program;
         let is_memory = program.objects[object].kind != ObjectKind::Function;
@@ -104,7 +105,7 @@ impl<'a> Gatherer<'a> {
     fn function(&mut self, function: FunctionId, how: How) {
         let Solved { program, solution, .. } = self.solved;
         for (id, site) in program.sites_of(function) {
-            if own_access(site.opcode).is_some_and(|access| self.counts(access)) {
+            if own_access(site.opcode).is_some_and(|access| access.has(self.writes)) {
                 self.through(site.operand, site.size, id, how);
             }
         }
@@ -124,14 +125,29 @@ impl<'a> Gatherer<'a> {
             }
             for &callee in callees(program, solution, call) {
                 for (pointer, access) in library_accesses(program, call, callee) {
-                    self.counts(access).then(|| self.through(pointer, UNSIZED, call.site, how));
+                    access.has(self.writes).then(|| self.through(pointer, UNSIZED, call.site, how));
                 }
-                for (place, access) in further_accesses(program, callee).filter(|it| !it.0.is_argument()) {
-                    let sets = |layer: &PointsTo| call_accesses::sets(program, call, callee, place, layer);
-                    self.counts(access).then(|| self.among(sets, UNSIZED, call.site));
+                let (writes, is_new) = (self.writes, self.entered.insert(callee));
+                let named = self.further.at(call, callee).into_iter().map(|it| (it, How::Pointer));
+                let inside = is_new.then(|| self.further.inside(callee).map(|it| (it, How::Library)));
+                let places = named.chain(inside.into_iter().flatten());
+                for ((place, _), how) in
+                    Vec::from_iter(places.filter(|((it, access), _)| access.has(writes) && !it.is_argument()))
+                {
+                    self.modelled(call, callee, place, how);
                 }
             }
         }
+    }
+
+    fn modelled(&mut self, call: &CallSite, callee: SymbolId, place: &Expr, how: How) {
+        let Solved { program, solution, .. } = self.solved;
+        let state = program.state.iter().find(|(known, _)| matches!(place, Expr::State(name) if name == known));
+        if let Some(object) = state.and_then(|&(_, address)| self.bases.of(address)) {
+            return self.add(object, Part::Whole, how, Some(call.site));
+        }
+        let sets = solution.layers().map(|layer| self.further.sets(Some((call, callee)), place, layer));
+        self.among(sets.collect(), UNSIZED, call.site, how);
     }
 
     fn through(&mut self, pointer: ValueId, size: u32, site: SiteId, how: How) {
@@ -158,33 +174,39 @@ impl<'a> Gatherer<'a> {
                 self.unknown
                     .extend((is_unset && is_own() && program.constraints.values[pointer].pointer).then_some(site));
                 if self.seen.insert(solution.key(solution::Access { pointer, size })) {
-                    self.among(|layer| vec![layer.of_value[pointer]], size, site);
+                    self.among(
+                        solution.layers().map(|layer| vec![layer.of_value[pointer]]).collect(),
+                        size,
+                        site,
+                        How::Pointer,
+                    );
                 }
             }
         }
     }
 
-    fn among(&mut self, sets: impl Fn(&PointsTo) -> Vec<SetId>, size: u32, site: SiteId) {
+    /// `all` has the sets of each layer.
+    fn among(&mut self, all: Vec<Vec<SetId>>, size: u32, site: SiteId, how: How) {
         let Solved { program, solution, .. } = self.solved;
-        let all: Vec<Vec<SetId>> = solution.layers().map(&sets).collect();
-        if !self.done.insert((all.clone(), size)) {
+        if !self.done.insert((all.clone(), size, how)) {
             return;
         }
+        let fixed = program.constraints.unknown_provenance.filter(|_| all.concat().contains(&SetId::FIXED));
         if all.iter().all(|sets| sets.contains(&SetId::WILD)) {
             self.unknown.insert(site);
-            (0..program.objects.len())
-                .for_each(|it| self.add(ObjectId::new(it), Part::Whole, How::Pointer, Some(site)));
-        } else if let Some(fixed) =
-            program.constraints.unknown_provenance.filter(|_| all.concat().contains(&SetId::FIXED))
-        {
-            self.add(fixed, Part::Whole, How::Pointer, Some(site));
+            (0..program.objects.len()).for_each(|it| self.add(ObjectId::new(it), Part::Whole, how, Some(site)));
+        } else if let Some(fixed) = fixed {
+            self.add(fixed, Part::Whole, how, Some(site));
         }
+        let sets = |layer: &PointsTo| {
+            solution.layers().zip(&all).find(|it| std::ptr::eq(it.0, layer)).map_or(Vec::new(), |it| it.1.clone())
+        };
         let places = exact_places(solution.sharper(), &sets, size);
         for member in Reach::of_sets(solution, sets).members().unwrap_or_default() {
             let is_global = program.objects[member.object].kind == ObjectKind::Global;
             let whole = vec![Part::Whole];
             let parts = places.get(&member.object).filter(|_| is_global).unwrap_or(&whole);
-            parts.iter().for_each(|&part| self.add(member.object, part, How::Pointer, Some(site)));
+            parts.iter().for_each(|&part| self.add(member.object, part, how, Some(site)));
         }
     }
 
@@ -193,19 +215,22 @@ impl<'a> Gatherer<'a> {
         let escaped = (0..program.objects.len()).map(ObjectId::new).filter(|&object| solution.has_escaped(object));
         escaped.for_each(|object| self.add(object, Part::Whole, How::UnseenCode, None));
     }
+}
 
-    fn finish(self, debug_info: &dyn DebugInfo) -> Result<Effects> {
-        let (program, mut found) = (&self.solved.program, InOrder::default());
-        let names = spell(program, debug_info, self.found.keys().copied())?;
-        for (key @ (object, part), way) in self.found {
-            let member = if let Part::Spelled(text) = part { Some(text.to_owned()) } else { names.get(&key).cloned() };
-            note(&mut found, (object, member.filter(|it| it.contains(['.', '[']))), way);
-        }
-        let mut all: Vec<Effect> =
-            found.into_iter().map(|((object, member), (how, site))| Effect { how, object, member, site }).collect();
-        all.sort_by_key(|effect| (effect.how, program.objects[effect.object].kind != ObjectKind::Global));
-        Ok(Effects { all, unknown: self.unknown })
+fn finish(
+    program: &Program,
+    (parts, unknown): (InOrder<(ObjectId, Part<'_>)>, BTreeSet<SiteId>),
+    debug_info: &dyn DebugInfo,
+) -> Result<Effects> {
+    let (names, mut found) = (spell(program, debug_info, parts.keys().copied())?, InOrder::default());
+    for (key @ (object, part), way) in parts {
+        let member = if let Part::Spelled(text) = part { Some(text.to_owned()) } else { names.get(&key).cloned() };
+        note(&mut found, (object, member.filter(|it| it.contains(['.', '[']))), way);
     }
+    let mut all: Vec<Effect> =
+        found.into_iter().map(|((object, member), (how, site))| Effect { how, object, member, site }).collect();
+    all.sort_by_key(|effect| (effect.how, program.objects[effect.object].kind != ObjectKind::Global));
+    Ok(Effects { all, unknown })
 }
 
 /// The bytes that an access touches in each object, as far as an analysis with offsets knows.
@@ -270,7 +295,11 @@ fn spell<'a>(
 pub fn find(graph: &Graph<'_>, functions: &[Node], debug_info: &dyn DebugInfo, is_parallel: bool) -> Result<Footprint> {
     let (solved, program) = (graph.solved, &graph.solved.program);
     let (is_in, order) = (graph.reach(functions, Direction::Callees, |_| true), graph.by_distance(functions));
-    let (bases, frames) = &threads::both(is_parallel, || Bases::new(solved), || Frames::new(graph, functions, &is_in));
+    let near = || (Bases::new(solved), Frames::new(graph, functions, &is_in));
+    let ((mut bases, frames), far) =
+        threads::both(is_parallel, near, || solved.solution.far_indices(&program.constraints));
+    bases.forget(&program.constraints, &far);
+    let (bases, frames) = (&bases, &frames);
     // Assembly and intrinsics that cannot call may still touch what has escaped.
     let is_unseen = |call: &CallSite| match call.target {
         Target::Symbol(callee) => program.symbols[callee].meaning == Meaning::Unknown,
@@ -279,15 +308,15 @@ pub fn find(graph: &Graph<'_>, functions: &[Node], debug_info: &dyn DebugInfo, i
     let mut calls = order.iter().filter_map(|&node| graph.body(node)).flat_map(|body| program.calls_of(body));
     let has_unseen_code = is_in[graph.unseen() as usize] || calls.any(is_unseen);
     let gather = |writes: bool| {
-        let (found, unknown, done, seen) = Default::default();
-        let mut gatherer = Gatherer { solved, bases, frames, writes, found, unknown, done, seen };
+        let (further, (entered, found, unknown, done, seen)) = (Further::new(solved), Default::default());
+        let mut gatherer = Gatherer { solved, bases, frames, further, entered, writes, found, unknown, done, seen };
         for (at, &node) in order.iter().enumerate() {
             let how = if at < functions.len() { How::Itself } else { How::Callee };
             graph.body(node).into_iter().for_each(|function| gatherer.function(function, how));
         }
         has_unseen_code.then(|| gatherer.unseen_code());
-        gatherer
+        (gatherer.found, gatherer.unknown)
     };
     let (reads, writes) = threads::both(is_parallel, || gather(false), || gather(true));
-    Ok(Footprint { reads: reads.finish(debug_info)?, writes: writes.finish(debug_info)?, is_in })
+    Ok(Footprint { reads: finish(program, reads, debug_info)?, writes: finish(program, writes, debug_info)?, is_in })
 }

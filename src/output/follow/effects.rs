@@ -34,6 +34,7 @@ impl EffectsAnswer<'_> {
                 How::Itself => ("itself", LINES_SHOWN),
                 How::Callee => ("in the functions that it calls", LINES_SHOWN),
                 How::Pointer => ("through pointers and library calls", FURTHER_SHOWN),
+                How::Library => ("inside the C library", FURTHER_SHOWN),
                 How::UnseenCode => ("in unseen code", FURTHER_SHOWN),
             };
             let most = if all { usize::MAX } else { most };
