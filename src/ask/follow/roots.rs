@@ -8,6 +8,7 @@ use crate::ir::constraints::{Form, Origin};
 use crate::ir::listing::{Linkage, SymbolId};
 use crate::ir::model::Property;
 use crate::ir::program::{CallSite, FunctionId, Linked, Program, Target};
+use crate::solve::shared::points_to::SetId;
 
 /// A function that is a root in several ways has the first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -127,6 +128,28 @@ fn own_kind(Solved { program, solution, .. }: &Solved, vectors: &[SymbolId], fun
     }
 }
 
+/// The functions that a firmware stores through a pointer that is only ever null. The vector table may lie there.
+fn stored_at_zero(graph: &Graph<'_>, roots: &[Root]) -> Vec<Root> {
+    let Solved { program, solution, .. } = graph.solved;
+    if !program.is_bare {
+        return Vec::new();
+    }
+    let runs = graph.reach(&Vec::from_iter(roots.iter().map(|root| root.node)), Direction::Callees, |_| true);
+    let running = program.functions.iter().filter(|function| runs[function.symbol.index()]);
+    let bodies = running.flat_map(|it| &program.constraints.all[program.constraints.signatures[it.signature].body]);
+    let layer = solution.sharpest();
+    let stored = bodies.filter_map(|constraint| match constraint.form {
+        Form::Store { pointer, from, .. } if layer.of_value[pointer] == SetId::UNKNOWN => layer.set(from),
+        _ => None,
+    });
+    let stored: FxHashSet<SetId> = stored.collect();
+    let is_stored = |&symbol: &SymbolId| {
+        program.symbols[symbol].object.is_some_and(|object| stored.iter().any(|&set| layer.has_object(set, object)))
+    };
+    let found = program.functions.iter().filter(|it| it.parameters.is_empty()).map(|it| it.symbol).filter(is_stored);
+    found.map(|symbol| Root { node: symbol.0, kind: RootKind::MaybeInterrupt, is_vague: false }).collect()
+}
+
 /// All roots, by their kind. A thread or a handler is one only if the call that starts it can run.
 pub fn all(graph: &Graph<'_>) -> Vec<Root> {
     let (program, vectors) = (&graph.solved.program, vectors(&graph.solved.program));
@@ -141,6 +164,7 @@ pub fn all(graph: &Graph<'_>) -> Vec<Root> {
     let runs = graph.solved.may_run();
     let started = graph.started.iter().filter(|root| graph.body(root.node).is_some());
     roots.extend(started.filter(|root| graph.symbol(root.node).is_some_and(|symbol| runs[symbol])));
+    roots.extend(stored_at_zero(graph, &roots));
     roots.sort_by_key(|root| (root.node, root.is_vague, root.kind));
     roots.dedup_by_key(|root| root.node);
     roots.sort_by_key(|root| (root.kind, graph.label(root.node)));

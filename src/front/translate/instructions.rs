@@ -139,7 +139,12 @@ impl<'m> Translator<'m> {
             opcode if opcode.is_access() || opcode.is_call() || opcode == Opcode::GetElementPtr => Some(operands[0]),
             _ => None,
         };
-        let pointer = main_operand.map_or(ValueId::NOTHING, |operand| self.operand(operand));
+        let pointer = match main_operand {
+            Some(operand) if site.opcode.is_access() && self.is_address_zero(operand, frame.locals.as_ref()) => {
+                UNKNOWN_PROVENANCE
+            }
+            _ => main_operand.map_or(ValueId::NOTHING, |operand| self.operand(operand)),
+        };
         (self.sites[id].result, self.sites[id].operand) = (to, pointer);
         let role = || {
             if frame.locals.as_ref().zip(main_operand).is_some_and(|(locals, slot)| locals.is_followed(slot)) {
@@ -206,6 +211,10 @@ impl<'m> Translator<'m> {
         use Opcode::*;
         let (module, operands) = (self.module, &self.module.operands[span]);
         match opcode {
+            GetElementPtr if self.is_address_zero(operands[0], locals) => {
+                self.copy_all(to, operands, Shift::ANY);
+                self.add(Form::copy(to, UNKNOWN_PROVENANCE));
+            }
             GetElementPtr => match self.operand(operands[0]) {
                 ValueId::NOTHING => self.make_pointer(to, operands, Shift::ANY, locals),
                 mut from => {
@@ -311,6 +320,18 @@ impl<'m> Translator<'m> {
             }
             _ => is_cast(integer),
         }
+    }
+
+    /// Whether a pointer that is used is null, or a local that only ever holds null, on a target with memory there.
+    fn is_address_zero(&self, pointer: Operand, locals: Option<&Locals<'_>>) -> bool {
+        let is_null = |operand: Operand| matches!(operand, Operand::Number(_) | Operand::Data);
+        self.is_bare
+            && match self.definition(pointer) {
+                Some((Opcode::Load, &[variable])) => {
+                    locals.and_then(|locals| locals.stored_at(variable)).is_some_and(|mut stored| stored.all(is_null))
+                }
+                _ => is_null(pointer),
+            }
     }
 
     fn escape(&mut self, operands: &[Operand]) {

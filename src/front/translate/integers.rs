@@ -3,6 +3,7 @@
 //! If not, it may be a fixed address. Having a pointer among its sources is not enough, since the difference of two
 //! pointers, or the low bits of one, is just a number.
 
+use super::has_operating_system;
 use super::locals::Locals;
 use crate::ir::module::{Constant, Module, Operand};
 use crate::ir::opcode::Opcode::{self, *};
@@ -10,8 +11,15 @@ use crate::ir::opcode::Opcode::{self, *};
 /// How many values are looked at before giving up.
 const SEARCH_STEPS: u32 = 128;
 
-/// Numbers this close to zero are markers, such as `SIG_IGN` and `MAP_FAILED`: no memory lies there.
-const FIRST_ADDRESS: u32 = 4096;
+/// Numbers closer to zero are markers, such as `SIG_IGN` and `MAP_FAILED`: no memory lies there. Without an operating
+/// system, a vector table may.
+fn first_address(module: &Module) -> u32 {
+    match module.pointer_size {
+        ..4 => 1,
+        _ if has_operating_system(&module.triple) => 4096,
+        _ => 2,
+    }
+}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Claim {
@@ -36,9 +44,8 @@ pub fn keeps_provenance(integer: Operand, module: &Module, locals: Option<&Local
 impl Search<'_> {
     fn holds(&mut self, claim: Claim, integer: Operand) -> bool {
         let definition = match integer {
-            // On 16-bit targets, only null is no address.
             Operand::Number(number) => {
-                let is_marker = number.unsigned_abs() < if self.module.pointer_size < 4 { 1 } else { FIRST_ADDRESS };
+                let is_marker = number.unsigned_abs() < first_address(self.module);
                 return claim == Claim::Offset || (claim == Claim::AddressOrMarker && is_marker);
             }
             Operand::Constant(id) => match self.module.constants[id] {

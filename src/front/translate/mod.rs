@@ -35,6 +35,7 @@ struct Translator<'m> {
     body: Option<&'m Body>,
     first_local: u32,
     origin: Origin,
+    is_bare: bool,
 }
 
 /// A later piece of a module gives a unit that is good only for [`Unit::append`].
@@ -56,6 +57,7 @@ pub fn translate(mut module: Module, follow_locals: bool) -> Unit {
         body: None,
         first_local: 0,
         origin: Origin::Constant,
+        is_bare: !has_operating_system(&module.triple),
     };
     translator.constant_expressions();
     translator.definitions();
