@@ -45,7 +45,7 @@ fn with_all_its_modules_a_program_is_closed_and_has_their_handlers() {
         (world, &found[1], &found[2]),
         (json!("closed"), &json!(["handle_a", "handle_b"]), &json!(["stop", "stop"]))
     );
-    assert_eq!(folder.json("callgraph .steens --load 'mod_*' --unreachable")["functions"], json!(["unused"]));
+    assert_eq!(folder.json("callgraph .steens --load 'mod_*' --unreachable")["functions"], json!([]));
     let path = folder.json("paths .steens --load 'mod_*' --from open_module --to helper");
     assert_eq!([&path["reachable"], &path["through_unseen_code"]], [true, false]);
     folder.refuses("callgraph .steens --load mod_c.so", &["no shared library mod_c.so", "mod_a.so, mod_b.so"]);
@@ -65,4 +65,17 @@ fn while_other_code_may_be_loaded_it_stays_unseen() {
     let by_name = "((void (*)(void))dlsym(0, v[3]))(); ((void (*)(void))dlsym(module, \"abort\"))();";
     let (_, found) = targets(&build(by_name), "--load 'mod_*'");
     assert!(items(&found[3]).any(|it| it == "unused") && items(&found[4]).any(|it| it == "<unseen code>"), "{found}");
+}
+
+#[test]
+fn a_computed_name_may_be_the_programs_and_a_library_may_beat_a_module() {
+    let (_, found) = targets(&build(""), "--load 'mod_*'");
+    assert!(items(&found[0]).any(|it| it == "unused"), "{found}");
+    let module = "int getpid(void) { return 0; } int own(void) { return 0; } int f(void) { return getpid(); } int g(void) { return own(); }";
+    let host = "#include <dlfcn.h>\nint main(void) { dlopen(\"./m.so\", RTLD_NOW); }";
+    let folder = Folder::with(&[("m.c", module), ("host.c", host)]);
+    folder.ok("steens-llvm capture -- sh -c 'gcc -shared -fPIC m.c -o m.so; gcc host.c -o host -ldl'");
+    let reaches =
+        |from: &str| folder.json(&format!("paths .steens --load m.so --from {from} --to malloc"))["reachable"].clone();
+    assert_eq!([reaches("f"), reaches("g")], [true, false]);
 }

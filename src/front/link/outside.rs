@@ -22,7 +22,9 @@ pub fn join(
     options: &Options,
 ) -> Result<Libraries> {
     let undefined = program.unmodelled().map(|symbol| link_name(program, symbol));
-    let undefined = undefined.filter(|name| !name.starts_with("llvm.") && !is_instrument(name)).collect();
+    let undefined = undefined.filter(|name| !name.starts_with("llvm.") && !is_instrument(name));
+    let loaded = setting.line.iter().flat_map(|line| &line.loaded_exports).map(String::as_str);
+    let undefined = undefined.chain(loaded.filter(|name| is_only_in_modules(name, setting))).collect();
     let libraries =
         finder.read(&program.triple, setting.line.as_ref().map_or(&[], |line| &line.libraries), undefined)?;
     for symbol in (0..program.symbols.len()).map(SymbolId::new) {
@@ -82,6 +84,13 @@ pub fn link_name(program: &Program, symbol: SymbolId) -> &str {
     name.split('@').next().unwrap_or(name)
 }
 
+/// Whether a symbol is exported by a module that the program loads, and may lose to a library's.
+fn is_only_in_modules(name: &str, setting: &Setting) -> bool {
+    setting.line.as_ref().is_some_and(|line| {
+        line.loaded_exports.contains(name) && !line.own_exports.contains(name) && !line.bound.contains(name)
+    })
+}
+
 /// What a symbol means, given the first library that defines it.
 fn meaning(program: &Program, symbol: SymbolId, library: Option<&Library>, setting: &Setting) -> Meaning {
     let (info, name) = (program.symbols[symbol].symbol, link_name(program, symbol));
@@ -104,6 +113,10 @@ fn meaning(program: &Program, symbol: SymbolId, library: Option<&Library>, setti
             if !library.is_run_time && program.models.owner(model, name) == Owner::Anyone =>
         {
             Meaning::Unknown
+        }
+        // The loader binds a module's own calls to the program's libraries first.
+        (Meaning::Defined, Some(_)) if info.linkage != Linkage::Local && is_only_in_modules(name, setting) => {
+            Meaning::Replaceable
         }
         // A member of a static library beats a weak definition.
         (Meaning::Defined, Some(library))

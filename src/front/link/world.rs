@@ -130,7 +130,7 @@ fn why_closed(program: &Program, signs: &Signs, setting: &Setting) -> String {
         if from_library { " or is a library's" } else { "" }
     );
     if let (Some(line), Some(may_search_all)) = (&setting.line, signs.known_modules) {
-        let names = if may_search_all { "" } else { ", and to look up computed names only there" };
+        let names = if may_search_all { "" } else { ", and to look up no computed name of a library" };
         reason += &format!("; it is taken to load only {}{names}", cut_list(line.loaded.iter(), NAMES_SHOWN));
     }
     reason.extend(suggestion(program, setting).map(|text| format!("; {text}")));

@@ -15,7 +15,7 @@ pub struct LookUps {
 }
 
 impl Builder {
-    /// A name that the program computes is taken to be one of a module's, if the handle is a module's.
+    /// A name that the program computes is taken to be none of a library's, if the handle is a module's.
     pub(super) fn look_up(&mut self, arguments: &[Argument], result: ValueId) {
         let (Some(known), [handle, name, ..]) = (&self.look_ups, arguments) else { return };
         let program = &self.program;
@@ -26,8 +26,7 @@ impl Builder {
         let fits =
             |symbol: &&SymbolId| literal.is_none_or(|text| program.symbol_name(**symbol) == &program.names[text]);
         let is_elsewhere = searches_all || !known.of_modules.iter().any(|symbol| fits(&symbol));
-        let candidates = if is_elsewhere || literal.is_some() { &known.exported } else { &known.of_modules };
-        let found = candidates.iter().filter(fits).map(|&symbol| program.symbols[symbol].value);
+        let found = known.exported.iter().filter(fits).map(|&symbol| program.symbols[symbol].value);
         for address in found.chain(is_elsewhere.then_some(EXTERNAL)).collect::<Vec<_>>() {
             self.add(Form::copy(result, address));
         }
