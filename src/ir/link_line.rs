@@ -141,6 +141,7 @@ pub struct LinkLine {
     pub replaced: BTreeSet<String>,
     /// The names that a script of the program's own link has assigned, each with the symbol that it stands for.
     pub aliases: BTreeMap<String, String>,
+    pub placements: Vec<Placement>,
     /// The symbols that a shared library exports, but whose own uses the loader cannot lead elsewhere.
     pub bound: BTreeSet<String>,
     /// What the program's own file exports, without its shared libraries.
@@ -155,6 +156,14 @@ pub struct LinkLine {
     pub outputs: Vec<Output>,
 }
 
+/// A pattern by which a linker script picks input sections, as in `KEEP(*table.o(.rodata.*))`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Placement {
+    pub file: String,
+    pub section: String,
+    pub is_kept: bool,
+}
+
 #[derive(Clone)]
 pub struct Output {
     pub path: PathBuf,
@@ -162,6 +171,12 @@ pub struct Output {
     pub id: String,
     /// Where the capture has its frames, unless an earlier release made that.
     pub frames: PathBuf,
+}
+
+/// The symbol that `--wrap` gives an object without bitcode in place of this one.
+pub fn wrapped_name(name: &str, is_wrapped: impl Fn(&str) -> bool) -> Option<String> {
+    let real = name.strip_prefix("__real_").filter(|real| is_wrapped(real));
+    real.map(str::to_owned).or_else(|| is_wrapped(name).then(|| format!("__wrap_{name}")))
 }
 
 /// The words that load these modules. Many with a common start and end have one pattern.

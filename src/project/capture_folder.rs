@@ -13,7 +13,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::front::machine;
-use crate::ir::link_line::{Built, Product};
+use crate::ir::link_line::{Built, Placement, Product};
 use crate::ir::machine::Image;
 use crate::support::error::{Error, InFile, Result};
 use crate::support::files::map_file;
@@ -122,6 +122,9 @@ pub struct Linked {
     pub replaced: BTreeSet<String>,
     #[serde(default)]
     pub aliases: BTreeMap<String, String>,
+    /// Earlier captures have only the words of their scripts.
+    #[serde(default)]
+    pub placements: Option<Vec<Placement>>,
     #[serde(default)]
     pub bound: BTreeSet<String>,
     /// The outputs of other recorded links.

@@ -32,10 +32,7 @@ pub fn opaque_files<'a>(program: &Program, setting: &'a Setting) -> Vec<&'a Stri
 }
 
 /// The names that such inputs may use besides their undefined symbols: a weak handler that start-up code has in its
-/// own vector table, and `isr` where a script places the section `.text.isr`.
+/// own vector table, and the entry.
 pub fn further_names(setting: &Setting) -> impl Iterator<Item = &str> {
-    let defined = setting.natives.iter().flat_map(|native| &native.defines).map(String::as_str);
-    let words = setting.natives.iter().flat_map(|native| &native.needs);
-    let sections = words.filter_map(|word| word.strip_prefix('.')?.rsplit_once('.')).map(|(_, name)| name);
-    defined.chain(sections).chain(DEFAULT_ENTRIES)
+    setting.natives.iter().flat_map(|native| &native.defines).map(String::as_str).chain(DEFAULT_ENTRIES)
 }

@@ -8,6 +8,7 @@ mod inline;
 mod loading;
 mod members;
 mod outside;
+mod placements;
 pub mod programs;
 mod rivals;
 mod symbols;
@@ -231,6 +232,7 @@ pub fn link(
         world::open(&mut program);
     }
     exposed.extend(outside::share_with_objects(&mut program, &table.by_name, &inputs, &setting));
+    exposed.extend(setting.line.iter().flat_map(|line| placements::pick(&mut program, &line.placements)));
     exposed.extend(outside::reached(&program, &table.by_name, &setting, options));
     inputs.iter().zip(&numberings).for_each(|(input, map)| declare_functions(&mut program, &input.unit, map));
 

@@ -3,7 +3,8 @@
 use rustc_hash::FxHashMap;
 
 use super::{LinkInput, Setting, firmware};
-use crate::ir::libraries::{Finder, Libraries, Library, is_instrument};
+use crate::ir::libraries::{Finder, Libraries, Library, is_compiler_helper, is_instrument};
+use crate::ir::link_line::wrapped_name;
 use crate::ir::listing::{Linkage, SymbolId, SymbolKind, Touches};
 use crate::ir::model::Owner;
 use crate::ir::program::{Linked, LinkedLibrary, Meaning, Program, Surroundings};
@@ -139,6 +140,9 @@ pub fn share_with_objects(
         names.filter_map(|name| by_name.get(name.as_str()).copied()).collect()
     };
     let mut used = named(&mut findings.used.iter().chain(setting.natives.iter().flat_map(|it| &it.needs)));
+    let is_wrapped = |name: &str| setting.line.as_ref().is_some_and(|line| line.wraps.contains(name));
+    let needs = setting.natives.iter().flat_map(|it| &it.needs);
+    used.extend(needs.filter_map(|name| by_name.get(&*wrapped_name(name, is_wrapped)?)));
     if firmware::is_linked(program, setting) {
         used.extend(firmware::further_names(setting).filter_map(|name| by_name.get(name)));
     }

@@ -14,7 +14,7 @@ use super::record::hold_against;
 use super::relink::{Loaded, Trace};
 use crate::front::bitcode::is_bitcode;
 use crate::ir::libraries::Symbols;
-use crate::ir::link_line::{ObjectSymbols, Product};
+use crate::ir::link_line::{ObjectSymbols, Product, wrapped_name};
 use crate::project::capture_folder::{self, Compiled, Frames, Linked, Part, Store};
 use crate::project::libraries::search::Folders;
 use crate::project::libraries::symbols::{self};
@@ -168,6 +168,7 @@ impl<'a> Recording<'a> {
     fn follow_scripts(&mut self, line: &LinkerLine, output: &[u8]) {
         let mut scripts = std::mem::take(&mut self.scripts);
         scripts.retain(|(_, text)| script::names(text).is_some());
+        self.link.placements = Some(scripts.iter().flat_map(|(_, text)| script::placements(text)).collect());
         let aliases: Option<Vec<_>> = scripts.iter().map(|(_, text)| script::aliases(text)).collect();
         let (aliases, exports) =
             (aliases.map(|all| all.concat()), Symbols::of_file(output).unwrap_or_default().defines);
@@ -407,8 +408,10 @@ impl<'a> Recording<'a> {
             .foreign
             .iter()
             .flat_map(|it| it.needs.iter().chain(it.weak.iter().filter(|name| own.contains(name.as_str()))));
-        let needed: BTreeSet<&String> = used.filter(|name| *name != "main").collect();
-        let needed: Vec<String> = needed.into_iter().filter(|name| !is_strong(name)).cloned().collect();
+        let used =
+            used.flat_map(|name| [Some(name.clone()), wrapped_name(name, |it| line.wraps.iter().any(|own| own == it))]);
+        let needed: BTreeSet<String> = used.flatten().filter(|name| name != "main" && !is_strong(name)).collect();
+        let needed = Vec::from_iter(needed);
         let link = &mut self.link;
         (link.entries, link.library_needs) = ([&line.entries[..], &needed].concat(), Some(needed));
         link.replaced.extend(replaced);

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Data, Inputs, Source};
-use crate::ir::link_line::{self, Built, Code, Link, LinkLine, Native, Output, Plan, Product, Seat};
+use crate::ir::link_line::{self, Built, Code, Link, LinkLine, Native, Output, Placement, Plan, Product, Seat};
 use crate::project::capture_folder::{Linked, Part, Store};
 use crate::project::libraries::file_name;
 use crate::support::error::{Error, InFile, Result};
@@ -112,6 +112,14 @@ fn outline(link: &Linked, all: &[Linked]) -> Plan {
     Plan { name, aliases, product: link.product, links: Vec::new(), line: None }
 }
 
+/// Where a capture has only the words of a script, each that starts with a dot may be the start of a pattern.
+fn guessed_placements(link: &Linked) -> Vec<Placement> {
+    let words =
+        link.parts.iter().flat_map(|(part, _)| if let Part::Native { needs, .. } = part { &needs[..] } else { &[] });
+    let sections = words.filter(|word| word.starts_with('.'));
+    sections.map(|word| Placement { file: "*".into(), section: format!("{word}*"), is_kept: false }).collect()
+}
+
 impl Reader<'_> {
     fn fill(&mut self, plan: &mut Plan, own: usize, loaded: &[usize]) -> Result<()> {
         let (mut order, mut line) = (vec![own], LinkLine { wraps_exactly: true, ..LinkLine::default() });
@@ -135,6 +143,12 @@ impl Reader<'_> {
                 frames: self.store.frames(&link.id),
             });
             line.wraps_exactly &= link.wraps.is_empty() || (link.is_traced && !link.is_lld && !link.merges_modules);
+            line.placements.extend(link.placements.clone().unwrap_or_else(|| guessed_placements(&link)));
+            // An earlier capture does not say which of the wrappers a library uses.
+            let wrappers = link.wraps.iter().filter(|_| link.placements.is_none()).map(|name| format!("__wrap_{name}"));
+            let wrappers: Vec<String> = wrappers.collect();
+            line.entries.extend(wrappers.iter().cloned());
+            line.library_needs.extend(wrappers);
             line.wraps.extend(link.wraps);
             line.own_exports.extend(link.exports.iter().filter(|_| at == own).cloned());
             if at != own && loaded.contains(&at) {

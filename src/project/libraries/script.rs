@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use crate::ir::link_line::Placement;
+
 fn without_comments(text: &str) -> String {
     let mut parts = text.split("/*");
     let plain: Vec<&str> =
@@ -55,6 +57,38 @@ pub fn names(text: &str) -> Option<Names> {
     does_more.then(|| Names { assigned: assigned.collect(), words })
 }
 
+/// Each pair of a file pattern and a section pattern. Files that it excludes count as included.
+pub fn placements(text: &str) -> Vec<Placement> {
+    let spaced = without_comments(text).replace('(', " ( ").replace(')', " ) ").replace([',', ';', '{', '}', '"'], " ");
+    let words: Vec<&str> = spaced.split_whitespace().collect();
+    let is_command = |word: &str| word.len() > 2 && word.chars().all(|c| c.is_ascii_uppercase() || c == '_');
+    // The word before each open bracket, and the last one that may be a file.
+    let (mut open, mut last, mut found) = (Vec::<&str>::new(), "", Vec::new());
+    for (at, &word) in words.iter().enumerate() {
+        let is_kept = open.contains(&"KEEP");
+        let mut add =
+            |file: &str, section: &str| found.push(Placement { file: file.into(), section: section.into(), is_kept });
+        match (word, open.iter().find(|it| !is_command(it) && !it.is_empty())) {
+            ("(", _) => open.push(match words[..at].last() {
+                // `SORT(*)(.text)`
+                Some(&")") => last,
+                Some(&before) if before.contains(|c: char| c.is_alphanumeric() || c == '*') => before,
+                _ => "",
+            }),
+            (")", _) => drop(open.pop()),
+            _ if is_command(word) && word != "COMMON" => {}
+            _ if open.iter().any(|it| ["EXCLUDE_FILE", "INPUT", "GROUP"].contains(it)) => {}
+            (_, Some(file)) => add(file, word),
+            _ if words.get(at + 1) != Some(&"(") && [".o", ".obj", ".a"].iter().any(|end| word.ends_with(end)) => {
+                add(word, "*");
+                last = word;
+            }
+            _ => last = word,
+        }
+    }
+    found
+}
+
 /// The words inside `INPUT` and `GROUP`: files, and `-lNAME`. None if this is no such script.
 pub fn inputs(text: &str) -> Option<Vec<String>> {
     let spaced = without_comments(text).replace('(', " ( ").replace(')', " ) ").replace([',', ';'], " ");
@@ -85,6 +119,17 @@ mod tests {
         assert_eq!(
             ["a = b + 1;", "a = 1;", "ENTRY(e) a = b;", "PROVIDE(a = b);"].map(super::aliases),
             [None, None, None, None]
+        );
+    }
+
+    #[test]
+    fn sections_are_found_with_their_files() {
+        let script = "INPUT(a.o) .text : ALIGN(4) { KEEP (*(SORT(.a.*) .b)) *t.o(EXCLUDE_FILE(*u.o) .c, COMMON) SORT(*)(.d) v.o . = (4); }";
+        let found =
+            super::placements(script).into_iter().map(|it| format!("{} {} {}", it.file, it.section, it.is_kept));
+        assert_eq!(
+            Vec::from_iter(found),
+            ["* .a.* true", "* .b true", "*t.o .c false", "*t.o COMMON false", "* .d false", "v.o * false"]
         );
     }
 
