@@ -332,3 +332,44 @@ fn an_index_that_is_a_distance_leads_to_the_other_object() {
     let writes = |function: &str| touched(&folder.json(&format!("query t.c --effects {function}")), "writes");
     assert!(writes("far").contains(&"y".into()) && !writes("near").contains(&"y".into()));
 }
+
+#[test]
+fn the_library_may_run_what_it_was_given_in_other_ways() {
+    for (declarations, setup, call) in [
+        (
+            "#include <ucontext.h>\nucontext_t a, b;",
+            "getcontext(&b); makecontext(&b, danger, 0);",
+            "swapcontext(&a, &b)",
+        ),
+        ("void at_end(void (*)(void));", "at_end(danger);", "exit(0)"),
+        ("void on_alarm(void (*)(void));", "on_alarm(danger);", "raise(SIGALRM)"),
+        ("#include <printf.h>", "register_printf_specifier('Y', (void *)danger, 0);", "printf(\"%Y\")"),
+        ("", "pthread_cleanup_push((void (*)(void *))danger, 0); f(); pthread_cleanup_pop(0);", "pthread_exit(0)"),
+        ("", "signal(SIGUSR1, (void (*)(int))danger);", "syscall(62, getpid(), SIGUSR1)"),
+    ] {
+        let folder = program(&format!(
+            "{declarations}\nstatic void danger(void) {{}} void f(void) {{ {call}; }} void quiet(void) {{ write(1, \"\", 0); }}
+            int main(void) {{ {setup} f(); quiet(); }}"
+        ));
+        for flags in ["", "--cflags=-fexceptions --analysis andersen"] {
+            assert_ne!(best(&folder, &format!("t.c --from f --to danger {flags}")), "none", "{call} {flags}");
+            assert_eq!(best(&folder, &format!("t.c --from quiet --to danger {flags}")), "none", "{call} {flags}");
+        }
+    }
+}
+
+#[test]
+fn a_compiler_may_call_its_helpers_where_the_program_has_its_own() {
+    let folder = program(
+        "void panic(void) {} void slow(void) {} void __stack_chk_fail(void) { panic(); }
+        __int128 __divti3(__int128 a, __int128 b) { slow(); return 0; }
+        __int128 divides(__int128 a) { return 9 / a; } int adds(int a) { return a + 1; } int main(void) { divides(adds(1)); }",
+    );
+    has(
+        &folder.ok("steens-llvm paths t.c --from divides --to slow"),
+        &["the compiler may add a call of __divti3 to divides"],
+    );
+    assert_eq!(best(&folder, "t.c --from adds --to panic"), "adds __stack_chk_fail panic");
+    assert_eq!(best(&folder, "t.c --from adds --to slow"), "none");
+    assert_eq!(folder.json("callgraph t.c --unreachable")["functions"], json!([]));
+}

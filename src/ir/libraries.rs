@@ -65,6 +65,20 @@ pub fn is_instrument(symbol: &str) -> bool {
     INSTRUMENTS.iter().any(|prefix| symbol.starts_with(prefix))
 }
 
+/// Whether a compiler may call this function where the source has an operator, or nothing at all.
+pub fn is_compiler_helper(symbol: &str) -> bool {
+    const FAMILIES: &str =
+        "aeabi_ gnu_ atomic_ sync_ riscv_ aarch64_ stack_chk_fail cyg_profile_func_ emutls_ tls_get_addr";
+    const OPERATIONS: &str = "add sub mul div udiv mod umod neg abs ash lshr cmp ucmp eq ne lt le gt ge unord extend trunc \
+        fix float pow clz ctz clrsb ffs popcount parity bswap";
+    const MODES: &str = "qi hi si di ti hf bf sf df xf tf sc dc xc tc";
+    symbol.strip_prefix("__").is_some_and(|name| {
+        let starts = |list: &str| list.split(' ').any(|start| name.starts_with(start));
+        let stem = name.trim_end_matches(['2', '3', '4']);
+        starts(FAMILIES) || (starts(OPERATIONS) && MODES.split(' ').any(|mode| stem.ends_with(mode)))
+    })
+}
+
 impl Libraries {
     pub fn definer(&self, symbol: &str) -> Option<usize> {
         self.all.iter().position(|library| library.symbols.defines.contains(symbol))

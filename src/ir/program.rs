@@ -70,6 +70,8 @@ pub struct Program {
 pub struct Surroundings {
     /// The symbols that the members of static libraries use.
     pub library_needs: Vec<SymbolId>,
+    /// What objects without bitcode define, each with whether such a member uses it.
+    pub unseen_definitions: Vec<(String, bool)>,
     /// The names that objects without bitcode have in their tables.
     pub in_tables: Vec<String>,
 }

@@ -32,7 +32,7 @@ impl Closure {
             _ if edge.to == graph.unseen() => self == Self::UnseenCode,
             Way::Direct => true,
             Way::Pointer | Way::Callback | Way::Handler | Way::Member => self >= Self::Pointers,
-            Way::Inside | Way::Unseen => self == Self::UnseenCode,
+            Way::Inside | Way::Added | Way::Unseen => self == Self::UnseenCode,
         }
     }
 }

@@ -2,7 +2,7 @@
 //! may call `malloc`, or a firmware's `_write`. That follows from a few [`Layer`]s of the library, each of which calls
 //! only into itself and those below.
 
-use crate::ir::listing::{Linkage, SymbolId};
+use crate::ir::listing::{Linkage, SymbolId, SymbolKind};
 use crate::ir::model::{Model, Models, Property, spelled_name};
 use crate::ir::program::Program;
 
@@ -63,8 +63,9 @@ impl Layer {
         }
     }
 
-    /// The same for one of the [`hooks`]. One without a model is how the library gets to a firmware's devices.
+    /// The same for one of the [`Hooks`]. One without a model is how the library gets to a firmware's devices.
     pub fn may_call_hook(self, models: &Models, name: &str) -> bool {
+        let name = name.strip_prefix("__wrap_").unwrap_or(name);
         match self {
             Self::Any { .. } => true,
             _ if models.function(name).is_some() => {
@@ -77,8 +78,47 @@ impl Layer {
     }
 }
 
-/// The program's own functions that the C library may call by name.
-pub fn hooks(program: &Program) -> Vec<SymbolId> {
+/// How the C library may get to other code, besides its callbacks.
+pub struct Hooks<'a> {
+    /// The program's own functions that it may call by name.
+    pub own: Vec<SymbolId>,
+    /// Those of objects without bitcode.
+    pub unseen: Vec<&'a str>,
+    /// The program uses a part of it that has no model, and that may keep a function's address; and a variable there,
+    /// such as `__malloc_hook`.
+    has_unmodelled: [bool; 2],
+}
+
+impl<'a> Hooks<'a> {
+    pub fn new(program: &'a Program) -> Self {
+        let defined = program.surroundings.iter().flat_map(|known| &known.unseen_definitions);
+        let is_hook =
+            |(name, is_used): &&(String, bool)| *is_used || TAKES.contains(&&**name) || GIVES.contains(&&**name);
+        let is_of_library = |symbol: SymbolId| {
+            program.symbols[symbol].library.is_some_and(|at| program.libraries[at as usize].is_run_time)
+        };
+        let kinds = program.unmodelled().filter(|&it| is_of_library(it)).map(|it| program.symbols[it].symbol.kind);
+        let kinds: Vec<SymbolKind> = kinds.collect();
+        let has_formats =
+            (0..program.symbols.len()).any(|it| program.symbol_name(SymbolId::new(it)).starts_with("register_printf_"));
+        Self {
+            own: own_hooks(program),
+            unseen: defined.filter(is_hook).map(|it| it.0.as_str()).collect(),
+            has_unmodelled: [has_formats || !kinds.is_empty(), kinds.contains(&SymbolKind::Variable)],
+        }
+    }
+
+    /// Whether a function of this layer may call what the program has handed to a part without a model.
+    pub fn may_be_set_for(&self, layer: Layer) -> bool {
+        match layer {
+            Layer::Any { .. } => self.has_unmodelled[0],
+            Layer::Heap { .. } => self.has_unmodelled[1],
+            Layer::Plain | Layer::System => false,
+        }
+    }
+}
+
+pub fn own_hooks(program: &Program) -> Vec<SymbolId> {
     let named = program.libraries.iter().filter(|library| library.is_run_time).flat_map(|library| &library.reaches);
     // Without the library's symbols, these are the names that it may leave to a program.
     let is_unread = program.is_bare

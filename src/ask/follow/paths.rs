@@ -16,7 +16,7 @@ struct Cost([u32; 3]);
 
 impl Cost {
     fn of(graph: &Graph<'_>, edge: &Edge) -> Self {
-        let is_unseen = matches!(edge.way, Way::Inside | Way::Unseen) || edge.to == graph.unseen();
+        let is_unseen = matches!(edge.way, Way::Inside | Way::Added | Way::Unseen) || edge.to == graph.unseen();
         let is_call = edge.way != Way::Member;
         Self([is_unseen, is_call && edge.way != Way::Direct, is_call].map(u32::from))
     }

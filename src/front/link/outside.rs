@@ -180,8 +180,10 @@ pub fn share_with_objects(
 
 pub fn surroundings(by_name: &FxHashMap<Box<str>, SymbolId>, setting: &Setting) -> Option<Surroundings> {
     let symbol = |name: &String| by_name.get(name.as_str()).copied();
+    let (line, defined) = (setting.line.as_ref()?, setting.natives.iter().flat_map(|native| &native.defines));
     Some(Surroundings {
-        library_needs: setting.line.as_ref()?.library_needs.iter().filter_map(symbol).collect(),
+        library_needs: line.library_needs.iter().filter_map(symbol).collect(),
+        unseen_definitions: defined.map(|name| (name.clone(), line.library_needs.contains(name))).collect(),
         in_tables: setting.natives.iter().flat_map(|native| native.in_tables.iter().cloned()).collect(),
     })
 }
@@ -196,7 +198,7 @@ pub fn reached(
     let looks_up = options.world != World::Closed && super::world::look_up(program).is_some();
     let is_reached = |name: &str| {
         let is_entry = setting.line.as_ref().is_some_and(|line| line.entries.iter().any(|entry| entry == name));
-        is_entry || is_instrument(name) || (looks_up && setting.may_export(name))
+        is_entry || is_instrument(name) || is_compiler_helper(name) || (looks_up && setting.may_export(name))
     };
     let named = by_name
         .iter()

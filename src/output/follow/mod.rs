@@ -59,6 +59,7 @@ fn sentence(graph: &Graph<'_>, &Step { call, among }: &Step) -> String {
         Way::Later => format!("{caller} has {callee} run later{one_of}"),
         Way::Handler => format!("{caller} may run the handler {callee}"),
         Way::Inside => format!("{caller} may call {callee} inside the library"),
+        Way::Added => format!("the compiler may add a call of {callee} to {caller}"),
         Way::Unseen if call.site.is_some() => format!("{caller} has assembly, which may call other code"),
         Way::Unseen => match graph.symbol(call.from).map(|symbol| &program.symbols[symbol]) {
             Some(linked) if linked.meaning == Meaning::Replaceable => format!("unseen code may replace {caller}"),

@@ -31,6 +31,7 @@ pub fn how(graph: &Graph<'_>, call: &Edge) -> Option<String> {
         Way::Callback => Some("as a callback".into()),
         Way::Later => Some("to run later".into()),
         Way::Handler => Some("as a handler".into()),
+        Way::Added => Some("maybe, added by the compiler".into()),
         Way::Inside => Some("maybe, inside the library".into()),
     }
 }

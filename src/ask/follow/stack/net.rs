@@ -264,7 +264,7 @@ impl<'a> Builder<'a> {
         let (graph, program) = (self.graph, &self.graph.solved.program);
         let mut entered: Vec<Node> = Vec::new();
         if self.names.functions_named(name).is_empty() && name != LOADER {
-            entered.extend(library::hooks(program).iter().map(|hook| hook.0));
+            entered.extend(library::own_hooks(program).iter().map(|hook| hook.0));
         }
         for edge in self.calls_of(name).filter(|edge| edge.way != Way::Later) {
             entered.extend(graph.members(edge.to));

@@ -4,9 +4,11 @@
 //! never sets. A call of a library function that calls back has a node of its own, so that one caller of `qsort` does
 //! not reach the comparison of another.
 
+mod insides;
+
 use rustc_hash::FxHashMap;
 
-use super::library::{self, Layer};
+use super::library::Layer;
 use super::roots::{self, Root, RootKind};
 use crate::ask::names::{UNSEEN, functions_named};
 use crate::ask::solved::Solved;
@@ -48,6 +50,8 @@ pub enum Way {
     Handler,
     /// The library's own code, which we do not see, may call it.
     Inside,
+    /// The compiler may add the call, as it does for a division where the processor has none.
+    Added,
     /// Into unseen code, or out of it.
     Unseen,
     /// From a set to one of its members. It is no call of its own.
@@ -92,6 +96,7 @@ impl<'a> Graph<'a> {
         builder.start_up();
         solved.program.function_ids().for_each(|function| builder.body(function));
         builder.insides();
+        builder.compiler_helpers();
         let Builder { nodes, edges, started, .. } = builder;
         let grouped =
             |key: fn(&Edge) -> Node| Groups::new(nodes.len(), edges.iter().map(move |edge| (key(edge), *edge)));
@@ -192,6 +197,8 @@ struct Conduct {
     starts: Option<RootKind>,
     raises: bool,
     loads: bool,
+    /// It goes on in another context, or an object without bitcode supplies it.
+    is_unseen: bool,
 }
 
 struct Builder<'a> {
@@ -213,12 +220,11 @@ impl<'a> Builder<'a> {
             let has = |property: Property| program.models.has(spelled_name(name), property);
             let (layer, starts) = (Layer::of(&program.models, name, model), roots::started_by(has));
             let is_function = program.symbols[symbol].symbol.kind == SymbolKind::Function && !name.starts_with("llvm.");
-            is_function.then(|| {
-                (
-                    symbol,
-                    Conduct { layer, starts, raises: has(Property::RaisesSignal), loads: has(Property::LoadsCode) },
-                )
-            })
+            let mut supplied = program.surroundings.iter().flat_map(|known| &known.unseen_definitions);
+            let is_unseen = has(Property::SwitchesContext)
+                || (supplied.any(|it| it.0 == name) && !program.models.is_from_user(name));
+            let (raises, loads) = (has(Property::RaisesSignal), has(Property::LoadsCode));
+            is_function.then_some((symbol, Conduct { layer, starts, raises, loads, is_unseen }))
         };
         Self {
             solved,
@@ -385,55 +391,5 @@ impl<'a> Builder<'a> {
         let edge = to.map(|to| Edge { from, to, way, site });
         // A model may call one function in several ways.
         self.edges.extend(edge.filter(|edge| self.edges.last() != Some(edge)));
-    }
-
-    fn started_as(&self, kind: RootKind) -> Vec<Node> {
-        let mut nodes: Vec<Node> = self.started.iter().filter(|root| root.kind == kind).map(|root| root.node).collect();
-        nodes.sort_unstable();
-        nodes.dedup();
-        nodes
-    }
-
-    /// The calls of the code that has no body here.
-    fn insides(&mut self) {
-        let (Solved { program, solution, .. }, unseen) = (self.solved, self.unseen());
-        let (hooks, mut layers) = (library::hooks(program), FxHashMap::default());
-        let [at_exit, signals] = [RootKind::AtExit, RootKind::Signal].map(|kind| self.started_as(kind));
-        let (at_exit, signals, kept) =
-            (self.add_set(&at_exit), self.add_set(&signals), self.started_as(RootKind::Kept));
-        let constructors = self.add_set(&self.started_as(RootKind::Constructor));
-        for node in 0..self.nodes.len() as Node {
-            let Meant::Function(symbol) = self.nodes[node as usize] else { continue };
-            let linked = &program.symbols[symbol];
-            if linked.symbol.kind != SymbolKind::Function || program.symbol_name(symbol).starts_with("llvm.") {
-                continue;
-            }
-            if matches!(linked.meaning, Meaning::Unknown | Meaning::Replaceable) {
-                self.add(node, Some(unseen), Way::Unseen, None);
-            }
-            let has_escaped = node == symbol.0 && linked.object.is_some_and(|object| solution.has_escaped(object));
-            if has_escaped && linked.meaning != Meaning::Unknown {
-                self.add(unseen, Some(node), Way::Unseen, None);
-            }
-            let Some(&Conduct { layer, raises, loads, .. }) = self.conducts.get(&symbol) else { continue };
-            let inside = *layers.entry(layer).or_insert_with(|| {
-                let own = hooks.iter().filter(|&&hook| layer.may_call_hook(&program.models, program.symbol_name(hook)));
-                let asked = self.library_functions().filter(|(_, name)| layer.may_call(&program.models, name));
-                let kept = kept.iter().copied().filter(|_| matches!(layer, Layer::Any { .. }));
-                self.add_set(&Vec::from_iter(own.map(|hook| hook.0).chain(asked.map(|it| it.0)).chain(kept)))
-            });
-            self.add(node, inside, Way::Inside, None);
-            self.add(node, at_exit.filter(|_| loads || layer == Layer::Any { exits: true }), Way::Handler, None);
-            self.add(node, constructors.filter(|_| loads), Way::Handler, None);
-            self.add(node, (loads && program.constraints.external.is_some()).then_some(unseen), Way::Inside, None);
-            self.add(node, signals.filter(|_| raises), Way::Handler, None);
-        }
-        // Unseen code may call any function of a library, `exit` and `raise` among them.
-        let may_load = program.unmodelled().any(|symbol| program.has(symbol, Property::LoadsCode));
-        let asked: Vec<Node> = self.library_functions().map(|it| it.0).collect();
-        let hooks = hooks.iter().map(|hook| hook.0).chain(kept).chain(asked).map(Some);
-        hooks
-            .chain([at_exit, signals, constructors.filter(|_| may_load)])
-            .for_each(|to| self.add(unseen, to, Way::Unseen, None));
     }
 }
