@@ -3,7 +3,6 @@
 mod common;
 use common::*;
 
-const TYPED: &str = "--analysis andersen --assume typed-calls,typed-memory";
 const KEEP: &str =
     "#define KEEP __attribute__((noinline))\n#define USE(b) __asm__ volatile(\"\" :: \"r\"(b) : \"memory\")\n";
 
@@ -193,58 +192,11 @@ fn an_earlier_or_a_damaged_capture_is_read_or_refused() {
     folder.refuses("stack .steens", &["capture a clean build"]);
 }
 
-fn firmware(change: &str) -> Folder {
-    let folder = Folder::new();
-    folder.ok(&format!("cp $ROOT/docs/firmware/* . && {change} && steens-llvm capture -- make"));
-    folder
-}
-
 #[test]
 fn a_firmware_in_qemu_stays_within_its_bound() {
     for level in ["-O0", "-O2", "-Os"] {
-        let folder = firmware(&format!("sed -i s/-Os/{level}/ Makefile"));
+        let folder = Folder::firmware(&format!("sed -i s/-Os/{level}/ Makefile"));
         let measured: u64 = folder.ok("timeout 60 make -s run").split(' ').next().unwrap().parse().unwrap();
         assert!(measured > 512 && (measured..=2 * measured).contains(&bound(&folder, "Reset_Handler")), "{level}");
     }
-}
-
-#[test]
-fn a_firmware_closes_its_world_and_its_vector_table_gives_the_roots() {
-    let folder =
-        firmware("echo 'void idle(void) {} void *_sbrk(int n) { static char heap[999]; return heap; }' >>main.c");
-    let answer = folder.json(&format!("callgraph .steens --unreachable {TYPED}"));
-    assert_eq!([&answer["world"], &answer["functions"]], [&json!("closed"), &json!(["idle"])]);
-    let handlers = items(&answer["roots"]).filter(|root| root["kind"] == "interrupt").map(|root| &root["name"]);
-    assert_eq!(json!(handlers.collect::<Vec<_>>()), json!(["SysTick_Handler", "UART_IRQHandler"]));
-    let gate = |question: &str| folder.sh(&format!("steens-llvm paths .steens --from {question} --fail {TYPED}"));
-    gate("SysTick_Handler --to malloc").exits(0);
-    gate("command_task --to _sbrk").exits(0);
-    has(&gate("UART_IRQHandler --to _sbrk").exits(1).out, &["malloc may call _sbrk inside the library"]);
-}
-
-#[test]
-fn code_that_a_firmware_runs_from_data_stays_unseen() {
-    let start = "static char code[64]; static struct { char *at; } ram = { code }; static void (*table[2])(const char *) = { echo };";
-    for (install, call) in [
-        ("uart.on_byte = (void (*)(struct uart *, char))(code + 1);", "uart.on_byte"),
-        ("uart.on_byte = (void (*)(struct uart *, char))((unsigned)ram.at | 1);", "uart.on_byte"),
-        ("table[1] = (void (*)(const char *))ram.at; table[uart.count](0);", "table[uart.count]"),
-    ] {
-        let folder = firmware(&format!("echo '{start} void install(void) {{ {install} }}' >>main.c"));
-        let calls = &folder.json(&format!("callgraph .steens --indirect {TYPED}"))["calls"];
-        let call = items(calls).find(|it| it["expression"] == call).unwrap();
-        assert!(items(&call["callees"]).any(|it| it == "<unseen code>"), "{install}");
-    }
-}
-
-#[test]
-fn the_symbols_of_a_linker_script_do_not_open_the_world() {
-    let start = "extern unsigned _sbss, _ebss; int main(void) { for (unsigned *at = &_sbss; at < &_ebss;) *at++ = 0; }";
-    let folder = Folder::with(&[("t.c", start), ("u.c", &start.replace("_sbss", "settings"))]);
-    let world = |input: &str| folder.json(&format!("callgraph {input}"))["world"].clone();
-    let bare = "--cflags=--target=arm-none-eabi";
-    assert_eq!(
-        [world(&format!("t.c {bare}")), world(&format!("u.c {bare}")), world("t.c")],
-        ["closed", "open", "open"]
-    );
 }

@@ -22,6 +22,13 @@ pub struct Ran {
 }
 
 impl Folder {
+    /// The manual's firmware, changed by a command and captured.
+    pub fn firmware(change: &str) -> Self {
+        let folder = Self::new();
+        folder.ok(&format!("set -e; cp $ROOT/docs/firmware/* .; {change}\nsteens-llvm capture -- make"));
+        folder
+    }
+
     pub fn new() -> Self {
         Self(tempfile::tempdir().unwrap())
     }
