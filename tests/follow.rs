@@ -370,6 +370,10 @@ fn a_compiler_may_call_its_helpers_where_the_program_has_its_own() {
         &["the compiler may add a call of __divti3 to divides"],
     );
     assert_eq!(best(&folder, "t.c --from adds --to panic"), "adds __stack_chk_fail panic");
+    assert_eq!(
+        column(&folder.json("paths t.c --from adds --to panic")["paths"][0], "way"),
+        json!(["compiler", "direct"])
+    );
     assert_eq!(best(&folder, "t.c --from adds --to slow"), "none");
     assert_eq!(folder.json("callgraph t.c --unreachable")["functions"], json!([]));
 }

@@ -83,10 +83,9 @@ fn chain_json(graph: &Graph<'_>, chain: &Chain) -> Value {
     let program = &graph.solved.program;
     let step = |Step { call, .. }: &Step| {
         let loc = call.site.map_or(Value::Null, |site| program.loc_json(program.sites[site].loc));
-        let way =
-            ["direct", "pointer", "callback", "later", "handler", "library", "unseen", "pointer"][call.way as usize];
         let (caller, callee, indirect) = (graph.label(call.from), graph.label(call.to), call.way != Way::Direct);
-        let mut json = json!({ "caller": caller, "callee": callee, "indirect": indirect, "way": way, "loc": loc });
+        let mut json =
+            json!({ "caller": caller, "callee": callee, "indirect": indirect, "way": call.way.key(), "loc": loc });
         if let Some(expression) =
             call.site.filter(|_| call.way == Way::Pointer).and_then(|it| program.expression_at(it))
         {

@@ -58,6 +58,22 @@ pub enum Way {
     Member,
 }
 
+impl Way {
+    /// For JSON.
+    pub fn key(self) -> &'static str {
+        match self {
+            Self::Direct => "direct",
+            Self::Pointer | Self::Member => "pointer",
+            Self::Callback => "callback",
+            Self::Later => "later",
+            Self::Handler => "handler",
+            Self::Inside => "library",
+            Self::Added => "compiler",
+            Self::Unseen => "unseen",
+        }
+    }
+}
+
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Edge {
     pub from: Node,
