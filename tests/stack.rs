@@ -200,3 +200,14 @@ fn a_firmware_in_qemu_stays_within_its_bound() {
         assert!(measured > 512 && (measured..=2 * measured).contains(&bound(&folder, "Reset_Handler")), "{level}");
     }
 }
+
+#[test]
+fn a_static_function_is_known_by_its_alias() {
+    let program = "static int inner(void) { char b[1500]; USE(b); return 1; }
+        int outer(void) __attribute__((alias(\"inner\"))); int (*volatile hook)(void) = TARGET;
+        int main(void) { return hook() + 1; }";
+    for (compiler, target) in ["clang-$V", "gcc"].into_iter().flat_map(|it| [(it, "inner"), (it, "outer")]) {
+        let folder = built(&program.replace("TARGET", target), &format!("{compiler} -O2 t.c -o t"));
+        assert!((1500..1800).contains(&bound(&folder, "main")), "{compiler} {target}");
+    }
+}

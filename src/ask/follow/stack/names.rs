@@ -22,6 +22,8 @@ pub struct Names<'a> {
     /// Both by the name without the suffix of a clone. The routines are those of the build's own files.
     functions: FxHashMap<&'a str, Vec<SymbolId>>,
     routines: FxHashMap<&'a str, Vec<(Place, &'a Name)>>,
+    /// The compiler may leave a static function no symbol but that of an alias.
+    aliases: FxHashMap<SymbolId, Vec<SymbolId>>,
     /// Those of the first binary that exports the name: one for each of its versions.
     exports: FxHashMap<&'a str, Vec<(Place, &'a Name)>>,
 }
@@ -32,12 +34,17 @@ fn link_name(program: &Program, symbol: SymbolId) -> &str {
 
 impl<'a> Names<'a> {
     pub fn new(Solved { program, .. }: &'a Solved, binaries: &'a [Binary]) -> Self {
-        let (functions, routines, exports) = Default::default();
-        let mut names = Self { program, binaries, functions, routines, exports };
-        for (symbol, _) in
-            SymbolId::enumerate(&program.symbols).filter(|(_, it)| it.symbol.kind == SymbolKind::Function)
-        {
-            names.functions.entry(link_name(program, symbol)).or_default().push(symbol);
+        let (functions, routines, aliases, exports) = Default::default();
+        let mut names = Self { program, binaries, functions, routines, aliases, exports };
+        for (symbol, linked) in SymbolId::enumerate(&program.symbols) {
+            let Some(function) = linked.target.or((linked.symbol.kind == SymbolKind::Function).then_some(symbol))
+            else {
+                continue;
+            };
+            names.functions.entry(link_name(program, symbol)).or_default().push(function);
+            if function != symbol {
+                names.aliases.entry(function).or_default().push(symbol);
+            }
         }
         for (binary, at) in binaries.iter().zip(0..) {
             for (routine, id) in binary.image.routines.iter().zip(0..) {
@@ -77,8 +84,17 @@ impl<'a> Names<'a> {
         self.functions.get(base_name(name)).map_or(&[], Vec::as_slice)
     }
 
+    fn with_aliases(&self, symbol: SymbolId) -> impl Iterator<Item = SymbolId> {
+        self.aliases.get(&symbol).into_iter().flatten().copied().chain([symbol])
+    }
+
     /// Whether a symbol of the machine code is this function's, and not that of a static one elsewhere.
-    fn fits(&self, name: &Name, symbol: SymbolId) -> bool {
+    fn fits(&self, name: &Name, function: SymbolId) -> bool {
+        self.with_aliases(function)
+            .any(|it| self.link_name(it) == base_name(&name.symbol) && self.has_file_of(name, it))
+    }
+
+    fn has_file_of(&self, name: &Name, symbol: SymbolId) -> bool {
         let linked = &self.program.symbols[symbol];
         let (is_static, module) =
             (linked.symbol.linkage == Linkage::Local, &self.program.sources[linked.module as usize].name);
@@ -96,16 +112,22 @@ impl<'a> Names<'a> {
             let all = self.functions_named(&name.symbol).iter().copied();
             all.filter(move |&symbol| self.program.symbols[symbol].body.is_some() && self.fits(name, symbol))
         };
-        names.flat_map(of).collect()
+        let mut sources: Vec<SymbolId> = Vec::new();
+        names.flat_map(of).for_each(|it| sources.extend((!sources.contains(&it)).then_some(it)));
+        sources
     }
 
     /// With its clones. Empty if it was inlined everywhere, or dropped.
     pub fn routines_of(&self, symbol: SymbolId) -> Vec<Place> {
-        let all = self.routines.get(self.link_name(symbol)).map_or(&[][..], Vec::as_slice);
-        let fitting: Vec<Place> = all.iter().filter(|(_, name)| self.fits(name, symbol)).map(|it| it.0).collect();
-        // A symbol that fits no function may still be this one's, under the name of another file.
-        let is_spare = |place: &Place| self.sources_of(*place).is_empty();
-        if fitting.is_empty() { all.iter().map(|it| it.0).filter(is_spare).collect() } else { fitting }
+        let all = || self.with_aliases(symbol).filter_map(|it| self.routines.get(self.link_name(it))).flatten();
+        let mut found: Vec<Place> = all().filter(|(_, name)| self.fits(name, symbol)).map(|it| it.0).collect();
+        if found.is_empty() {
+            // A symbol that fits no function may still be this one's, under the name of another file.
+            found.extend(all().map(|it| it.0).filter(|&place| self.sources_of(place).is_empty()));
+        }
+        found.sort_unstable();
+        found.dedup();
+        found
     }
 
     pub fn leads_to_main(&self, place: Place) -> bool {
