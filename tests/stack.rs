@@ -211,3 +211,77 @@ fn a_static_function_is_known_by_its_alias() {
         assert!((1500..1800).contains(&bound(&folder, "main")), "{compiler} {target}");
     }
 }
+
+/// Each case is the body of a function whose argument may be the address of `deep`.
+#[test]
+fn assembly_that_does_not_return_as_c_does_is_followed_or_has_no_bound() {
+    const POINTER: Result<u64, &str> = Err("odd unknown-pointer");
+    const LOWER: Result<u64, &str> = Err("odd alloca");
+    let thumb = [
+        ("push {r0}; pop {pc}", POINTER),
+        ("mov lr, r0; bx lr", POINTER),
+        ("push {r4, lr}; str r0, [sp, #4]; pop {r4, pc}", POINTER),
+        ("ldr r1, =deep; push {r1}; pop {pc}", Ok(900)),
+        ("push {lr}; adr r1, 1f; adds r1, #1; mov lr, r1; b small; .align 2; 1: bl deep; pop {pc}", Ok(900)),
+        ("sub sp, #400; bx lr", LOWER),
+        ("push {r4, lr}; bl small; mov r1, sp; subs r1, #200; str r0, [r1]; pop {r4, pc}", Ok(200)),
+        ("push {r4, lr}; bl small; pop {r4}; pop {r1}; bx r1", Ok(8)),
+    ];
+    let arm = [
+        ("push {r0}; pop {pc}", POINTER),
+        ("mov lr, r0; mov pc, lr", POINTER),
+        ("push {lr}; adr lr, 1f; b small; 1: bl deep; pop {pc}", Ok(900)),
+        ("push {r4-r7}; bx lr", LOWER),
+        ("str r0, [sp, #-300]; bx lr", Ok(300)),
+    ];
+    let aarch64 = [
+        ("mov x30, x0; ret", POINTER),
+        ("ret x0", POINTER),
+        ("str x30, [sp, #-16]!; adr x30, 1f; b small; 1: bl deep; ldr x30, [sp], #16; ret", Ok(900)),
+        ("sub sp, sp, #400; ret", LOWER),
+        ("stp x0, x1, [sp, #-304]; ret", Ok(304)),
+    ];
+    let riscv = [
+        ("mv ra, a0; ret", POINTER),
+        ("addi sp, sp, -16; sw ra, (sp); la ra, 1f; j small; 1: call deep; lw ra, (sp); addi sp, sp, 16; ret", Ok(900)),
+        ("addi sp, sp, -400; ret", LOWER),
+        ("sw a0, -300(sp); ret", Ok(300)),
+    ];
+    let x86 = [
+        ("push %rdi; ret", POINTER),
+        ("mov %rdi, (%rsp); ret", POINTER),
+        ("push $deep; ret", Ok(900)),
+        ("push $1f; jmp small; 1: call deep; ret", Ok(900)),
+        ("pop %rax; sub $400, %rsp; jmp *%rax", LOWER),
+        ("mov %rdi, -300(%rsp); ret", Ok(300)),
+    ];
+    let program =
+        "void odd(void (*)(void)); KEEP void deep(void) { char b[900]; USE(b); } KEEP void small(void) { USE(0); }
+        int main(void) { odd(deep); small(); return 0; }";
+    for (target, mode, cases) in [
+        ("thumbv6m-none-eabi", ".syntax unified; .thumb", &thumb[..]),
+        ("armv7a-none-eabi", "", &arm),
+        ("aarch64-none-elf", "", &aarch64),
+        ("riscv32-none-elf", "", &riscv),
+        ("x86_64-unknown-linux-gnu", "", &x86),
+    ] {
+        let function = |(at, (body, _)): (usize, &(&str, _))| {
+            format!(
+                ".globl odd{at}; .type odd{at}, %function; .p2align 2; odd{at}: {body}; .size odd{at}, . - odd{at}\n"
+            )
+        };
+        let folder = Folder::with(&[
+            ("t.c", &format!("{KEEP}{}", program.replace("odd", "odd0"))),
+            ("odd.s", &format!("{mode}\n{}", cases.iter().enumerate().map(function).collect::<String>())),
+        ]);
+        let build = format!("clang-$V --target={target} -O2 -fno-pie -c t.c odd.s && ld.lld-$V -e main t.o odd.o");
+        folder.ok(&format!("steens-llvm capture -- sh -c \"{build}\""));
+        for (at, (body, expected)) in cases.iter().enumerate() {
+            let name = format!("odd{at}");
+            match expected {
+                Ok(least) => assert!((*least..least + 200).contains(&bound(&folder, &name)), "{target}: {body}"),
+                Err(cause) => assert_eq!(causes(&folder, &name), [cause.replace("odd", &name)], "{target}: {body}"),
+            }
+        }
+    }
+}

@@ -3,6 +3,7 @@
 use super::elf::Code;
 use super::ops::{Instruction, Op, Reg, SP, TEMP, To, ZERO, bit, bits, signed, up_or_down};
 
+pub const LR: Reg = 30;
 /// A loop that touches each page of a large frame has no more instructions before its branch than this.
 const LONGEST_PROBE: i64 = 4;
 
@@ -34,7 +35,8 @@ pub fn decode(code: &Code<'_>, at: u64, bytes: &[u8], into: &mut Instruction) ->
         _ if w >> 25 == 0b1101011 => match bits(w, 21, 3) {
             0 => Op::Jump(To::Register(or_zero(w, 5))),
             1 => Op::Call(To::Register(or_zero(w, 5))),
-            _ => Op::Return,
+            2 => Op::Return(if bit(w, 11) { LR } else { or_zero(w, 5) }),
+            _ => Op::Resume,
         },
         _ if w >> 16 == 0 || w & 0xffe0_001f == 0xd420_0000 => Op::Trap,
         _ if w >> 24 == 0xd4 => Op::Clobber(0),
@@ -107,26 +109,43 @@ fn access(code: &Code<'_>, w: u32, literal: u64, into: &mut Instruction) {
     // Atomic and exclusive accesses may write any of their registers.
     let is_atomic = bits(w, 24, 6) == 0b001000 || w & 0x3b20_0c00 == 0x3820_0000;
     let is_load = bit(w, 22) || (!is_pair && bit(w, 23)) || bits(w, 27, 3) == 0b011;
-    match w {
+    let size: i64 = match (is_pair, is_vector, w >> 30) {
+        (true, true, kind) => 4 << kind,
+        (true, false, 1) if !bit(w, 22) => 16,
+        (true, false, kind) => 4 << (kind / 2),
+        (false, true, 0) if bit(w, 23) => 16,
+        (false, _, kind) => 1 << kind,
+    };
+    // The constant, whether it is written back, and whether that happens only after the access.
+    let constant = match w {
+        _ if is_pair => Some((signed(bits(w, 15, 7), 7) * size, bit(w, 23), bits(w, 23, 2) == 1)),
+        _ if w & 0x3b20_0000 == 0x3800_0000 => Some((signed(bits(w, 12, 9), 9), bit(w, 10), bits(w, 10, 2) == 1)),
+        _ if w & 0x3b00_0000 == 0x3900_0000 => Some((i64::from(bits(w, 10, 12)) * size, false, false)),
+        _ => None,
+    };
+    let first = constant.map(|(offset, _, is_after)| if is_after { 0 } else { offset });
+    let (registers, is_word) = ([loaded, or_zero(w, 10)], size == 8 && !is_vector);
+    let registers = &registers[..1 + usize::from(is_pair)];
+    match first {
         _ if w & 0xffc0_0000 == 0xf940_0000 => into.add(Op::Load(loaded, base, (bits(w, 10, 12) * 8).into())),
         _ if w >> 24 == 0x58 => {
             into.add(code.word(literal).map_or(Op::Clobber(loaded), |word| Op::Number(loaded, word as i64)))
         }
         _ if is_atomic => into.ops.extend([0, 10, 16].map(|first| Op::Clobber(or_zero(w, first)))),
+        Some(first) if !bit(w, 22) && (is_vector || !is_load) => {
+            let placed = registers.iter().zip([first, first + size]);
+            into.ops.extend(placed.map(|(&from, offset)| Op::Store(if is_word { from } else { ZERO }, base, offset)));
+        }
         _ if is_load && !is_vector => {
-            into.ops.extend([Op::Clobber(loaded)].into_iter().chain(is_pair.then(|| Op::Clobber(or_zero(w, 10)))))
+            // Of what is loaded so, only the return address matters.
+            let link = registers.iter().position(|&it| it == LR).zip(first).filter(|_| is_word);
+            into.ops.extend(link.map(|(at, first)| Op::Load(LR, base, first + at as i64 * size)));
+            into.ops.extend(registers.iter().copied().filter(|&it| it != LR || link.is_none()).map(Op::Clobber));
         }
         _ => {}
     }
-    if is_pair && bit(w, 23) {
-        let size = match (is_vector, w >> 30) {
-            (true, kind) => 4 << kind,
-            (false, 1) if !bit(w, 22) => 16,
-            (false, kind) => 4 << (kind / 2),
-        };
-        into.add(Op::Offset(base, base, signed(bits(w, 15, 7), 7) * size));
-    } else if w & 0x3b20_0400 == 0x3800_0400 {
-        into.add(Op::Offset(base, base, signed(bits(w, 12, 9), 9)));
+    if let Some((offset, true, _)) = constant {
+        into.add(Op::Offset(base, base, offset));
     } else if w & 0xbe80_0000 == 0x0c80_0000 || w & 0xff20_0400 == 0xd920_0400 {
         into.add(Op::Clobber(base));
     }

@@ -301,6 +301,11 @@ impl<'a> Code<'a> {
         }
     }
 
+    /// The bytes of the return address, where a call pushes it.
+    pub fn pushed_by_call(&self) -> u64 {
+        if matches!(self.machine, Machine::X86 { .. }) { self.word_size() } else { 0 }
+    }
+
     pub fn word(&self, address: u64) -> Option<u64> {
         let section = self.section(address)?;
         let bytes = section.bytes[(address - section.address) as usize..].get(..self.word_size() as usize)?;

@@ -30,8 +30,10 @@ pub enum Op {
     Insert(Reg, u16, u32),
     /// A word, from the second register plus a constant.
     Load(Reg, Reg, i64),
-    /// A word from the stack, which may be the return address.
-    Pop(Reg),
+    /// The same, where the word is likely to be a return address.
+    Pop(Reg, Reg, i64),
+    /// Here the first register is read, and stored at the second plus a constant. [`ZERO`] stands for all but whole words.
+    Store(Reg, Reg, i64),
     /// Anything.
     Clobber(Reg),
     /// Memory at a register plus a constant is used. It matters only where there is a red zone.
@@ -42,7 +44,12 @@ pub enum Op {
     Branch(u64),
     /// A jump to some place in the same routine.
     Table,
-    Return,
+    /// A jump of the kind that returns, to the address in a register.
+    Return(Reg),
+    /// The end of an exception's handler.
+    Resume,
+    /// Another task's stack is made ready, so that a return may go there.
+    SwitchTask,
     Trap,
 }
 

@@ -2,7 +2,7 @@
 
 use super::ops::{Instruction, Op, Reg, SP, TEMP, To, ZERO, bit, bits, signed};
 
-const RETURN_ADDRESS: Reg = 1;
+pub const RETURN_ADDRESS: Reg = 1;
 
 fn register(field: u32) -> Reg {
     match field {
@@ -45,7 +45,7 @@ pub fn decode(width: u32, at: u64, bytes: &[u8], into: &mut Instruction) -> Opti
             let offset = signed(gather(w, &[(31, 1, 20), (21, 10, 1), (20, 1, 11), (12, 8, 12)]), 21);
             link(To::Address(target(offset)), to, target(4), into)
         }
-        (0x67, _) if to == ZERO && a == RETURN_ADDRESS && constant == 0 => Op::Return,
+        (0x67, _) if to == ZERO && a == RETURN_ADDRESS && constant == 0 => Op::Return(a),
         (0x67, _) => {
             into.add(Op::Offset(TEMP, a, constant));
             link(To::Register(TEMP), to, target(4), into)
@@ -59,13 +59,17 @@ pub fn decode(width: u32, at: u64, bytes: &[u8], into: &mut Instruction) -> Opti
         (0x13, 7) => Op::And(to, a, constant),
         (0x33, 0) if w >> 25 == 0 => Op::Add(to, a, b),
         (0x33, 0) if w >> 25 == 0x20 => Op::Subtract(to, a, b),
-        (0x73, 0) if matches!(w, 0x3020_0073 | 0x1020_0073) => Op::Return,
+        (0x73, 0) if matches!(w, 0x3020_0073 | 0x1020_0073) => Op::Resume,
         (0x73, 0) => Op::Clobber(10),
         (0x53, _) if matches!(w >> 27, 0x14 | 0x18 | 0x1c) => Op::Clobber(to),
         (0x57, 2 | 7) if to != SP => Op::Clobber(to),
         (0x03 | 0x13 | 0x1b | 0x2f | 0x33 | 0x3b | 0x73, _) => Op::Clobber(to),
-        // Stores, fences, floating point and vectors.
-        (0x07 | 0x0f | 0x23 | 0x27 | 0x43 | 0x47 | 0x4b | 0x4f | 0x53 | 0x57, _) => return Some(()),
+        (kind @ 0x23, size) | (kind @ 0x27, size @ 1..=4) => {
+            let from = if kind == 0x23 && 8 << size == width { b } else { ZERO };
+            Op::Store(from, a, signed(gather(w, &[(25, 7, 5), (7, 5, 0)]), 12))
+        }
+        // Fences, floating point and vectors.
+        (0x07 | 0x0f | 0x27 | 0x43 | 0x47 | 0x4b | 0x4f | 0x53 | 0x57, _) => return Some(()),
         _ => return None,
     };
     into.add(op);
@@ -88,12 +92,17 @@ fn compressed(h: u32, width: u32, target: &dyn Fn(i64) -> u64) -> Option<Op> {
     let small = signed(field, 6);
     let far = gather(h, &[(12, 1, 11), (11, 1, 4), (9, 2, 8), (8, 1, 10), (7, 1, 6), (6, 1, 7), (3, 3, 1), (2, 1, 5)]);
     let far = To::Address(target(signed(far, 12)));
+    let whole = |kind: u32, stored: Reg| if kind == 5 + width / 32 { stored } else { ZERO };
     Some(match (h & 3, h >> 13) {
         _ if h == 0 || h == 0x9002 => Op::Trap,
         (0, 0) => Op::Offset(low, SP, gather(h, &[(11, 2, 4), (7, 4, 6), (6, 1, 2), (5, 1, 3)]).into()),
         (0, 2) => Op::Load(low, high, gather(h, &[(10, 3, 3), (6, 1, 2), (5, 1, 6)]).into()),
         (0, 3) if width == 64 => Op::Load(low, high, gather(h, &[(10, 3, 3), (5, 2, 6)]).into()),
         (0, 4) => Op::Clobber(low),
+        (0, kind) if kind == 5 || (kind, width) == (7, 64) => {
+            Op::Store(whole(kind, low), high, gather(h, &[(10, 3, 3), (5, 2, 6)]).into())
+        }
+        (0, kind @ 6..) => Op::Store(whole(kind, low), high, gather(h, &[(10, 3, 3), (6, 1, 2), (5, 1, 6)]).into()),
         (1, 1) if width == 32 => Op::Call(far),
         (1, 0 | 1) => Op::Offset(to, to, small),
         (1, 2) => Op::Number(to, small),
@@ -107,10 +116,14 @@ fn compressed(h: u32, width: u32, target: &dyn Fn(i64) -> u64) -> Option<Op> {
         (1, 5) => Op::Jump(far),
         (1, _) => Op::Branch(target(signed(gather(h, &[(12, 1, 8), (10, 2, 3), (5, 2, 6), (3, 2, 1), (2, 1, 5)]), 9))),
         (2, 0) => Op::ShiftLeft(to, to, field),
-        (2, 2) => Op::Clobber(to),
-        (2, 3) if width == 64 => Op::Clobber(to),
+        (2, 2) => Op::Load(to, SP, gather(h, &[(12, 1, 5), (4, 3, 2), (2, 2, 6)]).into()),
+        (2, 3) if width == 64 => Op::Load(to, SP, gather(h, &[(12, 1, 5), (5, 2, 3), (2, 3, 6)]).into()),
+        (2, kind) if kind == 5 || (kind, width) == (7, 64) => {
+            Op::Store(whole(kind, from), SP, gather(h, &[(10, 3, 3), (7, 3, 6)]).into())
+        }
+        (2, kind @ 6..) => Op::Store(whole(kind, from), SP, gather(h, &[(9, 4, 2), (7, 2, 6)]).into()),
         (2, 4) => match (bit(h, 12), from) {
-            (false, ZERO) if to == RETURN_ADDRESS => Op::Return,
+            (false, ZERO) if to == RETURN_ADDRESS => Op::Return(to),
             (false, ZERO) => Op::Jump(To::Register(to)),
             (true, ZERO) => Op::Call(To::Register(to)),
             (false, _) => Op::Offset(to, from, 0),

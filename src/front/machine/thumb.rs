@@ -1,6 +1,6 @@
 //! Thumb and Thumb-2, as Cortex-M processors run them.
 
-use super::arm::{LR, PC, clobber, jump_to, load_multiple, register};
+use super::arm::{LR, PC, clobber, coprocessor_access, jump_to, load_multiple, register, transfer};
 use super::elf::Code;
 use super::ops::{Instruction, Op, SP, TEMP, To, ZERO, bit, bits, signed, up_or_down};
 
@@ -76,10 +76,14 @@ impl Thumb<'_> {
             },
             9 => self.literal(high, byte * 4),
             11 if bits(h, 9, 2) == 0 => self.into.ops.extend([Op::Add(TEMP, middle, third), Op::Load(low, TEMP, 0)]),
-            10 if bits(h, 9, 2) < 3 => {}
+            10 if bits(h, 9, 2) < 3 => self.into.ops.extend([Op::Add(TEMP, middle, third), Op::Store(ZERO, TEMP, 0)]),
+            12 => self.add(Op::Store(low, middle, (bits(h, 6, 5) * 4).into())),
+            14 | 16 => self.add(Op::Store(ZERO, middle, (bits(h, 6, 5) << bits(h, 15, 1)).into())),
             13 => self.add(Op::Load(low, middle, (bits(h, 6, 5) * 4).into())),
             1 | 2 | 10 | 11 | 15 | 17 => self.add(Op::Clobber(low)),
-            19 | 24 => self.add(Op::Clobber(high)),
+            18 => self.add(Op::Store(high, SP, byte * 4)),
+            19 => self.add(Op::Load(high, SP, byte * 4)),
+            24 => self.into.ops.extend([Op::Store(ZERO, high, 0), Op::Clobber(high)]),
             20 => self.add(Op::Number(high, self.near(byte * 4))),
             21 => self.add(Op::Offset(high, SP, byte * 4)),
             22 | 23 => self.miscellaneous(h),
@@ -106,7 +110,7 @@ impl Thumb<'_> {
             (0, PC) => self.add(Op::Table),
             (0, _) => self.add(Op::Add(to, to, from)),
             (1, _) => {}
-            (2, PC) if from == LR => self.add(Op::Return),
+            (2, PC) if from == LR => self.add(Op::Return(LR)),
             (2, PC) => self.add(Op::Jump(To::Register(from))),
             (2, _) => self.add(Op::Offset(to, from, 0)),
             _ if bit(h, 7) => self.add(Op::Call(To::Register(from))),
@@ -120,12 +124,12 @@ impl Thumb<'_> {
             0 => self.add(Op::Offset(SP, SP, up_or_down(!bit(h, 7), (h & 0x7f) * 4))),
             1 | 3 | 9 | 11 => self.add(Op::Branch(self.target((bits(h, 9, 1) << 6 | bits(h, 3, 5) << 1).into()))),
             2 | 10 => self.add(Op::Clobber((h & 7) as u8)),
-            4 | 5 => self.add(Op::Offset(SP, SP, -listed)),
+            4 | 5 => load_multiple(self.into, SP, h & 0xff | bits(h, 8, 1) << LR, 0b10010),
             12 | 13 => {
+                let registers = (0..8).filter(|&it| bit(h, it.into())).chain(bit(h, 8).then_some(TEMP));
+                self.into.ops.extend(registers.zip((0..).step_by(4)).map(|(to, offset)| Op::Pop(to, SP, offset)));
                 self.add(Op::Offset(SP, SP, listed));
-                self.into
-                    .ops
-                    .extend((0..8).filter(|&it| bit(h, it.into())).map(Op::Pop).chain(bit(h, 8).then_some(Op::Return)));
+                self.into.ops.extend(bit(h, 8).then_some(Op::Return(TEMP)));
             }
             15 if h & 0xf != 0 => self.into.guards = 4 - h.trailing_zeros() as u8,
             _ => {}
@@ -135,17 +139,17 @@ impl Thumb<'_> {
     /// `h` is the first half, and `l` the second.
     fn wide(&mut self, h: u32, l: u32) {
         let [base, loaded, result] = [h & 0xf, l >> 12, bits(l, 8, 4)].map(register);
-        let written_back = Op::Offset(base, base, up_or_down(bit(h, 7), (l & 0xff) * 4));
+        let offset = up_or_down(bit(h, 7), (l & 0xff) * 4);
         match h >> 9 {
             0x74 if !bit(h, 6) => match bits(h, 7, 2) {
-                1 | 2 => load_multiple(self.into, base, l, bit(h, 7), bit(h, 5), bit(h, 4)),
-                _ if bit(h, 4) => self.add(Op::Return),
+                1 | 2 => load_multiple(self.into, base, l, h >> 4),
+                _ if bit(h, 4) => self.add(Op::Resume),
                 _ => self.add(Op::Offset(SP, SP, if bit(h, 5) { -8 } else { 0 })),
             },
             0x74 if h & 0xfff0 == 0xe8d0 && l & 0xffe0 == 0xf000 => self.add(Op::Table),
             0x74 if bit(h, 8) || bit(h, 5) => {
-                self.into.ops.extend((bit(h, 5) && base != PC).then_some(written_back));
-                clobber(self.into, [loaded, result].into_iter().filter(|_| bit(h, 4)));
+                transfer(self.into, [loaded, result].into_iter(), base, if bit(h, 8) { offset } else { 0 }, bit(h, 4));
+                self.into.ops.extend((bit(h, 5) && base != PC).then_some(Op::Offset(base, base, offset)));
             }
             0x74 => clobber(self.into, [loaded, result, register(l & 0xf)].into_iter().filter(|&it| it != SP)),
             0x75 if result != PC => match (bits(h, 5, 4), register(l & 0xf), l & 0x70f0 == 0) {
@@ -158,7 +162,7 @@ impl Thumb<'_> {
                 _ => self.add(Op::Clobber(result)),
             },
             0x76 | 0x7e if h & 0x1e0 == 0x040 => clobber(self.into, [loaded, base].into_iter().filter(|_| bit(h, 4))),
-            0x76 if bit(h, 5) && (bit(h, 7) || bit(h, 8)) => self.add(written_back),
+            0x76 if bit(h, 7) || bit(h, 8) => coprocessor_access(self.into, base, l & 0xff, h >> 4),
             0x77 | 0x7f if !bit(h, 8) && bit(h, 4) && bit(l, 4) && loaded != SP => clobber(self.into, [loaded]),
             0x78..=0x7b if bit(l, 15) => self.control(h, l),
             0x78..=0x7b if result != PC => self.with_constant(h, l),
@@ -208,8 +212,10 @@ impl Thumb<'_> {
             }
             // `msr msp`, which begins a new stack.
             _ if h & 0xfff0 == 0xf380 && l == 0x8808 => self.add(Op::Number(SP, 0)),
+            // `msr psp`
+            _ if h & 0xfff0 == 0xf380 && l == 0x8809 => self.add(Op::SwitchTask),
             _ if h & 0xffe0 == 0xf3e0 => clobber(self.into, [register(bits(l, 8, 4))]),
-            _ if h & 0xfff0 == 0xf3d0 => self.add(Op::Return),
+            _ if h & 0xfff0 == 0xf3d0 => self.add(Op::Resume),
             _ if h & 0xfff0 == 0xf7f0 && bit(l, 13) => self.add(Op::Trap),
             _ => self.into.is_padding = (h, l) == (0xf3af, 0x8000),
         }
@@ -222,17 +228,27 @@ impl Thumb<'_> {
             return clobber(self.into, (l & 0xf != 15).then_some(base));
         }
         let (is_word, to) = (is_load && bits(h, 5, 2) == 2, if loaded == PC { TEMP } else { loaded });
-        match (is_word, base) {
-            (true, PC) => self.literal(to, up_or_down(bit(h, 7), l & 0xfff)),
-            (true, _) if bit(h, 7) => self.add(Op::Load(to, base, (l & 0xfff).into())),
-            (true, _) if !bit(l, 11) => self.into.ops.extend([Op::Index(TEMP, base), Op::Load(to, TEMP, 0)]),
-            _ => clobber(self.into, is_load.then_some(loaded).into_iter().chain([TEMP])),
+        let offset = match (bit(h, 7), bit(l, 11)) {
+            (true, _) => Some((l & 0xfff).into()),
+            (false, true) => Some(if bit(l, 10) { up_or_down(bit(l, 9), l & 0xff) } else { 0 }),
+            (false, false) => None,
+        };
+        let returns = loaded == PC && base == SP && !bit(h, 7);
+        match (is_word, offset) {
+            (true, _) if base == PC => self.literal(to, up_or_down(bit(h, 7), l & 0xfff)),
+            (true, Some(offset)) if returns => self.add(Op::Pop(to, base, offset)),
+            (true, Some(offset)) => self.add(Op::Load(to, base, offset)),
+            (true, None) => self.into.ops.extend([Op::Index(TEMP, base), Op::Load(to, TEMP, 0)]),
+            (false, Some(offset)) if !is_load => {
+                self.add(Op::Store(if bit(h, 6) { loaded } else { ZERO }, base, offset))
+            }
+            _ => clobber(self.into, is_load.then_some(loaded)),
         }
         if base != PC && !bit(h, 7) && bit(l, 11) && bit(l, 8) {
             self.add(Op::Offset(base, base, up_or_down(bit(l, 9), l & 0xff)));
         }
         if is_word && loaded == PC {
-            self.add(if base == SP && !bit(h, 7) { Op::Return } else { Op::Jump(To::Register(TEMP)) });
+            self.add(if returns { Op::Return(TEMP) } else { Op::Jump(To::Register(TEMP)) });
         }
     }
 }

@@ -14,39 +14,88 @@ pub enum Value {
     Label,
     /// From this slot of the loader's.
     Slot(u64),
-    Popped,
+    /// Where a caller goes on, with the stack pointer that it expects.
+    Return(i64),
+}
+
+/// A return address whose caller's stack pointer is not known.
+pub const SOME_RETURN: Value = Value::Return(i64::MIN);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Holder {
+    Register(Reg),
+    /// A word of the stack. It is listed only while it has the address of code.
+    Word(i64),
 }
 
 /// The registers that are not listed may hold anything.
 #[derive(Clone, Default, PartialEq, Eq)]
-pub struct Registers(Vec<(Reg, Value)>);
+pub struct Registers {
+    known: Vec<(Holder, Value)>,
+    /// The stack pointer may be higher than it is listed, so the words of the stack cannot be told apart.
+    pub is_rough: bool,
+}
 
 impl Registers {
+    fn held(&self, holder: Holder) -> Option<Value> {
+        self.known.iter().find(|it| it.0 == holder).map(|it| it.1)
+    }
+
     pub fn get(&self, register: Reg) -> Option<Value> {
-        let known = self.0.iter().find(|it| it.0 == register).map(|it| it.1);
-        known.or((register == ZERO).then_some(Value::Number(0)))
+        self.held(Holder::Register(register)).or((register == ZERO).then_some(Value::Number(0)))
+    }
+
+    pub fn has(&self, value: Value) -> bool {
+        self.known.iter().any(|it| it.1 == value)
     }
 
     pub fn set(&mut self, register: Reg, value: Option<Value>) {
-        self.0.retain(|it| it.0 != register);
-        self.0.extend(value.filter(|_| register != ZERO).map(|value| (register, value)));
+        self.known.retain(|it| it.0 != Holder::Register(register));
+        self.known.extend(value.filter(|_| register != ZERO).map(|value| (Holder::Register(register), value)));
+    }
+
+    /// What the stack has at this many bytes from where its pointer was on entry.
+    pub fn word(&self, at: i64) -> Option<Value> {
+        self.held(Holder::Word(at))
+    }
+
+    pub fn store(&mut self, at: i64, value: Option<Value>, code: &Code<'_>) {
+        self.known.retain(|it| !matches!(it.0, Holder::Word(other) if other.abs_diff(at) < code.word_size()));
+        let is_code = |value: &Value| match *value {
+            Value::Number(number) => number != 0 && code.entries.contains_key(&address(code, number)),
+            other => matches!(other, Value::Return(_)),
+        };
+        self.known.extend(value.filter(is_code).map(|value| (Holder::Word(at), value)));
     }
 
     pub fn sp(&self) -> Option<i64> {
         if let Some(Value::Stack(offset)) = self.get(SP) { Some(offset) } else { None }
     }
 
+    /// Of the stack, only return addresses stay.
     pub fn retain(&mut self, keeps: impl Fn(Reg, Value) -> bool) {
-        self.0.retain(|&(register, value)| register == SP || keeps(register, value));
+        self.known.retain(|&(holder, value)| match holder {
+            Holder::Register(register) => register == SP || keeps(register, value),
+            Holder::Word(_) => matches!(value, Value::Return(_)),
+        });
     }
 
     /// Keeps what both agree on, and the deeper stack pointer. Gives whether that changes anything.
     pub fn join(&mut self, other: &Self) -> bool {
-        let (known, sp) = (self.0.len(), self.sp());
-        self.retain(|register, value| other.get(register) == Some(value));
-        let deeper = sp.zip(other.sp()).map(|(ours, theirs)| ours.min(theirs));
-        self.set(SP, deeper.map(Value::Stack));
-        known != self.0.len() || deeper != sp
+        let mut is_changed = !self.is_rough && (other.is_rough || self.sp() != other.sp());
+        self.is_rough |= is_changed;
+        self.known.retain_mut(|(holder, value)| {
+            let both = match (*value, other.held(*holder)) {
+                (Value::Stack(a), Some(Value::Stack(b))) if *holder == Holder::Register(SP) => {
+                    Some(Value::Stack(a.min(b)))
+                }
+                (Value::Return(a), Some(Value::Return(b))) => Some(Value::Return(a.max(b))),
+                (ours, theirs) => theirs.filter(|&theirs| theirs == ours),
+            };
+            is_changed |= both != Some(*value);
+            both.map(|both| *value = both).is_some()
+        });
+        is_changed
     }
 
     /// The register that an op writes, and its new value.
@@ -58,6 +107,7 @@ impl Registers {
             Stack(offset) => offset.checked_add(wrap(amount)).map(Stack),
             Number(number) => Some(Number(wrap(number.wrapping_add(amount)))),
             Indexed(base) => Some(Indexed(base.wrapping_add(amount))),
+            Return(sp) => Some(Return(sp)),
             other => (amount == 0).then_some(other),
         };
         let number = |register: Reg| if let Some(Number(number)) = self.get(register) { Some(number) } else { None };
@@ -89,6 +139,7 @@ impl Registers {
                 Some(Number(slot)) => {
                     (to, Some(address(code, slot)).filter(|slot| code.slots.contains_key(slot)).map(Slot))
                 }
+                Some(Stack(at)) => (to, self.word(at).filter(|it| matches!(it, Return(_)))),
                 Some(Indexed(table)) => {
                     let first = code.word(address(code, table));
                     let is_start = |it: u64| code.entries.contains_key(&it) || code.is_in_stubs(it);
@@ -96,7 +147,10 @@ impl Registers {
                 }
                 _ => (to, None),
             },
-            Op::Pop(to) => (to, Some(Popped)),
+            Op::Pop(to, base, offset) => match plus(self.get(base), offset) {
+                Some(Stack(at)) if !self.is_rough && at < code.pushed_by_call() as i64 => (to, self.word(at)),
+                _ => (to, Some(SOME_RETURN)),
+            },
             Op::Clobber(to) => (to, None),
             _ => return None,
         })

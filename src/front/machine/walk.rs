@@ -6,6 +6,9 @@
 //! - *Whether a call returns.* If the code after it is also reached with another stack pointer, the call does not.
 //! - *Where a `switch` or an exception leads.* All of the routine's code that nothing else reaches is an *orphan*, and
 //!   starts with the stack of the deepest such jump, or else of the deepest call. So no instruction is left out.
+//!
+//! Assembly may return to an address of its own making, or with bytes still on the stack. So the return address is
+//! followed too, through registers and the stack, for as long as the stack pointer is known exactly.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -14,7 +17,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::elf::{Code, Machine};
 use super::ops::{Instruction, Op, Reg, SP, TEMP, To};
-use super::values::{Registers, Value, address};
+use super::values::{Registers, SOME_RETURN, Value, address};
 use super::{aarch64, arm, riscv, thumb, x86};
 use crate::ir::machine::Doubt;
 
@@ -28,6 +31,8 @@ const MOST_RESTARTS: usize = 64;
 const MOST_STEPS: u32 = 1 << 23;
 /// These call or jump to the address in a register, by ways that hide it.
 const THUNKS: [&str; 4] = ["__x86_indirect_", "__llvm_retpoline_", "__llvm_external_retpoline_", "_call_via_"];
+/// These return to a case of the caller's `switch`.
+const CASE_HELPERS: &str = "__gnu_thumb1_case_";
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Goal {
@@ -77,11 +82,16 @@ struct Walk<'a> {
     /// The deepest at a jump through a register or a table, and at a call.
     at_jump: Option<State>,
     at_call: Option<State>,
+    /// The deepest at a jump to another routine that may come back.
+    at_detour: Option<State>,
     /// The first such jump, and the last instruction that deepens the stack by a number in a register.
     first_jump: u64,
     last_computed: u64,
     uses_red_zone: bool,
     shares_stack: bool,
+    /// The depth of the lowest store, which may lie below the stack pointer.
+    deepest_store: u64,
+    may_return_lower: bool,
     steps: u32,
     must_restart: bool,
     found: Walked,
@@ -134,6 +144,22 @@ fn is_preserved(machine: Machine, register: Reg) -> bool {
     }
 }
 
+/// Where a call puts the return address, if not on the stack.
+fn link_register(machine: Machine) -> Option<Reg> {
+    match machine {
+        Machine::X86 { .. } => None,
+        Machine::Arm => Some(arm::LR),
+        Machine::Aarch64 => Some(aarch64::LR),
+        Machine::RiscV { .. } => Some(riscv::RETURN_ADDRESS),
+    }
+}
+
+fn keep_deeper(known: &mut Option<State>, state: &State) {
+    if known.as_ref().is_none_or(|known| state.registers.sp() < known.registers.sp()) {
+        *known = Some(state.clone());
+    }
+}
+
 impl<'a> Walk<'a> {
     fn new(code: &'a Code<'a>, start: u64, dead: &'a mut FxHashSet<u64>) -> Self {
         let (leaders, work, seen, at_jump, at_call, found) = Default::default();
@@ -148,28 +174,32 @@ impl<'a> Walk<'a> {
             orphan: 0,
             at_jump,
             at_call,
+            at_detour: None,
             first_jump: u64::MAX,
             last_computed: 0,
             uses_red_zone: false,
             shares_stack: false,
+            deepest_store: 0,
+            may_return_lower: false,
             steps: 0,
             must_restart: false,
             found,
         };
         let mut state = State::default();
         state.registers.set(SP, Some(Value::Stack(0)));
-        walk.found.frame = walk.return_address();
+        state.registers.is_rough = code.name(start).starts_with(CASE_HELPERS);
+        let back = Some(Value::Return(code.pushed_by_call() as i64));
+        match link_register(code.machine) {
+            Some(register) => state.registers.set(register, back),
+            None => state.registers.store(0, back, code),
+        }
+        walk.found.frame = code.pushed_by_call();
         walk.arrive(start, state, false);
         walk
     }
 
-    /// The bytes that a call pushes.
-    fn return_address(&self) -> u64 {
-        if matches!(self.code.machine, Machine::X86 { .. }) { self.code.word_size() } else { 0 }
-    }
-
     fn depth(&self, sp: i64) -> u64 {
-        self.return_address().saturating_add_signed(sp.saturating_neg())
+        self.code.pushed_by_call().saturating_add_signed(sp.saturating_neg())
     }
 
     fn doubt(&mut self, doubt: Doubt) {
@@ -192,6 +222,7 @@ impl<'a> Walk<'a> {
             && orphan != self.orphan
             && state.shared >= sp
         {
+            state.registers.is_rough |= state.registers.sp() != Some(sp);
             state.registers.set(SP, Some(Value::Stack(sp)));
         }
         let only_returned = is_return.then_some(state.shared);
@@ -303,20 +334,31 @@ impl<'a> Walk<'a> {
                     self.uses_red_zone |= base.saturating_add(offset) < sp;
                 }
             }
-            Op::Branch(to) => self.jump(To::Address(to), at, state),
-            Op::Jump(to) => self.jump(to, at, state),
+            Op::Store(from, base, offset) => {
+                if let Some(Value::Stack(base)) = state.registers.get(base) {
+                    let place = base.saturating_add(offset);
+                    self.deepest_store = self.deepest_store.max(self.depth(place));
+                    state.registers.store(place, state.registers.get(from), self.code);
+                }
+            }
+            Op::SwitchTask => state.registers.is_rough = true,
+            Op::Branch(to) => self.jump(To::Address(to), at, next, state),
+            Op::Jump(to) => self.jump(to, at, next, state),
+            Op::Return(register) => self.go_back(register, at, next, state),
             Op::Call(to) => self.call(to, at, next, state),
             Op::Table => self.note_jump(at, state),
             Op::Trap if state.registers.sp().is_none() => self.doubt(Doubt::Variable),
             _ => {}
         }
-        matches!(op, Op::Touch(..) | Op::Branch(_))
+        matches!(op, Op::Touch(..) | Op::Store(..) | Op::SwitchTask | Op::Branch(_))
     }
 
     fn write(&mut self, op: Op, at: u64, register: Reg, value: Option<Value>, state: &mut State) {
         let before = state.registers.sp();
         let is_own_move =
             matches!(op, Op::Offset(SP, SP, _) | Op::And(SP, SP, _) | Op::Add(SP, SP, _) | Op::Subtract(SP, SP, _));
+        state.registers.is_rough |=
+            register == SP && (matches!(op, Op::And(..)) || !matches!(value, Some(Value::Stack(_))));
         match (register, value) {
             // The last instructions of a routine may take the stack pointer from memory, and then only pop.
             (SP, _) if before.is_none() && matches!(op, Op::Offset(SP, SP, 0..)) => {}
@@ -370,11 +412,13 @@ impl<'a> Walk<'a> {
     /// After a tail call, the callee's frame has the routine's own return address.
     fn leave(&mut self, goal: Goal, state: &State, is_tail: bool) {
         let Some(sp) = state.registers.sp() else { return self.doubt(Doubt::Variable) };
-        let depth = self.depth(sp).saturating_sub(if is_tail { self.return_address() } else { 0 });
+        let depth = self.depth(sp).saturating_sub(if is_tail { self.code.pushed_by_call() } else { 0 });
         self.found.exits.insert((goal, depth));
         if matches!(goal, Goal::Address(at) if THUNKS.iter().any(|thunk| self.code.name(at).starts_with(thunk))) {
             self.found.exits.remove(&(goal, depth));
-            self.found.exits.insert((if is_tail { Goal::Jump } else { Goal::Pointer }, depth + self.return_address()));
+            self.found
+                .exits
+                .insert((if is_tail { Goal::Jump } else { Goal::Pointer }, depth + self.code.pushed_by_call()));
         }
     }
 
@@ -383,7 +427,33 @@ impl<'a> Walk<'a> {
         self.at_jump.get_or_insert_with(|| state.clone()).registers.join(&state.registers);
     }
 
-    fn jump(&mut self, to: To, at: u64, state: &State) {
+    /// A return to anything but the return address is a jump.
+    fn go_back(&mut self, register: Reg, at: u64, next: u64, state: &State) {
+        let (Some(sp), expected) = (state.registers.sp(), self.code.pushed_by_call() as i64) else { return };
+        // A Cortex-M ends a handler by a jump to a number that is no address.
+        let is_no_code = matches!(self.goal(To::Register(register), state), Some(Goal::Address(to)) if self.code.bytes(to).is_none());
+        if state.registers.is_rough {
+            self.may_return_lower |= sp < expected;
+        } else if sp <= expected && !is_no_code {
+            self.jump(To::Register(register), at, next, state);
+        }
+    }
+
+    /// A jump to another routine is a call, where it comes with a return address of its own.
+    fn detour(&mut self, next: u64, state: &State) {
+        let registers = &state.registers;
+        let back =
+            link_register(self.code.machine).map_or_else(|| registers.word(registers.sp()?), |it| registers.get(it));
+        if let Some(Value::Number(back)) = back
+            && self.is_other(address(self.code, back))
+        {
+            self.leave(Goal::Address(address(self.code, back)), state, true);
+        } else if !matches!(back, Some(Value::Return(_))) || registers.has(Value::Number(next as i64)) {
+            keep_deeper(&mut self.at_detour, state);
+        }
+    }
+
+    fn jump(&mut self, to: To, at: u64, next: u64, state: &State) {
         let held = if let To::Register(register) = to { state.registers.get(register) } else { None };
         match (self.goal(to, state), held) {
             (Some(Goal::Address(to)), _) if !self.is_other(to) && self.code.bytes(to).is_some() => {
@@ -392,11 +462,19 @@ impl<'a> Walk<'a> {
                 }
                 self.arrive(to, State { guarded: 0, ..state.clone() }, false);
             }
-            (Some(goal), _) => self.leave(goal, state, true),
-            (None, Some(Value::Popped)) => {}
+            (Some(goal), _) => {
+                self.detour(next, state);
+                self.leave(goal, state, true);
+            }
+            (None, Some(Value::Return(expected))) => {
+                if !state.registers.is_rough && state.registers.sp() < Some(expected) {
+                    self.doubt(Doubt::Variable);
+                }
+            }
             (None, Some(Value::Indexed(_) | Value::Label)) => self.note_jump(at, state),
             (None, _) => {
                 self.note_jump(at, state);
+                self.detour(next, state);
                 self.leave(Goal::Jump, state, true);
             }
         }
@@ -406,18 +484,19 @@ impl<'a> Walk<'a> {
         match self.goal(to, state) {
             // Thumb code makes a long jump so, and assembly a local subroutine.
             Some(Goal::Address(to)) if to != self.start && self.is_own(to) && !self.code.entries.contains_key(&to) => {
-                match self.return_address() {
-                    0 => self.jump(To::Address(to), at, state),
-                    _ => self.doubt(Doubt::Unreadable),
-                }
+                let Some(link) = link_register(self.code.machine) else { return self.doubt(Doubt::Unreadable) };
+                let mut inside = state.clone();
+                inside.registers.set(link, state.registers.sp().map(Value::Return));
+                self.jump(To::Address(to), at, next, &inside);
             }
             goal => self.leave(goal.unwrap_or(Goal::Pointer), state, false),
         }
         let mut after = state.clone();
         after.registers.retain(|register, _| is_preserved(self.code.machine, register));
-        if self.at_call.as_ref().is_none_or(|known| after.registers.sp() < known.registers.sp()) {
-            self.at_call = Some(after.clone());
-        }
+        link_register(self.code.machine).into_iter().for_each(|link| after.registers.set(link, Some(SOME_RETURN)));
+        // There a callee may pop its arguments.
+        after.registers.is_rough |= self.code.machine == Machine::X86 { bits: 32 };
+        keep_deeper(&mut self.at_call, &after);
         let next = if after.guarded > 0 { next } else { self.after_padding(next) };
         let is_inside = self.is_own(next) || (!self.is_own(at) && !self.code.entries.contains_key(&next));
         if is_inside && self.code.bytes(next).is_some() && !self.dead.contains(&next) {
@@ -442,9 +521,13 @@ impl<'a> Walk<'a> {
                 } else if instruction.is_padding || matches!(instruction.ops[..], [Op::Trap]) {
                     at += instruction.length;
                 } else {
+                    let mut state = self.at_jump.clone().or_else(|| self.at_call.clone());
+                    self.at_detour.iter().for_each(|detour| keep_deeper(&mut state, detour));
                     // Without a jump or a call, nothing leads there.
-                    let Some(mut state) = self.at_jump.clone().or_else(|| self.at_call.clone()) else { return };
-                    state.registers.retain(|_, value| matches!(value, Value::Stack(_)));
+                    let Some(mut state) = state else { return };
+                    state.registers.is_rough |=
+                        self.at_jump.is_none() || self.at_call.is_some() || self.at_detour.is_some();
+                    state.registers.retain(|_, value| matches!(value, Value::Stack(_) | Value::Return(_)));
                     (state.guarded, self.orphan) = (0, self.orphan + 1);
                     self.arrive(at, state, false);
                     self.run();
@@ -459,9 +542,14 @@ impl<'a> Walk<'a> {
             self.doubt(Doubt::Variable);
         }
         let is_leaf = self.at_call.is_none();
+        // Only calls and orphans make compiled code seem to have two stack pointers at one instruction.
+        if self.may_return_lower && is_leaf && self.orphan == 0 {
+            self.doubt(Doubt::Variable);
+        }
         if self.code.machine == (Machine::X86 { bits: 64 }) && (self.uses_red_zone || (is_leaf && self.shares_stack)) {
             self.found.frame = self.found.frame.saturating_add(RED_ZONE);
         }
+        self.found.frame = self.found.frame.max(self.deepest_store);
         // A linker's veneer may push its target, and return to that.
         let name = self.code.name(self.start);
         if name.ends_with("_veneer") || name.contains("Thunk_") {

@@ -111,6 +111,7 @@ impl Lowering<'_> {
                 .ops
                 .extend(number(own.memory_base()).map(|base| Op::Touch(base, own.memory_displacement64() as i64)));
         }
+        self.store();
         let op = match (own.flow_control(), own.mnemonic()) {
             (_, Mnemonic::Nop | Mnemonic::Int3) => return self.into.is_padding = true,
             (_, Mnemonic::Lea | Mnemonic::Mov | Mnemonic::Xchg) if self.is_idle() => {
@@ -132,7 +133,24 @@ impl Lowering<'_> {
                 self.clobber_written();
                 Op::Branch(own.near_branch_target())
             }
-            (FlowControl::Return, _) => Op::Return,
+            (_, Mnemonic::Ret) => {
+                self.into.ops.extend([Op::Pop(TEMP, SP, 0), Op::Offset(SP, SP, word)]);
+                Op::Return(TEMP)
+            }
+            (FlowControl::Return, _) => Op::Resume,
+            (_, Mnemonic::Push) if own.stack_pointer_increment() == -word as i32 => {
+                match (self.register(0), own.try_immediate(0)) {
+                    (Some(from), _) => self.add(Op::Offset(TEMP, from, 0)),
+                    (_, Ok(number)) => self.add(Op::Number(TEMP, number as i64)),
+                    _ => self.add(Op::Clobber(TEMP)),
+                }
+                self.add(Op::Offset(SP, SP, -word));
+                Op::Store(TEMP, SP, 0)
+            }
+            (_, Mnemonic::Pop) if self.register(0).is_some_and(|to| to != SP) => {
+                self.into.ops.extend(self.register(0).map(|to| Op::Load(to, SP, 0)));
+                Op::Offset(SP, SP, word)
+            }
             (FlowControl::Exception, _) => Op::Trap,
             (FlowControl::Call | FlowControl::Interrupt, _) => {
                 return [0, 1, 11].into_iter().for_each(|it| self.add(Op::Clobber(it)));
@@ -144,6 +162,26 @@ impl Lowering<'_> {
             _ => return self.computation().unwrap_or_else(|| self.clobber_written()),
         };
         self.add(op);
+    }
+
+    /// An instruction that has memory as its first operand writes it, but for these few. Adding 0 is a fence or a probe.
+    fn store(&mut self) {
+        use Mnemonic::*;
+        let own = self.own;
+        let only_reads = matches!(own.mnemonic(), Nop | Cmp | Test | Bt | Push | Call | Jmp | Mul | Imul | Div | Idiv);
+        if own.op_count() > 0 && own.op0_kind() == OpKind::Memory && own.memory_index() == Register::None && !only_reads
+        {
+            let Some(base) = number(own.memory_base()) else { return };
+            let from = match own.mnemonic() {
+                Or | Add | Shl if own.try_immediate(1).is_ok_and(|it| it == 0) => {
+                    self.add(Op::Load(TEMP, base, self.displacement()));
+                    TEMP
+                }
+                Mov => self.register(1).unwrap_or(ZERO),
+                _ => ZERO,
+            };
+            self.add(Op::Store(from, base, self.displacement()));
+        }
     }
 
     /// The padding of 32-bit code.
