@@ -232,7 +232,13 @@ fn assembly_that_does_not_return_as_c_does_is_followed_or_has_no_bound() {
         ("mov lr, r0; mov pc, lr", POINTER),
         ("push {lr}; adr lr, 1f; b small; 1: bl deep; pop {pc}", Ok(900)),
         ("push {r4-r7}; bx lr", LOWER),
+        ("push {r4, lr}; cmp r0, #1; pophi {r4, lr}; bxhi lr; pop {r4, lr}; bx lr", Ok(8)),
+        ("push {r4, lr}; cmp r0, #1; pophi {r4, lr}; bxls lr; bx lr", LOWER),
         ("str r0, [sp, #-300]; bx lr", Ok(300)),
+    ];
+    let blocks = [
+        ("push {r4}; cmp r0, #1; itt eq; popeq {r4}; bxeq lr; pop {r4}; bx lr", Ok(4)),
+        ("push {r4}; cmp r0, #1; ite eq; popeq {r4}; bxne lr; udf #0", LOWER),
     ];
     let aarch64 = [
         ("mov x30, x0; ret", POINTER),
@@ -260,6 +266,7 @@ fn assembly_that_does_not_return_as_c_does_is_followed_or_has_no_bound() {
         int main(void) { odd(deep); small(); return 0; }";
     for (target, mode, cases) in [
         ("thumbv6m-none-eabi", ".syntax unified; .thumb", &thumb[..]),
+        ("thumbv7m-none-eabi", ".syntax unified; .thumb", &blocks),
         ("armv7a-none-eabi", "", &arm),
         ("aarch64-none-elf", "", &aarch64),
         ("riscv32-none-elf", "", &riscv),

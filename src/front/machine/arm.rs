@@ -60,7 +60,7 @@ pub fn coprocessor_access(into: &mut Instruction, base: Reg, words: u32, form: u
 
 pub fn decode(code: &Code<'_>, at: u64, bytes: &[u8], into: &mut Instruction) -> Option<()> {
     let w = u32::from_le_bytes(bytes.get(..4)?.try_into().ok()?);
-    (into.length, into.is_conditional) = (4, w >> 28 < 14);
+    (into.length, into.condition) = (4, (w >> 28 < 14).then_some((w >> 28) as u8));
     into.is_padding = matches!(w, 0 | 0xe1a0_0000 | 0xe320_f000);
     let [mut base, result] = [16, 12].map(|first| register(bits(w, first, 4)));
     let far = u64::from((at + 8).wrapping_add_signed(signed(w & 0xff_ffff, 24) * 4) as u32);

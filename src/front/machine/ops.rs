@@ -53,14 +53,28 @@ pub enum Op {
     Trap,
 }
 
+/// What is left of a Thumb `it` block, as the processor keeps it: the next condition, and a mask for the others.
+#[derive(Clone, Copy, Default)]
+pub struct Guards(pub u8);
+
+impl Guards {
+    pub fn condition(self) -> Option<u8> {
+        (self.0 & 0xf != 0).then_some(self.0 >> 4)
+    }
+
+    pub fn rest(self) -> Self {
+        Self(self.0 & 0xe0 | self.0 << 1 & 0x1f)
+    }
+}
+
 #[derive(Default)]
 pub struct Instruction {
     pub length: u64,
     pub ops: Vec<Op>,
-    /// It may be skipped.
-    pub is_conditional: bool,
-    /// So may this many that follow it.
-    pub guards: u8,
+    /// It is skipped unless the condition with this number holds.
+    pub condition: Option<u8>,
+    /// The conditions that it sets for those that follow it.
+    pub guards: Guards,
     pub is_padding: bool,
 }
 

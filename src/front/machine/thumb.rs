@@ -2,7 +2,7 @@
 
 use super::arm::{LR, PC, clobber, coprocessor_access, jump_to, load_multiple, register, transfer};
 use super::elf::Code;
-use super::ops::{Instruction, Op, SP, TEMP, To, ZERO, bit, bits, signed, up_or_down};
+use super::ops::{Guards, Instruction, Op, SP, TEMP, To, ZERO, bit, bits, signed, up_or_down};
 
 pub fn decode(code: &Code<'_>, at: u64, bytes: &[u8], into: &mut Instruction) -> Option<()> {
     let half = |at: usize| Some(u32::from(u16::from_le_bytes(bytes.get(at..at + 2)?.try_into().ok()?)));
@@ -131,7 +131,7 @@ impl Thumb<'_> {
                 self.add(Op::Offset(SP, SP, listed));
                 self.into.ops.extend(bit(h, 8).then_some(Op::Return(TEMP)));
             }
-            15 if h & 0xf != 0 => self.into.guards = 4 - h.trailing_zeros() as u8,
+            15 if h & 0xf != 0 => self.into.guards = Guards(h as u8),
             _ => {}
         }
     }

@@ -16,7 +16,7 @@ use std::ops::Range;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::elf::{Code, Machine};
-use super::ops::{Instruction, Op, Reg, SP, TEMP, To};
+use super::ops::{Guards, Instruction, Op, Reg, SP, TEMP, To};
 use super::values::{Registers, SOME_RETURN, Value, address};
 use super::{aarch64, arm, riscv, thumb, x86};
 use crate::ir::machine::Doubt;
@@ -56,8 +56,7 @@ struct State {
     registers: Registers,
     /// The lowest stack pointer, of those still in use, that has been in another register too.
     shared: i64,
-    /// How many of the next instructions may be skipped.
-    guarded: u8,
+    guards: Guards,
 }
 
 /// A place that a jump or a return leads to.
@@ -259,6 +258,8 @@ impl<'a> Walk<'a> {
         let mut instruction = Instruction::default();
         while let Some(mut at) = self.work.pop_first().filter(|_| !self.must_restart) {
             let mut state = self.leaders[&at].state.clone();
+            // The registers if the last instruction was not skipped. In `popne {lr}; bxne lr`, the second runs only then.
+            let mut taken: Option<(u8, Registers)> = None;
             loop {
                 self.steps += 1;
                 if self.steps > MOST_STEPS || decode(self.code, at, &mut instruction).is_none() {
@@ -267,9 +268,14 @@ impl<'a> Walk<'a> {
                 }
                 self.seen.entry(at).or_insert((instruction.length, state.registers.sp(), self.orphan));
                 let next = at.wrapping_add(instruction.length);
-                let skipped = (instruction.is_conditional || state.guarded > 0).then(|| state.registers.clone());
-                state.guarded = state.guarded.saturating_sub(1).max(instruction.guards);
+                let condition = state.guards.condition().or(instruction.condition);
+                let skipped = condition.map(|_| state.registers.clone());
+                if let Some((_, registers)) = taken.take().filter(|it| Some(it.0) == condition) {
+                    state.registers = registers;
+                }
+                state.guards = instruction.guards.condition().map_or(state.guards.rest(), |_| instruction.guards);
                 let goes_on = instruction.ops.iter().all(|&op| self.step(op, at, next, &mut state));
+                taken = condition.filter(|_| goes_on).map(|it| (it, state.registers.clone()));
                 match skipped {
                     Some(registers) if goes_on => drop(state.registers.join(&registers)),
                     Some(registers) => state.registers = registers,
@@ -460,7 +466,7 @@ impl<'a> Walk<'a> {
                 if to <= at && state.registers.sp().is_none() {
                     self.doubt(Doubt::Variable);
                 }
-                self.arrive(to, State { guarded: 0, ..state.clone() }, false);
+                self.arrive(to, State { guards: Guards::default(), ..state.clone() }, false);
             }
             (Some(goal), _) => {
                 self.detour(next, state);
@@ -497,7 +503,7 @@ impl<'a> Walk<'a> {
         // There a callee may pop its arguments.
         after.registers.is_rough |= self.code.machine == Machine::X86 { bits: 32 };
         keep_deeper(&mut self.at_call, &after);
-        let next = if after.guarded > 0 { next } else { self.after_padding(next) };
+        let next = if after.guards.condition().is_some() { next } else { self.after_padding(next) };
         let is_inside = self.is_own(next) || (!self.is_own(at) && !self.code.entries.contains_key(&next));
         if is_inside && self.code.bytes(next).is_some() && !self.dead.contains(&next) {
             self.arrive(next, after, true);
@@ -528,7 +534,7 @@ impl<'a> Walk<'a> {
                     state.registers.is_rough |=
                         self.at_jump.is_none() || self.at_call.is_some() || self.at_detour.is_some();
                     state.registers.retain(|_, value| matches!(value, Value::Stack(_) | Value::Return(_)));
-                    (state.guarded, self.orphan) = (0, self.orphan + 1);
+                    (state.guards, self.orphan) = (Guards::default(), self.orphan + 1);
                     self.arrive(at, state, false);
                     self.run();
                 }
