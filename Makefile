@@ -82,7 +82,7 @@ bench-checked: build corpus
 	scripts/checked-runs.sh
 
 bench: build corpus projects
-	python3 scripts/bench.py corpus shapes cache
+	python3 scripts/bench.py corpus shapes cache questions
 
 bench-large: build
 	@$(NEED) corpus large

@@ -1,6 +1,6 @@
 """Benchmarks, as ratios to LLVM's own tools in the same run. Prints the tables of docs/ in Markdown.
 
-Usage: bench.py modules|corpus|shapes|cache|large|precision|cost|contradictions|plugin...
+Usage: bench.py modules|corpus|shapes|cache|questions|large|precision|cost|contradictions|plugin...
 """
 
 import json
@@ -206,6 +206,23 @@ def cache() -> None:
         row(name, len(sources), first, second, second.in_full(first))
 
 
+def questions() -> None:
+    asked = [
+        ["paths", "--from", "main", "--to", "malloc"],
+        ["callgraph", "--from", "processCommand"],
+        ["callgraph", "--to", "malloc"],
+        ["callgraph", "--cycles"],
+        ["callgraph", "--unreachable"],
+        ["query", "--effects", "processCommand"],
+        ["stack", "--root", "main"],
+        ["stack"],
+    ]
+    base, *costs = race(11, *([[STEENS, job, *program("redis-server", "O0"), *flags]] for job, *flags in [["callgraph"], *asked]))
+    table("on redis", f"against `callgraph`, {base}")
+    for words, each in zip(asked, costs):
+        row(f"`{' '.join(words)}`", each.in_full(base))
+
+
 def ask_each(*arguments: str) -> list[Any]:
     """The answer under each setting."""
     with ThreadPoolExecutor(2) as pool:
@@ -275,7 +292,7 @@ def plugin() -> None:
         row(name, f"{without.processor:.3g} s", f"{100 * (with_it.processor / without.processor - 1):+.1f}%")
 
 
-JOBS: dict[str, Callable[[], None]] = {"modules": one_module, "corpus": corpus, "large": large, "shapes": growth, "cache": cache, "precision": precision, "cost": cost, "contradictions": contradictions, "plugin": plugin}
+JOBS: dict[str, Callable[[], None]] = {"modules": one_module, "corpus": corpus, "large": large, "shapes": growth, "cache": cache, "questions": questions, "precision": precision, "cost": cost, "contradictions": contradictions, "plugin": plugin}
 
 if __name__ == "__main__":
     if len(sys.argv) < 2 or not set(sys.argv[1:]) <= JOBS.keys():
