@@ -245,6 +245,8 @@ fn assembly_that_does_not_return_as_c_does_is_followed_or_has_no_bound() {
         ("ret x0", POINTER),
         ("str x30, [sp, #-16]!; adr x30, 1f; b small; 1: bl deep; ldr x30, [sp], #16; ret", Ok(900)),
         ("sub sp, sp, #400; ret", LOWER),
+        ("sub sp, sp, #16; str x30, [sp, #8]; str w0, [sp, #4]; ldr x30, [sp, #8]; add sp, sp, #16; ret", Ok(16)),
+        ("mov x1, x30; bl OUTLINED_FUNCTION_0; mov x30, x1; ret", Ok(0)),
         ("stp x0, x1, [sp, #-304]; ret", Ok(304)),
     ];
     let riscv = [
@@ -268,7 +270,7 @@ fn assembly_that_does_not_return_as_c_does_is_followed_or_has_no_bound() {
         ("thumbv6m-none-eabi", ".syntax unified; .thumb", &thumb[..]),
         ("thumbv7m-none-eabi", ".syntax unified; .thumb", &blocks),
         ("armv7a-none-eabi", "", &arm),
-        ("aarch64-none-elf", "", &aarch64),
+        ("aarch64-none-elf", ".type OUTLINED_FUNCTION_0, %function; OUTLINED_FUNCTION_0: ret", &aarch64),
         ("riscv32-none-elf", "", &riscv),
         ("x86_64-unknown-linux-gnu", "", &x86),
     ] {

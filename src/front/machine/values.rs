@@ -60,7 +60,9 @@ impl Registers {
     }
 
     pub fn store(&mut self, at: i64, value: Option<Value>, code: &Code<'_>) {
-        self.known.retain(|it| !matches!(it.0, Holder::Word(other) if other.abs_diff(at) < code.word_size()));
+        // A store that starts below a word is a narrower one, to the variable that lies there.
+        let is_hit = |word: i64| word <= at && word.abs_diff(at) < code.word_size();
+        self.known.retain(|it| !matches!(it.0, Holder::Word(word) if is_hit(word)));
         let is_code = |value: &Value| match *value {
             Value::Number(number) => number != 0 && code.entries.contains_key(&address(code, number)),
             other => matches!(other, Value::Return(_)),

@@ -31,6 +31,8 @@ const MOST_RESTARTS: usize = 64;
 const MOST_STEPS: u32 = 1 << 23;
 /// These call or jump to the address in a register, by ways that hide it.
 const THUNKS: [&str; 4] = ["__x86_indirect_", "__llvm_retpoline_", "__llvm_external_retpoline_", "_call_via_"];
+/// clang moves repeated code into these, and keeps the return address in a register that they leave alone.
+const OUTLINED: &str = "OUTLINED_FUNCTION_";
 /// These return to a case of the caller's `switch`.
 const CASE_HELPERS: &str = "__gnu_thumb1_case_";
 
@@ -498,7 +500,10 @@ impl<'a> Walk<'a> {
             goal => self.leave(goal.unwrap_or(Goal::Pointer), state, false),
         }
         let mut after = state.clone();
-        after.registers.retain(|register, _| is_preserved(self.code.machine, register));
+        let is_outlined = matches!(to, To::Address(to) if self.code.name(to).starts_with(OUTLINED));
+        after.registers.retain(|register, value| {
+            is_preserved(self.code.machine, register) || (is_outlined && matches!(value, Value::Return(_)))
+        });
         link_register(self.code.machine).into_iter().for_each(|link| after.registers.set(link, Some(SOME_RETURN)));
         // There a callee may pop its arguments.
         after.registers.is_rough |= self.code.machine == Machine::X86 { bits: 32 };
