@@ -38,6 +38,7 @@ pub struct Sharper {
     pub applied: IdVec<ConstraintId, bool>,
     /// How many objects were merged into summary objects, to bound the cost.
     pub joined: usize,
+    pub has_fewer_clones: bool,
 }
 
 /// Gives nothing if the deadline passes first.
@@ -91,7 +92,8 @@ pub fn solve(
     let gather_found = || gather(constraints, same_as, &expanded, &absent, found);
     let ((typed, typed_detail), (sets, detail)) =
         threads::both(is_parallel, || typed.map(gather_typed).unzip(), gather_found);
-    Some(Sharper { sets, typed, details: (detail, typed_detail), applied: prepared.applied, joined })
+    let (details, has_fewer_clones) = ((detail, typed_detail), expanded.has_fewer_clones);
+    Some(Sharper { sets, typed, details, applied: prepared.applied, joined, has_fewer_clones })
 }
 
 /// Collects the sets of each value's clones. Gives the distinct lists of such sets second, and first the index of each

@@ -43,6 +43,8 @@ pub struct Cells {
     pub inputs: IdVec<FunctionId, Vec<CellId>>,
     /// The cells among its `inputs` that a function or its callees may write, sorted.
     pub outputs: IdVec<FunctionId, Vec<CellId>>,
+    /// How many are not followed, since they would take more than their share of steps.
+    pub dropped: usize,
 }
 
 fn key(span: Span) -> Option<Key> {
@@ -118,6 +120,7 @@ impl Cells {
             touched: FxHashMap::default(),
             inputs: id_vec![Vec::new(); bodies.len()],
             outputs: id_vec![Vec::new(); bodies.len()],
+            dropped: 0,
         };
         let mut uses: Vec<(u32, Key)> = Vec::new();
         for &key in users.keys() {
@@ -145,6 +148,7 @@ impl Cells {
                 None => is_kept[id] = false,
             }
         }
+        cells.dropped = is_kept.iter().filter(|&&is_kept| !is_kept).count();
         cells.touched.values_mut().for_each(|touched| touched.retain(|&cell| is_kept[cell]));
         debug_assert!(cells.inputs.iter().chain(&cells.outputs).all(|list| list.is_sorted()));
         cells.initialize(stage, lowering, values);

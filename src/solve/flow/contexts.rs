@@ -38,6 +38,8 @@ pub struct Graph {
     shared: IdVec<FunctionId, Option<ContextId>>,
     /// The clone for each calling context, call and callee.
     clones: FxHashMap<(ContextId, SiteId, FunctionId), ContextId>,
+    /// The clones did not fit, so only smaller functions have them.
+    pub has_fewer_clones: bool,
 }
 
 /// The equations of all contexts, with their nodes numbered in one sequence.
@@ -50,8 +52,8 @@ pub struct System {
     pub pointer_size: u32,
 }
 
-/// Whether a call from outside a function's SCC gets a clone of it.
-fn plan(calls: &Calls, equations: &IdVec<FunctionId, Equations>) -> IdVec<FunctionId, bool> {
+/// Whether a call from outside a function's SCC gets a clone of it; and whether the limit on all clones struck.
+fn plan(calls: &Calls, equations: &IdVec<FunctionId, Equations>) -> (IdVec<FunctionId, bool>, bool) {
     let mut order: Vec<usize> = (0..equations.len()).collect();
     order.sort_by_key(|&function| calls.sccs[function]);
     let own = equations.iter().map(|it| it.nodes.len()).sum::<usize>();
@@ -97,12 +99,12 @@ impl Graph {
         cells: &Cells,
         equations: &IdVec<FunctionId, Equations>,
     ) -> (Self, System) {
-        let graph = Self { shared: id_vec![None; equations.len()], ..Self::default() };
+        let (is_cloned, has_fewer_clones) = plan(calls, equations);
+        let graph = Self { shared: id_vec![None; equations.len()], has_fewer_clones, ..Self::default() };
         let (places, pointer_size) =
             (cells.all.iter().map(|cell| cell.place).collect(), program.constraints.pointer_size);
         let system = System { cells: places, pointer_size, ..System::default() };
-        let mut builder =
-            Builder { program, calls, cells, equations, is_cloned: plan(calls, equations), graph, system, linked: 0 };
+        let mut builder = Builder { program, calls, cells, equations, is_cloned, graph, system, linked: 0 };
         for function in program.function_ids() {
             let is_rough = calls.callers.get(function.0).iter().any(|&(_, call)| calls.targets[call as usize].is_rough);
             if calls.is_entry[function] || is_rough || calls.main == Some(function) {

@@ -73,6 +73,8 @@ pub struct Flow {
     /// For an alias assertion: true if its two pointers are the same address in every context, and false if they differ
     /// in every one. Any other assertion has no entry.
     assertions: FxHashMap<SiteId, bool>,
+    /// How many cells were too costly to follow.
+    pub dropped_cells: usize,
 }
 
 /// Gives nothing if the deadline passes first.
@@ -102,6 +104,7 @@ pub fn solve(stage: &Stage<'_>, deadline: Deadline) -> Option<Flow> {
         graph,
         found,
         assertions: FxHashMap::default(),
+        dropped_cells: cells.dropped,
     };
     flow.join_contexts(&bodies);
     flow.judge_assertions(program, &equations);
@@ -109,6 +112,10 @@ pub fn solve(stage: &Stage<'_>, deadline: Deadline) -> Option<Flow> {
 }
 
 impl Flow {
+    pub fn has_fewer_clones(&self) -> bool {
+        self.graph.has_fewer_clones
+    }
+
     fn join_contexts(&mut self, bodies: &IdVec<FunctionId, Body>) {
         for (function, body) in FunctionId::enumerate(bodies) {
             for (reg, value) in Reg::enumerate(&body.values).filter(|(_, value)| self.lowering.reg(**value).is_some()) {

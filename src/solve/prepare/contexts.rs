@@ -36,6 +36,8 @@ pub struct Expanded {
     pub made_in: IdVec<ObjectId, Option<SignatureId>>,
     /// Whether some direct call goes to the function's shared instance.
     pub is_called: IdVec<SignatureId, bool>,
+    /// The clones did not fit, so only smaller functions have them.
+    pub has_fewer_clones: bool,
     owners: IdVec<ValueId, Owner>,
     /// For each function, the first value of each of its clones.
     bases: IdVec<SignatureId, Vec<u32>>,
@@ -54,6 +56,7 @@ struct Plan {
     cloned: Vec<bool>,
     /// Callees before their callers.
     order: Vec<u32>,
+    is_cut: bool,
 }
 
 /// Chooses the calls that get a clone. The bound on a clone's size starts at `largest`, and shrinks until all clones
@@ -83,7 +86,7 @@ fn plan(constraints: &Constraints, largest: usize) -> Plan {
     };
     let bounds = std::iter::successors(Some((largest, largest * limits::WRAPPER_CLONE_FACTOR)), halved);
     let room = limits::CLONE_GROWTH * all + limits::CLONE_ALLOWANCE;
-    let cloned = clones::first_that_fits(bounds, room, |(largest, largest_wrapper)| {
+    let (cloned, is_cut) = clones::first_that_fits(bounds, room, |(largest, largest_wrapper)| {
         let limit = |function: u32| if depths[function as usize] == NO_WRAPPER { largest } else { largest_wrapper };
         let (mut sizes, mut cloned, mut total) =
             (id_vec![usize::MAX; functions], vec![false; constraints.all.len()], 0);
@@ -107,7 +110,7 @@ fn plan(constraints: &Constraints, largest: usize) -> Plan {
         tracing::debug!(largest, largest_wrapper, total, "constraints with clones of this size");
         (cloned, total)
     });
-    Plan { cloned, order }
+    Plan { cloned, order, is_cut }
 }
 
 /// A clone of a function, or its shared instance.
@@ -134,7 +137,7 @@ struct Expander<'a> {
 
 /// Clones the functions that, with the clones in them, have at most `largest` constraints.
 pub fn expand(source: &Constraints, largest: usize) -> Expanded {
-    let Plan { cloned, order } = plan(source, largest);
+    let Plan { cloned, order, is_cut } = plan(source, largest);
     debug_assert!(source.all.iter().all(|it| it.role != Role::Binding), "the bindings of calls are made here");
     let (owners, locals) = number_locals(source);
     let members = (0..source.objects.len()).map(|object| Member { object: ObjectId::new(object), via: None }).collect();
@@ -144,6 +147,7 @@ pub fn expand(source: &Constraints, largest: usize) -> Expanded {
         members,
         made_in: id_vec![None; source.objects.len()],
         is_called: id_vec![false; locals.len()],
+        has_fewer_clones: is_cut,
         owners,
         bases: id_vec![Vec::new(); locals.len()],
     };

@@ -5,16 +5,18 @@
 //! instance instead.
 
 /// Tries the `bounds` in turn, and gives the `plan` for the first whose size is within `room`; else for the last.
+/// It also gives whether it had to go beyond the first.
 pub fn first_that_fits<B: Copy, P>(
     bounds: impl Iterator<Item = B>,
     room: usize,
     mut plan: impl FnMut(B) -> (P, usize),
-) -> P {
-    let mut last = None;
+) -> (P, bool) {
+    let (mut last, mut is_cut) = (None, false);
     for bound in bounds {
+        is_cut = last.is_some();
         if last.insert(plan(bound)).1 <= room {
             break;
         }
     }
-    last.expect("there is a bound").0
+    (last.expect("there is a bound").0, is_cut)
 }

@@ -64,6 +64,8 @@ pub struct Solution {
     pub gave_up: Option<Algorithm>,
     /// How many objects `andersen` merged into summary objects, to bound its cost.
     pub joined: usize,
+    /// Fewer functions than usual have a clone for each call, since those would have made the program too large.
+    pub has_fewer_clones: bool,
     /// The user's promises that the answers rest on.
     pub assumptions: Vec<Assumption>,
     /// Whether Steensgaard's analysis needed each constraint.
@@ -101,7 +103,7 @@ impl Solution {
             (unified, ways, None)
         };
         drop(survey);
-        let joined = found.as_ref().map_or(0, |found| found.joined);
+        let (joined, has_fewer_clones) = found.as_ref().map_or((0, false), |it| (it.joined, it.has_fewer_clones));
         let (mut sharper, mut typed, probes) = found.map_or_else(Default::default, |it| {
             // Without expressions no member can be named, so nothing needs to be kept for probes.
             let details = Some(it.details).filter(|_| !options.without_expressions);
@@ -153,6 +155,7 @@ impl Solution {
             algorithm,
             gave_up,
             joined,
+            has_fewer_clones: has_fewer_clones || flow.as_ref().is_some_and(Flow::has_fewer_clones),
             assumptions,
             applied,
             time: start.elapsed(),
