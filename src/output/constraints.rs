@@ -25,7 +25,7 @@ fn origin(program: &Program, origin: Origin) -> String {
 
 fn rows(Solved { program, solution, .. }: &Solved) -> impl Iterator<Item = (String, String)> {
     let names = ValueNames::new(program);
-    let applied = solution.applied().map(|id| program.constraints.all[id]);
+    let applied = solution.applied(&program.constraints, &[]).into_iter().map(|id| program.constraints.all[id]);
     applied.map(move |Constraint { form, origin: from, .. }| {
         (notation::spell(program, &names, form), origin(program, from))
     })

@@ -38,8 +38,10 @@ pub fn find(solved: &Solved) -> Stats {
     let external = program.constraints.external.map(|it| it.0);
     let is_escape =
         |id: &ConstraintId| matches!(program.constraints.all[*id].form, Form::Copy { to, .. } if Some(to) == external);
-    let (world, rest): (Vec<_>, Vec<_>) =
-        solution.applied().partition(|&id| program.constraints.all[id].origin == Origin::World);
+    let (world, rest): (Vec<_>, Vec<_>) = solution
+        .applied(&program.constraints, &[])
+        .into_iter()
+        .partition(|&id| program.constraints.all[id].origin == Origin::World);
     let (escapes, rest): (Vec<_>, Vec<_>) = rest.into_iter().partition(is_escape);
     let merges = Explainer::new(&program.constraints, world.into_iter().chain(rest).chain(escapes)).merges();
     let names = ValueNames::new(program);

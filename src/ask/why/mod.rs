@@ -205,7 +205,7 @@ pub fn class(Solved { solution, .. }: &Solved, pointer: Pointer) -> Option<Class
 fn chain(solved: &Solved, a: &Named, b: &Named) -> Option<([Pointer; 2], Vec<ConstraintId>)> {
     let mut pairs = a.pointers.iter().flat_map(|&a| b.pointers.iter().map(move |&b| [a, b]));
     let ends = pairs.find(|&[a, b]| class(solved, a).is_some() && class(solved, a) == class(solved, b))?;
-    let list: Vec<ConstraintId> = solved.solution.applied().collect();
+    let list = solved.solution.applied(&solved.program.constraints, &ends.map(Pointer::value));
     Some((ends, Explainer::chain(&solved.program.constraints, &list, ends[0], ends[1])))
 }
 

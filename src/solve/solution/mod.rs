@@ -168,12 +168,6 @@ impl Solution {
         }
     }
 
-    /// The constraints that Steensgaard's analysis needed, for the program or for a probe.
-    pub fn applied(&self) -> impl Iterator<Item = ConstraintId> {
-        let is_needed = |&(id, &applied): &(ConstraintId, &bool)| applied || self.probes.released.contains(&id);
-        ConstraintId::enumerate(&self.applied).filter(is_needed).map(|(id, _)| id)
-    }
-
     pub fn object_count(&self) -> usize {
         self.classes().map(|class| self.members(class).len()).sum()
     }

@@ -31,11 +31,13 @@ pub struct Basis {
     pub sharper_applied: IdVec<ConstraintId, bool>,
     /// The constraints about numbers that only a probe needs.
     pub released: FxHashSet<ConstraintId>,
+    /// How many of the constraints, at their end, are probes.
+    count: usize,
 }
 
 impl Basis {
     pub fn new(details: Option<(Detail, Option<Detail>)>, sharper_applied: IdVec<ConstraintId, bool>) -> Self {
-        Self { details, sharper_applied, released: FxHashSet::default() }
+        Self { details, sharper_applied, ..Self::default() }
     }
 }
 
@@ -92,6 +94,25 @@ impl Probes<'_> {
 }
 
 impl Solution {
+    /// The constraints that Steensgaard's analysis needed for the program, and for those of these values that probes
+    /// define. The probes of other questions are left out, so that an answer does not depend on what was asked before.
+    pub fn applied(&self, constraints: &Constraints, values: &[ValueId]) -> Vec<ConstraintId> {
+        let first_probe = self.applied.len() - self.probes.count;
+        let (mut needed, mut probes) = (values.to_vec(), FxHashSet::default());
+        for id in (first_probe..self.applied.len()).rev().map(ConstraintId::new).filter(|&id| self.applied[id]) {
+            let (to, from) = ends(constraints.all[id].form);
+            if needed.contains(&to) {
+                needed.push(from);
+                probes.insert(id);
+            }
+        }
+        let is_needed = |id: &ConstraintId| match id.index() < first_probe {
+            true => self.applied[*id] || (!probes.is_empty() && self.probes.released.contains(id)),
+            false => probes.contains(id),
+        };
+        (0..self.applied.len()).map(ConstraintId::new).filter(is_needed).collect()
+    }
+
     /// Takes in the values and the probes that have been appended to the constraints.
     pub fn add_probes(&mut self, constraints: &Constraints) {
         let list = &constraints.all[self.applied.len()..];
@@ -106,6 +127,7 @@ impl Solution {
                 _ => Some(classes.to_vec()),
             },
         );
+        self.probes.count += list.len();
         self.probes.released.extend(numbers.followed());
         self.applied.extend(list.iter().map(|probe| View::Flat.includes(probe.role)));
         self.classes.of_value.extend(classes.into_iter().map(|classes| match classes.as_deref() {
