@@ -150,8 +150,17 @@ fn stored_at_zero(graph: &Graph<'_>, roots: &[Root]) -> Vec<Root> {
     found.map(|symbol| Root { node: symbol.0, kind: RootKind::MaybeInterrupt, is_vague: false }).collect()
 }
 
-/// All roots, by their kind. A thread or a handler is one only if the call that starts it can run.
+/// All roots, by their kind.
 pub fn all(graph: &Graph<'_>) -> Vec<Root> {
+    let mut roots = in_every_way(graph);
+    roots.sort_by_key(|root| (root.node, root.is_vague, root.kind));
+    roots.dedup_by_key(|root| root.node);
+    roots.sort_by_key(|root| (root.kind, graph.label(root.node)));
+    roots
+}
+
+/// A function may be there many times. A thread or a handler is a root only if the call that starts it can run.
+pub fn in_every_way(graph: &Graph<'_>) -> Vec<Root> {
     let (program, vectors) = (&graph.solved.program, vectors(&graph.solved.program));
     let own = |function: FunctionId| {
         Some(Root {
@@ -165,9 +174,6 @@ pub fn all(graph: &Graph<'_>) -> Vec<Root> {
     let started = graph.started.iter().filter(|root| graph.body(root.node).is_some());
     roots.extend(started.filter(|root| graph.symbol(root.node).is_some_and(|symbol| runs[symbol])));
     roots.extend(stored_at_zero(graph, &roots));
-    roots.sort_by_key(|root| (root.node, root.is_vague, root.kind));
-    roots.dedup_by_key(|root| root.node);
-    roots.sort_by_key(|root| (root.kind, graph.label(root.node)));
     roots
 }
 
