@@ -91,12 +91,9 @@ impl Job {
         let (solved, inputs) = &solve(inputs, &self.options)?;
         let functions = functions_named(&solved.program, function, true).in_file("--effects")?;
         let graph = &Graph::new(solved, &[]);
-        let footprint = effects::find(
-            graph,
-            &Vec::from_iter(functions.iter().map(|symbol| symbol.0)),
-            inputs,
-            self.options.jobs() > 1,
-        )?;
+        let (nodes, is_parallel) = (Vec::from_iter(functions.iter().map(|symbol| symbol.0)), self.options.jobs() > 1);
+        let basis = effects::Basis::new(graph, is_parallel);
+        let footprint = effects::find(graph, &basis, effects::Subject::Functions(&nodes), inputs, is_parallel)?;
         self.answer(solved, &EffectsAnswer { graph, function, footprint }, all)
     }
 

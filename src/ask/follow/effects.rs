@@ -1,4 +1,4 @@
-//! What a function may read and write, with all that it calls.
+//! What a function or an instruction may read and write, with all that it calls.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::hash::Hash;
@@ -7,8 +7,8 @@ use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::bases::Bases;
-use super::frames::Frames;
-use super::graph::{Direction, Graph, Node};
+use super::frames::{Frames, Sharing};
+use super::graph::{Direction, Edge, Graph, Node, Way};
 use crate::ask::call_accesses::{Further, callees, passed_by_value};
 use crate::ask::reach::Reach;
 use crate::ask::solved::Solved;
@@ -60,6 +60,32 @@ pub struct Footprint {
     pub is_in: Vec<bool>,
 }
 
+/// Whose effects are wanted.
+#[derive(Clone, Copy)]
+pub enum Subject<'a> {
+    Functions(&'a [Node]),
+    /// Without the threads and handlers that they set up or set off.
+    Alone(&'a [Node]),
+    Instruction(SiteId),
+}
+
+/// What all questions about one program's effects share.
+pub struct Basis {
+    bases: Bases,
+    sharing: Sharing,
+}
+
+impl Basis {
+    pub fn new(graph: &Graph<'_>, is_parallel: bool) -> Self {
+        let solved @ Solved { program, solution, .. } = graph.solved;
+        let near = || (Bases::new(solved), Sharing::new(graph));
+        let ((mut bases, sharing), far) =
+            threads::both(is_parallel, near, || solution.far_indices(&program.constraints));
+        bases.forget(&program.constraints, &far);
+        Self { bases, sharing }
+    }
+}
+
 /// Where in an object an effect is, before it has its name.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Part<'a> {
@@ -85,6 +111,8 @@ struct Gatherer<'a> {
     /// The library functions whose insides have been added.
     entered: FxHashSet<SymbolId>,
     writes: bool,
+    /// The one instruction to look at. The frame that it runs in outlives it.
+    only: Option<SiteId>,
     found: InOrder<(ObjectId, Part<'a>)>,
     unknown: BTreeSet<SiteId>,
     /// The sets whose objects have been added, each with the size of the access.
@@ -104,7 +132,9 @@ impl<'a> Gatherer<'a> {
 
     fn function(&mut self, function: FunctionId, how: How) {
         let Solved { program, solution, .. } = self.solved;
-        for (id, site) in program.sites_of(function) {
+        let only = self.only;
+        let is_wanted = |site: SiteId| only.is_none_or(|only| only == site);
+        for (id, site) in program.sites_of(function).filter(|it| is_wanted(it.0)) {
             if own_access(site.opcode).is_some_and(|access| access.has(self.writes)) {
                 self.through(site.operand, site.size, id, how);
             }
@@ -113,13 +143,13 @@ impl<'a> Gatherer<'a> {
         for constraint in &program.constraints.all[body] {
             let Origin::Instruction(site) = constraint.origin else { continue };
             match constraint.form {
-                _ if !program.sites[site].opcode.is_call() => {}
+                _ if !program.sites[site].opcode.is_call() || !is_wanted(site) => {}
                 Form::Load { pointer, size, .. } if !self.writes => self.through(pointer, size, site, how),
                 Form::Store { pointer, size, .. } if self.writes => self.through(pointer, size, site, how),
                 _ => {}
             }
         }
-        for call in program.calls_of(function) {
+        for call in program.calls_of(function).iter().filter(|call| is_wanted(call.site)) {
             for (read, _) in passed_by_value(program, solution, call).filter(|_| !self.writes).collect::<Vec<_>>() {
                 self.through(read.pointer, read.size, call.site, how);
             }
@@ -155,7 +185,7 @@ impl<'a> Gatherer<'a> {
         match self.bases.of(pointer) {
             _ if pointer == ValueId::NOTHING => {}
             // A function that names a local means the one in its own frame.
-            Some(object) if program.objects[object].kind == ObjectKind::Stack => {}
+            Some(object) if program.objects[object].kind == ObjectKind::Stack && self.only.is_none() => {}
             Some(object) => {
                 let spelled = program.expression_at(site).filter(|_| program.sites[site].opcode.is_access());
                 self.add(object, spelled.map_or(Part::Whole, Part::Spelled), how, Some(site));
@@ -292,26 +322,46 @@ fn spell<'a>(
     Ok(names)
 }
 
-pub fn find(graph: &Graph<'_>, functions: &[Node], debug_info: &dyn DebugInfo, is_parallel: bool) -> Result<Footprint> {
+pub fn find(
+    graph: &Graph<'_>,
+    Basis { bases, sharing }: &Basis,
+    subject: Subject<'_>,
+    debug_info: &dyn DebugInfo,
+    is_parallel: bool,
+) -> Result<Footprint> {
     let (solved, program) = (graph.solved, &graph.solved.program);
-    let (is_in, order) = (graph.reach(functions, Direction::Callees, |_| true), graph.by_distance(functions));
-    let near = || (Bases::new(solved), Frames::new(graph, functions, &is_in));
-    let ((mut bases, frames), far) =
-        threads::both(is_parallel, near, || solved.solution.far_indices(&program.constraints));
-    bases.forget(&program.constraints, &far);
-    let (bases, frames) = (&bases, &frames);
+    let (starts, entering, only): (Vec<Node>, Vec<Edge>, _) = match subject {
+        Subject::Functions(nodes) | Subject::Alone(nodes) => {
+            (nodes.to_vec(), nodes.iter().flat_map(|&it| graph.edges(it, Direction::Callers)).copied().collect(), None)
+        }
+        Subject::Instruction(site) => {
+            let from = program.functions[program.function_of(site)].symbol.0;
+            let calls = graph.edges(from, Direction::Callees).iter().filter(|edge| edge.site == Some(site));
+            let entering = calls.clone().map(|&edge| Edge { way: Way::Direct, ..edge });
+            (calls.map(|edge| edge.to).collect(), entering.collect(), Some(site))
+        }
+    };
+    let follows = |edge: &Edge| !matches!((subject, edge.way), (Subject::Alone(_), Way::Later | Way::Handler));
+    let (is_in, order) = (graph.reach(&starts, Direction::Callees, follows), graph.by_distance(&starts, follows));
+    let frames = &Frames::new(graph, sharing, &entering, &is_in);
     // Assembly and intrinsics that cannot call may still touch what has escaped.
     let is_unseen = |call: &CallSite| match call.target {
         Target::Symbol(callee) => program.symbols[callee].meaning == Meaning::Unknown,
         target => matches!(target, Target::Assembly),
     };
-    let mut calls = order.iter().filter_map(|&node| graph.body(node)).flat_map(|body| program.calls_of(body));
+    let calls = order.iter().filter_map(|&node| graph.body(node)).flat_map(|body| program.calls_of(body));
+    let mut calls = calls.chain(only.and_then(|site| program.call_at(site)));
     let has_unseen_code = is_in[graph.unseen() as usize] || calls.any(is_unseen);
     let gather = |writes: bool| {
         let (further, (entered, found, unknown, done, seen)) = (Further::new(solved), Default::default());
-        let mut gatherer = Gatherer { solved, bases, frames, further, entered, writes, found, unknown, done, seen };
+        let mut gatherer =
+            Gatherer { solved, bases, frames, further, entered, writes, only, found, unknown, done, seen };
+        if let Some(site) = only {
+            gatherer.function(program.function_of(site), How::Itself);
+            gatherer.only = None;
+        }
         for (at, &node) in order.iter().enumerate() {
-            let how = if at < functions.len() { How::Itself } else { How::Callee };
+            let how = if at < starts.len() && only.is_none() { How::Itself } else { How::Callee };
             graph.body(node).into_iter().for_each(|function| gatherer.function(function, how));
         }
         has_unseen_code.then(|| gatherer.unseen_code());

@@ -6,6 +6,9 @@
 
 mod insides;
 
+use std::ops::Deref;
+use std::sync::Arc;
+
 use rustc_hash::FxHashMap;
 
 use super::library::Layer;
@@ -97,11 +100,24 @@ impl Edge {
 
 pub struct Graph<'a> {
     pub solved: &'a Solved,
+    pub shape: Arc<Shape>,
+}
+
+/// A graph apart from its program, so that it can be kept from one question to the next.
+pub struct Shape {
     pub nodes: Vec<Meant>,
     /// The edges that leave each node, and those that enter it.
     edges: [Groups<Edge>; 2],
     /// Those that the program sets up itself: constructors, threads and handlers.
     pub started: Vec<Root>,
+}
+
+impl Deref for Graph<'_> {
+    type Target = Shape;
+
+    fn deref(&self) -> &Shape {
+        &self.shape
+    }
 }
 
 impl<'a> Graph<'a> {
@@ -116,7 +132,8 @@ impl<'a> Graph<'a> {
         let Builder { nodes, edges, started, .. } = builder;
         let grouped =
             |key: fn(&Edge) -> Node| Groups::new(nodes.len(), edges.iter().map(move |edge| (key(edge), *edge)));
-        Self { solved, edges: [grouped(|edge| edge.from), grouped(|edge| edge.to)], nodes, started }
+        let edges = [grouped(|edge| edge.from), grouped(|edge| edge.to)];
+        Self { solved, shape: Arc::new(Shape { edges, nodes, started }) }
     }
 
     pub fn unseen(&self) -> Node {
@@ -188,11 +205,11 @@ impl<'a> Graph<'a> {
         Ok((0..).zip(&self.nodes).filter(|(_, meant)| is_named(meant)).map(|(node, _)| node).collect())
     }
 
-    /// What `starts` can reach, the nearest first.
-    pub fn by_distance(&self, starts: &[Node]) -> Vec<Node> {
+    /// What `starts` can reach by the edges that `follows` allows, the nearest first.
+    pub fn by_distance(&self, starts: &[Node], follows: impl Fn(&Edge) -> bool) -> Vec<Node> {
         let (mut found, mut at) = (Numbered::<Node>::from_iter(starts.iter().copied()), 0);
         while let Some(&node) = found.get_index(at) {
-            found.extend(self.edges(node, Direction::Callees).iter().map(|edge| edge.to));
+            found.extend(self.edges(node, Direction::Callees).iter().filter(|it| follows(it)).map(|edge| edge.to));
             at += 1;
         }
         found.into_iter().collect()
