@@ -8,6 +8,7 @@ mod bits;
 mod call_accesses;
 pub mod calls;
 pub mod check;
+pub mod contents;
 pub mod follow;
 pub mod leaks;
 pub mod marks;

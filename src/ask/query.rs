@@ -108,7 +108,7 @@ fn address(solved @ Solved { program, solution, .. }: &Solved, named: &Named) ->
     values.iter().all(|&value| flow.address(value) == Some(first)).then_some(first)
 }
 
-fn aliases_of(solved: &Solved, named: &Named) -> Vec<String> {
+pub fn aliases_of(solved: &Solved, named: &Named) -> Vec<String> {
     let Solved { program, solution, .. } = solved;
     let reach = Reach::of(named, solution);
     let is_alias = |other: &&Named| {

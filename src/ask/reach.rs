@@ -1,8 +1,10 @@
 //! What a named pointer may point to, by all the analyses that ran.
 
+use rustc_hash::FxHashMap;
+
 use super::names::{Named, Pointer};
 use crate::ir::constraints::{ObjectId, UNSIZED, ValueId};
-use crate::solve::shared::points_to::{Member, PointsTo, RegionId, SetId};
+use crate::solve::shared::points_to::{Member, Place, PointsTo, RegionId, SetId};
 use crate::solve::solution::{Access, Solution};
 
 pub struct Reach<'a> {
@@ -105,6 +107,27 @@ impl<'a> Reach<'a> {
             found.retain(|member| theirs.binary_search(member).is_ok());
         }
         Some(found)
+    }
+
+    /// The same with the offset and the stride of each place. A member may have several.
+    pub fn places(&self) -> Option<Vec<(Member, i32, u32)>> {
+        let (members, (layer, sets)) = (self.members()?, &self.layers[0]);
+        let mut known = FxHashMap::<Member, Vec<(i32, u32)>>::default();
+        let is_external = sets.iter().any(|&set| layer.sets[set].external);
+        for &place in sets.iter().flat_map(|&set| &layer.places[layer.sets[set].places]) {
+            // The objects of one region may lie at any distance from each other.
+            let all = layer.members.get(place.region.0);
+            let is_exact = all.len() == 1 && !(is_external && layer.escaped[place.region]);
+            let place = if is_exact { place } else { Place::anywhere(place.region) };
+            all.iter().for_each(|&member| known.entry(member).or_default().push((place.offset, place.stride)));
+        }
+        let of = |member: Member| {
+            let mut places = known.remove(&member).filter(|it| !it.contains(&(0, 1))).unwrap_or(vec![(0, 1)]);
+            places.sort_unstable();
+            places.dedup();
+            places.into_iter().map(move |(offset, stride)| (member, offset, stride))
+        };
+        Some(members.into_iter().flat_map(of).collect())
     }
 
     /// Whether the two may point into one object or, for two members' storage, share a byte.
