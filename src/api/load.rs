@@ -1,4 +1,4 @@
-//! From paths to a solved program.
+//! From paths or bytes to a solved program.
 
 use std::path::{Path, PathBuf};
 
@@ -32,9 +32,12 @@ fn gather(paths: &[impl AsRef<Path>], options: &Options) -> Result<Inputs> {
 }
 
 /// The same for modules that are in memory.
-#[cfg(any(test, fuzzing))]
 pub fn solve_bitcode(modules: &[&[u8]], options: &Options) -> Result<(Solved, Inputs)> {
     options.check()?;
+    if modules.is_empty() || !options.load.is_empty() {
+        // These have the refusals.
+        return solve(&[] as &[&Path], options);
+    }
     solve_inputs(Inputs::of_modules(modules), options)
 }
 

@@ -55,6 +55,8 @@ pub struct Choice {
     may_rewrite: bool,
     rewrites_all: bool,
     rewrites_foreign: bool,
+    /// It also does so with a module that it would upgrade. That takes a fork, which a host program must be spared.
+    upgrades: bool,
     /// There is no other module, so a worker ends without freeing this one.
     pub alone: bool,
     pub wanted: Wanted,
@@ -83,6 +85,7 @@ impl Choice {
             may_rewrite: llvm::MAJOR.is_some() && (options.reader != Reader::Direct || options.asks_llvm),
             rewrites_all: options.reader == Reader::Inkwell,
             rewrites_foreign: options.asks_llvm,
+            upgrades: options.is_command,
             alone: modules == 1,
             wanted: Wanted {
                 variables: true,
@@ -118,9 +121,8 @@ impl Choice {
             _ if self.rewrites_foreign && Producer::of(bytes).major() != llvm::MAJOR => {
                 for_llvm("another LLVM made it")
             }
-            _ => {
-                Outline::read(bytes, llvm::MAJOR.filter(|_| self.may_rewrite)).map_err(|fault| self.stop(bytes, &fault))
-            }
+            _ => Outline::read(bytes, llvm::MAJOR.filter(|_| self.may_rewrite && self.upgrades))
+                .map_err(|fault| self.stop(bytes, &fault)),
         }
     }
 

@@ -25,7 +25,7 @@ use super::capture_folder;
 use super::clang::USUAL;
 use crate::front::bitcode::is_bitcode;
 use crate::ir::link_line::{Built, LinkLine, Plan};
-use crate::support::error::{Error, Result};
+use crate::support::error::{Error, InFile, Result};
 use crate::support::options::Options;
 use crate::support::process::cleanup::Scratch;
 use crate::support::process::handover;
@@ -130,7 +130,6 @@ impl Inputs {
     }
 
     /// They are named by their positions.
-    #[cfg(any(test, fuzzing))]
     pub fn of_modules(modules: &[&[u8]]) -> Self {
         let source = |(at, bytes): (usize, &&[u8])| Source::new(format!("module {at}"), Data::InMemory(bytes.to_vec()));
         Self { name: "module 0".into(), sources: modules.iter().enumerate().map(source).collect(), ..Self::default() }
@@ -171,6 +170,15 @@ impl Inputs {
             }
             (None, None) => Err(Error::usage("no input was given")),
         }
+    }
+
+    /// Takes the modules into memory, so that a later question does not depend on what has become of the files.
+    pub fn hold(&mut self) -> Result<()> {
+        for source in self.sources.iter_mut().filter(|source| !matches!(source.data, Data::InMemory(_))) {
+            source.data = Data::InMemory(source.bytes().in_file(source.place())?.into_owned());
+        }
+        self.scratch = None;
+        Ok(())
     }
 
     /// For a heading.
