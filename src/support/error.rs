@@ -78,6 +78,10 @@ impl Error {
         Self::input(format_args!("{file}: {cause}"))
     }
 
+    pub(crate) fn reworded(self, reword: impl FnOnce(String) -> String) -> Self {
+        Self { message: reword(self.message), ..self }
+    }
+
     /// `context: cause`. An error of ours keeps its kind and its source.
     pub(crate) fn caused(context: impl Display, cause: impl Into<Box<Cause>>) -> Self {
         match cause.into().downcast::<Self>() {

@@ -53,12 +53,6 @@ pub enum Assumption {
     TypedMemory,
 }
 
-impl Display for Assumption {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.to_possible_value().ok_or(fmt::Error)?.get_name())
-    }
-}
-
 /// What reads LLVM modules.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
 pub enum Reader {
@@ -73,11 +67,17 @@ pub enum Reader {
     Direct,
 }
 
-impl Display for Algorithm {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.to_possible_value().ok_or(fmt::Error)?.get_name())
-    }
+/// Each displays as its word on the command line.
+macro_rules! displays {
+    ($($choice:ty),+) => {$(
+        impl Display for $choice {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.pad(self.to_possible_value().ok_or(fmt::Error)?.get_name())
+            }
+        }
+    )+};
 }
+displays!(Algorithm, Assumption, World);
 
 /// How to load and analyse a program. Start from [`Options::default`] and set fields.
 #[derive(Clone, Debug, Default)]

@@ -9,6 +9,11 @@ use std::sync::{Mutex, mpsc};
 /// As much as a program's main thread has, so that it does not matter which thread gets a job.
 const STACK: usize = 8 << 20;
 
+/// For a thread of a host program, which may have little stack.
+pub fn with_full_stack<T>(work: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(STACK / 2, STACK, work)
+}
+
 /// Runs `work` for each of `0..count`, and hands each result to `take`, in order and on this thread, until that says to stop.
 /// This thread works too, whenever there is nothing to take. Each thread has its own state, from `start`.
 pub fn in_order<State, T: Send>(
