@@ -6,19 +6,20 @@ use std::sync::OnceLock;
 use clap::ValueEnum;
 pub use inkwell::llvm_sys::prelude::{LLVMModuleRef, LLVMValueRef};
 
+use super::values::{Numbered, check_numbering, numbered};
 use crate::ask::solved::Solved;
 use crate::front::bitcode::{Outline, Producer};
 use crate::front::link::{self, LinkInput};
 use crate::front::{read, translate};
 use crate::ir::constraints::{UNSIZED, ValueId};
-use crate::ir::listing::{SiteId, Yields};
-use crate::llvm::{IrModule, Kind, Value, annotate};
+use crate::ir::listing::SiteId;
+use crate::llvm::{IrModule, Value, annotate};
 use crate::output;
 use crate::output::report_text::Settings;
 use crate::project::libraries::Installed;
 use crate::solve::solution::Access;
 use crate::solve::solution::effects::ModRefs;
-use crate::support::error::{Error, ErrorKind, InFile, Result};
+use crate::support::error::{Error, InFile, Result};
 use crate::support::options::{Algorithm, Options, World};
 use crate::support::process;
 
@@ -92,12 +93,7 @@ impl Embedded {
             options,
         )?;
         // SAFETY: as the caller promises.
-        if !unsafe { borrow(module) }.is_numbered_as(&program, 0) {
-            return Err(Error::new(
-                ErrorKind::Internal,
-                "the module has other instructions to LLVM than to the decoder",
-            ));
-        }
+        check_numbering(&program, unsafe { borrow(module) })?;
         Ok(Self { solved: Solved::new(program, "module".into(), options), mod_refs: OnceLock::new() })
     }
 
@@ -106,33 +102,12 @@ impl Embedded {
     pub unsafe fn values(&self, module: LLVMModuleRef) -> Vec<Known> {
         // SAFETY: as the caller promises.
         let (program, module) = (&self.solved.program, unsafe { borrow(module) });
-        let pointer = |(value, id): (Value<'_>, ValueId)| Known { value: value.raw(), pointer: id.0, call: None };
-        let mut known: Vec<Known> = module
-            .symbols()
-            .zip(program.modules[0].iter().map(|&symbol| program.symbols[symbol].value))
-            .map(pointer)
-            .collect();
-        for annotate::Body { id, function, instructions } in annotate::bodies(program, 0, module) {
-            let parameters =
-                function.parameters().zip(program.functions[id].parameters.iter().map(|parameter| parameter.1));
-            known.extend(parameters.filter(|(value, _)| value.ty().yields() == Yields::Pointer).map(pointer));
-            for (id, instruction) in instructions {
-                let site = &program.sites[id];
-                let (result, call) = (
-                    if site.yields == Yields::Pointer { site.result.0 } else { 0 },
-                    site.opcode.is_call().then_some(id.0),
-                );
-                known.extend((result != 0 || call.is_some()).then_some(Known {
-                    value: instruction.raw(),
-                    pointer: result,
-                    call,
-                }));
-                if site.opcode.is_access() && instruction.accessed().kind() == Kind::Expression {
-                    known.push(pointer((instruction.accessed(), site.operand)));
-                }
-            }
-        }
-        known
+        let known = |(value, it): (Value<'_>, Numbered)| Known {
+            value: value.raw(),
+            pointer: it.pointer.map_or(0, |pointer| pointer.0),
+            call: it.site.filter(|&site| program.sites[site].opcode.is_call()).map(|site| site.0),
+        };
+        numbered(program, module).into_iter().map(known).filter(|it| it.pointer != 0 || it.call.is_some()).collect()
     }
 
     /// A size of `u64::MAX` reaches anywhere in the object.
