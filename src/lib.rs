@@ -12,8 +12,19 @@
 //! # Ok::<(), steens_llvm::Error>(())
 //! ```
 //!
-//! Damaged input is an [`Error`] and never a crash: our decoder is safe Rust, and LLVM runs in forked worker processes.
-//! `docs/architecture.md` is the map of the source.
+//! Or walk it, with the handles [`Function`], [`Instruction`], [`Pointer`], [`Object`] and [`Class`]:
+//!
+//! ```
+//! # use steens_llvm::{Analysis, Options};
+//! # let analysis = Analysis::run(&["examples/demo.c"], &Options::default())?;
+//! for store in analysis.function("main")?.instructions().filter(|it| it.opcode() == "store") {
+//!     println!("{store} writes {:?}", store.accessed().and_then(|address| address.points_to()));
+//! }
+//! # Ok::<(), steens_llvm::Error>(())
+//! ```
+//!
+//! Damaged input is an [`Error`] and never a crash. The library installs no signal handler, allocator or log
+//! subscriber; it logs through `tracing`. `docs/library.md` is the guide, and `docs/architecture.md` the map of the source.
 
 #![cfg_attr(not(llvm), allow(dead_code, reason = "some of what is shared serves only the jobs that need LLVM"))]
 
@@ -29,12 +40,26 @@ mod project;
 mod solve;
 mod support;
 
-pub use api::analysis::Analysis;
-pub use api::answers::{Accessor, Call, Explanation, Leak, Place, Step};
+pub use api::analysis::programs;
+pub use api::answers::{Accessor, Assertion, Call, Explanation, Leak, Limit, Place, Program, Step};
 #[cfg(llvm)]
 #[doc(hidden)]
 pub use api::embed;
+pub use api::follow::{Cycle, Frame, Link, Paths, StackDepth, Unbounded};
 #[cfg(fuzzing)]
 pub use api::fuzzing;
+pub use api::handles::{Class, ClassId, Effect, Effects, Function, Instruction, Object, Pointer, Target};
+pub use api::kinds::{CycleKind, LimitKind, ObjectKind, RootKind, UnboundedKind, Way};
+pub use api::state::Analysis;
+pub use api::stats::{LargeClass, Stats};
+#[cfg(llvm)]
+pub use api::values::Values;
+/// The version of `inkwell` that [`Analysis::from_module`] takes.
+#[cfg(llvm)]
+pub use inkwell;
 pub use support::error::{Error, ErrorKind};
 pub use support::options::{Algorithm, Assumption, Options, World};
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct Guide;

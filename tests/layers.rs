@@ -9,8 +9,8 @@ const ORDER: &str = "
     support::text support::error support::files support::collections support::options support::threads ir front::models llvm
     support::process front::bitcode front::machine project::clang front::read front::translate project::libraries project::capture_folder
     project::input project::capture front::link project::load solve solve::flow solve::solution ask::names
-    ask::solved ask llvm::compare llvm::annotate llvm::validate output api::answers api::load api::fuzzing api::analysis
-    api::embed cli::suite cli";
+    ask::solved ask llvm::compare llvm::annotate llvm::validate output api::kinds api::answers api::load api::fuzzing
+    api::wording api::state api::handles api::analysis api::questions api::follow api::stats api::values api::embed cli::suite cli";
 
 const LLVM_CRATES: &str = "inkwell:: llvm_ir:: llvm_sys";
 const FILES: &str = "std::fs std::process crate::support::files crate::support::process";

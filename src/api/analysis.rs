@@ -1,238 +1,194 @@
-//! The public face of the library: load, analyse, ask. It only turns the answers of `ask/` into words.
+//! Making an [`Analysis`], what it says about itself, and the ways into its handles.
 
-use std::collections::BTreeSet;
+use std::fmt::{self, Debug};
 use std::io::{self, Write};
-use std::path::Path;
-use std::sync::{PoisonError, RwLock, RwLockReadGuard};
+use std::path::{Path, PathBuf};
 
-use super::answers::{Accessor, Call, Explanation, Leak, Place, Step};
-use crate::ask::accessors::{self, Closeness};
-use crate::ask::reach::Reach;
+use super::answers::{Limit, Program};
+use super::handles::{Class, ClassId, Function, Object};
+use super::kinds::LimitKind;
+use super::load;
+use super::state::Analysis;
+use super::wording::guarded;
+use crate::ask::names::functions_named;
 use crate::ask::solved::Solved;
-use crate::ask::why::{self, Question};
-use crate::ask::{calls, leaks, query, reaching};
-use crate::ir::listing::{Loc, SiteId};
-use crate::ir::program::Program;
+use crate::ir::constraints::ObjectId;
 use crate::output;
 use crate::project::input::Inputs;
-use crate::support::error::Result;
-use crate::support::options::Options;
+use crate::project::load::{Listed, list_programs};
+use crate::solve::solution;
+use crate::support::error::{Error, Result};
+use crate::support::options::{Algorithm, Assumption, Options, Reader, World};
+use crate::support::text::count;
 
-/// A program and its solution.
-///
-/// Pointers are named as on the command line: `function:variable`, `global`, a member such as `server.owner` or
-/// `own:c->owner`, `file.c:LINE[:COL]` or `function:%value`. A name means the pointer that it holds, and `&name` its own
-/// storage. No question solves the program again.
-pub struct Analysis {
-    /// Written only to add a member that is asked about for the first time.
-    solved: RwLock<Solved>,
-    inputs: Inputs,
-    options: Options,
+/// Any question may come, so all that one needs is read. That also keeps `llvm-ir`, which takes a fork, out of it.
+fn for_all_questions(options: &Options) -> Options {
+    Options { names_a_type: true, masks: true, ..options.clone() }
+}
+
+/// The programs and shared libraries among the inputs: what [`Options::program`] can choose.
+pub fn programs(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Vec<Program>> {
+    let (paths, options) =
+        (Vec::from_iter(inputs.iter().map(|it| PathBuf::from(it.as_ref()))), &for_all_questions(options));
+    let program = |Listed { name, product, modules, unseen, libraries, may_load }| Program {
+        name,
+        kind: product.name(),
+        modules,
+        libraries,
+        unseen_files: unseen,
+        may_load,
+    };
+    let listed = guarded(|| list_programs(&mut Inputs::gather_for(&paths, options, true)?, options))?;
+    Ok(listed.into_iter().map(program).collect())
 }
 
 impl Analysis {
     /// Loads the inputs as one program, and analyses it. They may be anything that the command accepts.
+    ///
+    /// Bitcode is read in this process, and C files are handed to clang. Only what needs LLVM's parser is read in a
+    /// forked process, since that may crash on damaged input: textual IR, and the bitcode of clang 14.
     pub fn run(inputs: &[impl AsRef<Path>], options: &Options) -> Result<Self> {
-        let (solved, inputs) = super::load::solve(inputs, options)?;
-        Ok(Self { solved: RwLock::new(solved), inputs, options: options.clone() })
+        Self::load(for_all_questions(options), |options| load::solve(inputs, options))
     }
 
-    /// Whether two pointers may point into the same object. `false` is never wrong.
-    pub fn may_alias(&self, a: &str, b: &str) -> Result<bool> {
-        self.about(&[a, b], |solved| {
-            Ok(Reach::of(&solved.find(a)?, &solved.solution).may_alias(&Reach::of(&solved.find(b)?, &solved.solution)))
+    /// The same for modules of bitcode in memory, from clang 15 or later. It never starts a process.
+    pub fn from_bitcode(modules: &[&[u8]], options: &Options) -> Result<Self> {
+        let options = Options { reader: Reader::Direct, ..for_all_questions(options) };
+        Self::load(options, |options| load::solve_bitcode(modules, options))
+    }
+
+    fn load(options: Options, solve: impl FnOnce(&Options) -> Result<(Solved, Inputs)>) -> Result<Self> {
+        guarded(|| {
+            let (solved, mut inputs) = solve(&options)?;
+            inputs.hold()?;
+            Ok(Self::new(solved, inputs, options))
         })
     }
 
-    /// Whether two pointers are certainly one address. Only [`Algorithm::Flow`](crate::Algorithm) ever says so.
-    pub fn must_alias(&self, a: &str, b: &str) -> Result<bool> {
-        self.about(&[a, b], |solved| Ok(query::must_alias(solved, &solved.find(a)?, &solved.find(b)?)))
+    /// The functions that the program defines, in the order of the report.
+    pub fn functions(&self) -> impl ExactSizeIterator<Item = Function<'_>> + DoubleEndedIterator + Clone {
+        Vec::from_iter(self.solved().program.functions.iter().map(|it| Function::new(self, it.symbol))).into_iter()
     }
 
-    /// The stores and library calls that may have written what the loads at `file.c:LINE` read.
-    ///
-    /// ```
-    /// # use steens_llvm::{Algorithm, Analysis, Options};
-    /// let mut options = Options::default();
-    /// options.analysis = Algorithm::Flow;
-    /// let definitions = Analysis::run(&["examples/order.c"], &options)?.reaching("order.c:10")?;
-    /// assert_eq!(definitions.iter().map(|it| it.place.as_ref().unwrap().line).collect::<Vec<_>>(), [8, 9]);
-    /// # Ok::<(), steens_llvm::Error>(())
-    /// ```
-    pub fn reaching(&self, place: &str) -> Result<Vec<Accessor>> {
-        let solved = &self.solved();
-        let sites: BTreeSet<SiteId> =
-            reaching::find(solved, place)?.into_iter().flat_map(|load| load.definitions).collect();
-        Ok(sites.into_iter().map(|site| accessor(&solved.program, (site, Closeness::Direct))).collect())
+    /// The functions of this name, defined or not. `file.c:name` picks among static ones. It is an error if there is none.
+    pub fn functions_named(&self, name: &str) -> Result<Vec<Function<'_>>> {
+        let symbols = self.about(&[], |solved| functions_named(&solved.program, name, false))?;
+        Ok(symbols.into_iter().map(|symbol| Function::new(self, symbol)).collect())
     }
 
-    /// The names of the objects that a pointer may point to; `None` if none is known, so that it may be any.
-    pub fn points_to(&self, pointer: &str) -> Result<Option<Vec<String>>> {
-        self.about(&[pointer], |solved| {
-            let members = Reach::of(&solved.find(pointer)?, &solved.solution).members();
-            Ok(members.map(|members| members.into_iter().map(|member| solved.program.member_label(member)).collect()))
-        })
+    /// The same where there is just one.
+    pub fn function(&self, name: &str) -> Result<Function<'_>> {
+        match self.functions_named(name)?[..] {
+            [only] => Ok(only),
+            ref all => Err(Error::unknown_name(format_args!(
+                "{name} stands for {}: {}; `functions_named` gives them all",
+                count(all.len(), "function"),
+                Vec::from_iter(all.iter().map(|it| it.label())).join(", ")
+            ))),
+        }
     }
 
-    /// Every call, function by function.
-    ///
-    /// ```
-    /// # use steens_llvm::{Analysis, Options};
-    /// let analysis = Analysis::run(&["examples/server.c"], &Options::default())?;
-    /// let call = analysis.call_graph().into_iter().find(|call| call.indirect).unwrap();
-    /// assert_eq!(call.expression.as_deref(), Some("c->command->run"));
-    /// assert!(call.callees.contains(&"set_limit".into()));
-    /// # Ok::<(), steens_llvm::Error>(())
-    /// ```
-    pub fn call_graph(&self) -> Vec<Call> {
-        let solved = &self.solved();
-        let program = &solved.program;
-        let call = |call: calls::Call| Call {
-            caller: program.function_name(call.caller).into(),
-            place: place(program, program.sites[call.site].loc),
-            indirect: call.is_indirect(),
-            expression: program.expression_at(call.site).map(String::from),
-            callees: calls::names(solved, call.target).into_iter().map(String::from).collect(),
-            no_target: calls::NoTarget::of(solved, call.site).map(calls::NoTarget::name),
-            callbacks: call.callback_names(solved).into_iter().map(String::from).collect(),
-        };
-        calls::all(solved).map(call).collect()
+    /// The objects of all classes.
+    pub fn objects(&self) -> impl ExactSizeIterator<Item = Object<'_>> + DoubleEndedIterator + Clone {
+        let Solved { program, solution, .. } = &*self.solved();
+        let ids = (0..program.objects.len()).map(ObjectId::new).filter(|&it| solution.class_of_object(it).is_some());
+        Vec::from_iter(ids.map(|id| Object::new(self, id))).into_iter()
     }
 
-    /// The instructions that may write what a pointer points to; the direct ones first.
-    ///
-    /// ```
-    /// # use steens_llvm::{Analysis, Options};
-    /// let analysis = Analysis::run(&["examples/server.c"], &Options::default())?;
-    /// let writers = analysis.writers("&server.limit")?;
-    /// assert_eq!((writers[0].function.as_str(), writers[0].direct), ("set_limit", true));
-    /// # Ok::<(), steens_llvm::Error>(())
-    /// ```
-    pub fn writers(&self, pointer: &str) -> Result<Vec<Accessor>> {
-        self.accessors(pointer, true)
+    /// The classes, in the order of their ids.
+    pub fn classes(&self) -> impl ExactSizeIterator<Item = Class<'_>> + DoubleEndedIterator + Clone {
+        let classes = self.solved().solution.classes().len();
+        (0..classes).map(|at| Class::new(self, solution::ClassId::new(at)))
     }
 
-    /// The instructions that may read what a pointer points to; the direct ones first.
-    ///
-    /// ```
-    /// # use steens_llvm::{Analysis, Options};
-    /// let analysis = Analysis::run(&["examples/server.c"], &Options::default())?;
-    /// assert_eq!(analysis.readers("&server.limit")?[0].function, "serve");
-    /// # Ok::<(), steens_llvm::Error>(())
-    /// ```
-    pub fn readers(&self, pointer: &str) -> Result<Vec<Accessor>> {
-        self.accessors(pointer, false)
+    /// The class with this id.
+    pub fn class(&self, id: ClassId) -> Option<Class<'_>> {
+        Class::from_raw(self, id.0)
     }
 
-    /// The allocation sites that are never freed; under [`Algorithm::Flow`](crate::Algorithm), also what some path loses.
-    ///
-    /// ```
-    /// # use steens_llvm::{Analysis, Options};
-    /// let analysis = Analysis::run(&["examples/server.c"], &Options::default())?;
-    /// let leaks = analysis.leaks();
-    /// assert_eq!((leaks[0].allocator.as_str(), leaks[0].reachable_from_global), ("calloc", true));
-    /// # Ok::<(), steens_llvm::Error>(())
-    /// ```
-    pub fn leaks(&self) -> Vec<Leak> {
-        let solved = &self.solved();
-        let program = &solved.program;
-        let leak = |leak: leaks::Leak| Leak {
-            function: leak.function(program).into(),
-            place: place(program, leak.loc),
-            allocator: leak.allocator.clone(),
-            via: leak.via.and_then(|via| place(program, program.sites[via].loc)),
-            reachable_from_global: leak.from_global,
-            on_some_paths: leak.kind == leaks::Kind::SomePaths,
-            path: leak.path.iter().filter_map(|&site| place(program, program.sites[site].loc)).collect(),
-        };
-        leaks::find(solved).into_iter().map(leak).collect()
+    /// The analysis that gave the answers.
+    pub fn algorithm(&self) -> Algorithm {
+        self.solved().solution.algorithm
     }
 
-    /// Why two pointers may alias.
-    ///
-    /// ```
-    /// # use steens_llvm::{Analysis, Options};
-    /// let analysis = Analysis::run(&["examples/server.c"], &Options::default())?;
-    /// let why = analysis.why("server.owner", "serve:c")?;
-    /// assert!(why.possible && why.steps.iter().any(|step| step.place.is_some()));
-    /// # Ok::<(), steens_llvm::Error>(())
-    /// ```
-    pub fn why(&self, a: &str, b: &str) -> Result<Explanation> {
-        self.explain(Question::Alias(a.into(), b.into()))
+    /// The analysis that was asked for, if it reached the time limit.
+    pub fn fell_back_from(&self) -> Option<Algorithm> {
+        self.solved().solution.gave_up
     }
 
-    /// Why the call at a place may reach a function.
-    ///
-    /// ```
-    /// # use steens_llvm::{Analysis, Options};
-    /// let analysis = Analysis::run(&["examples/server.c"], &Options::default())?;
-    /// let call = analysis.call_graph().into_iter().find(|call| call.indirect).unwrap();
-    /// let place = call.place.unwrap().to_string();
-    /// assert!(analysis.why_calls(&place, "take_over")?.possible);
-    /// assert!(!analysis.why_calls(&place, "serve")?.possible);
-    /// # Ok::<(), steens_llvm::Error>(())
-    /// ```
-    pub fn why_calls(&self, place: &str, function: &str) -> Result<Explanation> {
-        self.explain(Question::Call(place.into(), function.into()))
+    /// [`World::Open`] or [`World::Closed`].
+    pub fn world(&self) -> World {
+        if self.solved().program.world.open { World::Open } else { World::Closed }
     }
 
-    /// Why unseen code may reach what a pointer points to.
-    ///
-    /// ```
-    /// # use steens_llvm::{Analysis, Options};
-    /// let analysis = Analysis::run(&["examples/server.c"], &Options::default())?;
-    /// assert!(!analysis.why_escapes("&server")?.possible);
-    /// # Ok::<(), steens_llvm::Error>(())
-    /// ```
-    pub fn why_escapes(&self, pointer: &str) -> Result<Explanation> {
-        self.explain(Question::Escape(pointer.into()))
+    /// Why it is that world, in the words of the report.
+    pub fn world_reason(&self) -> String {
+        self.solved().program.world.reason.clone()
+    }
+
+    /// The promises that the answers rest on. After a fall-back there may be fewer than were made.
+    pub fn assumptions(&self) -> Vec<Assumption> {
+        self.solved().solution.assumptions.clone()
+    }
+
+    /// The limits that struck. Each has made answers wider, and none has made one wrong.
+    pub fn limits(&self) -> Vec<Limit> {
+        let solution = &self.solved().solution;
+        let (joined, cells) = (solution.joined, solution.flow().map_or(0, |flow| flow.dropped_cells));
+        let late =
+            |wanted| format!("{wanted} reached the time limit, so the answers are those of {}", solution.algorithm);
+        let clones = "only the smaller functions are analysed apart for each call, to bound the program's growth";
+        let struck = [
+            (LimitKind::Time, solution.gave_up.map(late)),
+            (
+                LimitKind::MergedObjects,
+                (joined > 0)
+                    .then(|| format!("andersen stopped telling {} apart, to save time", count(joined, "object"))),
+            ),
+            (LimitKind::Clones, solution.has_fewer_clones.then(|| clones.to_owned())),
+            (
+                LimitKind::FlowCells,
+                (cells > 0).then(|| {
+                    format!(
+                        "flow does not follow the order of statements for {} of memory, to save time",
+                        count(cells, "word")
+                    )
+                }),
+            ),
+        ];
+        struck.into_iter().filter_map(|(kind, text)| Some(Limit { kind, text: text? })).collect()
+    }
+
+    /// The report's notes, such as on how the modules may differ from what was built.
+    pub fn notes(&self) -> Vec<String> {
+        self.solved().notes()
+    }
+
+    /// The functions and variables that the program uses and that have neither a definition nor a model.
+    pub fn unmodelled(&self) -> Vec<String> {
+        let program = &self.solved().program;
+        program.unmodelled().map(|symbol| program.symbol_name(symbol).to_owned()).collect()
+    }
+
+    /// The inputs that count as unseen code, since they have no bitcode or could not be read.
+    pub fn unseen_files(&self) -> Vec<String> {
+        self.solved().program.unseen_files.clone()
     }
 
     /// Writes the report, as `--format json` does.
     pub fn write_json(&self, mut out: impl Write) -> io::Result<()> {
         output::report_json::write(&self.solved(), None, self.options.jobs(), &mut out)
     }
-
-    fn solved(&self) -> RwLockReadGuard<'_, Solved> {
-        self.solved.read().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn about<T>(&self, names: &[&str], ask: impl FnOnce(&Solved) -> Result<T>) -> Result<T> {
-        if names.iter().any(|name| self.solved().lacks(name)) {
-            self.solved.write().unwrap_or_else(PoisonError::into_inner).add_members(names, &self.inputs)?;
-        }
-        ask(&self.solved())
-    }
-
-    fn accessors(&self, pointer: &str, writes: bool) -> Result<Vec<Accessor>> {
-        self.about(&[pointer], |solved| {
-            let found = accessors::find(solved, pointer, writes)?;
-            Ok(found.all.into_iter().map(|site| accessor(&solved.program, site)).collect())
-        })
-    }
-
-    fn explain(&self, question: Question) -> Result<Explanation> {
-        self.about(&question.names(), |solved| {
-            let found = why::answer(solved, question.clone())?;
-            let step = |it: &why::Step| Step {
-                place: place(&solved.program, it.loc),
-                notes: it.notes.clone(),
-                statements: it.statements.clone(),
-            };
-            Ok(Explanation { possible: found.is_possible(), steps: found.steps().into_iter().map(step).collect() })
-        })
-    }
 }
 
-fn place(program: &Program, loc: Loc) -> Option<Place> {
-    loc.known().map(|loc| Place { file: program.files[loc.file].name.clone(), line: loc.line, column: loc.column })
-}
-
-fn accessor(program: &Program, (site, closeness): (SiteId, Closeness)) -> Accessor {
-    Accessor {
-        function: program.function_name(program.function_of(site)).into(),
-        place: place(program, program.sites[site].loc),
-        opcode: program.sites[site].opcode.spelling(),
-        direct: closeness != Closeness::Leads,
+impl Debug for Analysis {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let title = self.solved().title.clone();
+        f.debug_struct("Analysis")
+            .field("of", &title)
+            .field("algorithm", &self.algorithm())
+            .field("world", &self.world())
+            .field("functions", &self.functions().len())
+            .finish_non_exhaustive()
     }
 }

@@ -2,8 +2,12 @@
 
 use std::fmt::{self, Display};
 
+use super::kinds::LimitKind;
+use crate::ir::listing::Loc;
+use crate::ir::program;
+
 /// A place in the source. There are none without debug info.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub struct Place {
     /// As the compiler was given it.
@@ -12,6 +16,12 @@ pub struct Place {
     pub line: u32,
     /// In bytes, counted from 1; or 0.
     pub column: u32,
+}
+
+impl Place {
+    pub(super) fn of(program: &program::Program, loc: Loc) -> Option<Self> {
+        loc.known().map(|loc| Self { file: program.files[loc.file].name.clone(), line: loc.line, column: loc.column })
+    }
 }
 
 impl Display for Place {
@@ -94,4 +104,50 @@ pub struct Step {
     pub notes: Vec<String>,
     /// Its statements, as `--emit constraints` spells them.
     pub statements: Vec<String>,
+}
+
+/// A call of `MAYALIAS`, `NOALIAS` or their kin in the program.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Assertion {
+    /// The name that is called.
+    pub kind: &'static str,
+    /// The function that has it.
+    pub function: String,
+    /// Where it is.
+    pub place: Option<Place>,
+    /// Our answer.
+    pub may_alias: bool,
+    /// The two are certainly one address.
+    pub must_alias: bool,
+    /// `pass`, `unsound`, `imprecise` or `expected`, as in the JSON.
+    pub status: &'static str,
+}
+
+/// A limit that has cost precision.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Limit {
+    /// Which one.
+    pub kind: LimitKind,
+    /// What it did, as a sentence.
+    pub text: String,
+}
+
+/// A program or shared library among some inputs.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Program {
+    /// For [`Options::program`](crate::Options).
+    pub name: String,
+    /// `program` or `shared library`.
+    pub kind: &'static str,
+    /// Its modules.
+    pub modules: Vec<String>,
+    /// The libraries that it is linked with.
+    pub libraries: Vec<String>,
+    /// Its parts that have no bitcode.
+    pub unseen_files: Vec<String>,
+    /// If it calls `dlopen`: the shared libraries of the build that nothing is linked with.
+    pub may_load: Vec<String>,
 }
