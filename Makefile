@@ -10,16 +10,18 @@ FLAGS := --locked --target-dir $(TARGET) --no-default-features
 ifeq ($(LLVM),none)
 # The plugin needs LLVM, and so do most tests.
 ONLY ?= --test without_llvm
+PACKAGES := --workspace --exclude steens-plugin
 else
 FLAGS += --features llvm-$(LLVM)
-PACKAGES := --workspace
+PACKAGES := --workspace --exclude steens-python
 endif
 STEENS := $(CURDIR)/$(TARGET)/release/steens-llvm
 PLUGIN := $(CURDIR)/$(TARGET)/release/libsteens_plugin.so
 NEED := scripts/need.sh
-export LLVM STEENS PLUGIN
+TOOLS := $(TARGET)/tools
+export LLVM STEENS PLUGIN TOOLS
 
-.PHONY: demo build install plugin test lint fuzz corpus projects bench bench-capture bench-checked bench-large precision soundness stack plugin-proof
+.PHONY: demo build install plugin wheel test test-wheel lint fuzz corpus projects bench bench-capture bench-checked bench-large bench-library precision soundness stack plugin-proof
 
 demo: build
 	$(STEENS) examples/demo.c
@@ -43,24 +45,39 @@ endif
 
 plugin:
 	@$(NEED) build
-	cargo build --release $(FLAGS) --workspace
+	cargo build --release $(FLAGS) $(PACKAGES)
 ifneq ($(TARGET),target)
 	install -D $(PLUGIN) target/release/libsteens_plugin.so
 endif
 
-test:
+# The Python package, with the command in it. It has no LLVM.
+WHEELS := target/wheels
+PROFILE := release
+wheel:
+	@LLVM=none $(NEED) build python && $(NEED) maturin
+	cargo build --locked --target-dir target/llvm-none --profile $(PROFILE) --no-default-features --workspace --exclude steens-plugin --bin steens-llvm
+	install -Ds target/llvm-none/$(PROFILE:dev=debug)/steens-llvm target/wheel-data/scripts/steens-llvm
+	rm -f $(WHEELS)/steens_llvm-*.whl
+	$(TOOLS)/maturin/bin/maturin build --locked --target-dir target/llvm-none --profile $(PROFILE) --strip --manifest-path python/Cargo.toml --out $(WHEELS)
+
+test: $(if $(ONLY),,test-wheel)
 	@$(NEED) build test qemu
 	cargo test $(FLAGS) $(PACKAGES) --no-fail-fast $(ONLY)
 
+test-wheel:
+	$(MAKE) wheel PROFILE=dev WHEELS=target/llvm-none/wheels
+	scripts/in-wheel.sh target/llvm-none/wheels/*.whl -r python/tests/requirements.txt -- -m pytest -q -p no:cacheprovider $(CURDIR)/python/tests
+
 lint:
-	@$(NEED) build lint && RUFF=$(TARGET)/ruff $(NEED) ruff
+	@$(NEED) build lint && $(NEED) ruff
 	cargo fmt --all --check
 	rustfmt --edition 2024 --check fuzz/fuzz_targets/*.rs
 	cargo check $(FLAGS) $(PACKAGES)
 	cargo clippy $(FLAGS) $(PACKAGES) --all-targets -- -D warnings
 	shellcheck -x .ci/run scripts/*.sh bench/workloads/*.sh
-	$(TARGET)/ruff/bin/ruff check --no-cache scripts bench
+	$(TOOLS)/ruff/bin/ruff check --no-cache scripts bench benches examples python
 	mypy --strict --cache-dir $(TARGET)/mypy scripts/*.py bench/workloads/*.py
+	mypy --strict --enable-incomplete-feature Unpack --cache-dir $(TARGET)/mypy python/steens_llvm examples/*.py benches/*.py
 
 fuzz:
 	@$(NEED) build test
@@ -88,6 +105,11 @@ bench-large: build
 	@$(NEED) corpus large
 	scripts/corpus-large.sh openssl tinyconfig defconfig
 	python3 scripts/bench.py large
+
+bench-library: corpus wheel
+	@printf '| from | instructions | analysis | walk | added |\n|---|--:|--:|--:|--:|\n'
+	@cargo bench --quiet $(FLAGS) --bench walk corpus/bc/sqlite3-O0.bc
+	@scripts/in-wheel.sh $(WHEELS)/*.whl -- $(CURDIR)/benches/walk.py $(CURDIR)/corpus/bc/sqlite3-O0.bc
 
 precision: corpus projects
 	python3 scripts/bench.py precision cost contradictions

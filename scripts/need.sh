@@ -1,9 +1,9 @@
 #!/usr/bin/env bash
 # Installs the system packages that the named jobs need and that are missing. Without apt, it says what to install.
-# Usage: need.sh build|test|qemu|csmith|lint|ruff|corpus|large...
+# Usage: need.sh build|test|qemu|csmith|lint|python|ruff|maturin|corpus|large...
 set -euo pipefail
 LLVM=${LLVM:-19}
-RUFF=${RUFF:-target/ruff}
+TOOLS=${TOOLS:-target/tools}
 missing=()
 
 # want PACKAGE PROOF: the package is there if the proof is: a program on the PATH, or a file below $SYSROOT.
@@ -23,6 +23,13 @@ llvm_headers() {
 want_csmith() {
   want csmith csmith
   want libcsmith-dev /usr/include/csmith/csmith.h
+}
+
+# from_pip TOOL VERSION: for those that Debian 12 lacks. An earlier run must have installed pip.
+from_pip() {
+  [ ! -x "$TOOLS/$1/bin/$1" ] || return 0
+  echo "Installing $1 into $TOOLS/$1" >&2
+  pip3 install --quiet --target "$TOOLS/$1" "$1==$2"
 }
 
 for job in "$@"; do
@@ -63,12 +70,12 @@ for job in "$@"; do
       want mypy mypy
       want python3-pip pip3
       ;;
-    ruff)
-      # Debian 12 has no package of it. This job comes after `lint`, which installs pip.
-      [ ! -x "$RUFF/bin/ruff" ] || continue
-      echo "Installing ruff into $RUFF" >&2
-      pip3 install --quiet --target "$RUFF" ruff==0.14.0
+    python)
+      want python3 python3
+      want python3-pip pip3
       ;;
+    ruff) from_pip ruff 0.14.0 ;;
+    maturin) from_pip maturin 1.16.0 ;;
     corpus)
       want clang-14 clang-14
       want llvm-14 opt-14

@@ -28,6 +28,7 @@ fn each_job_asks_for_every_package_that_it_needs() {
         ),
         ("qemu", "qemu-system-arm"),
         ("csmith", "csmith libcsmith-dev"),
+        ("python", "python3 python3-pip"),
         ("lint", "shellcheck mypy python3-pip"),
         (
             "corpus",
