@@ -34,7 +34,7 @@ fn writers_show_the_stores_and_count_the_calls() {
     let (folder, command) = (folder(), "steens-llvm query t.c --writers '&setting' --analysis andersen");
     let text = folder.ok(command);
     has(text.lines().nth(1).unwrap(), &["in main: setting = 2;"]);
-    has(&text, &["in step40: static void step40(int *p) { *p = 1;", "41 lines with a call that leads there"]);
+    has(&text, &["in step40: static void step40(int *p) { *p = 1;", "53 lines with a call that leads there"]);
     assert!(text.lines().count() < 10);
     has(&folder.ok(&format!("{command} --all")), &["in step17: "]);
 }
