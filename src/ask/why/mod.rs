@@ -10,7 +10,8 @@ use super::names::{Named, Pointer, functions_named};
 use super::reach::Reach;
 use super::solved::Solved;
 use crate::ir::constraints::{ConstraintId, ObjectId, ValueId};
-use crate::ir::listing::SiteId;
+use crate::ir::listing::{SiteId, Yields};
+use crate::ir::opcode::Opcode;
 use crate::ir::program::{ObjectKind, Target};
 use crate::ir::unit::EXTERNAL;
 use crate::solve::shared::points_to::Member;
@@ -99,10 +100,15 @@ pub fn answer(solved: &Solved, question: Question) -> Result<Explanation> {
         Question::Alias(a, b) => ([solved.find(a)?, solved.find(b)?], None, None),
         Question::Call(place, function) => call_ends(solved, place, function)?,
         Question::Escape(name) => {
-            // A variable means itself if it points nowhere, or if its own storage has escaped.
+            // A variable means itself if it is no pointer, or if its own storage has escaped.
+            let is_pointer = |storage: &Named| {
+                let mut loads =
+                    solved.program.sites.iter().filter(|it| it.opcode == Opcode::Load && it.yields == Yields::Pointer);
+                loads.any(|load| storage.pointers.contains(&Pointer::Value(load.operand)))
+            };
             let mut named = solved.find(name)?;
             if let Ok(storage) = solved.find(&format!("&{name}"))
-                && (!Reach::of(&named, &solved.solution).is_known()
+                && ((!Reach::of(&named, &solved.solution).is_known() && !is_pointer(&storage))
                     || Reach::of(&storage, &solved.solution).may_have_escaped())
             {
                 named = storage;
