@@ -10,12 +10,13 @@ use super::bases::Bases;
 use super::frames::{Frames, Sharing};
 use super::graph::{Direction, Edge, Graph, Node, Way};
 use crate::ask::call_accesses::{Further, callees, passed_by_value};
+use crate::ask::calls::NoTarget;
 use crate::ask::reach::Reach;
 use crate::ask::solved::Solved;
 use crate::ir::constraints::{Form, ObjectId, Origin, UNSIZED, ValueId};
 use crate::ir::listing::{SiteId, SymbolId, SymbolKind};
 use crate::ir::member_path::{DebugInfo, GlobalPart};
-use crate::ir::model::Expr;
+use crate::ir::model::{Expr, Property};
 use crate::ir::program::{CallSite, FunctionId, Meaning, ObjectKind, Program, Target};
 use crate::solve::shared::points_to::{PointsTo, SetId};
 use crate::solve::solution;
@@ -64,7 +65,7 @@ pub struct Footprint {
 #[derive(Clone, Copy)]
 pub enum Subject<'a> {
     Functions(&'a [Node]),
-    /// Without the threads and handlers that they set up or set off.
+    /// Without the threads and handlers that they set up, and the signal handlers that they set off.
     Alone(&'a [Node]),
     Instruction(SiteId),
 }
@@ -150,6 +151,8 @@ impl<'a> Gatherer<'a> {
             }
         }
         for call in program.calls_of(function).iter().filter(|call| is_wanted(call.site)) {
+            self.unknown
+                .extend((NoTarget::of(self.solved, call.site) == Some(NoTarget::DeadCode)).then_some(call.site));
             for (read, _) in passed_by_value(program, solution, call).filter(|_| !self.writes).collect::<Vec<_>>() {
                 self.through(read.pointer, read.size, call.site, how);
             }
@@ -341,7 +344,16 @@ pub fn find(
             (calls.map(|edge| edge.to).collect(), entering.collect(), Some(site))
         }
     };
-    let follows = |edge: &Edge| !matches!((subject, edge.way), (Subject::Alone(_), Way::Later | Way::Handler));
+    let only_raises = |edge: &Edge| {
+        graph
+            .symbol(edge.from)
+            .is_some_and(|it| !program.has(it, Property::Exits) && program.has(it, Property::RaisesSignal))
+    };
+    let follows = |edge: &Edge| match (subject, edge.way) {
+        (Subject::Alone(_), Way::Later) => false,
+        (Subject::Alone(_), Way::Handler) => !only_raises(edge),
+        _ => true,
+    };
     let (is_in, order) = (graph.reach(&starts, Direction::Callees, follows), graph.by_distance(&starts, follows));
     let frames = &Frames::new(graph, sharing, &entering, &is_in);
     // Assembly and intrinsics that cannot call may still touch what has escaped.
