@@ -13,5 +13,5 @@ for function in analysis.functions():
         if call.is_indirect_call:
             # Where `<unseen code>` is among them, the call may also leave the program.
             targets = ", ".join(callee.label for callee in call.callees())
-            allowed = f"no known function ({call.no_target})" if call.no_target else targets
-            print(f"{function}: {call}: {allowed}")
+            why = f" ({call.no_target})" if call.no_target else ""
+            print(f"{function}: {call}: {targets}{why}")

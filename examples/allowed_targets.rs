@@ -15,8 +15,8 @@ pub fn report(inputs: &[String], out: &mut impl Write) -> Result<(), Box<dyn Err
         for call in function.instructions().filter(|it| it.is_indirect_call()) {
             // Where `<unseen code>` is among them, the call may also leave the program.
             let targets: Vec<&str> = call.callees().map(|callee| callee.label()).collect();
-            let allowed = call.no_target().map_or(targets.join(", "), |why| format!("no known function ({why})"));
-            writeln!(out, "{function}: {call}: {allowed}")?;
+            let why = call.no_target().map_or(String::new(), |why| format!(" ({why})"));
+            writeln!(out, "{function}: {call}: {}{why}", targets.join(", "))?;
         }
     }
     Ok(())

@@ -90,7 +90,12 @@ fn the_handles_give_the_ids_of_the_commands_report() {
                 );
                 if let Some(set) = listed["callees"].as_u64().filter(|_| it.is_indirect_call()) {
                     let names = items(&report["callee_sets"][set as usize]).map(|name| name.as_str().unwrap());
-                    assert_eq!(labels(it.callees().map(Function::name)), labels(names), "{file}: {it}");
+                    let (ours, theirs) =
+                        (BTreeSet::from_iter(it.callees().map(Function::name)), BTreeSet::from_iter(names));
+                    assert!(
+                        ours == theirs || (ours.is_superset(&theirs) && theirs.contains("<unseen code>")),
+                        "{file}: {it}"
+                    );
                 }
             }
         }
@@ -175,6 +180,32 @@ fn the_questions_that_follow_calls_are_there() {
     assert_eq!((cycle.kind, labels(&cycle.members)), (CycleKind::Direct, "stop".into()));
     assert_eq!(analysis.function("stop").unwrap().root_kinds(), [RootKind::Signal]);
     assert_eq!(labels(analysis.roots().iter().map(|(root, kind)| format!("{root}:{kind}"))), "main:main stop:signal");
+}
+
+#[test]
+fn what_is_not_known_is_never_none() {
+    let bitcode = bitcode(
+        "#include <stdio.h>\n#include <stdlib.h>\n#include <unistd.h>
+        int state; static void sent(void) {} static void known(void) {} static void clean(void) { state = 0; }
+        void quit(void) { exit(1); } void print(void) { puts(\"x\"); } void uncalled(void (*f)(void)) { f(); }
+        int main(void) { void (*f)(void) = sent, (*g)(void) = known; int *p; atexit(clean); free(malloc(1));
+          write(1, &f, 8); read(0, &g, 8); g(); read(0, &p, 8); *p = 1; print(); quit(); }",
+    );
+    let analysis = analyse(&bitcode, Algorithm::Andersen);
+    let (function, state) = (|name: &str| analysis.function(name).unwrap(), object(&analysis, "state"));
+    let lost = function("main").instructions().find(|it| it.is_indirect_call()).unwrap();
+    has(&labels(lost.callees()), &["known", "sent"]);
+    assert!(function("quit").effects_alone().unwrap().may_write(state));
+    assert!(function("uncalled").effects().unwrap().may_write(state));
+    assert!(analysis.why_escapes("main:p").unwrap().possible);
+    assert!(analysis.reachable_from(&["print"]).unwrap().contains(&function("malloc")));
+    assert!(function("malloc").callers().any(|it| it.name() == "puts"));
+    let edges = analysis.call_edges();
+    assert!(
+        edges.contains(&(function("puts"), function("malloc")))
+            && !edges.contains(&(function("puts"), function("atexit")))
+    );
+    assert_eq!(refused(analysis.paths(&[], &["main"], &[]), "to start from"), ErrorKind::Usage);
 }
 
 #[test]

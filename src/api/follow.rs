@@ -7,7 +7,7 @@ use super::state::Analysis;
 use crate::ask::follow::graph::{self, Direction, Graph, Node};
 use crate::ask::follow::{cycles, paths, roots, stack};
 use crate::project::load::binaries;
-use crate::support::error::Result;
+use crate::support::error::{Error, Result};
 
 /// One call in a chain.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -111,14 +111,27 @@ fn links(graph: &Graph<'_>, chain: &paths::Chain) -> Vec<Link> {
 
 impl Analysis {
     /// Each pair of a caller and a function that it may enter next: see [`Function::callees`].
+    ///
+    /// One kind of pair is left out: the library's own calls of those of its functions that take callbacks. It would
+    /// lead from `puts` by `qsort` to each function that the program sorts with. [`paths`](Self::paths) has those too.
     pub fn call_edges(&self) -> Vec<(Function<'_>, Function<'_>)> {
-        let callers = {
+        let (callers, hubs) = {
             let solved = &self.solved();
-            let graph = &self.graph(solved);
-            let has_calls = |&node: &Node| !graph.edges(node, Direction::Callees).is_empty();
-            Function::among(self, graph, (0..graph.nodes.len() as Node).filter(has_calls))
+            let graph = &self.graph_with_library(solved);
+            let with = |test: &dyn Fn(&graph::Edge) -> bool| {
+                let has_it = |&node: &Node| graph.edges(node, Direction::Callees).iter().any(test);
+                Function::among(self, graph, (0..graph.nodes.len() as Node).filter(has_it))
+            };
+            (with(&|_| true), with(&|it| matches!(it.way, graph::Way::Callback | graph::Way::Later)))
         };
-        callers.into_iter().flat_map(|caller| caller.callees().map(move |callee| (caller, callee))).collect()
+        let is_told = |&(caller, callee): &(Function<'_>, Function<'_>)| {
+            hubs.binary_search(&callee).is_err() || caller.is_defined() || caller.is_unseen_code()
+        };
+        callers
+            .into_iter()
+            .flat_map(|caller| caller.callees().map(move |callee| (caller, callee)))
+            .filter(is_told)
+            .collect()
     }
 
     /// The chains of calls from some functions to others that pass through none of `avoid`. `to` and `avoid` may name
@@ -133,6 +146,9 @@ impl Analysis {
     /// ```
     pub fn paths(&self, from: &[&str], to: &[&str], avoid: &[&str]) -> Result<Paths> {
         let [from, to, avoid] = [from, to, avoid].map(owned);
+        if from.is_empty() || to.is_empty() {
+            return Err(Error::usage("a path needs a function to start from, and one to end at"));
+        }
         self.about(&[], |solved| {
             let graph = &Graph::new(solved, &[&to[..], &avoid].concat());
             let (from, to) = (graph.named("--from", &from)?, graph.named("--to", &to)?);
@@ -146,7 +162,9 @@ impl Analysis {
 
     /// These functions, and all that may run because of them.
     pub fn reachable_from(&self, functions: &[&str]) -> Result<Vec<Function<'_>>> {
-        self.about(&[], |solved| self.region(&self.graph(solved), "--from", &owned(functions), Direction::Callees))
+        self.about(&[], |solved| {
+            self.region(&self.graph_with_library(solved), "--from", &owned(functions), Direction::Callees)
+        })
     }
 
     /// These functions, and all that may lead to one of them.

@@ -3,10 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use crate::ask::solved::Solved;
+use crate::front::bitcode::is_bitcode;
 use crate::ir::machine::Binary;
 use crate::project::input::Inputs;
 use crate::project::load;
-use crate::support::error::Result;
+use crate::support::error::{Error, Result};
 use crate::support::options::Options;
 use crate::support::threads;
 
@@ -37,6 +38,9 @@ pub fn solve_bitcode(modules: &[&[u8]], options: &Options) -> Result<(Solved, In
     if modules.is_empty() || !options.load.is_empty() {
         // These have the refusals.
         return solve(&[] as &[&Path], options);
+    }
+    if let Some(at) = modules.iter().position(|bytes| !is_bitcode(bytes)) {
+        return Err(Error::input(format_args!("module {at}: is not bitcode")));
     }
     solve_inputs(Inputs::of_modules(modules), options)
 }

@@ -3,6 +3,7 @@
 //! The program is written only to add a member that is asked about for the first time. A waiting writer holds up new
 //! readers, so no thread takes the lock twice, and none takes it while it fills a table.
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock, PoisonError, RwLock, RwLockReadGuard};
 
 use super::wording::guarded;
@@ -12,7 +13,7 @@ use crate::ask::follow::graph::{Graph, Shape};
 use crate::ask::follow::roots::{self, Root};
 use crate::ask::names::UNSEEN;
 use crate::ask::solved::Solved;
-use crate::ir::listing::SymbolId;
+use crate::ir::listing::{SymbolId, SymbolKind};
 use crate::ir::machine::Binary;
 use crate::project::input::Inputs;
 use crate::support::error::Result;
@@ -30,7 +31,9 @@ pub struct Analysis {
     pub(super) options: Options,
     /// The name and the label of each symbol, and then of unseen code.
     names: OnceLock<Vec<[Box<str>; 2]>>,
-    shape: OnceLock<Arc<Shape>>,
+    /// Without the calls among the library's functions, and with them.
+    shapes: [OnceLock<Arc<Shape>>; 2],
+    library: OnceLock<BTreeMap<String, SymbolId>>,
     roots: OnceLock<Vec<Root>>,
     basis: OnceLock<Basis>,
     contents: OnceLock<Contents>,
@@ -39,8 +42,8 @@ pub struct Analysis {
 
 impl Analysis {
     pub(super) fn new(solved: Solved, inputs: Inputs, options: Options) -> Self {
-        let (names, shape, roots, basis, contents, binaries) = Default::default();
-        Self { solved: RwLock::new(solved), inputs, options, names, shape, roots, basis, contents, binaries }
+        let (names, shapes, library, roots, basis, contents, binaries) = Default::default();
+        Self { solved: RwLock::new(solved), inputs, options, names, shapes, library, roots, basis, contents, binaries }
     }
 
     #[inline]
@@ -68,7 +71,22 @@ impl Analysis {
     }
 
     pub(super) fn graph<'s>(&self, solved: &'s Solved) -> Graph<'s> {
-        Graph { solved, shape: self.shape.get_or_init(|| Graph::new(solved, &[]).shape).clone() }
+        Graph { solved, shape: self.shapes[0].get_or_init(|| Graph::new(solved, &[]).shape).clone() }
+    }
+
+    /// The functions that the program declares and does not define.
+    pub(super) fn library_functions(&self, Solved { program, .. }: &Solved) -> &BTreeMap<String, SymbolId> {
+        self.library.get_or_init(|| {
+            let declared = SymbolId::enumerate(&program.symbols)
+                .filter(|(_, it)| it.symbol.kind == SymbolKind::Function && it.body.is_none())
+                .map(|(symbol, _)| (program.symbol_name(symbol).to_owned(), symbol));
+            declared.filter(|it| !it.0.starts_with("llvm.")).collect()
+        })
+    }
+
+    pub(super) fn graph_with_library<'s>(&self, solved: &'s Solved) -> Graph<'s> {
+        let new = || Graph::new(solved, &Vec::from_iter(self.library_functions(solved).keys().cloned())).shape;
+        Graph { solved, shape: self.shapes[1].get_or_init(new).clone() }
     }
 
     /// Sorted by node, and then by kind.

@@ -33,7 +33,10 @@ impl<'a> Function<'a> {
         let function = |node: Node| match graph.nodes[node as usize] {
             Meant::Function(symbol) => Some(Self::new(analysis, symbol)),
             Meant::Unseen => Some(Self::unseen(analysis, graph.solved)),
-            Meant::Library(_) | Meant::Set => None,
+            Meant::Library(ref name) => {
+                analysis.library_functions(graph.solved).get(name).map(|&it| Self::new(analysis, it))
+            }
+            Meant::Set => None,
         };
         let mut functions: Vec<Self> = nodes.into_iter().filter_map(function).collect();
         functions.sort_unstable();
@@ -84,8 +87,8 @@ impl<'a> Function<'a> {
         parameters.map(|it| Pointer::of(self.analysis, solved, it.1)).collect()
     }
 
-    /// The functions that it may enter next. A library function has its callbacks, and one without a model has
-    /// `<unseen code>`.
+    /// The functions that it may enter next. A library function has its callbacks, and the others of the library that
+    /// it may call, as `puts` may `malloc`. One without a model has `<unseen code>`.
     pub fn callees(self) -> impl ExactSizeIterator<Item = Self> + Clone {
         self.neighbours(Direction::Callees).into_iter()
     }
@@ -97,11 +100,15 @@ impl<'a> Function<'a> {
 
     fn neighbours(self, direction: Direction) -> Vec<Self> {
         let solved = &self.analysis.solved();
-        let graph = &self.analysis.graph(solved);
+        let graph = &self.analysis.graph_with_library(solved);
         let next = |node: Node| graph.edges(node, direction).iter().map(move |edge| edge.end(direction));
         // Each call of a library function that calls back has a node of its own.
-        let is_this = |&node: &Node| graph.symbol(node) == Some(self.id);
-        let more = if self.body(solved).is_some() { 0..0 } else { graph.unseen()..graph.nodes.len() as Node };
+        let is_this = |&node: &Node| match &graph.nodes[node as usize] {
+            Meant::Library(name) => name == solved.program.symbol_name(self.id),
+            _ => graph.symbol(node) == Some(self.id),
+        };
+        let has_one_node = self.body(solved).is_some() || self.id.0 == graph.unseen();
+        let more = if has_one_node { 0..0 } else { graph.unseen()..graph.nodes.len() as Node };
         let mut near: Vec<Node> = more.filter(is_this).chain([self.id.0]).flat_map(next).collect();
         near.sort_unstable();
         near.dedup();
@@ -122,7 +129,7 @@ impl<'a> Function<'a> {
         Effects::of(self.analysis, Subject::Functions(&[self.node()?]))
     }
 
-    /// The same without those threads and handlers, which are roots with effects of their own.
+    /// The same without those threads and handlers, which are roots with effects of their own. What `exit` runs counts.
     pub fn effects_alone(self) -> Result<Effects<'a>> {
         Effects::of(self.analysis, Subject::Alone(&[self.node()?]))
     }

@@ -9,7 +9,7 @@ use crate::ask::calls::{self, NoTarget};
 use crate::ask::follow::effects::Subject;
 use crate::ask::solved::Solved;
 use crate::ir::constraints::{UNSIZED, ValueId};
-use crate::ir::listing::{Site, SiteId, Yields};
+use crate::ir::listing::{Site, SiteId, SymbolId, SymbolKind, Yields};
 use crate::ir::program::Target;
 use crate::solve::solution::Access;
 use crate::support::error::Result;
@@ -98,7 +98,8 @@ impl<'a> Instruction<'a> {
     /// default analysis, and a search of the smaller set under the others.
     ///
     /// A load or store stands for the bytes that it touches, and any other instruction for the objects that its
-    /// result points into. With one that has neither, or that is of another analysis, the answer is `true`.
+    /// result points into. With one that has neither, or that is of another analysis, the answer is `true`. For
+    /// what a call touches, ask for its [`effects`](Self::effects).
     pub fn may_alias(self, other: Instruction<'_>) -> bool {
         let Solved { program, solution, .. } = &*self.analysis.solved();
         let access = |id: SiteId| {
@@ -124,8 +125,8 @@ impl<'a> Instruction<'a> {
         self.analysis.solved().program.call_at(self.id).is_some_and(|it| matches!(it.target, Target::Pointer(_)))
     }
 
-    /// The functions that a call may enter, with `<unseen code>` last. If an indirect call has none,
-    /// [`no_target`](Self::no_target) says why.
+    /// The functions that a call may enter, with `<unseen code>` last. If its pointer may come from input, those are
+    /// all whose address is taken. If an indirect call has none, [`no_target`](Self::no_target) says why.
     pub fn callees(self) -> impl ExactSizeIterator<Item = Function<'a>> + Clone {
         let solved = &self.analysis.solved();
         self.entered(solved, solved.program.call_at(self.id).map(|call| call.target)).into_iter()
@@ -145,6 +146,11 @@ impl<'a> Instruction<'a> {
             let module = || program.symbols[program.functions[program.function_of(self.id)].symbol].module as usize;
             let unseen = unseen || (matches!(target, Target::Assembly) && program.sources[module()].assembly_may_call);
             entered.extend(functions.iter().map(|&symbol| Function::new(self.analysis, symbol)));
+            if matches!(target, Target::Pointer(pointer) if solved.solution.callees(pointer).1.is_lost) {
+                let taken = SymbolId::enumerate(&program.symbols)
+                    .filter(|(_, it)| it.symbol.kind == SymbolKind::Function && it.object.is_some());
+                entered.extend(taken.map(|it| Function::new(self.analysis, it.0)));
+            }
             entered.extend(unseen.then(|| Function::unseen(self.analysis, solved)));
         }
         entered.sort_unstable();
