@@ -63,6 +63,14 @@ macro_rules! handle {
                 comparison.matches(self.get().cmp(&other.get()))
             }
 
+            fn __copy__(this: Py<Self>) -> Py<Self> {
+                this
+            }
+
+            fn __deepcopy__(this: Py<Self>, _memo: &Bound<'_, PyAny>) -> Py<Self> {
+                this
+            }
+
             fn __hash__(&self) -> u64 {
                 self.raw.into()
             }
@@ -98,7 +106,7 @@ handle! {
         instructions() = Vec::from_iter(it.instructions()),
         /// The parameters of its definition, as LLVM has them; None for one that is no pointer.
         parameters() = it.parameters(),
-        /// The functions that it may enter next. A library function has its callbacks.
+        /// The functions that it may enter next. A library function has its callbacks, and the others that it may call.
         callees() = Vec::from_iter(it.callees()),
         /// The functions that may enter it. It may also run without one: see `root_kinds`.
         callers() = Vec::from_iter(it.callers()),
@@ -108,7 +116,7 @@ handle! {
     searches {
         /// What it may read and write, with all that it calls, and with the threads and handlers that it starts.
         effects() = it.effects(),
-        /// The same without those threads and handlers.
+        /// The same without those threads and handlers. What `exit` runs counts.
         effects_alone() = it.effects_alone(),
     }
 }
@@ -148,7 +156,7 @@ handle! {
         /// Whether two instructions may be about the same memory. False is never wrong.
         ///
         /// A load or store stands for the bytes that it touches, and any other instruction for the objects that its
-        /// result points into.
+        /// result points into. For what a call touches, see `effects`.
         may_alias(other: Instruction) = it.may_alias(other),
         /// The functions that a call may enter, with `<unseen code>` last.
         callees() = Vec::from_iter(it.callees()),

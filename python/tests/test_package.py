@@ -1,6 +1,7 @@
 """The installed wheel, used as a dependent uses it."""
 
 import ast
+import copy
 import gc
 import importlib.metadata
 import inspect
@@ -77,6 +78,7 @@ def test_handles_compare_print_and_outlive_the_name_of_their_analysis(server):
     call = next(it for it in server.function("serve").instructions() if it.is_indirect_call)
     assert repr(call.callees()) == "[<Function set_limit>, <Function take_over>]"
     assert repr(call) == "<Instruction call at server.c:15>"
+    assert copy.deepcopy(call.effects()) == call.effects()
     assert repr(server).startswith("<Analysis flow, closed world, 4 functions")
     assert {call.function, server.function("serve")} == {call.function} and call != call.function
     assert {each.member for each in call.effects().writes} == {"server.limit", "server.owner"}
