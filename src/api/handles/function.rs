@@ -20,16 +20,12 @@ handle! {
 }
 
 impl<'a> Function<'a> {
-    pub(in crate::api) fn unseen(analysis: &'a Analysis, solved: &Solved) -> Self {
+    pub(crate) fn unseen(analysis: &'a Analysis, solved: &Solved) -> Self {
         Self::new(analysis, SymbolId::new(solved.program.symbols.len()))
     }
 
     /// Those among some nodes, sorted and each once.
-    pub(in crate::api) fn among(
-        analysis: &'a Analysis,
-        graph: &Graph<'_>,
-        nodes: impl IntoIterator<Item = Node>,
-    ) -> Vec<Self> {
+    pub(crate) fn among(analysis: &'a Analysis, graph: &Graph<'_>, nodes: impl IntoIterator<Item = Node>) -> Vec<Self> {
         let function = |node: Node| match graph.nodes[node as usize] {
             Meant::Function(symbol) => Some(Self::new(analysis, symbol)),
             Meant::Unseen => Some(Self::unseen(analysis, graph.solved)),

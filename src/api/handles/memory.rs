@@ -70,7 +70,7 @@ pub struct Target<'a> {
 }
 
 impl<'a> Target<'a> {
-    pub(in crate::api) fn all(analysis: &'a Analysis, reach: &Reach<'_>) -> Option<Vec<Self>> {
+    pub(crate) fn all(analysis: &'a Analysis, reach: &Reach<'_>) -> Option<Vec<Self>> {
         let all = reach.places()?.into_iter().map(|(member, offset, stride)| Self {
             object: Object::new(analysis, member.object),
             via: member.via.map(|site| Instruction::new(analysis, site)),
@@ -88,7 +88,7 @@ fn objects<'a>(analysis: &'a Analysis, reach: &Reach<'_>) -> Option<Vec<Object<'
 }
 
 impl<'a> Pointer<'a> {
-    pub(in crate::api) fn of(analysis: &'a Analysis, solved: &Solved, value: ValueId) -> Option<Self> {
+    pub(crate) fn of(analysis: &'a Analysis, solved: &Solved, value: ValueId) -> Option<Self> {
         (value != ValueId::NOTHING && solved.program.constraints.values[value].pointer)
             .then(|| Self::new(analysis, value))
     }

@@ -24,7 +24,7 @@ macro_rules! handle {
 
         impl<'a> $name<'a> {
             #[inline]
-            pub(in crate::api) fn new(analysis: &'a Analysis, id: $id) -> Self {
+            pub(crate) fn new(analysis: &'a Analysis, id: $id) -> Self {
                 Self { analysis, id }
             }
 
