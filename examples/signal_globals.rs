@@ -2,7 +2,6 @@
 //!
 //! `cargo run --example signal_globals examples/signals.c`
 
-use std::collections::BTreeSet;
 use std::error::Error;
 use std::io::{self, Write};
 
@@ -20,7 +19,9 @@ pub fn report(inputs: &[String], out: &mut impl Write) -> Result<(), Box<dyn Err
     let of_main = main.effects_alone()?;
     let is_handler =
         |(root, kind): &(Function, RootKind)| HANDLERS.contains(kind) && root.is_defined() && *root != main;
-    let handlers: BTreeSet<Function> = analysis.roots().into_iter().filter(is_handler).map(|it| it.0).collect();
+    let mut handlers: Vec<Function> = analysis.roots().into_iter().filter(is_handler).map(|it| it.0).collect();
+    handlers.sort();
+    handlers.dedup();
     let shared =
         Vec::from_iter(analysis.objects().filter(|&it| it.kind() == ObjectKind::Global && of_main.may_write(it)));
     for handler in handlers {
