@@ -334,6 +334,7 @@ fn the_host_gets_no_fork_no_handler_no_allocator_and_no_subscriber() {
 }
 
 #[test]
+#[cfg(llvm)]
 fn a_module_of_llvms_has_answers_for_its_values() {
     use steens_llvm::inkwell::{context::Context, memory_buffer::MemoryBuffer};
 
