@@ -17,5 +17,6 @@ def measure() -> tuple[int, float, float]:
     return len(rows), solved - start, time.perf_counter() - solved
 
 
-instructions, analysis, walk = map(statistics.median, zip(*(measure() for _ in range(ROUNDS))))
+rounds = [measure() for _ in range(ROUNDS)]
+instructions, analysis, walk = (statistics.median(row[column] for row in rounds) for column in range(3))
 print(f"| Python | {instructions} | {analysis:.3f} s | {walk:.3f} s | {100 * walk / analysis:.0f}% |")
