@@ -12,7 +12,7 @@ static void on_pipe(int number) { if (number == SIGPIPE) count(counter); }
 int main(void) {
   signal(SIGTERM, on_term);
   signal(SIGPIPE, on_pipe);
-  while (!stopping) {
+  while (!stopping && requests < 3) {
     requests++;
     if (write(1, "ok\n", 3) < 0) errors++;
   }
