@@ -34,7 +34,8 @@ fn causes(folder: &Folder, arguments: &str) -> Vec<String> {
 
 #[test]
 fn seeded_programs_stay_within_their_bounds() {
-    has(&Folder::new().ok("python3 $ROOT/scripts/stack_programs.py 0 3 gcc clang-$V"), &["18 builds"]);
+    let line = "STEENS=steens-llvm python3 $ROOT/scripts/stack_programs.py 0 3 gcc clang-$V";
+    has(&Folder::new().ok(line), &["18 builds"]);
 }
 
 #[test]
