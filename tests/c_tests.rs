@@ -18,7 +18,7 @@ fn passes(folder: &str, flags: &str) {
 
 #[test]
 fn sound_cases_pass_under_every_analysis_and_compiler() {
-    for analysis in ANALYSES {
+    for analysis in ANALYSES.into_iter().filter(|&it| IS_WIDE || it != "refined") {
         for clang in [LLVM].into_iter().chain(IS_WIDE.then_some(14)) {
             for level in ["-O0", "-O2"] {
                 passes("sound", &format!("--analysis {analysis} --clang clang-{clang} --cflags={level}"));
