@@ -34,7 +34,7 @@ pub struct Instruction {
     pub result: Option<Type>,
     /// The type that an alloca makes or a GEP steps through, or that a call takes its callee to have.
     pub inner: Type,
-    /// A call's attributes, or a comparison's predicate.
+    /// A call's attributes, a comparison's predicate, or the one index of an `extractvalue` or `insertvalue`.
     pub detail: u32,
     /// In LLVM's order, but without blocks, and with a callee before its arguments. Metadata is [`NO_VALUE`].
     pub operands: Span,

@@ -422,6 +422,7 @@ impl<'a, 'b> Reader<'a, 'b> {
     /// The type that the remaining fields select in an aggregate.
     fn part(&mut self, whole: Type) -> Result<Type> {
         let types = self.types;
+        self.new.detail = if let [index] = *self.fields.0 { index.try_into().unwrap_or(u32::MAX) } else { u32::MAX };
         let inner = |ty: Type, &index: &u64| match types.shape(ty) {
             Shape::Array { element, count } => (index < count).then_some(element),
             _ => Some(types.members(ty).get(usize::try_from(index).ok()?)?.ty),

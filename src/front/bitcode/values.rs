@@ -32,6 +32,8 @@ pub enum Kind {
     /// Of at most 64 bits.
     Integer(i64),
     Null,
+    /// Any other constant whose bytes are all zero.
+    Zeros,
     /// `undef` or `poison`.
     Undefined,
     /// Any other constant with no address in it; also metadata, and the address of a label.
@@ -129,7 +131,7 @@ impl Values {
             {
                 Kind::Bytes(Span::extend(&mut self.bytes, [0]))
             }
-            (Code::Null, _) => Kind::Data,
+            (Code::Null, _) => Kind::Zeros,
             (Code::Undef | Code::Poison, _) => Kind::Undefined,
             (Code::Integer, Shape::Integer { bits: bits @ ..=64 }) => {
                 Kind::Integer(signed(fields.next()?) << (64 - bits) >> (64 - bits))

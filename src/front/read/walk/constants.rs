@@ -49,7 +49,7 @@ pub fn simple_operand(kind: Kind) -> Option<Operand> {
         Kind::Symbol(symbol) => Operand::Symbol(symbol),
         Kind::Integer(number) => Operand::number(number),
         Kind::Null => Operand::Number(0),
-        Kind::Undefined | Kind::Data | Kind::Bytes(_) => Operand::Data,
+        Kind::Undefined | Kind::Zeros | Kind::Data | Kind::Bytes(_) => Operand::Data,
         Kind::Aggregate(_) | Kind::Expression { .. } | Kind::Wrapper(_) | Kind::Assembly(_) => return None,
     })
 }
