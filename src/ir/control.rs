@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use borsh::{BorshDeserialize, BorshSerialize};
 
+use super::listing::SymbolId;
 use crate::support::collections::graph::Groups;
 
 /// Whether a function of this name returns twice. Under `-fno-builtin` and `-ffreestanding` no attribute says so.
@@ -21,8 +22,10 @@ pub enum Term {
     Instruction(u32),
     /// Null is 0.
     Number(i32),
-    /// The address of a function or of a global, or of a part of one.
-    Address,
+    /// An integer beyond 32 bits, or the constant of an `fcmp`, by a hash of it.
+    Wide(u32),
+    /// The address of a function or of a global, plus so many bytes.
+    Address(SymbolId, i32),
     Unknown,
 }
 
@@ -58,6 +61,8 @@ pub struct Control {
     pub edges: Vec<(u32, u32)>,
     /// The calls that may return a second time, as `setjmp` does.
     pub second_returns: Vec<u32>,
+    /// The GEPs that select a union. Sorted.
+    pub unions: Vec<u32>,
     /// By instruction, where its terms end.
     pub ends: Vec<u32>,
     pub terms: Vec<Term>,
@@ -86,8 +91,20 @@ impl Control {
         Groups::new(self.block_count(), self.edges.iter().map(|&(from, to)| (to, from)))
     }
 
+    /// The same with the symbols of a linked program.
+    pub fn with_symbols(&self, linked: impl Fn(SymbolId) -> Option<SymbolId>) -> Self {
+        let mut control = self.clone();
+        for term in &mut control.terms {
+            if let Term::Address(symbol, offset) = *term {
+                *term = linked(symbol).map_or(Term::Unknown, |symbol| Term::Address(symbol, offset));
+            }
+        }
+        control
+    }
+
     /// An instruction's operands; of a call, its arguments. A comparison's end in its number; a branch has its
-    /// condition; a switch its value and each case; a phi each value and its block.
+    /// condition; a switch its value and each case; a phi each value and its block. A GEP has its base, the bytes of its
+    /// constant indices, and each other index with its scale. `extractvalue` and `insertvalue` end in their index.
     pub fn terms(&self, instruction: u32) -> &[Term] {
         let start = instruction.checked_sub(1).map_or(0, |before| self.ends[before as usize]);
         &self.terms[start as usize..self.ends[instruction as usize] as usize]

@@ -143,11 +143,26 @@ pub struct Symbol {
     /// A function that is declared as the handler of an interrupt.
     pub is_interrupt: bool,
     pub touches: Touches,
+    /// Read only with the control flow.
+    pub initial: Initial,
     pub size: u32,
     /// For the assumptions: a variable's struct type, and a function's type.
     pub ty: TypeId,
     pub prototype: Prototype,
     pub loc: Loc,
+}
+
+/// What a variable holds at the start, as far as that may decide a branch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, BorshSerialize, BorshDeserialize)]
+pub enum Initial {
+    Unknown,
+    Number(i32),
+    Zeros,
+    /// With a bit for each of its first bytes: those that are zero, and those where another number or an address starts.
+    Bytes {
+        zero: u32,
+        set: u32,
+    },
 }
 
 /// What bodies show of the symbols. Read piece by piece, a module's symbols come before its bodies.

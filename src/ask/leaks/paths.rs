@@ -175,8 +175,8 @@ impl Run<'_> {
             Term::Instruction(at) => {
                 state.results.get(&at).copied().unwrap_or_else(|| self.expressions.of(Expression::Earlier(at)))
             }
-            Term::Address => Symbol::Address(u32::MAX),
-            Term::Unknown => self.expressions.unknown(),
+            Term::Address(..) => Symbol::Address(u32::MAX),
+            Term::Wide(_) | Term::Unknown => self.expressions.unknown(),
         }
     }
 
@@ -216,7 +216,7 @@ impl Run<'_> {
             state.results.extend(chosen.drain(..));
             let mut values: Vec<Symbol> = terms.iter().map(|&term| self.value(&state, term)).collect();
             if let (true, Some(pointer)) = (matches!(site.opcode, Opcode::Load | Opcode::Store), values.last_mut())
-                && matches!(terms.last(), Some(Term::Address | Term::Unknown))
+                && matches!(terms.last(), Some(Term::Address(..) | Term::Unknown))
             {
                 // All globals have the same term, so a global is told apart by the `ValueId` of its address.
                 *pointer = self.expressions.of(Expression::Operation(

@@ -364,7 +364,7 @@ fn declare_functions(program: &mut Program, unit: &Unit, map: &Renumbering) {
             parameters: function.locals.iter().map(|&(label, value)| (map.label(label), map.value(value))).collect(),
             sites: Span::new(start, start + function.sites.len()),
             variables: Span::default(),
-            control: function.control.clone(),
+            control: function.control.with_symbols(|it| program.symbol_at(map.value(symbol_value(it)))),
         };
         program.symbols[symbol].body = Some(FunctionId::push(&mut program.functions, function));
     }

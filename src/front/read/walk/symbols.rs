@@ -5,7 +5,7 @@ use super::{Walk, narrow};
 use crate::front::bitcode::{self, Kind, Result, View};
 use crate::front::read::{INTERRUPT_CONVENTIONS, is_placed, touches};
 use crate::ir::constraints::UNSIZED;
-use crate::ir::listing::{Linkage, Loc, Symbol, SymbolId, SymbolKind, Touches, Yields};
+use crate::ir::listing::{Initial, Linkage, Loc, Symbol, SymbolId, SymbolKind, Touches, Yields};
 use crate::ir::module::literal_text;
 use crate::ir::prototype::Prototype;
 use crate::ir::types::TypeId;
@@ -60,6 +60,10 @@ impl Walk<'_> {
                 && (attributes.is_interrupt
                     || INTERRUPT_CONVENTIONS.map(u64::from).contains(&symbol.calling_convention)),
             touches: Touches::Anything,
+            initial: match symbol.operand {
+                Some(initializer) if is_variable && self.wanted.control => super::control::initial(view, initializer),
+                _ => Initial::Unknown,
+            },
             size: if is_variable { narrow(types.size(ty)) } else { UNSIZED },
             ty: if is_variable { self.layouts.declared(ty, true) } else { TypeId::NONE },
             prototype: Prototype::ANY,

@@ -8,7 +8,7 @@ use super::{Convert, text, yields};
 use crate::front::bitcode::attributes::INTERRUPT;
 use crate::front::read::{INTERRUPT_CONVENTIONS, MAX_NESTING, Takeover, is_placed, too_deep, touches};
 use crate::ir::constraints::{Shift, UNSIZED};
-use crate::ir::listing::{Linkage, Loc, Symbol, SymbolId, SymbolKind, Touches, Yields};
+use crate::ir::listing::{Initial, Linkage, Loc, Symbol, SymbolId, SymbolKind, Touches, Yields};
 use crate::ir::module::{Constant, ConstantId, MAX_LITERAL, Operand, literal_text, marks_lifetime};
 use crate::ir::opcode::Opcode;
 use crate::ir::prototype::Prototype;
@@ -121,6 +121,7 @@ impl<'a> Convert<'a> {
             not_builtin: false,
             is_interrupt: false,
             touches: Touches::Anything,
+            initial: Initial::Unknown,
             size: UNSIZED,
             loc: Loc::default(),
         };
