@@ -57,6 +57,23 @@ pub enum Property {
     CopiesBytes,
     FillsBytes,
     OpensStream,
+    OpensDescriptor,
+    OpensTwoDescriptors,
+    OpensMapping,
+    OpensHandle,
+    Closes,
+    Adopts,
+    Reopens,
+    NeverNull,
+    NeverNegative,
+    Synchronises,
+    ExitsUnlessZero,
+    GivesErrno,
+    ZeroFilled,
+    ReusesBlock,
+    FailsZero,
+    FailsNonzero,
+    FailsNegative,
     AlwaysFrees,
     ReturnsFirst,
     MarksLifetime,
@@ -155,7 +172,7 @@ pub enum Effect {
     Evaluate(Expr),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Expr {
     Null,
     Parameter(u8),

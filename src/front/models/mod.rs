@@ -8,7 +8,7 @@ use crate::ir::model::Models;
 use crate::support::error::{Error, Result};
 use crate::support::{files, text};
 
-const BUILT_IN: [(&str, &str); 8] = [
+const BUILT_IN: [(&str, &str); 9] = [
     ("c.models", include_str!("c.models")),
     ("posix.models", include_str!("posix.models")),
     ("glibc.models", include_str!("glibc.models")),
@@ -17,6 +17,7 @@ const BUILT_IN: [(&str, &str); 8] = [
     ("runtime.models", include_str!("runtime.models")),
     ("llvm.models", include_str!("llvm.models")),
     ("calls.models", include_str!("calls.models")),
+    ("lifetimes.models", include_str!("lifetimes.models")),
 ];
 
 /// The built-in table, then each file; a later entry replaces an earlier one.
