@@ -1,10 +1,12 @@
 //! Does work on several threads, with a result that does not depend on how many.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BinaryHeap};
 use std::ops::ControlFlow;
-use std::panic::resume_unwind;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Mutex, mpsc};
+use std::sync::{Condvar, Mutex, PoisonError, mpsc};
+
+use super::collections::graph::Groups;
 
 /// As much as a program's main thread has, so that it does not matter which thread gets a job.
 const STACK: usize = 8 << 20;
@@ -60,6 +62,50 @@ pub fn in_order<State, T: Send>(
     });
 }
 
+/// Runs `work` for each job once the earlier jobs that it needs are done, and gives the results in order.
+/// The job that begins the costliest chain goes first.
+pub fn when_ready<T: Send>(
+    threads: usize,
+    costs: &[usize],
+    needs: &[(u32, u32)],
+    work: impl Fn(usize) -> T + Sync,
+) -> Vec<T> {
+    let dependents = Groups::new(costs.len(), needs.iter().map(|&(job, earlier)| (earlier, job as usize)));
+    let (mut chains, mut missing) = (costs.to_vec(), vec![0usize; costs.len()]);
+    for job in (0..costs.len()).rev() {
+        chains[job] += dependents.get(job as u32).iter().map(|&it| chains[it]).max().unwrap_or(0);
+        dependents.get(job as u32).iter().for_each(|&it| missing[it] += 1);
+    }
+    let ready = BinaryHeap::from_iter((0..costs.len()).filter(|&job| missing[job] == 0).map(|job| (chains[job], job)));
+    let (queue, changed) = (Mutex::new((ready, missing)), Condvar::new());
+    let lock = || queue.lock().unwrap_or_else(PoisonError::into_inner);
+    // Each turn takes one job, so one that waits has a job yet to come.
+    let turn = |(): &mut (), _| {
+        let next = changed.wait_while(lock(), |it| it.0.is_empty()).unwrap_or_else(PoisonError::into_inner).0.pop();
+        let (_, job) = next.expect("it has waited for one");
+        // A panic must not leave the others waiting.
+        let (result, (ready, missing)) = (catch_unwind(AssertUnwindSafe(|| work(job))), &mut *lock());
+        for &dependent in dependents.get(job as u32) {
+            missing[dependent] -= 1;
+            ready.extend((missing[dependent] == 0).then_some((chains[dependent], dependent)));
+        }
+        changed.notify_all();
+        (job, result)
+    };
+    let mut results = BTreeMap::new();
+    in_order(
+        threads,
+        costs.len(),
+        || (),
+        turn,
+        |_, (job, result)| {
+            results.insert(job, result);
+            ControlFlow::Continue(())
+        },
+    );
+    results.into_values().map(|it| it.unwrap_or_else(|panic| resume_unwind(panic))).collect()
+}
+
 /// Does both; with `is_parallel`, the second on another thread.
 pub fn both<A, B: Send>(is_parallel: bool, here: impl FnOnce() -> A, there: impl FnOnce() -> B + Send) -> (A, B) {
     // This thread does it too if no other can be started.
@@ -76,6 +122,22 @@ pub fn both<A, B: Send>(is_parallel: bool, here: impl FnOnce() -> A, there: impl
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_job_starts_only_after_those_that_it_needs() {
+        let needs = Vec::from_iter((2..300).flat_map(|job| [(job, job / 2), (job, job / 3)]));
+        for threads in [1, 2, 7] {
+            let done = Mutex::new(vec![false; 300]);
+            let work = |job: usize| {
+                std::thread::yield_now();
+                let mut done = done.lock().unwrap();
+                assert!(job < 2 || done[job / 2] && done[job / 3]);
+                done[job] = true;
+                job
+            };
+            assert!(when_ready(threads, &[1; 300], &needs, work).into_iter().eq(0..300));
+        }
+    }
 
     #[test]
     fn results_come_in_order_until_the_taker_stops() {
