@@ -11,6 +11,7 @@ pub mod check;
 pub mod contents;
 pub mod follow;
 pub mod leaks;
+pub mod lifetimes;
 pub mod marks;
 pub mod names;
 pub mod overview;

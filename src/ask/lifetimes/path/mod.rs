@@ -1,0 +1,3 @@
+//! What the search knows on one path. None of it knows the program.
+
+pub mod ranges;
