@@ -10,6 +10,7 @@
 //!
 //! **It looks for bugs, and proves nothing.** In doubt it hands a block on, and so reports nothing. No alias answer rests on it.
 
+mod known;
 mod path;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
