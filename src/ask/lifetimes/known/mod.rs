@@ -2,4 +2,6 @@
 
 pub mod calls;
 pub mod captures;
+pub mod globals;
 pub mod library;
+pub mod writes;
