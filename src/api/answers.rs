@@ -74,8 +74,12 @@ pub struct Leak {
     pub place: Option<Place>,
     /// What it calls, such as `malloc`.
     pub allocator: String,
+    /// `memory`, `stream`, `descriptor`, `mapping` or `handle`.
+    pub resource: &'static str,
     /// Where that function is a wrapper, the call of it that is meant.
     pub via: Option<Place>,
+    /// Where the allocator makes the block, if it hands it out by other means than its result.
+    pub allocated_at: Option<Place>,
     /// A global can still reach the memory.
     pub reachable_from_global: bool,
     /// Other paths free it, keep it or return it.

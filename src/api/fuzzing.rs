@@ -41,6 +41,6 @@ pub fn exercise(bytes: &[u8]) -> bool {
     let options = Options { analysis, assumptions, reader, jobs, one_file: true, ..Options::default() };
     let Ok((solved, _)) = solve_bitcode(&[bytes], &options) else { return false };
     report_json::write(&solved, None, 1, &mut std::io::sink()).expect("a sink takes all bytes");
-    std::hint::black_box((calls::all(&solved).count(), leaks::find(&solved)));
+    std::hint::black_box((calls::all(&solved).count(), leaks::find(&solved, 1)));
     true
 }

@@ -8,10 +8,12 @@ use super::state::Analysis;
 use crate::ask::accessors::{self, Closeness};
 use crate::ask::reach::Reach;
 use crate::ask::why::{self, Question};
-use crate::ask::{calls, check, leaks, query, reaching};
+use crate::ask::{calls, check, leaks, lifetimes, query, reaching};
 use crate::ir::listing::SiteId;
 use crate::ir::program::Program;
+use crate::output::{self, findings};
 use crate::support::error::Result;
+use crate::support::threads;
 
 impl Analysis {
     /// Whether two pointers may point into the same object. `false` is never wrong.
@@ -124,16 +126,20 @@ impl Analysis {
     pub fn leaks(&self) -> Vec<Leak> {
         let solved = &self.solved();
         let program = &solved.program;
+        let place = |site: SiteId| Place::of(program, program.sites[site].loc);
         let leak = |leak: leaks::Leak| Leak {
             function: leak.function(program).into(),
-            place: Place::of(program, leak.loc),
-            allocator: leak.allocator.clone(),
-            via: leak.via.and_then(|via| Place::of(program, program.sites[via].loc)),
+            place: place(leak.site),
+            resource: findings::resource_name(leak.resource),
+            via: leak.via.and_then(place),
+            allocated_at: leak.allocated_at.and_then(place),
             reachable_from_global: leak.from_global,
             on_some_paths: leak.kind == leaks::Kind::SomePaths,
-            path: leak.path.iter().filter_map(|&site| Place::of(program, program.sites[site].loc)).collect(),
+            path: places(program, &leak.path, leak.resource),
+            allocator: leak.allocator,
         };
-        leaks::find(solved).into_iter().map(leak).collect()
+        let found = threads::with_full_stack(|| leaks::find(solved, self.options.jobs()));
+        output::leaks::Report::new(solved, found).leaks.shown.into_iter().map(leak).collect()
     }
 
     /// Why two pointers may alias.
@@ -218,4 +224,11 @@ fn accessor(program: &Program, (site, closeness): (SiteId, Closeness)) -> Access
         opcode: program.sites[site].opcode.spelling(),
         direct: closeness != Closeness::Leads,
     }
+}
+
+fn places(program: &Program, path: &lifetimes::Path, resource: lifetimes::Resource) -> Vec<Place> {
+    findings::steps(program, path, resource)
+        .into_iter()
+        .filter_map(|it| Place::of(program, program.sites[it.0].loc))
+        .collect()
 }

@@ -14,7 +14,7 @@ use crate::ask::solved::Solved;
 use crate::ask::{self, why};
 use crate::ir::program::FunctionId;
 use crate::llvm;
-use crate::output::{self, check, constraints, dot, html, json, leaks, programs, report_json, report_text};
+use crate::output::{self, check, constraints, dot, html, json, programs, report_json, report_text};
 use crate::project::input::Inputs;
 use crate::project::load;
 use crate::support::error::{Error, InFile, Result};
@@ -349,16 +349,5 @@ impl Job {
         let solved = &solve(inputs, &self.options)?.0;
         let stats = ask::stats::find(solved);
         self.show(solved, || output::stats::lines(solved, &stats), || output::stats::json(solved, &stats))
-    }
-
-    fn leaks(self, inputs: &[PathBuf]) -> Result<bool> {
-        let solved = solve(inputs, &self.options)?.0;
-        let found = ask::leaks::find(&solved);
-        self.sink.write(|out| match self.format {
-            Format::Json => json::write(&solved, leaks::json(&solved, &found), out),
-            Format::Sarif => writeln!(out, "{:#}", leaks::sarif(&solved, &found)),
-            _ => leaks::write_text(&solved, &found, out),
-        })?;
-        Ok(!found.is_empty())
     }
 }

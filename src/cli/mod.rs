@@ -3,6 +3,7 @@
 //! It never knows how an analysis works, and nothing else in the crate knows it.
 
 mod args;
+mod bugs;
 mod calls;
 mod capture;
 mod commands;

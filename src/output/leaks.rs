@@ -1,142 +1,144 @@
 //! `leaks`, as text, JSON and SARIF.
 
+use std::cmp::Reverse;
 use std::io::{self, Write};
 
 use serde_json::{Value, json};
 
 use super::common::write_setting;
+use super::findings::{self, NO_PROOF, Sorted};
 use super::sarif;
 use super::source::Sources;
-use crate::ask::leaks::{Kind, Leak};
+use crate::ask::leaks::{Kind, Leak, Leaks};
 use crate::ask::solved::Solved;
-use crate::ir::listing::SiteId;
-use crate::ir::opcode::Opcode;
 use crate::ir::program::{ObjectKind, Program};
-use crate::support::text::{Readable, count, readable};
+use crate::support::text::{Readable, count, cut_list, readable};
 
 const SCOPE: &str = "This finds allocation sites that are never freed, not every leak: a site that is freed on some path is not listed.";
-const SCOPE_WITH_PATHS: &str = "This finds allocation sites that are never freed, and blocks and streams that the function which gets them loses on some path. That is not every leak: a block is not followed once it is stored outside that function's variables.";
 /// In the order of `Kind`.
-const RULES: [sarif::Rule; 2] = [
-    sarif::Rule { id: "never-freed", title: "Allocation that is never freed", description: SCOPE },
-    sarif::Rule { id: "lost-on-some-path", title: "Allocation that some path loses", description: SCOPE_WITH_PATHS },
-];
-/// The text leaves out the middle of a longer path.
-const STEPS_SHOWN: usize = 10;
+const RULES: [(&str, &str); 2] =
+    [("never-freed", "Allocation that is never freed"), ("lost-on-some-path", "Allocation that some path loses")];
+const NAMES_SHOWN: usize = 8;
 
-fn scope(solved: &Solved) -> &'static str {
-    if solved.solution.flow().is_some() { SCOPE_WITH_PATHS } else { SCOPE }
+pub struct Report<'a> {
+    solved: &'a Solved,
+    pub leaks: Sorted<Leak>,
+    has_paths: bool,
+    /// The functions of unseen code that have got the most blocks come first. Those behind a pointer have no name.
+    pub left_out: Vec<(Option<&'a str>, usize)>,
 }
 
 fn message(program: &Program, leak: &Leak) -> String {
-    let via = leak.via.map_or(String::new(), |via| format!(", for the call at {},", program.site_place(via)));
-    let fate = match (leak.kind, leak.is_stream) {
-        (Kind::SomePaths, _) => "is lost on some path",
-        (Kind::Never, true) => "is never closed",
-        (Kind::Never, false) if leak.from_global => "is never freed (still reachable from a global)",
-        (Kind::Never, false) => "is never freed",
+    let via = leak.via.map(|via| format!(", for the call at {},", program.site_place(via)));
+    let inside = leak.allocated_at.map(|site| format!(", allocated at {},", program.site_place(site)));
+    let fate = match leak.kind {
+        Kind::SomePaths => "is lost on some path".to_owned(),
+        Kind::Never if leak.from_global => "is never freed (still reachable from a global)".to_owned(),
+        Kind::Never => format!("is never {}", findings::released(leak.resource)),
     };
-    let what = if leak.is_stream { "the stream" } else { "memory" };
-    format!("{what} from {} in {}{via} {fate}", leak.allocator, leak.function(program))
+    let (what, aside) = (findings::noun(leak.resource), via.or(inside).unwrap_or_default());
+    format!("{what} from {} in {}{aside} {fate}", leak.allocator, leak.function(program))
 }
 
-/// A leak's path, each step with what happens there. Of the steps on one line, and of a run of plain jumps, one is kept.
-fn steps(program: &Program, leak: &Leak) -> Vec<(SiteId, &'static str)> {
-    let is_jump = |site: SiteId| {
-        let control = &program.functions[program.function_of(site)].control;
-        program.sites[site].opcode == Opcode::Br && control.terms(program.index_of(site)).is_empty()
-    };
-    let mut steps: Vec<(SiteId, &str)> = Vec::new();
-    for (at, &site) in leak.path.iter().enumerate() {
-        let note = match program.sites[site].opcode {
-            _ if at == 0 => {
-                if leak.is_stream {
-                    "it is opened"
-                } else {
-                    "it is allocated"
-                }
-            }
-            Opcode::Ret => "the function returns without it",
-            Opcode::Store => "the last pointer to it is overwritten",
-            opcode if opcode.is_call() && at + 1 < leak.path.len() && opcode != Opcode::Invoke => {
-                "this fails, and leaves the old block"
-            }
-            _ => "",
+impl<'a> Report<'a> {
+    pub fn new(solved: &'a Solved, Leaks { all, has_paths, left_out }: Leaks) -> Self {
+        let program = &solved.program;
+        let mut left_out = Vec::from_iter(
+            left_out.into_iter().map(|(blame, blocks)| (blame.map(|it| program.symbol_name(it)), blocks)),
+        );
+        left_out.sort_by_key(|&(name, blocks)| (Reverse(blocks), name));
+        let leaks =
+            Sorted::new(program, all, |leak| [Some(leak.site), leak.via, leak.allocated_at].into_iter().flatten());
+        Self { solved, leaks, has_paths, left_out }
+    }
+
+    fn scope(&self) -> &'static str {
+        if self.has_paths { NO_PROOF } else { SCOPE }
+    }
+
+    fn left_out_text(&self) -> Option<String> {
+        let total: usize = self.left_out.iter().map(|it| it.1).sum();
+        let each = self
+            .left_out
+            .iter()
+            .map(|(name, blocks)| format!("{} ({blocks})", name.unwrap_or("a call through a pointer")));
+        let (blocks, names) = (count(total, "allocation"), cut_list(each, NAMES_SHOWN));
+        (total > 0).then(|| format!("{blocks} left out, since unseen code may have taken the block. A model (--models) would tell for: {names}."))
+    }
+
+    fn remarks(&self) -> impl Iterator<Item = String> {
+        self.left_out_text().into_iter().chain(findings::uncalled_text(self.solved))
+    }
+
+    pub fn write_text(&self, out: &mut dyn Write) -> io::Result<()> {
+        let (program, leaks, mut sources) =
+            (&self.solved.program, &self.leaks.shown, Sources::new(&self.solved.program));
+        for leak in leaks {
+            writeln!(out, "{}: {}", Readable(&program.site_place(leak.site)), Readable(&message(program, leak)))?;
+            findings::write_steps(program, &mut sources, &findings::steps(program, &leak.path, leak.resource), out)?;
+        }
+        let never = Vec::from_iter(leaks.iter().filter(|leak| leak.kind == Kind::Never));
+        let sites = never.chunk_by(|a, b| a.site == b.site && !self.has_paths).count();
+        let rest = if self.has_paths {
+            format!("; {} lost on a path", leaks.len() - never.len())
+        } else {
+            let all = program.objects.iter().filter(|object| object.kind == ObjectKind::Heap).count();
+            let calls = (never.len() > sites).then(|| format!(" (reached by {})", count(never.len(), "call")));
+            format!(", of {}{}", count(all, "allocation site"), calls.unwrap_or_default())
         };
-        let is_after_branch = at > 0 && !is_jump(leak.path[at - 1]);
-        let is_told = !note.is_empty()
-            || !is_jump(site)
-            || (is_after_branch && leak.path[at..].iter().rev().skip(1).all(|&it| is_jump(it)));
-        let is_new_line = steps.last().is_none_or(|last| program.site_place(last.0) != program.site_place(site));
-        let has_line = program.sites[site].loc.known().is_some() || program.files.is_empty();
-        if !note.is_empty() || (is_told && is_new_line && has_line) {
-            steps.push((site, note));
-        }
+        writeln!(
+            out,
+            "{}{sites} never freed{rest}{}.",
+            if leaks.is_empty() { "" } else { "\n" },
+            self.leaks.ignored_text()
+        )?;
+        self.remarks().try_for_each(|text| writeln!(out, "{}", Readable(&text)))?;
+        writeln!(out, "{}", self.scope())?;
+        write_setting(self.solved, out)
     }
-    steps
-}
 
-pub fn write_text(solved: &Solved, leaks: &[Leak], out: &mut dyn Write) -> io::Result<()> {
-    let (program, mut sources) = (&solved.program, Sources::new(&solved.program));
-    for leak in leaks {
-        let place = leak.site.map_or(String::new(), |site| format!("{}: ", program.site_place(site)));
-        writeln!(out, "{}{}", Readable(&place), Readable(&message(program, leak)))?;
-        let steps = steps(program, leak);
-        let left_out = 2..(steps.len() + 2).saturating_sub(STEPS_SHOWN);
-        for (at, &(site, note)) in steps.iter().enumerate() {
-            let note = if note.is_empty() { String::new() } else { format!("  ({note})") };
-            let line = format!(
-                "{}  {}{note}",
-                program.site_place(site),
-                sources.line(program.sites[site].loc).unwrap_or_default()
-            );
-            if left_out.len() < 2 || !left_out.contains(&at) {
-                writeln!(out, "    {}", Readable(line.trim_end()))?;
-            } else if at == left_out.start {
-                writeln!(out, "    ... {} more branches", left_out.len())?;
+    pub fn json(&self) -> Value {
+        let program = &self.solved.program;
+        let one = |leak: &Leak| {
+            let mut json = json!({
+                "kind": leak.kind.name(),
+                "function": leak.function(program),
+                "loc": program.loc_json(program.sites[leak.site].loc),
+                "allocator": leak.allocator,
+                "resource": findings::resource_name(leak.resource),
+                "reachable_from_global": leak.from_global,
+            });
+            if let Some(via) = leak.via {
+                json["via"] = program.site_json(via);
             }
-        }
+            if let Some(site) = leak.allocated_at {
+                json["allocated_at"] = program.loc_json(program.sites[site].loc);
+            }
+            if !leak.path.is_empty() {
+                json["path"] = findings::steps_json(program, &leak.path, leak.resource);
+            }
+            json
+        };
+        let left_out =
+            Value::from_iter(self.left_out.iter().map(|(name, blocks)| json!({ "function": name, "count": blocks })));
+        let [leaks, ignored] =
+            [&self.leaks.shown, &self.leaks.ignored].map(|all| Value::from_iter(all.iter().map(one)));
+        json!({ "scope": self.scope(), "leaks": leaks, "ignored": ignored, "left_out": left_out, "uncalled": findings::uncalled(self.solved) })
     }
-    let sites = program.objects.iter().filter(|object| object.kind == ObjectKind::Heap).count();
-    let (whole, by_path) = leaks.split_at(leaks.partition_point(|leak| leak.path.is_empty()));
-    let lost = whole.chunk_by(|a, b| (a.site, &a.allocator) == (b.site, &b.allocator)).count();
-    let calls =
-        if whole.len() > lost { format!(" (reached by {})", count(whole.len(), "call")) } else { String::new() };
-    let paths = solved.solution.flow().map_or(String::new(), |_| format!("; {} lost on a path", by_path.len()));
-    let gap = if leaks.is_empty() { "" } else { "\n" };
-    writeln!(out, "{gap}{lost} never freed, of {}{calls}{paths}.\n{}", count(sites, "allocation site"), scope(solved))?;
-    write_setting(solved, out)
-}
 
-pub fn json(solved: &Solved, leaks: &[Leak]) -> Value {
-    let program = &solved.program;
-    let one = |leak: &Leak| {
-        let mut json = json!({ "kind": leak.kind.name(), "function": leak.function(program), "loc": program.loc_json(leak.loc), "allocator": leak.allocator, "reachable_from_global": leak.from_global });
-        if let Some(via) = leak.via {
-            json["via"] = program.site_json(via);
-        }
-        if !leak.path.is_empty() {
-            json["path"] = steps(program, leak).into_iter().map(|(site, _)| program.site_json(site)).collect();
-        }
-        json
-    };
-    json!({ "scope": scope(solved), "leaks": leaks.iter().map(one).collect::<Vec<_>>() })
-}
-
-pub fn sarif(Solved { program, solution, .. }: &Solved, leaks: &[Leak]) -> Value {
-    let finding = |leak: &Leak| sarif::Finding {
-        rule: leak.kind as usize,
-        level: if leak.from_global { "note" } else { "warning" },
-        message: readable(&message(program, leak)).into_owned(),
-        function: leak.function(program),
-        loc: leak.loc,
-        via: leak.via,
-        path: steps(program, leak),
-    };
-    let rules = if solution.flow().is_some() { &RULES[..] } else { &RULES[..1] };
-    let mut log = sarif::log(program, rules, leaks.iter().map(finding));
-    if !solution.assumptions.is_empty() {
-        log["runs"][0]["properties"]["assumptions"] = solution.assumption_names().into();
+    pub fn sarif(&self) -> Value {
+        let program = &self.solved.program;
+        let finding = |(leak, is_ignored): (&Leak, bool)| sarif::Finding {
+            rule: leak.kind as usize,
+            level: if leak.from_global { "note" } else { "warning" },
+            message: readable(&message(program, leak)).into_owned(),
+            site: leak.site,
+            related: leak.via.into_iter().chain(leak.allocated_at).collect(),
+            path: findings::steps(program, &leak.path, leak.resource),
+            is_ignored,
+        };
+        let rules = RULES.map(|(id, title)| sarif::Rule { id, title, description: self.scope() });
+        let rules = if self.has_paths { &rules[..] } else { &rules[..1] };
+        sarif::log(self.solved, rules, self.leaks.all().map(finding), self.remarks())
     }
-    log
 }

@@ -9,6 +9,7 @@ pub mod common;
 pub mod compare;
 pub mod constraints;
 pub mod dot;
+pub mod findings;
 pub mod follow;
 pub mod html;
 pub mod json;

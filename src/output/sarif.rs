@@ -6,7 +6,8 @@ use rustc_hash::FxHashMap;
 use serde_json::{Value, json};
 
 use super::source;
-use crate::ir::listing::{FileId, Loc, SiteId};
+use crate::ask::solved::Solved;
+use crate::ir::listing::{FileId, SiteId};
 use crate::ir::program::Program;
 use crate::support::text::without_dots;
 
@@ -19,17 +20,17 @@ pub struct Rule {
     pub description: &'static str,
 }
 
-pub struct Finding<'p> {
+pub struct Finding {
     /// An index into the rules.
     pub rule: usize,
     pub level: &'static str,
     pub message: String,
-    pub function: &'p str,
-    pub loc: Loc,
-    /// The call that leads there.
-    pub via: Option<SiteId>,
+    pub site: SiteId,
+    pub related: Vec<SiteId>,
     /// The steps that show it, each with a note or none.
-    pub path: Vec<(SiteId, &'static str)>,
+    pub path: Vec<(SiteId, String)>,
+    /// A comment in the source silences it.
+    pub is_ignored: bool,
 }
 
 struct Places<'p> {
@@ -38,24 +39,31 @@ struct Places<'p> {
     sources: FxHashMap<FileId, Option<Vec<u8>>>,
 }
 
-pub fn log<'p>(program: &Program, rules: &[Rule], findings: impl Iterator<Item = Finding<'p>>) -> Value {
-    let mut places =
-        Places { program, root: std::env::current_dir().unwrap_or_else(|_| "/".into()), sources: FxHashMap::default() };
-    let result = |finding: Finding<'_>| {
+/// The `remarks` are about the run as a whole.
+pub fn log(
+    solved: &Solved,
+    rules: &[Rule],
+    findings: impl Iterator<Item = Finding>,
+    remarks: impl IntoIterator<Item = String>,
+) -> Value {
+    let root = std::env::current_dir().unwrap_or_else(|_| "/".into());
+    let mut places = Places { program: &solved.program, root, sources: FxHashMap::default() };
+    let result = |finding: Finding| {
         let mut result = json!({
-                   "ruleId": rules[finding.rule].id,
-        "ruleIndex": finding.rule,
-                   "level": finding.level,
-                   "message": { "text": message(&finding.message) },
-                   "locations": [places.location(finding.function, finding.loc)],
-               });
-        if let Some(via) = finding.via {
-            let caller = program.function_name(program.function_of(via));
-            result["relatedLocations"] = json!([places.location(caller, program.sites[via].loc)]);
+            "ruleId": rules[finding.rule].id,
+            "ruleIndex": finding.rule,
+            "level": finding.level,
+            "message": { "text": message(&finding.message) },
+            "locations": [places.location(finding.site)],
+        });
+        if !finding.related.is_empty() {
+            let mut related = Vec::from_iter(finding.related.iter().map(|&site| places.location(site)));
+            related.dedup();
+            result["relatedLocations"] = related.into();
         }
         if !finding.path.is_empty() {
-            let step = |&(site, note): &(SiteId, &str)| {
-                let mut location = places.location(finding.function, program.sites[site].loc);
+            let step = |(site, note): &(SiteId, String)| {
+                let mut location = places.location(*site);
                 location["message"] =
                     json!({ "text": if note.is_empty() { "the path goes on from here" } else { note } });
                 json!({ "location": location })
@@ -63,24 +71,34 @@ pub fn log<'p>(program: &Program, rules: &[Rule], findings: impl Iterator<Item =
             result["codeFlows"] =
                 json!([{ "threadFlows": [{ "locations": finding.path.iter().map(step).collect::<Value>() }] }]);
         }
+        if finding.is_ignored {
+            result["suppressions"] = json!([{ "kind": "inSource" }]);
+        }
         result
     };
     let results: Vec<Value> = findings.map(result).collect();
     let rule = |rule: &Rule| json!({ "id": rule.id, "shortDescription": { "text": rule.title }, "fullDescription": { "text": rule.description } });
-    json!({
-        "$schema": "https://json.schemastore.org/sarif-2.1.0.json",
-        "version": "2.1.0",
-        "runs": [{
-            "tool": { "driver": { "name": env!("CARGO_PKG_NAME"), "version": env!("CARGO_PKG_VERSION"), "rules": rules.iter().map(rule).collect::<Value>() } },
-            "originalUriBaseIds": { ROOT: { "uri": format!("file://{}", encode(&places.root.join(""))) } },
-            "columnKind": "unicodeCodePoints",
-            "results": results,
-        }],
-    })
+    let mut run = json!({
+        "tool": { "driver": { "name": env!("CARGO_PKG_NAME"), "version": env!("CARGO_PKG_VERSION"), "rules": rules.iter().map(rule).collect::<Value>() } },
+        "originalUriBaseIds": { ROOT: { "uri": format!("file://{}", encode(&places.root.join(""))) } },
+        "columnKind": "unicodeCodePoints",
+        "results": results,
+    });
+    let notes =
+        Vec::from_iter(remarks.into_iter().map(|it| json!({ "level": "note", "message": { "text": message(&it) } })));
+    if !notes.is_empty() {
+        run["invocations"] = json!([{ "executionSuccessful": true, "toolExecutionNotifications": notes }]);
+    }
+    if !solved.solution.assumptions.is_empty() {
+        run["properties"]["assumptions"] = solved.solution.assumption_names().into();
+    }
+    json!({ "$schema": "https://json.schemastore.org/sarif-2.1.0.json", "version": "2.1.0", "runs": [run] })
 }
 
 impl Places<'_> {
-    fn location(&mut self, function: &str, loc: Loc) -> Value {
+    fn location(&mut self, site: SiteId) -> Value {
+        let (function, loc) =
+            (self.program.function_name(self.program.function_of(site)), self.program.sites[site].loc);
         let mut location = json!({ "logicalLocations": [{ "name": function, "kind": "function" }] });
         let Some(loc) = loc.known() else { return location };
         let file = &self.program.files[loc.file];

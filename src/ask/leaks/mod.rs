@@ -1,25 +1,20 @@
 //! Looks for leaks, in two ways:
 //!
 //! - [`never`]: allocation sites whose blocks no `free` can get. It needs only the points-to sets.
-//! - [`paths`], under `flow`: blocks and streams that one path through a function loses.
+//! - [`lifetimes`], under `flow`: whatever one path loses. That search also knows at which call to report the first kind.
 //!
-//! This is a search for bugs, and proves nothing. Where it is in doubt it reports no leak, and no alias answer rests on
-//! it.
+//! This looks for bugs, and proves nothing. Where it is in doubt it reports no leak, and no alias answer rests on it.
 
-mod captures;
-mod facts;
 mod never;
-mod paths;
 
-use rustc_hash::FxHashSet;
+use std::collections::{BTreeMap, BTreeSet};
 
+use super::calls;
+use super::lifetimes::{self, Findings, Loss, Path, Resource};
 use super::solved::Solved;
-use crate::ir::listing::{Loc, SiteId, SymbolId};
-use crate::ir::program::{FunctionId, Program, Target};
-use crate::solve::shared::points_to::Member;
-use crate::solve::shared::wrappers;
-use crate::support::collections::ids::IdVec;
-use captures::Captures;
+use crate::ir::listing::{SiteId, SymbolId};
+use crate::ir::program::{Program, Target};
+use crate::solve::shared::points_to::{Member, RegionId};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -31,18 +26,27 @@ pub enum Kind {
 
 pub struct Leak {
     pub kind: Kind,
-    /// The call that allocates, unless that is only known as a call through some pointer.
-    pub site: Option<SiteId>,
-    pub loc: Loc,
+    pub resource: Resource,
+    /// The call that gives the block.
+    pub site: SiteId,
+    /// What that calls.
     pub allocator: String,
+    /// Where the callee allocates it, if it hands the block out by other means than its result.
+    pub allocated_at: Option<SiteId>,
     /// If the allocation is in a cloned function, such as a wrapper: the outermost call that leads to it.
     pub via: Option<SiteId>,
     /// A global may still lead to the block.
     pub from_global: bool,
-    pub is_stream: bool,
-    /// A path that loses the block: the allocation, the branches and jumps on the way, and the place of the loss. Empty
-    /// for a leak that [`never`] found.
-    pub path: Vec<SiteId>,
+    /// A path that loses the block. Empty for a leak that only [`never`] found.
+    pub path: Path,
+}
+
+pub struct Leaks {
+    pub all: Vec<Leak>,
+    /// Whether paths were searched.
+    pub has_paths: bool,
+    /// How many allocations would be lost but for each function of unseen code; or for those behind a pointer.
+    pub left_out: BTreeMap<Option<SymbolId>, usize>,
 }
 
 impl Kind {
@@ -52,91 +56,107 @@ impl Kind {
 }
 
 impl Leak {
+    fn at(solved: &Solved, site: SiteId, from_global: bool) -> Self {
+        let (kind, resource, allocator, path) = (Kind::Never, Resource::Memory, callee(solved, site), Vec::new());
+        Self { kind, resource, site, allocator, allocated_at: None, via: None, from_global, path }
+    }
+
     pub fn function<'p>(&self, program: &'p Program) -> &'p str {
-        self.site.map_or("<through a pointer>", |site| program.function_name(program.function_of(site)))
+        program.function_name(program.function_of(self.site))
     }
 }
 
-pub fn find(solved: &Solved) -> Vec<Leak> {
-    let Solved { program, solution, .. } = solved;
-    let may_run = solved.may_run();
-    let never = |(Member { object, via }, from_global): (Member, bool)| {
-        let object = &program.objects[object];
-        let allocator = object.name.map_or("", |name| &program.names[name]).to_owned();
-        Leak {
-            kind: Kind::Never,
-            site: object.site,
-            loc: object.loc,
-            allocator,
-            via,
-            from_global,
-            is_stream: false,
-            path: Vec::new(),
+/// What a call calls, for a finding.
+fn callee(solved: &Solved, site: SiteId) -> String {
+    let program = &solved.program;
+    match program.call_at(site).map(|call| calls::functions(solved, &call.target)) {
+        Some((&[only], false)) => program.symbol_name(only),
+        _ => program.expression_at(site).unwrap_or("a hook"),
+    }
+    .to_owned()
+}
+
+pub fn find(solved: &Solved, threads: usize) -> Leaks {
+    let (mut all, regions): (Vec<Leak>, Vec<_>) = never_freed(solved).into_iter().unzip();
+    let (has_paths, mut left_out) = (solved.solution.flow().is_some(), BTreeMap::new());
+    if has_paths {
+        let found = lifetimes::find(solved, threads);
+        let mut places = BTreeMap::new();
+        for (leak, regions) in all.into_iter().zip(regions) {
+            let sites = places_to_fix(solved, &found, &leak, &regions);
+            let named = sites.iter().flatten().map(|&site| Leak::at(solved, site, leak.from_global));
+            for leak in Vec::from_iter(named).into_iter().chain(sites.is_none().then_some(leak)) {
+                places.entry((leak.site, leak.via)).or_insert(leak);
+            }
         }
-    };
-    let mut leaks: Vec<Leak> = never::find(solved, may_run).into_iter().map(never).collect();
-    if solution.flow().is_some() {
-        let known: FxHashSet<SiteId> = leaks.iter().flat_map(|leak| [leak.site, leak.via]).flatten().collect();
+        let lost = Vec::from_iter(found.losses.into_iter().map(|loss| on_a_path(solved, loss)));
+        let told = BTreeSet::from_iter(lost.iter().flat_map(|it| [Some(it.site), it.allocated_at]).flatten());
+        let never = BTreeSet::from_iter(places.keys().map(|it| it.0));
+        all = places.into_values().filter(|it| !told.contains(&it.site)).collect();
+        all.extend(
+            lost.into_iter().map(|it| if never.contains(&it.site) { Leak { kind: Kind::Never, ..it } } else { it }),
+        );
+        for (_, blame) in found.left_out.into_iter().filter(|it| !never.contains(&it.0) && !told.contains(&it.0)) {
+            *left_out.entry(blame).or_default() += 1;
+        }
+    }
+    Leaks { all, has_paths, left_out }
+}
+
+fn on_a_path(solved: &Solved, Loss { resource, site, wrapper, is_always, path }: Loss) -> Leak {
+    let kind = if is_always { Kind::Never } else { Kind::SomePaths };
+    Leak { kind, resource, allocated_at: (wrapper != site).then_some(wrapper), path, ..Leak::at(solved, site, false) }
+}
+
+/// Each with the regions of its blocks.
+fn never_freed(solved: &Solved) -> Vec<(Leak, Vec<RegionId>)> {
+    let (program, may_run, mut leaks) = (&solved.program, solved.may_run(), Vec::new());
+    for never::Lost { member: Member { object: id, via }, from_global, regions } in never::find(solved, may_run) {
+        let object = &program.objects[id];
+        // All calls of an allocator through pointers have one object.
+        let makes = |symbol: &SymbolId| program.symbols[*symbol].allocation.is_some_and(|it| it.object == id);
+        let hooks = program.calls.iter().filter(|call| {
+            matches!(call.target, Target::Pointer(_))
+                && calls::functions(solved, &call.target).0.iter().any(makes)
+                && may_run[program.functions[program.function_of(call.site)].symbol]
+                && via.is_none_or(|via| never::plainly_leads(solved, via, call.site))
+        });
+        let allocator = object.name.map_or("", |name| &program.names[name]);
+        let leak =
+            |site| (Leak { allocator: allocator.into(), via, ..Leak::at(solved, site, from_global) }, regions.clone());
         leaks.extend(
-            on_paths(solved, may_run).into_iter().filter(|leak| leak.site.is_some_and(|site| !known.contains(&site))),
+            object.site.map_or_else(|| hooks.map(|call| call.site).collect(), |site| vec![site]).into_iter().map(leak),
         );
     }
     leaks
 }
 
-/// Searches the paths from each allocation. A function that returns only what it has just allocated, and keeps none of
-/// it, is a wrapper: its calls are allocations in the next round.
-fn on_paths(solved: &Solved, may_run: &IdVec<SymbolId, bool>) -> Vec<Leak> {
-    let (program, mut captures, mut leaks) = (&solved.program, Captures::new(solved), Vec::new());
-    let is_checked = |&function: &FunctionId| {
-        let symbol = program.functions[function].symbol;
-        may_run[symbol] && program.stand_in(symbol).is_none()
+/// The calls at which the blocks of such a leak stop being handed up as a result. There are none if no path allocates
+/// them, as where a wrapper allocates only for a null argument. None if the search cannot tell.
+fn places_to_fix(solved: &Solved, found: &Findings, leak: &Leak, regions: &[RegionId]) -> Option<BTreeSet<SiteId>> {
+    let (program, births) = (&solved.program, found.births.get(&leak.site)?);
+    let is_below = |site: SiteId| leak.via.is_none_or(|via| via == site || never::plainly_leads(solved, via, site));
+    let is_above = |site: SiteId| {
+        leak.via.is_some_and(|via| births.get(&via) == Some(&true) && never::plainly_leads(solved, site, via))
     };
-    let mut outcomes = std::collections::BTreeMap::new();
-    wrappers::search(|_| {
-        let mut found = Vec::new();
-        for function in program.function_ids().filter(is_checked) {
-            let calls = || program.calls_of(function).iter().filter_map(|call| Some((call, captures.allocates(call)?)));
-            if calls().all(|(call, _)| outcomes.contains_key(&call.site)) {
-                continue;
-            }
-            let search = paths::Search::new(&captures, function);
-            // If the function returns a new block: whether that is a stream, and whether it keeps any such block.
-            let mut gives = None;
-            for (call, is_stream) in calls() {
-                let outcome = &outcomes.entry(call.site).or_insert_with(|| (search.run(call.site), is_stream)).0;
-                gives = if outcome.is_returned {
-                    Some((is_stream, outcome.is_kept || gives.is_some_and(|(_, kept)| kept)))
-                } else {
-                    gives
-                };
-            }
-            if let Some((is_stream, false)) = gives.filter(|_| captures.returns_only_new(function)) {
-                found.push((function, is_stream));
-            }
-        }
-        found.iter().for_each(|&(function, is_stream)| captures.allocators[function] = Some(is_stream));
-        !found.is_empty()
-    });
-    for (site, (outcome, is_stream)) in outcomes.into_iter().filter(|(_, (outcome, _))| !outcome.lost.is_empty()) {
-        let allocator = match program.call_at(site).map(|call| call.target) {
-            Some(Target::Symbol(symbol)) => program.symbol_name(symbol),
-            _ => program.expression_at(site).unwrap_or("a call through a pointer"),
+    let (mut places, mut seen, mut work) = (BTreeSet::new(), BTreeSet::new(), vec![leak.site]);
+    while let Some(site) = work.pop() {
+        let function = program.functions[program.function_of(site)].symbol;
+        let enters = |call: &&crate::ir::program::CallSite| {
+            calls::functions(solved, &call.target).0.binary_search(&function).is_ok()
         };
-        leaks.push(Leak {
-            kind: if outcome.is_freed || outcome.is_kept || outcome.is_returned || !outcome.is_complete {
-                Kind::SomePaths
-            } else {
-                Kind::Never
-            },
-            site: Some(site),
-            loc: program.sites[site].loc,
-            allocator: allocator.to_owned(),
-            via: None,
-            from_global: false,
-            is_stream,
-            path: outcome.lost,
-        });
+        let callers = Vec::from_iter(program.calls.iter().filter(|_| births[&site]).filter(enters).map(|it| it.site));
+        let ours = Vec::from_iter(callers.iter().copied().filter(|&it| is_below(it) || is_above(it)));
+        if callers.is_empty() || ours.iter().any(|it| found.rough_calls.contains(it)) {
+            places.insert(site);
+        }
+        work.extend(ours.into_iter().filter(|it| births.contains_key(it) && seen.insert(*it)));
     }
-    leaks
+    // Of two calls of a wrapper on the way from `via`, one may have its blocks freed.
+    let layer = solved.solution.sharpest();
+    let gives = |site: SiteId| {
+        layer.set(program.sites[site].result).is_none_or(|set| regions.iter().any(|&it| layer.has_region(set, it)))
+    };
+    places.retain(|&site| site == leak.site || gives(site));
+    Some(places)
 }

@@ -48,8 +48,16 @@ fn regions<'a>(program: &Program, layer: &'a PointsTo, runs: impl Fn(Origin) -> 
     }
 }
 
-/// The leaked objects, each with whether a global can still reach it.
-pub fn find(solved: &Solved, may_run: &IdVec<SymbolId, bool>) -> Vec<(Member, bool)> {
+/// A leaked object.
+pub struct Lost {
+    pub member: Member,
+    /// A global can still reach it.
+    pub from_global: bool,
+    /// Those of its regions that are never freed.
+    pub regions: Vec<RegionId>,
+}
+
+pub fn find(solved: &Solved, may_run: &IdVec<SymbolId, bool>) -> Vec<Lost> {
     let Solved { program, solution, .. } = solved;
     let symbol = |site: SiteId| program.functions[program.function_of(site)].symbol;
     let is_reached = |site: SiteId| may_run[symbol(site)];
@@ -90,28 +98,39 @@ pub fn find(solved: &Solved, may_run: &IdVec<SymbolId, bool>) -> Vec<(Member, bo
         if reallocates && program.constraints.objects[member.object].size == 0 {
             return false;
         }
-        let Some(via) = member.via else { return true };
+        let is_always_lost = layer.regions.get(member.object.0).iter().all(|&it| lost[it] || !made[it]);
+        // A function whose address goes to the library alone, as a thread's does, runs only as a clone.
+        let Some(via) = member.via else {
+            return is_always_lost || object.site.is_none_or(|site| is_called(solved, symbol(site)));
+        };
         let comes_out =
             is_held[region] || layer.set(program.sites[via].result).is_some_and(|set| layer.has_region(set, region));
-        let is_always_lost = layer.regions.get(member.object.0).iter().all(|&it| lost[it] || !made[it]);
         (is_always_lost || (comes_out && !reallocates && !is_in_dead_code[region]))
-            && plainly_leads(solved, via, member.object)
+            && leads_to(solved, via, member.object)
     };
     let regions = (0..layer.region_count()).map(RegionId::new).filter(|&region| lost[region]);
     let all = regions.flat_map(|region| layer.members.get(region.0).iter().map(move |&member| (member, region)));
-    let mut leaks: Vec<(Member, bool)> = all
+    let mut leaks: Vec<(Member, RegionId)> = all
         .filter(|&(member, region)| {
             program.objects[member.object].kind == ObjectKind::Heap && is_made(member) && is_real(member, region)
         })
-        .map(|(member, region)| (member, from_global[region]))
         .collect();
-    leaks.sort_by_key(|leak| (leak.0, !leak.1));
-    leaks.dedup_by_key(|leak| leak.0);
-    leaks
+    leaks.sort_unstable();
+    let lost = |all: &[(Member, RegionId)]| Lost {
+        member: all[0].0,
+        from_global: all.iter().any(|it| from_global[it.1]),
+        regions: all.iter().map(|it| it.1).collect(),
+    };
+    leaks.chunk_by(|a, b| a.0 == b.0).map(lost).collect()
 }
 
-/// Whether a call leads to an allocation by calls that have one target each.
-fn plainly_leads(solved: &Solved, call: SiteId, block: ObjectId) -> bool {
+fn is_called(solved: &Solved, function: SymbolId) -> bool {
+    let is_target = |call: &CallSite| calls::functions(solved, &call.target).0.binary_search(&function).is_ok();
+    solved.program.calls.iter().any(is_target)
+}
+
+/// By symbol: whether a call leads there by calls that have one target each.
+fn plainly_reached(solved: &Solved, call: SiteId) -> Vec<bool> {
     let program = &solved.program;
     let only = |call: &CallSite| {
         if let (&[only], false) = calls::functions(solved, &call.target) { Some(only.0) } else { None }
@@ -119,10 +138,18 @@ fn plainly_leads(solved: &Solved, call: SiteId, block: ObjectId) -> bool {
     let callees = |symbol: u32| {
         program.symbols[symbol as usize].body.into_iter().flat_map(|it| program.calls_of(it)).filter_map(only)
     };
-    let reached = graph::reachable(program.symbols.len(), program.call_at(call).and_then(only), callees);
+    graph::reachable(program.symbols.len(), program.call_at(call).and_then(only), callees)
+}
+
+pub fn plainly_leads(solved: &Solved, call: SiteId, to: SiteId) -> bool {
+    call == to || plainly_reached(solved, call)[solved.program.functions[solved.program.function_of(to)].symbol.index()]
+}
+
+fn leads_to(solved: &Solved, call: SiteId, block: ObjectId) -> bool {
+    let program = &solved.program;
     let makes = |linked: &Linked| match program.objects[block].function {
         Some(function) => linked.body == Some(function),
         None => linked.allocation.is_some_and(|allocation| allocation.object == block),
     };
-    program.symbols.iter().zip(reached).any(|(linked, is_reached)| is_reached && makes(linked))
+    program.symbols.iter().zip(plainly_reached(solved, call)).any(|(linked, is_reached)| is_reached && makes(linked))
 }
