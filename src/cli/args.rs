@@ -91,7 +91,7 @@ pub enum Format {
     Dot,
     /// For the report: one page to browse
     Html,
-    /// For leaks
+    /// For leaks and frees
     Sarif,
     /// For suite
     Junit,
@@ -309,6 +309,15 @@ pub enum Command {
     /// List the allocations that are never freed; with --analysis flow, also those that some path loses
     #[command(after_help = examples!("leaks file.c", "leaks .steens --analysis flow --format sarif -o leaks.sarif"))]
     Leaks {
+        #[command(flatten)]
+        inputs: Inputs,
+        /// Exit with 1 if there is any
+        #[arg(long)]
+        fail: bool,
+    },
+    /// Look for uses after free and double frees; the analysis is flow unless another is named
+    #[command(after_help = examples!("frees file.c", "frees .steens --fail --format sarif -o frees.sarif"))]
+    Frees {
         #[command(flatten)]
         inputs: Inputs,
         /// Exit with 1 if there is any

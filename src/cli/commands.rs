@@ -45,6 +45,7 @@ pub fn run(Cli { command, report, common }: Cli) -> Result<bool> {
                 | Command::Paths(_)
                 | Command::Stats(_)
                 | Command::Leaks { .. }
+                | Command::Frees { .. }
         )
     );
     let asks_llvm = job_for_llvm(command.as_ref());
@@ -114,6 +115,7 @@ pub fn run(Cli { command, report, common }: Cli) -> Result<bool> {
         Some(Command::Stack(asked)) => job.stack(&asked),
         Some(Command::Stats(inputs)) => job.stats(&inputs.paths).map(no_finding),
         Some(Command::Leaks { inputs, fail }) => Ok(job.leaks(&inputs.paths)? && fail),
+        Some(Command::Frees { inputs, fail }) => Ok(job.frees(&inputs.paths, common.analysis)? && fail),
         Some(Command::Completions { shell }) => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut super::definition(), "steens-llvm", &mut script);
@@ -177,7 +179,7 @@ fn format(command: Option<&Command>, report: &Report, asked: Option<Format>) -> 
         None if report.emit.is_none() => &[Text, Json, Dot, Html],
         Some(Command::Suite(_)) => &[Text, Json, Junit, Markdown],
         Some(Command::Callgraph(_)) => &[Text, Json, Dot],
-        Some(Command::Leaks { .. }) => &[Text, Json, Sarif],
+        Some(Command::Leaks { .. } | Command::Frees { .. }) => &[Text, Json, Sarif],
         Some(Command::Annotate { .. } | Command::Instrument { .. } | Command::Completions { .. } | Command::Man) => {
             &[Text]
         }

@@ -11,6 +11,7 @@ pub mod constraints;
 pub mod dot;
 pub mod findings;
 pub mod follow;
+pub mod frees;
 pub mod html;
 pub mod json;
 pub mod leaks;

@@ -124,6 +124,8 @@ pub struct Options {
     pub(crate) without_expressions: bool,
     /// The question may be about a bit-field, so the masks around each access are wanted.
     pub(crate) masks: bool,
+    /// The question runs the functions' paths, so all operands are wanted under any analysis.
+    pub(crate) runs_paths: bool,
     /// The question names a struct type, so the types are wanted even if the analysis does not need them.
     pub(crate) names_a_type: bool,
     /// The input is one file of a program that is being compiled, so any name may be another file's.
@@ -154,6 +156,10 @@ impl Options {
             ))),
             None => Ok(()),
         }
+    }
+
+    pub(crate) fn follows_locals(&self) -> bool {
+        self.sharper() || self.runs_paths
     }
 
     pub(crate) fn sharper(&self) -> bool {

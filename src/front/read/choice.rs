@@ -65,7 +65,7 @@ pub struct Choice {
 impl Choice {
     /// `bytes` is the size of all modules together.
     pub fn new(options: &Options, modules: usize, bytes: u64) -> Result<Self> {
-        let wants_offsets = options.offsets || options.names_a_type || options.sharper();
+        let wants_offsets = options.offsets || options.names_a_type || options.follows_locals();
         let wants_llvm_ir = match options.reader {
             Reader::Auto => cfg!(feature = "llvm-19") && modules == 1 && bytes <= ORDINARY,
             Reader::LlvmIr if cfg!(feature = "llvm-19") => true,
@@ -91,8 +91,10 @@ impl Choice {
                 variables: true,
                 expressions: !options.without_expressions,
                 types: options.needs_types() || options.names_a_type,
-                edges: options.sharper(),
-                control: options.analysis == Algorithm::Flow || (options.masks && options.sharper()),
+                edges: options.follows_locals(),
+                control: options.analysis == Algorithm::Flow
+                    || options.runs_paths
+                    || (options.masks && options.sharper()),
             },
         })
     }

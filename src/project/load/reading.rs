@@ -49,7 +49,8 @@ pub fn read_all(inputs: &Inputs, options: &Options) -> Result<Vec<Option<Outcome
     let sources = &inputs.sources;
     let _span = tracing::info_span!("read", modules = sources.len()).entered();
     let total = sources.iter().map(Source::size).sum::<u64>();
-    let reading = Reading { choice: Choice::new(options, sources.len(), total)?, follow_locals: options.sharper() };
+    let reading =
+        Reading { choice: Choice::new(options, sources.len(), total)?, follow_locals: options.follows_locals() };
     let (mut outcomes, mut missed, mut results) = (Vec::new(), Vec::new(), None);
     for (at, source) in sources.iter().enumerate() {
         let cache = inputs.results_of(source).filter(|cache| cache.is_worth_it(total));
