@@ -41,7 +41,7 @@ mod solve;
 mod support;
 
 pub use api::analysis::programs;
-pub use api::answers::{Accessor, Assertion, Call, Explanation, Leak, Limit, Place, Program, Step};
+pub use api::answers::{Accessor, Assertion, Call, Explanation, Leak, Limit, Misuse, Place, Program, Step};
 #[cfg(llvm)]
 #[doc(hidden)]
 pub use api::embed;

@@ -209,6 +209,14 @@ fn what_is_not_known_is_never_none() {
 }
 
 #[test]
+fn frees_needs_a_sharper_analysis() {
+    let bitcode = bitcode("#include <stdlib.h>\nvoid twice(char *p) { free(p);\nfree(p); }");
+    let found = analyse(&bitcode, Algorithm::Andersen).frees().unwrap();
+    assert_eq!((found[0].kind, found[0].freed_at.as_ref().unwrap().line), ("double-free", 2));
+    assert_eq!(refused(analyse(&bitcode, Algorithm::Steensgaard).frees(), "needs the analysis"), ErrorKind::Usage);
+}
+
+#[test]
 fn a_capture_has_its_programs_and_its_stack() {
     let source = "static int down(int n) { return n ? down(n - 1) + 1 : 0; }
         int leaf(int n) { volatile char room[300]; return room[n]; }

@@ -171,6 +171,8 @@ with_questions! {
         unreachable(),
         /// The allocation sites that are never freed; under "flow", also what some path loses.
         leaks(),
+        /// The uses after `free`, and the double frees. It needs any analysis but the default.
+        frees(),
         /// The calls of `MAYALIAS`, `NOALIAS` and their kin, each with our answer.
         assertions(),
         /// How wide the answers are, and what made them so.

@@ -67,9 +67,10 @@ dataclasses! {
     Explanation { possible, steps }
     Frame { function, bytes, indirect, modelled }
     LargeClass<'_> { class as class_, statements, functions, missing_models }
-    Leak { function, place, allocator, via, reachable_from_global, on_some_paths, path }
+    Leak { function, place, allocator, resource, via, allocated_at, reachable_from_global, on_some_paths, path }
     Limit { kind, text }
     Link { caller, callee, way, place, expression }
+    Misuse { kind, function, place, resource, freed_at, allocated_at, path }
     Paths { chains, left_out }
     Place { file, line, column }
     Program { name, kind, modules, libraries, unseen_files, may_load }

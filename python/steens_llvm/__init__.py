@@ -11,7 +11,7 @@
 
 from ._native import Analysis, Class, Function, Instruction, Object, Pointer, __version__, programs
 from .answers import (
-    Accessor, Assertion, Call, Cycle, Effect, Effects, Explanation, Frame, LargeClass, Leak, Limit, Link, Paths, Place,
+    Accessor, Assertion, Call, Cycle, Effect, Effects, Explanation, Frame, LargeClass, Leak, Limit, Link, Misuse, Paths, Place,
     Program, StackDepth, Stats, Step, Target, Unbounded,
 )
 from .errors import Error, InputError, InternalError, IoError, NotFoundError, UnknownNameError, UsageError
@@ -19,6 +19,6 @@ from .errors import Error, InputError, InternalError, IoError, NotFoundError, Un
 __all__ = [
     "Accessor", "Analysis", "Assertion", "Call", "Class", "Cycle", "Effect", "Effects", "Error", "Explanation", "Frame",
     "Function", "InputError", "Instruction", "InternalError", "IoError", "LargeClass", "Leak", "Limit", "Link",
-    "NotFoundError", "Object", "Paths", "Place", "Pointer", "Program", "StackDepth", "Stats", "Step", "Target",
+    "Misuse", "NotFoundError", "Object", "Paths", "Place", "Pointer", "Program", "StackDepth", "Stats", "Step", "Target",
     "Unbounded", "UnknownNameError", "UsageError", "__version__", "programs",
 ]

@@ -95,9 +95,24 @@ class Leak:
     function: str
     place: Place | None
     allocator: str
+    resource: str
     via: Place | None
+    allocated_at: Place | None
     reachable_from_global: bool
     on_some_paths: bool
+    path: list[Place]
+
+
+@dataclass(frozen=True)
+class Misuse:
+    """A "use-after-free" or a "double-free", with its path from the allocation through the `free`."""
+
+    kind: str
+    function: str
+    place: Place | None
+    resource: str
+    freed_at: Place | None
+    allocated_at: Place | None
     path: list[Place]
 
 

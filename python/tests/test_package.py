@@ -70,6 +70,7 @@ def test_questions_by_name(server):
     assert not server.paths(["main"], ["set_limit"], avoid={"serve"})
     assert [(root.name, kind) for root, kind in server.roots()] == [("main", "main")]
     assert server.leaks()[0].allocator == "calloc"
+    assert [each.kind for each in Analysis(EXAMPLES / "frees.c", analysis="flow").frees()] == ["use-after-free"]
     assert sum(server.stats().class_sizes.values()) == len(server.classes())
     assert (server.algorithm, server.world, server.limits, server.fell_back_from) == ("flow", "closed", [], None)
 

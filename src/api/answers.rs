@@ -88,6 +88,26 @@ pub struct Leak {
     pub path: Vec<Place>,
 }
 
+/// A use after `free`, or a double free. Its places may be calls that lead to the real ones; the path has those too.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Misuse {
+    /// `use-after-free` or `double-free`.
+    pub kind: &'static str,
+    /// The function that has it.
+    pub function: String,
+    /// The use, or the second `free`.
+    pub place: Option<Place>,
+    /// As in [`Leak`].
+    pub resource: &'static str,
+    /// The first `free`.
+    pub freed_at: Option<Place>,
+    /// `None` also for a block that comes from a caller, or from memory.
+    pub allocated_at: Option<Place>,
+    /// From the allocation through the `free`.
+    pub path: Vec<Place>,
+}
+
 /// Why the answer to a question is "may".
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::answers::{Accessor, Assertion, Call, Explanation, Leak, Place, Step};
+use super::answers::{Accessor, Assertion, Call, Explanation, Leak, Misuse, Place, Step};
 use super::handles::Target;
 use super::state::Analysis;
 use crate::ask::accessors::{self, Closeness};
@@ -12,7 +12,7 @@ use crate::ask::{calls, check, leaks, lifetimes, query, reaching};
 use crate::ir::listing::SiteId;
 use crate::ir::program::Program;
 use crate::output::{self, findings};
-use crate::support::error::Result;
+use crate::support::error::{Error, Result};
 use crate::support::threads;
 
 impl Analysis {
@@ -140,6 +140,29 @@ impl Analysis {
         };
         let found = threads::with_full_stack(|| leaks::find(solved, self.options.jobs()));
         output::leaks::Report::new(solved, found).leaks.shown.into_iter().map(leak).collect()
+    }
+
+    /// The uses after `free`, and the double frees. It needs any analysis but the default, and does best with
+    /// [`Algorithm::Flow`](crate::Algorithm). Like [`leaks`](Self::leaks) it looks for bugs, and proves nothing.
+    pub fn frees(&self) -> Result<Vec<Misuse>> {
+        self.about(&[], |solved| {
+            let program = &solved.program;
+            if !lifetimes::is_possible(program) {
+                return Err(Error::usage("frees needs the analysis refined, andersen or flow"));
+            }
+            let place = |site: SiteId| Place::of(program, program.sites[site].loc);
+            let misuse = |it: lifetimes::Misuse| Misuse {
+                kind: it.kind.name(),
+                function: program.function_name(program.function_of(it.site)).into(),
+                place: place(it.site),
+                resource: findings::resource_name(it.resource),
+                freed_at: place(it.freed_at),
+                allocated_at: it.allocated_at.and_then(place),
+                path: places(program, &it.path, it.resource),
+            };
+            let found = lifetimes::find(solved, self.options.jobs()).misuses;
+            Ok(output::frees::Report::new(solved, found).findings.shown.into_iter().map(misuse).collect())
+        })
     }
 
     /// Why two pointers may alias.
