@@ -21,7 +21,7 @@ NEED := scripts/need.sh
 TOOLS := $(TARGET)/tools
 export LLVM STEENS PLUGIN TOOLS
 
-.PHONY: demo build install plugin wheel test test-wheel lint fuzz corpus projects bench bench-capture bench-checked bench-large bench-library precision soundness stack plugin-proof
+.PHONY: demo build install plugin wheel test test-wheel lint fuzz corpus projects bench bench-capture bench-checked bench-large bench-library precision lifetimes soundness stack plugin-proof
 
 demo: build
 	$(STEENS) examples/demo.c
@@ -113,7 +113,11 @@ bench-library: corpus wheel
 
 precision: corpus projects
 	python3 scripts/bench.py precision cost contradictions
+
+lifetimes: corpus projects
 	python3 scripts/seed_leaks.py
+	python3 scripts/seed_frees.py
+	python3 scripts/bench.py lifetimes
 
 soundness: corpus projects
 	@$(NEED) csmith

@@ -1,11 +1,12 @@
 """Benchmarks, as ratios to LLVM's own tools in the same run. Prints the tables of docs/ in Markdown.
 
-Usage: bench.py modules|corpus|shapes|cache|questions|large|precision|cost|contradictions|plugin...
+Usage: bench.py modules|corpus|shapes|cache|questions|large|precision|cost|lifetimes|contradictions|plugin...
 """
 
 import json
 import os
 import re
+import shlex
 import statistics
 import subprocess
 import sys
@@ -273,6 +274,19 @@ def cost() -> None:
         row(name, *(f"{each.seconds / loading.seconds:.1f}× / {each.mebibytes:.0f} MiB" for each in costs))
 
 
+def lifetimes() -> None:
+    table("program", "`flow`'s report", "`leaks`", "`frees`", "`clang --analyze`, against `frees` on the sources")
+    for name in ["sqlite", "zstd", "lua", "mawk", "bzip2", "byacc", "ed", "zlib", *CAPTURED]:
+        inputs, analyser = [*program(name, "g"), "--analysis", "flow"], ""
+        base, *costs = race(9, report(*inputs), *([[STEENS, job, *inputs]] for job in ["leaks", "frees"]))
+        # It takes minutes on the larger ones.
+        if name in ["bzip2", "ed", "zlib"]:
+            flags, *sources = (CORPUS / "bc" / f"{name}.sources").read_text().split("\n")[:-1]
+            theirs = run([f"clang-{LLVM}", "--analyze", *flags.split(), source, "-o", os.devnull] for source in sources)
+            analyser = f"{theirs.seconds / run([[STEENS, 'frees', '--no-cache', '-j1', f'--cflags={shlex.join(flags.split())}', *sources]]).seconds:.0f}×"
+        row(name, f"{base.seconds:.2f} s", *(f"{each.seconds / base.seconds:.1f}×" for each in costs), analyser)
+
+
 def contradictions() -> None:
     # `compare` exits with 1 on a contradiction, and so ends this script.
     runs = [module(name, kind) for name in PROGRAMS for kind in ("O0", "O2")]
@@ -292,7 +306,7 @@ def plugin() -> None:
         row(name, f"{without.processor:.3g} s", f"{100 * (with_it.processor / without.processor - 1):+.1f}%")
 
 
-JOBS: dict[str, Callable[[], None]] = {"modules": one_module, "corpus": corpus, "large": large, "shapes": growth, "cache": cache, "questions": questions, "precision": precision, "cost": cost, "contradictions": contradictions, "plugin": plugin}
+JOBS: dict[str, Callable[[], None]] = {"modules": one_module, "corpus": corpus, "large": large, "shapes": growth, "cache": cache, "questions": questions, "precision": precision, "cost": cost, "lifetimes": lifetimes, "contradictions": contradictions, "plugin": plugin}
 
 if __name__ == "__main__":
     if len(sys.argv) < 2 or not set(sys.argv[1:]) <= JOBS.keys():
