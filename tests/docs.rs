@@ -30,7 +30,7 @@ fn shows_real_output(folder: &Folder, page: &str) {
 
 #[test]
 fn the_readme_and_the_manual_show_real_output() {
-    ["README.md", "docs/usage.md", "docs/flow.md", "docs/calls.md"]
+    ["README.md", "docs/usage.md", "docs/flow.md", "docs/calls.md", "docs/lifetimes.md"]
         .into_iter()
         .for_each(|page| shows_real_output(&checkout(), page));
 }
@@ -56,7 +56,8 @@ fn the_firmware_page_runs_and_shows_real_output() {
 #[test]
 fn the_manuals_commands_and_the_ci_recipes_run() {
     let folder = checkout();
-    let pages = ["docs/usage.md", "docs/ci.md", "docs/assumptions.md", "docs/flow.md", "docs/calls.md"];
+    let pages =
+        ["docs/usage.md", "docs/ci.md", "docs/assumptions.md", "docs/flow.md", "docs/calls.md", "docs/lifetimes.md"];
     pages.into_iter().flat_map(|page| blocks(page, "sh")).for_each(|block| drop(folder.ok(&block)));
     for line in blocks("docs/ci.md", "yaml")
         .concat()
